@@ -1,0 +1,80 @@
+// A receive stream on its radio's own clock, with a finite buffer.
+#pragma once
+
+#include "world.hpp"
+
+#include <SoapySDR/Constants.h>
+#include <SoapySDR/Errors.h>
+#include <cstring>
+
+class Receiver {
+  public:
+    static constexpr size_t MTU = 2040;
+
+    Receiver(Unit &unit, std::vector<Sample> phases, double rate, double carrier, double gainDb)
+        : unit(unit), world(*unit.world), phases(std::move(phases)), rate(rate), carrier(carrier), gain(float(std::pow(10, (gainDb - 30) / 20))),
+          overflow{unit.options.number("overflow_at", NEVER)}, unplug{unit.options.number("rx_unplug_at", NEVER)},
+          muteAt(unit.options.number("mute_at", NEVER)), muteFor(unit.options.number("mute_for", NEVER)), cfo(unit.options.number("cfo", 0)) {}
+
+    ~Receiver() { deactivate(); }
+
+    int activate(int flags, long long timeNs) {
+        const bool timed = flags & SOAPY_SDR_HAS_TIME;
+        if (!unit.isLime && phases.size() > 1 && !timed) return SOAPY_SDR_STREAM_ERROR;
+        next = std::llround(double(std::max(timed ? timeNs : 0, unit.nanoseconds(world.now()))) / 1e9 * rate);
+        limit = timeOf(next) + BUFFER_SECONDS / 2, unit.receiving = true;
+        world.receiverLimits.push_back(&limit);
+        return 0;
+    }
+
+    void deactivate() {
+        auto &limits = world.receiverLimits;
+        limits.erase(std::remove(limits.begin(), limits.end(), &limit), limits.end());
+        unit.receiving = false;
+    }
+
+    // Called on one receiver when the transmitter starts. Any other hears silence.
+    void listen() {
+        world.medium = std::make_unique<Medium>(unit.options, rate, world.antennaPhases, phases);
+        listens = true;
+    }
+
+    int read(Lock &lock, int16_t *const *buffers, size_t count, int &flags, long long &timeNs, long timeoutUs) {
+        const double seconds = double(delivered) / rate;
+        if (unplug.strikes(seconds)) unit.unplugged = true;
+        if (unit.unplugged) return SOAPY_SDR_STREAM_ERROR;
+        count = std::min(count, MTU);
+        const double behind = world.now() - timeOf(next);
+        if (const int64_t lost = behind > BUFFER_SECONDS ? int64_t(behind * rate) : overflow.strikes(seconds) ? 5000 : 0) {
+            next += lost, limit = timeOf(next) + BUFFER_SECONDS / 2;
+            if (!unit.isLime) return SOAPY_SDR_OVERFLOW;
+        }
+        if (!world.reach(lock, timeOf(next + int64_t(count)), timeoutUs, !world.transmitting)) return SOAPY_SDR_TIMEOUT;
+        const double offset = (cfo + world.carrier - carrier) / rate;
+        const bool muted = (seconds >= muteAt && seconds - muteAt < muteFor) || std::abs(offset) > 0.5;
+        if (listens) world.medium->receive(buffers, count, {timeOf(next) * rate, 1 / unit.clockSpeed, offset, gain, muted});
+        for (size_t channel = 0; !listens && channel < phases.size(); channel++) std::memset(buffers[channel], 0, 2 * count * sizeof(int16_t));
+        flags = SOAPY_SDR_HAS_TIME, timeNs = std::llround(double(next) / rate * 1e9);
+        next += int64_t(count), delivered += count, limit = timeOf(next) + BUFFER_SECONDS / 2;
+        world.changed.notify_all();
+        return int(count);
+    }
+
+  private:
+    static constexpr double BUFFER_SECONDS = 0.5;
+
+    Unit &unit;
+    World &world;
+    const std::vector<Sample> phases;
+    const double rate, carrier;
+    const float gain;
+    Fault overflow, unplug;
+    const double muteAt, muteFor, cfo;
+    bool listens = false;
+    // The next sample, counted on this radio's clock.
+    int64_t next = 0;
+    uint64_t delivered = 0;
+    double limit = 0;
+
+    double timeOf(int64_t sample) const { return (double(sample) / rate - unit.clockOffset) / unit.clockSpeed; }
+};

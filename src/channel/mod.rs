@@ -1,0 +1,93 @@
+//! Radio channels: how they are held, drawn from models, fitted, and applied to a waveform.
+
+mod air;
+mod fit;
+mod models;
+mod source;
+mod taps;
+
+pub use air::Air;
+pub use fit::{MOST_FITTED_TAPS, fit_taps};
+pub use models::{Path, Ula};
+pub use source::{ChannelSource, StoredChannels};
+pub use taps::Taps;
+
+use crate::ofdm::Grid;
+use crate::random::{Stream, gaussian};
+use crate::simd::{Isa, LANES, Matrices, Row};
+
+/// One realization.
+#[derive(Clone)]
+pub struct Channel {
+    /// Users by antennas in each slot; zero in empty slots.
+    pub response: Matrices,
+    /// `None` when only the occupied subcarriers are known.
+    pub taps: Option<Taps>,
+    /// Each user's paths, when the channel comes from geometry.
+    pub paths: Vec<Vec<Path>>,
+}
+
+impl Channel {
+    pub fn from_taps(isa: Isa, grid: &Grid, taps: Taps) -> Channel {
+        Channel { response: taps.response(isa, grid), taps: Some(taps), paths: Vec::new() }
+    }
+
+    pub fn from_response(response: Matrices) -> Channel {
+        Channel { response, taps: None, paths: Vec::new() }
+    }
+
+    pub fn users(&self) -> usize {
+        self.response.rows
+    }
+
+    pub fn antennas(&self) -> usize {
+        self.response.columns
+    }
+
+    /// The mean over users and antennas of a link's power, summed over taps or averaged over subcarriers.
+    pub fn mean_gain(&self, grid: &Grid) -> f64 {
+        let total = match &self.taps {
+            Some(taps) => taps.values.iter().map(|tap| f64::from(tap.re).powi(2) + f64::from(tap.im).powi(2)).sum(),
+            None => self.response.values.energy() / grid.subcarriers as f64,
+        };
+        total / (self.users() * self.antennas()) as f64
+    }
+
+    /// The response on the occupied subcarriers. Axes: subcarrier, user, antenna.
+    pub fn by_subcarrier(&self, grid: &Grid) -> Vec<num_complex::Complex32> {
+        let links = |slot: usize| self.response.block(slot / LANES).iter().map(move |link| link.get(slot % LANES));
+        grid.slots().flat_map(links).collect()
+    }
+
+    pub fn scale(&mut self, amplitude: f32) {
+        self.response.values.scale(amplitude);
+        self.taps.iter_mut().flat_map(|taps| &mut taps.values).for_each(|tap| *tap *= amplitude);
+        self.paths.iter_mut().flatten().for_each(|path| path.power *= f64::from(amplitude).powi(2));
+    }
+
+    /// `sqrt(1 - share) H + sqrt(share) Z`, where `Z` is Gaussian with each user's mean gain.
+    pub fn with_error(&self, isa: Isa, grid: &Grid, share: f64, stream: &mut Stream) -> Channel {
+        let (users, antennas) = (self.users(), self.antennas());
+        let mut estimate = self.clone();
+        estimate.scale((1.0 - share).sqrt() as f32);
+        let user_gain = |user: usize| {
+            let energy: f64 = (0..grid.blocks()).map(|block| self.response.row(block, user).energy()).sum();
+            energy / (grid.subcarriers * antennas) as f64
+        };
+        let spread = self.taps.as_ref().map_or(1, |taps| taps.count) as f64;
+        let deviations: Vec<f32> = (0..users).map(|user| (share * user_gain(user) / spread).sqrt() as f32).collect();
+        if let Some(taps) = &mut estimate.taps {
+            for (index, tap) in taps.values.iter_mut().enumerate() {
+                *tap += gaussian(stream) * deviations[index / antennas % users];
+            }
+            estimate.response = taps.response(isa, grid);
+            return estimate;
+        }
+        for (slot, link) in grid.slots().flat_map(|slot| (0..users * antennas).map(move |link| (slot, link))) {
+            let (user, antenna) = (link / antennas, link % antennas);
+            let noisy = estimate.response.at(slot, user, antenna) + gaussian(stream) * deviations[user];
+            estimate.response.put(slot, user, antenna, noisy);
+        }
+        estimate
+    }
+}

@@ -1,0 +1,137 @@
+//! Random channel models. Both have unit gain on average, so no drop is normalized.
+
+use super::Taps;
+use crate::random::{Stream, gaussian};
+use num_complex::Complex32;
+use rand::RngExt;
+use std::f64::consts::{PI, TAU};
+
+/// Independent Gaussian taps of equal mean power.
+pub fn rayleigh(count: usize, users: usize, antennas: usize, stream: &mut Stream) -> Taps {
+    let deviation = (count as f32).sqrt().recip();
+    let values = (0..count * users * antennas).map(|_| gaussian(stream) * deviation).collect();
+    Taps { count, users, antennas, first_delay: 0, values }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Path {
+    pub power: f64,
+    /// The phase step from one antenna to the next, in radians.
+    pub spatial_frequency: f64,
+}
+
+/// The channel of Liu, Shao and Ma: a few paths from a uniform line array, through a receive filter.
+#[derive(Clone, Debug)]
+pub struct Ula {
+    pub paths: usize,
+    /// In wavelengths.
+    pub spacing: f64,
+    /// Paths leave within this many degrees of broadside.
+    pub sector: f64,
+    /// Degrees between neighbouring users' first paths; `None` leaves them random.
+    pub separation: Option<f64>,
+    /// The shortest and the longest delay, in samples.
+    pub delays: (f64, f64),
+    pub roll_off: f64,
+    /// Whether the first path has a fixed amplitude, as a line of sight does, or fades like the others.
+    pub line_of_sight: bool,
+}
+
+impl Ula {
+    pub const PAPER: Ula = Ula {
+        paths: 4,
+        spacing: 0.125,
+        sector: 35.0,
+        separation: None,
+        delays: (5.0, 15.0),
+        roll_off: 0.22,
+        line_of_sight: false,
+    };
+
+    /// Taps after the longest delay that hold the filter's tail.
+    const TAIL_TAPS: usize = 5;
+
+    pub fn taps(&self) -> usize {
+        self.delays.1.ceil() as usize + Ula::TAIL_TAPS
+    }
+
+    pub fn spatial_frequency(&self, degrees: f64) -> f64 {
+        TAU * self.spacing * degrees.to_radians().sin()
+    }
+
+    /// A flat channel has one tap and no filter.
+    pub fn draw(&self, users: usize, antennas: usize, flat: bool, stream: &mut Stream) -> (Taps, Vec<Vec<Path>>) {
+        let count = if flat { 1 } else { self.taps() };
+        let mut values = vec![Complex32::ZERO; count * users * antennas];
+        let mut paths = vec![Vec::new(); users];
+        for (user, path) in (0..users).flat_map(|user| (0..self.paths).map(move |path| (user, path))) {
+            let fading = gaussian(stream);
+            let fading = if self.line_of_sight && path == 0 { Complex32::cis(fading.arg()) } else { fading };
+            let gain = fading / (self.paths as f32).sqrt();
+            let random_angle = self.sector * (2.0 * stream.random::<f64>() - 1.0);
+            let placed =
+                self.separation.filter(|_| path == 0).map(|step| step * (user as f64 - (users - 1) as f64 / 2.0));
+            let spatial_frequency = self.spatial_frequency(placed.unwrap_or(random_angle));
+            let delay = self.delays.0 + (self.delays.1 - self.delays.0) * stream.random::<f64>();
+            paths[user].push(Path { power: f64::from(gain.norm_sqr()), spatial_frequency });
+            let pulse: Vec<f32> =
+                (0..count).map(|tap| if flat { 1.0 } else { self.pulse(tap as f64 - delay) as f32 }).collect();
+            for antenna in 0..antennas {
+                let steered = gain * Complex32::cis((-spatial_frequency * antenna as f64).rem_euclid(TAU) as f32);
+                (0..count).for_each(|tap| values[(tap * users + user) * antennas + antenna] += steered * pulse[tap]);
+            }
+        }
+        (Taps { count, users, antennas, first_delay: 0, values }, paths)
+    }
+
+    /// The DAC's hold through the receive filter, on the paper's seven points a sample.
+    fn pulse(&self, time: f64) -> f64 {
+        (0..7).map(|point| self.receive_filter(time - f64::from(point) / 7.0)).sum::<f64>() / 7.0
+    }
+
+    /// The root-raised-cosine pulse with unit area.
+    fn receive_filter(&self, time: f64) -> f64 {
+        let roll_off = self.roll_off;
+        let denominator = PI * time * (1.0 - (4.0 * roll_off * time).powi(2));
+        if denominator.abs() < 1e-7 {
+            // The formula is 0 / 0 at three points where the pulse is smooth.
+            return self.receive_filter(time + 1e-6);
+        }
+        ((PI * time * (1.0 - roll_off)).sin() + 4.0 * roll_off * time * (PI * time * (1.0 + roll_off)).cos())
+            / denominator
+    }
+
+    /// The integral of the receive filter's magnitude: the most that it can raise a bounded error.
+    pub fn filter_peak_gain(&self) -> f64 {
+        (-2000..=2000).map(|step| self.receive_filter(f64::from(step) / 100.0).abs()).sum::<f64>() / 100.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::{Purpose, stream};
+
+    #[test]
+    fn the_receive_filter_is_a_root_nyquist_pulse() {
+        let ula = Ula::PAPER;
+        let overlap = |shift: f64| {
+            let product = |step: i32| {
+                ula.receive_filter(f64::from(step) / 8.0) * ula.receive_filter(f64::from(step) / 8.0 + shift)
+            };
+            (-800..800).map(product).sum::<f64>() / 8.0
+        };
+        assert!((overlap(0.0) - 1.0).abs() < 1e-4);
+        assert!(overlap(1.0).abs() < 1e-4 && overlap(2.0).abs() < 1e-4);
+    }
+
+    #[test]
+    fn a_placed_line_of_sight_user_gets_the_steering_vector_of_its_angle() {
+        let ula = Ula { paths: 1, spacing: 0.5, separation: Some(60.0), line_of_sight: true, ..Ula::PAPER };
+        let (taps, _) = ula.draw(2, 4, true, &mut stream(1, Purpose::Channel, 0));
+        // At ±30° and half a wavelength, each antenna is a quarter turn from the last.
+        assert!((taps.at(0, 0, 1) / taps.at(0, 0, 0) - Complex32::I).norm() < 1e-5);
+        assert!((taps.at(0, 1, 3) / taps.at(0, 1, 2) + Complex32::I).norm() < 1e-5);
+        assert!((taps.at(0, 1, 0).norm() - 1.0).abs() < 1e-6);
+    }
+}

@@ -1,0 +1,93 @@
+//! The live view of a long run. The terminal stays in its usual mode, so Ctrl-C is still a signal.
+
+use crate::experiment::{Monitor, Snapshot};
+use crossbeam_channel::Receiver;
+use ratatui::crossterm::execute;
+use ratatui::crossterm::terminal::{EnterAlternateScreen, LeaveAlternateScreen};
+use ratatui::layout::{Constraint, Layout};
+use ratatui::prelude::{Color, CrosstermBackend};
+use ratatui::widgets::canvas::{Canvas, Points};
+use ratatui::widgets::{Block, Paragraph, Row, Table};
+use ratatui::{Frame, Terminal};
+use std::io::stderr;
+use std::sync::atomic::Ordering;
+
+const REACH: f64 = 1.7;
+
+/// Redraws for as long as `wait` returns true. A terminal that fails only loses the view.
+pub fn show(monitor: &Monitor, snapshots: &Receiver<Snapshot>, wait: impl Fn() -> bool) {
+    let Ok(mut terminal) =
+        execute!(stderr(), EnterAlternateScreen).and_then(|()| Terminal::new(CrosstermBackend::new(stderr())))
+    else {
+        return;
+    };
+    let mut latest = None;
+    while wait() {
+        latest = snapshots.try_recv().ok().or(latest);
+        let _ = terminal.draw(|frame| draw(frame, latest.as_ref(), monitor.done.load(Ordering::Relaxed)));
+    }
+    let _ = terminal.show_cursor().and_then(|()| execute!(stderr(), LeaveAlternateScreen));
+}
+
+fn draw(frame: &mut Frame, snapshot: Option<&Snapshot>, symbols: u64) {
+    let [top, body] = Layout::vertical([Constraint::Length(5), Constraint::Fill(1)]).areas(frame.area());
+    // A character is about twice as high as it is wide.
+    let [left, right] =
+        Layout::horizontal([Constraint::Length((2 * body.height).min(body.width * 3 / 5)), Constraint::Fill(1)])
+            .areas(body);
+    let mut status = vec![format!("{symbols} OFDM symbols")];
+    if let Some((decoded, lost)) = snapshot.and_then(|snapshot| snapshot.frames) {
+        status.push(format!("Frames: {decoded} decoded, {lost} lost"));
+    }
+    if let Some((lead, [underflows, late, overflows])) = snapshot.and_then(|snapshot| snapshot.radio) {
+        status.push(format!("Lead {lead:.0} ms; underflows {underflows}, late {late}, overflows {overflows}"));
+    }
+    frame.render_widget(
+        Paragraph::new(status.join("\n")).block(Block::bordered().title(" signbeam (Ctrl-C stops) ")),
+        top,
+    );
+    let Some(snapshot) = snapshot else { return };
+    let coords: Vec<(f64, f64)> =
+        snapshot.points.iter().flatten().map(|point| (point.re.into(), point.im.into())).collect();
+    let canvas = Canvas::default()
+        .block(Block::bordered().title(" Constellation "))
+        .x_bounds([-REACH, REACH])
+        .y_bounds([-REACH, REACH]);
+    frame.render_widget(canvas.paint(|context| context.draw(&Points { coords: &coords, color: Color::Cyan })), left);
+    let rows = snapshot.users.iter().flatten().enumerate().map(|(user, counts)| {
+        let evm = counts.evm_db().map_or("-".to_owned(), |evm| format!("{evm:.1}"));
+        Row::new([user.to_string(), evm, counts.bits.rate().map_or("-".to_owned(), |ber| format!("{ber:.2e}"))])
+    });
+    let table = Table::new(rows, [5, 8, 10].map(Constraint::Length)).header(Row::new(["User", "EVM dB", "BER"]));
+    frame.render_widget(table.block(Block::bordered().title(" Since the start ")), right);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receive::Counts;
+    use ratatui::backend::TestBackend;
+
+    #[test]
+    fn it_shows_errors_lead_and_losses_and_fits_any_size() {
+        let mut counts = Counts { symbols: 100, ..Counts::default() };
+        counts.bits.add_cluster(1000, 25);
+        counts.error_energy.add(1.0);
+        let mut snapshot = Snapshot {
+            users: [None; 16],
+            points: [Some(num_complex::Complex32::new(0.7, 0.7)); 600],
+            frames: Some((41, 3)),
+            radio: Some((98.0, [1, 2, 0])),
+        };
+        snapshot.users[0] = Some(counts);
+        let screen = |width, height| {
+            let mut terminal = Terminal::new(TestBackend::new(width, height)).unwrap();
+            terminal.draw(|frame| draw(frame, Some(&snapshot), 7)).unwrap();
+            terminal.backend().to_string()
+        };
+        ["41 decoded, 3 lost", "Lead 98 ms", "-20.0", "2.50e-2"]
+            .iter()
+            .for_each(|text| assert!(screen(80, 24).contains(text), "{text}"));
+        assert!(!screen(3, 2).is_empty());
+    }
+}

@@ -1,0 +1,78 @@
+//! The program: one file per command, and here what they share.
+
+mod arguments;
+mod devices;
+mod live;
+mod loopback;
+mod merge;
+mod ota;
+mod precode;
+mod profile;
+mod rx;
+mod sweep;
+mod terminal;
+mod tx;
+
+use crate::error::{Error, Result};
+use clap::error::ErrorKind;
+use clap::{ArgMatches, Command};
+use std::process::ExitCode;
+use terminal::{say, warn};
+
+type Subcommand = (fn() -> Command, fn(&ArgMatches) -> Result<()>);
+
+const SUBCOMMANDS: [Subcommand; 9] = [
+    (loopback::command, loopback::run),
+    (tx::command, tx::run),
+    (ota::command, ota::run),
+    (rx::command, rx::run),
+    (profile::command, profile::run),
+    (precode::command, precode::run),
+    (sweep::command, sweep::run),
+    (merge::command, merge::run),
+    (devices::command, devices::run),
+];
+
+/// The `signbeam` program, on the process's own arguments. It installs a handler for Ctrl-C and SIGTERM.
+pub fn run_program() -> ExitCode {
+    crate::system::survive_file_size_limit();
+    let Err(error) = parse_and_run() else { return ExitCode::SUCCESS };
+    warn(&format!("error: {error}"));
+    ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+}
+
+fn parse_and_run() -> Result<()> {
+    let program = Command::new("signbeam")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about(env!("CARGO_PKG_DESCRIPTION"))
+        .after_help("Start with 'signbeam loopback'. Numbers take SI suffixes and exponents: 15.36M, 2.4e9.")
+        .subcommand_required(true)
+        .arg_required_else_help(true)
+        .args_override_self(true)
+        .subcommands(SUBCOMMANDS.map(|(command, _)| command()));
+    let matches = match program.try_get_matches() {
+        Ok(matches) => matches,
+        Err(error) if matches!(error.kind(), ErrorKind::DisplayHelp | ErrorKind::DisplayVersion) => {
+            return say(error.to_string().trim_end());
+        }
+        Err(error) if error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
+            return Err(Error::Input(format!("name a command\n\n{error}")));
+        }
+        Err(error) => return Err(Error::Input(one_sentence(&error))),
+    };
+    let chosen =
+        SUBCOMMANDS.iter().find_map(|(command, run)| Some((run, matches.subcommand_matches(command().get_name())?)));
+    chosen.map_or(Ok(()), |(run, matches)| run(matches))
+}
+
+/// The parser's message without its usage lines.
+fn one_sentence(error: &clap::Error) -> String {
+    let text = error.to_string();
+    let lines =
+        text.lines().map(str::trim).take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"));
+    let parts: Vec<&str> = lines
+        .filter(|line| !line.is_empty())
+        .map(|line| line.trim_start_matches("error: ").trim_start_matches("tip: "))
+        .collect();
+    format!("{}; see --help", parts.join("; ").replace(":;", ":"))
+}

@@ -1,0 +1,112 @@
+//! A run as the user meets it: progress on standard error, then the report and its files.
+
+use super::arguments::{is_set, path};
+use super::live;
+use crate::error::{Error, Result, failure, require};
+use crate::experiment::Monitor;
+use crate::experiment::report::{Report, html};
+use crate::io::npy;
+use crate::io::output::OutputFile;
+use clap::ArgMatches;
+use indicatif::{ProgressBar, ProgressStyle};
+use std::io::{ErrorKind, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+const REFRESH: Duration = Duration::from_millis(200);
+
+/// Prints a line. A reader that has closed the pipe has seen all that it wants.
+pub fn say(text: &str) -> Result<()> {
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(failure!("writing to standard output failed: {error}"))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn warn(text: &str) {
+    // There is nowhere left to report that this failed.
+    let _ = writeln!(std::io::stderr(), "{text}");
+}
+
+/// Runs `work` under a progress bar or the live view, and presents its report.
+pub fn attend(matches: &ArgMatches, work: impl FnOnce(&Monitor) -> Result<Report>) -> Result<()> {
+    let create = |name: &str| path(matches, name).map(OutputFile::create).transpose();
+    let (page, channel) = (create("report")?, create("save-channel")?);
+    let (is_live, is_terminal) = (is_set(matches, "live"), std::io::stderr().is_terminal());
+    require!(!is_live || is_terminal, "--live needs a terminal on standard error; drop it, or do not redirect that");
+    let (viewer, snapshots) = crossbeam_channel::bounded(1);
+    let bar = if is_terminal && !is_live { ProgressBar::no_length() } else { ProgressBar::hidden() };
+    let under_bar = bar.clone();
+    let monitor = Monitor {
+        announcer: (!is_live).then(|| Box::new(move |text: &str| under_bar.suspend(|| warn(text))) as _),
+        snapshots: is_live.then_some(viewer),
+        wants_figures: page.is_some(),
+        ..Monitor::default()
+    };
+    let stop = monitor.stop.clone();
+    ctrlc::set_handler(move || stop.store(true, Ordering::Relaxed))
+        .map_err(|error| failure!("cannot catch Ctrl-C: {error}"))?;
+    let finished = AtomicBool::new(false);
+    let mut report = std::thread::scope(|scope| {
+        let wait = || {
+            std::thread::park_timeout(REFRESH);
+            !finished.load(Ordering::Acquire)
+        };
+        let (monitor, bar) = (&monitor, &bar);
+        let display = is_terminal.then(|| {
+            scope.spawn(
+                move || if is_live { live::show(monitor, &snapshots, wait) } else { show_bar(bar, monitor, wait) },
+            )
+        });
+        let report = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(monitor)));
+        finished.store(true, Ordering::Release);
+        display.inspect(|display| display.thread().unpark());
+        report.unwrap_or_else(|_| Err(failure!("the run ended in a panic; please report the message above")))
+    })?;
+    if let Err(error) = save(&report, page, channel) {
+        report.fail(error);
+    }
+    present(matches, &report)
+}
+
+fn save(report: &Report, page: Option<OutputFile>, channel: Option<OutputFile>) -> Result<()> {
+    // The files of a failed run would replace those of a good one.
+    if report.error.is_some() {
+        return Ok(());
+    }
+    if let Some(file) = page {
+        file.finish(html::page(report, &html::drawings(report)?).as_bytes())?;
+    }
+    let Some(file) = channel else { return Ok(()) };
+    let (shape, values) = report
+        .sounded
+        .as_ref()
+        .ok_or_else(|| failure!("no channel was sounded, so {} was not written", file.path.display()))?;
+    let bytes = npy::to_bytes(shape, values).map_err(|error| file.write_failed(&error))?;
+    file.finish(&bytes)
+}
+
+/// Prints the report. Bad input that showed only during the run is an error without one.
+pub fn present(matches: &ArgMatches, report: &Report) -> Result<()> {
+    if !matches!(report.error, Some(Error::Input(_))) {
+        say(if is_set(matches, "json") { report.to_json() } else { report.to_string() }.trim_end())?;
+    }
+    report.error.clone().map_or(Ok(()), Err)
+}
+
+fn show_bar(bar: &ProgressBar, monitor: &Monitor, wait: impl Fn() -> bool) {
+    while wait() {
+        let (done, total) = (monitor.done.load(Ordering::Relaxed), monitor.total.load(Ordering::Relaxed));
+        let template = if total > 0 {
+            "{wide_bar} {percent}%, {eta} left"
+        } else {
+            "{spinner} {human_pos} symbols in {elapsed}; Ctrl-C stops"
+        };
+        bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+        bar.set_length(total);
+        bar.set_position(done);
+    }
+    bar.finish_and_clear();
+}

@@ -1,0 +1,65 @@
+//! The link from a run to whoever watches it: progress, announcements, live figures and the request to stop.
+
+use crate::pipeline::Control;
+use crate::receive::{Counts, Detector};
+use crossbeam_channel::Sender;
+use num_complex::Complex32;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+const LIVE_USERS: usize = 16;
+const LIVE_POINTS: usize = 600;
+
+/// The state of a receiver, in a fixed size so that sending it does not allocate.
+#[derive(Clone, Copy)]
+pub struct Snapshot {
+    pub users: [Option<Counts>; LIVE_USERS],
+    pub points: [Option<Complex32>; LIVE_POINTS],
+    /// Decoded and lost.
+    pub frames: Option<(u64, u64)>,
+    /// The lead in milliseconds; then underflows, late packets and overflows.
+    pub radio: Option<(f64, [u64; 3])>,
+}
+
+pub type Announcer = Box<dyn Fn(&str) + Send + Sync>;
+
+#[derive(Default)]
+pub struct Monitor {
+    pub stop: Arc<AtomicBool>,
+    /// Progress, in any unit. A total of zero is unknown.
+    pub done: Arc<AtomicU64>,
+    pub total: AtomicU64,
+    pub announcer: Option<Announcer>,
+    pub snapshots: Option<Sender<Snapshot>>,
+    /// Whether the report's figures will be drawn. Some take time to work out.
+    pub wants_figures: bool,
+}
+
+impl Monitor {
+    pub fn control(&self) -> Control {
+        Control::new(self.stop.clone(), self.done.clone())
+    }
+
+    pub fn stop_requested(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    pub fn begin(&self, total: Option<u64>, announcement: &str) {
+        self.announcer.iter().for_each(|announce| announce(announcement));
+        self.total.store(total.unwrap_or(0), Ordering::Relaxed);
+    }
+
+    /// Sends a snapshot if the viewer has taken the last one. `complete` adds what the detector does not know.
+    pub fn show(&self, detector: &Detector, complete: impl FnOnce(&mut Snapshot)) {
+        let Some(viewer) = self.snapshots.as_ref().filter(|viewer| viewer.is_empty()) else { return };
+        let mut snapshot = Snapshot {
+            users: std::array::from_fn(|user| detector.tally.users.get(user).copied()),
+            points: std::array::from_fn(|index| detector.points.get(index).copied()),
+            frames: None,
+            radio: None,
+        };
+        complete(&mut snapshot);
+        // A viewer that has gone is no reason to stop.
+        let _ = viewer.try_send(snapshot);
+    }
+}

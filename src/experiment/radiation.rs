@@ -1,0 +1,150 @@
+//! What the array radiates: peaks, spectrum and pattern, from a few symbols run again after the stream has ended.
+
+use crate::ofdm::{Grid, Transform};
+use crate::pipeline::{Chain, Epoch, GivenSymbols, Inline};
+use crate::precode::Precoder;
+use crate::receive::decibels;
+use crate::simd::{Cv, LANES, Lanes, Planes, Row, dispatch};
+use num_complex::{Complex32, Complex64};
+use std::sync::Arc;
+
+/// Samples per antenna that the figures are taken from. Symbol-level precoders are slow, so they get an eighth.
+const PROBED_SAMPLES: usize = 1 << 14;
+
+/// A cap over all antennas, which keeps the probe's memory small beside the chain's.
+const MOST_SAMPLES: usize = 1 << 19;
+
+/// The mean power radiated toward one angle, relative to the array's total power at a constant envelope.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct AnglePower {
+    /// From broadside.
+    pub degrees: f64,
+    /// The part of the output that is linear in the front end's input.
+    pub signal: f64,
+    /// The rest of the output.
+    pub distortion: f64,
+}
+
+pub struct Probe<'a> {
+    chain: &'a Chain,
+    symbols: usize,
+    /// Axes: symbol, antenna, time block. Lanes past the last sample are zero.
+    wanted: Vec<Lanes>,
+    sent: Vec<Lanes>,
+}
+
+impl<'a> Probe<'a> {
+    /// `epoch` must have a design. At most `available` symbols are run.
+    pub fn new(chain: &'a Chain, epoch: &Arc<Epoch>, given: Option<GivenSymbols>, available: u64) -> Probe<'a> {
+        let (setup, batch) = (chain.setup(), chain.settings.run.batch);
+        let samples = PROBED_SAMPLES.min(MOST_SAMPLES / setup.antennas)
+            / if matches!(chain.precoder, Precoder::Linear(_)) { 1 } else { 8 };
+        let symbols = (samples / setup.grid.fft.max(LANES)).min(available as usize).max(1);
+        let (mut inline, mut probe) =
+            (Inline::new(chain, given), Probe { chain, symbols, wanted: Vec::new(), sent: Vec::new() });
+        for first in (0..symbols).step_by(batch) {
+            let (wanted, sent) = inline.observe(epoch, first as u64, batch.min(symbols - first));
+            probe.wanted.extend(wanted);
+            probe.sent.extend(sent);
+        }
+        for row in
+            probe.wanted.chunks_mut(setup.grid.time_blocks()).chain(probe.sent.chunks_mut(setup.grid.time_blocks()))
+        {
+            (setup.grid.fft..row.len() * LANES).for_each(|lane| row.put(lane, Complex32::ZERO));
+        }
+        probe
+    }
+
+    fn grid(&self) -> Grid {
+        self.chain.setup().grid
+    }
+
+    fn mean_power(&self) -> f64 {
+        self.sent.energy() / (self.symbols * self.chain.setup().antennas * self.grid().fft) as f64
+    }
+
+    pub fn peak_to_average_db(&self) -> f64 {
+        let peak = (0..self.sent.len() * LANES).map(|index| self.sent.at(index).norm_sqr()).fold(0.0, f32::max);
+        decibels(f64::from(peak) / self.mean_power())
+    }
+
+    /// The mean output under the constant-envelope, or saturated, output.
+    pub fn back_off_db(&self) -> f64 {
+        decibels(f64::from(self.chain.setup().envelope()).powi(2) / self.mean_power())
+    }
+
+    /// Each bin's frequency in subcarrier spacings, and its power summed over the antennas.
+    pub fn spectrum(&self) -> Vec<(isize, f64)> {
+        let grid = self.grid().filled();
+        let transform = Transform::new(self.chain.setup().isa, grid);
+        let (mut scratch, mut bins, mut powers) =
+            (transform.scratch(), vec![Lanes::ZERO; grid.blocks()], vec![0.0; grid.fft]);
+        for row in self.sent.chunks_exact(grid.time_blocks()) {
+            transform.analyze(row, &mut bins, &mut scratch);
+            powers.iter_mut().zip(grid.slots()).for_each(|(power, slot)| *power += f64::from(bins.at(slot).norm_sqr()));
+        }
+        powers.iter().enumerate().map(|(index, power)| (grid.frequency(index), power / self.symbols as f64)).collect()
+    }
+
+    /// The power density in the worse adjacent channel over that in the band, as far as the sample rate shows it.
+    pub fn adjacent_leakage_db(&self) -> Option<f64> {
+        let (grid, spectrum) = (self.grid(), self.spectrum());
+        let (lowest, highest, width) =
+            (grid.frequency(0), grid.frequency(grid.subcarriers - 1), grid.subcarriers as isize);
+        let density = |keep: &dyn Fn(isize) -> bool| {
+            let powers: Vec<f64> =
+                spectrum.iter().filter(|(frequency, _)| keep(*frequency)).map(|(_, power)| *power).collect();
+            (!powers.is_empty()).then(|| powers.iter().sum::<f64>() / powers.len() as f64)
+        };
+        let sides = [lowest - width..lowest, highest + 1..highest + 1 + width]
+            .map(|side| density(&|frequency| side.contains(&frequency)));
+        let in_band = density(&|frequency| frequency != 0 && (lowest..=highest).contains(&frequency))?;
+        sides.into_iter().flatten().reduce(f64::max).map(|adjacent| decibels(adjacent / in_band))
+    }
+
+    /// Each antenna's linear gain. A loop passes the wanted signal unchanged and shapes the rest.
+    fn linear_gains(&self) -> Vec<Complex32> {
+        let (antennas, width) = (self.chain.setup().antennas, self.grid().time_blocks() * LANES);
+        if self.chain.settings.front_end.loop_order > 0 {
+            return vec![Complex32::ONE; antennas];
+        }
+        let mut sums = vec![(Complex64::ZERO, 1e-300); antennas];
+        for index in 0..self.sent.len() * LANES {
+            let ((overlap, energy), wanted) = (&mut sums[index / width % antennas], self.wanted.at(index));
+            let product = self.sent.at(index) * wanted.conj();
+            (*overlap, *energy) = (
+                *overlap + Complex64::new(product.re.into(), product.im.into()),
+                *energy + f64::from(wanted.norm_sqr()),
+            );
+        }
+        sums.iter()
+            .map(|(overlap, energy)| Complex32::new((overlap.re / energy) as f32, (overlap.im / energy) as f32))
+            .collect()
+    }
+
+    /// For a uniform line array with the scenario's spacing.
+    pub fn pattern(&self, angles: &[f64]) -> Vec<AnglePower> {
+        let (setup, gains, width) = (self.chain.setup(), self.linear_gains(), self.grid().time_blocks());
+        let toward = |&degrees: &f64| {
+            let step = -std::f64::consts::TAU * self.chain.settings.spacing * degrees.to_radians().sin();
+            let steering: Vec<Complex32> = (0..setup.antennas)
+                .map(|antenna| Complex32::cis((step * antenna as f64 % std::f64::consts::TAU) as f32))
+                .collect();
+            let (mut signal, mut distortion) =
+                (Planes::zeroed(self.symbols, width), Planes::zeroed(self.symbols, width));
+            dispatch!(setup.isa, s => for (row, (wanted, sent)) in self.wanted.chunks(width).zip(self.sent.chunks(width)).enumerate() {
+                let (symbol, antenna) = (row / setup.antennas, row % setup.antennas);
+                let (gain, steering) = (Cv::splat(s, gains[antenna]), Cv::splat(s, steering[antenna]));
+                for (block, (signal, distortion)) in signal.row_mut(symbol).iter_mut().zip(distortion.row_mut(symbol)).enumerate() {
+                    let linear = wanted[block].load(s) * gain;
+                    signal.store(signal.load(s).plus_product(linear, steering));
+                    distortion.store(distortion.load(s).plus_product(sent[block].load(s) - linear, steering));
+                }
+            });
+            let total = (self.symbols * setup.grid.subcarriers) as f64;
+            AnglePower { degrees, signal: signal.energy() / total, distortion: distortion.energy() / total }
+        };
+        angles.iter().map(toward).collect()
+    }
+}

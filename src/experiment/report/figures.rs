@@ -1,0 +1,111 @@
+//! The figures of a single run. `curve` names the curve of a sweep that they illustrate.
+
+use super::plot::{Figure, Series, Style};
+use crate::experiment::radiation::Probe;
+use crate::pipeline::{Chain, Histogram};
+use crate::receive::{Detector, decibels, evm_of_bin};
+
+/// Powers further under the peak than this are rounding noise, and are drawn at this depth.
+const DEPTH_DB: f64 = 100.0;
+
+/// A few far outliers would shrink a constellation to a dot.
+const LARGEST_POINT: f32 = 2.5;
+
+const SPECTRUM_POINTS: usize = 256;
+
+fn titled(title: &str, curve: Option<&str>) -> String {
+    curve.map_or(title.to_owned(), |curve| format!("{title}: {curve}"))
+}
+
+pub fn of_detector(detector: &Detector, curve: Option<&str>) -> Vec<Figure> {
+    let kept = detector.points.iter().filter(|point| point.re.abs().max(point.im.abs()) < LARGEST_POINT);
+    let cloud = Series::new(
+        "",
+        kept.map(|point| [point.re, point.im].map(|part| (f64::from(part) * 1e3).round() / 1e3).into()),
+    );
+    let (total, mut below) = (detector.evm_histogram.iter().sum::<u64>() as f64, 0);
+    let steps = detector.evm_histogram.iter().enumerate().filter(|(_, count)| **count > 0).flat_map(|(bin, count)| {
+        let before = below;
+        below += count;
+        [(evm_of_bin(bin) - 0.25, before as f64 / total), (evm_of_bin(bin), below as f64 / total)]
+    });
+    vec![
+        Figure {
+            style: Style::Cloud,
+            ..Figure::new("constellation", &titled("Received", curve), ["In phase", "Quadrature"], vec![cloud])
+        },
+        Figure::new(
+            "evm-distribution",
+            "EVM per user and OFDM symbol",
+            ["EVM (dB)", "Share at or below"],
+            vec![Series::new(curve.unwrap_or(""), steps)],
+        ),
+    ]
+}
+
+pub fn of_signal(chain: &Chain, probe: &Probe, curve: Option<&str>) -> Vec<Figure> {
+    let (grid, spectrum) = (chain.setup().grid, probe.spectrum());
+    let averaged = spectrum.chunks(grid.fft.div_ceil(SPECTRUM_POINTS)).map(|bins| {
+        let mean = |part: fn(&(isize, f64)) -> f64| bins.iter().map(part).sum::<f64>() / bins.len() as f64;
+        (
+            mean(|bin| bin.0 as f64) * chain.settings.rate / grid.fft as f64 / 1e6,
+            decibels(mean(|bin| bin.1)).max(-DEPTH_DB),
+        )
+    });
+    let pattern = probe.pattern(&(-180..=180).map(|step| f64::from(step) / 2.0).collect::<Vec<f64>>());
+    let toward = |label: &str, power: fn(&crate::AnglePower) -> f64| {
+        Series::new(label, pattern.iter().map(|angle| (angle.degrees, decibels(power(angle)).max(-DEPTH_DB))))
+    };
+    let parts = vec![toward("signal", |angle| angle.signal), toward("distortion", |angle| angle.distortion)];
+    let mut figures = vec![Figure::new(
+        "angle",
+        &titled("Radiated power", curve),
+        ["Angle from broadside (degrees)", "Power (dB)"],
+        parts,
+    )];
+    if grid.fft > 1 {
+        let series = vec![Series::new(curve.unwrap_or(""), averaged)];
+        figures.insert(
+            0,
+            Figure::new(
+                "spectrum",
+                "Transmitted spectrum, all antennas",
+                ["Frequency (MHz)", "Power per subcarrier (dB)"],
+                series,
+            ),
+        );
+    }
+    figures
+}
+
+/// The horizontal axis counts nines: 1 is the 90th percentile, 2 the 99th.
+pub fn percentiles(label: &str, histogram: &Histogram) -> Series {
+    let nines = (3..=50)
+        .map(|step| f64::from(step) / 10.0)
+        .take_while(|&nines| 10f64.powf(nines) <= 2.0 * histogram.len() as f64);
+    Series::new(label, nines.map(|nines| (nines, histogram.value_at_quantile(1.0 - 10f64.powf(-nines)) as f64 / 1e3)))
+}
+
+pub fn latency<'a>(end_to_end: &Histogram, stages: impl Iterator<Item = (&'static str, &'a Histogram)>) -> Figure {
+    let series = std::iter::once(percentiles("end to end", end_to_end))
+        .chain(stages.map(|(name, work)| percentiles(name, work)))
+        .collect();
+    let x_names = ["", "90%", "99%", "99.9%", "99.99%", "99.999%"].map(str::to_owned).to_vec();
+    Figure {
+        logarithmic: true,
+        x_names,
+        ..Figure::new("latency", "Latency, and each stage's work", ["Percentile, from the median", "Time (µs)"], series)
+    }
+}
+
+/// `None` when no position had an error.
+pub fn by_position(rates: &[Option<f64>]) -> Option<Figure> {
+    let series =
+        Series::new("", rates.iter().enumerate().filter_map(|(position, rate)| Some((position as f64, (*rate)?))));
+    let any_errors = series.points.iter().any(|(_, rate)| *rate > 0.0);
+    any_errors.then(|| Figure {
+        logarithmic: true,
+        style: Style::Marked,
+        ..Figure::new("position", "BER through the frame", ["Data symbol", "BER"], vec![series])
+    })
+}

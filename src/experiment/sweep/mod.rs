@@ -1,0 +1,53 @@
+//! Monte Carlo curves. A point is a precoder at one value; a trial is one channel's symbols at one point.
+//!
+//! Trials are addressed by number and their counts are integers, so threads, interruptions and shards all add up to
+//! exactly the same result.
+
+mod plan;
+mod results;
+mod schedule;
+mod state;
+mod trial;
+
+pub use state::Shard;
+
+use super::Monitor;
+use super::report::Report;
+use crate::error::Result;
+use crate::scenario::PrecoderChoice;
+use crate::scenario::layers::Layers;
+use plan::Plan;
+use state::State;
+use std::path::{Path, PathBuf};
+
+/// With a folder, it resumes from what that holds, and keeps its progress and results there.
+pub fn run(
+    layers: &Layers,
+    custom: Option<&PrecoderChoice>,
+    shard: Shard,
+    folder: Option<&Path>,
+    monitor: &Monitor,
+) -> Result<Report> {
+    let plan = Plan::new(layers, custom)?;
+    let fresh = State::new(&plan, shard);
+    let state = match folder {
+        Some(folder) => fresh.resume_in(folder)?,
+        None => fresh,
+    };
+    let (state, error) = schedule::work_through(&plan, state, folder, monitor);
+    let mut report = results::report(&state);
+    report.set("interrupted", monitor.stop_requested().into());
+    if let Some(Err(error)) = folder.map(|folder| state.save(folder).and_then(|()| results::write(&report, folder))) {
+        report.fail(error);
+    }
+    report.error = error.or(report.error);
+    Ok(report)
+}
+
+pub fn merge(shards: &[PathBuf], folder: &Path) -> Result<Report> {
+    let state = State::merged(shards)?;
+    state.claim(folder)?;
+    let report = results::report(&state);
+    state.save(folder).and_then(|()| results::write(&report, folder))?;
+    Ok(report)
+}

@@ -1,0 +1,159 @@
+//! Hands trials to the cores, and adds each point's results in order, so that where it stops does not depend on them.
+
+use super::plan::Plan;
+use super::state::{State, Totals};
+use super::trial::Bench;
+use crate::error::{Error, Result, failure};
+use crate::experiment::Monitor;
+use crate::pipeline::{Chain, Control};
+use crate::system;
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::atomic::Ordering;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+/// Errors cluster by channel, so an error count alone is not enough to stop on.
+const FEWEST_TRIALS: u64 = 8;
+
+const SAVE_INTERVAL: Duration = Duration::from_secs(1);
+
+/// Progress is counted in this many parts per point.
+const PARTS: u64 = 1000;
+
+struct Board<'a> {
+    plan: &'a Plan,
+    state: State,
+    /// Per point: this shard's trials handed out, and results that wait for an earlier one.
+    issued: Vec<u64>,
+    early: Vec<BTreeMap<u64, Totals>>,
+    parts_done: Vec<u64>,
+    saved: Instant,
+}
+
+impl Board<'_> {
+    fn has_work(&self, point: usize) -> bool {
+        !self.state.points[point].finished
+            && self.issued[point] < self.state.shard.share(self.plan.points[point].trials())
+    }
+
+    /// The next trial of a point, as its place in this shard and its number.
+    fn take(&mut self, point: usize) -> Option<(u64, u64)> {
+        let place = Some(self.issued[point]).filter(|_| self.has_work(point))?;
+        self.issued[point] += 1;
+        Some((place, place * self.state.shard.count + self.state.shard.index))
+    }
+
+    /// The share of a point's work that is done, by whichever of its limits is nearer.
+    fn progress(&self, point: usize) -> f64 {
+        let (plan, totals, shard) = (&self.plan.points[point], &self.state.points[point].totals, self.state.shard);
+        let counted =
+            if plan.settings.code.is_some() { totals.tally.total.coded_bits } else { totals.tally.total.bits };
+        let by_errors = plan.enough_errors.map_or(0.0, |enough| {
+            (counted.errors as f64 / enough.div_ceil(shard.count) as f64)
+                .min(totals.trials as f64 / FEWEST_TRIALS.div_ceil(shard.count) as f64)
+        });
+        by_errors.max(totals.trials as f64 / shard.share(plan.trials()) as f64).min(1.0)
+    }
+
+    fn add(&mut self, point: usize, place: u64, totals: Totals) {
+        self.early[point].insert(place, totals);
+        while !self.state.points[point].finished
+            && let Some(next) = self.early[point].remove(&self.state.points[point].totals.trials)
+        {
+            self.state.points[point].totals.merge(&next);
+            self.state.points[point].finished = self.progress(point) >= 1.0;
+        }
+    }
+
+    fn publish(&mut self, point: usize, monitor: &Monitor) {
+        let parts =
+            if self.state.points[point].finished { PARTS } else { (self.progress(point) * PARTS as f64) as u64 };
+        monitor
+            .done
+            .fetch_add(parts.saturating_sub(std::mem::replace(&mut self.parts_done[point], parts)), Ordering::Relaxed);
+    }
+}
+
+struct Crew<'a> {
+    plan: &'a Plan,
+    board: Mutex<Board<'a>>,
+    folder: Option<&'a Path>,
+    monitor: &'a Monitor,
+    control: Control,
+    deadline: Option<Instant>,
+}
+
+impl<'a> Crew<'a> {
+    fn board(&self) -> MutexGuard<'_, Board<'a>> {
+        self.board.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn goes_on(&self) -> bool {
+        !self.control.is_over()
+            && !self.monitor.stop_requested()
+            && self.deadline.is_none_or(|deadline| Instant::now() < deadline)
+    }
+
+    fn work(&self) -> Result<()> {
+        let per_curve = self.plan.points.len() / self.board().state.illustrations.len();
+        for (index, point) in self.plan.points.iter().enumerate() {
+            if !(self.goes_on() && self.board().has_work(index)) {
+                continue;
+            }
+            let chain = Chain::new(point.settings.clone())?;
+            let mut bench = Bench::new(point, &chain);
+            while self.goes_on() {
+                let Some((place, trial)) = self.board().take(index) else { break };
+                let Some(totals) = bench.run(trial, self.monitor)? else { break };
+                let illustrates = trial == 0 && (index + 1).is_multiple_of(per_curve) && self.folder.is_some();
+                let figures = illustrates.then(|| bench.illustrate(&point.curve));
+                let mut board = self.board();
+                if figures.is_some() {
+                    board.state.illustrations[index / per_curve] = figures;
+                }
+                board.add(index, place, totals);
+                board.publish(index, self.monitor);
+                if let Some(folder) = self.folder.filter(|_| board.saved.elapsed() > SAVE_INTERVAL) {
+                    board.state.save(folder)?;
+                    board.saved = Instant::now();
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Returns the state reached, and the error that cut the work short, if one did.
+pub fn work_through(plan: &Plan, state: State, folder: Option<&Path>, monitor: &Monitor) -> (State, Option<Error>) {
+    let (run, points) = (&plan.points[0].settings.run, plan.points.len());
+    let issued = state.points.iter().map(|point| point.totals.trials).collect();
+    let resumed = state.points.iter().map(|point| point.totals.trials).sum::<u64>();
+    let mut board = Board {
+        plan,
+        state,
+        issued,
+        early: vec![BTreeMap::new(); points],
+        parts_done: vec![0; points],
+        saved: Instant::now(),
+    };
+    (0..points).for_each(|point| board.publish(point, monitor));
+    let resuming = if resumed > 0 { format!(", resuming after {resumed} trials") } else { String::new() };
+    monitor.begin(Some(points as u64 * PARTS), &format!("Sweeping {points} points on cores {:?}{resuming}", run.cores));
+    let crew = Crew {
+        plan,
+        board: Mutex::new(board),
+        folder,
+        monitor,
+        control: monitor.control(),
+        deadline: run.wall_limit.map(|limit| Instant::now() + limit),
+    };
+    match rayon::ThreadPoolBuilder::new().num_threads(run.cores.len()).build() {
+        Ok(pool) => drop(pool.broadcast(|thread| {
+            system::pin_to(run.cores[thread.index()]);
+            crew.control.guard("sweep", || crew.work());
+        })),
+        Err(error) => crew.control.fail(failure!("cannot start the sweep's threads: {error}")),
+    }
+    (crew.board.into_inner().unwrap_or_else(PoisonError::into_inner).state, crew.control.error())
+}

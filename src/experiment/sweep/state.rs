@@ -1,0 +1,286 @@
+//! A sweep's exact counts on disk: what a resumed run continues from, and what `merge` joins.
+
+use super::plan::{Plan, Point};
+use crate::error::{Result, bad_input, require};
+use crate::experiment::report::plot::Figure;
+use crate::io::output::OutputFile;
+use crate::io::text;
+use crate::pipeline::{DesignLog, Incidents};
+use crate::receive::Tally;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use std::path::{Path, PathBuf};
+
+const FILE: &str = "state.json";
+const FORMAT: u64 = 1;
+
+/// Options that do not change a result. Files are told by their contents, so their paths are among them.
+const INCIDENTAL: [&str; 11] = [
+    "cores",
+    "placement",
+    "batch",
+    "deadline",
+    "priority",
+    "lock_memory",
+    "simd",
+    "duration",
+    "channel",
+    "pa",
+    "targets",
+];
+
+/// Takes the trials whose number leaves `index` over after division by `count`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Shard {
+    pub index: u64,
+    pub count: u64,
+}
+
+impl Shard {
+    pub const WHOLE: Shard = Shard { index: 0, count: 1 };
+
+    pub fn parse(text: &str) -> Result<Shard> {
+        let parsed = text.split_once('/').and_then(|(index, count)| {
+            Some(Shard { index: index.trim().parse().ok()?, count: count.trim().parse().ok()? })
+        });
+        parsed
+            .filter(|shard| shard.index < shard.count && shard.count <= 1 << 20)
+            .ok_or_else(|| bad_input!("--shard is '{text}'; give I/N with I from 0 to N - 1, like 0/4"))
+    }
+
+    /// How many of `trials` are this shard's.
+    pub fn share(self, trials: u64) -> u64 {
+        trials.saturating_sub(self.index).div_ceil(self.count)
+    }
+}
+
+/// The sum of some trials.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Totals {
+    pub trials: u64,
+    pub symbols: u64,
+    pub tally: Tally,
+    pub incidents: Incidents,
+    pub designs: DesignLog,
+}
+
+impl Totals {
+    pub fn merge(&mut self, other: &Totals) {
+        self.trials += other.trials;
+        self.symbols += other.symbols;
+        self.tally.merge(&other.tally);
+        self.incidents.merge(&other.incidents);
+        self.designs.merge(&other.designs);
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PointState {
+    pub curve: String,
+    pub value: String,
+    pub config: Map<String, Value>,
+    /// A hash of the channel, the amplifier and the targets.
+    inputs: String,
+    pub finished: bool,
+    pub totals: Totals,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct State {
+    format: u64,
+    version: String,
+    pub shard: Shard,
+    pub varied: String,
+    pub config: Map<String, Value>,
+    pub has_targets: bool,
+    pub notes: Vec<String>,
+    pub points: Vec<PointState>,
+    /// For each curve, figures from one trial of its last point. Only the first shard draws them.
+    pub illustrations: Vec<Option<Vec<Figure>>>,
+}
+
+/// FNV-1a over the numbers that files can give a scenario.
+fn hash_inputs(point: &Point) -> String {
+    let settings = &point.settings;
+    let curve = settings
+        .front_end
+        .amplifier
+        .iter()
+        .flat_map(|amplifier| (1..=64).map(|step| amplifier.gain(f64::from(step) / 32.0)));
+    // Rounding hides the last bits, in which the mathematics of two machines can differ.
+    let rounded = curve
+        .flat_map(|gain| [gain.re, gain.im])
+        .chain(settings.setup.linear.targets.iter().map(|target| target.ln()))
+        .map(|value| (value * 1e6).round() as i64 as u32);
+    let model =
+        if settings.channel.stored().is_some() { "" } else { settings.config["channel"].as_str().unwrap_or_default() };
+    let stored = settings
+        .channel
+        .stored()
+        .into_iter()
+        .flat_map(|stored| stored.drops.iter().flatten())
+        .flat_map(|value| [value.re.to_bits(), value.im.to_bits()]);
+    let words = model.bytes().map(u32::from).chain(stored).chain(rounded);
+    format!(
+        "{:016x}",
+        words.fold(0xcbf2_9ce4_8422_2325, |hash: u64, word| (hash ^ u64::from(word)).wrapping_mul(0x100_0000_01b3))
+    )
+}
+
+/// Options that only one of the two has were added by a later version, where their defaults change nothing.
+fn differing_option(ours: &Map<String, Value>, theirs: &Map<String, Value>) -> Option<String> {
+    let differs = |(key, value): &(&String, &Value)| {
+        !INCIDENTAL.contains(&key.as_str()) && theirs.get(*key).is_some_and(|other| other != *value)
+    };
+    ours.iter().find(differs).map(|(key, value)| format!("{key} is {value} in one and {} in the other", theirs[key]))
+}
+
+impl State {
+    pub fn new(plan: &Plan, shard: Shard) -> State {
+        let point = |point: &Point| PointState {
+            curve: point.curve.clone(),
+            value: point.value.clone(),
+            config: point.settings.config.clone(),
+            inputs: hash_inputs(point),
+            finished: shard.share(point.trials()) == 0,
+            totals: Totals {
+                trials: 0,
+                symbols: 0,
+                tally: Tally::new(point.settings.setup.users),
+                incidents: Incidents::default(),
+                designs: DesignLog::default(),
+            },
+        };
+        State {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            shard,
+            varied: plan.varied.to_owned(),
+            config: plan.config.clone(),
+            has_targets: plan.points[0].settings.has_targets,
+            notes: plan
+                .points
+                .iter()
+                .flat_map(|point| point.settings.notes.clone())
+                .filter(|note| !note.contains("has no effect"))
+                .collect(),
+            points: plan.points.iter().map(point).collect(),
+            illustrations: vec![None; plan.config["precoder"].as_array().map_or(0, Vec::len)],
+        }
+    }
+
+    fn load(folder: &Path) -> Result<State> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format: u64,
+        }
+        let path = folder.join(FILE);
+        require!(path.exists(), "{} has no {FILE}; give the --output folder of a sweep", folder.display());
+        let (text, damaged) = (text::read(&path)?, |error: String| {
+            bad_input!("{} is damaged ({error}); remove the folder and run that sweep again", path.display())
+        });
+        let format = serde_json::from_str::<Versioned>(&text).map_err(|error| damaged(error.to_string()))?.format;
+        require!(
+            format <= FORMAT,
+            "{} has format {format}, and this signbeam reads up to {FORMAT}; update signbeam",
+            path.display()
+        );
+        let state: State = serde_json::from_str(&text).map_err(|error| damaged(error.to_string()))?;
+        let whole_curves = !state.points.is_empty() && state.points.len().is_multiple_of(state.illustrations.len());
+        let sound = whole_curves
+            && state.shard.index < state.shard.count
+            && state.shard.count <= 1 << 20
+            && state.points.iter().all(|point| point.totals.tally.is_consistent());
+        if sound { Ok(state) } else { Err(damaged("its parts do not fit together".to_owned())) }
+    }
+
+    pub fn save(&self, folder: &Path) -> Result<()> {
+        let file = OutputFile::create(&folder.join(FILE))?;
+        let bytes = serde_json::to_vec(self).map_err(|error| file.write_failed(&error.into()))?;
+        file.finish(&bytes)
+    }
+
+    /// How the two sweeps differ, apart from their shards.
+    fn difference(&self, other: &State) -> Option<String> {
+        let of_point = |(ours, theirs): (&PointState, &PointState)| {
+            differing_option(&ours.config, &theirs.config).or_else(|| {
+                (ours.inputs != theirs.inputs).then(|| "the channel, amplifier or targets differ".to_owned())
+            })
+        };
+        let shapes_differ =
+            || (self.points.len() != other.points.len()).then(|| "they have different points".to_owned());
+        differing_option(&self.config, &other.config)
+            .or_else(shapes_differ)
+            .or_else(|| self.points.iter().zip(&other.points).find_map(of_point))
+    }
+
+    /// Makes sure that `folder` exists and holds no other sweep. Returns what it has of this one.
+    pub fn claim(&self, folder: &Path) -> Result<Option<State>> {
+        std::fs::create_dir_all(folder).map_err(|error| {
+            bad_input!("cannot make the folder {}: {}; choose another --output", folder.display(), error.kind())
+        })?;
+        let Some(found) = folder.join(FILE).exists().then(|| State::load(folder)).transpose()? else { return Ok(None) };
+        let other_shard =
+            || (found.shard != self.shard).then(|| format!("it is shard {}/{}", found.shard.index, found.shard.count));
+        match self.difference(&found).or_else(other_shard) {
+            Some(difference) => Err(bad_input!(
+                "{} holds another sweep ({difference}); choose another --output or remove it",
+                folder.display()
+            )),
+            None => Ok(Some(found)),
+        }
+    }
+
+    pub fn resume_in(self, folder: &Path) -> Result<State> {
+        let state = self.claim(folder)?.unwrap_or(self);
+        state.save(folder).map(|()| state)
+    }
+
+    pub fn merged(folders: &[PathBuf]) -> Result<State> {
+        let mut shards =
+            folders.iter().map(|folder| Ok((folder.display(), State::load(folder)?))).collect::<Result<Vec<_>>>()?;
+        shards.sort_by_key(|(_, state)| state.shard.index);
+        let (first_name, first) = shards.first().ok_or_else(|| bad_input!("merge needs the folders of the shards"))?;
+        for (name, state) in &shards {
+            let other_count = || {
+                (state.shard.count != first.shard.count)
+                    .then(|| format!("{} shards against {}", first.shard.count, state.shard.count))
+            };
+            if let Some(difference) = first.difference(state).or_else(other_count) {
+                return Err(bad_input!(
+                    "{first_name} and {name} are from different sweeps ({difference}); merge the shards of one"
+                ));
+            }
+        }
+        for pair in shards.windows(2) {
+            require!(
+                pair[0].1.shard != pair[1].1.shard,
+                "{} and {} are both shard {}; give each shard once",
+                pair[0].0,
+                pair[1].0,
+                pair[0].1.shard.index
+            );
+        }
+        let is_missing = |index: &u64| shards.binary_search_by_key(index, |(_, state)| state.shard.index).is_err();
+        let missing: Vec<String> = (0..first.shard.count)
+            .filter(is_missing)
+            .take(50)
+            .map(|index| format!("{index}/{}", first.shard.count))
+            .collect();
+        require!(missing.is_empty(), "missing shards: {}; run them, and give all folders", missing.join(", "));
+        let mut merged = State { shard: Shard::WHOLE, ..first.clone() };
+        for (index, (name, state)) in shards.iter().enumerate() {
+            require!(
+                state.points.iter().all(|point| point.finished),
+                "the shard in {name} is not finished; run its sweep command again to resume it"
+            );
+            merged
+                .points
+                .iter_mut()
+                .zip(&state.points)
+                .filter(|_| index > 0)
+                .for_each(|(sum, point)| sum.totals.merge(&point.totals));
+        }
+        Ok(merged)
+    }
+}

@@ -1,0 +1,80 @@
+//! Samples as the radios take them: 16-bit I and Q, with the cyclic prefix.
+
+use crate::ofdm::Grid;
+use crate::simd::fixed::round_to_pair;
+use crate::simd::{Isa, LANES, Lanes, dispatch, i32x16, splat};
+use fearless_simd::prelude::*;
+use num_complex::Complex;
+
+pub type Cs16 = Complex<i16>;
+
+pub const FULL_SCALE: f32 = 32767.0;
+
+/// The integer amplitude of a constant-envelope sample, 3 dB under full scale: one-bit parts are ±16384.
+pub const ENVELOPE: f32 = 16384.0 * std::f32::consts::SQRT_2;
+
+/// The CS16 streams of several channels, each a run of whole symbols.
+pub struct Cs16Streams {
+    grid: Grid,
+    /// Words before each stream, chosen so that the first symbol's body starts on a cache line.
+    lead: usize,
+    stride: usize,
+    words: Vec<i32>,
+}
+
+impl Cs16Streams {
+    pub fn new(grid: Grid, channels: usize, symbols: usize) -> Cs16Streams {
+        // Each symbol is written in whole vectors, which may run up to one vector past its end.
+        let stride = (symbols * grid.symbol_samples() + LANES).next_multiple_of(LANES);
+        let words = vec![0; channels * stride + LANES];
+        let lead = (LANES - (words.as_ptr().addr() / size_of::<i32>() + grid.prefix) % LANES) % LANES;
+        Cs16Streams { grid, lead, stride, words }
+    }
+
+    /// The first `symbols` symbols of a channel.
+    #[inline]
+    pub fn channel(&self, channel: usize, symbols: usize) -> &[Cs16] {
+        bytemuck::cast_slice(&self.words[self.lead + channel * self.stride..][..symbols * self.grid.symbol_samples()])
+    }
+
+    #[inline(always)]
+    fn symbol_mut(&mut self, channel: usize, symbol: usize) -> &mut [i32] {
+        let start = self.lead + channel * self.stride + symbol * self.grid.symbol_samples();
+        &mut self.words[start..][..self.grid.prefix + self.grid.time_blocks() * LANES]
+    }
+
+    /// Writes rows times `scale` to the channels from `first`, clipped to full scale. Returns the clipped samples.
+    /// A channel's symbols must be written in order.
+    pub fn write(&mut self, isa: Isa, rows: &[Lanes], scale: f32, first: usize, symbol: usize) -> u64 {
+        let Grid { fft, prefix, .. } = self.grid;
+        dispatch!(isa, s => {
+            let mut clipped = 0;
+            for (index, row) in rows.chunks_exact(self.grid.time_blocks()).enumerate() {
+                let words = self.symbol_mut(first + index, symbol);
+                for (samples, words) in row.iter().zip(words[prefix..].as_chunks_mut().0) {
+                    let value = samples.load(s) * scale;
+                    clipped += u64::from(value.re.abs().max(value.im.abs()).simd_gt(FULL_SCALE).to_bitmask().count_ones());
+                    let value = value.clip_parts(splat(s, FULL_SCALE));
+                    round_to_pair(value.re, value.im).store_array(words);
+                }
+                words.copy_within(fft..fft + prefix, 0);
+            }
+            clipped
+        })
+    }
+
+    /// The one-bit DAC and [`Cs16Streams::write`] in one pass, for parts of ±16384.
+    pub fn write_signs(&mut self, isa: Isa, rows: &[Lanes], first: usize, symbol: usize) {
+        let Grid { fft, prefix, .. } = self.grid;
+        dispatch!(isa, s => for (index, row) in rows.chunks_exact(self.grid.time_blocks()).enumerate() {
+            let words = self.symbol_mut(first + index, symbol);
+            for (samples, words) in row.iter().zip(words[prefix..].as_chunks_mut().0) {
+                // 16384 and -16384 differ only in the sign bit.
+                let value = samples.load(s);
+                let (re, im) = (value.re.bitcast::<i32x16<_>>(), value.im.bitcast::<i32x16<_>>());
+                (((re >> 16) & 0x8000) | (im & i32::MIN) | 0x4000_4000).store_array(words);
+            }
+            words.copy_within(fft..fft + prefix, 0);
+        })
+    }
+}

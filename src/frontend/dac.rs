@@ -1,0 +1,73 @@
+//! Constant-envelope DACs: the alphabet, the nearest point, and the statistics of the error.
+
+use crate::simd::{Cv, Simd, SimdBase, SimdFloat, splat};
+use num_complex::Complex32;
+use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_4};
+use std::f64::consts::PI;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dac {
+    /// This many phase bits.
+    Phase(u32),
+    /// Any phase at one amplitude.
+    Continuous,
+    Ideal,
+}
+
+impl Dac {
+    pub const ONE_BIT: Dac = Dac::Phase(2);
+    pub const MOST_BITS: u32 = 12;
+
+    /// The Bussgang gain ζ: the part of a unit output that follows a Gaussian input of unit power.
+    pub fn bussgang_gain(self) -> f64 {
+        match self {
+            Dac::Phase(bits) => f64::from(1 << bits) * (PI / f64::from(1 << bits)).sin() / (2.0 * PI.sqrt()),
+            Dac::Continuous => PI.sqrt() / 2.0,
+            Dac::Ideal => 1.0,
+        }
+    }
+
+    /// The points at unit amplitude. Empty when there are infinitely many.
+    pub fn alphabet(self) -> Vec<Complex32> {
+        let Dac::Phase(bits) = self else { return Vec::new() };
+        (0..1 << bits)
+            .map(|index| Complex32::cis((f64::from(2 * index + 1) * PI / f64::from(1 << bits)) as f32))
+            .collect()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Quantizer {
+    pub dac: Dac,
+    /// Each phase bit after the second halves the sector, by one turn to the left or the right.
+    turns: Vec<Complex32>,
+}
+
+impl Quantizer {
+    pub fn new(dac: Dac) -> Quantizer {
+        let bits = if let Dac::Phase(bits) = dac { bits } else { 0 };
+        Quantizer { dac, turns: (2..bits).map(|bit| Complex32::cis(FRAC_PI_4 / (1 << (bit - 1)) as f32)).collect() }
+    }
+
+    /// The nearest point of unit amplitude. Zero and NaN also land on the alphabet.
+    #[inline(always)]
+    pub fn nearest<S: Simd>(&self, s: S, value: Cv<S>) -> Cv<S> {
+        match self.dac {
+            Dac::Ideal => value,
+            Dac::Phase(1) => Cv { re: splat(s, 0.0), im: splat(s, 1.0).copysign(value.im) },
+            Dac::Phase(_) => {
+                let mut point = Cv::splat(s, Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2));
+                for turn in &self.turns {
+                    let side = value.im.abs().mul_sub(point.re, value.re.abs() * point.im);
+                    point = point * Cv { re: splat(s, turn.re), im: splat(s, turn.im).copysign(side) };
+                }
+                Cv { re: point.re.copysign(value.re), im: point.im.copysign(value.im) }
+            }
+            Dac::Continuous => {
+                let power = value.norm_sqr();
+                let usable = power.simd_gt(1e-36) & power.simd_lt(f32::MAX);
+                Cv::select(usable, value * (splat(s, 1.0) / power.sqrt()), Cv::splat(s, Complex32::ONE))
+            }
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! What lies between the IFFT and the antennas: the DAC, the amplifier and the spatial ΣΔ loop around either.
+//!
+//! Samples come in with the mean energy of the signal conventions, and leave in the same units.
+
+mod amplifier;
+pub mod cs16;
+mod dac;
+mod gain_table;
+mod measured;
+mod sigma_delta;
+
+pub use amplifier::{Amplifier, Rapp};
+pub use dac::{Dac, Quantizer};
+pub use measured::{MeasuredCurve, MeasuredPoint};
+pub use sigma_delta::LoopState;
+
+use crate::error::{Result, require};
+use crate::ofdm::Grid;
+use crate::simd::{Isa, Lanes, Row, SimdBase, dispatch, splat};
+use gain_table::GainTable;
+use sigma_delta::{Element, SpatialLoop};
+use std::f64::consts::FRAC_1_SQRT_2;
+
+/// How hard the amplifier or the loop is driven.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Drive {
+    /// Each symbol's peak sits at the no-overload limit.
+    Peak,
+    /// Each symbol's peak sits at the 1 dB compression point.
+    OneDb,
+    /// The mean power is the saturated power.
+    Average,
+}
+
+#[derive(Clone, Debug)]
+pub struct FrontEndSettings {
+    pub dac: Dac,
+    pub amplifier: Option<Amplifier>,
+    pub loop_order: usize,
+    pub linear_tail: usize,
+    pub drive: Drive,
+    /// Further back-off from the drive, in dB.
+    pub back_off_db: f64,
+}
+
+/// A bound on every sample of a symbol.
+#[derive(Clone, Copy, Debug)]
+pub struct PeakLimit {
+    pub level: f32,
+    /// The bound is on the real and the imaginary part, not on the magnitude.
+    pub per_part: bool,
+}
+
+impl PeakLimit {
+    /// The largest value that the bound applies to.
+    pub fn peak_of(self, isa: Isa, samples: &[Lanes]) -> f32 {
+        dispatch!(isa, s => {
+            let mut peaks = [splat(s, 0.0); 2];
+            for sample in samples {
+                let sample = sample.load(s);
+                let size = if self.per_part { (sample.re * sample.re).max(sample.im * sample.im) } else { sample.norm_sqr() };
+                // Two running maxima hide the latency of each.
+                peaks = [peaks[1], peaks[0].max(size)];
+            }
+            peaks[0].max(peaks[1]).reduce_max().sqrt()
+        })
+    }
+}
+
+impl FrontEndSettings {
+    /// Whether a drive level applies: there is an amplifier or a loop.
+    pub fn is_driven(&self) -> bool {
+        self.amplifier.is_some() || self.loop_order > 0
+    }
+
+    /// The paper's ψ over the constant-envelope amplitude: the worst error that the loop feeds back.
+    pub fn worst_distortion(&self) -> f64 {
+        self.amplifier.as_ref().map_or(1.0, Amplifier::worst_distortion)
+    }
+
+    /// The peak that the drive allows, over the constant-envelope amplitude. `None` when the drive is by mean power.
+    fn peak_drive(&self) -> Result<Option<f64>> {
+        let level = match (self.drive, &self.amplifier) {
+            (Drive::Average, _) => return Ok(None),
+            (Drive::OneDb, amplifier) => {
+                let point = amplifier.as_ref().and_then(Amplifier::compression_point);
+                require!(
+                    point.is_some(),
+                    "--drive 1db needs an amplifier that compresses by 1 dB; choose --pa or use --drive peak"
+                );
+                point.unwrap_or_default()
+            }
+            // No input keeps a second-order one-bit loop from overload for certain. Half scale rarely overloads far.
+            (Drive::Peak, None) => FRAC_1_SQRT_2 / self.loop_order.max(1) as f64,
+            (Drive::Peak, Some(amplifier)) => {
+                let (feedback, worst) = (if self.loop_order == 2 { 3.0 } else { 1.0 }, amplifier.worst_distortion());
+                require!(
+                    feedback * worst < 1.0,
+                    "the amplifier's worst distortion ψ is {worst:.3} of r_max, which leaves no room to drive: \
+                     --sigma-delta {} needs less than {:.3}; use a more linear --pa, a lower order or --drive 1db",
+                    self.loop_order,
+                    1.0 / feedback
+                );
+                1.0 - feedback * worst
+            }
+        };
+        Ok(Some(level * self.back_off()))
+    }
+
+    /// The bound that each symbol is scaled to, if there is one.
+    pub fn peak_limit(&self, envelope: f32) -> Result<Option<PeakLimit>> {
+        let peak = if self.is_driven() { self.peak_drive()? } else { None };
+        Ok(peak.map(|peak| PeakLimit { level: peak as f32 * envelope, per_part: self.amplifier.is_none() }))
+    }
+
+    fn back_off(&self) -> f64 {
+        10f64.powf(-self.back_off_db / 20.0)
+    }
+}
+
+/// What the front end did to one symbol.
+#[derive(Clone, Copy, Debug)]
+pub struct Conversion {
+    /// The factor by which the drive scaled the wanted signal.
+    pub gain: f32,
+    pub overloads: u64,
+}
+
+pub struct FrontEnd {
+    isa: Isa,
+    time_blocks: usize,
+    envelope: f32,
+    /// The DAC, unless it sits inside the loop.
+    quantizer: Quantizer,
+    spatial_loop: Option<SpatialLoop>,
+    peak_limit: Option<PeakLimit>,
+    average_drive: f32,
+    /// The amplifier's gain on a constant envelope, which it compresses but does not distort.
+    compression: f32,
+}
+
+impl FrontEnd {
+    pub fn new(isa: Isa, grid: &Grid, antennas: usize, settings: &FrontEndSettings) -> Result<FrontEnd> {
+        let envelope = grid.envelope(antennas);
+        let dac = if settings.loop_order > 0 { Dac::Ideal } else { settings.dac };
+        let element = match &settings.amplifier {
+            Some(amplifier) => Some(Element::Amplifier(GainTable::new(amplifier))),
+            None => (settings.loop_order > 0).then_some(Element::OneBit),
+        };
+        let peak_limit = settings.peak_limit(envelope)?;
+        let compression = match &settings.amplifier {
+            Some(amplifier) if dac != Dac::Ideal => {
+                amplifier.gain(settings.peak_drive()?.unwrap_or(settings.back_off())).re as f32
+            }
+            _ => 1.0,
+        };
+        Ok(FrontEnd {
+            isa,
+            time_blocks: grid.time_blocks(),
+            envelope,
+            quantizer: Quantizer::new(dac),
+            spatial_loop: element.map(|element| SpatialLoop {
+                element,
+                order: settings.loop_order,
+                nonlinear_antennas: antennas - settings.linear_tail,
+                envelope,
+            }),
+            peak_limit,
+            average_drive: settings.back_off() as f32,
+            compression,
+        })
+    }
+
+    pub fn loop_state(&self) -> LoopState {
+        LoopState::new(self.time_blocks)
+    }
+
+    /// The DAC that linear weights face: ideal when the loop shapes its error away.
+    pub fn dac(&self) -> Dac {
+        self.quantizer.dac
+    }
+
+    /// Whether [`FrontEnd::convert`] needs all antennas at once.
+    pub fn couples_antennas(&self) -> bool {
+        self.spatial_loop.is_some()
+    }
+
+    /// Whether the output is just the signs of the input.
+    pub fn takes_signs(&self) -> bool {
+        self.dac() == Dac::ONE_BIT && self.spatial_loop.is_none()
+    }
+
+    /// Converts rows of one symbol in place. `amplitudes` holds the DAC's output amplitude for each row.
+    pub fn convert(&self, rows: &mut [Lanes], amplitudes: &[f32], state: &mut LoopState) -> Conversion {
+        if self.dac() != Dac::Ideal {
+            dispatch!(self.isa, s => for (row, &amplitude) in rows.chunks_exact_mut(self.time_blocks).zip(amplitudes) {
+                for samples in row {
+                    samples.store(self.quantizer.nearest(s, samples.load(s)) * amplitude);
+                }
+            });
+        }
+        let Some(spatial_loop) = &self.spatial_loop else { return Conversion { gain: 1.0, overloads: 0 } };
+        let drive = match self.peak_limit {
+            Some(limit) => limit.level / limit.peak_of(self.isa, rows).max(1e-18),
+            None => self.average_drive,
+        };
+        Conversion { gain: drive * self.compression, overloads: spatial_loop.run(self.isa, rows, drive, state) }
+    }
+
+    /// Sends rows that are on the DAC's alphabet at unit amplitude, as preambles are, at the level of the data.
+    /// They pass the amplifier but not the loop, which has nothing to shape on a constant envelope.
+    pub fn convert_reference(&self, rows: &mut [Lanes]) {
+        rows.scale(self.envelope);
+        if let Some(spatial_loop) = &self.spatial_loop {
+            let drive = self.peak_limit.map_or(self.average_drive, |limit| limit.level / self.envelope);
+            spatial_loop.amplify_constant_envelope(rows, self.time_blocks, drive);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

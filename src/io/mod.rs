@@ -1,0 +1,19 @@
+//! File formats. Readers turn every fault of a file into one sentence that names it.
+
+pub mod amplifier_table;
+pub mod array;
+pub mod channel_file;
+mod mat;
+pub mod npy;
+pub mod output;
+pub mod sigmf;
+#[cfg(test)]
+mod tests;
+pub mod text;
+
+use crate::error::{Error, bad_input};
+use std::path::Path;
+
+fn unreadable(path: &Path, error: &std::io::Error) -> Error {
+    bad_input!("cannot read {}: {error}; check the path", path.display())
+}

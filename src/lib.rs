@@ -1,0 +1,47 @@
+//! A real-time SDR transmit chain for antenna arrays with very coarse DACs.
+//!
+//! A [`Scenario`] takes the same options as the `signbeam` program, and runs the same stages.
+//!
+//! ```
+//! # fn main() -> Result<(), signbeam::Error> {
+//! let scenario = signbeam::Scenario::new().set("antennas", 64)?.set("precoder", "squid")?.set("symbols", 10)?;
+//! let report = scenario.loopback()?;
+//! assert!(report.number("ber").is_some_and(|ber| ber < 1e-3));
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! To run a precoder of your own in the chain, implement [`Precoder`]; `examples/own_precoder.rs` shows how.
+
+#![warn(missing_docs)]
+#![deny(unsafe_code)]
+
+mod api;
+mod channel;
+mod cli;
+mod error;
+mod experiment;
+mod frontend;
+mod io;
+mod modem;
+mod ofdm;
+mod pipeline;
+mod precode;
+#[cfg(feature = "soapy")]
+mod radio;
+mod random;
+mod receive;
+mod scenario;
+mod simd;
+#[allow(unsafe_code)]
+mod system;
+#[cfg(test)]
+mod testing;
+
+pub use api::Scenario;
+pub use cli::run_program;
+pub use error::Error;
+pub use experiment::radiation::AnglePower;
+pub use experiment::report::Report;
+pub use num_complex::Complex32;
+pub use precode::external::{ChannelState, Precoder, Shape};

@@ -1,0 +1,5 @@
+//! The `signbeam` program.
+
+fn main() -> std::process::ExitCode {
+    signbeam::run_program()
+}

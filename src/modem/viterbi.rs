@@ -1,0 +1,90 @@
+//! A soft Viterbi decoder with the 64 states in four vectors.
+
+use super::code::GENERATOR_TAPS;
+use crate::simd::{Isa, LANES, Reals, Simd, SimdBase, SimdFloat, SimdMask, dispatch, splat, unrolled};
+
+pub struct Viterbi {
+    isa: Isa,
+    /// The sign of each output on the branch from state `j < 32` with input zero. Axes: output, half of the states.
+    signs: [[Reals; 2]; 2],
+    /// Per step and input bit: for each `j`, whether the survivor came from state `j + 32`.
+    decisions: Vec<[u32; 2]>,
+}
+
+impl Viterbi {
+    pub fn new(isa: Isa, steps: usize) -> Viterbi {
+        let signs = GENERATOR_TAPS.map(|taps| {
+            let parity = |state: usize| taps.iter().fold(0, |parity, delay| parity ^ ((state << 1) >> delay & 1));
+            [0, LANES].map(|first| Reals(std::array::from_fn(|lane| 1.0 - 2.0 * parity(first + lane) as f32)))
+        });
+        Viterbi { isa, signs, decisions: vec![[0; 2]; steps] }
+    }
+
+    /// `ratios` holds all of the first output's, then the second's; zero for punctured bits. Fills one bit per step.
+    pub fn decode(&mut self, ratios: &[f32], bits: &mut [u8]) {
+        dispatch!(self.isa, s => self.forward(s, ratios));
+        let mut state = 0;
+        for (bit, decisions) in bits.iter_mut().zip(&self.decisions).rev() {
+            *bit = (state & 1) as u8;
+            state = (state >> 1) + 32 * (decisions[state & 1] as usize >> (state >> 1) & 1);
+        }
+    }
+
+    #[inline(always)]
+    fn forward<S: Simd>(&mut self, s: S, ratios: &[f32]) {
+        let (first, second) = ratios.split_at(self.decisions.len());
+        let mut metrics = [splat(s, -1e30); 4];
+        metrics[0][0] = 0.0;
+        for (step, decisions) in self.decisions.iter_mut().enumerate() {
+            let old = metrics;
+            *decisions = [0; 2];
+            unrolled!(half < 2, {
+                // Both generators use the newest and the oldest bit, so one metric serves a butterfly's four branches.
+                let (low, high) = (old[half % 2], old[half % 2 + 2]);
+                let branch = self.signs[0][half % 2]
+                    .load(s)
+                    .mul_add(first[step], self.signs[1][half % 2].load(s) * second[step]);
+                let (zero, one) = ((low + branch, high - branch), (low - branch, high + branch));
+                decisions[0] |= (zero.1.simd_gt(zero.0).to_bitmask() as u32) << (half % 2 * LANES);
+                decisions[1] |= (one.1.simd_gt(one.0).to_bitmask() as u32) << (half % 2 * LANES);
+                (metrics[half % 2 * 2], metrics[half % 2 * 2 + 1]) = zero.0.max(zero.1).interleave(one.0.max(one.1));
+            });
+            if step % 64 == 63 {
+                let drift = splat(s, metrics[0].reduce_max());
+                unrolled!(quarter < 4, { metrics[quarter] -= drift });
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::modem::code::{Code, CodeRate, TAIL_BITS};
+    use crate::simd::Row;
+    use crate::testing::random_lanes;
+
+    #[test]
+    fn it_finds_the_codeword_that_exhaustive_search_finds() {
+        const INFORMATION: usize = 9;
+        let code = Code::new(CodeRate::Half, 1, 2 * (INFORMATION + TAIL_BITS));
+        for (isa, seed) in Isa::available().into_iter().flat_map(|isa| (0..20).map(move |seed| (isa, seed))) {
+            let noise = random_lanes(seed, 2);
+            let ratios: Vec<f32> = (0..2 * code.steps).map(|index| noise.at(index).re).collect();
+            let score = |word: &usize| {
+                let (mut padded, mut outputs) = ([0; INFORMATION + 2 * TAIL_BITS], vec![0; 2 * code.steps]);
+                (0..INFORMATION).for_each(|bit| padded[TAIL_BITS + bit] = (word >> bit & 1) as u16);
+                code.encode(&padded, &mut outputs);
+                outputs
+                    .iter()
+                    .zip(&ratios)
+                    .map(|(&bit, &ratio)| f64::from(ratio) * (1.0 - 2.0 * f64::from(bit)))
+                    .sum::<f64>()
+            };
+            let best = (0..1 << INFORMATION).max_by(|a, b| score(a).total_cmp(&score(b))).unwrap();
+            let mut bits = vec![9; code.steps];
+            Viterbi::new(isa, code.steps).decode(&ratios, &mut bits);
+            assert_eq!(bits, (0..code.steps).map(|bit| (best >> bit & 1) as u8).collect::<Vec<_>>());
+        }
+    }
+}

@@ -1,0 +1,235 @@
+//! The frame around the data, as `docs/frames.md` describes it. Its fixed symbols are all ±1 times one DAC point.
+
+use super::Grid;
+use crate::random::{self, Purpose};
+use crate::simd::{Lanes, Row};
+use num_complex::Complex32;
+use rand::RngExt;
+
+pub const SMALLEST_FFT: usize = 32;
+pub const FEWEST_SUBCARRIERS: usize = 16;
+
+/// The position of the first reference symbol; two preamble symbols come before it.
+pub const FIRST_REFERENCE: usize = 2;
+
+const HEADER_BITS: usize = 24;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SymbolKind {
+    Preamble,
+    Reference,
+    Header(usize),
+    Sounding(usize),
+    Pilot(usize),
+    Data(usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Header {
+    pub number: u16,
+    /// False while the transmitter has no channel to precode with.
+    pub carries_data: bool,
+}
+
+impl Header {
+    fn word(self) -> u32 {
+        let payload = u32::from(self.number) << 1 | u32::from(self.carries_data);
+        // CRC-7, started at all ones so that an all-zero word is invalid.
+        let check = (0..17)
+            .rev()
+            .fold(0x7f, |check: u32, bit| (check << 1 & 0x7f) ^ ((check >> 6 ^ payload >> bit & 1) * 0x09));
+        payload << 7 | check
+    }
+
+    pub fn from_word(word: u32) -> Option<Header> {
+        let header = Header { number: (word >> 8) as u16, carries_data: word >> 7 & 1 == 1 };
+        (header.word() == word).then_some(header)
+    }
+}
+
+/// How many symbols of each kind a frame has.
+#[derive(Clone, Copy, Debug)]
+pub struct FrameLayout {
+    /// Header bits that each header symbol carries in its cyclic shift.
+    pub digit_bits: usize,
+    /// The length of the orthogonal covers: the antennas, rounded up to a power of two.
+    pub covers: usize,
+    pub pilots: usize,
+    pub data: usize,
+}
+
+impl FrameLayout {
+    pub fn new(grid: &Grid, antennas: usize, pilots: usize, data: usize) -> FrameLayout {
+        // Shifts at least two resolution cells apart stay distinct behind the receiver's band limit.
+        let digit_bits = (grid.subcarriers / 2).max(2).ilog2().min(8) as usize;
+        FrameLayout { digit_bits, covers: antennas.next_power_of_two(), pilots, data }
+    }
+
+    pub fn header_symbols(&self) -> usize {
+        HEADER_BITS.div_ceil(self.digit_bits)
+    }
+
+    pub fn first_sounding(&self) -> usize {
+        FIRST_REFERENCE + 1 + self.header_symbols()
+    }
+
+    pub fn middle_reference(&self) -> usize {
+        self.first_sounding() + 2 * self.covers
+    }
+
+    pub fn first_pilot(&self) -> usize {
+        self.middle_reference() + 1
+    }
+
+    pub fn first_data(&self) -> usize {
+        self.first_pilot() + self.pilots
+    }
+
+    pub fn last_reference(&self) -> usize {
+        self.first_data() + self.data
+    }
+
+    pub fn symbols(&self) -> usize {
+        self.last_reference() + 1
+    }
+
+    pub fn kind(&self, position: usize) -> SymbolKind {
+        match position {
+            _ if position < FIRST_REFERENCE => SymbolKind::Preamble,
+            _ if [FIRST_REFERENCE, self.middle_reference(), self.last_reference()].contains(&position) => {
+                SymbolKind::Reference
+            }
+            _ if position < self.first_sounding() => SymbolKind::Header(position - FIRST_REFERENCE - 1),
+            _ if position < self.first_pilot() => SymbolKind::Sounding(position - self.first_sounding()),
+            _ if position < self.first_data() => SymbolKind::Pilot(position - self.first_pilot()),
+            _ => SymbolKind::Data(position - self.first_data()),
+        }
+    }
+
+    /// The position at which the run of fixed, pilot or data symbols around `position` ends.
+    pub fn end_of_run(&self, position: usize) -> usize {
+        [self.first_pilot(), self.first_data(), self.last_reference()]
+            .into_iter()
+            .find(|&end| end > position)
+            .unwrap_or(self.symbols())
+    }
+
+    pub fn digit_shift(&self, grid: &Grid, digit: usize) -> usize {
+        (digit * grid.fft) >> self.digit_bits
+    }
+
+    /// The address of a pilot's or a data symbol's bits. It wraps with the header's frame number.
+    pub fn address(&self, number: u16, kind: SymbolKind) -> u64 {
+        let (per_frame, index) = match kind {
+            SymbolKind::Pilot(index) => (self.pilots, index),
+            SymbolKind::Data(index) => (self.data, index),
+            _ => (0, 0),
+        };
+        u64::from(number) * per_frame as u64 + index as u64
+    }
+}
+
+/// An entry of the Hadamard matrix.
+pub fn cover(antenna: usize, slot: usize) -> f32 {
+    if (antenna & slot).count_ones().is_multiple_of(2) { 1.0 } else { -1.0 }
+}
+
+/// The ±1 sequences of the fixed symbols.
+pub struct FrameSequences {
+    pub layout: FrameLayout,
+    grid: Grid,
+    pub preamble: Vec<f32>,
+    pub reference: Vec<f32>,
+    pub sounding: [Vec<f32>; 2],
+    /// The DAC point that stands for +1.
+    pub point: Complex32,
+}
+
+impl FrameSequences {
+    pub fn new(grid: Grid, layout: FrameLayout, point: Complex32) -> FrameSequences {
+        let signs = |index: u64| -> Vec<f32> {
+            let mut stream = random::stream(0, Purpose::Preamble, index);
+            (0..grid.fft).map(|_| if stream.random() { 1.0 } else { -1.0 }).collect()
+        };
+        FrameSequences {
+            layout,
+            grid,
+            preamble: signs(0),
+            reference: signs(1),
+            sounding: sounding_pair(grid.fft),
+            point,
+        }
+    }
+
+    /// Fills `rows` (axes: antenna, time block) at unit amplitude. A frame without data sends references in its place.
+    pub fn write(&self, header: Header, kind: SymbolKind, rows: &mut [Lanes]) {
+        let fft = self.grid.fft;
+        for (antenna, row) in rows.chunks_exact_mut(self.grid.time_blocks()).enumerate() {
+            // One beam could put a user in a null. Four groups of antennas, a sample apart, make four beams.
+            let (spread_sign, spread_shift) = (rudin_shapiro(antenna / 4), fft - 1 + antenna % 4);
+            let (sequence, sign, shift) = match kind {
+                SymbolKind::Preamble => (&self.preamble, spread_sign, spread_shift),
+                SymbolKind::Sounding(index) => (&self.sounding[index % 2], cover(antenna, index / 2), 0),
+                SymbolKind::Header(index) => {
+                    let digit = header.word() as usize >> (index * self.layout.digit_bits)
+                        & ((1 << self.layout.digit_bits) - 1);
+                    (&self.reference, spread_sign, spread_shift + self.layout.digit_shift(&self.grid, digit))
+                }
+                _ => (&self.reference, spread_sign, spread_shift),
+            };
+            let (start, wrapped) = sequence.split_at(fft - shift % fft);
+            row[row.len() - 1] = Lanes::ZERO;
+            for (sample, value) in wrapped.iter().chain(start).enumerate() {
+                row.put(sample, self.point * (sign * value));
+            }
+        }
+    }
+}
+
+fn rudin_shapiro(index: usize) -> f32 {
+    cover(index, index >> 1)
+}
+
+/// Two sequences whose power spectra add up to a constant: exactly for a power of two, where they are a Golay pair,
+/// and roughly for other lengths, where they are the signs of a chirp's two parts.
+fn sounding_pair(length: usize) -> [Vec<f32>; 2] {
+    [0, 1].map(|member| {
+        let sample = |n: usize| {
+            if length.is_power_of_two() {
+                return rudin_shapiro(member * length + n);
+            }
+            let turns = (n * (n + length % 2) % (2 * length)) as f32 / (2 * length) as f32;
+            (std::f32::consts::TAU * (turns + 0.125 + 0.25 * member as f32)).cos().signum()
+        };
+        (0..length).map(sample).collect()
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn summed_power(length: usize, bin: usize) -> f32 {
+        let turn = -std::f32::consts::TAU / length as f32;
+        let spectrum = |sequence: &Vec<f32>| -> Complex32 {
+            sequence.iter().enumerate().map(|(n, value)| Complex32::cis(turn * (n * bin % length) as f32) * value).sum()
+        };
+        sounding_pair(length).iter().map(|sequence| spectrum(sequence).norm_sqr()).sum::<f32>() / (2 * length) as f32
+    }
+
+    #[test]
+    fn sounding_covers_every_bin() {
+        assert!((0..128).all(|bin| (summed_power(128, bin) - 1.0).abs() < 1e-3));
+        for length in [48, 96, 100, 384, 1536] {
+            assert!((0..length).all(|bin| summed_power(length, bin) > 0.05), "{length}");
+        }
+    }
+
+    #[test]
+    fn a_header_survives_and_any_single_flipped_bit_is_caught() {
+        for header in [0, 1, 777, u16::MAX].map(|number| Header { number, carries_data: number % 2 == 1 }) {
+            assert_eq!(Header::from_word(header.word()), Some(header));
+            assert!((0..HEADER_BITS).all(|bit| Header::from_word(header.word() ^ 1 << bit).is_none()));
+        }
+    }
+}

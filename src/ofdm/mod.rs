@@ -1,0 +1,8 @@
+//! The OFDM waveform: which subcarriers are used, the transform to and from time, and the frame around the data.
+
+pub mod frame;
+mod grid;
+mod transform;
+
+pub use grid::Grid;
+pub use transform::{Transform, TransformScratch};

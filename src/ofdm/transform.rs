@@ -1,0 +1,158 @@
+//! The unitary DFT between slots and time samples, for any size.
+
+use super::Grid;
+use crate::simd::fft::{ABSENT, LaneFft};
+use crate::simd::{Isa, LANES, Lanes, Row};
+use num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
+use std::sync::Arc;
+
+pub struct Transform {
+    grid: Grid,
+    engine: Engine,
+}
+
+enum Engine {
+    Identity,
+    Lanes { inverse: LaneFft, forward: LaneFft },
+    AnySize { inverse: Arc<dyn Fft<f32>>, forward: Arc<dyn Fft<f32>> },
+}
+
+#[derive(Default)]
+pub struct TransformScratch {
+    lanes: Vec<Lanes>,
+    bins: Vec<Complex32>,
+    spare: Vec<Complex32>,
+}
+
+impl Transform {
+    pub fn new(isa: Isa, grid: Grid) -> Transform {
+        let engine = if grid.fft == 1 { Some(Engine::Identity) } else { lane_engine(isa, &grid) };
+        engine.map_or_else(|| Transform::by_rustfft(grid), |engine| Transform { grid, engine })
+    }
+
+    pub fn by_rustfft(grid: Grid) -> Transform {
+        let mut planner = FftPlanner::new();
+        let (inverse, forward) = (planner.plan_fft_inverse(grid.fft), planner.plan_fft_forward(grid.fft));
+        Transform { grid, engine: Engine::AnySize { inverse, forward } }
+    }
+
+    pub fn scratch(&self) -> TransformScratch {
+        let mut scratch = TransformScratch::default();
+        match &self.engine {
+            Engine::Identity => {}
+            Engine::Lanes { inverse, .. } => scratch.lanes = vec![Lanes::ZERO; inverse.work_len()],
+            Engine::AnySize { inverse, forward } => {
+                let spare = inverse.get_inplace_scratch_len().max(forward.get_inplace_scratch_len());
+                scratch.bins = vec![Complex32::ZERO; self.grid.fft];
+                scratch.spare = vec![Complex32::ZERO; spare];
+            }
+        }
+        scratch
+    }
+
+    /// Rows of slots to rows of samples. Empty slots must be zero. Lanes past the last sample come out zero.
+    pub fn synthesize(&self, spectra: &[Lanes], samples: &mut [Lanes], scratch: &mut TransformScratch) {
+        let grid = &self.grid;
+        match &self.engine {
+            Engine::Identity => samples.copy_from_slice(spectra),
+            Engine::Lanes { inverse, .. } => inverse.run(spectra, samples, &mut scratch.lanes),
+            Engine::AnySize { inverse, .. } => {
+                let unitary = (grid.fft as f32).sqrt().recip();
+                for (spectrum, samples) in spectra.chunks(grid.blocks()).zip(samples.chunks_mut(grid.time_blocks())) {
+                    scratch.bins.fill(Complex32::ZERO);
+                    for subcarrier in 0..grid.subcarriers {
+                        scratch.bins[grid.bin(subcarrier)] = spectrum.at(grid.slot(subcarrier)) * unitary;
+                    }
+                    inverse.process_with_scratch(&mut scratch.bins, &mut scratch.spare);
+                    samples[grid.time_blocks() - 1] = Lanes::ZERO;
+                    for (values, lanes) in scratch.bins.chunks(LANES).zip(samples) {
+                        values.iter().enumerate().for_each(|(lane, &value)| lanes.set(lane, value));
+                    }
+                }
+            }
+        }
+    }
+
+    /// Rows of samples to rows of slots. Empty slots come out with arbitrary values.
+    pub fn analyze(&self, samples: &[Lanes], spectra: &mut [Lanes], scratch: &mut TransformScratch) {
+        let grid = &self.grid;
+        match &self.engine {
+            Engine::Identity => spectra.copy_from_slice(samples),
+            Engine::Lanes { forward, .. } => forward.run(samples, spectra, &mut scratch.lanes),
+            Engine::AnySize { forward, .. } => {
+                let unitary = (grid.fft as f32).sqrt().recip();
+                for (samples, spectrum) in samples.chunks(grid.time_blocks()).zip(spectra.chunks_mut(grid.blocks())) {
+                    scratch.bins.iter_mut().enumerate().for_each(|(index, bin)| *bin = samples.at(index));
+                    forward.process_with_scratch(&mut scratch.bins, &mut scratch.spare);
+                    for subcarrier in 0..grid.subcarriers {
+                        spectrum.put(grid.slot(subcarrier), scratch.bins[grid.bin(subcarrier)] * unitary);
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn lane_engine(isa: Isa, grid: &Grid) -> Option<Engine> {
+    let vectors = grid.time_blocks();
+    if !LaneFft::supports(grid.fft) || grid.blocks() > vectors {
+        return None;
+    }
+    let in_time: Vec<u16> = (0..vectors as u16).collect();
+    let mut in_frequency = vec![ABSENT; vectors];
+    for block in 0..grid.blocks() {
+        in_frequency[(block + vectors - grid.dc_slot() / LANES) % vectors] = block as u16;
+    }
+    Some(Engine::Lanes {
+        inverse: LaneFft::new(isa, false, &in_frequency, &in_time)?,
+        forward: LaneFft::new(isa, true, &in_time, &in_frequency)?,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, random_lanes, wide};
+    use num_complex::Complex64;
+
+    #[test]
+    fn both_directions_match_f64_with_garbage_in_the_buffers() {
+        let sizes = [1, 2, 7, 12, 32, 100, 1536].into_iter().chain((6..=14).map(|bits| 1 << bits));
+        for fft in sizes {
+            for (isa, subcarriers) in
+                Isa::available().into_iter().flat_map(|isa| [fft, fft - 1, fft * 3 / 5, 1].map(|n| (isa, n)))
+            {
+                check(isa, Grid { fft, subcarriers: subcarriers.max(1), prefix: 0 });
+            }
+        }
+    }
+
+    fn check(isa: Isa, grid: Grid) {
+        const ROWS: usize = 5;
+        let transform = Transform::new(isa, grid);
+        let mut scratch = transform.scratch();
+        scratch.lanes = random_lanes(1, scratch.lanes.len());
+        let (values, mut spectra) = (random_lanes(2, ROWS * grid.blocks()), vec![Lanes::ZERO; ROWS * grid.blocks()]);
+        let index = |row: usize, slot: usize| row * grid.blocks() * LANES + slot;
+        for row in 0..ROWS {
+            grid.slots().for_each(|slot| spectra.put(index(row, slot), values.at(index(row, slot))));
+        }
+        let (mut samples, mut back) = (random_lanes(3, ROWS * grid.time_blocks()), random_lanes(4, spectra.len()));
+        transform.synthesize(&spectra, &mut samples, &mut scratch);
+        transform.analyze(&samples, &mut back, &mut scratch);
+        let reference = FftPlanner::<f64>::new().plan_fft_inverse(grid.fft);
+        for (row, samples) in samples.chunks(grid.time_blocks()).enumerate() {
+            let mut bins = vec![Complex64::ZERO; grid.fft];
+            for (subcarrier, slot) in grid.slots().enumerate() {
+                let value = wide(spectra.at(index(row, slot)));
+                bins[grid.frequency(subcarrier).rem_euclid(grid.fft as isize) as usize] =
+                    value / (grid.fft as f64).sqrt();
+                assert_close(back.at(index(row, slot)), value, 1e-5);
+            }
+            reference.process(&mut bins);
+            bins.resize(samples.len() * LANES, Complex64::ZERO);
+            bins.iter().enumerate().for_each(|(n, &expected)| assert_close(samples.at(n), expected, 1e-5));
+        }
+    }
+}

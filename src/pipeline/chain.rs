@@ -1,0 +1,87 @@
+//! The stages' shared, immutable parts, planned once from the settings.
+
+use super::Stage;
+use crate::error::Result;
+use crate::frontend::cs16::ENVELOPE;
+use crate::frontend::{Dac, FrontEnd};
+use crate::modem::{Code, Mapper};
+use crate::ofdm::Transform;
+use crate::ofdm::frame::FrameSequences;
+use crate::precode::{KnownGain, Precoder, Setup};
+use crate::scenario::Settings;
+use num_complex::Complex32;
+use std::sync::Arc;
+
+/// Signals without a constant envelope run this much lower in CS16, which puts their RMS 12 dB under full scale.
+const HEADROOM: f32 = 2.0 * std::f32::consts::SQRT_2;
+
+pub struct Chain {
+    pub settings: Settings,
+    pub mapper: Arc<Mapper>,
+    pub precoder: Precoder,
+    pub transform: Transform,
+    pub front_end: FrontEnd,
+    pub frames: Option<FrameSequences>,
+    /// From the units of the signal conventions to CS16.
+    pub cs16_scale: f32,
+    /// Whether CS16 output is the one-bit DAC's fixed levels.
+    pub writes_signs: bool,
+}
+
+impl Chain {
+    pub fn new(settings: Settings) -> Result<Chain> {
+        let (setup, front_end) = (&settings.setup, &settings.front_end);
+        let (grid, modulation) = (setup.grid, setup.constellation.modulation);
+        let code = settings.code.map(|(rate, span)| Code::new(rate, span, grid.subcarriers * modulation.bits()));
+        let precoder = (settings.precoder.build)(setup.clone())?;
+        let unequal = setup.linear.optimal_antenna_power && matches!(precoder, Precoder::Linear(_));
+        let bounded = match &front_end.amplifier {
+            Some(_) => front_end.linear_tail == 0 || setup.peak_limit.is_some(),
+            None => front_end.dac != Dac::Ideal && front_end.linear_tail == 0 && !unequal,
+        };
+        let point = front_end.dac.alphabet().first().copied().unwrap_or(Complex32::cis(std::f32::consts::FRAC_PI_4));
+        let converter = FrontEnd::new(setup.isa, &grid, setup.antennas, front_end)?;
+        Ok(Chain {
+            mapper: Arc::new(Mapper::new(setup.isa, settings.run.seed, grid, setup.users, modulation, code)),
+            transform: if settings.run.rustfft { Transform::by_rustfft(grid) } else { Transform::new(setup.isa, grid) },
+            frames: settings.frame.map(|layout| FrameSequences::new(grid, layout, point)),
+            cs16_scale: ENVELOPE / setup.envelope() / if bounded { 1.0 } else { HEADROOM },
+            writes_signs: converter.takes_signs() && bounded,
+            front_end: converter,
+            precoder,
+            settings,
+        })
+    }
+
+    pub fn setup(&self) -> &Setup {
+        &self.settings.setup
+    }
+
+    /// The users, then any dither.
+    pub fn streams(&self) -> usize {
+        self.setup().users + self.setup().linear.dummy_users
+    }
+
+    /// The stages before the sink. A symbol-level precoder does its own transforms.
+    pub fn stages(&self) -> &'static [Stage] {
+        match self.precoder {
+            Precoder::Linear(_) => &[Stage::Map, Stage::Precode, Stage::Ifft, Stage::Dac],
+            Precoder::SymbolLevel(_) => &[Stage::Map, Stage::Precode, Stage::Dac],
+        }
+    }
+
+    pub fn known_gain(&self) -> KnownGain {
+        match &self.precoder {
+            Precoder::Linear(_) => KnownGain::Declared,
+            Precoder::SymbolLevel(precoder) => precoder.gain_source(),
+        }
+    }
+
+    pub fn gain_varies_by_subcarrier(&self) -> bool {
+        matches!(&self.precoder, Precoder::Linear(linear) if linear.gain_varies_by_subcarrier())
+    }
+
+    pub fn gain_varies_by_symbol(&self) -> bool {
+        self.setup().peak_limit.is_some() || self.settings.precoder.name == "slp"
+    }
+}

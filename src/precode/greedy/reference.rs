@@ -1,0 +1,73 @@
+//! The infinite-resolution references of Sohrabi, Liu and Yu: each symbol within a total or per-antenna power limit.
+
+use super::range;
+use crate::channel::Channel;
+use crate::error::{Result, require};
+use crate::precode::linear::regularized_inverse;
+use crate::precode::{Job, KnownGain, Setup, SymbolLevel};
+use crate::simd::{Lanes, Row};
+use num_complex::Complex32;
+
+pub struct Reference {
+    setup: Setup,
+}
+
+pub struct Plan {
+    /// Axes: antenna, user.
+    weights: Vec<Complex32>,
+    gain: f32,
+}
+
+impl Reference {
+    pub fn new(setup: Setup) -> Result<Reference> {
+        require!(
+            setup.users <= setup.antennas,
+            "greedy with an ideal DAC is zero-forcing, which serves at most {} users; lower --users",
+            setup.antennas
+        );
+        Ok(Reference { setup })
+    }
+}
+
+impl SymbolLevel for Reference {
+    type Plan = Plan;
+    type Scratch = ();
+
+    fn known_gain(&self) -> KnownGain {
+        KnownGain::Declared
+    }
+
+    fn predicted_ser(&self, plan: &Plan, noise_power: f64) -> Option<f64> {
+        Some(range::symbol_error_rate(&self.setup.constellation, plan.gain.into(), noise_power))
+    }
+
+    fn plan(&self, channel: &Channel, _noise_power: f64) -> Result<Plan> {
+        let (Setup { isa, users, antennas, .. }, response) = (&self.setup, &channel.response);
+        let (gain, inverse) = (range::gain(&self.setup, response), regularized_inverse(*isa, response, 1e-9));
+        let total_magnitude: f32 = (0..*antennas).map(|antenna| response.at(0, 0, antenna).norm()).sum();
+        let weight = |antenna: usize, user: usize| -> Complex32 {
+            if self.setup.greedy.limit_each_antenna {
+                // Equation (15): every antenna at one amplitude, in phase at the user.
+                return Complex32::from_polar(total_magnitude.max(1e-18).recip(), -response.at(0, 0, antenna).arg());
+            }
+            (0..*users).map(|other| response.at(0, other, antenna).conj() * inverse.at(0, other, user)).sum()
+        };
+        Ok(Plan {
+            weights: (0..antennas * users).map(|index| weight(index / users, index % users) * gain).collect(),
+            gain,
+        })
+    }
+
+    fn scratch(&self) {}
+
+    fn precode(&self, plan: &Plan, _scratch: &mut (), job: Job) -> bool {
+        job.waveform.fill(Lanes::ZERO);
+        for (row, weights) in job.waveform.iter_mut().zip(plan.weights.chunks_exact(self.setup.users)) {
+            row.set(0, weights.iter().zip(job.symbols).map(|(weight, symbol)| weight * symbol.get(0)).sum());
+        }
+        // Under the per-antenna limit all antennas have one amplitude, so this limits each of them too.
+        job.waveform.scale(job.waveform.energy().max(1.0).sqrt().recip() as f32);
+        job.gains.fill(plan.gain);
+        true
+    }
+}

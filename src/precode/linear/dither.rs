@@ -1,0 +1,85 @@
+//! Dither in the channel's null space, which decorrelates the quantization error when users are few.
+//!
+//! The max-min designs serve it as dummy users with a target of their own. The others add it at a fixed power.
+
+use super::group::DesignSlots;
+use super::{Dither, Linear, LinearDesign, predict};
+use crate::channel::Channel;
+use crate::precode::DesignNotes;
+use crate::random::{self, Purpose, gaussian};
+use crate::simd::hermitian::OCTET;
+use crate::simd::{LANES, Matrices, Row};
+use nalgebra::DMatrix;
+use num_complex::Complex32;
+
+const FIRST_LEVEL: f64 = 1.0 / 32.0;
+const LEVEL_STEP: f64 = 1.6;
+const LEVELS: i32 = 16;
+
+pub fn design(linear: &Linear, slots: &DesignSlots, channel: &Channel, noise_power: f64) -> LinearDesign {
+    let extended = with_dummy_users(slots, linear.streams());
+    let (plain, plain_notes) = linear.solve(slots, &slots.response, noise_power, 0.0);
+    let at_level = |level: f64| {
+        let (weights, notes): (Matrices, DesignNotes) = if linear.method.balances() && level > 0.0 {
+            linear.solve(slots, &extended, noise_power, level)
+        } else {
+            (with_dither_columns(&plain, &extended, level), plain_notes)
+        };
+        linear.finish(slots, weights, DesignNotes { dither_level: level, ..notes })
+    };
+    if let Dither::Level(level) = linear.setup.linear.dither {
+        return at_level(level);
+    }
+    // The paper's line search: raise the level for as long as the weakest user gains, by the exact arcsine law.
+    let score = |design: &LinearDesign| predict::weakest_rate(&linear.setup, &channel.response, design, noise_power);
+    let mut best = at_level(0.0);
+    let mut best_score = score(&best);
+    for step in 0..LEVELS {
+        let design = at_level(FIRST_LEVEL * LEVEL_STEP.powi(step));
+        let score = score(&design);
+        if score <= best_score {
+            break;
+        }
+        (best, best_score) = (design, score);
+    }
+    best
+}
+
+/// The channel with more rows: orthogonal to the users' and to each other, and as strong as the mean user.
+fn with_dummy_users(slots: &DesignSlots, streams: usize) -> Matrices {
+    let (response, users, antennas) = (&slots.response, slots.response.rows, slots.response.columns);
+    let mut extended = Matrices::zeroed(response.blocks, streams, antennas);
+    for slot in (0..response.blocks * LANES).filter(|slot| slots.shares[slot / OCTET].0[slot % OCTET] > 0.0) {
+        let mut stream = random::stream(0, Purpose::NullSpace, slot as u64);
+        let columns = DMatrix::from_fn(antennas, streams, |antenna, column| {
+            if column < users { response.at(slot, column, antenna) } else { gaussian(&mut stream) }
+        });
+        let strength = columns.columns(0, users).norm() / (users as f32).sqrt();
+        let basis = columns.clone().qr().q();
+        for (row, antenna) in (0..streams).flat_map(|row| (0..antennas).map(move |antenna| (row, antenna))) {
+            let value = if row < users { columns[(antenna, row)] } else { basis[(antenna, row)] * strength };
+            extended.put(slot, row, antenna, value);
+        }
+    }
+    extended
+}
+
+/// `plain` with a column along each dummy user, at `level` times its power in all; the total power stays.
+fn with_dither_columns(plain: &Matrices, extended: &Matrices, level: f64) -> Matrices {
+    let (users, streams, antennas) = (plain.columns, extended.rows, plain.rows);
+    let mut weights = Matrices::zeroed(plain.blocks, antennas, streams);
+    for (slot, stream) in (0..plain.blocks * LANES).flat_map(|slot| (0..streams).map(move |stream| (slot, stream))) {
+        let norm = (0..antennas).map(|antenna| extended.at(slot, stream, antenna).norm_sqr()).sum::<f32>().sqrt();
+        let scale = (level / (streams - users) as f64).sqrt() as f32 / norm.max(1e-18);
+        for antenna in 0..antennas {
+            let value: Complex32 = if stream < users {
+                plain.at(slot, antenna, stream)
+            } else {
+                extended.at(slot, stream, antenna).conj() * scale
+            };
+            weights.put(slot, antenna, stream, value);
+        }
+    }
+    weights.values.scale((1.0 + level).sqrt().recip() as f32);
+    weights
+}

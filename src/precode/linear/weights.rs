@@ -1,0 +1,47 @@
+//! Designed weights in the form that the hot path multiplies.
+
+use super::group::fill_empty_slots;
+use crate::precode::Setup;
+use crate::simd::fixed::{FixedInput, FixedMatrices};
+use crate::simd::{Isa, Lanes, Matrices, dispatch, multiply};
+
+pub enum Weights {
+    Float(Isa, Matrices),
+    Fixed(FixedMatrices),
+}
+
+/// One OFDM symbol's streams, made ready for [`Weights::apply`].
+pub type WeightInput = FixedInput;
+
+impl Weights {
+    pub fn new(setup: &Setup, mut weights: Matrices) -> Weights {
+        if !setup.short_weights {
+            return Weights::Float(setup.isa, weights);
+        }
+        if setup.linear.group > 1 {
+            fill_empty_slots(&setup.grid, setup.linear.group, &mut weights);
+        }
+        Weights::Fixed(FixedMatrices::new(setup.isa, &weights, setup.linear.group))
+    }
+
+    /// `peak` bounds the magnitudes of `symbols` (axes: block, stream).
+    pub fn prepare(&self, symbols: &[Lanes], peak: f32, input: &mut WeightInput) {
+        if let Weights::Fixed(weights) = self {
+            weights.prepare(symbols, peak, input);
+        }
+    }
+
+    /// Fills `spectra` (axes: antenna, block) for the antennas from `first`, a multiple of the tile.
+    pub fn apply(&self, symbols: &[Lanes], input: &WeightInput, first: usize, spectra: &mut [Lanes]) {
+        match self {
+            Weights::Fixed(weights) => weights.multiply(input, first, spectra),
+            Weights::Float(isa, weights) => {
+                let (blocks, streams) = (weights.blocks, weights.columns);
+                let rows = first * streams..(first + spectra.len() / blocks) * streams;
+                dispatch!(*isa, s => for (block, symbols) in symbols.chunks_exact(streams).enumerate() {
+                    multiply(s, &weights.block(block)[rows.clone()], symbols, &mut spectra[block..], blocks);
+                })
+            }
+        }
+    }
+}

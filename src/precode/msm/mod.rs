@@ -1,0 +1,173 @@
+//! Maximum safety margin (Jedda, Mezghani, Swindlehurst and Nossek), for a flat channel and one carrier.
+//!
+//! A regular polygon with Q corners is the sum of Q / 2 line segments. Writing each antenna's sample as that sum
+//! turns the paper's polygon constraints into plain ranges, so more phases add columns but no rows.
+
+mod simplex;
+#[cfg(test)]
+mod tests;
+
+use super::{Job, KnownGain, Setup, SymbolLevel};
+use crate::channel::Channel;
+use crate::error::{Result, require};
+use crate::simd::{Lanes, Row};
+use num_complex::{Complex32, Complex64};
+use simplex::Simplex;
+use std::f64::consts::{PI, TAU};
+
+/// The tableau of the largest problem that is taken, in entries.
+const LARGEST_TABLEAU: usize = 1 << 24;
+
+#[derive(Clone, Debug)]
+pub struct MsmSettings {
+    /// Symbols that share one margin and one scale.
+    pub block: usize,
+    pub scale_per_user: bool,
+}
+
+pub struct Msm {
+    setup: Setup,
+    /// Half of each edge of the polygon whose corners are the DAC's points.
+    segments: Vec<Complex64>,
+    /// Columns: the margin, then these scales, then each symbol's antennas and segments.
+    scales: usize,
+}
+
+pub struct Plan {
+    /// What each segment of each antenna adds at each user. Axes: user, antenna, segment.
+    reach: Vec<Complex64>,
+    /// No margin or scale can be larger.
+    bound: f64,
+}
+
+pub struct Scratch {
+    simplex: Simplex,
+    solution: Vec<f64>,
+}
+
+impl Msm {
+    pub fn new(setup: Setup) -> Result<Msm> {
+        require!(
+            setup.grid.fft == 1,
+            "msm is for one carrier: use --fft 1, or with OFDM use squid, squid-fast, greedy, magiq or a linear precoder"
+        );
+        require!(
+            setup.taps == Some(1) || setup.taps.is_none(),
+            "msm is for a flat channel: use --channel rayleigh:1 or a file with one tap"
+        );
+        let phases = setup.dac.alphabet().len();
+        require!(
+            (4..=16).contains(&phases),
+            "msm needs 4, 8 or 16 phases: use --dac one-bit, phase:3 or phase:4, or squid for other DACs"
+        );
+        let half_edge = (PI / phases as f64).sin();
+        let segments =
+            (0..phases / 2).map(|edge| Complex64::from_polar(half_edge, TAU * edge as f64 / phases as f64)).collect();
+        let scales = match setup.constellation.modulation.is_psk() {
+            true => 0,
+            false if setup.msm.scale_per_user => setup.users,
+            false => 1,
+        };
+        let msm = Msm { setup, segments, scales };
+        let (rows, columns) = msm.size(msm.setup.msm.block);
+        require!(
+            rows * columns <= LARGEST_TABLEAU,
+            "msm's linear program would have {rows} rows and {columns} columns; lower --msm-block, --users or the DAC's phases"
+        );
+        Ok(msm)
+    }
+
+    fn columns_per_symbol(&self) -> usize {
+        self.setup.antennas * self.segments.len()
+    }
+
+    /// The most rows, and the columns, for this many symbols.
+    fn size(&self, symbols: usize) -> (usize, usize) {
+        (4 * self.setup.users * symbols + self.scales, 1 + self.scales + symbols * self.columns_per_symbol())
+    }
+
+    /// Solves the relaxed problem for antenna amplitudes of at most one. Returns whether it reached the optimum.
+    fn relax(&self, plan: &Plan, scratch: &mut Scratch, symbols: &[Lanes]) -> bool {
+        let (users, constellation) = (self.setup.users, &self.setup.constellation);
+        let (simplex, (rows, columns)) = (&mut scratch.simplex, self.size(symbols.len() / users));
+        simplex.reset(columns, |column| if column <= self.scales { (0.0, plan.bound) } else { (-1.0, 1.0) });
+        for (index, symbol) in symbols.iter().enumerate() {
+            let (user, first) = (index % users, 1 + self.scales + index / users * self.columns_per_symbol());
+            let reach = &plan.reach[user * self.columns_per_symbol()..][..self.columns_per_symbol()];
+            // The received value lies at least the margin beyond `threshold` scales, in the direction `normal`.
+            let mut keep_beyond = |normal: Complex64, threshold: f64| {
+                let antennas =
+                    reach.iter().enumerate().map(|(offset, step)| (first + offset, -(step * normal.conj()).re));
+                let scale = (self.scales > 0).then(|| (1 + user % self.scales, threshold));
+                simplex.constrain([(0, 1.0)].into_iter().chain(scale).chain(antennas));
+            };
+            let point = constellation.points[usize::from(constellation.decide(symbol.get(0)))];
+            let point = Complex64::new(point.re.into(), point.im.into());
+            if self.scales == 0 {
+                let turn = Complex64::cis(PI / 2.0 - PI / constellation.points.len() as f64);
+                keep_beyond(point * turn, 0.0);
+                if constellation.points.len() > 2 {
+                    keep_beyond(point * turn.conj(), 0.0);
+                }
+                continue;
+            }
+            for normal in [Complex64::ONE, -Complex64::ONE, Complex64::I, -Complex64::I] {
+                let level = ((point * normal.conj()).re / f64::from(constellation.unit)).round();
+                // The outermost points have no threshold behind them.
+                if level > 1.0 - f64::from(constellation.levels) {
+                    keep_beyond(normal, level - 1.0);
+                }
+            }
+        }
+        // Equation (37). Only a symbol with an inner level implies it.
+        (1..=self.scales).for_each(|scale| simplex.constrain([(0, 1.0), (scale, -1.0)].into_iter()));
+        simplex.solve(self.setup.iterations.unwrap_or(100 + 40 * rows), &mut scratch.solution)
+    }
+
+    /// A relaxed sample; `index` counts antennas through the block's symbols.
+    fn sample(&self, scratch: &Scratch, index: usize) -> Complex64 {
+        let amounts = &scratch.solution[1 + self.scales + index * self.segments.len()..];
+        self.segments.iter().zip(amounts).map(|(segment, amount)| segment * amount).sum()
+    }
+}
+
+impl SymbolLevel for Msm {
+    type Plan = Plan;
+    type Scratch = Scratch;
+
+    fn symbols_together(&self) -> usize {
+        self.setup.msm.block
+    }
+
+    fn known_gain(&self) -> KnownGain {
+        if self.scales == 0 { KnownGain::Fitted } else { KnownGain::Declared }
+    }
+
+    fn plan(&self, channel: &Channel, _noise_power: f64) -> Result<Plan> {
+        let links: Vec<Complex64> =
+            channel.response.block(0).iter().map(|link| Complex64::new(link.re[0].into(), link.im[0].into())).collect();
+        let strongest =
+            links.chunks(self.setup.antennas).map(|row| row.iter().map(|link| link.norm()).sum()).fold(0.0, f64::max);
+        let reach = links.iter().flat_map(|link| self.segments.iter().map(move |segment| link * segment)).collect();
+        Ok(Plan { reach, bound: strongest })
+    }
+
+    fn scratch(&self) -> Scratch {
+        let (rows, columns) = self.size(self.setup.msm.block);
+        Scratch { simplex: Simplex::with_capacity(self.setup.isa, rows, columns), solution: vec![0.0; columns] }
+    }
+
+    fn precode(&self, plan: &Plan, scratch: &mut Scratch, job: Job) -> bool {
+        let optimal = self.relax(plan, scratch, job.symbols);
+        job.waveform.fill(Lanes::ZERO);
+        for (index, row) in job.waveform.chunks_exact_mut(1).enumerate() {
+            let sample = self.sample(scratch, index);
+            row.put(0, Complex32::new(sample.re as f32, sample.im as f32));
+        }
+        for (index, gain) in job.gains.iter_mut().enumerate().filter(|_| self.scales > 0) {
+            let scale = scratch.solution[1 + index % self.setup.users % self.scales];
+            *gain = scale as f32 * self.setup.envelope() / self.setup.constellation.unit;
+        }
+        optimal
+    }
+}

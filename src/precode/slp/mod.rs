@@ -1,0 +1,254 @@
+//! The symbol-level precoder of Liu, Shao and Ma: the most likely correct detection under a peak limit, by ADMM.
+//!
+//! Samples are in units of the peak limit and the DFT is unitary.
+
+mod inner;
+mod likelihood;
+
+use super::frequency_step::{Equalizer, FrequencyStep, StepScratch};
+use super::{Job, KnownGain, Setup, SymbolLevel};
+use crate::channel::Channel;
+use crate::error::{Result, require};
+use crate::frontend::{Dac, PeakLimit};
+use crate::modem::Modulation;
+use crate::simd::{Cv, LANES, Lanes, Matrices, Planes, Reals, Row, SimdBase, dispatch, multiply, splat};
+use inner::{Solver, Subproblem};
+use num_complex::Complex32;
+
+pub const DEFAULT_ITERATIONS: usize = 30;
+pub const DEFAULT_PENALTY: f64 = 0.3;
+
+/// The noise is taken to be at least this share of zero-forcing's half distance between points. With less, the
+/// objective is flat at the starting point and ADMM would not move from it.
+const LEAST_DEVIATION: f32 = 0.6;
+
+#[derive(Clone, Debug)]
+pub struct SlpSettings {
+    pub penalty: f64,
+    pub loop_order: usize,
+    pub linear_tail: usize,
+    /// The paper's ψ̂ over the constant-envelope amplitude: the worst error that reaches a receiver's samples.
+    pub worst_distortion: f64,
+}
+
+pub struct Slp {
+    setup: Setup,
+    limit: PeakLimit,
+    step: FrequencyStep,
+}
+
+pub struct Plan {
+    zero_forcing: Equalizer,
+    gram: Matrices,
+    /// The largest absolute row sum of the Gram matrix in each slot, which bounds its eigenvalues.
+    gram_bound: Vec<Reals>,
+    deviations: Vec<f32>,
+}
+
+pub struct Scratch {
+    step: StepScratch,
+    solver: Solver,
+    /// The scaled multipliers, and while they are updated, the anchor: the clipped samples plus the multipliers.
+    multipliers: Planes,
+    levels: Vec<Lanes>,
+    anchor: Vec<Lanes>,
+    curvature: Vec<Reals>,
+    deviations: Vec<f32>,
+    occupancy: Vec<Reals>,
+}
+
+impl Slp {
+    pub fn new(setup: Setup) -> Result<Slp> {
+        require!(
+            setup.dac == Dac::Ideal,
+            "slp limits the peak for an amplifier or a ΣΔ loop: add --pa, --sigma-delta 1 or --dac ideal, or use squid with this DAC"
+        );
+        require!(
+            matches!(setup.constellation.modulation, Modulation::Qam(_)),
+            "slp is for QAM: use --modulation qpsk or 16qam and up, or --precoder zf with PSK"
+        );
+        require!(
+            setup.peak_limit.is_some() || !setup.driven,
+            "slp works to a peak limit: use --drive peak or 1db, or zf with --drive average"
+        );
+        require!(
+            setup.users <= setup.antennas,
+            "slp starts from zero-forcing, which serves at most {} users; lower --users",
+            setup.antennas
+        );
+        let limit = setup.peak_limit.unwrap_or(PeakLimit { level: setup.envelope(), per_part: false });
+        Ok(Slp { limit, step: FrequencyStep::new(&setup), setup })
+    }
+
+    /// The paper's estimate of the shaped distortion at a user: errors independent, with uniform magnitudes up to ψ̂.
+    /// A channel without paths gets the same sum from the differences of its own entries.
+    fn distortion(&self, channel: &Channel, user: usize) -> f64 {
+        let (SlpSettings { loop_order, linear_tail, worst_distortion, .. }, antennas) =
+            (self.setup.slp.clone(), self.setup.antennas);
+        if loop_order == 0 {
+            return 0.0;
+        }
+        let filter: &[f64] = if loop_order == 1 { &[1.0, -1.0] } else { &[1.0, -2.0, 1.0] };
+        // The error of antenna m leaves through the antennas from m on, as far as the array reaches.
+        let shaped = |antenna: usize, link: &dyn Fn(usize) -> Complex32| -> f64 {
+            let terms = filter.iter().zip(antenna..antennas).map(|(&weight, other)| link(other) * weight as f32);
+            terms.sum::<Complex32>().norm_sqr().into()
+        };
+        let summed = |link: &dyn Fn(usize) -> Complex32| {
+            (0..antennas - linear_tail).map(|antenna| shaped(antenna, link)).sum::<f64>()
+        };
+        let gain: f64 = match channel.paths.get(user) {
+            Some(paths) => paths
+                .iter()
+                .map(|path| path.power * summed(&|m| Complex32::cis((-path.spatial_frequency * m as f64) as f32)))
+                .sum(),
+            None => {
+                let grid = &self.setup.grid;
+                grid.slots().map(|slot| summed(&|antenna| channel.response.at(slot, user, antenna))).sum::<f64>()
+                    / grid.subcarriers as f64
+            }
+        };
+        gain * (worst_distortion * f64::from(self.setup.envelope())).powi(2) / 3.0
+    }
+
+    /// Starts from zero-forcing at the peak limit.
+    fn start(&self, plan: &Plan, scratch: &mut Scratch, symbols: &[Lanes], samples: &mut [Lanes]) {
+        let constellation = &self.setup.constellation;
+        for (index, (levels, symbol)) in scratch.levels.iter_mut().zip(symbols).enumerate() {
+            let mask = &scratch.occupancy[index / self.setup.users].0;
+            let nearest = |lane: usize| constellation.points[usize::from(constellation.decide(symbol.get(lane)))];
+            *levels = Lanes::from_fn(|lane| nearest(lane) / constellation.unit * mask[lane]);
+        }
+        plan.zero_forcing.invert(&self.setup, &mut scratch.step, &scratch.levels);
+        self.step.synthesize(&mut scratch.step, |offset, rows| samples[offset..][..rows.len()].copy_from_slice(rows));
+        let scale = self.limit.peak_of(self.setup.isa, samples).max(1e-12).recip();
+        samples.scale(scale);
+        scratch.solver.start(scale);
+        scratch.multipliers.fill(Lanes::ZERO);
+        for (deviation, &planned) in scratch.deviations.iter_mut().zip(&plan.deviations) {
+            *deviation = planned.max(LEAST_DEVIATION * scale);
+        }
+        let steepest = scratch.deviations.iter().copied().fold(f32::MAX, f32::min).powi(-2);
+        for ((curvature, bound), mask) in scratch.curvature.iter_mut().zip(&plan.gram_bound).zip(&scratch.occupancy) {
+            *curvature = Reals(std::array::from_fn(|lane| (2.0 * steepest * bound.0[lane]).max(1e-20) * mask.0[lane]));
+        }
+    }
+
+    /// Equation (36a), and the spectrum of the anchor for (36b).
+    fn project(&self, plan: &Plan, scratch: &mut Scratch, samples: &[Lanes]) {
+        let (isa, users) = (self.setup.isa, self.setup.users);
+        self.step.analyze(&mut scratch.step, |offset, rows| {
+            dispatch!(isa, s => for ((row, sample), multiplier) in rows.iter_mut().zip(&samples[offset..]).zip(&mut scratch.multipliers[offset..]) {
+                let (free, one) = (sample.load(s) - multiplier.load(s), splat(s, 1.0));
+                row.store(if self.limit.per_part { free.clip_parts(one) } else { free.clip_magnitude(one) } + multiplier.load(s));
+                *multiplier = *row;
+            })
+        });
+        dispatch!(isa, s => for (block, anchor) in scratch.anchor.chunks_exact_mut(users).enumerate() {
+            scratch.step.propagate(s, &plan.zero_forcing.response, block);
+            anchor.copy_from_slice(&scratch.step.at_users);
+        });
+    }
+
+    /// The samples of the new spectrum, and equation (36c). Returns how far they moved, as a mean square.
+    fn update(&self, plan: &Plan, scratch: &mut Scratch, samples: &mut [Lanes]) -> f32 {
+        let (isa, mut movement) = (self.setup.isa, 0.0);
+        dispatch!(isa, s => for (block, dual) in scratch.solver.current.dual.chunks_exact(self.setup.users).enumerate() {
+            scratch.step.add_adjoint(s, &plan.zero_forcing.response, block, dual, &scratch.occupancy[block]);
+        });
+        self.step.synthesize(&mut scratch.step, |offset, rows| {
+            dispatch!(isa, s => {
+                let mut sum = splat(s, 0.0);
+                for ((row, sample), multiplier) in rows.iter().zip(&mut samples[offset..]).zip(&mut scratch.multipliers[offset..]) {
+                    sum += (row.load(s) - sample.load(s)).norm_sqr();
+                    multiplier.store(multiplier.load(s) - row.load(s));
+                    *sample = *row;
+                }
+                movement += sum.reduce_sum();
+            })
+        });
+        movement / (self.setup.antennas * self.setup.grid.fft) as f32
+    }
+}
+
+impl SymbolLevel for Slp {
+    type Plan = Plan;
+    type Scratch = Scratch;
+
+    fn known_gain(&self) -> KnownGain {
+        KnownGain::Declared
+    }
+
+    fn plan(&self, channel: &Channel, noise_power: f64) -> Result<Plan> {
+        let (response, users) = (&channel.response, self.setup.users);
+        let (mut gram, mut gram_bound) =
+            (Matrices::zeroed(response.blocks, users, users), vec![Reals::default(); response.blocks]);
+        dispatch!(self.setup.isa, s => for block in 0..response.blocks {
+            for user in 0..users {
+                let mut adjoint = response.row(block, user).to_vec();
+                for entry in &mut adjoint {
+                    entry.store(Cv::conj(entry.load(s)));
+                }
+                multiply(s, response.block(block), &adjoint, &mut gram.block_mut(block)[user..], users);
+            }
+        });
+        for (slot, user) in self.setup.grid.slots().flat_map(|slot| (0..users).map(move |user| (slot, user))) {
+            let bound = &mut gram_bound[slot / LANES].0[slot % LANES];
+            *bound = bound.max((0..users).map(|other| gram.at(slot, user, other).norm()).sum());
+        }
+        let deviation =
+            |user: usize| ((noise_power + self.distortion(channel, user)) / 2.0).sqrt() as f32 / self.limit.level;
+        Ok(Plan {
+            zero_forcing: Equalizer::new(&self.setup, response, 1e-6),
+            gram,
+            gram_bound,
+            deviations: (0..users).map(deviation).collect(),
+        })
+    }
+
+    fn scratch(&self) -> Scratch {
+        let Setup { grid, users, antennas, .. } = self.setup;
+        Scratch {
+            step: self.step.scratch(users),
+            solver: Solver::new(&self.setup),
+            multipliers: Planes::zeroed(antennas, grid.time_blocks()),
+            levels: vec![Lanes::ZERO; grid.blocks() * users],
+            anchor: vec![Lanes::ZERO; grid.blocks() * users],
+            curvature: vec![Reals::default(); grid.blocks()],
+            deviations: vec![0.0; users],
+            occupancy: grid.occupancy(),
+        }
+    }
+
+    fn precode(&self, plan: &Plan, scratch: &mut Scratch, job: Job) -> bool {
+        self.start(plan, scratch, job.symbols, job.waveform);
+        let (mut cost, mut converged) = (f64::MAX, false);
+        for _ in 0..self.setup.iterations.unwrap_or(DEFAULT_ITERATIONS) {
+            self.project(plan, scratch, job.waveform);
+            let before = std::mem::replace(
+                &mut cost,
+                scratch.solver.solve(&Subproblem {
+                    setup: &self.setup,
+                    gram: &plan.gram,
+                    curvature: &scratch.curvature,
+                    deviations: &scratch.deviations,
+                    levels: &scratch.levels,
+                    anchor: &scratch.anchor,
+                    penalty: self.setup.slp.penalty as f32,
+                }),
+            );
+            let movement = self.update(plan, scratch, job.waveform);
+            converged = movement <= 1e-5 && (cost - before).abs() <= 1e-3 * cost;
+            if converged {
+                break;
+            }
+        }
+        // ADMM stopped early leaves peaks above the limit.
+        let scale = self.limit.level / self.limit.peak_of(self.setup.isa, job.waveform).max(1e-12) * (1.0 - 1e-6);
+        job.waveform.scale(scale);
+        for (gain, half_distance) in job.gains.iter_mut().zip(&scratch.solver.current.scales) {
+            *gain = half_distance * scale / self.setup.constellation.unit;
+        }
+        converged
+    }
+}

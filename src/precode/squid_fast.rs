@@ -1,0 +1,135 @@
+//! `squid-fast`: SQUID's two steps, arranged to need a third of the iterations.
+//!
+//! SQUID converges to the optimum of a convex relaxation and then rounds it. Here each iteration doubles the samples
+//! before clipping them, which drives them onto the DAC's points, while a growing correction with memory cancels the
+//! error that this causes at the users. The clip level is the DAC's own, so there is no level to search for.
+//!
+//! The constants come from a numerical search for the lowest 16-QAM BER on Rayleigh channels, 32 × 8 and 64 × 8.
+
+use super::frequency_step::{Equalizer, FrequencyStep, StepScratch};
+use super::squid::Hull;
+use super::{Job, KnownGain, Setup, SymbolLevel};
+use crate::channel::Channel;
+use crate::error::Result;
+use crate::simd::{Lanes, Row, SimdBase, dispatch, splat};
+
+pub const DEFAULT_ITERATIONS: usize = 7;
+
+/// The Gram matrix's ridge per user, on top of the noise power.
+const RIDGE: f64 = 0.21;
+/// The start is the regularized solution at this multiple of the DAC's amplitude, aiming at this share of its gain.
+const FIRST_DRIVE: f32 = 2.67;
+const FIRST_GAIN: f32 = 0.74;
+/// How much the noise counts when the gain is refitted.
+const NOISE_WEIGHT: f64 = 1.4;
+
+/// Each of these runs linearly from the first iteration to the last.
+const PUSH: [f32; 2] = [2.07, 2.15];
+const MEMORY: [f32; 2] = [0.22, 0.4];
+const STEP: [f32; 2] = [1.25, 4.07];
+
+pub struct SquidFast {
+    setup: Setup,
+    hull: Hull,
+    /// The hull's size when the DAC's points are on its rim.
+    level: f32,
+    step: FrequencyStep,
+}
+
+pub struct Plan {
+    equalizer: Equalizer,
+    noise_energy: f32,
+}
+
+pub struct Scratch {
+    step: StepScratch,
+    /// The error at the users, with its memory. Axes: block, user.
+    error: Vec<Lanes>,
+}
+
+impl SquidFast {
+    pub fn new(setup: Setup) -> Result<SquidFast> {
+        let hull = Hull::of(&setup, "squid-fast")?;
+        let level = setup.envelope() * if hull == Hull::Square { std::f32::consts::FRAC_1_SQRT_2 } else { 1.0 };
+        Ok(SquidFast { hull, level, step: FrequencyStep::new(&setup), setup })
+    }
+
+    /// Leaves the correction toward `gain` in the scratch's spectra. Returns the gain that fits what was received.
+    fn correct(&self, plan: &Plan, scratch: &mut Scratch, symbols: &[Lanes], gain: f32, memory: f32) -> f32 {
+        let (Equalizer { response, inverse }, users) = (&plan.equalizer, self.setup.users);
+        dispatch!(self.setup.isa, s => {
+            let (mut energy, mut overlap) = (splat(s, 0.0), splat(s, 0.0));
+            for (block, (symbols, errors)) in symbols.chunks_exact(users).zip(scratch.error.chunks_exact_mut(users)).enumerate() {
+                scratch.step.propagate(s, response, block);
+                for ((received, symbol), error) in scratch.step.at_users.iter_mut().zip(symbols).zip(errors) {
+                    (energy, overlap) = (energy + received.load(s).norm_sqr(), overlap + received.load(s).dot(symbol.load(s)));
+                    error.store(symbol.load(s) * gain - received.load(s) + error.load(s) * memory);
+                    *received = *error;
+                }
+                scratch.step.correct(s, response, inverse, block);
+            }
+            let (energy, overlap) = (energy.reduce_sum(), overlap.reduce_sum());
+            if overlap > 1e-6 * energy.max(1e-20) { (energy + plan.noise_energy) / overlap } else { gain }
+        })
+    }
+}
+
+impl SymbolLevel for SquidFast {
+    type Plan = Plan;
+    type Scratch = Scratch;
+
+    fn known_gain(&self) -> KnownGain {
+        KnownGain::Fitted
+    }
+
+    fn plan(&self, channel: &Channel, noise_power: f64) -> Result<Plan> {
+        let users = self.setup.users as f64;
+        let noise_energy = (NOISE_WEIGHT * noise_power * users * self.setup.grid.subcarriers as f64) as f32;
+        Ok(Plan {
+            equalizer: Equalizer::new(&self.setup, &channel.response, users * (noise_power + RIDGE)),
+            noise_energy,
+        })
+    }
+
+    fn scratch(&self) -> Scratch {
+        Scratch {
+            step: self.step.scratch(self.setup.users),
+            error: vec![Lanes::ZERO; self.setup.grid.blocks() * self.setup.users],
+        }
+    }
+
+    fn precode(&self, plan: &Plan, scratch: &mut Scratch, job: Job) -> bool {
+        let (&Setup { isa, grid, users, antennas, .. }, state) = (&self.setup, job.waveform);
+        let mut energy = 0.0;
+        plan.equalizer.invert(&self.setup, &mut scratch.step, job.symbols);
+        self.step.synthesize(&mut scratch.step, |offset, rows| {
+            state[offset..][..rows.len()].copy_from_slice(rows);
+            energy += dispatch!(isa, _s => rows.energy());
+        });
+        let full_power = (grid.subcarriers as f64 / energy.max(1e-30)).sqrt() as f32;
+        let (mut gain, mut drive) = (FIRST_GAIN * full_power, FIRST_DRIVE * full_power);
+        scratch.error.fill(Lanes::ZERO);
+        // The more samples there are for each symbol, the less of a correction survives the clipping.
+        let freedom = (antennas * grid.fft) as f32 / (users * grid.subcarriers) as f32
+            * if self.hull == Hull::Line { 0.5 } else { 1.0 };
+        let iterations = self.setup.iterations.unwrap_or(DEFAULT_ITERATIONS);
+        for iteration in 0..iterations {
+            let now =
+                |[first, last]: [f32; 2]| first + (last - first) * iteration as f32 / (iterations - 1).max(1) as f32;
+            let (push, step) = (now(PUSH), now(STEP) * freedom.sqrt());
+            self.step.analyze(&mut scratch.step, |offset, rows| {
+                dispatch!(isa, s => for (row, state) in rows.iter_mut().zip(&mut state[offset..]) {
+                    row.store(self.hull.clip(s, state.load(s) * drive, self.level));
+                    *state = *row;
+                })
+            });
+            (gain, drive) = (self.correct(plan, scratch, job.symbols, gain, now(MEMORY)), 1.0);
+            self.step.synthesize(&mut scratch.step, |offset, rows| {
+                dispatch!(isa, s => for (state, row) in state[offset..].iter_mut().zip(rows) {
+                    state.store(state.load(s) * push + row.load(s) * step);
+                })
+            });
+        }
+        gain.is_finite()
+    }
+}

@@ -1,0 +1,48 @@
+//! Randomness addressed by seed, purpose and index, so that no result depends on threads or shards.
+
+use num_complex::Complex32;
+use rand::{Rng, RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+pub type Stream = Xoshiro256PlusPlus;
+
+/// The numbers are part of the recording format: a receiver regenerates the data from them.
+#[derive(Clone, Copy)]
+pub enum Purpose {
+    Data = 1,
+    Dither = 2,
+    Channel = 3,
+    Noise = 4,
+    EstimationError = 5,
+    Interleaver = 6,
+    Pilot = 7,
+    NullSpace = 8,
+    Preamble = 9,
+}
+
+pub fn stream(seed: u64, purpose: Purpose, index: u64) -> Stream {
+    Stream::seed_from_u64(mix(mix(mix(seed) ^ purpose as u64) ^ index))
+}
+
+/// The SplitMix64 finalizer: neighbouring addresses give unrelated streams.
+fn mix(value: u64) -> u64 {
+    let value = value.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    let value = (value ^ (value >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let value = (value ^ (value >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    value ^ (value >> 31)
+}
+
+/// A circular Gaussian sample of unit power.
+#[inline]
+pub fn gaussian(stream: &mut Stream) -> Complex32 {
+    Complex32::new(stream.sample(StandardNormal), stream.sample(StandardNormal)) * std::f32::consts::FRAC_1_SQRT_2
+}
+
+/// Fills `words`, whose length is a multiple of four, with random bits.
+#[inline]
+pub fn fill_words(stream: &mut Stream, words: &mut [u16]) {
+    for four in words.as_chunks_mut::<4>().0 {
+        *four = bytemuck::cast(stream.next_u64());
+    }
+}

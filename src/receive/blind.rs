@@ -1,0 +1,68 @@
+//! A receiver's gain from the size of what it receives, with no knowledge of the data or the channel.
+
+use crate::modem::Constellation;
+use crate::ofdm::Grid;
+use crate::simd::{LANES, Planes, Reals, Row};
+
+/// Received values that one estimate averages over, where there are that many.
+const AVERAGED: usize = 128;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BlindLaw {
+    /// The received power less the noise: (27) of Jacobsson et al.
+    Power,
+    /// The mean of `|Re| + |Im|`: (65) of Jedda et al.
+    Magnitude,
+}
+
+/// The symbols and neighbouring subcarriers that share an estimate.
+#[derive(Clone, Copy, Debug)]
+pub struct BlindWindow {
+    pub law: BlindLaw,
+    pub symbols: usize,
+    pub per_subcarrier: bool,
+}
+
+impl BlindWindow {
+    pub fn new(law: BlindLaw, grid: &Grid, varies_by_subcarrier: bool, varies_by_symbol: bool) -> BlindWindow {
+        let symbols = match (varies_by_symbol && grid.subcarriers >= LANES, varies_by_subcarrier) {
+            (true, _) => 1,
+            (false, true) => AVERAGED,
+            (false, false) => AVERAGED.div_ceil(grid.subcarriers),
+        };
+        BlindWindow { law, symbols, per_subcarrier: varies_by_subcarrier }
+    }
+
+    /// Fills `gains` (axes: user, block) from `received` symbols. `sums` has one more entry than there are subcarriers.
+    pub fn estimate(
+        &self,
+        grid: &Grid,
+        constellation: &Constellation,
+        noise_power: f64,
+        received: &[Planes],
+        sums: &mut [f64],
+        gains: &mut [Reals],
+    ) {
+        let size = |value: num_complex::Complex32| {
+            f64::from(if self.law == BlindLaw::Power { value.norm_sqr() } else { value.l1_norm() })
+        };
+        let nominal =
+            constellation.points.iter().map(|&point| size(point)).sum::<f64>() / constellation.points.len() as f64;
+        let reach = if self.per_subcarrier { (AVERAGED / received.len()).min(AVERAGED / 2) } else { grid.subcarriers };
+        for (user, gains) in gains.chunks_exact_mut(grid.blocks()).enumerate() {
+            for (subcarrier, slot) in grid.slots().enumerate() {
+                sums[subcarrier + 1] =
+                    sums[subcarrier] + received.iter().map(|symbol| size(symbol.row(user).at(slot))).sum::<f64>();
+            }
+            for (subcarrier, slot) in grid.slots().enumerate() {
+                let (first, end) = (subcarrier.saturating_sub(reach), (subcarrier + reach + 1).min(grid.subcarriers));
+                let mean = (sums[end] - sums[first]) / ((end - first) * received.len()) as f64;
+                gains[slot / LANES].0[slot % LANES] = match self.law {
+                    // At a very low SNR the difference can come out negative.
+                    BlindLaw::Power => (mean - noise_power).max(0.01 * mean).sqrt() as f32,
+                    BlindLaw::Magnitude => (mean / nominal) as f32,
+                };
+            }
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! Complex arithmetic on vectors in registers.
+
+use super::{Select, Simd, SimdBase, SimdFloat, f32x16, splat};
+use fearless_simd::mask32x16;
+use num_complex::Complex32;
+use std::ops::{Add, Mul, Sub};
+
+/// A complex vector of sixteen lanes.
+#[derive(Clone, Copy)]
+pub struct Cv<S: Simd> {
+    pub re: f32x16<S>,
+    pub im: f32x16<S>,
+}
+
+impl<S: Simd> Cv<S> {
+    #[inline(always)]
+    pub fn zero(s: S) -> Self {
+        Cv { re: splat(s, 0.0), im: splat(s, 0.0) }
+    }
+
+    #[inline(always)]
+    pub fn splat(s: S, value: Complex32) -> Self {
+        Cv { re: splat(s, value.re), im: splat(s, value.im) }
+    }
+
+    #[inline(always)]
+    pub fn conj(self) -> Self {
+        Cv { re: self.re, im: -self.im }
+    }
+
+    #[inline(always)]
+    pub fn norm_sqr(self) -> f32x16<S> {
+        self.re.mul_add(self.re, self.im * self.im)
+    }
+
+    /// The real part of `self * conj(other)`.
+    #[inline(always)]
+    pub fn dot(self, other: Self) -> f32x16<S> {
+        self.re.mul_add(other.re, self.im * other.im)
+    }
+
+    /// `self + a * b`
+    #[inline(always)]
+    pub fn plus_product(self, a: Self, b: Self) -> Self {
+        Cv {
+            re: (-a.im).mul_add(b.im, a.re.mul_add(b.re, self.re)),
+            im: a.im.mul_add(b.re, a.re.mul_add(b.im, self.im)),
+        }
+    }
+
+    /// `self + conj(a) * b`
+    #[inline(always)]
+    pub fn plus_conj_product(self, a: Self, b: Self) -> Self {
+        Cv {
+            re: a.im.mul_add(b.im, a.re.mul_add(b.re, self.re)),
+            im: (-a.im).mul_add(b.re, a.re.mul_add(b.im, self.im)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn select(mask: mask32x16<S>, if_true: Self, if_false: Self) -> Self {
+        Cv { re: mask.select(if_true.re, if_false.re), im: mask.select(if_true.im, if_false.im) }
+    }
+
+    /// Limits the real and the imaginary part, each to `±level`.
+    #[inline(always)]
+    pub fn clip_parts(self, level: f32x16<S>) -> Self {
+        Cv { re: self.re.min(level).max(-level), im: self.im.min(level).max(-level) }
+    }
+
+    /// Limits the magnitude to `level` and keeps the phase.
+    #[inline(always)]
+    pub fn clip_magnitude(self, level: f32x16<S>) -> Self {
+        self * (level / self.norm_sqr().sqrt().max(level).max(f32::MIN_POSITIVE))
+    }
+}
+
+impl<S: Simd> Add for Cv<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Cv { re: self.re + other.re, im: self.im + other.im }
+    }
+}
+
+impl<S: Simd> Sub for Cv<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Cv { re: self.re - other.re, im: self.im - other.im }
+    }
+}
+
+impl<S: Simd> Mul for Cv<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, other: Self) -> Self {
+        Cv { re: self.re.mul_sub(other.re, self.im * other.im), im: self.re.mul_add(other.im, self.im * other.re) }
+    }
+}
+
+impl<S: Simd> Mul<f32x16<S>> for Cv<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, factor: f32x16<S>) -> Self {
+        Cv { re: self.re * factor, im: self.im * factor }
+    }
+}
+
+impl<S: Simd> Mul<f32> for Cv<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, factor: f32) -> Self {
+        Cv { re: self.re * factor, im: self.im * factor }
+    }
+}

@@ -1,0 +1,58 @@
+//! What the program asks of the operating system beyond the standard library.
+
+use std::io;
+
+fn checked(status: libc::c_int) -> io::Result<()> {
+    if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+}
+
+/// The machine's memory, or the container's or the process's limit if that is lower, in bytes.
+pub fn memory_limit() -> u64 {
+    // SAFETY: sysconf takes no pointers and only reads system values.
+    let (pages, page_size) = unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
+    let physical =
+        u64::try_from(pages).ok().zip(u64::try_from(page_size).ok()).map_or(u64::MAX, |(pages, size)| pages * size);
+    let container =
+        std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok().and_then(|limit| limit.trim().parse().ok());
+    let mut process = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+    // SAFETY: the pointer is to a live, writable rlimit.
+    unsafe { libc::getrlimit(libc::RLIMIT_AS, &raw mut process) };
+    physical.min(container.unwrap_or(u64::MAX)).min(process.rlim_cur as _)
+}
+
+/// Pins the calling thread. Returns whether the system took it.
+pub fn pin_to(core: usize) -> bool {
+    core_affinity::set_for_current(core_affinity::CoreId { id: core })
+}
+
+/// Moves the calling thread to the real-time class, above ordinary threads and below the kernel's interrupt threads.
+pub fn raise_priority() -> io::Result<()> {
+    // SAFETY: sched_param is plain integers, for which zero is valid.
+    let mut parameters: libc::sched_param = unsafe { std::mem::zeroed() };
+    parameters.sched_priority = 40;
+    // SAFETY: the handle is the calling thread's own, and the pointer is to a live sched_param.
+    match unsafe { libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_FIFO, &raw const parameters) } {
+        0 => Ok(()),
+        code => Err(io::Error::from_raw_os_error(code)),
+    }
+}
+
+pub fn lock_memory() -> io::Result<()> {
+    // Future pages are left out: under a low limit they would turn later allocations into aborts.
+    // SAFETY: mlockall takes no pointers and changes no memory contents.
+    checked(unsafe { libc::mlockall(libc::MCL_CURRENT) })
+}
+
+/// Makes a file-size limit show as a failed write, which the recorder handles, and not end the process.
+pub fn survive_file_size_limit() {
+    // SAFETY: ignoring a signal installs no handler code.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+}
+
+/// The most memory that the process has held, in MiB, where the system tells.
+pub fn peak_memory_mib() -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kibibytes: f64 =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?.parse().ok()?;
+    Some(kibibytes / 1024.0)
+}

@@ -1,0 +1,53 @@
+//! What the unit tests share.
+
+use crate::io::array::{self, Array};
+use crate::pipeline::Chain;
+use crate::random::{Purpose, gaussian, stream};
+use crate::scenario::layers::Layers;
+use crate::scenario::{self, FileCache, Settings};
+use crate::simd::Lanes;
+use num_complex::{Complex32, Complex64};
+use proptest::test_runner::{Config, RngSeed};
+use std::path::Path;
+
+pub fn random_lanes(seed: u64, count: usize) -> Vec<Lanes> {
+    let mut random = stream(seed, Purpose::Noise, 0);
+    (0..count).map(|_| Lanes::from_fn(|_| gaussian(&mut random))).collect()
+}
+
+pub fn wide(value: Complex32) -> Complex64 {
+    Complex64::new(value.re.into(), value.im.into())
+}
+
+pub fn narrow(value: Complex64) -> Complex32 {
+    Complex32::new(value.re as f32, value.im as f32)
+}
+
+#[track_caller]
+pub fn assert_close(got: Complex32, expected: Complex64, tolerance: f64) {
+    assert!((wide(got) - expected).norm() <= tolerance, "got {got}, expected {expected}");
+}
+
+/// One array of a file in `tests/data/vectors`.
+pub fn vector(file: &str, key: &str) -> Array {
+    array::read(&Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/data/vectors/{file}.npz")), Some(key), "")
+        .unwrap()
+}
+
+pub fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+/// Settings from options written like `antennas=8 fft=64`.
+pub fn settings(options: &str, purpose: scenario::Purpose) -> Settings {
+    let mut layers = Layers::default();
+    options
+        .split_whitespace()
+        .map(|option| option.split_once('=').unwrap())
+        .for_each(|(key, value)| layers.set(key, value).unwrap());
+    Settings::resolve(&layers, purpose, None, &mut FileCache::default()).unwrap()
+}
+
+pub fn chain(options: &str) -> Chain {
+    Chain::new(settings(options, scenario::Purpose::Loopback { paced: false })).unwrap()
+}
