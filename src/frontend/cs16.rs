@@ -2,7 +2,7 @@
 
 use crate::ofdm::Grid;
 use crate::simd::fixed::round_to_pair;
-use crate::simd::{Isa, LANES, Lanes, dispatch, i32x16, splat};
+use crate::simd::{Isa, LANES, Lanes, Words, dispatch, i32x16, splat};
 use fearless_simd::prelude::*;
 use num_complex::Complex;
 
@@ -64,17 +64,36 @@ impl Cs16Streams {
     }
 
     /// The one-bit DAC and [`Cs16Streams::write`] in one pass, for parts of ±16384.
-    pub fn write_signs(&mut self, isa: Isa, rows: &[Lanes], first: usize, symbol: usize) {
+    pub fn write_signs<B: Signs>(&mut self, isa: Isa, rows: &[B], first: usize, symbol: usize) {
         let Grid { fft, prefix, .. } = self.grid;
-        dispatch!(isa, s => for (index, row) in rows.chunks_exact(self.grid.time_blocks()).enumerate() {
+        dispatch!(isa, s => for (index, row) in rows.chunks(self.grid.time_blocks()).enumerate() {
             let words = self.symbol_mut(first + index, symbol);
             for (samples, words) in row.iter().zip(words[prefix..].as_chunks_mut().0) {
                 // 16384 and -16384 differ only in the sign bit.
-                let value = samples.load(s);
-                let (re, im) = (value.re.bitcast::<i32x16<_>>(), value.im.bitcast::<i32x16<_>>());
-                (((re >> 16) & 0x8000) | (im & i32::MIN) | 0x4000_4000).store_array(words);
+                ((samples.signs(s) & 0x8000_8000u32.cast_signed()) | 0x4000_4000).store_array(words);
             }
             words.copy_within(fft..fft + prefix, 0);
         })
+    }
+}
+
+/// A block of samples whose signs can be taken.
+pub trait Signs {
+    /// Words with the sign of the real part in bit 15, and that of the imaginary part in bit 31.
+    fn signs<S: Simd>(&self, s: S) -> i32x16<S>;
+}
+
+impl Signs for Lanes {
+    #[inline(always)]
+    fn signs<S: Simd>(&self, s: S) -> i32x16<S> {
+        let value = self.load(s);
+        ((value.re.bitcast::<i32x16<S>>() >> 16) & 0xffff) | (value.im.bitcast::<i32x16<S>>() & !0xffff)
+    }
+}
+
+impl Signs for Words {
+    #[inline(always)]
+    fn signs<S: Simd>(&self, s: S) -> i32x16<S> {
+        self.load(s)
     }
 }

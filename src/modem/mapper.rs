@@ -5,6 +5,8 @@ use super::{Code, Constellation, Modulation};
 use crate::ofdm::Grid;
 use crate::random::{self, Purpose};
 use crate::simd::{Isa, LANES, Lanes, Reals, dispatch};
+use fearless_simd::{prelude::*, u16x16, u64x4};
+use rand::Rng;
 
 /// The labels of one block of slots. Bits above the label are arbitrary.
 pub type Labels = [u16; LANES];
@@ -67,16 +69,26 @@ impl Mapper {
         vec![[0; LANES]; self.grid.blocks() * self.users]
     }
 
+    /// One random word holds several labels, each in the low bits after a shift.
+    fn draw(&self, purpose: Purpose, index: u64, labels: &mut [Labels]) {
+        let (mut stream, bits) = (random::stream(self.seed, purpose, index), self.constellation.bits());
+        dispatch!(self.isa, s => for labels in labels.chunks_mut(u16::BITS as usize / bits) {
+            let words = [stream.next_u64(), stream.next_u64(), stream.next_u64(), stream.next_u64()];
+            let mut words: u16x16<_> = u64x4::load_array(s, words).bitcast();
+            for labels in labels {
+                words.store_array(labels);
+                words >>= bits as u32;
+            }
+        })
+    }
+
     pub fn pilot_labels(&self, pilot: u64, labels: &mut [Labels]) {
-        random::fill_words(&mut random::stream(self.seed, Purpose::Pilot, pilot), labels.as_flattened_mut());
+        self.draw(Purpose::Pilot, pilot, labels);
     }
 
     pub fn data_labels(&self, symbol: u64, labels: &mut [Labels], scratch: &mut MapperScratch) {
         let Some(code) = &self.code else {
-            return random::fill_words(
-                &mut random::stream(self.seed, Purpose::Data, symbol),
-                labels.as_flattened_mut(),
-            );
+            return self.draw(Purpose::Data, symbol, labels);
         };
         self.encode(code, symbol / code.span as u64, scratch);
         let bits = self.constellation.bits();

@@ -5,4 +5,4 @@ mod grid;
 mod transform;
 
 pub use grid::Grid;
-pub use transform::{Transform, TransformScratch};
+pub use transform::{ShortTransform, Transform, TransformScratch};

@@ -1,8 +1,8 @@
 //! The unitary DFT between slots and time samples, for any size.
 
 use super::Grid;
-use crate::simd::fft::{ABSENT, LaneFft};
-use crate::simd::{Isa, LANES, Lanes, Row};
+use crate::simd::fft::{self, ABSENT, LaneFft};
+use crate::simd::{Isa, LANES, Lanes, Row, Words};
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 use std::sync::Arc;
@@ -14,7 +14,7 @@ pub struct Transform {
 
 enum Engine {
     Identity,
-    Lanes { inverse: LaneFft, forward: LaneFft },
+    Lanes { inverse: LaneFft<Lanes>, forward: LaneFft<Lanes> },
     AnySize { inverse: Arc<dyn Fft<f32>>, forward: Arc<dyn Fft<f32>> },
 }
 
@@ -94,20 +94,43 @@ impl Transform {
     }
 }
 
-fn lane_engine(isa: Isa, grid: &Grid) -> Option<Engine> {
+/// Where a row keeps each block of sixteen bins, and of sixteen samples. `None` if the vector kernel does not apply.
+fn block_maps(grid: &Grid) -> Option<[Vec<u16>; 2]> {
     let vectors = grid.time_blocks();
-    if !LaneFft::supports(grid.fft) || grid.blocks() > vectors {
+    if !fft::supports(grid.fft) || grid.blocks() > vectors {
         return None;
     }
-    let in_time: Vec<u16> = (0..vectors as u16).collect();
     let mut in_frequency = vec![ABSENT; vectors];
     for block in 0..grid.blocks() {
         in_frequency[(block + vectors - grid.dc_slot() / LANES) % vectors] = block as u16;
     }
+    Some([in_frequency, (0..vectors as u16).collect()])
+}
+
+fn lane_engine(isa: Isa, grid: &Grid) -> Option<Engine> {
+    let ([in_frequency, in_time], unitary) = (block_maps(grid)?, (grid.fft as f64).sqrt().recip());
     Some(Engine::Lanes {
-        inverse: LaneFft::new(isa, false, &in_frequency, &in_time)?,
-        forward: LaneFft::new(isa, true, &in_time, &in_frequency)?,
+        inverse: LaneFft::new(isa, false, unitary, &in_frequency, &in_time)?,
+        forward: LaneFft::new(isa, true, unitary, &in_time, &in_frequency)?,
     })
+}
+
+/// The IFFT in 16-bit integers, as a plain sum. It is about three times as fast, with an error near -50 dB.
+pub struct ShortTransform(LaneFft<Words>);
+
+impl ShortTransform {
+    /// The error grows with the subcarriers that share the range, so it stops at this size.
+    const LARGEST: usize = 4096;
+
+    pub fn new(isa: Isa, grid: &Grid) -> Option<ShortTransform> {
+        let [in_frequency, in_time] = block_maps(grid).filter(|_| grid.fft <= ShortTransform::LARGEST)?;
+        LaneFft::new(isa, false, 1.0, &in_frequency, &in_time).map(ShortTransform)
+    }
+
+    /// `scratch` is that of [`Transform::new`] for the same grid.
+    pub fn synthesize(&self, spectra: &[Words], samples: &mut [Words], scratch: &mut TransformScratch) {
+        self.0.run(spectra, samples, Words::within(&mut scratch.lanes));
+    }
 }
 
 #[cfg(test)]

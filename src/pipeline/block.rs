@@ -116,7 +116,7 @@ impl Block {
         Block {
             ticket: Ticket { sequence: 0, first: 0, count: 0, content: Content::Data { address: 0 }, epoch },
             symbols: Planes::zeroed(batch, setup.grid.blocks() * chain.streams()),
-            peaks: vec![chain.mapper.constellation.peak().max(1.0); batch],
+            peaks: vec![chain.symbol_peak(); batch],
             spectra: Planes::zeroed(rows(split && matches!(chain.precoder, Precoder::Linear(_))), setup.grid.blocks()),
             samples: Planes::zeroed(rows(split || output == Output::Float), setup.grid.time_blocks()),
             cs16: Cs16Streams::new(setup.grid, if output == Output::Cs16 { setup.antennas } else { 0 }, batch),

@@ -5,10 +5,11 @@ use crate::error::Result;
 use crate::frontend::cs16::ENVELOPE;
 use crate::frontend::{Dac, FrontEnd};
 use crate::modem::{Code, Mapper};
-use crate::ofdm::Transform;
+use crate::ofdm::{ShortTransform, Transform};
 use crate::ofdm::frame::FrameSequences;
 use crate::precode::{KnownGain, Precoder, Setup};
-use crate::scenario::Settings;
+use crate::scenario::{Purpose, Settings, TransformRule};
+use crate::simd::fixed::Product;
 use num_complex::Complex32;
 use std::sync::Arc;
 
@@ -20,6 +21,8 @@ pub struct Chain {
     pub mapper: Arc<Mapper>,
     pub precoder: Precoder,
     pub transform: Transform,
+    /// Takes the place of the transform where only the phase of each sample counts, and that coarsely.
+    pub short_transform: Option<ShortTransform>,
     pub front_end: FrontEnd,
     pub frames: Option<FrameSequences>,
     /// From the units of the signal conventions to CS16.
@@ -41,9 +44,14 @@ impl Chain {
         };
         let point = front_end.dac.alphabet().first().copied().unwrap_or(Complex32::cis(std::f32::consts::FRAC_PI_4));
         let converter = FrontEnd::new(setup.isa, &grid, setup.antennas, front_end)?;
+        // A user's own symbols could add up to a peak that random data never reaches.
+        let is_random = settings.purpose != Purpose::Precode;
+        let is_coarse = matches!(front_end.dac, Dac::Phase(..=3)) && !front_end.is_driven() && setup.short_weights;
+        let is_short = is_random && is_coarse && settings.run.transform == TransformRule::Auto && matches!(precoder, Precoder::Linear(_));
         Ok(Chain {
+            short_transform: ShortTransform::new(setup.isa, &grid).filter(|_| is_short),
             mapper: Arc::new(Mapper::new(setup.isa, settings.run.seed, grid, setup.users, modulation, code)),
-            transform: if settings.run.rustfft { Transform::by_rustfft(grid) } else { Transform::new(setup.isa, grid) },
+            transform: if settings.run.transform == TransformRule::RustFft { Transform::by_rustfft(grid) } else { Transform::new(setup.isa, grid) },
             frames: settings.frame.map(|layout| FrameSequences::new(grid, layout, point)),
             cs16_scale: ENVELOPE / setup.envelope() / if bounded { 1.0 } else { HEADROOM },
             writes_signs: converter.takes_signs() && bounded,
@@ -55,6 +63,16 @@ impl Chain {
 
     pub fn setup(&self) -> &Setup {
         &self.settings.setup
+    }
+
+    /// A bound on the magnitudes of the seeded data and the dither.
+    pub fn symbol_peak(&self) -> f32 {
+        self.mapper.constellation.peak().max(1.0)
+    }
+
+    /// What 16-bit weights hand to the transform.
+    pub fn product(&self) -> Product {
+        if self.short_transform.is_some() { Product::Short { peak: self.symbol_peak() } } else { Product::Float }
     }
 
     /// The users, then any dither.

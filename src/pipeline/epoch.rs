@@ -134,7 +134,7 @@ impl Chain {
                     .filter(|_| self.settings.predict)
                     .map(|truth| predict::sqinr(setup, &truth.response, &design, noise_power));
                 let packing = Instant::now();
-                let weights = Weights::new(setup, design.weights);
+                let weights = Weights::new(setup, design.weights, self.product());
                 Ok(Design {
                     slot_gains,
                     predicted_rates: predicted.map(|sqinr| predict::rates(&setup.grid, &sqinr)),

@@ -12,7 +12,7 @@ use crate::ofdm::TransformScratch;
 use crate::precode::linear::WeightInput;
 use crate::precode::{AnyScratch, Job, Precoder};
 use crate::simd::fixed::TILE;
-use crate::simd::{LANES, Lanes, Planes, Row};
+use crate::simd::{LANES, Lanes, Planes, Row, Words};
 use num_complex::Complex32;
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
@@ -128,12 +128,7 @@ impl<'a> Worker<'a> {
                     block.timing.worked(Stage::Precode);
                 }
                 if self.stages.contains(&Stage::Ifft) && matches!(design.plan, Plan::Linear(_)) {
-                    let spectra = piece.rows(antennas, &mut block.spectra, &mut self.spectra);
-                    self.chain.transform.synthesize(
-                        spectra,
-                        piece.rows(antennas, &mut block.samples, &mut self.samples),
-                        &mut self.transform,
-                    );
+                    self.synthesize(block, &piece);
                     block.timing.worked(Stage::Ifft);
                 }
                 if self.stages.contains(&Stage::Dac) {
@@ -192,23 +187,44 @@ impl<'a> Worker<'a> {
             }
             (Plan::Linear(weights), ..) => {
                 let spectra = piece.rows(setup.antennas, &mut block.spectra, &mut self.spectra);
-                for (symbol, spectra) in
-                    piece.symbols.clone().zip(spectra.chunks_exact_mut(piece.antennas.len() * setup.grid.blocks()))
-                {
+                let length = piece.antennas.len() * setup.grid.blocks();
+                for (index, symbol) in piece.symbols.clone().enumerate() {
                     let slot = symbol.min(self.inputs.len() - 1);
                     if piece.antennas.start == 0 {
                         weights.prepare(block.symbols.row(symbol), block.peaks[symbol], &mut self.inputs[slot]);
                     }
-                    weights.apply(block.symbols.row(symbol), &self.inputs[slot], piece.antennas.start, spectra);
+                    weights.apply(block.symbols.row(symbol), &self.inputs[slot], piece.antennas.start, spectra, index * length..(index + 1) * length);
                 }
             }
             _ => unreachable!("a chain makes plans and scratch with its one precoder"),
         }
     }
 
-    fn convert(&mut self, design: &Design, block: &mut Block, piece: &Piece) {
-        let (chain, setup) = (self.chain, self.chain.setup());
+    /// Whether the DAC takes its signs straight from 16-bit samples.
+    fn keeps_words(&self) -> bool {
+        self.output == Output::Cs16 && self.chain.writes_signs && self.chain.short_transform.is_some()
+    }
+
+    fn synthesize(&mut self, block: &mut Block, piece: &Piece) {
+        let (setup, keeps_words) = (self.chain.setup(), self.keeps_words());
+        let spectra = piece.rows(setup.antennas, &mut block.spectra, &mut self.spectra);
         let samples = piece.rows(setup.antennas, &mut block.samples, &mut self.samples);
+        let Some(short) = &self.chain.short_transform else {
+            return self.chain.transform.synthesize(spectra, samples, &mut self.transform);
+        };
+        short.synthesize(Words::within(spectra), Words::within(samples), &mut self.transform);
+        if !keeps_words {
+            Words::widen_within(setup.isa, samples);
+        }
+    }
+
+    fn convert(&mut self, design: &Design, block: &mut Block, piece: &Piece) {
+        let (chain, setup, keeps_words) = (self.chain, self.chain.setup(), self.keeps_words());
+        let samples = piece.rows(setup.antennas, &mut block.samples, &mut self.samples);
+        if keeps_words {
+            let symbols = Words::within(samples).chunks(piece.antennas.len() * setup.grid.time_blocks()).zip(piece.symbols.clone());
+            return symbols.for_each(|(rows, symbol)| block.cs16.write_signs(setup.isa, rows, piece.antennas.start, symbol));
+        }
         for (symbol, rows) in
             piece.symbols.clone().zip(samples.chunks_exact_mut(piece.antennas.len() * setup.grid.time_blocks()))
         {

@@ -18,7 +18,7 @@ pub use limits::{MOST_ANTENNAS, MOST_USERS};
 pub use radio::RadioSettings;
 #[cfg(feature = "soapy")]
 pub use radio::pairs;
-pub use run::{PlacementRule, RunSettings};
+pub use run::{PlacementRule, RunSettings, TransformRule};
 
 use crate::channel::ChannelSource;
 use crate::error::{Result, require};

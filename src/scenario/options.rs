@@ -89,7 +89,7 @@ pub const GROUPS: [(&str, &[OptionSpec]); 9] = [
         option("lock-memory", SWITCH, "Lock the process's memory [default: off]"),
         option("simd", "NAME", "Instruction set: auto, avx512, avx2, neon or scalar [default: auto]"),
         option("weight-bits", "auto|16|32", "Precision of linear weights; auto takes 16 where the front end's own error is far larger [default: auto]"),
-        option("transform", "auto|rustfft", "The IFFT after a linear precoder; auto uses the vector kernel for powers of two from 64 [default: auto]"),
+        option("transform", "NAME", "The IFFT after a linear precoder: auto (16-bit before up to three phase bits), float or rustfft [default: auto]"),
     ]),
     ("Frames", &[
         option("frames", SWITCH, "Send frames with preamble, sounding and pilots [default: on in tx, ota and rx; off in loopback]"),

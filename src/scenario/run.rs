@@ -23,6 +23,13 @@ pub enum PlacementRule {
     Stages,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TransformRule {
+    Auto,
+    Float,
+    RustFft,
+}
+
 #[derive(Clone, Debug)]
 pub struct RunSettings {
     pub seed: u64,
@@ -38,7 +45,7 @@ pub struct RunSettings {
     pub deadline: Duration,
     pub priority: bool,
     pub lock_memory: bool,
-    pub rustfft: bool,
+    pub transform: TransformRule,
 }
 
 pub struct Context<'a> {
@@ -92,7 +99,7 @@ pub fn read(reader: &mut Reader, context: &Context) -> Result<RunSettings> {
         )?,
         priority: reader.switch("priority", false)?,
         lock_memory: reader.switch("lock-memory", false)?,
-        rustfft: reader.choice("transform", &[("auto", false), ("rustfft", true)])?,
+        transform: reader.choice("transform", &[("auto", TransformRule::Auto), ("float", TransformRule::Float), ("rustfft", TransformRule::RustFft)])?,
         deadline: Duration::from_secs_f64(deadline),
         symbols,
         wall_limit,

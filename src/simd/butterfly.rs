@@ -1,12 +1,23 @@
-//! Inverse DFTs of 4, 8 and 16 vectors, and the 16 × 16 transpose, all in registers.
+//! Inverse DFTs of 4, 8 and 16 vectors, and the 16 × 16 transpose, all in registers and for any number format.
 
-use super::{Cv, LANES, Simd, SimdBase, f32x16, unrolled};
+use super::{LANES, Simd, SimdBase, unrolled};
 use num_complex::Complex32;
-use std::f32::consts::FRAC_1_SQRT_2;
+use std::ops::{Add, Sub};
+
+/// Sixteen complex values as a butterfly needs them.
+pub trait Vector<S: Simd>: Copy + Add<Output = Self> + Sub<Output = Self> {
+    /// `(self + j other, self - j other)`
+    fn with_quarter_turn(self, other: Self) -> (Self, Self);
+    fn eighth_turn(self) -> Self;
+    /// Multiplies by a constant of unit magnitude.
+    fn turn(self, s: S, by: Complex32) -> Self;
+    /// Lane `j` of vector `i` becomes lane `i` of vector `j`.
+    fn transpose(vectors: &mut [Self; LANES]);
+}
 
 /// Transforms the first `RADIX` vectors in place, each lane alone.
 #[inline(always)]
-pub fn butterfly<S: Simd, const RADIX: usize>(s: S, v: &mut [Cv<S>; LANES]) {
+pub fn butterfly<S: Simd, V: Vector<S>, const RADIX: usize>(s: S, v: &mut [V; LANES]) {
     match RADIX {
         4 => [v[0], v[1], v[2], v[3]] = radix4(v[0], v[1], v[2], v[3]),
         8 => radix8(v),
@@ -15,63 +26,50 @@ pub fn butterfly<S: Simd, const RADIX: usize>(s: S, v: &mut [Cv<S>; LANES]) {
 }
 
 #[inline(always)]
-fn quarter_turn<S: Simd>(x: Cv<S>) -> Cv<S> {
-    Cv { re: -x.im, im: x.re }
+fn radix4<S: Simd, V: Vector<S>>(a: V, b: V, c: V, d: V) -> [V; 4] {
+    finish_radix4((a + c, a - c), (b + d, b - d))
+}
+
+/// The second half of [`radix4`], from the sums and differences of the even and of the odd inputs.
+#[inline(always)]
+fn finish_radix4<S: Simd, V: Vector<S>>(even: (V, V), odd: (V, V)) -> [V; 4] {
+    let (one, three) = even.1.with_quarter_turn(odd.1);
+    [even.0 + odd.0, one, even.0 - odd.0, three]
 }
 
 #[inline(always)]
-fn eighth_turn<S: Simd>(x: Cv<S>) -> Cv<S> {
-    Cv { re: x.re - x.im, im: x.re + x.im } * FRAC_1_SQRT_2
+fn radix8<S: Simd, V: Vector<S>>(v: &mut [V; LANES]) {
+    let (even, odd) = (radix4(v[0], v[2], v[4], v[6]), radix4(v[1], v[3], v[5], v[7]));
+    let turned = odd[1].eighth_turn();
+    (v[0], v[4], v[1], v[5]) = (even[0] + odd[0], even[0] - odd[0], even[1] + turned, even[1] - turned);
+    (v[2], v[6]) = even[2].with_quarter_turn(odd[2]);
+    (v[3], v[7]) = even[3].with_quarter_turn(odd[3].eighth_turn());
 }
 
 #[inline(always)]
-fn radix4<S: Simd>(a: Cv<S>, b: Cv<S>, c: Cv<S>, d: Cv<S>) -> [Cv<S>; 4] {
-    let (even_sum, even_difference) = (a + c, a - c);
-    let (odd_sum, odd_difference) = (b + d, quarter_turn(b - d));
-    [even_sum + odd_sum, even_difference + odd_difference, even_sum - odd_sum, even_difference - odd_difference]
-}
-
-#[inline(always)]
-fn radix8<S: Simd>(v: &mut [Cv<S>; LANES]) {
-    let even = radix4(v[0], v[2], v[4], v[6]);
-    let odd = radix4(v[1], v[3], v[5], v[7]);
-    let odd = [odd[0], eighth_turn(odd[1]), quarter_turn(odd[2]), quarter_turn(eighth_turn(odd[3]))];
-    unrolled!(i < 4, {
-        v[i] = even[i] + odd[i];
-        v[i + 4] = even[i] - odd[i];
-    });
-}
-
-#[inline(always)]
-fn radix16<S: Simd>(s: S, v: &mut [Cv<S>; LANES]) {
-    const COS: f32 = 0.923_879_5;
-    const SIN: f32 = 0.382_683_43;
-    let one = Cv::splat(s, Complex32::new(COS, SIN));
-    let three = Cv::splat(s, Complex32::new(SIN, COS));
-    let nine = Cv::splat(s, Complex32::new(-COS, -SIN));
+fn radix16<S: Simd, V: Vector<S>>(s: S, v: &mut [V; LANES]) {
+    const ONE: Complex32 = Complex32::new(0.923_879_5, 0.382_683_43);
+    const THREE: Complex32 = Complex32::new(ONE.im, ONE.re);
+    const NINE: Complex32 = Complex32::new(-ONE.re, -ONE.im);
     let a = radix4(v[0], v[4], v[8], v[12]);
     let b = radix4(v[1], v[5], v[9], v[13]);
     let c = radix4(v[2], v[6], v[10], v[14]);
     let d = radix4(v[3], v[7], v[11], v[15]);
+    let (b1, d1, b3, d3) = (b[1].turn(s, ONE), d[1].turn(s, THREE), b[3].turn(s, THREE), d[3].turn(s, NINE));
     [v[0], v[4], v[8], v[12]] = radix4(a[0], b[0], c[0], d[0]);
-    [v[1], v[5], v[9], v[13]] = radix4(a[1], b[1] * one, eighth_turn(c[1]), d[1] * three);
-    [v[2], v[6], v[10], v[14]] = radix4(a[2], eighth_turn(b[2]), quarter_turn(c[2]), quarter_turn(eighth_turn(d[2])));
-    [v[3], v[7], v[11], v[15]] = radix4(a[3], b[3] * three, quarter_turn(eighth_turn(c[3])), d[3] * nine);
+    [v[1], v[5], v[9], v[13]] = radix4(a[1], b1, c[1].eighth_turn(), d1);
+    [v[2], v[6], v[10], v[14]] = finish_radix4(a[2].with_quarter_turn(c[2]), b[2].eighth_turn().with_quarter_turn(d[2].eighth_turn()));
+    [v[3], v[7], v[11], v[15]] = finish_radix4(a[3].with_quarter_turn(c[3].eighth_turn()), (b3 + d3, b3 - d3));
 }
 
-/// Lane `j` of vector `i` becomes lane `i` of vector `j`.
+/// Transposes 16 × 16 words. A perfect shuffle rotates their index by one bit, so four of them do it.
 #[inline(always)]
-pub fn transpose<S: Simd>(v: &mut [Cv<S>; LANES]) {
-    let (mut re, mut im) = ([v[0].re; LANES], [v[0].im; LANES]);
-    unrolled!(wide i < LANES, { (re[i], im[i]) = (v[i].re, v[i].im) });
-    let re = shuffle(shuffle(shuffle(shuffle(re))));
-    let im = shuffle(shuffle(shuffle(shuffle(im))));
-    unrolled!(wide i < LANES, { v[i] = Cv { re: re[i], im: im[i] } });
+pub fn transpose_words<S: Simd, V: SimdBase<S>>(v: [V; LANES]) -> [V; LANES] {
+    shuffle(shuffle(shuffle(shuffle(v))))
 }
 
-/// A perfect shuffle of 256 values rotates their index by one bit, so four of them transpose.
 #[inline(always)]
-fn shuffle<S: Simd>(v: [f32x16<S>; LANES]) -> [f32x16<S>; LANES] {
+fn shuffle<S: Simd, V: SimdBase<S>>(v: [V; LANES]) -> [V; LANES] {
     let mut out = v;
     unrolled!(wide i < LANES, {
         out[i] = if i.is_multiple_of(2) { v[i / 2].zip_low(v[i / 2 + 8]) } else { v[i / 2].zip_high(v[i / 2 + 8]) };

@@ -1,35 +1,36 @@
-//! A unitary FFT on rows of [`Lanes`], for powers of two from 64 to 16384.
+//! An FFT on rows of sixteen-lane blocks, for powers of two from 64 to 16384.
 //!
 //! With `N = 16 R`, it runs `R`-point transforms down the vectors, sixteen at a time, then one twiddle, one transpose
-//! and a 16-point transform. Real and imaginary parts stay apart, so the transpose is the only shuffle.
+//! and a 16-point transform. The transpose is the only shuffle between lanes.
 
-use super::butterfly::{butterfly, transpose};
-use super::{Cv, Isa, LANES, Lanes, Simd, SimdBase, dispatch, f32x16, unrolled};
+use super::butterfly::{Vector, butterfly};
+use super::formats::Format;
+use super::{Isa, LANES, Lanes, Simd, dispatch, unrolled};
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
 
 /// In a block map: this block of sixteen values is not stored. It reads as zero and is not written.
 pub const ABSENT: u16 = u16::MAX;
 
-pub struct LaneFft {
+pub struct LaneFft<F: Format> {
     isa: Isa,
     vectors: usize,
     first_radix: usize,
-    later_passes: Vec<Pass>,
-    lane_twiddles: Vec<Lanes>,
-    /// Where the first pass finds each of its inputs.
+    later_passes: Vec<Pass<F>>,
+    lane_twiddles: Vec<F::LaneTurns>,
+    /// Where the first pass finds each of its inputs, and where the last one puts each of its outputs.
     sources: Vec<u16>,
     targets: Vec<u16>,
     input_width: usize,
     output_width: usize,
     /// 1 for the forward transform, which is the inverse with real and imaginary parts exchanged.
-    real_part: usize,
+    exchanged: usize,
 }
 
-struct Pass {
+struct Pass<F: Format> {
     radix: usize,
     span: usize,
-    twiddles: Vec<Complex32>,
+    twiddles: Vec<F::Turn>,
 }
 
 fn radices(size: usize) -> Option<&'static [usize]> {
@@ -52,36 +53,37 @@ fn phasor(turns: usize, of: usize, amplitude: f64) -> Complex32 {
     Complex32::new(value.re as f32, value.im as f32)
 }
 
-impl LaneFft {
-    pub fn supports(size: usize) -> bool {
-        radices(size).is_some()
-    }
+pub fn supports(size: usize) -> bool {
+    radices(size).is_some()
+}
 
+impl<F: Format> LaneFft<F> {
     /// `sources[b]` and `targets[b]` say where a row keeps block `b` of the input and of the output.
-    pub fn new(isa: Isa, forward: bool, sources: &[u16], targets: &[u16]) -> Option<LaneFft> {
+    /// The plain sum is multiplied by `scale`.
+    pub fn new(isa: Isa, forward: bool, scale: f64, sources: &[u16], targets: &[u16]) -> Option<LaneFft<F>> {
         let (vectors, size) = (sources.len(), sources.len() * LANES);
         let radices = radices(size)?;
         let mut order: Vec<usize> = (0..radices[0]).collect();
         let mut later_passes = Vec::new();
         for &radix in &radices[1..] {
             let span = order.len();
-            let twiddles = (0..span * radix).map(|i| phasor(i / radix * (i % radix), span * radix, 1.0)).collect();
+            let twiddles = (0..span * radix).map(|i| F::turn(phasor(i / radix * (i % radix), span * radix, 1.0))).collect();
             later_passes.push(Pass { radix, span, twiddles });
             order = (0..radix).flat_map(|phase| order.iter().map(move |index| index * radix + phase)).collect();
         }
-        let unitary = (size as f64).sqrt().recip();
         let stored = |map: &[u16]| map.iter().filter(|&&block| block != ABSENT).count();
+        let tiles = (vectors / LANES).max(1);
         Some(LaneFft {
             isa,
             vectors,
             first_radix: radices[0],
             later_passes,
-            lane_twiddles: (0..vectors).map(|row| Lanes::from_fn(|lane| phasor(row * lane, size, unitary))).collect(),
+            lane_twiddles: (0..vectors).map(|row| F::lane_turns(Lanes::from_fn(|lane| phasor(row * lane, size, scale)))).collect(),
             sources: order.iter().map(|&block| sources[block]).collect(),
-            targets: targets.to_vec(),
+            targets: (0..vectors).map(|index| targets[index % LANES * tiles + index / LANES]).collect(),
             input_width: stored(sources),
             output_width: stored(targets),
-            real_part: usize::from(forward),
+            exchanged: usize::from(forward),
         })
     }
 
@@ -90,104 +92,99 @@ impl LaneFft {
     }
 
     /// Transforms each row of `input` into the same row of `output`.
-    pub fn run(&self, input: &[Lanes], output: &mut [Lanes], work: &mut [Lanes]) {
+    pub fn run(&self, input: &[F], output: &mut [F], work: &mut [F]) {
+        let (isa, work) = (self.isa, &mut work[..self.work_len()]);
         // Short rows share a transpose, so that its sixteen vectors are all in use.
         let together = (LANES / self.vectors).max(1);
-        let outputs = output.chunks_mut(self.output_width * together);
-        for (rows, output) in input.chunks(self.input_width * together).zip(outputs) {
-            for (row, work) in rows.chunks_exact(self.input_width).zip(work.chunks_exact_mut(self.vectors)) {
-                match self.first_radix {
-                    4 => self.first_pass::<4>(row, work),
-                    8 => self.first_pass::<8>(row, work),
-                    _ => self.first_pass::<16>(row, work),
-                }
+        for (rows, output) in input.chunks(self.input_width * together).zip(output.chunks_mut(self.output_width * together)) {
+            match self.first_radix {
+                4 => dispatch!(isa, s => self.first_pass::<_, 4>(s, rows, work)),
+                8 => dispatch!(isa, s => self.first_pass::<_, 8>(s, rows, work)),
+                _ => dispatch!(isa, s => self.first_pass::<_, 16>(s, rows, work)),
             }
             for pass in &self.later_passes {
                 match pass.radix {
-                    4 => dispatch!(self.isa, s => pass.run::<_, 4>(s, work)),
-                    _ => dispatch!(self.isa, s => pass.run::<_, 8>(s, work)),
+                    4 => dispatch!(isa, s => pass.run::<_, 4>(s, work)),
+                    _ => dispatch!(isa, s => pass.run::<_, 8>(s, work)),
                 }
             }
             match self.vectors {
-                4 => dispatch!(self.isa, s => self.last_pass_of_short_rows::<_, 4>(s, work, output)),
-                8 => dispatch!(self.isa, s => self.last_pass_of_short_rows::<_, 8>(s, work, output)),
-                _ => dispatch!(self.isa, s => self.last_pass(s, work, output)),
+                4 => dispatch!(isa, s => self.last_pass_of_short_rows::<_, 4>(s, work, output)),
+                8 => dispatch!(isa, s => self.last_pass_of_short_rows::<_, 8>(s, work, output)),
+                _ => dispatch!(isa, s => self.last_pass(s, work, output)),
             }
         }
     }
 
-    fn first_pass<const RADIX: usize>(&self, row: &[Lanes], work: &mut [Lanes]) {
-        let real = self.real_part & 1;
-        dispatch!(self.isa, s => {
-            for (sources, work) in self.sources.as_chunks::<RADIX>().0.iter().zip(work.as_chunks_mut::<RADIX>().0) {
-                let mut v = [Cv::zero(s); LANES];
+    #[inline(always)]
+    fn first_pass<S: Simd, const RADIX: usize>(&self, s: S, rows: &[F], work: &mut [F]) {
+        let (exchanged, mut work) = (self.exchanged, work.as_chunks_mut::<RADIX>().0.iter_mut());
+        for row in rows.chunks(self.input_width) {
+            for (sources, work) in self.sources.as_chunks::<RADIX>().0.iter().zip(work.by_ref()) {
+                let mut v = [F::ZERO.read(s, 0); LANES];
                 unrolled!(wide i < RADIX, {
-                    let block = row.get(usize::from(sources[i % RADIX])).unwrap_or(&Lanes::ZERO);
-                    let parts: &[[f32; LANES]; 2] = bytemuck::cast_ref(block);
-                    v[i] = Cv {
-                        re: f32x16::load_array_ref(s, &parts[real]),
-                        im: f32x16::load_array_ref(s, &parts[1 - real]),
-                    };
+                    if let Some(block) = row.get(usize::from(sources[i % RADIX])) {
+                        v[i] = block.read(s, exchanged);
+                    }
                 });
-                butterfly::<_, RADIX>(s, &mut v);
-                unrolled!(wide i < RADIX, { work[i % RADIX].store(v[i]) });
+                butterfly::<_, _, RADIX>(s, &mut v);
+                unrolled!(wide i < RADIX, { work[i % RADIX].write(v[i], 0) });
             }
-        })
+        }
     }
 
     #[inline(always)]
-    fn last_pass<S: Simd>(&self, s: S, work: &[Lanes], output: &mut [Lanes]) {
-        let (real, stride) = (self.real_part & 1, self.vectors / LANES);
-        let tiles = work.as_chunks::<LANES>().0.iter().zip(self.lane_twiddles.as_chunks::<LANES>().0);
-        for (tile, (work, twiddles)) in tiles.enumerate() {
-            let mut v = [Cv::zero(s); LANES];
-            unrolled!(wide i < LANES, { v[i] = work[i].load(s) * twiddles[i].load(s) });
-            transpose(&mut v);
-            butterfly::<_, LANES>(s, &mut v);
+    fn last_pass<S: Simd>(&self, s: S, work: &mut [F], output: &mut [F]) {
+        let (exchanged, twiddles) = (self.exchanged, self.lane_twiddles.as_chunks::<LANES>().0);
+        for ((work, twiddles), targets) in work.as_chunks_mut::<LANES>().0.iter_mut().zip(twiddles).zip(self.targets.as_chunks::<LANES>().0) {
+            let mut v = [F::ZERO.read(s, 0); LANES];
+            unrolled!(wide i < LANES, { v[i] = F::apply_lanes(s, work[i].read(s, 0), &twiddles[i]) });
+            Vector::transpose(&mut v);
+            butterfly::<_, _, LANES>(s, &mut v);
+            // An absent block goes to spent memory, because a branch here would make the compiler spill registers.
             unrolled!(wide i < LANES, {
-                if let Some(block) = output.get_mut(usize::from(self.targets[i * stride + tile])) {
-                    let parts: &mut [[f32; LANES]; 2] = bytemuck::cast_mut(block);
-                    v[i].re.store_array(&mut parts[real]);
-                    v[i].im.store_array(&mut parts[1 - real]);
-                }
+                let target = usize::from(targets[i]);
+                (if target < output.len() { &mut output[target] } else { &mut work[0] }).write(v[i], exchanged);
             });
         }
     }
 
     #[inline(always)]
-    fn last_pass_of_short_rows<S: Simd, const VECTORS: usize>(&self, s: S, work: &mut [Lanes], output: &mut [Lanes]) {
-        let (real, work, twiddles) = (self.real_part & 1, &mut work[..LANES], &self.lane_twiddles[..VECTORS]);
-        let mut v = [Cv::zero(s); LANES];
-        unrolled!(wide i < LANES, { v[i] = work[i].load(s) * twiddles[i % VECTORS].load(s) });
-        transpose(&mut v);
-        butterfly::<_, LANES>(s, &mut v);
-        unrolled!(wide i < LANES, { work[i].store(v[i]) });
-        for (row, output) in output.chunks_exact_mut(self.output_width).enumerate() {
+    fn last_pass_of_short_rows<S: Simd, const VECTORS: usize>(&self, s: S, work: &mut [F], output: &mut [F]) {
+        let (work, twiddles) = (&mut work[..LANES], &self.lane_twiddles[..VECTORS]);
+        let mut v = [F::ZERO.read(s, 0); LANES];
+        unrolled!(wide i < LANES, { v[i] = F::apply_lanes(s, work[i].read(s, 0), &twiddles[i % VECTORS]) });
+        Vector::transpose(&mut v);
+        butterfly::<_, _, LANES>(s, &mut v);
+        unrolled!(wide i < LANES, { work[i].write(v[i], self.exchanged) });
+        for (row, output) in output.chunks_mut(self.output_width).enumerate().take(LANES / VECTORS) {
             for (pieces, &target) in work.chunks_exact(LANES / VECTORS).zip(&self.targets) {
                 let Some(block) = output.get_mut(usize::from(target)) else { continue };
-                let parts: &mut [[f32; LANES]; 2] = bytemuck::cast_mut(block);
                 for (index, piece) in pieces.iter().enumerate() {
-                    parts[real].as_chunks_mut::<VECTORS>().0[index] = piece.re.as_chunks().0[row];
-                    parts[1 - real].as_chunks_mut::<VECTORS>().0[index] = piece.im.as_chunks().0[row];
+                    block.copy_run::<VECTORS>(index, piece, row);
                 }
             }
         }
     }
 }
 
-impl Pass {
+impl<F: Format> Pass<F> {
     #[inline(always)]
-    fn run<S: Simd, const RADIX: usize>(&self, s: S, work: &mut [Lanes]) {
-        let span = self.span;
-        for group in work.chunks_exact_mut(span * RADIX) {
-            for (offset, twiddles) in self.twiddles.as_chunks::<RADIX>().0.iter().enumerate() {
-                let mut v = [Cv::zero(s); LANES];
+    fn run<S: Simd, const RADIX: usize>(&self, s: S, work: &mut [F]) {
+        let (span, twiddles) = (self.span, &self.twiddles.as_chunks::<RADIX>().0[..self.span]);
+        for group in work.chunks_mut(span * RADIX) {
+            // Rows of a known length spare the inner loop its bounds checks.
+            let mut parts = group.chunks_mut(span);
+            let rows: [&mut [F]; RADIX] = std::array::from_fn(#[inline(always)] |_| &mut parts.next().unwrap_or_default()[..span]);
+            for (offset, twiddles) in twiddles.iter().enumerate() {
+                let mut v = [rows[0][offset].read(s, 0); LANES];
                 unrolled!(wide i < RADIX, {
-                    let value = group[i * span + offset].load(s);
-                    v[i] = if i == 0 { value } else { value * Cv::splat(s, twiddles[i % RADIX]) };
+                    if i > 0 {
+                        v[i] = F::apply(s, rows[i % RADIX][offset].read(s, 0), &twiddles[i % RADIX]);
+                    }
                 });
-                butterfly::<_, RADIX>(s, &mut v);
-                unrolled!(wide i < RADIX, { group[i * span + offset].store(v[i]) });
+                butterfly::<_, _, RADIX>(s, &mut v);
+                unrolled!(wide i < RADIX, { rows[i % RADIX][offset].write(v[i], 0) });
             }
         }
     }

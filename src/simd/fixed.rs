@@ -3,29 +3,39 @@
 //! A word holds one complex entry. Two pairwise dot products, with `(re, -im)` and `(im, re)` of the input, give the
 //! real and imaginary parts of a complex product.
 
-use super::{Cv, Isa, LANES, Lanes, Matrices, Reals, dispatch, f32x16, i32x16, splat, unrolled};
-use bytemuck::{Pod, Zeroable};
+use super::{Cv, Isa, LANES, Lanes, Matrices, Reals, Row, Words, dispatch, f32x16, i32x16, splat, unrolled};
 use fearless_simd::{i16x32, i32x4, prelude::*, u8x64, u64x8};
 
 /// Rows that are stored and multiplied together.
-pub const TILE: usize = 4;
+pub const TILE: usize = 8;
 
-/// The largest magnitude of an input once it is an integer.
+/// The largest magnitude of an input once it is an integer. For [`Product::Short`] it is a quarter of this.
 const INPUT_PEAK: f32 = 16384.0;
+const LARGEST_ENTRY: f32 = 32760.0;
 
-#[derive(Clone, Copy, Default, Pod, Zeroable)]
-#[repr(C, align(64))]
-struct Words([i32; LANES]);
+/// A row of short products, summed over all its slots, has parts with this deviation: an eighth of the range.
+const SHORT_DEVIATION: f32 = 4096.0;
+
+/// The form of the result.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Product {
+    /// [`Lanes`], to scale.
+    Float,
+    /// [`Words`], each row at a scale of its own that leaves a 16-bit IFFT room. The inputs must be independent,
+    /// of unit mean energy and at most `peak` in magnitude.
+    Short { peak: f32 },
+}
 
 pub struct FixedMatrices {
     isa: Isa,
     blocks: usize,
     columns: usize,
+    product: Product,
     /// Different matrices in a block: 16, or 2 or 4 when neighbouring lanes share one.
     distinct: usize,
     /// Axes: tile, block, column, row in the tile, distinct matrix.
     entries: Vec<Words>,
-    /// What one integer step is worth, per slot.
+    /// What one integer step is worth in each slot, for [`Product::Float`].
     steps: Vec<Reals>,
     /// Byte shuffles into and out of the lane order in which shared entries can be broadcast from memory.
     to_broadcast_order: [u8; 4 * LANES],
@@ -55,19 +65,24 @@ pub fn round_to_pair<S: Simd>(low: f32x16<S>, high: f32x16<S>) -> i32x16<S> {
 
 impl FixedMatrices {
     /// Aligned runs of `shared` lanes must hold equal matrices.
-    pub fn new(isa: Isa, matrices: &Matrices, shared: usize) -> FixedMatrices {
+    pub fn new(isa: Isa, matrices: &Matrices, shared: usize, product: Product) -> FixedMatrices {
         let distinct = [2, 4].into_iter().find(|distinct| shared.is_multiple_of(LANES / distinct)).unwrap_or(LANES);
-        let run = LANES / distinct;
-        let (blocks, columns) = (matrices.blocks, matrices.columns);
+        let (run, blocks, columns) = (LANES / distinct, matrices.blocks, matrices.columns);
         let words = matrices.rows.div_ceil(TILE) * blocks * columns * TILE * distinct;
-        let mut entries = vec![Words::default(); words.div_ceil(LANES)];
-        let mut steps = vec![Reals::default(); blocks];
+        let (mut entries, mut steps) = (vec![Words::default(); words.div_ceil(LANES)], vec![Reals([1.0; LANES]); blocks]);
         let words: &mut [i32] = bytemuck::cast_slice_mut(&mut entries);
-        dispatch!(isa, s => for block in 0..blocks {
-            let step = step_without_overflow(s, matrices, block);
-            steps[block].store(step);
-            let gain = splat(s, 1.0) / step;
-            for row in 0..matrices.rows {
+        dispatch!(isa, s => {
+            let mut row_gains = vec![1.0; matrices.rows];
+            match product {
+                Product::Float => for (block, step) in steps.iter_mut().enumerate() {
+                    step.store(step_without_overflow(s, matrices, block));
+                },
+                Product::Short { peak } => for (row, gain) in row_gains.iter_mut().enumerate() {
+                    *gain = short_gain(s, matrices, row, peak);
+                },
+            }
+            for (block, row) in (0..blocks).flat_map(|block| (0..matrices.rows).map(move |row| (block, row))) {
+                let gain = splat(s, row_gains[row]) / steps[block].load(s);
                 for (column, entry) in matrices.row(block, row).iter().enumerate() {
                     let entry = entry.load(s) * gain;
                     let pairs = round_to_pair(entry.re, entry.im).to_array();
@@ -80,104 +95,127 @@ impl FixedMatrices {
                 }
             }
         });
-        let shuffle =
-            |lane_of: &dyn Fn(usize) -> usize| std::array::from_fn(|byte| (4 * lane_of(byte / 4) + byte % 4) as u8);
-        FixedMatrices {
-            isa,
-            blocks,
-            columns,
-            distinct,
-            entries,
-            steps,
-            to_broadcast_order: shuffle(&|lane| lane % distinct * run + lane / distinct),
-            to_slot_order: shuffle(&|lane| lane % run * distinct + lane / run),
-        }
+        let shuffle = |lane_of: &dyn Fn(usize) -> usize| std::array::from_fn(|byte| (4 * lane_of(byte / 4) + byte % 4) as u8);
+        let to_broadcast_order = shuffle(&|lane| lane % distinct * run + lane / distinct);
+        let to_slot_order = shuffle(&|lane| lane % run * distinct + lane / run);
+        FixedMatrices { isa, blocks, columns, product, distinct, entries, steps, to_broadcast_order, to_slot_order }
     }
 
     /// Converts `input` (axes: block, column), whose magnitudes are at most `peak`.
     pub fn prepare(&self, input: &[Lanes], peak: f32, fixed: &mut FixedInput) {
-        fixed.step = peak / INPUT_PEAK;
-        let gain = INPUT_PEAK / peak;
+        fixed.step = peak / INPUT_PEAK * if self.product == Product::Float { 1.0 } else { 4.0 };
+        let (gain, is_shared) = (fixed.step.recip(), self.distinct < LANES);
         dispatch!(self.isa, s => for (value, pair) in input.iter().zip(&mut fixed.pairs) {
-            let mut value = value.load(s) * gain;
-            if self.distinct < LANES {
-                value = reorder(s, value, &self.to_broadcast_order);
+            let value = value.load(s) * gain;
+            let mut words: [i32x16<_>; 2] = [round_to_pair(value.re, -value.im), round_to_pair(value.im, value.re)];
+            if is_shared {
+                let order = u8x64::load_array_ref(s, &self.to_broadcast_order);
+                words = [words[0].swizzle_dyn(order), words[1].swizzle_dyn(order)];
             }
-            round_to_pair(value.re, -value.im).store_array(&mut pair[0].0);
-            round_to_pair(value.im, value.re).store_array(&mut pair[1].0);
+            words[0].store_array(&mut pair[0].0);
+            words[1].store_array(&mut pair[1].0);
         })
     }
 
-    /// Fills `output` (axes: row, block) with the product's rows from `first_row`, a multiple of [`TILE`].
-    pub fn multiply(&self, input: &FixedInput, first_row: usize, output: &mut [Lanes]) {
+    /// Fills `part` of `output` (axes: row, block) with the product's rows from `first_row`, a multiple of [`TILE`].
+    /// A short product goes to [`Words::within`] it.
+    pub fn multiply(&self, input: &FixedInput, first_row: usize, output: &mut [Lanes], part: std::ops::Range<usize>) {
+        match self.product {
+            Product::Float => self.multiply_into(input, first_row, &mut output[part]),
+            Product::Short { .. } => self.multiply_into(input, first_row, &mut Words::within(output)[part]),
+        }
+    }
+
+    fn multiply_into<R: Sums>(&self, input: &FixedInput, first_row: usize, output: &mut [R]) {
         for (index, output) in output.chunks_mut(TILE * self.blocks).enumerate() {
             let tile = first_row / TILE + index;
             match self.distinct {
-                2 => dispatch!(self.isa, s => self.multiply_tile::<_, 2>(s, input, tile, output)),
-                4 => dispatch!(self.isa, s => self.multiply_tile::<_, 4>(s, input, tile, output)),
-                _ => dispatch!(self.isa, s => self.multiply_tile::<_, LANES>(s, input, tile, output)),
+                2 => dispatch!(self.isa, s => self.multiply_tile::<_, R, 2>(s, input, tile, output)),
+                4 => dispatch!(self.isa, s => self.multiply_tile::<_, R, 4>(s, input, tile, output)),
+                _ => dispatch!(self.isa, s => self.multiply_tile::<_, R, LANES>(s, input, tile, output)),
             }
         }
     }
 
     #[inline(always)]
-    fn multiply_tile<S: Simd, const DISTINCT: usize>(
-        &self,
-        s: S,
-        input: &FixedInput,
-        tile: usize,
-        output: &mut [Lanes],
-    ) {
+    fn multiply_tile<S: Simd, R: Sums, const DISTINCT: usize>(&self, s: S, input: &FixedInput, tile: usize, output: &mut [R]) {
         let entries = bytemuck::cast_slice::<Words, i32>(&self.entries).as_chunks::<DISTINCT>().0.as_chunks::<TILE>().0;
-        let entries = entries[tile * self.blocks * self.columns..].chunks_exact(self.columns);
-        for (block, (entries, pairs)) in entries.zip(input.pairs.chunks_exact(self.columns)).enumerate() {
+        let (blocks, order) = (self.blocks, (DISTINCT < LANES).then_some(u8x64::load_array_ref(s, &self.to_slot_order)));
+        let entries = entries[tile * blocks * self.columns..].chunks(self.columns);
+        for (block, ((entries, pairs), steps)) in entries.zip(input.pairs.chunks(self.columns)).zip(&self.steps).enumerate() {
             // Narrower registers hold the sums of only two rows.
             let sums = if S::f32s::LEN == LANES {
-                accumulate::<S, DISTINCT, 0, TILE>(s, entries, pairs)
+                accumulate::<S, DISTINCT, 0, TILE>(s, R::START, entries, pairs)
             } else {
-                let low = accumulate::<S, DISTINCT, 0, 2>(s, entries, pairs);
-                let high = accumulate::<S, DISTINCT, 2, 2>(s, entries, pairs);
-                [low[0], low[1], high[0], high[1]]
+                let [a, b, ..] = accumulate::<S, DISTINCT, 0, 2>(s, R::START, entries, pairs);
+                let [c, d, ..] = accumulate::<S, DISTINCT, 2, 2>(s, R::START, entries, pairs);
+                let [e, f, ..] = accumulate::<S, DISTINCT, 4, 2>(s, R::START, entries, pairs);
+                let [g, h, ..] = accumulate::<S, DISTINCT, 6, 2>(s, R::START, entries, pairs);
+                [a, b, c, d, e, f, g, h]
             };
-            let step = self.steps[block].load(s) * input.step;
-            unrolled!(row < TILE, {
-                if let Some(output) = output.get_mut(row * self.blocks + block) {
-                    let sum = Cv { re: sums[row][0].to_float(), im: sums[row][1].to_float() };
-                    output.store(if DISTINCT < LANES { reorder(s, sum, &self.to_slot_order) } else { sum } * step);
+            unrolled!(wide row < TILE, {
+                if let Some(output) = output.get_mut(row * blocks + block) {
+                    output.keep(sums[row % TILE], order, steps.load(s) * input.step);
                 }
             });
         }
     }
 }
 
+/// Where the 32-bit sums of the real and the imaginary parts end up.
+trait Sums {
+    const START: i32;
+
+    fn keep<S: Simd>(&mut self, sums: [i32x16<S>; 2], order: Option<u8x64<S>>, step: f32x16<S>);
+}
+
+#[inline(always)]
+fn reordered<S: Simd>(words: i32x16<S>, order: Option<u8x64<S>>) -> i32x16<S> {
+    if let Some(order) = order { words.swizzle_dyn(order) } else { words }
+}
+
+impl Sums for Lanes {
+    const START: i32 = 0;
+
+    #[inline(always)]
+    fn keep<S: Simd>(&mut self, [re, im]: [i32x16<S>; 2], order: Option<u8x64<S>>, step: f32x16<S>) {
+        self.store(Cv { re: reordered(re, order).to_float(), im: reordered(im, order).to_float() } * step);
+    }
+}
+
+/// The upper halves of the sums. Starting from a half rounds them.
+impl Sums for Words {
+    const START: i32 = 0x8000;
+
+    #[inline(always)]
+    fn keep<S: Simd>(&mut self, [re, im]: [i32x16<S>; 2], order: Option<u8x64<S>>, _step: f32x16<S>) {
+        reordered((re.cast_unsigned() >> 16).cast_signed() | (im & !0xffff), order).store_array(&mut self.0);
+    }
+}
+
 #[inline(always)]
 fn accumulate<S: Simd, const DISTINCT: usize, const FIRST: usize, const ROWS: usize>(
     s: S,
+    start: i32,
     entries: &[[[i32; DISTINCT]; TILE]],
     pairs: &[[Words; 2]],
 ) -> [[i32x16<S>; 2]; TILE] {
-    let mut sums = [[i32x16::splat(s, 0); 2]; TILE];
+    let mut sums = [[i32x16::splat(s, start); 2]; TILE];
     for (entries, pair) in entries.iter().zip(pairs) {
-        let for_real: i16x32<S> = i32x16::load_array_ref(s, &pair[0].0).bitcast();
-        let for_imaginary: i16x32<S> = i32x16::load_array_ref(s, &pair[1].0).bitcast();
-        unrolled!(row < ROWS, {
+        let for_real: i16x32<S> = pair[0].load(s).bitcast();
+        let for_imaginary: i16x32<S> = pair[1].load(s).bitcast();
+        unrolled!(wide row < ROWS, {
             let entry = &entries[(FIRST + row) % TILE];
             let entry: i16x32<S> = match DISTINCT {
                 2 => u64x8::splat(s, bytemuck::pod_read_unaligned(bytemuck::cast_slice(entry))).bitcast(),
                 4 => i32x16::block_splat(i32x4::from_slice(s, entry)).bitcast(),
                 _ => i32x16::from_slice(s, entry).bitcast(),
             };
-            sums[row][0] += entry.pairwise_dot_product(for_real);
-            sums[row][1] += entry.pairwise_dot_product(for_imaginary);
+            sums[row % TILE][0] += entry.pairwise_dot_product(for_real);
+            sums[row % TILE][1] += entry.pairwise_dot_product(for_imaginary);
         });
     }
     sums
-}
-
-#[inline(always)]
-fn reorder<S: Simd>(s: S, value: Cv<S>, bytes: &[u8; 4 * LANES]) -> Cv<S> {
-    let bytes = u8x64::load_array_ref(s, bytes);
-    Cv { re: value.re.swizzle_dyn(bytes), im: value.im.swizzle_dyn(bytes) }
 }
 
 /// The finest step at which every entry fits 16 bits and every row's sum fits 32.
@@ -193,7 +231,21 @@ fn step_without_overflow<S: Simd>(s: S, matrices: &Matrices, block: usize) -> f3
         }
         largest_sum = largest_sum.max(sum);
     }
-    (largest_entry / 32760.0).max(largest_sum * (INPUT_PEAK / 2.1e9))
+    (largest_entry / LARGEST_ENTRY).max(largest_sum * (INPUT_PEAK / 2.1e9))
+}
+
+/// The gain on a row's entries that gives it [`SHORT_DEVIATION`], or less if an entry would not fit.
+#[inline(always)]
+fn short_gain<S: Simd>(s: S, matrices: &Matrices, row: usize, peak: f32) -> f32 {
+    let (mut largest, mut energy) = (splat(s, 1e-36), 1e-36);
+    for block in 0..matrices.blocks {
+        energy += matrices.row(block, row).energy() as f32;
+        for entry in matrices.row(block, row) {
+            largest = largest.max(entry.load(s).norm_sqr());
+        }
+    }
+    let per_unit = INPUT_PEAK / 4.0 / peak / 65536.0;
+    (SHORT_DEVIATION / per_unit / (energy / 2.0).sqrt()).min(LARGEST_ENTRY / largest.reduce_max().sqrt())
 }
 
 #[cfg(test)]
@@ -204,10 +256,10 @@ mod tests {
 
     fn check(isa: Isa, matrices: &Matrices, shared: usize, input: &[Lanes], peak: f32, tolerance: f64) {
         let (blocks, rows, columns) = (matrices.blocks, matrices.rows, matrices.columns);
-        let fixed = FixedMatrices::new(isa, matrices, shared);
+        let fixed = FixedMatrices::new(isa, matrices, shared, Product::Float);
         let (mut prepared, mut output) = (FixedInput::zeroed(blocks, columns), random_lanes(3, rows * blocks));
         fixed.prepare(input, peak, &mut prepared);
-        fixed.multiply(&prepared, 0, &mut output);
+        fixed.multiply(&prepared, 0, &mut output, 0..rows * blocks);
         for (row, slot) in (0..rows).flat_map(|row| (0..blocks * LANES).map(move |slot| (row, slot))) {
             let term =
                 |c: usize| wide(matrices.at(slot, row, c)) * wide(input[slot / LANES * columns + c].get(slot % LANES));

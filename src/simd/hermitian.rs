@@ -7,6 +7,13 @@ use std::ops::{Add, AddAssign, Div, Mul, Sub};
 
 pub const OCTET: usize = 8;
 
+/// Stops the compiler from vectorizing the loop around it. It would gather one lane from each of eight octets, which
+/// is many times slower than taking each octet as a vector.
+#[inline(always)]
+pub fn keep_lanes_together() {
+    std::hint::black_box(());
+}
+
 /// Eight real values. The compiler vectorizes its operators.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C, align(64))]
@@ -20,6 +27,7 @@ impl Octet {
 
     #[inline(always)]
     pub fn zip(mut self, other: Octet, combine: impl Fn(f64, f64) -> f64) -> Octet {
+        keep_lanes_together();
         for lane in 0..OCTET {
             self.0[lane] = combine(self.0[lane], other.0[lane]);
         }
@@ -88,6 +96,7 @@ impl Wide {
     /// The lower (`half` 0) or upper eight of `lanes`.
     #[inline(always)]
     pub fn widen(lanes: &Lanes, half: usize) -> Wide {
+        keep_lanes_together();
         let part = |values: &[f32]| Octet(values.as_chunks::<OCTET>().0[half].map(f64::from));
         Wide { re: part(&lanes.re), im: part(&lanes.im) }
     }

@@ -1,6 +1,6 @@
 //! Aligned storage with sixteen values side by side, real and imaginary parts apart.
 
-use super::{Cv, Simd, SimdBase, f32x16};
+use super::{Cv, Isa, Simd, SimdBase, SimdInt, dispatch, f32x16, i32x16};
 use bytemuck::{Pod, Zeroable};
 use num_complex::Complex32;
 
@@ -46,6 +46,34 @@ impl Lanes {
     }
 }
 
+/// Sixteen complex values of 16-bit parts, the real part in the low half of each word.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Words(pub [i32; LANES]);
+
+impl Words {
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, s: S) -> i32x16<S> {
+        i32x16::load_array_ref(s, &self.0)
+    }
+
+    /// The first half of a buffer of [`Lanes`], as the same number of blocks.
+    #[inline(always)]
+    pub fn within(lanes: &mut [Lanes]) -> &mut [Words] {
+        let count = lanes.len();
+        &mut bytemuck::cast_slice_mut(lanes)[..count]
+    }
+
+    /// Turns the blocks that [`Words::within`] holds into floats, in place.
+    pub fn widen_within(isa: Isa, lanes: &mut [Lanes]) {
+        // Going backward, no block is overwritten before it has been read.
+        dispatch!(isa, s => for index in (0..lanes.len()).rev() {
+            let words = Words::within(lanes)[index].load(s);
+            lanes[index].store(Cv { re: ((words << 16) >> 16).to_float(), im: (words >> 16).to_float() });
+        })
+    }
+}
+
 /// Sixteen real values.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[repr(C, align(64))]
@@ -86,6 +114,7 @@ impl Row for [Lanes] {
     fn energy(&self) -> f64 {
         let mut sums = [0.0; LANES];
         for lanes in self {
+            super::hermitian::keep_lanes_together();
             for lane in 0..LANES {
                 sums[lane] += f64::from(lanes.re[lane]).powi(2) + f64::from(lanes.im[lane]).powi(2);
             }

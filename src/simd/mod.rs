@@ -8,13 +8,14 @@ mod complex;
 pub mod fft;
 pub mod fixed;
 pub mod hermitian;
+mod formats;
 mod lanes;
 pub mod math;
 mod matrices;
 
 pub use complex::Cv;
 pub use fearless_simd::{f32x16, f64x8, i32x16, prelude::*, u32x16};
-pub use lanes::{LANES, Lanes, Planes, Reals, Row};
+pub use lanes::{LANES, Lanes, Planes, Reals, Row, Words};
 pub use matrices::{Matrices, multiply, multiply_adjoint};
 
 /// An instruction set that this processor is known to have.
@@ -65,7 +66,10 @@ impl Isa {
 /// `dispatch!(isa, s => kernel(s, ..))` compiles the expression for each instruction set and runs the one for `isa`.
 macro_rules! dispatch {
     (@enter $s:ident, $body:expr) => {
-        fearless_simd::Simd::vectorize($s, #[inline(always)] || $body)
+        fearless_simd::Simd::vectorize($s, #[inline(always)] || {
+            $crate::simd::align_stack();
+            $body
+        })
     };
     ($isa:expr, $s:ident => $body:expr) => {
         match $isa {
@@ -98,6 +102,14 @@ macro_rules! unrolled {
 }
 
 pub(crate) use {dispatch, unrolled};
+
+/// Makes the calling kernel's stack frame 64-byte aligned. Without an aligned local the compiler spills vectors to
+/// unaligned slots, and each spill then straddles two cache lines.
+#[inline(always)]
+pub fn align_stack() {
+    let mut aligned = std::mem::MaybeUninit::<Words>::uninit();
+    std::hint::black_box(aligned.as_mut_ptr());
+}
 
 #[inline(always)]
 pub fn splat<S: Simd>(s: S, value: f32) -> f32x16<S> {

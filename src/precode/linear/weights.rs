@@ -2,8 +2,9 @@
 
 use super::group::fill_empty_slots;
 use crate::precode::Setup;
-use crate::simd::fixed::{FixedInput, FixedMatrices};
+use crate::simd::fixed::{FixedInput, FixedMatrices, Product};
 use crate::simd::{Isa, Lanes, Matrices, dispatch, multiply};
+use std::ops::Range;
 
 pub enum Weights {
     Float(Isa, Matrices),
@@ -14,14 +15,15 @@ pub enum Weights {
 pub type WeightInput = FixedInput;
 
 impl Weights {
-    pub fn new(setup: &Setup, mut weights: Matrices) -> Weights {
+    /// `product` applies to 16-bit weights.
+    pub fn new(setup: &Setup, mut weights: Matrices, product: Product) -> Weights {
         if !setup.short_weights {
             return Weights::Float(setup.isa, weights);
         }
         if setup.linear.group > 1 {
             fill_empty_slots(&setup.grid, setup.linear.group, &mut weights);
         }
-        Weights::Fixed(FixedMatrices::new(setup.isa, &weights, setup.linear.group))
+        Weights::Fixed(FixedMatrices::new(setup.isa, &weights, setup.linear.group, product))
     }
 
     /// `peak` bounds the magnitudes of `symbols` (axes: block, stream).
@@ -31,12 +33,12 @@ impl Weights {
         }
     }
 
-    /// Fills `spectra` (axes: antenna, block) for the antennas from `first`, a multiple of the tile.
-    pub fn apply(&self, symbols: &[Lanes], input: &WeightInput, first: usize, spectra: &mut [Lanes]) {
+    /// Fills `part` of `spectra` (axes: antenna, block) for the antennas from `first`, a multiple of the tile.
+    pub fn apply(&self, symbols: &[Lanes], input: &WeightInput, first: usize, spectra: &mut [Lanes], part: Range<usize>) {
         match self {
-            Weights::Fixed(weights) => weights.multiply(input, first, spectra),
+            Weights::Fixed(weights) => weights.multiply(input, first, spectra, part),
             Weights::Float(isa, weights) => {
-                let (blocks, streams) = (weights.blocks, weights.columns);
+                let (blocks, streams, spectra) = (weights.blocks, weights.columns, &mut spectra[part]);
                 let rows = first * streams..(first + spectra.len() / blocks) * streams;
                 dispatch!(*isa, s => for (block, symbols) in symbols.chunks_exact(streams).enumerate() {
                     multiply(s, &weights.block(block)[rows.clone()], symbols, &mut spectra[block..], blocks);
