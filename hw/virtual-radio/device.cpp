@@ -15,6 +15,7 @@ struct ChannelSettings {
     double rate = 1e6, frequency = 1e9, bandwidth = 1e6, gain = 20;
     std::string port;
     Sample phase = 1;
+    bool hasRate = false, isTuned = false;
 };
 
 // The active receivers. The first one listens to the transmitter, and radios that do not transmit come first.
@@ -62,6 +63,7 @@ class VirtualRadio : public SoapySDR::Device {
 
     SoapySDR::RangeList getFrequencyRange(const int, const size_t) const override { return {{50e6, 6e9}}; }
     void setFrequency(const int direction, const size_t channel, const double frequency, const Kwargs &) override {
+        at(direction, channel).isTuned = true;
         at(direction, channel).frequency = std::clamp(frequency, 50e6, 6e9);
         at(direction, channel).phase = std::polar(1.0f, std::uniform_real_distribution<float>(0, float(2 * M_PI))(random));
     }
@@ -71,6 +73,7 @@ class VirtualRadio : public SoapySDR::Device {
     SoapySDR::RangeList getSampleRateRange(const int, const size_t) const override { return {{1e3, 200e6}}; }
     void setSampleRate(const int direction, const size_t channel, const double rate) override {
         const double master = unit.options.number("master_clock_rate", rate);
+        at(direction, channel).hasRate = true;
         at(direction, channel).rate = std::clamp(master / std::max(std::round(master / rate), 1.0), 1e3, 200e6);
     }
     double getSampleRate(const int direction, const size_t channel) const override { return at(direction, channel).rate; }
@@ -82,11 +85,22 @@ class VirtualRadio : public SoapySDR::Device {
     std::vector<std::string> listSensors() const override { return {"ref_locked"}; }
     std::string readSensor(const std::string &) const override { return unit.options.text("ref_locked", "true"); }
 
+    // A LimeSDR turns its receive oscillator off when both directions are on one carrier.
+    std::vector<std::string> listSensors(const int, const size_t) const override { return {"lo_locked"}; }
+    std::string readSensor(const int direction, const size_t, const std::string &) const override {
+        return unit.isLime && direction == SOAPY_SDR_RX && at(SOAPY_SDR_TX, 0).isTuned ? "false" : "true";
+    }
+
+    void writeSetting(const std::string &key, const std::string &) override {
+        if (key == "CALIBRATE_TX" && unit.options.text("calibration") == "fails") throw std::runtime_error("loopback signal weak");
+    }
+
     bool hasHardwareTime(const std::string &) const override { return true; }
     void setHardwareTime(const long long, const std::string &) override { timesSet++; }
     long long getHardwareTime(const std::string &) const override {
         const Lock lock(unit.world->mutex);
         if (unit.unplugged) throw std::runtime_error("the device is gone");
+        if (unit.isLime && !at(SOAPY_SDR_TX, 0).hasRate && !at(SOAPY_SDR_RX, 0).hasRate) throw std::runtime_error("sample rate unset");
         if (unit.isLime && !unit.receiving) return frozenNs;
         if (transmitter && unit.world->transmitting) transmitter->clockRead();
         else if (!unit.world->transmitting) unit.world->step(unit.world->now() + 0.002);

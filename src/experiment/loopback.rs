@@ -107,7 +107,7 @@ impl Sink for FrameSink<'_> {
                 &mut self.receiver,
             );
         }
-        if (ticket.first + ticket.count as u64).is_multiple_of(layout.symbols() as u64) {
+        if (ticket.first + ticket.count as u64).is_multiple_of(layout.period()) {
             self.frames_with_data += u64::from(ticket.epoch.design.is_some());
             self.receiver.advance(Remaining::AfterThisFrame);
             let is_fresh = std::mem::replace(&mut self.sounded, self.receiver.log.sounded) < self.sounded;
@@ -126,10 +126,10 @@ impl Sink for FrameSink<'_> {
 
 /// Each frame is precoded from the sounding in the frame before, so the first one on a new channel has no data.
 fn with_frames(chain: &Chain, monitor: &Monitor) -> Result<Report> {
-    let (setup, frame) = (chain.setup(), chain.settings.frame.map_or(1, |layout| layout.symbols() as u64));
+    let (receiver, frame) = (receive::frame_receiver(chain)?, chain.settings.frame_period());
     let ((to_designer, feedback), (recycle, from_designer)) =
         (crossbeam_channel::bounded::<Feedback>(1), crossbeam_channel::bounded(1));
-    let _ = recycle.try_send(Box::new(Sounding::zeroed(&setup.grid, setup.users, setup.antennas)));
+    let _ = recycle.try_send(receiver.sounding_buffer());
     let (mut next_frame, mut latest): (u64, Option<Sounding>) = (0, None);
     let designer: Designer = Box::new(move || {
         let Ok((buffer, is_fresh)) = feedback.try_recv() else {
@@ -145,7 +145,7 @@ fn with_frames(chain: &Chain, monitor: &Monitor) -> Result<Report> {
     });
     let mut sink = FrameSink {
         air: NoisyAir::new(chain),
-        receiver: receive::frame_receiver(chain)?,
+        receiver,
         monitor,
         to_designer,
         from_designer,

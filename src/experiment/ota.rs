@@ -28,11 +28,10 @@ fn recorder(chain: &Chain, name: Option<&Path>) -> Result<Option<Recorder>> {
 /// next frame.
 pub fn run(settings: Settings, recording: Option<&Path>, monitor: &Monitor) -> Result<Report> {
     let chain = &Chain::new(settings)?;
-    let (setup, control, recorder, listener) =
-        (chain.setup(), monitor.control(), recorder(chain, recording)?, Listener::new(chain)?);
+    let (control, recorder, listener) = (monitor.control(), recorder(chain, recording)?, Listener::new(chain)?);
     let ((full, soundings), (recycle, empty)) =
         (crossbeam_channel::bounded::<Box<Sounding>>(1), crossbeam_channel::bounded(1));
-    let mut buffer = Some(Box::new(Sounding::zeroed(&setup.grid, setup.users, setup.antennas)));
+    let mut buffer = Some(listener.receiver.sounding_buffer());
     let designer: Designer = Box::new(move || {
         // The buffer goes back only when a design is wanted, so each one is made from a fresh sounding.
         buffer.take().map(|buffer| recycle.try_send(buffer));

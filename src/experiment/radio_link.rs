@@ -21,6 +21,7 @@ pub struct Radios {
     read_back: [Value; 2],
     /// Whether the receiver only keeps the clock running.
     receives_for_clock: bool,
+    calibration_warning: Option<String>,
     pub counters: Counters,
 }
 
@@ -76,9 +77,10 @@ impl Radios {
         if transmits {
             read_back[0] = main.configure(Direction::Tx, transmitting, settings.rate, options)?;
         }
-        main.settle(if other.is_some() { 0 } else { receiving }, settings.rate)?;
-        other.iter().try_for_each(|other| other.settle(receiving, settings.rate))?;
+        main.settle(if other.is_some() { 0 } else { receiving })?;
+        other.iter().try_for_each(|other| other.settle(receiving))?;
         Ok(Radios {
+            calibration_warning: main.calibration_warning(settings.rate),
             main,
             other,
             transmitting,
@@ -129,6 +131,7 @@ impl Radios {
             ("restarts", json!(read(&counters.restarts))),
             ("overflows", json!(read(&counters.overflows))),
             ("least_lead_ms", json!(least_lead.map(|lead| lead as f64 / 1e3))),
+            ("calibration_warning", json!(self.calibration_warning)),
             ("radio", json!({ "tx": self.read_back[0], "rx": self.read_back[1] })),
         ];
         fields.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
@@ -177,7 +180,7 @@ impl Outlet for RadioOutlet<'_> {
 
     fn take<'s>(&mut self, block: &Block, length: usize, channel: impl Fn(usize) -> &'s [Cs16]) -> Result<()> {
         let (ticket, settings) = (&block.ticket, &self.chain.settings);
-        let frame = settings.frame.map_or(1, |layout| layout.symbols() as u64);
+        let frame = settings.frame_period();
         if let Some(sounded_in) = ticket.epoch.sounded_in.filter(|_| ticket.first.is_multiple_of(frame)) {
             let age = (ticket.first / frame).saturating_sub(sounded_in);
             self.frames_with_data += 1;

@@ -7,7 +7,7 @@ use crate::error::{Result, bad_input, failure, require};
 use crate::frontend::cs16::FULL_SCALE;
 use crate::io::sigmf::Recording;
 use crate::pipeline::Chain;
-use crate::receive::{FrameReceiver, Remaining};
+use crate::receive::{FrameReceiver, Levelling, Remaining};
 use crate::scenario::Settings;
 use crate::scenario::layers::Layers;
 use crate::simd::{Planes, Row};
@@ -41,13 +41,8 @@ const NOT_OF_THE_SIGNAL: [&str; 17] = [
 
 pub(super) fn frame_receiver(chain: &Chain) -> Result<FrameReceiver> {
     let sequences = chain.frames.as_ref().ok_or_else(|| bad_input!("the receiver needs frames; leave --frames on"))?;
-    Ok(FrameReceiver::new(
-        chain.setup(),
-        &chain.mapper,
-        sequences,
-        chain.gain_varies_by_symbol(),
-        chain.settings.largest_offset,
-    ))
+    let levelling = Levelling { by_power: chain.gain_varies_by_symbol(), by_inner_level: chain.overshoots() };
+    Ok(FrameReceiver::new(chain.setup(), &chain.mapper, sequences, levelling, chain.settings.largest_offset))
 }
 
 /// The frame receiver behind a converter: it also counts clipped samples.

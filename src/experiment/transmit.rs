@@ -38,7 +38,7 @@ pub fn to_recording(mut settings: Settings, name: &Path, monitor: &Monitor) -> R
     let symbols = *settings
         .run
         .symbols
-        .get_or_insert(settings.frame.map_or(DEFAULT_SYMBOLS, |frame| DEFAULT_FRAMES * frame.symbols() as u64));
+        .get_or_insert(settings.frame.map_or(DEFAULT_SYMBOLS, |frame| DEFAULT_FRAMES * frame.period()));
     settings.config.insert("symbols".to_owned(), symbols.into());
     let chain = Chain::new(settings)?;
     let first = chain.epoch(0)?;

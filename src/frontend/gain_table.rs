@@ -1,7 +1,7 @@
 //! Any amplifier curve as a table of complex gain against input power, looked up by the bits of the float.
 
 use super::Amplifier;
-use crate::simd::{Cv, LANES, Simd, f32x16, u32x16, unrolled};
+use crate::simd::{Cv, LANES, Simd, f32x16, unrolled};
 use fearless_simd::{f32x4, prelude::*};
 
 /// Mantissa bits that interpolate inside an entry. The other seven give 128 entries an octave.
@@ -32,20 +32,12 @@ impl GainTable {
         GainTable { entries }
     }
 
-    pub fn gain_at(&self, power: f32) -> num_complex::Complex32 {
-        let mut gain = crate::simd::Lanes::ZERO;
-        let s = fearless_simd::Fallback::new();
-        gain.store(self.gain(s, f32x16::splat(s, power)));
-        gain.get(0)
-    }
-
     #[inline(always)]
     pub fn gain<S: Simd>(&self, s: S, power: f32x16<S>) -> Cv<S> {
-        let position: u32x16<S> = power.max(LOWEST_POWER).to_bits() - LOWEST_POWER.to_bits();
-        let fraction: f32x16<S> = (position & ((1 << FRACTION_BITS) - 1)).cast_signed().to_float();
-        // Reading the indices back from memory is far cheaper than taking them out of a register one by one.
-        let indices = (position >> FRACTION_BITS).to_array();
-        let indices: &[u32; LANES] = std::hint::black_box(&indices);
+        let place = power.max(LOWEST_POWER).to_bits() - LOWEST_POWER.to_bits();
+        let fraction: f32x16<S> = (place & 0xffff).cast_signed().to_float();
+        let mut indices = [0; LANES];
+        (place >> FRACTION_BITS).store_array(&mut indices);
         let mut quads = [fraction; 4];
         unrolled!(quad < 4, {
             let mut entries = [f32x4::splat(s, 0.0); 4];

@@ -5,6 +5,7 @@
 mod amplifier;
 pub mod cs16;
 mod dac;
+mod gain_series;
 mod gain_table;
 mod measured;
 mod sigma_delta;
@@ -16,8 +17,10 @@ pub use sigma_delta::LoopState;
 
 use crate::error::{Result, require};
 use crate::ofdm::Grid;
-use crate::simd::{Isa, Lanes, Row, SimdBase, dispatch, splat};
+use crate::simd::{Isa, Lanes, SimdBase, dispatch, splat};
+use gain_series::GainSeries;
 use gain_table::GainTable;
+use num_complex::Complex32;
 use sigma_delta::{Element, SpatialLoop};
 use std::f64::consts::FRAC_1_SQRT_2;
 
@@ -129,14 +132,14 @@ pub struct Conversion {
 pub struct FrontEnd {
     isa: Isa,
     time_blocks: usize,
-    envelope: f32,
     /// The DAC, unless it sits inside the loop.
     quantizer: Quantizer,
     spatial_loop: Option<SpatialLoop>,
     peak_limit: Option<PeakLimit>,
     average_drive: f32,
-    /// The amplifier's gain on a constant envelope, which it compresses but does not distort.
-    compression: f32,
+    /// The amplitude that a constant envelope is driven to, and the amplifier's gain there.
+    reference_level: f32,
+    compression: Complex32,
 }
 
 impl FrontEnd {
@@ -144,20 +147,16 @@ impl FrontEnd {
         let envelope = grid.envelope(antennas);
         let dac = if settings.loop_order > 0 { Dac::Ideal } else { settings.dac };
         let element = match &settings.amplifier {
-            Some(amplifier) => Some(Element::Amplifier(GainTable::new(amplifier))),
+            Some(amplifier) => Some(Element::Amplifier(GainSeries::fit(amplifier), GainTable::new(amplifier))),
             None => (settings.loop_order > 0).then_some(Element::OneBit),
         };
         let peak_limit = settings.peak_limit(envelope)?;
-        let compression = match &settings.amplifier {
-            Some(amplifier) if dac != Dac::Ideal => {
-                amplifier.gain(settings.peak_drive()?.unwrap_or(settings.back_off())).re as f32
-            }
-            _ => 1.0,
-        };
+        let drive =
+            if settings.amplifier.is_some() { settings.peak_drive()?.unwrap_or(settings.back_off()) } else { 1.0 };
+        let compression = settings.amplifier.as_ref().map_or(1.0.into(), |amplifier| amplifier.gain(drive));
         Ok(FrontEnd {
             isa,
             time_blocks: grid.time_blocks(),
-            envelope,
             quantizer: Quantizer::new(dac),
             spatial_loop: element.map(|element| SpatialLoop {
                 element,
@@ -167,7 +166,8 @@ impl FrontEnd {
             }),
             peak_limit,
             average_drive: settings.back_off() as f32,
-            compression,
+            reference_level: envelope * drive as f32,
+            compression: Complex32::new(compression.re as f32, compression.im as f32),
         })
     }
 
@@ -204,17 +204,16 @@ impl FrontEnd {
             Some(limit) => limit.level / limit.peak_of(self.isa, rows).max(1e-18),
             None => self.average_drive,
         };
-        Conversion { gain: drive * self.compression, overloads: spatial_loop.run(self.isa, rows, drive, state) }
+        let compression = if self.dac() == Dac::Ideal { 1.0 } else { self.compression.re };
+        Conversion { gain: drive * compression, overloads: spatial_loop.run(self.isa, rows, drive, state) }
     }
 
-    /// Sends rows that are on the DAC's alphabet at unit amplitude, as preambles are, at the level of the data.
+    /// The factor on an antenna's samples that are on the DAC's alphabet at unit amplitude, as a preamble's are.
     /// They pass the amplifier but not the loop, which has nothing to shape on a constant envelope.
-    pub fn convert_reference(&self, rows: &mut [Lanes]) {
-        rows.scale(self.envelope);
-        if let Some(spatial_loop) = &self.spatial_loop {
-            let drive = self.peak_limit.map_or(self.average_drive, |limit| limit.level / self.envelope);
-            spatial_loop.amplify_constant_envelope(rows, self.time_blocks, drive);
-        }
+    pub fn reference_gain(&self, antenna: usize) -> Complex32 {
+        let is_nonlinear =
+            self.spatial_loop.as_ref().is_some_and(|spatial_loop| antenna < spatial_loop.nonlinear_antennas);
+        self.reference_level * if is_nonlinear { self.compression } else { Complex32::ONE }
     }
 }
 

@@ -1,7 +1,8 @@
 //! The spatial ΣΔ loop of Liu, Shao and Ma. It is serial across antennas, so time fills the lanes.
 
+use super::gain_series::GainSeries;
 use super::gain_table::{GainTable, LARGEST_PART};
-use crate::simd::{Cv, Isa, LANES, Lanes, Row, Simd, SimdBase, SimdFloat, SimdMask, dispatch, splat};
+use crate::simd::{Cv, Isa, Lanes, Simd, SimdBase, SimdFloat, SimdMask, dispatch, splat};
 use std::f32::consts::FRAC_1_SQRT_2;
 
 /// Rounding may put a sample that is driven exactly to the limit a hair above it.
@@ -9,7 +10,8 @@ const OVERLOAD_MARGIN: f32 = 1.0001;
 
 /// The nonlinearity inside the loop.
 pub enum Element {
-    Amplifier(GainTable),
+    /// The series serves samples without overload, if the curve has one.
+    Amplifier(Option<GainSeries>, GainTable),
     OneBit,
 }
 
@@ -29,7 +31,8 @@ pub struct LoopState {
 
 impl LoopState {
     pub(super) fn new(time_blocks: usize) -> LoopState {
-        LoopState { feedback: vec![Lanes::ZERO; time_blocks], last_error: vec![Lanes::ZERO; time_blocks] }
+        let zeros = vec![Lanes::ZERO; time_blocks];
+        LoopState { feedback: zeros.clone(), last_error: zeros }
     }
 }
 
@@ -59,21 +62,19 @@ impl SpatialLoop {
         state: &mut LoopState,
     ) -> u64 {
         let (mut overloads, order, envelope) = (0, self.order, self.envelope);
-        for ((samples, feedback), last_error) in row.iter_mut().zip(&mut state.feedback).zip(&mut state.last_error) {
-            let wanted = samples.load(s) * scale - feedback.load(s);
-            // Bounding the input bounds the error too, so a loop that runs away stays finite.
-            let input = wanted.clip_parts(splat(s, LARGEST_PART));
+        for (samples, (feedback, last_error)) in
+            row.iter_mut().zip(state.feedback.iter_mut().zip(&mut state.last_error))
+        {
+            let mut input = samples.load(s) * scale - feedback.load(s);
+            let power = input.norm_sqr();
             let output = match element {
-                None => input,
-                Some(Element::Amplifier(table)) => {
-                    let power = input.norm_sqr();
-                    overloads += power.simd_gt(OVERLOAD_MARGIN).to_bitmask().count_ones();
-                    input * table.gain(s, power)
+                Some(Element::Amplifier(Some(series), _)) if power.simd_le(OVERLOAD_MARGIN).all_true() => {
+                    input * series.gain(s, power)
                 }
-                Some(Element::OneBit) => {
-                    let (step, size) = (splat(s, FRAC_1_SQRT_2), input.re.abs().max(input.im.abs()));
-                    overloads += size.simd_gt(step * (2.0 * OVERLOAD_MARGIN)).to_bitmask().count_ones();
-                    Cv { re: step.copysign(input.re), im: step.copysign(input.im) }
+                _ => {
+                    // Bounding the input bounds the error too, so a loop that runs away stays finite.
+                    input = input.clip_parts(splat(s, LARGEST_PART));
+                    convert_any(s, element, input, &mut overloads)
                 }
             };
             samples.store(output * envelope);
@@ -87,14 +88,22 @@ impl SpatialLoop {
         }
         u64::from(overloads)
     }
+}
 
-    /// The amplifier alone, on rows whose samples all have the constant-envelope amplitude.
-    pub fn amplify_constant_envelope(&self, rows: &mut [Lanes], time_blocks: usize, drive: f32) {
-        let Element::Amplifier(table) = &self.element else { return };
-        rows.scale(drive);
-        let gain = table.gain_at(drive * drive);
-        for index in 0..self.nonlinear_antennas * time_blocks * LANES {
-            rows.put(index, rows.at(index) * gain);
+/// The element's output for inputs of any size. `None` is a linear antenna.
+#[inline(always)]
+fn convert_any<S: Simd>(s: S, element: Option<&Element>, input: Cv<S>, overloads: &mut u32) -> Cv<S> {
+    let (output, overloaded) = match element {
+        None => return input,
+        Some(Element::Amplifier(_, table)) => {
+            (input * table.gain(s, input.norm_sqr()), input.norm_sqr().simd_gt(OVERLOAD_MARGIN))
         }
-    }
+        Some(Element::OneBit) => {
+            let step = splat(s, FRAC_1_SQRT_2);
+            let overloaded = input.re.abs().max(input.im.abs()).simd_gt(2.0 * FRAC_1_SQRT_2 * OVERLOAD_MARGIN);
+            (Cv { re: step.copysign(input.re), im: step.copysign(input.im) }, overloaded)
+        }
+    };
+    *overloads += overloaded.to_bitmask().count_ones();
+    output
 }

@@ -1,8 +1,8 @@
 use super::cs16::{Cs16, Cs16Streams};
 use super::*;
-use crate::simd::LANES;
+use crate::simd::{LANES, Row};
 use crate::testing::{assert_close, random_lanes, seeded, vector, wide};
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex64;
 use proptest::prelude::*;
 use std::f64::consts::{PI, TAU};
 
@@ -83,7 +83,11 @@ fn measured_rapp() -> Amplifier {
 }
 
 #[test]
-fn tables_follow_the_curves_to_minus_70_db() {
+fn series_and_tables_follow_the_curves_to_minus_70_db() {
+    let has_series = |amplifier| super::GainSeries::fit(&amplifier).is_some();
+    assert!(
+        has_series(RAPP) && has_series(TWTA) && !has_series(Amplifier::Rapp(Rapp { smoothness: 20.0, ..Rapp::PAPER }))
+    );
     let sharp = Amplifier::Rapp(Rapp { smoothness: 20.0, ..Rapp::PAPER });
     let cases = [
         (RAPP, RAPP),

@@ -4,6 +4,9 @@ use crate::error::{Result, bad_input};
 use crate::frontend::MeasuredPoint;
 use std::path::Path;
 
+/// From a column's unit to volts.
+type AmplitudeLaw = fn(f64) -> f64;
+
 /// A reference impedance turns powers into volts. It cancels in every result but the reported `r_max`.
 const OHMS: f64 = 50.0;
 
@@ -71,7 +74,7 @@ fn quantity(title: &str) -> Option<Quantity> {
 }
 
 /// Turns a column's numbers into amplitudes, by the unit in its title.
-fn amplitude_law(title: &str, kind: Quantity) -> Option<fn(f64) -> f64> {
+fn amplitude_law(title: &str, kind: Quantity) -> Option<AmplitudeLaw> {
     Some(match title {
         _ if kind == Quantity::Gain && title.contains("db") => |db| 10f64.powf(db / 20.0),
         _ if kind == Quantity::Gain => return has_word(title, &["v", "lin", "linear"]).then_some(|ratio| ratio),
@@ -117,7 +120,7 @@ pub(super) fn parse(text: &str) -> std::result::Result<Vec<MeasuredPoint>, Strin
         rows[header..first].iter().filter_map(|row| row.cells.get(column).cloned()).collect::<Vec<String>>().join(" ")
     };
     let column = |wanted: Quantity| rows[header].cells.iter().position(|title| quantity(title) == Some(wanted));
-    let amplitude_column = |kind: Quantity| -> std::result::Result<Option<(usize, fn(f64) -> f64)>, String> {
+    let amplitude_column = |kind: Quantity| -> std::result::Result<Option<(usize, AmplitudeLaw)>, String> {
         let Some(column) = column(kind) else { return Ok(None) };
         let law = amplitude_law(&unit(column), kind)
             .ok_or(format!("gives no unit for the column '{}'; {EXAMPLE}", rows[header].cells[column]))?;

@@ -6,7 +6,7 @@ use crate::frontend::cs16::{Cs16, FULL_SCALE};
 use num_complex::Complex32;
 use serde_json::{Map, Value, json};
 use std::fs::File;
-use std::io::Read;
+use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
 /// The version of the `signbeam:` fields, and of the frames and seeded data that they describe.
@@ -121,7 +121,7 @@ pub struct Recording {
     pub description: Description,
     pub samples: u64,
     path: PathBuf,
-    file: File,
+    file: BufReader<File>,
     sample_bytes: usize,
     bytes: Vec<u8>,
 }
@@ -164,7 +164,7 @@ impl Recording {
             scenario: global["signbeam:scenario"].as_object().cloned().unwrap_or_default(),
         };
         let samples = file.metadata().map_or(0, |metadata| metadata.len()) / (channels * sample_bytes) as u64;
-        Ok(Recording { description, samples, path, file, sample_bytes, bytes: Vec::new() })
+        Ok(Recording { description, samples, path, file: BufReader::new(file), sample_bytes, bytes: Vec::new() })
     }
 
     /// Reads up to `count` samples of each channel, and returns how many there were.

@@ -85,14 +85,13 @@ impl Constellation {
     pub fn map<S: Simd>(&self, s: S, labels: &[u16; LANES]) -> Cv<S> {
         let (low, high) = u16x16::load_array_ref(s, labels).widen();
         let labels = low.combine(high);
-        match self.modulation {
-            Modulation::Psk(_) => {
-                let bytes: u8x64<S> = ((labels & 15) * 0x0404_0404 + 0x0302_0100).bitcast();
-                let table = self.first_points.load(s);
-                Cv { re: table.re.swizzle_dyn(bytes), im: table.im.swizzle_dyn(bytes) }
-            }
-            Modulation::Qam(bits) => Cv { re: self.map_axis(labels), im: self.map_axis(labels >> (bits / 2)) },
+        // Up to sixteen points fit one wide register, where a lookup is a single shuffle.
+        if matches!(self.modulation, Modulation::Psk(_)) || (self.bits() <= 4 && S::f32s::LEN == LANES) {
+            let (bytes, table): (u8x64<S>, Cv<S>) =
+                (((labels & 15) * 0x0404_0404 + 0x0302_0100).bitcast(), self.first_points.load(s));
+            return Cv { re: table.re.swizzle_dyn(bytes), im: table.im.swizzle_dyn(bytes) };
         }
+        Cv { re: self.map_axis(labels), im: self.map_axis(labels >> (self.bits() as u32 / 2)) }
     }
 
     #[inline(always)]
@@ -119,6 +118,14 @@ impl Constellation {
                 (axis(value.re) + axis(value.im) * self.levels) as u16
             }
         }
+    }
+
+    /// The gain of received QAM from a quantile of its parts' magnitudes, which ignores how far the outermost points
+    /// overshoot. `None` when the constellation has no inner level.
+    pub fn gain_by_inner_level(&self, magnitudes: &mut [f32]) -> Option<f32> {
+        let level = self.levels.checked_sub(3).filter(|_| !self.modulation.is_psk())?;
+        let rank = magnitudes.len() * level as usize / self.levels as usize;
+        Some(*magnitudes.select_nth_unstable_by(rank, f32::total_cmp).1 / (level as f32 * self.unit))
     }
 
     /// Max-log likelihood ratios times the noise power, lowest bit first. Positive means zero.

@@ -2,7 +2,7 @@
 
 use super::Grid;
 use crate::random::{self, Purpose};
-use crate::simd::{Lanes, Row};
+use crate::simd::{LANES, Lanes, Row};
 use num_complex::Complex32;
 use rand::RngExt;
 
@@ -11,6 +11,10 @@ pub const FEWEST_SUBCARRIERS: usize = 16;
 
 /// The position of the first reference symbol; two preamble symbols come before it.
 pub const FIRST_REFERENCE: usize = 2;
+
+/// On one carrier, a frame's symbols are blocks of this many samples with a cyclic prefix, which the receiver
+/// equalizes in frequency like OFDM.
+const SINGLE_CARRIER_BLOCK: Grid = Grid { fft: 64, subcarriers: 64, prefix: 8 };
 
 const HEADER_BITS: usize = 24;
 
@@ -50,6 +54,9 @@ impl Header {
 /// How many symbols of each kind a frame has.
 #[derive(Clone, Copy, Debug)]
 pub struct FrameLayout {
+    /// The size of a frame's symbol.
+    pub grid: Grid,
+    pub single_carrier: bool,
     /// Header bits that each header symbol carries in its cyclic shift.
     pub digit_bits: usize,
     /// The length of the orthogonal covers: the antennas, rounded up to a power of two.
@@ -60,9 +67,10 @@ pub struct FrameLayout {
 
 impl FrameLayout {
     pub fn new(grid: &Grid, antennas: usize, pilots: usize, data: usize) -> FrameLayout {
+        let (single_carrier, grid) = (grid.fft == 1, if grid.fft == 1 { SINGLE_CARRIER_BLOCK } else { *grid });
         // Shifts at least two resolution cells apart stay distinct behind the receiver's band limit.
         let digit_bits = (grid.subcarriers / 2).max(2).ilog2().min(8) as usize;
-        FrameLayout { digit_bits, covers: antennas.next_power_of_two(), pilots, data }
+        FrameLayout { grid, single_carrier, digit_bits, covers: antennas.next_power_of_two(), pilots, data }
     }
 
     pub fn header_symbols(&self) -> usize {
@@ -106,16 +114,37 @@ impl FrameLayout {
         }
     }
 
-    /// The position at which the run of fixed, pilot or data symbols around `position` ends.
-    pub fn end_of_run(&self, position: usize) -> usize {
-        [self.first_pilot(), self.first_data(), self.last_reference()]
-            .into_iter()
-            .find(|&end| end > position)
-            .unwrap_or(self.symbols())
+    /// The chain's symbols in one of the frame's, and how many of them differ.
+    pub fn stride(&self) -> usize {
+        if self.single_carrier { self.grid.symbol_samples() } else { 1 }
     }
 
-    pub fn digit_shift(&self, grid: &Grid, digit: usize) -> usize {
-        (digit * grid.fft) >> self.digit_bits
+    pub fn values(&self) -> usize {
+        if self.single_carrier { self.grid.fft } else { 1 }
+    }
+
+    /// The chain's symbols in a frame.
+    pub fn period(&self) -> u64 {
+        (self.symbols() * self.stride()) as u64
+    }
+
+    /// For the chain's symbol number `index` in a frame: its kind, its place in that symbol's values, and how many
+    /// symbols from it on are of one sort with consecutive addresses.
+    pub fn locate(&self, index: usize) -> (SymbolKind, usize, usize) {
+        let (position, offset, repeated) =
+            (index / self.stride(), index % self.stride(), self.stride() - self.values());
+        let ends = [self.first_pilot(), self.first_data(), self.last_reference()];
+        let run = match self.kind(position) {
+            SymbolKind::Pilot(_) | SymbolKind::Data(_) if self.single_carrier => {
+                (if offset < repeated { repeated } else { self.stride() }) - offset
+            }
+            _ => ends.into_iter().find(|&end| end > position).unwrap_or(self.symbols()) * self.stride() - index,
+        };
+        (self.kind(position), (offset + self.values() - repeated) % self.values(), run)
+    }
+
+    pub fn digit_shift(&self, digit: usize) -> usize {
+        (digit * self.grid.fft) >> self.digit_bits
     }
 
     /// The address of a pilot's or a data symbol's bits. It wraps with the header's frame number.
@@ -125,7 +154,7 @@ impl FrameLayout {
             SymbolKind::Data(index) => (self.data, index),
             _ => (0, 0),
         };
-        u64::from(number) * per_frame as u64 + index as u64
+        (u64::from(number) * per_frame as u64 + index as u64) * self.values() as u64
     }
 }
 
@@ -137,7 +166,6 @@ pub fn cover(antenna: usize, slot: usize) -> f32 {
 /// The ±1 sequences of the fixed symbols.
 pub struct FrameSequences {
     pub layout: FrameLayout,
-    grid: Grid,
     pub preamble: Vec<f32>,
     pub reference: Vec<f32>,
     pub sounding: [Vec<f32>; 2],
@@ -146,25 +174,21 @@ pub struct FrameSequences {
 }
 
 impl FrameSequences {
-    pub fn new(grid: Grid, layout: FrameLayout, point: Complex32) -> FrameSequences {
+    pub fn new(layout: FrameLayout, point: Complex32) -> FrameSequences {
+        let grid = layout.grid;
         let signs = |index: u64| -> Vec<f32> {
             let mut stream = random::stream(0, Purpose::Preamble, index);
             (0..grid.fft).map(|_| if stream.random() { 1.0 } else { -1.0 }).collect()
         };
-        FrameSequences {
-            layout,
-            grid,
-            preamble: signs(0),
-            reference: signs(1),
-            sounding: sounding_pair(grid.fft),
-            point,
-        }
+        FrameSequences { layout, preamble: signs(0), reference: signs(1), sounding: sounding_pair(grid.fft), point }
     }
 
-    /// Fills `rows` (axes: antenna, time block) at unit amplitude. A frame without data sends references in its place.
-    pub fn write(&self, header: Header, kind: SymbolKind, rows: &mut [Lanes]) {
-        let fft = self.grid.fft;
-        for (antenna, row) in rows.chunks_exact_mut(self.grid.time_blocks()).enumerate() {
+    /// Fills `rows` (axes: antenna, time block) with the chain's symbol number `index` of a frame, times each antenna's
+    /// `gain`. A frame without data sends references in its place.
+    pub fn write(&self, header: Header, index: usize, gain: impl Fn(usize) -> Complex32, rows: &mut [Lanes]) {
+        let (Grid { fft, .. }, (kind, first_sample, _)) = (self.layout.grid, self.layout.locate(index));
+        let samples = fft / self.layout.values();
+        for (antenna, row) in rows.chunks_exact_mut(samples.div_ceil(LANES)).enumerate() {
             // One beam could put a user in a null. Four groups of antennas, a sample apart, make four beams.
             let (spread_sign, spread_shift) = (rudin_shapiro(antenna / 4), fft - 1 + antenna % 4);
             let (sequence, sign, shift) = match kind {
@@ -173,15 +197,19 @@ impl FrameSequences {
                 SymbolKind::Header(index) => {
                     let digit = header.word() as usize >> (index * self.layout.digit_bits)
                         & ((1 << self.layout.digit_bits) - 1);
-                    (&self.reference, spread_sign, spread_shift + self.layout.digit_shift(&self.grid, digit))
+                    (&self.reference, spread_sign, spread_shift + self.layout.digit_shift(digit))
                 }
                 _ => (&self.reference, spread_sign, spread_shift),
             };
-            let (start, wrapped) = sequence.split_at(fft - shift % fft);
+            let ((start, wrapped), point) =
+                (sequence.split_at((first_sample + fft - shift % fft) % fft), self.point * gain(antenna) * sign);
             row[row.len() - 1] = Lanes::ZERO;
-            for (sample, value) in wrapped.iter().chain(start).enumerate() {
-                row.put(sample, self.point * (sign * value));
-            }
+            wrapped
+                .iter()
+                .chain(start)
+                .take(samples)
+                .enumerate()
+                .for_each(|(sample, value)| row.put(sample, point * value));
         }
     }
 }

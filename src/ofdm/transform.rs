@@ -12,6 +12,7 @@ pub struct Transform {
     engine: Engine,
 }
 
+#[expect(clippy::large_enum_variant, reason = "there is one for a chain, so a box would only add a load")]
 enum Engine {
     Identity,
     Lanes { inverse: LaneFft<Lanes>, forward: LaneFft<Lanes> },

@@ -5,8 +5,8 @@ use crate::error::Result;
 use crate::frontend::cs16::ENVELOPE;
 use crate::frontend::{Dac, FrontEnd};
 use crate::modem::{Code, Mapper};
-use crate::ofdm::{ShortTransform, Transform};
 use crate::ofdm::frame::FrameSequences;
+use crate::ofdm::{ShortTransform, Transform};
 use crate::precode::{KnownGain, Precoder, Setup};
 use crate::scenario::{Purpose, Settings, TransformRule};
 use crate::simd::fixed::Product;
@@ -47,12 +47,19 @@ impl Chain {
         // A user's own symbols could add up to a peak that random data never reaches.
         let is_random = settings.purpose != Purpose::Precode;
         let is_coarse = matches!(front_end.dac, Dac::Phase(..=3)) && !front_end.is_driven() && setup.short_weights;
-        let is_short = is_random && is_coarse && settings.run.transform == TransformRule::Auto && matches!(precoder, Precoder::Linear(_));
+        let is_short = is_random
+            && is_coarse
+            && settings.run.transform == TransformRule::Auto
+            && matches!(precoder, Precoder::Linear(_));
         Ok(Chain {
             short_transform: ShortTransform::new(setup.isa, &grid).filter(|_| is_short),
             mapper: Arc::new(Mapper::new(setup.isa, settings.run.seed, grid, setup.users, modulation, code)),
-            transform: if settings.run.transform == TransformRule::RustFft { Transform::by_rustfft(grid) } else { Transform::new(setup.isa, grid) },
-            frames: settings.frame.map(|layout| FrameSequences::new(grid, layout, point)),
+            transform: if settings.run.transform == TransformRule::RustFft {
+                Transform::by_rustfft(grid)
+            } else {
+                Transform::new(setup.isa, grid)
+            },
+            frames: settings.frame.map(|layout| FrameSequences::new(layout, point)),
             cs16_scale: ENVELOPE / setup.envelope() / if bounded { 1.0 } else { HEADROOM },
             writes_signs: converter.takes_signs() && bounded,
             front_end: converter,
@@ -97,6 +104,11 @@ impl Chain {
 
     pub fn gain_varies_by_subcarrier(&self) -> bool {
         matches!(&self.precoder, Precoder::Linear(linear) if linear.gain_varies_by_subcarrier())
+    }
+
+    /// Whether the outermost QAM points may land anywhere beyond their thresholds.
+    pub fn overshoots(&self) -> bool {
+        ["slp", "msm"].contains(&self.settings.precoder.name.as_str())
     }
 
     pub fn gain_varies_by_symbol(&self) -> bool {

@@ -86,7 +86,7 @@ impl Dispatcher<'_> {
     }
 
     fn has_ended(&self, end: u64, winding_down: bool) -> bool {
-        let frame = self.chain.settings.frame.map_or(1, |frame| frame.symbols() as u64);
+        let frame = self.chain.settings.frame_period();
         self.progress.next_symbol >= end || (winding_down && self.progress.next_symbol.is_multiple_of(frame))
     }
 
@@ -119,16 +119,14 @@ impl Dispatcher<'_> {
         let mut count = (end.min(change) - first).min(self.chain.settings.run.batch as u64) as usize;
         let mut content = Content::Data { address: first };
         if let Some(layout) = &self.chain.settings.frame {
-            let (frame, position) = (first / layout.symbols() as u64, (first % layout.symbols() as u64) as usize);
+            let (frame, position) = (first / layout.period(), (first % layout.period()) as usize);
             let header = Header { number: frame as u16, carries_data: self.feed.current.design.is_some() };
-            count = count.min(layout.end_of_run(position) - position);
-            content = match layout.kind(position) {
-                kind @ SymbolKind::Data(_) if header.carries_data => {
-                    Content::Data { address: layout.address(header.number, kind) }
-                }
-                kind @ SymbolKind::Pilot(_) if header.carries_data => {
-                    Content::Pilots { address: layout.address(header.number, kind) }
-                }
+            let (kind, offset, run) = layout.locate(position);
+            let address = layout.address(header.number, kind) + offset as u64;
+            count = count.min(run);
+            content = match kind {
+                SymbolKind::Data(_) if header.carries_data => Content::Data { address },
+                SymbolKind::Pilot(_) if header.carries_data => Content::Pilots { address },
                 _ => Content::Fixed { header, position },
             };
             if !header.carries_data && self.chain.settings.purpose == Purpose::Ota {

@@ -1,7 +1,7 @@
 //! One channel and the design for it. All of this runs off the hot path.
 
 use super::Chain;
-use crate::channel::{Channel, fit_taps};
+use crate::channel::Channel;
 use crate::error::{Result, require};
 use crate::precode::linear::{Weights, predict, singular_slot};
 use crate::precode::{AnyPlan, DesignNotes, Precoder};
@@ -81,7 +81,7 @@ impl Chain {
     pub fn sounded_epoch(&self, index: u64, sounding: Option<&Sounding>) -> Result<Epoch> {
         let design = sounding.map(|sounding| {
             let (setup, started) = (self.setup(), Instant::now());
-            let mut estimate = Channel::from_taps(setup.isa, &setup.grid, fit_taps(&setup.grid, &sounding.response));
+            let mut estimate = Channel::from_taps(setup.isa, &setup.grid, sounding.taps());
             let gain = estimate.mean_gain(&setup.grid).max(1e-30);
             estimate.scale(gain.sqrt().recip() as f32);
             let degenerate = singular_slot(setup.isa, &setup.grid, &estimate.response).is_some();

@@ -54,7 +54,7 @@ pub struct Supply<'a> {
 
 impl Feed {
     pub fn new<'a>(chain: &Chain, first: Arc<Epoch>, schedule: Schedule<'a>) -> (Feed, Option<Supply<'a>>) {
-        let frame = chain.settings.frame.map_or(1, |frame| frame.symbols() as u64);
+        let frame = chain.settings.frame_period();
         let (interval, waits, designer) = match schedule {
             Schedule::Never => (0, false, None),
             Schedule::Every(interval, designer) => (interval, true, Some(designer)),

@@ -226,7 +226,7 @@ impl Run<'_> {
         let (placement, output, settings) = (Run::placement(chain, sink), sink.output(), &chain.settings);
         let pool = if placement.sink_shares_thread { 3 * placement.workers() - 2 } else { 2 * placement.workers() + 4 };
         let patience = Duration::from_micros(if sink.blocks() { 20 } else { 2000 });
-        let queues: Vec<(Sender<Box<Block>>, Receiver<Box<Block>>)> =
+        let queues: Vec<(Sender<Box<Block>>, Receiver<_>)> =
             (0..=placement.segments.len()).map(|_| crossbeam_channel::bounded(pool)).collect();
         let free =
             (0..pool).map(|_| Box::new(Block::new(chain, output, placement.is_split(), first.clone()))).collect();

@@ -157,7 +157,9 @@ impl<'a> Worker<'a> {
             if self.given.is_none() {
                 mapper.map(&self.labels, symbols);
             }
-            mapper.map_dither(block.ticket.first + index as u64, symbols);
+            if let Content::Data { address } | Content::Pilots { address } = block.ticket.content {
+                mapper.map_dither(address + index as u64, symbols);
+            }
         }
     }
 
@@ -193,7 +195,13 @@ impl<'a> Worker<'a> {
                     if piece.antennas.start == 0 {
                         weights.prepare(block.symbols.row(symbol), block.peaks[symbol], &mut self.inputs[slot]);
                     }
-                    weights.apply(block.symbols.row(symbol), &self.inputs[slot], piece.antennas.start, spectra, index * length..(index + 1) * length);
+                    weights.apply(
+                        block.symbols.row(symbol),
+                        &self.inputs[slot],
+                        piece.antennas.start,
+                        spectra,
+                        index * length..(index + 1) * length,
+                    );
                 }
             }
             _ => unreachable!("a chain makes plans and scratch with its one precoder"),
@@ -222,8 +230,11 @@ impl<'a> Worker<'a> {
         let (chain, setup, keeps_words) = (self.chain, self.chain.setup(), self.keeps_words());
         let samples = piece.rows(setup.antennas, &mut block.samples, &mut self.samples);
         if keeps_words {
-            let symbols = Words::within(samples).chunks(piece.antennas.len() * setup.grid.time_blocks()).zip(piece.symbols.clone());
-            return symbols.for_each(|(rows, symbol)| block.cs16.write_signs(setup.isa, rows, piece.antennas.start, symbol));
+            let symbols = Words::within(samples)
+                .chunks(piece.antennas.len() * setup.grid.time_blocks())
+                .zip(piece.symbols.clone());
+            return symbols
+                .for_each(|(rows, symbol)| block.cs16.write_signs(setup.isa, rows, piece.antennas.start, symbol));
         }
         for (symbol, rows) in
             piece.symbols.clone().zip(samples.chunks_exact_mut(piece.antennas.len() * setup.grid.time_blocks()))
@@ -261,8 +272,7 @@ impl<'a> Worker<'a> {
                 &mut block.samples,
                 &mut self.samples,
             );
-            frames.write(header, frames.layout.kind(position + symbol), rows);
-            chain.front_end.convert_reference(rows);
+            frames.write(header, position + symbol, |antenna| chain.front_end.reference_gain(antenna), rows);
             if self.output == Output::Cs16 {
                 block.incidents.clipped += block.cs16.write(setup.isa, rows, chain.cs16_scale, 0, symbol);
             }

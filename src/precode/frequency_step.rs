@@ -2,8 +2,10 @@
 //! a correction at the users back to the antennas.
 
 use super::Setup;
+use super::linear::regularized_inverse;
 use crate::ofdm::{Transform, TransformScratch};
-use crate::simd::{Lanes, Matrices, Planes, Reals, Simd, multiply, multiply_adjoint};
+use crate::simd::short_channel::{ShortChannel, ShortInput};
+use crate::simd::{Lanes, Matrices, Planes, Reals, Simd, dispatch, multiply, multiply_adjoint};
 
 /// Antennas that go through the transform together. Their samples then stay in cache from one step to the next.
 const ROWS_AT_ONCE: usize = 4;
@@ -23,6 +25,7 @@ pub struct StepScratch {
     /// One block's values at the users.
     pub at_users: Vec<Lanes>,
     weighted: Vec<Lanes>,
+    integers: ShortInput,
     transform: TransformScratch,
 }
 
@@ -44,6 +47,7 @@ impl FrequencyStep {
             column: vec![Lanes::ZERO; self.antennas],
             at_users: vec![Lanes::ZERO; users],
             weighted: vec![Lanes::ZERO; users],
+            integers: vec![Default::default(); users.max(self.antennas)],
             transform: self.transform.scratch(),
         }
     }
@@ -75,18 +79,31 @@ impl FrequencyStep {
 impl StepScratch {
     /// `at_users = H x` for one block.
     #[inline(always)]
-    pub fn propagate<S: Simd>(&mut self, s: S, response: &Matrices, block: usize) {
+    pub fn propagate<S: Simd>(&mut self, s: S, response: &Response, block: usize) {
+        let blocks = self.spectra.row(0).len();
         for (antenna, value) in self.column.iter_mut().enumerate() {
-            value.store(self.spectra[antenna * response.blocks + block].load(s));
+            value.store(self.spectra[antenna * blocks + block].load(s));
         }
-        multiply(s, response.block(block), &self.column, &mut self.at_users, 1);
+        match response {
+            Response::Float(response) => multiply(s, response.block(block), &self.column, &mut self.at_users, 1),
+            Response::Short(response) => {
+                response.multiply(s, block, &self.column, &mut self.integers, &mut self.at_users)
+            }
+        }
     }
 
     /// `x = Hᴴ inverse at_users` for one block. Right after [`StepScratch::propagate`], `H` is still in cache.
     #[inline(always)]
-    pub fn correct<S: Simd>(&mut self, s: S, response: &Matrices, inverse: &Matrices, block: usize) {
-        multiply(s, inverse.block(block), &self.at_users, &mut self.weighted, 1);
-        multiply_adjoint(s, response.block(block), &self.weighted, &mut self.spectra[block..], response.blocks);
+    pub fn correct<S: Simd>(&mut self, s: S, equalizer: &Equalizer, block: usize) {
+        multiply(s, equalizer.inverse.block(block), &self.at_users, &mut self.weighted, 1);
+        equalizer.response.multiply_adjoint(
+            s,
+            block,
+            &self.weighted,
+            &mut self.integers,
+            &mut self.spectra[block..],
+            equalizer.inverse.blocks,
+        );
     }
 
     /// `x += Hᴴ values` for one block, with the empty slots cleared.
@@ -94,38 +111,69 @@ impl StepScratch {
     pub fn add_adjoint<S: Simd>(
         &mut self,
         s: S,
-        response: &Matrices,
+        response: &Response,
         block: usize,
         values: &[Lanes],
         occupancy: &Reals,
     ) {
-        multiply_adjoint(s, response.block(block), values, &mut self.column, 1);
+        response.multiply_adjoint(s, block, values, &mut self.integers, &mut self.column, 1);
         for (antenna, change) in self.column.iter().enumerate() {
-            let value = &mut self.spectra[antenna * response.blocks + block];
+            let value = &mut self.spectra.row_mut(antenna)[block];
             value.store((value.load(s) + change.load(s)) * occupancy.load(s));
+        }
+    }
+}
+
+/// A channel's frequency response, in the form that is fastest to iterate with.
+pub enum Response {
+    Float(Matrices),
+    Short(ShortChannel),
+}
+
+impl Response {
+    /// A channel this small stays in the second-level cache as it is.
+    const CACHED_BYTES: usize = 512 << 10;
+
+    pub fn new(setup: &Setup, response: &Matrices) -> Response {
+        if setup.short_weights && !setup.driven && size_of_val::<[Lanes]>(&response.values) > Response::CACHED_BYTES {
+            return Response::Short(ShortChannel::new(setup.isa, response));
+        }
+        Response::Float(response.clone())
+    }
+
+    #[inline(always)]
+    fn multiply_adjoint<S: Simd>(
+        &self,
+        s: S,
+        block: usize,
+        input: &[Lanes],
+        room: &mut ShortInput,
+        output: &mut [Lanes],
+        stride: usize,
+    ) {
+        match self {
+            Response::Float(response) => multiply_adjoint(s, response.block(block), input, output, stride),
+            Response::Short(response) => response.multiply_adjoint(s, block, input, room, output, stride),
         }
     }
 }
 
 /// A channel with the inverse of its regularized Gram matrix.
 pub struct Equalizer {
-    pub response: Matrices,
-    pub inverse: Matrices,
+    pub response: Response,
+    inverse: Matrices,
 }
 
 impl Equalizer {
     pub fn new(setup: &Setup, response: &Matrices, ridge: f64) -> Equalizer {
-        Equalizer {
-            response: response.clone(),
-            inverse: super::linear::regularized_inverse(setup.isa, response, ridge),
-        }
+        Equalizer { response: Response::new(setup, response), inverse: regularized_inverse(setup.isa, response, ridge) }
     }
 
     /// Leaves the regularized zero-forcing solution for `values` (axes: block, user) in the scratch's spectra.
     pub fn invert(&self, setup: &Setup, scratch: &mut StepScratch, values: &[Lanes]) {
-        crate::simd::dispatch!(setup.isa, s => for (block, values) in values.chunks_exact(setup.users).enumerate() {
+        dispatch!(setup.isa, s => for (block, values) in values.chunks_exact(setup.users).enumerate() {
             scratch.at_users.copy_from_slice(values);
-            scratch.correct(s, &self.response, &self.inverse, block);
+            scratch.correct(s, self, block);
         })
     }
 }

@@ -124,13 +124,12 @@ impl Squid {
     }
 
     fn correct(&self, plan: &Plan, scratch: &mut StepScratch, symbols: &[Lanes]) {
-        let Equalizer { response, inverse } = &plan.equalizer;
         dispatch!(self.setup.isa, s => for (block, symbols) in symbols.chunks_exact(self.setup.users).enumerate() {
-            scratch.propagate(s, response, block);
+            scratch.propagate(s, &plan.equalizer.response, block);
             for (received, symbol) in scratch.at_users.iter_mut().zip(symbols) {
                 received.store(symbol.load(s) - received.load(s));
             }
-            scratch.correct(s, response, inverse, block);
+            scratch.correct(s, &plan.equalizer, block);
         })
     }
 }

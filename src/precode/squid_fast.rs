@@ -56,17 +56,17 @@ impl SquidFast {
 
     /// Leaves the correction toward `gain` in the scratch's spectra. Returns the gain that fits what was received.
     fn correct(&self, plan: &Plan, scratch: &mut Scratch, symbols: &[Lanes], gain: f32, memory: f32) -> f32 {
-        let (Equalizer { response, inverse }, users) = (&plan.equalizer, self.setup.users);
+        let users = self.setup.users;
         dispatch!(self.setup.isa, s => {
             let (mut energy, mut overlap) = (splat(s, 0.0), splat(s, 0.0));
             for (block, (symbols, errors)) in symbols.chunks_exact(users).zip(scratch.error.chunks_exact_mut(users)).enumerate() {
-                scratch.step.propagate(s, response, block);
+                scratch.step.propagate(s, &plan.equalizer.response, block);
                 for ((received, symbol), error) in scratch.step.at_users.iter_mut().zip(symbols).zip(errors) {
                     (energy, overlap) = (energy + received.load(s).norm_sqr(), overlap + received.load(s).dot(symbol.load(s)));
                     error.store(symbol.load(s) * gain - received.load(s) + error.load(s) * memory);
                     *received = *error;
                 }
-                scratch.step.correct(s, response, inverse, block);
+                scratch.step.correct(s, &plan.equalizer, block);
             }
             let (energy, overlap) = (energy.reduce_sum(), overlap.reduce_sum());
             if overlap > 1e-6 * energy.max(1e-20) { (energy + plan.noise_energy) / overlap } else { gain }

@@ -14,6 +14,7 @@ pub struct Radio {
     pub(super) device: Device,
     pub name: String,
     is_lime: bool,
+    is_n3xx: bool,
     has_several_boards: bool,
     has_external_clock: bool,
     /// The transmit channels that were set up.
@@ -46,6 +47,7 @@ impl Radio {
             device,
             name,
             is_lime: described.contains("lime") || described.contains("lms7"),
+            is_n3xx: ["n3xx", "n300", "n310"].iter().any(|model| described.contains(model)),
             has_several_boards: pairs
                 .iter()
                 .any(|(key, _)| ["addr1", "serial1", "resource1"].contains(&key.trim_start_matches("remote:"))),
@@ -73,9 +75,13 @@ impl Radio {
 
     /// Whether the clock only runs while the radio receives, as a LimeSDR's does.
     pub fn clock_needs_receiver(&self) -> Result<bool> {
+        // Lime's driver cannot tell the time before it has a sample rate.
+        if self.is_lime {
+            return Ok(true);
+        }
         let before = self.time()?;
         std::thread::sleep(Duration::from_millis(5));
-        Ok(self.is_lime || self.time()? == before)
+        Ok(self.time()? == before)
     }
 
     /// Sets up the first `channels` of one direction. Returns what the first one reads back.
@@ -177,7 +183,9 @@ impl Radio {
                 "{name} stayed on port {actual} when asked for {port}; choose another --tx-port or --rx-port"
             );
         }
-        let filters = device.bandwidth_range(direction, channel).unwrap_or_default();
+        // A new bandwidth restarts an N3xx daughterboard, which loses the other direction's tuning.
+        let filters =
+            if self.is_n3xx { Vec::new() } else { device.bandwidth_range(direction, channel).unwrap_or_default() };
         let nearest = filters
             .iter()
             .map(|range| rate.max(range.minimum).min(range.maximum))
@@ -212,7 +220,7 @@ impl Radio {
     }
 
     /// Waits for the oscillators, and gives several boards one time. Call it after the last [`Radio::configure`].
-    pub fn settle(&self, receiving: usize, rate: f64) -> Result<()> {
+    pub fn settle(&self, receiving: usize) -> Result<()> {
         let device = &self.device;
         let is_locked = |direction: Direction, channel: usize| {
             let listed = device
@@ -222,6 +230,8 @@ impl Radio {
         };
         let has_reference =
             || !self.has_external_clock || device.read_sensor("ref_locked").map_or(true, |value| value != "false");
+        // On one carrier a LimeSDR receives with the transmitter's oscillator, and its own is off.
+        let receiving = if self.is_lime && self.transmitting > 0 { 0 } else { receiving };
         let started = Instant::now();
         while !(has_reference()
             && (0..self.transmitting).all(|channel| is_locked(Direction::Tx, channel))
@@ -240,13 +250,18 @@ impl Radio {
                 .set_hardware_time(Some("UNKNOWN_PPS"), 0)
                 .map_err(|error| self.failed("waiting for the PPS pulse", &error))?;
         }
-        if self.is_lime && self.transmitting > 0 {
-            // Activating the stream calibrates too, but hides a failure.
-            device
-                .write_setting("CALIBRATE_TX".to_owned(), rate.max(2.5e6).to_string())
-                .map_err(|error| self.failed("calibrating", &error))?;
-        }
         Ok(())
+    }
+
+    /// Calibrates a LimeSDR's transmitter, and describes a failure. Activating the stream calibrates too, but hides one.
+    pub fn calibration_warning(&self, rate: f64) -> Option<String> {
+        let calibrate = || self.device.write_setting("CALIBRATE_TX".to_owned(), rate.max(2.5e6).to_string());
+        let error = (self.is_lime && self.transmitting > 0).then(calibrate)?.err()?;
+        Some(format!(
+            "{} failed to calibrate its transmitter ({}), so expect carrier leakage; it needs a higher --gain.",
+            self.name,
+            error.message.trim()
+        ))
     }
 
     pub(super) fn lower_gain(&self) {

@@ -13,6 +13,8 @@ pub enum BlindLaw {
     Power,
     /// The mean of `|Re| + |Im|`: (65) of Jedda et al.
     Magnitude,
+    /// Where the inner QAM levels lie, for a precoder that lets the outer points overshoot far.
+    InnerLevel,
 }
 
 /// The symbols and neighbouring subcarriers that share an estimate.
@@ -33,14 +35,21 @@ impl BlindWindow {
         BlindWindow { law, symbols, per_subcarrier: varies_by_subcarrier }
     }
 
-    /// Fills `gains` (axes: user, block) from `received` symbols. `sums` has one more entry than there are subcarriers.
+    pub fn scratch(&self, grid: &Grid) -> (Vec<f64>, Vec<f32>) {
+        (
+            vec![0.0; grid.subcarriers + 1],
+            Vec::with_capacity(if self.law == BlindLaw::InnerLevel { 2 * self.symbols * grid.subcarriers } else { 0 }),
+        )
+    }
+
+    /// Fills `gains` (axes: user, block) from `received` symbols. The scratch comes from [`BlindWindow::scratch`].
     pub fn estimate(
         &self,
         grid: &Grid,
         constellation: &Constellation,
         noise_power: f64,
         received: &[Planes],
-        sums: &mut [f64],
+        (sums, magnitudes): &mut (Vec<f64>, Vec<f32>),
         gains: &mut [Reals],
     ) {
         let size = |value: num_complex::Complex32| {
@@ -50,6 +59,15 @@ impl BlindWindow {
             constellation.points.iter().map(|&point| size(point)).sum::<f64>() / constellation.points.len() as f64;
         let reach = if self.per_subcarrier { (AVERAGED / received.len()).min(AVERAGED / 2) } else { grid.subcarriers };
         for (user, gains) in gains.chunks_exact_mut(grid.blocks()).enumerate() {
+            if self.law == BlindLaw::InnerLevel {
+                let values = received.iter().flat_map(|symbol| grid.slots().map(move |slot| symbol.row(user).at(slot)));
+                magnitudes.clear();
+                magnitudes.extend(values.flat_map(|value| [value.re.abs(), value.im.abs()]));
+                if let Some(gain) = constellation.gain_by_inner_level(magnitudes) {
+                    gains.fill(Reals([gain; LANES]));
+                    continue;
+                }
+            }
             for (subcarrier, slot) in grid.slots().enumerate() {
                 sums[subcarrier + 1] =
                     sums[subcarrier] + received.iter().map(|symbol| size(symbol.row(user).at(slot))).sum::<f64>();
@@ -60,7 +78,7 @@ impl BlindWindow {
                 gains[slot / LANES].0[slot % LANES] = match self.law {
                     // At a very low SNR the difference can come out negative.
                     BlindLaw::Power => (mean - noise_power).max(0.01 * mean).sqrt() as f32,
-                    BlindLaw::Magnitude => (mean / nominal) as f32,
+                    BlindLaw::Magnitude | BlindLaw::InnerLevel => (mean / nominal) as f32,
                 };
             }
         }

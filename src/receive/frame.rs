@@ -73,9 +73,23 @@ impl Demodulator {
 
     /// The spectrum of one of the frame's ±1 sequences on the occupied subcarriers.
     pub fn spectrum_of(&mut self, sequence: &[f32]) -> Vec<Complex32> {
-        sequence.iter().enumerate().for_each(|(sample, &value)| self.samples.put(sample, value.into()));
+        let mut values: Vec<Complex32> = sequence.iter().map(Complex32::from).collect();
+        self.turn_into_subcarriers(&mut values);
+        values.truncate(self.grid.subcarriers);
+        values
+    }
+
+    /// Replaces the first of a symbol's samples by its occupied subcarriers.
+    pub fn turn_into_subcarriers(&mut self, values: &mut [Complex32]) {
+        values.iter().enumerate().for_each(|(sample, &value)| self.samples.put(sample, value));
         self.transform.analyze(&self.samples, &mut self.spectrum, &mut self.scratch);
-        self.grid.slots().map(|slot| self.spectrum.at(slot)).collect()
+        values.iter_mut().zip(self.grid.slots()).for_each(|(value, slot)| *value = self.spectrum.at(slot));
+    }
+
+    /// The reverse, where every bin is occupied.
+    pub fn turn_into_samples(&mut self, values: &mut [Complex32]) {
+        let samples = self.by_delay(values.iter().copied());
+        values.iter_mut().enumerate().for_each(|(sample, value)| *value = samples.at(sample));
     }
 
     /// The inverse transform of one value per subcarrier: their content at each delay.
@@ -213,11 +227,11 @@ impl Synchronizer {
     }
 
     fn read_header(&mut self, streams: &[Vec<Complex32>]) -> Option<Header> {
-        let (layout, grid, mut word) = (self.layout, self.demodulator.grid, 0);
+        let (layout, mut word) = (self.layout, 0);
         for index in 0..layout.header_symbols() {
             self.compare(streams, FIRST_REFERENCE, FIRST_REFERENCE + 1 + index, PhaseLine::default());
             let shifts = self.demodulator.by_delay(self.products.iter().copied());
-            let power = |digit: &usize| shifts.at(layout.digit_shift(&grid, *digit)).norm_sqr();
+            let power = |digit: &usize| shifts.at(layout.digit_shift(*digit)).norm_sqr();
             word |= (0..1 << layout.digit_bits).max_by(|a, b| power(a).total_cmp(&power(b)))?
                 << (index * layout.digit_bits);
         }

@@ -32,7 +32,7 @@ pub struct LinkReceiver {
     received: Vec<Planes>,
     waiting: usize,
     newest: u64,
-    sums: Vec<f64>,
+    blind_scratch: (Vec<f64>, Vec<f32>),
     gains: Vec<Reals>,
     equalized: Planes,
     /// Per user and slot, over this channel's symbols: error times conjugate symbol; error and symbol energies.
@@ -63,7 +63,7 @@ impl LinkReceiver {
             received: vec![symbol.clone(); blind.map_or(1, |window| window.symbols)],
             waiting: 0,
             newest: 0,
-            sums: vec![0.0; grid.subcarriers + 1],
+            blind_scratch: blind.map(|window| window.scratch(&grid)).unwrap_or_default(),
             gains: vec![Reals::default(); users * grid.blocks()],
             equalized: symbol,
             error_sums: vec![[Lanes::ZERO; 2]; users * grid.blocks()],
@@ -152,7 +152,7 @@ impl LinkReceiver {
             &self.constellation,
             self.noise_power,
             &self.received[..waiting],
-            &mut self.sums,
+            &mut self.blind_scratch,
             &mut self.gains,
         );
         for symbol in 0..waiting {

@@ -14,6 +14,7 @@ mod tally;
 
 pub use blind::{BlindLaw, BlindWindow};
 pub use detector::{Detector, evm_of_bin};
+pub use equalize::Levelling;
 pub use link::{LinkReceiver, SentSymbol};
 pub use sounding::Sounding;
 pub use stream::{FrameReceiver, FrameRecord, Remaining};

@@ -3,7 +3,7 @@
 use super::frame::{Demodulator, Drift, Subcarriers, into_slots};
 use super::line::PhaseLine;
 use super::tally::decibels;
-use crate::ofdm::Grid;
+use crate::channel::{Taps, fit_taps};
 use crate::ofdm::frame::{FrameLayout, FrameSequences};
 use crate::simd::{Matrices, Planes};
 use num_complex::Complex32;
@@ -11,6 +11,7 @@ use num_complex::Complex32;
 /// A measured channel, in the receiver's units.
 #[derive(Clone)]
 pub struct Sounding {
+    layout: FrameLayout,
     pub response: Matrices,
     pub noise_power: f64,
     /// The frame that it was measured in, counted from the first one seen.
@@ -25,8 +26,13 @@ pub struct AntennaHealth {
 }
 
 impl Sounding {
-    pub fn zeroed(grid: &Grid, users: usize, antennas: usize) -> Sounding {
-        Sounding { response: Matrices::zeroed(grid.blocks(), users, antennas), noise_power: 0.0, frame: 0 }
+    pub fn zeroed(layout: FrameLayout, users: usize, antennas: usize) -> Sounding {
+        Sounding {
+            layout,
+            response: Matrices::zeroed(layout.grid.blocks(), users, antennas),
+            noise_power: 0.0,
+            frame: 0,
+        }
     }
 
     pub fn copy_from(&mut self, other: &Sounding) {
@@ -34,7 +40,25 @@ impl Sounding {
         (self.noise_power, self.frame) = (other.noise_power, other.frame);
     }
 
-    pub fn antenna_health(&self, grid: &Grid) -> Vec<AntennaHealth> {
+    /// A short fit, which leaves most of the noise out. One carrier gets one tap: each user's strongest, with all its
+    /// energy, because the receiver takes out the user's delay.
+    pub fn taps(&self) -> Taps {
+        let taps = fit_taps(&self.layout.grid, &self.response);
+        if !self.layout.single_carrier {
+            return taps;
+        }
+        let strongest = |user: usize| {
+            let row = |tap: usize| &taps.values[(tap * taps.users + user) * taps.antennas..][..taps.antennas];
+            let energy = |tap: usize| row(tap).iter().map(Complex32::norm_sqr).sum::<f32>();
+            let tap = (0..taps.count).max_by(|&a, &b| energy(a).total_cmp(&energy(b))).unwrap_or(0);
+            let scale = ((0..taps.count).map(energy).sum::<f32>() / energy(tap).max(1e-30)).sqrt();
+            row(tap).iter().map(move |link| link * scale)
+        };
+        Taps { count: 1, first_delay: 0, values: (0..taps.users).flat_map(strongest).collect(), ..taps }
+    }
+
+    pub fn antenna_health(&self) -> Vec<AntennaHealth> {
+        let grid = &self.layout.grid;
         let (mut gains, mut delays) = (Vec::new(), Vec::new());
         for antenna in 0..self.response.columns {
             let (mut power, mut step) = (0.0, Complex32::ZERO);
@@ -88,7 +112,7 @@ impl Sounder {
             covered: vec![symbol.clone(); layout.covers],
             symbol,
             slots: Planes::zeroed(users, grid.blocks()),
-            latest: Sounding::zeroed(&grid, users, antennas),
+            latest: Sounding::zeroed(layout, users, antennas),
         }
     }
 

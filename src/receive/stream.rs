@@ -1,7 +1,7 @@
 //! The frame receiver: it follows frames through continuous streams, locks again after a loss, and keeps the log.
 
 use super::acquire::Acquirer;
-use super::equalize::Equalizer;
+use super::equalize::{Equalizer, Levelling};
 use super::frame::{Drift, Synchronizer};
 use super::sounding::{Sounder, Sounding};
 use super::{Counts, Detector, decibels};
@@ -66,7 +66,7 @@ impl FrameLog {
 }
 
 pub struct FrameReceiver {
-    grid: Grid,
+    pub grid: Grid,
     layout: FrameLayout,
     streams: Vec<Vec<Complex32>>,
     acquirer: Acquirer,
@@ -89,10 +89,10 @@ impl FrameReceiver {
         setup: &Setup,
         mapper: &Arc<Mapper>,
         sequences: &FrameSequences,
-        level_each_symbol: bool,
+        levelling: Levelling,
         largest_offset: f64,
     ) -> FrameReceiver {
-        let (Setup { isa, grid, users, antennas, .. }, layout) = (setup.clone(), sequences.layout);
+        let (&Setup { isa, users, antennas, .. }, layout, grid) = (setup, sequences.layout, sequences.layout.grid);
         let mut synchronizer = Synchronizer::new(isa, grid, users, sequences);
         let log = FrameLog {
             records: VecDeque::with_capacity(LOGGED_FRAMES),
@@ -109,12 +109,12 @@ impl FrameReceiver {
             acquirer: Acquirer::new(grid, users, &sequences.preamble, largest_offset),
             sounder: Sounder::new(&mut synchronizer.demodulator, sequences, users, antennas),
             synchronizer,
-            equalizer: Equalizer::new(grid, layout, mapper.clone(), users, level_each_symbol),
+            equalizer: Equalizer::new(setup, layout, mapper.clone(), levelling),
             cursor: 0,
             has_candidate: false,
             locked: false,
             last_header: None,
-            detector: Detector::new(isa, mapper.clone(), grid, users),
+            detector: Detector::new(isa, mapper.clone(), setup.grid, users),
             log,
         };
         receiver.restart();
@@ -142,6 +142,11 @@ impl FrameReceiver {
     /// The channel of the last whole frame.
     pub fn sounding(&self) -> Option<&Sounding> {
         (self.log.sounded > 0).then_some(&self.sounder.latest)
+    }
+
+    /// Room to hand a sounding to another thread.
+    pub fn sounding_buffer(&self) -> Box<Sounding> {
+        Box::new(self.sounder.latest.clone())
     }
 
     /// Takes `count` more samples of each user; `sample(user, index)` gives them.
@@ -224,7 +229,7 @@ impl FrameReceiver {
             return false;
         };
         self.sound(&drift, number);
-        self.log.symbols += (self.layout.first_data() + data + usize::from(whole)) as u64;
+        self.log.symbols += ((self.layout.first_data() + data + usize::from(whole)) * self.layout.stride()) as u64;
         if header.carries_data && data > 0 {
             let result = self.detect(header, &drift, data);
             self.log.record(FrameRecord { number, result: Some(result) });
@@ -273,10 +278,10 @@ impl FrameReceiver {
         let (demodulator, before): (_, Counts) = (&mut self.synchronizer.demodulator, self.detector.tally.total);
         self.equalizer.train(demodulator, &self.streams, drift, header.number);
         for index in 0..data {
-            self.equalizer.equalize(demodulator, &self.streams, drift, index);
             let address = self.layout.address(header.number, SymbolKind::Data(index));
-            self.log.by_position[index].1 +=
-                self.detector.detect(address, &self.equalizer.equalized, &self.equalizer.gains);
+            self.equalizer.equalize(demodulator, &self.streams, drift, index, |offset, equalized, gains| {
+                self.log.by_position[index].1 += self.detector.detect(address + offset, equalized, gains);
+            });
         }
         self.detector.end_cluster();
         let after = self.detector.tally.total;
@@ -290,11 +295,7 @@ impl FrameReceiver {
 
     /// A user's gain in the last frame and its mean noise power per subcarrier, in dB of the samples' unit.
     pub fn user_levels(&self, user: usize) -> Option<(f64, f64)> {
-        let gains = &self.equalizer.gains[user * self.grid.blocks()..][..self.grid.blocks()];
-        let power = gains.iter().flat_map(|gains| gains.0).map(|gain| f64::from(gain).powi(2)).sum::<f64>()
-            / self.grid.subcarriers as f64;
         let noise = self.log.noise_sums[user] / self.log.sounded as f64;
-        (self.log.decoded > 0)
-            .then(|| (decibels(power * f64::from(self.equalizer.levels[user]).powi(2)), decibels(noise)))
+        (self.log.decoded > 0).then(|| (decibels(self.equalizer.power_gain(user).into()), decibels(noise)))
     }
 }

@@ -17,7 +17,7 @@ pub struct Setting {
     pub origin: String,
     /// What a relative path in it starts from.
     pub folder: PathBuf,
-    /// Whether it came with the program, not from the user.
+    /// Whether the program wrote it, in a preset or a recording, and not the user.
     pub built_in: bool,
 }
 
@@ -122,7 +122,7 @@ impl Layers {
     pub fn from_config(config: &Map<String, Value>, name: &str) -> Result<Layers> {
         let mut layers = Layers::default();
         for (key, value) in config.iter().filter(|(_, value)| !value.is_null()) {
-            layers.insert(key, value, name, Path::new(""), false)?;
+            layers.insert(key, value, name, Path::new(""), true)?;
         }
         Ok(layers)
     }

@@ -35,7 +35,7 @@ fn memory(settings: &Settings) -> f64 {
     let symbol = antennas * (2.0 * samples + slots) + 2.0 * slots * streams;
     let workers = cores * symbol * if is_linear(name) { 1.0 } else { 4.0 };
     let frames =
-        settings.frame.map_or(0.0, |frame| 3.0 * (frame.symbols() * setup.grid.symbol_samples()) as f64 * users);
+        settings.frame.map_or(0.0, |frame| 3.0 * (frame.symbols() * frame.grid.symbol_samples()) as f64 * users);
     let blind = settings.blind.map_or(0.0, |_| 128.0 * slots * users);
     8.0 * (channels * channel + (3.0 * cores + 8.0) * batch * symbol + workers + frames + blind + antennas * taps)
 }

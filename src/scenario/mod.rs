@@ -130,7 +130,11 @@ impl Settings {
         )?;
         let noise_power = 10f64.powf(-reader.number("snr", -100.0..=300.0, 10.0)? / 10.0);
         let estimation_error = reader.number("estimation-error", 0.0..=1.0, 0.0)?;
-        let own_law = if precoder.name == "msm" { BlindLaw::Magnitude } else { BlindLaw::Power };
+        let own_law = match precoder.name.as_str() {
+            "msm" => BlindLaw::Magnitude,
+            "slp" => BlindLaw::InnerLevel,
+            _ => BlindLaw::Power,
+        };
         let gain_rules = [
             ("known", None),
             ("blind", Some(own_law)),
@@ -157,10 +161,14 @@ impl Settings {
             },
         )?;
         let code = code.map(|rate| {
-            codeword_span(wanted_span, bits_per_symbol, frame.map_or(run.coherence, |frame| frame.data as u64))
-                .map(|span| (rate, span))
+            codeword_span(
+                wanted_span,
+                bits_per_symbol,
+                frame.map_or(run.coherence, |frame| (frame.data * frame.values()) as u64),
+            )
+            .map(|span| (rate, span))
         });
-        let spacing_hz = rate / grid.fft as f64;
+        let spacing_hz = rate / frame.map_or(grid, |frame| frame.grid).fft as f64;
         let mut settings = Settings {
             purpose,
             has_targets: reader.given("targets").is_some(),
@@ -192,6 +200,11 @@ impl Settings {
     /// The air time of one OFDM symbol.
     pub fn symbol_seconds(&self) -> f64 {
         self.setup.grid.symbol_samples() as f64 / self.rate
+    }
+
+    /// The symbols from one frame to the next; one without frames.
+    pub fn frame_period(&self) -> u64 {
+        self.frame.map_or(1, |frame| frame.period())
     }
 
     /// The channels that a radio or a recording gets.
@@ -249,8 +262,8 @@ fn read_frame(reader: &mut Reader, purpose: Purpose, grid: &Grid, antennas: usiz
         return Ok(None);
     }
     require!(
-        possible,
-        "frames need OFDM with --fft of at least {SMALLEST_FFT} and at least {FEWEST_SUBCARRIERS} --subcarriers; raise them"
+        possible || grid.fft == 1,
+        "frames need one carrier, or --fft of at least {SMALLEST_FFT} and at least {FEWEST_SUBCARRIERS} --subcarriers; raise them"
     );
     Ok(Some(FrameLayout::new(grid, antennas, pilots, data)))
 }

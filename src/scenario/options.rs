@@ -41,7 +41,7 @@ pub const GROUPS: [(&str, &[OptionSpec]); 9] = [
         option("power-limit", "SCOPE", "For greedy with an ideal DAC: total, or antenna (one user only) [default: total]"),
         option("msm-block", "SYMBOLS", "Symbols that msm solves together with one scale [default: 1]"),
         option("msm-scale", "SCOPE", "QAM scale of msm: shared or per-user [default: shared]"),
-        option("slp-penalty", "NUMBER", "ADMM's penalty, for samples in units of the peak limit [default: 0.3]"),
+        option("slp-penalty", "NUMBER", "ADMM's penalty, for samples in units of the peak limit [default: 1]"),
     ]),
     ("DAC, amplifier and loop", &[
         option("dac", "NAME", "one-bit, phase:BITS (1 to 12), phase:inf or ideal [default: one-bit; ideal with --pa]"),
@@ -65,7 +65,7 @@ pub const GROUPS: [(&str, &[OptionSpec]); 9] = [
         option("coherence", "SYMBOLS", "OFDM symbols between new channels; 0 keeps one [default: 0; in loopback and sweep, enough to visit many]"),
         option("estimation-error", "SHARE", "Share of the channel estimate's power that is error, 0 to 1 [default: 0]"),
         option("snr", "DB", "Total transmit power per subcarrier over one user's noise. In sweep a list or FROM:STEP:TO [default: 10]"),
-        option("receiver-gain", "RULE", "known, blind (the precoder's own paper's rule), blind-power or blind-magnitude [default: known]"),
+        option("receiver-gain", "RULE", "known, blind (by the rule that suits the precoder), blind-power or blind-magnitude [default: known]"),
         option("predict", "auto|on|off", "Predict SQINR and rates of linear precoders by the arcsine law; auto does when it is cheap [default: auto]"),
     ]),
     ("The ula channel", &[
@@ -88,11 +88,11 @@ pub const GROUPS: [(&str, &[OptionSpec]); 9] = [
         option("priority", SWITCH, "Ask for real-time priority [default: off]"),
         option("lock-memory", SWITCH, "Lock the process's memory [default: off]"),
         option("simd", "NAME", "Instruction set: auto, avx512, avx2, neon or scalar [default: auto]"),
-        option("weight-bits", "auto|16|32", "Precision of linear weights; auto takes 16 where the front end's own error is far larger [default: auto]"),
+        option("weight-bits", "auto|16|32", "Precision of weights and of large channels on the hot path; auto takes 16 where the front end's own error is far larger [default: auto]"),
         option("transform", "NAME", "The IFFT after a linear precoder: auto (16-bit before up to three phase bits), float or rustfft [default: auto]"),
     ]),
     ("Frames", &[
-        option("frames", SWITCH, "Send frames with preamble, sounding and pilots [default: on in tx, ota and rx; off in loopback]"),
+        option("frames", SWITCH, "Send frames with preamble, sounding and pilots [default: on in ota and rx, and in tx with OFDM]"),
         option("pilots", "SYMBOLS", "Precoded pilots in a frame [default: 4]"),
         option("frame-data", "SYMBOLS", "Data symbols in a frame [default: 64, or twice the antennas if more]"),
         option("resound", "FRAMES", "In ota, the fewest frames between new weights [default: 1]"),

@@ -79,7 +79,7 @@ pub fn read(reader: &mut Reader, context: &Context) -> Result<RunSettings> {
     if let Some(frame) = context.frame.filter(|_| purpose != Purpose::Tx && purpose != Purpose::Rx) {
         // The first frame of a loopback only sounds the channel.
         let fewest = if purpose.simulates() { 2 } else { 1 };
-        symbols = symbols.map(|symbols| symbols.div_ceil(frame.symbols() as u64).max(fewest) * frame.symbols() as u64);
+        symbols = symbols.map(|symbols| symbols.div_ceil(frame.period()).max(fewest) * frame.period());
     }
     reader.record("symbols", symbols);
     reader.record("duration", duration);
@@ -99,7 +99,10 @@ pub fn read(reader: &mut Reader, context: &Context) -> Result<RunSettings> {
         )?,
         priority: reader.switch("priority", false)?,
         lock_memory: reader.switch("lock-memory", false)?,
-        transform: reader.choice("transform", &[("auto", TransformRule::Auto), ("float", TransformRule::Float), ("rustfft", TransformRule::RustFft)])?,
+        transform: reader.choice(
+            "transform",
+            &[("auto", TransformRule::Auto), ("float", TransformRule::Float), ("rustfft", TransformRule::RustFft)],
+        )?,
         deadline: Duration::from_secs_f64(deadline),
         symbols,
         wall_limit,
@@ -142,7 +145,7 @@ fn read_coherence(reader: &mut Reader, context: &Context, symbols: Option<u64>) 
     };
     let usual = match (symbols, drops) {
         _ if !purpose.simulates() || (drops == Some(1) && purpose != Purpose::Sweep) => 0,
-        _ if context.frame.is_some() => 4 * context.frame.map_or(0, |frame| frame.symbols() as u64),
+        _ if context.frame.is_some() => 4 * context.frame.map_or(0, |frame| frame.period()),
         (Some(symbols), Some(drops)) => symbols.div_ceil(drops * symbols.div_ceil(longest * drops)),
         (Some(symbols), None) if subcarriers >= 16 => symbols.div_ceil(fewest_channels).min(longest),
         _ => longest,
@@ -153,7 +156,7 @@ fn read_coherence(reader: &mut Reader, context: &Context, symbols: Option<u64>) 
         coherence == 0 || purpose != Purpose::Ota,
         "ota sounds the real channel, so --coherence does not apply; use --resound"
     );
-    if let Some(frame) = context.frame.map(|frame| frame.symbols() as u64).filter(|_| coherence > 0) {
+    if let Some(frame) = context.frame.map(|frame| frame.period()).filter(|_| coherence > 0) {
         coherence = coherence.div_ceil(frame).max(if purpose.simulates() { 2 } else { 1 }) * frame;
     }
     reader.record("coherence", coherence);

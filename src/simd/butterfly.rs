@@ -58,7 +58,8 @@ fn radix16<S: Simd, V: Vector<S>>(s: S, v: &mut [V; LANES]) {
     let (b1, d1, b3, d3) = (b[1].turn(s, ONE), d[1].turn(s, THREE), b[3].turn(s, THREE), d[3].turn(s, NINE));
     [v[0], v[4], v[8], v[12]] = radix4(a[0], b[0], c[0], d[0]);
     [v[1], v[5], v[9], v[13]] = radix4(a[1], b1, c[1].eighth_turn(), d1);
-    [v[2], v[6], v[10], v[14]] = finish_radix4(a[2].with_quarter_turn(c[2]), b[2].eighth_turn().with_quarter_turn(d[2].eighth_turn()));
+    [v[2], v[6], v[10], v[14]] =
+        finish_radix4(a[2].with_quarter_turn(c[2]), b[2].eighth_turn().with_quarter_turn(d[2].eighth_turn()));
     [v[3], v[7], v[11], v[15]] = finish_radix4(a[3].with_quarter_turn(c[3].eighth_turn()), (b3 + d3, b3 - d3));
 }
 

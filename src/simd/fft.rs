@@ -67,7 +67,8 @@ impl<F: Format> LaneFft<F> {
         let mut later_passes = Vec::new();
         for &radix in &radices[1..] {
             let span = order.len();
-            let twiddles = (0..span * radix).map(|i| F::turn(phasor(i / radix * (i % radix), span * radix, 1.0))).collect();
+            let twiddles =
+                (0..span * radix).map(|i| F::turn(phasor(i / radix * (i % radix), span * radix, 1.0))).collect();
             later_passes.push(Pass { radix, span, twiddles });
             order = (0..radix).flat_map(|phase| order.iter().map(move |index| index * radix + phase)).collect();
         }
@@ -78,7 +79,9 @@ impl<F: Format> LaneFft<F> {
             vectors,
             first_radix: radices[0],
             later_passes,
-            lane_twiddles: (0..vectors).map(|row| F::lane_turns(Lanes::from_fn(|lane| phasor(row * lane, size, scale)))).collect(),
+            lane_twiddles: (0..vectors)
+                .map(|row| F::lane_turns(Lanes::from_fn(|lane| phasor(row * lane, size, scale))))
+                .collect(),
             sources: order.iter().map(|&block| sources[block]).collect(),
             targets: (0..vectors).map(|index| targets[index % LANES * tiles + index / LANES]).collect(),
             input_width: stored(sources),
@@ -96,7 +99,9 @@ impl<F: Format> LaneFft<F> {
         let (isa, work) = (self.isa, &mut work[..self.work_len()]);
         // Short rows share a transpose, so that its sixteen vectors are all in use.
         let together = (LANES / self.vectors).max(1);
-        for (rows, output) in input.chunks(self.input_width * together).zip(output.chunks_mut(self.output_width * together)) {
+        for (rows, output) in
+            input.chunks(self.input_width * together).zip(output.chunks_mut(self.output_width * together))
+        {
             match self.first_radix {
                 4 => dispatch!(isa, s => self.first_pass::<_, 4>(s, rows, work)),
                 8 => dispatch!(isa, s => self.first_pass::<_, 8>(s, rows, work)),
@@ -136,7 +141,9 @@ impl<F: Format> LaneFft<F> {
     #[inline(always)]
     fn last_pass<S: Simd>(&self, s: S, work: &mut [F], output: &mut [F]) {
         let (exchanged, twiddles) = (self.exchanged, self.lane_twiddles.as_chunks::<LANES>().0);
-        for ((work, twiddles), targets) in work.as_chunks_mut::<LANES>().0.iter_mut().zip(twiddles).zip(self.targets.as_chunks::<LANES>().0) {
+        for ((work, twiddles), targets) in
+            work.as_chunks_mut::<LANES>().0.iter_mut().zip(twiddles).zip(self.targets.as_chunks::<LANES>().0)
+        {
             let mut v = [F::ZERO.read(s, 0); LANES];
             unrolled!(wide i < LANES, { v[i] = F::apply_lanes(s, work[i].read(s, 0), &twiddles[i]) });
             Vector::transpose(&mut v);
@@ -175,7 +182,10 @@ impl<F: Format> Pass<F> {
         for group in work.chunks_mut(span * RADIX) {
             // Rows of a known length spare the inner loop its bounds checks.
             let mut parts = group.chunks_mut(span);
-            let rows: [&mut [F]; RADIX] = std::array::from_fn(#[inline(always)] |_| &mut parts.next().unwrap_or_default()[..span]);
+            let rows: [&mut [F]; RADIX] = std::array::from_fn(
+                #[inline(always)]
+                |_| &mut parts.next().unwrap_or_default()[..span],
+            );
             for (offset, twiddles) in twiddles.iter().enumerate() {
                 let mut v = [rows[0][offset].read(s, 0); LANES];
                 unrolled!(wide i < RADIX, {

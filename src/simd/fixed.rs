@@ -69,7 +69,8 @@ impl FixedMatrices {
         let distinct = [2, 4].into_iter().find(|distinct| shared.is_multiple_of(LANES / distinct)).unwrap_or(LANES);
         let (run, blocks, columns) = (LANES / distinct, matrices.blocks, matrices.columns);
         let words = matrices.rows.div_ceil(TILE) * blocks * columns * TILE * distinct;
-        let (mut entries, mut steps) = (vec![Words::default(); words.div_ceil(LANES)], vec![Reals([1.0; LANES]); blocks]);
+        let (mut entries, mut steps) =
+            (vec![Words::default(); words.div_ceil(LANES)], vec![Reals([1.0; LANES]); blocks]);
         let words: &mut [i32] = bytemuck::cast_slice_mut(&mut entries);
         dispatch!(isa, s => {
             let mut row_gains = vec![1.0; matrices.rows];
@@ -95,7 +96,8 @@ impl FixedMatrices {
                 }
             }
         });
-        let shuffle = |lane_of: &dyn Fn(usize) -> usize| std::array::from_fn(|byte| (4 * lane_of(byte / 4) + byte % 4) as u8);
+        let shuffle =
+            |lane_of: &dyn Fn(usize) -> usize| std::array::from_fn(|byte| (4 * lane_of(byte / 4) + byte % 4) as u8);
         let to_broadcast_order = shuffle(&|lane| lane % distinct * run + lane / distinct);
         let to_slot_order = shuffle(&|lane| lane % run * distinct + lane / run);
         FixedMatrices { isa, blocks, columns, product, distinct, entries, steps, to_broadcast_order, to_slot_order }
@@ -138,11 +140,20 @@ impl FixedMatrices {
     }
 
     #[inline(always)]
-    fn multiply_tile<S: Simd, R: Sums, const DISTINCT: usize>(&self, s: S, input: &FixedInput, tile: usize, output: &mut [R]) {
+    fn multiply_tile<S: Simd, R: Sums, const DISTINCT: usize>(
+        &self,
+        s: S,
+        input: &FixedInput,
+        tile: usize,
+        output: &mut [R],
+    ) {
         let entries = bytemuck::cast_slice::<Words, i32>(&self.entries).as_chunks::<DISTINCT>().0.as_chunks::<TILE>().0;
-        let (blocks, order) = (self.blocks, (DISTINCT < LANES).then_some(u8x64::load_array_ref(s, &self.to_slot_order)));
+        let (blocks, order) =
+            (self.blocks, (DISTINCT < LANES).then_some(u8x64::load_array_ref(s, &self.to_slot_order)));
         let entries = entries[tile * blocks * self.columns..].chunks(self.columns);
-        for (block, ((entries, pairs), steps)) in entries.zip(input.pairs.chunks(self.columns)).zip(&self.steps).enumerate() {
+        for (block, ((entries, pairs), steps)) in
+            entries.zip(input.pairs.chunks(self.columns)).zip(&self.steps).enumerate()
+        {
             // Narrower registers hold the sums of only two rows.
             let sums = if S::f32s::LEN == LANES {
                 accumulate::<S, DISTINCT, 0, TILE>(s, R::START, entries, pairs)

@@ -72,7 +72,10 @@ impl Format for Lanes {
     #[inline(always)]
     fn read<S: Simd>(&self, s: S, exchanged: usize) -> Cv<S> {
         let parts: &[[f32; LANES]; 2] = bytemuck::cast_ref(self);
-        Cv { re: f32x16::load_array_ref(s, &parts[exchanged & 1]), im: f32x16::load_array_ref(s, &parts[!exchanged & 1]) }
+        Cv {
+            re: f32x16::load_array_ref(s, &parts[exchanged & 1]),
+            im: f32x16::load_array_ref(s, &parts[!exchanged & 1]),
+        }
     }
 
     #[inline(always)]
@@ -121,7 +124,8 @@ impl<S: Simd> Pairs<S> {
 fearless_simd::kernel!(
     #[inline(always)]
     fn times_fraction_avx512(s: Avx512, a: [i16; 32], b: [i16; 32]) -> [i16; 32] {
-        let product = std::arch::x86_64::_mm512_mulhrs_epi16(i16x32::load_array(s, a).into(), i16x32::load_array(s, b).into());
+        let product =
+            std::arch::x86_64::_mm512_mulhrs_epi16(i16x32::load_array(s, a).into(), i16x32::load_array(s, b).into());
         i16x32::simd_from(s, product).to_array()
     }
 );
@@ -141,8 +145,12 @@ fearless_simd::kernel!(
 fn times_fraction<S: Simd>(a: i16x32<S>, b: i16x32<S>) -> i16x32<S> {
     #[cfg(target_arch = "x86_64")]
     match a.simd.level() {
-        fearless_simd::Level::Avx512(s) => return i16x32::load_array(a.simd, times_fraction_avx512(s, a.to_array(), b.to_array())),
-        fearless_simd::Level::Avx2(s) => return i16x32::load_array(a.simd, times_fraction_avx2(s, a.to_array(), b.to_array())),
+        fearless_simd::Level::Avx512(s) => {
+            return i16x32::load_array(a.simd, times_fraction_avx512(s, a.to_array(), b.to_array()));
+        }
+        fearless_simd::Level::Avx2(s) => {
+            return i16x32::load_array(a.simd, times_fraction_avx2(s, a.to_array(), b.to_array()));
+        }
         _ => {}
     }
     let (mut product, b) = (a.to_array(), b.to_array());

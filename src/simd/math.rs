@@ -45,7 +45,7 @@ pub fn asin<S: Simd>(s: S, x: f32x16<S>) -> f32x16<S> {
         -0.050_174_303,
         0.088_978_99,
         -0.214_598_8,
-        1.570_796_3,
+        FRAC_PI_2,
     ];
     let size = x.abs().min(1.0);
     (splat(s, FRAC_PI_2) - (splat(s, 1.0) - size).sqrt() * polynomial(s, size, TERMS)).copysign(x)

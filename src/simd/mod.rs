@@ -7,11 +7,12 @@ mod butterfly;
 mod complex;
 pub mod fft;
 pub mod fixed;
-pub mod hermitian;
 mod formats;
+pub mod hermitian;
 mod lanes;
 pub mod math;
 mod matrices;
+pub mod short_channel;
 
 pub use complex::Cv;
 pub use fearless_simd::{f32x16, f64x8, i32x16, prelude::*, u32x16};

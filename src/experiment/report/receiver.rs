@@ -1,7 +1,6 @@
 //! The report's fields from a receiver.
 
 use super::{Report, figures};
-use crate::channel::fit_taps;
 use crate::pipeline::Chain;
 use crate::receive::{Counts, Detector, FrameReceiver, FrameRecord, Tally};
 use serde_json::{Map, Value, json};
@@ -67,7 +66,7 @@ impl Report {
 
     /// `sent` is the number of frames with data, where the transmitter is known.
     pub(crate) fn add_frames(&mut self, chain: &Chain, receiver: &FrameReceiver, sent: Option<u64>) {
-        let (log, grid) = (&receiver.log, chain.setup().grid);
+        let (log, grid) = (&receiver.log, receiver.grid);
         self.add_errors(&receiver.detector);
         let lost = sent.map_or(log.lost, |sent| sent.saturating_sub(log.decoded));
         let mean = |sum: f64| (log.sounded > 0).then(|| sum / log.sounded as f64);
@@ -93,7 +92,7 @@ impl Report {
         let Some(sounding) = receiver.sounding() else {
             return self.note("No frame was found. The signal may be too weak for the preamble.".to_owned());
         };
-        let health = sounding.antenna_health(&grid);
+        let health = sounding.antenna_health();
         let nanoseconds = 1e9 / chain.settings.rate;
         self.set(
             "antennas",
@@ -108,7 +107,7 @@ impl Report {
                 -antenna.gain_db
             ));
         }
-        let taps = fit_taps(&grid, &sounding.response);
+        let taps = sounding.taps();
         self.sounded = Some(([1, taps.count, taps.users, taps.antennas], taps.values));
     }
 }

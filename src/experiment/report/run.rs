@@ -163,8 +163,10 @@ impl Report {
             self.set("clipped", (clipped + outcome.incidents.clipped).into());
             self.note(format!("{clipped} of the users' samples were clipped to the range of CS16."));
         }
-        if let Some(frame) = chain.settings.frame.filter(|frame| outcome.symbols <= frame.first_data() as u64) {
-            self.note(format!("The run ended before any data: a frame's data starts after {} symbols. Run longer, or use --frames off.", frame.first_data()));
+        if let Some(frame) =
+            chain.settings.frame.filter(|frame| outcome.symbols <= (frame.first_data() * frame.stride()) as u64)
+        {
+            self.note(format!("The run ended before any data: a frame's data starts after {} symbols. Run longer, or use --frames off.", frame.first_data() * frame.stride()));
         }
     }
 
@@ -178,6 +180,9 @@ impl Report {
 
     #[cfg(feature = "soapy")]
     pub(crate) fn add_radio(&mut self, fields: serde_json::Map<String, Value>) {
+        if let Some(warning) = fields.get("calibration_warning").and_then(Value::as_str) {
+            self.note(warning.to_owned());
+        }
         const CAUSES: [(&str, &str); 4] = [
             ("underflows", "underflows: the host fell behind the radio. Lower --rate, raise --lead or add --priority"),
             (

@@ -6,9 +6,9 @@
 use crate::channel::{Channel, Taps, fit_taps};
 use crate::error::Result;
 use crate::frontend::Quantizer;
-use crate::precode::frequency_step::{Equalizer, FrequencyStep, StepScratch};
+use crate::precode::frequency_step::{Equalizer, FrequencyStep, Response, StepScratch};
 use crate::precode::{Job, KnownGain, Setup, SymbolLevel};
-use crate::simd::{Cv, Lanes, Matrices, Planes, Row, SimdBase, dispatch, splat};
+use crate::simd::{Cv, Lanes, Planes, Row, SimdBase, dispatch, splat};
 use std::marker::PhantomData;
 
 pub const DEFAULT_SWEEPS: usize = 4;
@@ -39,7 +39,7 @@ pub struct Descent<Order> {
 
 pub struct Plan<Order: Sweep> {
     wiener: Equalizer,
-    wideband_response: Matrices,
+    wideband_response: Response,
     /// The taps start at this delay. The sweeps count from the first tap, so the target moves instead.
     first_delay: isize,
     noise_power: f64,
@@ -100,7 +100,7 @@ impl<Order: Sweep> Descent<Order> {
 
     /// Sets the residual to minus what the users receive, which is the residual at a gain of zero.
     fn receive(&self, plan: &Plan<Order>, scratch: &mut Scratch<Order>, samples: &[Lanes]) {
-        let (blocks, wideband) = (plan.wideband_response.blocks, &mut scratch.wideband);
+        let (blocks, wideband) = (self.setup.grid.filled().blocks(), &mut scratch.wideband);
         self.wideband.analyze(wideband, |offset, rows| rows.copy_from_slice(&samples[offset..][..rows.len()]));
         dispatch!(self.setup.isa, s => for block in 0..blocks {
             wideband.propagate(s, &plan.wideband_response, block);
@@ -151,7 +151,7 @@ impl<Order: Sweep> SymbolLevel for Descent<Order> {
         let taps = taps.folded(grid.fft, self.setup.envelope());
         Ok(Plan {
             wiener: Equalizer::new(&self.setup, &channel.response, users as f64 * noise_power),
-            wideband_response: taps.response(isa, &grid.filled()),
+            wideband_response: Response::new(&self.setup, &taps.response(isa, &grid.filled())),
             first_delay,
             noise_power,
             sweep: Order::plan(&self.setup, &taps),

@@ -1,1 +1,125 @@
+use super::balance::Link;
+use super::joint::Joint;
+use super::*;
+use crate::channel::ChannelSource;
+use crate::scenario::Purpose;
+use crate::simd::Isa;
+use crate::testing::{assert_close, narrow, seeded, settings, vector, wide};
+use num_complex::Complex64;
+use proptest::prelude::*;
 
+fn linear(method: Method, options: &str) -> Linear {
+    Linear { method, setup: settings(options, Purpose::Precode).setup }
+}
+
+fn rayleigh(setup: &Setup, seed: u64) -> Channel {
+    ChannelSource::Rayleigh { taps: 3 }.draw(setup.isa, &setup.grid, setup.users, setup.antennas, seed, 0)
+}
+
+#[test]
+fn algorithm_2_matches_the_reference_vector() {
+    let mut response = Matrices::zeroed(1, 4, 16);
+    vector("maxmin", "h")
+        .values
+        .iter()
+        .enumerate()
+        .for_each(|(link, &value)| response.put(0, link / 16, link % 16, narrow(value)));
+    let targets: Vec<String> =
+        vector("maxmin", "targets").values.iter().map(|target| (10.0 * target.re.log10()).to_string()).collect();
+    // On one carrier the two algorithms are the same.
+    for (isa, method) in
+        Isa::available().into_iter().flat_map(|isa| [(isa, Method::MaxMin), (isa, Method::MaxMinJoint)])
+    {
+        let precoder =
+            linear(method, &format!("antennas=16 users=4 fft=1 targets={} simd={}", targets.join(","), isa.name()));
+        let design = precoder.design(&Channel::from_response(response.clone()), vector("maxmin", "n0").values[0].re);
+        assert!((design.notes.target_ratio.unwrap() - vector("maxmin", "ratio").values[0].re).abs() < 1e-5);
+        for (index, &expected) in vector("maxmin", "weights").values.iter().enumerate() {
+            assert_close(design.weights.at(0, index / 4, index % 4), expected, 2e-5);
+        }
+    }
+}
+
+/// Equation (17) in plain f64. Algorithm 2 takes each subcarrier's own weights for the antennas' powers.
+fn model_sqinr(
+    setup: &Setup,
+    channel: &Channel,
+    weights: &Matrices,
+    noise: f64,
+    joint: bool,
+    slot: usize,
+    user: usize,
+) -> f64 {
+    let (bussgang, antennas) = (setup.dac.bussgang_gain().powi(2), 0..setup.antennas);
+    let link = |antenna: usize| wide(channel.response.at(slot, user, antenna));
+    let through = |stream: usize| {
+        antennas.clone().map(|m| link(m) * wide(weights.at(slot, m, stream))).sum::<Complex64>().norm_sqr()
+    };
+    let load = |slot: usize, m: usize| {
+        (0..setup.users).map(|stream| wide(weights.at(slot, m, stream)).norm_sqr()).sum::<f64>()
+    };
+    let power = |m: usize| {
+        if joint {
+            setup.grid.slots().map(|slot| load(slot, m)).sum::<f64>() / setup.grid.fft as f64
+        } else {
+            load(slot, m)
+        }
+    };
+    let distortion = (1.0 / bussgang - 1.0) * antennas.clone().map(|m| link(m).norm_sqr() * power(m)).sum::<f64>();
+    through(user)
+        / ((0..setup.users).filter(|&other| other != user).map(through).sum::<f64>() + distortion + noise / bussgang)
+}
+
+proptest! {
+    #![proptest_config(seeded(32))]
+
+    #[test]
+    fn ratios_to_targets_are_balanced_at_full_power(
+        seed: u64, users in 1..6usize, antennas in 6..14usize, snr in -5.0..35.0f64, bits in 1..5u32, case in 0..3usize,
+    ) {
+        let method = [Method::MaxMin, Method::MaxMinJoint, Method::ZeroForcing][case];
+        let mut precoder = linear(method, &format!("antennas={antennas} users={users} fft=32 subcarriers=21 dac=phase:{bits} user-power=optimal"));
+        precoder.setup.linear.targets = (0..21 * users).map(|index| 0.5 + (index * 7 % 5) as f64).collect();
+        let (setup, noise) = (&precoder.setup, 10f64.powf(-snr / 10.0));
+        let channel = rayleigh(setup, seed);
+        let design = precoder.design(&channel, noise);
+        prop_assert!((design.weights.values.energy() / 21.0 - 1.0).abs() < 1e-4 && !design.notes.hit_iteration_limit);
+        let mut lowest = f64::MAX;
+        for (subcarrier, slot) in setup.grid.slots().enumerate() {
+            let ratio = |user: usize| model_sqinr(setup, &channel, &design.weights, noise, case > 0, slot, user) / setup.linear.targets[subcarrier * users + user];
+            let common = if case > 0 { design.notes.target_ratio.unwrap() } else { ratio(0) };
+            prop_assert!((0..users).all(|user| (ratio(user) / common - 1.0).abs() < 1e-3));
+            lowest = lowest.min(common);
+        }
+        prop_assert!((design.notes.target_ratio.unwrap() / lowest - 1.0).abs() < 1e-3);
+    }
+
+    #[test]
+    fn uplink_and_downlink_reach_the_same_sqinrs_with_the_same_power(seed: u64, users in 2..6usize, snr in -5.0..30.0f64) {
+        let precoder = linear(Method::MaxMinJoint, &format!("antennas=12 users={users} fft=16 subcarriers=16"));
+        let (setup, channel) = (&precoder.setup, rayleigh(&precoder.setup, seed));
+        let slots = DesignSlots::new(&setup.grid, &channel.response, 1);
+        let targets = (0..slots.shares.len() * users).map(|index| Octet::splat(1.0 + (index % users) as f64)).collect();
+        let problem = Problem { setup, response: &channel.response, shares: &slots.shares, targets, noise_power: 10f64.powf(-snr / 10.0) };
+        let (mut joint, _) = Joint::optimize(&problem);
+        let (uplink, uplink_powers) = (joint.balance(Link::Up).0, joint.powers.clone());
+        let downlink = joint.balance(Link::Down).0;
+        prop_assert!((uplink / downlink - 1.0).abs() < 1e-5);
+        prop_assert!((joint.total(&uplink_powers) / joint.total(&joint.powers) - 1.0).abs() < 1e-6);
+        // The allocations themselves differ, so the agreement is not a copy.
+        prop_assert!(uplink_powers.iter().zip(&joint.powers).any(|(up, down)| (*up - *down).map(f64::abs).sum() > 1e-4));
+    }
+
+    #[test]
+    fn null_space_dither_reaches_no_user_and_has_its_share_of_the_power(seed: u64, level in 0.1..2.0f64) {
+        let precoder = linear(Method::ZeroForcing, &format!("antennas=8 users=3 fft=16 subcarriers=10 dither={level}"));
+        let channel = rayleigh(&precoder.setup, seed);
+        let (weights, mut dither_power) = (precoder.design(&channel, 0.1).weights, 0.0f64);
+        for (slot, stream) in precoder.setup.grid.slots().flat_map(|slot| (3..8).map(move |stream| (slot, stream))) {
+            dither_power += (0..8).map(|m| wide(weights.at(slot, m, stream)).norm_sqr()).sum::<f64>() / 10.0;
+            let leak = |user: usize| (0..8).map(|m| wide(channel.response.at(slot, user, m) * weights.at(slot, m, stream))).sum::<Complex64>();
+            prop_assert!((0..3).all(|user| leak(user).norm() < 1e-5));
+        }
+        prop_assert!((dither_power - level / (1.0 + level)).abs() < 1e-4);
+    }
+}

@@ -34,7 +34,14 @@ impl Weights {
     }
 
     /// Fills `part` of `spectra` (axes: antenna, block) for the antennas from `first`, a multiple of the tile.
-    pub fn apply(&self, symbols: &[Lanes], input: &WeightInput, first: usize, spectra: &mut [Lanes], part: Range<usize>) {
+    pub fn apply(
+        &self,
+        symbols: &[Lanes],
+        input: &WeightInput,
+        first: usize,
+        spectra: &mut [Lanes],
+        part: Range<usize>,
+    ) {
         match self {
             Weights::Fixed(weights) => weights.multiply(input, first, spectra, part),
             Weights::Float(isa, weights) => {

@@ -16,7 +16,7 @@ use inner::{Solver, Subproblem};
 use num_complex::Complex32;
 
 pub const DEFAULT_ITERATIONS: usize = 30;
-pub const DEFAULT_PENALTY: f64 = 0.3;
+pub const DEFAULT_PENALTY: f64 = 1.0;
 
 /// The noise is taken to be at least this share of zero-forcing's half distance between points. With less, the
 /// objective is flat at the starting point and ADMM would not move from it.

@@ -1,0 +1,17 @@
+//! The program and the library as users meet them.
+
+mod bad_input;
+mod closed_forms;
+mod common;
+mod formats;
+mod frames;
+mod library;
+mod papers;
+mod properties;
+#[cfg(feature = "soapy")]
+mod radio;
+#[cfg(feature = "soapy")]
+mod radio_faults;
+mod reports;
+mod sweep;
+mod vectors;

@@ -1,0 +1,230 @@
+//! `tx`, `ota` and `devices` through a real SoapySDR module: the virtual radio, on its stepped clock.
+
+use crate::common::*;
+use serde_json::Value;
+use std::path::PathBuf;
+use std::sync::OnceLock;
+
+pub const MODES: [&str; 2] = ["uhd", "lime"];
+
+/// Builds the module once, and returns its folder.
+pub fn virtual_radio() -> &'static PathBuf {
+    static FOLDER: OnceLock<PathBuf> = OnceLock::new();
+    FOLDER.get_or_init(|| {
+        let folder = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join("virtual-radio");
+        assert!(std::process::Command::new(project("hw/virtual-radio/build")).arg(&folder).status().unwrap().success());
+        folder
+    })
+}
+
+/// The transmit radio's flags. It writes `log.json` when it is closed.
+pub fn array(mode: &str, more: &str) -> String {
+    format!("--freq 2.4G --device driver=virtual,serial=array,clock=stepped,log=log.json,mode={mode},{more}")
+}
+
+pub fn users(mode: &str, more: &str) -> String {
+    format!("--rx-device driver=virtual,serial=users,mode={mode},snr=20,delay=317.4,{more}")
+}
+
+/// Checks that the radio was closed in order, and returns its log.
+#[track_caller]
+pub fn assert_silent(folder: &Folder) -> Value {
+    let log: Value = serde_json::from_slice(&folder.read("log.json")).unwrap();
+    assert!(
+        log["ended_in_silence"] == true
+            && log["gain_lowered"] == true
+            && log["streams_open"] == 0
+            && log["unstamped"] == 0,
+        "{log}"
+    );
+    log
+}
+
+#[test]
+fn sixteen_channels_stream_for_a_minute_without_a_gap_and_equal_the_chains_output() {
+    let (folder, scenario) =
+        (Folder::new(), "tx --antennas 16 --users 4 --fft 64 --rate 24k --duration 60 --coherence 1000");
+    folder.json(&format!("{scenario} --output chain"));
+    for (mode, lowest) in MODES.into_iter().zip([0.0, -12.0]) {
+        let report = folder.json(&format!("{scenario} --lead 1 {}", array(mode, "capture=radio.bin")));
+        let log = assert_silent(&folder);
+        assert!(
+            report["underflows"] == 0
+                && report["late"] == 0
+                && log["gaps"] == 0
+                && log["bursts"] == 1
+                && log["times_set"] == 0,
+            "{log}"
+        );
+        assert!(
+            number(&log, "partial_writes") > 0.0
+                && number(&log, "timeouts") > 0.0
+                && number(&log, "samples") >= 60.0 * 24e3
+        );
+        assert_eq!(number(&log, "gain_while_sending"), lowest);
+        assert!(folder.read("radio.bin") == folder.read("chain.sigmf-data"));
+    }
+}
+
+#[test]
+fn a_failed_calibration_is_reported_and_the_run_goes_on() {
+    let report = json(&format!("tx --preset lab --symbols 200 {}", array("lime", "calibration=fails")));
+    assert!(has_note(&report, "failed to calibrate") && report["symbols"] == 200);
+}
+
+#[test]
+fn nothing_is_sent_on_a_wrong_setting() {
+    let folder = Folder::new();
+    let cases: [(&str, &str, &[&str]); 7] = [
+        ("channels=4", "", &["4 transmit channels", "--emit users"]),
+        ("master_clock_rate=10e6", "", &["moved --rate", "2000000"]),
+        ("", "--freq 7G", &["--freq", "out of range"]),
+        ("", "--gain 95", &["--gain", "89.75"]),
+        ("", "--rx-gain=-5", &["--rx-gain"]),
+        ("", "--tx-port BAND9", &["--tx-port", "TX/RX"]),
+        ("", "--rx-device driver=virtual,serial=few,channels=1", &["1 receive channels", "--users"]),
+    ];
+    for (device, options, words) in cases {
+        folder.refuses(&format!("ota --preset lab --record x {} {options}", array("uhd", device)), words);
+        assert!(assert_silent(&folder)["writes"] == 0 && folder.names() == ["log.json"]);
+    }
+    folder.refuses("tx --preset lab --device driver=virtual", &["--freq"]);
+    folder.refuses("tx --preset lab --freq 1G --device driver=virtual,serial", &["KEY=VALUE"]);
+    let mistyped = folder.run("tx --preset lab --freq 1G --device driver=virtaul");
+    assert!(
+        mistyped.status.code() == Some(2) && String::from_utf8_lossy(&mistyped.stderr).contains("signbeam devices")
+    );
+}
+
+#[test]
+fn several_boards_need_their_reference_and_get_one_time() {
+    let folder = Folder::new();
+    folder.json(&format!("tx --preset lab --symbols 100 {}", array("uhd", "addr0=a,addr1=b,clock_source=external")));
+    assert_eq!(assert_silent(&folder)["times_set"], 1);
+    let unlocked = folder
+        .run(&format!("tx --preset lab --symbols 100 {}", array("uhd", "clock_source=external,ref_locked=false")));
+    assert!(unlocked.status.code() == Some(1) && String::from_utf8_lossy(&unlocked.stderr).contains("10 MHz"));
+    assert_eq!(assert_silent(&folder)["writes"], 0);
+}
+
+#[test]
+fn devices_and_profiles_are_listed_and_every_profile_runs() {
+    let found = json("devices --device driver=virtual,serial=7,channels=4");
+    assert!(
+        found["devices"][0]["tx"]["channels"] == 4
+            && found["devices"][0]["device"].as_str().unwrap().contains("serial=7")
+    );
+    let folder = Folder::new();
+    let profiles = json("devices --profiles")["profiles"].clone();
+    assert_eq!(profiles.as_array().unwrap().len(), std::fs::read_dir(project("hw/profiles")).unwrap().count());
+    for name in profiles.as_array().unwrap().iter().map(|profile| profile["name"].as_str().unwrap()) {
+        assert!(number(&folder.json(&format!("tx --radio {name} --output x --symbols 10")), "channels") <= 16.0);
+    }
+    assert!(folder.json("tx --radio b210 --output x --symbols 10")["config"]["freq"].is_null());
+}
+
+/// Writes a channel for both the virtual radio and `--channel`, and returns the EVM of a loopback that knows it.
+fn known_channel_evm(folder: &Folder, scenario: &str, [users, antennas]: [u64; 2]) -> f64 {
+    use npyz::WriterBuilder;
+    let link = |index: u64| {
+        num_complex::Complex32::from_polar(
+            0.3 + (index * index % 7) as f32 / 5.0,
+            (index * index * index % 1009) as f32,
+        )
+    };
+    let file = std::fs::File::create(folder.path("h.npy")).unwrap();
+    let mut writer =
+        npyz::WriteOptions::new().default_dtype().shape(&[4, users, antennas]).writer(file).begin_nd().unwrap();
+    writer.extend((0..4 * users * antennas).map(link)).and_then(|()| writer.finish()).unwrap();
+    number(&folder.json(&format!("loopback {scenario} --channel h.npy --snr 20")), "evm_db")
+}
+
+const LINK: &str = "--antennas 16 --users 2 --fft 256 --rate 1.92M";
+
+/// 15% of the subcarrier spacing, and the sample clocks apart too.
+const OFFSETS: &str = "channel=h.npy,cfo=1125,ppm=20";
+
+#[test]
+fn ota_is_within_a_decibel_of_a_known_channel_in_both_driver_modes() {
+    let folder = Folder::new();
+    for (mode, precoder) in [("uhd", "maxmin"), ("lime", "maxmin"), ("uhd", "zf"), ("lime", "squid-fast")] {
+        let known = known_channel_evm(&folder, &format!("{LINK} --precoder {precoder}"), [2, 16]);
+        let report = folder.json(&format!(
+            "ota {LINK} --precoder {precoder} --symbols 2000 --record x {} {}",
+            array(mode, ""),
+            users(mode, OFFSETS)
+        ));
+        assert_near(number(&report, "evm_db"), known, 1.0);
+        assert_near(number(&report, "cfo_hz"), 1125.0, 2.0);
+        assert_near(number(&report, "clock_offset_ppm"), 20.0, 2.0);
+        assert!(report["frames_lost"] == 0 && number(&report, "frames") >= 18.0 && report["locks"] == 1, "{mode}");
+        assert_eq!(assert_silent(&folder)["gaps"], 0);
+        assert_eq!(folder.json("rx --input x")["bit_errors"], report["bit_errors"]);
+    }
+}
+
+#[test]
+fn one_two_by_two_radio_decodes_its_own_signal() {
+    let folder = Folder::new();
+    for mode in MODES {
+        let report = folder.json(&format!(
+            "ota --antennas 2 --users 1 --fft 128 --dac ideal --symbols 1000 {}",
+            array(mode, "channels=2,snr=35,delay=60")
+        ));
+        assert!(number(&report, "bits") > 1e5 && number(&report, "ber") < 1e-4 && report["frames_lost"] == 0);
+        assert_silent(&folder);
+    }
+}
+
+#[test]
+fn one_channel_plays_a_large_array_through_a_carrier_offset_of_several_subcarriers() {
+    let folder = Folder::new();
+    let options = "--antennas 128 --users 1 --fft 128 --emit users --modulation 16qam --precoder greedy --symbols 1000 --frame-data 32";
+    let report = folder.json(&format!(
+        "ota {options} {} {}",
+        array("lime", "channels=1"),
+        users("lime", "taps=1,snr=60,cfo=-41000")
+    ));
+    assert!(number(&report, "bits") > 1e4 && report["bit_errors"] == 0);
+    assert_near(number(&report, "cfo_hz"), -41000.0, 5.0);
+}
+
+#[test]
+fn one_carrier_decodes_over_the_air() {
+    let report = json(&format!(
+        "ota --antennas 16 --users 2 --fft 1 --precoder msm --symbols 40000 {} {}",
+        array("uhd", ""),
+        users("uhd", "taps=1,cfo=300,ppm=3")
+    ));
+    assert!(
+        number(&report, "bits") > 5e4 && number(&report, "ber") < 1e-3 && report["frames_lost"] == 0,
+        "{}",
+        report["ber"]
+    );
+}
+
+#[test]
+fn ota_works_through_a_soapy_remote_server() {
+    let folder = Folder::new();
+    let known = known_channel_evm(&folder, LINK, [2, 16]);
+    let remote = |items: &str| {
+        format!(
+            "driver=remote,remote=tcp://127.0.0.1:55132,{}",
+            items.split(',').map(|item| format!("remote:{item}")).collect::<Vec<_>>().join(",")
+        )
+    };
+    let (array, users) = (
+        remote("driver=virtual,clock=stepped,log=log.json"),
+        remote(&format!("driver=virtual,snr=20,delay=317.4,{OFFSETS}")),
+    );
+    let options = format!(
+        "ota {LINK} --symbols 4000 --freq 2.4G --lead 0.3 --device {array},serial=array --rx-device {users},serial=users --stream-args remote:prot=tcp,remote:mtu=60000 --json"
+    );
+    let report = report(
+        &folder.wrapped(&[project("tests/with-remote-server").to_str().unwrap()], &options).output().unwrap(),
+        0,
+    );
+    assert!(number(&report, "frames") >= 20.0, "{}", report["frames"]);
+    assert_near(number(&report, "evm_db"), known, 1.0);
+    assert_silent(&folder);
+}

@@ -1,0 +1,139 @@
+//! Each fault is counted and named, the run resumes or ends as it should, and the radio ends silent.
+
+use crate::common::*;
+use crate::radio::{MODES, array, assert_silent, users};
+use serde_json::Value;
+
+/// Two seconds of frames.
+const RUN: &str = "ota --antennas 4 --users 1 --fft 128 --rate 480k --duration 2 --json";
+const FRAMES: f64 = 83.0;
+
+fn faulty(mode: &str, on_array: &str, on_users: &str, status: i32) -> (Value, Folder) {
+    let folder = Folder::new();
+    (report(&folder.run(&format!("{RUN} {} {}", array(mode, on_array), users(mode, on_users))), status), folder)
+}
+
+#[test]
+fn the_run_resumes_on_a_frame_after_each_fault() {
+    let faults = [
+        ("underflow_at=1", "", "underflows", "fell behind"),
+        ("late_at=1", "", "late", "after their time"),
+        ("stall_at=1", "", "stalls", "took no samples"),
+        ("", "overflow_at=1", "overflows", "not read in time"),
+        ("", "mute_at=1,mute_for=0.3", "frames_lost", "frames were lost"),
+    ];
+    for (mode, (on_array, on_users, counter, cause)) in
+        MODES.into_iter().flat_map(|mode| faults.map(|fault| (mode, fault)))
+    {
+        let (report, folder) = faulty(mode, on_array, on_users, 0);
+        let context = format!("{mode} {on_array}{on_users}: {} {}", report["notes"], report["ber"]);
+        assert!(number(&report, counter) >= 1.0 && has_note(&report, cause), "{context}");
+        let (decoded, lost) = (number(&report, "frames"), number(&report, "frames_lost"));
+        assert!(
+            (1.0..20.0).contains(&lost) && decoded + lost == FRAMES && number(&report, "locks") >= 2.0,
+            "{context}"
+        );
+        // Channels that came back out of line would leave the last frames full of errors.
+        assert!(
+            number(&report, "ber") < 0.02 && report["frame_log"].as_array().unwrap().last().unwrap()["lost"] == false,
+            "{context}"
+        );
+        assert_eq!(assert_silent(&folder)["gaps"], 0, "{context}");
+    }
+}
+
+#[test]
+fn one_fault_counts_once_however_many_channels_report_it() {
+    for (mode, (fault, counter)) in
+        MODES.into_iter().flat_map(|mode| [(mode, ("underflow_at=0.5", "underflows")), (mode, ("late_at=0.5", "late"))])
+    {
+        let folder = Folder::new();
+        let report = folder.json(&format!("tx --preset lab --duration 1 --gain 30 {}", array(mode, fault)));
+        assert!(
+            report[counter] == 1 && report["restarts"] == 1 && assert_silent(&folder)["bursts"] == 2,
+            "{mode} {fault}: {}",
+            report["notes"]
+        );
+    }
+}
+
+#[test]
+fn a_driver_without_status_gives_null_and_still_recovers() {
+    let (report, folder) = faulty("uhd", "status=none,underflow_at=1", "", 0);
+    assert!(
+        report["underflows"].is_null()
+            && report["late"].is_null()
+            && report["restarts"] == 1
+            && has_note(&report, "ran dry")
+    );
+    assert_silent(&folder);
+}
+
+#[test]
+fn no_signal_ends_the_run_with_a_message() {
+    for mode in MODES {
+        let (report, folder) = faulty(mode, "", "mute_at=0", 1);
+        assert!(report["error"].as_str().unwrap().contains("no signal") && report["ber"].is_null());
+        assert_silent(&folder);
+    }
+    let listening =
+        report(&Folder::new().run("rx --preset lab --freq 1G --device driver=virtual,clock=stepped --json"), 1);
+    assert!(listening["error"].as_str().unwrap().contains("no signal"));
+}
+
+#[test]
+fn an_unplugged_radio_ends_the_run_with_the_report_so_far() {
+    for (mode, on_array, on_users) in
+        MODES.into_iter().flat_map(|mode| [(mode, "unplug_at=1.5", ""), (mode, "", "rx_unplug_at=1.5")])
+    {
+        let (report, folder) = faulty(mode, on_array, on_users, 1);
+        assert!(
+            report["error"].as_str().unwrap().contains("unplugged") && number(&report, "frames") > 0.0,
+            "{mode} {}",
+            report["error"]
+        );
+        // An unplugged transmitter takes no end of burst, but it is still closed.
+        let log: Value = serde_json::from_slice(&folder.read("log.json")).unwrap();
+        assert!(
+            log["streams_open"] == 0
+                && log["gain_lowered"] == true
+                && (log["ended_in_silence"] == true || !on_array.is_empty()),
+            "{log}"
+        );
+    }
+}
+
+#[test]
+fn clipping_and_a_dead_cable_show() {
+    let folder = Folder::new();
+    let report = folder.json(&format!(
+        "ota --preset lab --symbols 500 --rx-gain 48 {} {}",
+        array("uhd", ""),
+        users("uhd", "dead=3")
+    ));
+    assert!(number(&report, "rx_clipped") > 0.0 && has_note(&report, "--rx-gain") && has_note(&report, "Antenna 3"));
+}
+
+#[test]
+fn a_signal_leaves_the_radio_silent_and_prints_the_report() {
+    for (mode, command, name) in [
+        ("uhd", "tx", "INT"),
+        ("lime", "tx", "TERM"),
+        ("uhd", "ota --record x", "TERM"),
+        ("lime", "ota --record x", "INT"),
+    ] {
+        let folder = Folder::new();
+        let child = folder.start(&format!("{command} --preset lab --gain 40 {}", array(mode, "capture=sent.bin")));
+        folder.wait_for_bytes(50 << 20);
+        let report = report(&signal(child, name), 0);
+        assert!(
+            report["interrupted"] == true
+                && report["underflows"] == 0
+                && number(&assert_silent(&folder), "gain_while_sending") == 40.0
+        );
+        assert!(
+            command == "tx"
+                || (report["frames_lost"] == 0 && folder.json("rx --input x")["frames"] == report["frames"])
+        );
+    }
+}
