@@ -190,7 +190,8 @@ proptest! {
             unshaped[index] = driven * (RAPP.gain(driven.norm()) - 1.0);
         }
         let expected = (2.0 * (frequency / 2.0).sin().abs()).powi(order as i32) * radiated(&unshaped);
-        prop_assert!((radiated(&errors(&input, &output, gain, ANTENNAS, 0)) - expected).abs() < 1e-3 * radiated(&unshaped));
+        // The curve's own error, under -80 dB of the signal, is shaped alike.
+        prop_assert!((radiated(&errors(&input, &output, gain, ANTENNAS, 0)) - expected).abs() < 1e-2 * expected + 1e-3 * radiated(&unshaped));
     }
 }
 

@@ -60,7 +60,7 @@ fn default_axes(shape: &[usize]) -> Option<(Vec<usize>, Vec<usize>)> {
     let squeezed: Vec<usize> = shape.iter().copied().filter(|&length| length > 1).collect();
     let as_it_stands = (2..=4).contains(&shape.len())
         && shape[shape.len() - 2] <= shape[shape.len() - 1]
-        && shape[shape.len() - 1] > 1;
+        && (shape[shape.len() - 1] > 1 || (shape.len() > 2 && squeezed.len() < 2));
     let shape = if as_it_stands { shape.to_vec() } else { squeezed };
     let axes = [DROP, TAP, USER, ANTENNA].get(4usize.checked_sub(shape.len())?..)?.to_vec();
     Some((shape, axes))

@@ -28,6 +28,11 @@ const PUSH: [f32; 2] = [2.07, 2.15];
 const MEMORY: [f32; 2] = [0.22, 0.4];
 const STEP: [f32; 2] = [1.25, 4.07];
 
+/// The step grows with the samples per symbol up to this many. Beyond that it would overshoot.
+const MOST_FREEDOM: f32 = 9.5;
+/// An iteration that leaves more than this share of the error shrinks all later steps in proportion.
+const EXPECTED_PROGRESS: f32 = 0.8;
+
 pub struct SquidFast {
     setup: Setup,
     hull: Hull,
@@ -54,8 +59,9 @@ impl SquidFast {
         Ok(SquidFast { hull, level, step: FrequencyStep::new(&setup), setup })
     }
 
-    /// Leaves the correction toward `gain` in the scratch's spectra. Returns the gain that fits what was received.
-    fn correct(&self, plan: &Plan, scratch: &mut Scratch, symbols: &[Lanes], gain: f32, memory: f32) -> f32 {
+    /// Leaves the correction toward `gain` in the scratch's spectra. Returns the gain that fits what was received,
+    /// and the share of the received energy that is error.
+    fn correct(&self, plan: &Plan, scratch: &mut Scratch, symbols: &[Lanes], gain: f32, memory: f32) -> (f32, f32) {
         let users = self.setup.users;
         dispatch!(self.setup.isa, s => {
             let (mut energy, mut overlap) = (splat(s, 0.0), splat(s, 0.0));
@@ -69,7 +75,11 @@ impl SquidFast {
                 scratch.step.correct(s, &plan.equalizer, block);
             }
             let (energy, overlap) = (energy.reduce_sum(), overlap.reduce_sum());
-            if overlap > 1e-6 * energy.max(1e-20) { (energy + plan.noise_energy) / overlap } else { gain }
+            if overlap > 1e-6 * energy.max(1e-20) {
+                ((energy + plan.noise_energy) / overlap, (1.0 - overlap * overlap / (energy * symbols.energy() as f32)).max(1e-6))
+            } else {
+                (gain, 1.0)
+            }
         })
     }
 }
@@ -113,17 +123,22 @@ impl SymbolLevel for SquidFast {
         let freedom = (antennas * grid.fft) as f32 / (users * grid.subcarriers) as f32
             * if self.hull == Hull::Line { 0.5 } else { 1.0 };
         let iterations = self.setup.iterations.unwrap_or(DEFAULT_ITERATIONS);
+        let (mut reach, mut last_error) = (freedom.min(MOST_FREEDOM).sqrt(), f32::INFINITY);
         for iteration in 0..iterations {
             let now =
                 |[first, last]: [f32; 2]| first + (last - first) * iteration as f32 / (iterations - 1).max(1) as f32;
-            let (push, step) = (now(PUSH), now(STEP) * freedom.sqrt());
             self.step.analyze(&mut scratch.step, |offset, rows| {
                 dispatch!(isa, s => for (row, state) in rows.iter_mut().zip(&mut state[offset..]) {
                     row.store(self.hull.clip(s, state.load(s) * drive, self.level));
                     *state = *row;
                 })
             });
-            (gain, drive) = (self.correct(plan, scratch, job.symbols, gain, now(MEMORY)), 1.0);
+            let (fitted, error) = self.correct(plan, scratch, job.symbols, gain, now(MEMORY));
+            // The same progress is expected of a whole run, however many iterations it has.
+            let expected = EXPECTED_PROGRESS.powf((DEFAULT_ITERATIONS as f32 / iterations as f32).min(1.0));
+            reach *= (expected * last_error / error).min(1.0);
+            (gain, drive, last_error) = (fitted, 1.0, error);
+            let (push, step) = (now(PUSH), now(STEP) * reach);
             self.step.synthesize(&mut scratch.step, |offset, rows| {
                 dispatch!(isa, s => for (state, row) in state[offset..].iter_mut().zip(rows) {
                     state.store(state.load(s) * push + row.load(s) * step);

@@ -109,7 +109,8 @@ fn estimation_error_leaks_its_share_of_the_power() {
         "loopback --antennas 64 --users 8 --fft 64 --dac ideal --precoder zf --snr 200 --estimation-error 0.1 --symbols 400 --coherence 4",
     );
     // The wanted gain is (1 - e) (M - K) / K, and the error brings e of the power of the other users' beams.
-    assert_near(number(&report, "evm_db"), -10.0 * (0.9f64 * 7.0 / (0.1 * 7.0 / 8.0)).log10(), 0.2);
+    // A real gain leaves half of the error in the user's own beam too.
+    assert_near(number(&report, "evm_db"), -10.0 * (0.9f64 * 7.0 / (0.1 * 7.5 / 8.0)).log10(), 0.2);
 }
 
 #[test]

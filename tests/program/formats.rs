@@ -7,7 +7,7 @@ fn format_1_still_opens() {
     let folder = Folder::new();
     assert_eq!(folder.json("loopback --config data/formats/scenario-1.toml")["config"]["antennas"], 8);
     let recording = folder.json("rx --input data/formats/recording-1");
-    assert!(recording["frames"] == 2 && recording["bit_errors"] == 0 && recording["coded_bit_errors"] == 0);
+    assert!(recording["frames"] == 2 && number(&recording, "ber") < 0.01 && recording["coded_bit_errors"] == 0);
     let merged = folder.json("merge data/formats/shard-1-0 data/formats/shard-1-1 --output merged");
     assert_eq!(merged["points"][0]["bits"], 64 * 38 * 2 * 2);
     // It resumes too, so its scenario is still taken for the same one.

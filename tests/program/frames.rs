@@ -26,7 +26,7 @@ fn every_precoder_works_from_sounded_channels() {
     for precoder in with_ofdm.into_iter().chain(others).chain(one_carrier) {
         let options =
             format!("loopback --antennas 16 --users 2 --fft 128 --snr 20 --coherence 0 --precoder {precoder}");
-        let symbols = if precoder.contains("--fft 1 ") || precoder.ends_with("--fft 1") { 15000 } else { 250 };
+        let symbols = if precoder.contains("--fft 1 ") || precoder.ends_with("--fft 1") { 21000 } else { 250 };
         let (known, sounded) = (
             json(&format!("{options} --symbols {}", symbols / 3)),
             json(&format!("{options} --frames --frame-data 24 --symbols {symbols}")),
@@ -80,8 +80,8 @@ fn recordings_of_users_and_of_antennas_decode_with_no_options() {
     let folder = Folder::new();
     let known = folder.json(&format!("loopback {LINK} --coherence 0 --snr 100"));
     for (emit, channels) in [("users", 2), ("antennas", 32)] {
-        let sent = folder.json(&format!("tx {LINK} --snr 100 --emit {emit} --symbols 500 --output {emit}"));
-        assert_eq!(folder.read(&format!("{emit}.sigmf-data")).len(), 500 * 137 * channels * 4);
+        let sent = folder.json(&format!("tx {LINK} --snr 100 --emit {emit} --symbols 520 --output {emit}"));
+        assert_eq!(folder.read(&format!("{emit}.sigmf-data")).len(), 520 * 137 * channels * 4);
         let received = folder.json(&format!("rx --input {}", sent["recording"].as_str().unwrap()));
         // The fourth frame is cut off in its data, and what there is of it counts.
         assert!(
@@ -117,8 +117,8 @@ fn everything_in_a_frame_is_on_the_alphabet() {
 #[test]
 fn the_receiver_locks_again_after_a_gap_and_reports_what_it_lost() {
     let folder = Folder::new();
-    folder.json(&format!("tx {LINK} --emit users --symbols 1130 --output x"));
-    let (data, frame) = (folder.read("x.sigmf-data"), 141 * 137 * 8);
+    folder.json(&format!("tx {LINK} --emit users --symbols 1136 --output x"));
+    let (data, frame) = (folder.read("x.sigmf-data"), 142 * 137 * 8);
     // 333 samples of delay; frame 2 loses 17 samples; frame 4 is silent through part of its data; frame 6 is missing.
     let mut broken = [
         &[0; 333 * 8],

@@ -59,13 +59,10 @@ fn greedy_is_two_decibels_behind_infinite_resolution() {
     let [one_bit, ideal] = ["greedy", "greedy@ideal"].map(|name| crossing(&curve(&report, name), 1e-3));
     assert_near(one_bit, 2.0, 0.3);
     assert_near(one_bit - ideal, 2.03, 0.3);
-    // The squared gain on 16-QAM of unit energy is (2 / π) M / 1.8.
-    let single = json("loopback --preset greedy-single --modulation 16qam --snr 300 --symbols 2560");
-    assert_near(
-        number(&single, "evm_db") + 10.0 * (2.0 / std::f64::consts::PI * 256.0 / 1.8).log10(),
-        10.0 * 9e-6f64.log10(),
-        1.5,
-    );
+    // Inside the range, the paper's mean squared error is 1e-5. The squared gain on 16-QAM is (2 / π) M / 1.8.
+    let single = json("loopback --preset greedy-single --modulation 16qam --range 0.9 --snr 300 --symbols 2560");
+    let error = 10f64.powf(number(&single, "evm_db") / 10.0) * 0.81 * 2.0 / std::f64::consts::PI * 256.0 / 1.8;
+    assert!(error <= 1e-5, "{error}");
 }
 
 #[test]

@@ -75,7 +75,7 @@ proptest! {
 
 #[test]
 fn symbol_level_precoders_beat_zero_forcing_at_every_size_and_snr() {
-    for (antennas, users, symbols) in [(8, 2, 96), (16, 4, 48), (32, 4, 48), (64, 8, 24), (128, 16, 16)] {
+    for (antennas, users, symbols) in [(8, 2, 96), (16, 4, 48), (32, 4, 48), (64, 4, 24), (64, 8, 24), (128, 16, 16)] {
         let precoders = ["squid", "squid-fast", "greedy", "magiq"];
         let report = json(&format!(
             "sweep --antennas {antennas} --users {users} --fft 128 --modulation 16qam --snr 10:5:40 --symbols {symbols} --precoder zf,{}",

@@ -28,15 +28,17 @@ pub fn users(mode: &str, more: &str) -> String {
 
 /// Checks that the radio was closed in order, and returns its log.
 #[track_caller]
-pub fn assert_silent(folder: &Folder) -> Value {
+fn assert_closed(folder: &Folder) -> Value {
     let log: Value = serde_json::from_slice(&folder.read("log.json")).unwrap();
-    assert!(
-        log["ended_in_silence"] == true
-            && log["gain_lowered"] == true
-            && log["streams_open"] == 0
-            && log["unstamped"] == 0,
-        "{log}"
-    );
+    assert!(log["ended_in_silence"] == true && log["gain_lowered"] == true && log["streams_open"] == 0, "{log}");
+    log
+}
+
+/// The same, and that every write had a stamp.
+#[track_caller]
+pub fn assert_silent(folder: &Folder) -> Value {
+    let log = assert_closed(folder);
+    assert_eq!(log["unstamped"], 0);
     log
 }
 
@@ -226,5 +228,7 @@ fn ota_works_through_a_soapy_remote_server() {
     );
     assert!(number(&report, "frames") >= 20.0, "{}", report["frames"]);
     assert_near(number(&report, "evm_db"), known, 1.0);
-    assert_silent(&folder);
+    // The server sends the rest of a partial write by itself, without a stamp.
+    let log = assert_closed(&folder);
+    assert!(log["unstamped"] == log["partial_writes"] && log["gaps"] == 0, "{log}");
 }

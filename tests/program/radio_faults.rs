@@ -4,9 +4,8 @@ use crate::common::*;
 use crate::radio::{MODES, array, assert_silent, users};
 use serde_json::Value;
 
-/// Two seconds of frames.
-const RUN: &str = "ota --antennas 4 --users 1 --fft 128 --rate 480k --duration 2 --json";
-const FRAMES: f64 = 83.0;
+/// On the stepped clock the transmitter can be a second ahead of the first sounding, so faults come later than that.
+const RUN: &str = "ota --antennas 4 --users 1 --fft 128 --rate 480k --duration 3 --json";
 
 fn faulty(mode: &str, on_array: &str, on_users: &str, status: i32) -> (Value, Folder) {
     let folder = Folder::new();
@@ -15,12 +14,13 @@ fn faulty(mode: &str, on_array: &str, on_users: &str, status: i32) -> (Value, Fo
 
 #[test]
 fn the_run_resumes_on_a_frame_after_each_fault() {
+    let (intact, _) = faulty("uhd", "", "", 0);
     let faults = [
-        ("underflow_at=1", "", "underflows", "fell behind"),
-        ("late_at=1", "", "late", "after their time"),
-        ("stall_at=1", "", "stalls", "took no samples"),
-        ("", "overflow_at=1", "overflows", "not read in time"),
-        ("", "mute_at=1,mute_for=0.3", "frames_lost", "frames were lost"),
+        ("underflow_at=2", "", "underflows", "fell behind"),
+        ("late_at=2", "", "late", "after their time"),
+        ("stall_at=2", "", "stalls", "took no samples"),
+        ("", "overflow_at=2", "overflows", "not read in time"),
+        ("", "mute_at=2,mute_for=0.3", "frames_lost", "frames were lost"),
     ];
     for (mode, (on_array, on_users, counter, cause)) in
         MODES.into_iter().flat_map(|mode| faults.map(|fault| (mode, fault)))
@@ -30,12 +30,15 @@ fn the_run_resumes_on_a_frame_after_each_fault() {
         assert!(number(&report, counter) >= 1.0 && has_note(&report, cause), "{context}");
         let (decoded, lost) = (number(&report, "frames"), number(&report, "frames_lost"));
         assert!(
-            (1.0..20.0).contains(&lost) && decoded + lost == FRAMES && number(&report, "locks") >= 2.0,
+            (1.0..20.0).contains(&lost)
+                && decoded + lost == number(&intact, "frames")
+                && number(&report, "locks") >= 2.0,
             "{context}"
         );
         // Channels that came back out of line would leave the last frames full of errors.
         assert!(
-            number(&report, "ber") < 0.02 && report["frame_log"].as_array().unwrap().last().unwrap()["lost"] == false,
+            number(&report, "ber") < 1.1 * number(&intact, "ber")
+                && report["frame_log"].as_array().unwrap().last().unwrap()["lost"] == false,
             "{context}"
         );
         assert_eq!(assert_silent(&folder)["gaps"], 0, "{context}");
@@ -59,7 +62,7 @@ fn one_fault_counts_once_however_many_channels_report_it() {
 
 #[test]
 fn a_driver_without_status_gives_null_and_still_recovers() {
-    let (report, folder) = faulty("uhd", "status=none,underflow_at=1", "", 0);
+    let (report, folder) = faulty("uhd", "status=none,underflow_at=2", "", 0);
     assert!(
         report["underflows"].is_null()
             && report["late"].is_null()
@@ -84,7 +87,7 @@ fn no_signal_ends_the_run_with_a_message() {
 #[test]
 fn an_unplugged_radio_ends_the_run_with_the_report_so_far() {
     for (mode, on_array, on_users) in
-        MODES.into_iter().flat_map(|mode| [(mode, "unplug_at=1.5", ""), (mode, "", "rx_unplug_at=1.5")])
+        MODES.into_iter().flat_map(|mode| [(mode, "unplug_at=2.5", ""), (mode, "", "rx_unplug_at=2.5")])
     {
         let (report, folder) = faulty(mode, on_array, on_users, 1);
         assert!(
@@ -123,8 +126,9 @@ fn a_signal_leaves_the_radio_silent_and_prints_the_report() {
         ("lime", "ota --record x", "INT"),
     ] {
         let folder = Folder::new();
-        let child = folder.start(&format!("{command} --preset lab --gain 40 {}", array(mode, "capture=sent.bin")));
-        folder.wait_for_bytes(50 << 20);
+        let child =
+            folder.start(&format!("{command} --preset lab --rate 240k --gain 40 {}", array(mode, "capture=sent.bin")));
+        folder.wait_for_bytes(30 << 20);
         let report = report(&signal(child, name), 0);
         assert!(
             report["interrupted"] == true

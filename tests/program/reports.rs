@@ -136,7 +136,7 @@ fn warnings_name_their_cause() {
     let note = |options: &str, words: &str| has_note(&json(&format!("loopback --fft 64 --symbols 4 {options}")), words);
     assert!(
         note("--sigma-delta 1", "does harm on a Rayleigh channel")
-            && note("--sigma-delta 1 --channel ula --spacing 0.5", "does harm")
+            && note("--sigma-delta 1 --channel ula --spacing 0.5 --sector 60", "does harm")
     );
     assert!(
         note("--sigma-delta 1 --channel data/channels/clean.npy", "does harm")

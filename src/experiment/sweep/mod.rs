@@ -47,7 +47,8 @@ pub fn run(
 pub fn merge(shards: &[PathBuf], folder: &Path) -> Result<Report> {
     let state = State::merged(shards)?;
     state.claim(folder)?;
-    let report = results::report(&state);
+    let mut report = results::report(&state);
+    report.set("interrupted", false.into());
     state.save(folder).and_then(|()| results::write(&report, folder))?;
     Ok(report)
 }

@@ -9,6 +9,10 @@ use crate::simd::{Isa, dispatch};
 const PIVOT_TOLERANCE: f64 = 1e-9;
 const FEASIBILITY_TOLERANCE: f64 = 1e-9;
 
+/// Each variable's tiny cost, spread by the golden ratio so that no two tie. Ties would let the pivots cycle.
+const PERTURBATION: f64 = 1e-10;
+const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
+
 /// Slacks are never this large in a problem of unit scale, so their box does not bind.
 const SLACK_RANGE: f64 = 1e7;
 
@@ -94,6 +98,9 @@ impl Simplex {
     pub fn solve(&mut self, most_steps: usize, solution: &mut [f64]) -> bool {
         let objective = &mut self.tableau[self.rows * self.width..][..self.width];
         objective.fill(Octet::default());
+        for column in 1..self.columns {
+            *entry_mut(objective, column) = -PERTURBATION * (1.0 + (column as f64 * GOLDEN_RATIO).fract());
+        }
         *entry_mut(objective, 0) = 1.0;
         let optimal = dispatch!(self.isa, _s => self.iterate(most_steps));
         for variable in self.basic[..self.rows].iter().chain(&self.non_basic[..self.columns]) {

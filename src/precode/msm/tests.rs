@@ -123,21 +123,27 @@ proptest! {
 
 #[test]
 fn the_quantizer_moves_as_much_as_in_the_papers_table() {
-    for (block, share, distance) in [(1, 0.220, 2.51), (4, 0.4432, 12.64)] {
-        let (msm, draws) = (msm(&format!("antennas=64 users=8 modulation=16qam msm-block={block}")), 400 / block);
-        let (mut moved, mut squared) = (0.0, 0.0);
-        for seed in 0..draws {
-            let (channel, symbols) = draw(&msm, seed as u64, block);
-            let scratch = relax(&msm, &channel, &symbols);
-            for sample in (0..64 * block).map(|index| msm.sample(&scratch, index)) {
-                let error =
-                    (Complex64::new(sample.re.signum(), sample.im.signum()) * 0.5f64.sqrt() - sample).norm_sqr();
-                (moved, squared) = (moved + f64::from(u8::from(error > 1e-12)) / 64.0 / 400.0, squared + error / 400.0);
-            }
+    let (msm, draws) = (msm("antennas=64 users=8 modulation=16qam"), 400);
+    let (mut moved, mut squared) = (0.0, 0.0);
+    for seed in 0..draws {
+        let (channel, symbols) = draw(&msm, seed, 1);
+        let scratch = relax(&msm, &channel, &symbols);
+        for sample in (0..64).map(|index| msm.sample(&scratch, index)) {
+            let error = (Complex64::new(sample.re.signum(), sample.im.signum()) * 0.5f64.sqrt() - sample).norm_sqr();
+            moved += f64::from(u8::from(error > 1e-12)) / 64.0 / draws as f64;
+            squared += error / draws as f64;
         }
-        assert!(
-            (moved / share - 1.0).abs() < 0.1 && (squared / distance - 1.0).abs() < 0.15,
-            "{block}: {moved} {squared}"
-        );
+    }
+    assert!((moved / 0.220 - 1.0).abs() < 0.05 && (squared / 2.51 - 1.0).abs() < 0.05, "{moved} {squared}");
+}
+
+#[test]
+fn a_block_reaches_its_optimum_although_most_of_its_symbols_do_not_bind() {
+    let msm = msm("antennas=64 users=8 modulation=16qam msm-block=4");
+    for seed in 0..40 {
+        let (channel, symbols) = draw(&msm, seed, 4);
+        let margin = relax(&msm, &channel, &symbols).solution[0];
+        let alone = symbols.chunks(8).map(|symbols| relax(&msm, &channel, symbols).solution[0]);
+        assert!(margin > 0.0 && margin <= alone.fold(f64::MAX, f64::min) + 1e-6);
     }
 }

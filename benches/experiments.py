@@ -1,0 +1,55 @@
+"""The speed of sweeps, and figures that take too many trials for a test."""
+
+import subprocess
+import time
+from statistics import median
+
+import numpy as np
+from endurance import watched
+from measure import LTE, ONE_CORE, TWO_CORES, Rounds, command, row, run, target
+
+SQUID_TABLE = "sweep --preset squid --precoder squid,zf,squid@phase:3,zf@phase:3"
+
+
+def seconds(arguments: str) -> float:
+    start = time.perf_counter()
+    subprocess.run(command(arguments), capture_output=True, check=True)
+    return time.perf_counter() - start
+
+
+def sweep() -> None:
+    """the SQUID paper's table: 128 × 16, four SNRs, four precoders and six channels, in seconds"""
+    times = Rounds(
+        "Table", one=lambda: seconds(f"{SQUID_TABLE} {ONE_CORE}"), two=lambda: seconds(f"{SQUID_TABLE} {TWO_CORES}")
+    )
+    target("sweep, two cores over one", times.ratio("one", "two"), least=1.8)
+    few, many = (max(watched(f"{SQUID_TABLE} {TWO_CORES} --symbols {symbols}")[1]) for symbols in (6, 60))
+    target(f"memory at ten times the trials, over {few:.0f} MiB", many / few, most=1.1)
+
+
+def grouping() -> None:
+    """BER of 64 × 16 at 30.72 MS/s with QPSK, one bit and 10 dB, against the channel's length"""
+    row(["Taps", "RMS delay spread in ns", "group 1", "group 4", "group 8", "group 16"])
+    for taps in (1, 4, 16, 32, 64, 128):
+        options = f"{LTE.options()} --channel rayleigh:{taps} --symbols 8 --coherence 2 --vary group=1,4,8,16"
+        spread = ((taps**2 - 1) / 12) ** 0.5 / 30.72e-3
+        row([taps, f"{spread:.0f}", *(f"{point['ber']:.1e}" for point in run(f"sweep {options}")["points"])])
+
+
+def slp() -> None:
+    """dB by which slp is ahead of zf at the same peak, where zf's BER is 6e-2, on each of 15 channels"""
+    for array in ("--antennas 16 --users 4", "--antennas 32 --users 6"):
+        gains = []
+        for seed in range(15):
+            points = run(
+                f"sweep {array} --fft 512 --subcarriers 300 --channel ula --pa clip --modulation 16qam "
+                f"--precoder zf,slp --snr -6:3:60 --symbols 2 --coherence 2 --seed {seed}"
+            )["points"]
+            gains.append(snr_at(6e-2, points, "zf") - snr_at(6e-2, points, "slp"))
+        target(f"slp over zf with {array}, from {min(gains):.1f} to {max(gains):.1f}, median", median(gains), least=4)
+
+
+def snr_at(ber: float, points: list[dict], precoder: str) -> float:
+    curve = [point for point in points if point["precoder"] == precoder]
+    falling = np.minimum.accumulate([max(point["ber"], 1e-6) for point in curve])
+    return float(np.interp(-np.log(ber), -np.log(falling), [point["snr_db"] for point in curve]))

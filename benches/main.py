@@ -1,0 +1,42 @@
+"""Runs the named benchmarks, or all the short ones. The exit status is 1 if a target is missed."""
+
+import sys
+from collections.abc import Callable
+
+import chain
+import endurance
+import experiments
+import measure
+import precoders
+
+SHORT: list[Callable[[], None]] = [
+    chain.linear,
+    chain.stages,
+    chain.loop,
+    chain.latency,
+    chain.scaling,
+    precoders.costs,
+    precoders.squid,
+    precoders.msm,
+    experiments.sweep,
+    experiments.grouping,
+    experiments.slp,
+]
+LONG: list[Callable[[], None]] = [endurance.stream, endurance.ota, endurance.soak]
+
+
+def main(names: list[str]) -> int:
+    known = {benchmark.__name__: [benchmark] for benchmark in SHORT + LONG} | {"short": SHORT, "all": SHORT + LONG}
+    if unknown := [name for name in names if name not in known]:
+        print(f"There is no benchmark {unknown[0]}; choose from {', '.join(known)}.", file=sys.stderr)
+        return 2
+    for name in names or ["short"]:
+        for benchmark in known[name]:
+            print(f"\n## {benchmark.__name__}: {benchmark.__doc__}", flush=True)
+            benchmark()
+    print("\nMissed: " + "; ".join(measure.missed) if measure.missed else "\nEvery target that ran holds.")
+    return 1 if measure.missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
