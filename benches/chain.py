@@ -1,10 +1,18 @@
 """The speed and the latency of the linear chain."""
 
+from concurrent.futures import ThreadPoolExecutor
 from math import log2
 from statistics import median
 
-from measure import LAB, LTE, MEDIUM, ONE_CORE, ROUNDS, TWO_CORES, Report, Rounds, Size
+from measure import FIRST, LAB, LTE, MEDIUM, ONE_CORE, ROUNDS, SECOND, TWO_CORES, Report, Rounds, Size
 from measure import baseline, free_run, row, run, symbol_time, target
+
+
+def time_of_two_processes(size: Size) -> float:
+    """The µs per symbol of two one-core runs at once, taken together."""
+    with ThreadPoolExecutor(2) as pool:
+        reports = pool.map(lambda core: free_run(size, cores=f"--cores {core}"), (FIRST, SECOND))
+        return 1 / sum(1 / report["us_per_symbol"] for report in reports)
 
 
 def linear() -> None:
@@ -20,11 +28,13 @@ def linear() -> None:
             baseline=baseline(size),
             one=symbol_time(size),
             two=symbol_time(size, cores=TWO_CORES),
+            apart=lambda size=size: time_of_two_processes(size),
             avx2=symbol_time(size, "--simd avx2"),
             **extra,
         )
         target(f"{size}, one core over the baseline", times.ratio("baseline", "one"), least=2.3)
         target(f"{size}, two cores over one", times.ratio("one", "two"), least=1.75)
+        print(f"  two separate processes over one, the machine's own limit: {times.ratio('one', 'apart'):.3g}")
         target(f"{size}, AVX2 over the baseline", times.ratio("baseline", "avx2"), least=1)
         if size == LTE:
             target("--group 8 on two cores over the baseline", times.ratio("baseline", "grouped"), least=7)
@@ -82,10 +92,11 @@ def latency() -> None:
         row([name, *(f"{reports[ROUNDS // 2][name][key]:.1f}" for key in ("p50", "p99", "p999", "max"))])
     middle = median(report["latency_us"]["p50"] for report in reports)
     target("median latency in symbol times", middle / (2 * fastest), most=2)
-    for coherence in (0, 1000):
-        reports = [paced(15.36e6, f"{ONE_CORE} --coherence {coherence}") for _ in range(ROUNDS)]
-        misses = [report["deadline_misses"] for report in reports]
-        print(f"At 15.36 MS/s with {reports[0]['designs']} designs a run, deadline misses: {misses}")
+    # The design thread takes the second core, so no idle thread spins there.
+    reports = [paced(15.36e6, f"{ONE_CORE} --coherence 1000") for _ in range(ROUNDS)]
+    misses = [report["deadline_misses"] for report in reports]
+    longest = [round(report["latency_us"]["max"]) for report in reports]
+    print(f"At 15.36 MS/s with {reports[0]['designs']} designs a run: misses {misses}, longest latency {longest}")
     target("deadline misses with weight swaps", median(misses), most=0)
 
 

@@ -37,6 +37,11 @@ pub fn raise_priority() -> io::Result<()> {
     }
 }
 
+/// Whether the kernel pauses a real-time thread that never sleeps, as Linux does by default.
+pub fn throttles_real_time() -> bool {
+    std::fs::read_to_string("/proc/sys/kernel/sched_rt_runtime_us").is_ok_and(|budget| budget.trim() != "-1")
+}
+
 pub fn lock_memory() -> io::Result<()> {
     // Future pages are left out: under a low limit they would turn later allocations into aborts.
     // SAFETY: mlockall takes no pointers and changes no memory contents.

@@ -30,7 +30,8 @@ class VirtualRadio : public SoapySDR::Device {
         const Options options{items};
         const bool isLime = options.text("mode", "uhd") == "lime";
         if (!isLime && options.text("mode", "uhd") != "uhd") throw std::invalid_argument("mode must be uhd or lime");
-        unit = {options, World::shared(), isLime, isLime ? 0.0 : double(random() % 1000), 1 + options.number("ppm", 0) / 1e6};
+        unit = {options, World::shared(), isLime, isLime ? 0.0 : double(random() % 1000),
+                1 + options.number("ppm", 0) / 1e6};
         for (auto &side : channels) side.resize(size_t(std::clamp(options.number("channels", 64), 1.0, 1024.0)));
         const Lock lock(unit.world->mutex);
         unit.world->stepped |= options.text("clock", "wall") == "stepped";
@@ -39,35 +40,50 @@ class VirtualRadio : public SoapySDR::Device {
     ~VirtualRadio() override {
         if (unit.options.text("log").empty()) return;
         const auto &used = channels[SOAPY_SDR_TX];
-        const bool lowered = std::all_of(used.begin(), used.begin() + long(transmitChannels), [&](const ChannelSettings &channel) { return channel.gain == gains(SOAPY_SDR_TX).minimum(); });
-        std::ofstream(unit.options.text("log")) << "{" << log.json() << ",\"gain_lowered\":" << (lowered ? "true" : "false") << ",\"gain_while_sending\":" << gainWhileSending
-                                                << ",\"times_set\":" << timesSet << ",\"streams_open\":" << (bool(transmitter) + bool(receiver)) << "}\n";
+        const bool lowered =
+            std::all_of(used.begin(), used.begin() + long(transmitChannels),
+                        [&](const ChannelSettings &channel) { return channel.gain == gains(SOAPY_SDR_TX).minimum(); });
+        std::ofstream(unit.options.text("log"))
+            << "{" << log.json() << ",\"gain_lowered\":" << (lowered ? "true" : "false")
+            << ",\"gain_while_sending\":" << gainWhileSending << ",\"times_set\":" << timesSet
+            << ",\"streams_open\":" << (bool(transmitter) + bool(receiver)) << "}\n";
     }
 
     std::string getDriverKey() const override { return "virtual"; }
     std::string getHardwareKey() const override { return "virtual"; }
     size_t getNumChannels(const int direction) const override { return channels[direction].size(); }
     std::vector<std::string> getStreamFormats(const int, const size_t) const override { return {SOAPY_SDR_CS16}; }
-    std::string getNativeStreamFormat(const int, const size_t, double &fullScale) const override { return fullScale = 32767, SOAPY_SDR_CS16; }
+    std::string getNativeStreamFormat(const int, const size_t, double &fullScale) const override {
+        return fullScale = 32767, SOAPY_SDR_CS16;
+    }
 
     std::vector<std::string> listAntennas(const int direction, const size_t) const override {
         if (direction == SOAPY_SDR_TX) return {unit.isLime ? "BAND1" : "TX/RX"};
         return {unit.isLime ? "LNAW" : "RX2"};
     }
-    void setAntenna(const int direction, const size_t channel, const std::string &port) override { at(direction, channel).port = port; }
-    std::string getAntenna(const int direction, const size_t channel) const override { return at(direction, channel).port; }
+    void setAntenna(const int direction, const size_t channel, const std::string &port) override {
+        at(direction, channel).port = port;
+    }
+    std::string getAntenna(const int direction, const size_t channel) const override {
+        return at(direction, channel).port;
+    }
 
     SoapySDR::Range getGainRange(const int direction, const size_t) const override { return gains(direction); }
-    void setGain(const int direction, const size_t channel, const double gain) override { at(direction, channel).gain = std::clamp(gain, gains(direction).minimum(), gains(direction).maximum()); }
+    void setGain(const int direction, const size_t channel, const double gain) override {
+        at(direction, channel).gain = std::clamp(gain, gains(direction).minimum(), gains(direction).maximum());
+    }
     double getGain(const int direction, const size_t channel) const override { return at(direction, channel).gain; }
 
     SoapySDR::RangeList getFrequencyRange(const int, const size_t) const override { return {{50e6, 6e9}}; }
     void setFrequency(const int direction, const size_t channel, const double frequency, const Kwargs &) override {
         at(direction, channel).isTuned = true;
         at(direction, channel).frequency = std::clamp(frequency, 50e6, 6e9);
-        at(direction, channel).phase = std::polar(1.0f, std::uniform_real_distribution<float>(0, float(2 * M_PI))(random));
+        at(direction, channel).phase =
+            std::polar(1.0f, std::uniform_real_distribution<float>(0, float(2 * M_PI))(random));
     }
-    double getFrequency(const int direction, const size_t channel) const override { return at(direction, channel).frequency; }
+    double getFrequency(const int direction, const size_t channel) const override {
+        return at(direction, channel).frequency;
+    }
 
     // Like UHD, it moves a rate to a whole fraction of its master clock without a word.
     SoapySDR::RangeList getSampleRateRange(const int, const size_t) const override { return {{1e3, 200e6}}; }
@@ -76,11 +92,17 @@ class VirtualRadio : public SoapySDR::Device {
         at(direction, channel).hasRate = true;
         at(direction, channel).rate = std::clamp(master / std::max(std::round(master / rate), 1.0), 1e3, 200e6);
     }
-    double getSampleRate(const int direction, const size_t channel) const override { return at(direction, channel).rate; }
+    double getSampleRate(const int direction, const size_t channel) const override {
+        return at(direction, channel).rate;
+    }
 
     SoapySDR::RangeList getBandwidthRange(const int, const size_t) const override { return {{200e3, 56e6}}; }
-    void setBandwidth(const int direction, const size_t channel, const double bandwidth) override { at(direction, channel).bandwidth = bandwidth; }
-    double getBandwidth(const int direction, const size_t channel) const override { return at(direction, channel).bandwidth; }
+    void setBandwidth(const int direction, const size_t channel, const double bandwidth) override {
+        at(direction, channel).bandwidth = bandwidth;
+    }
+    double getBandwidth(const int direction, const size_t channel) const override {
+        return at(direction, channel).bandwidth;
+    }
 
     std::vector<std::string> listSensors() const override { return {"ref_locked"}; }
     std::string readSensor(const std::string &) const override { return unit.options.text("ref_locked", "true"); }
@@ -92,7 +114,8 @@ class VirtualRadio : public SoapySDR::Device {
     }
 
     void writeSetting(const std::string &key, const std::string &) override {
-        if (key == "CALIBRATE_TX" && unit.options.text("calibration") == "fails") throw std::runtime_error("loopback signal weak");
+        if (key == "CALIBRATE_TX" && unit.options.text("calibration") == "fails")
+            throw std::runtime_error("loopback signal weak");
     }
 
     bool hasHardwareTime(const std::string &) const override { return true; }
@@ -100,24 +123,32 @@ class VirtualRadio : public SoapySDR::Device {
     long long getHardwareTime(const std::string &) const override {
         const Lock lock(unit.world->mutex);
         if (unit.unplugged) throw std::runtime_error("the device is gone");
-        if (unit.isLime && !at(SOAPY_SDR_TX, 0).hasRate && !at(SOAPY_SDR_RX, 0).hasRate) throw std::runtime_error("sample rate unset");
+        if (unit.isLime && !at(SOAPY_SDR_TX, 0).hasRate && !at(SOAPY_SDR_RX, 0).hasRate)
+            throw std::runtime_error("sample rate unset");
         if (unit.isLime && !unit.receiving) return frozenNs;
-        if (transmitter && unit.world->transmitting) transmitter->clockRead();
-        else if (!unit.world->transmitting) unit.world->step(unit.world->now() + 0.002);
+        if (transmitter && unit.world->transmitting)
+            transmitter->clockRead();
+        else if (!unit.world->transmitting)
+            unit.world->step(unit.world->now() + 0.002);
         return frozenNs = unit.nanoseconds(unit.world->now());
     }
 
-    SoapySDR::Stream *setupStream(const int direction, const std::string &format, const std::vector<size_t> &wanted, const Kwargs &) override {
+    SoapySDR::Stream *setupStream(const int direction, const std::string &format, const std::vector<size_t> &wanted,
+                                  const Kwargs &) override {
         const Lock lock(unit.world->mutex);
-        const size_t count = std::max<size_t>(wanted.size(), 1), other = direction == SOAPY_SDR_TX ? receiveChannels : transmitChannels;
-        if (format != SOAPY_SDR_CS16 || count > channels[direction].size()) throw std::runtime_error("only CS16 on the channels that exist");
-        if (!unit.isLime && channels[direction].size() == 2 && count * other == 2) throw std::runtime_error("2 TX with 1 RX and 1 TX with 2 RX are not possible");
+        const size_t count = std::max<size_t>(wanted.size(), 1),
+                     other = direction == SOAPY_SDR_TX ? receiveChannels : transmitChannels;
+        if (format != SOAPY_SDR_CS16 || count > channels[direction].size())
+            throw std::runtime_error("only CS16 on the channels that exist");
+        if (!unit.isLime && channels[direction].size() == 2 && count * other == 2)
+            throw std::runtime_error("2 TX with 1 RX and 1 TX with 2 RX are not possible");
         const ChannelSettings &first = at(direction, 0);
         if (direction == SOAPY_SDR_TX) {
             transmitChannels = count, transmitter = std::make_unique<Transmitter>(unit, log, count, first.rate);
             return reinterpret_cast<SoapySDR::Stream *>(transmitter.get());
         }
-        receiveChannels = count, receiver = std::make_unique<Receiver>(unit, phases(direction, count), first.rate, first.frequency, first.gain);
+        receiveChannels = count,
+        receiver = std::make_unique<Receiver>(unit, phases(direction, count), first.rate, first.frequency, first.gain);
         return reinterpret_cast<SoapySDR::Stream *>(receiver.get());
     }
 
@@ -136,7 +167,8 @@ class VirtualRadio : public SoapySDR::Device {
             listeners().insert(transmitter ? listeners().end() : listeners().begin(), receiver.get());
             return receiver->activate(flags, timeNs);
         }
-        world.transmitting = true, world.carrier = at(SOAPY_SDR_TX, 0).frequency, world.antennaPhases = phases(SOAPY_SDR_TX, transmitChannels);
+        world.transmitting = true, world.carrier = at(SOAPY_SDR_TX, 0).frequency,
+        world.antennaPhases = phases(SOAPY_SDR_TX, transmitChannels);
         gainWhileSending = at(SOAPY_SDR_TX, 0).gain;
         if (!listeners().empty()) listeners().front()->listen();
         return transmitter->activate(), 0;
@@ -154,23 +186,28 @@ class VirtualRadio : public SoapySDR::Device {
         return unit.world->changed.notify_all(), 0;
     }
 
-    int writeStream(SoapySDR::Stream *, const void *const *buffers, const size_t count, int &flags, const long long timeNs, const long timeoutUs) override {
+    int writeStream(SoapySDR::Stream *, const void *const *buffers, const size_t count, int &flags,
+                    const long long timeNs, const long timeoutUs) override {
         Lock lock(unit.world->mutex);
-        return transmitter->write(lock, reinterpret_cast<const int16_t *const *>(buffers), count, flags, timeNs, timeoutUs);
+        return transmitter->write(lock, reinterpret_cast<const int16_t *const *>(buffers), count, flags, timeNs,
+                                  timeoutUs);
     }
 
-    int readStream(SoapySDR::Stream *, void *const *buffers, const size_t count, int &flags, long long &timeNs, const long timeoutUs) override {
+    int readStream(SoapySDR::Stream *, void *const *buffers, const size_t count, int &flags, long long &timeNs,
+                   const long timeoutUs) override {
         Lock lock(unit.world->mutex);
         return receiver->read(lock, reinterpret_cast<int16_t *const *>(buffers), count, flags, timeNs, timeoutUs);
     }
 
-    int readStreamStatus(SoapySDR::Stream *stream, size_t &, int &flags, long long &timeNs, const long timeoutUs) override {
+    int readStreamStatus(SoapySDR::Stream *stream, size_t &, int &flags, long long &timeNs,
+                         const long timeoutUs) override {
         if (!transmits(stream)) return SOAPY_SDR_NOT_SUPPORTED;
         Lock lock(unit.world->mutex);
         const int code = transmitter->status(timeNs);
         flags = timeNs > 0 ? SOAPY_SDR_HAS_TIME : 0;
         // A server asks in a loop, and must not spin.
-        if (code == SOAPY_SDR_TIMEOUT && timeoutUs > 0) unit.world->changed.wait_for(lock, std::chrono::microseconds(timeoutUs));
+        if (code == SOAPY_SDR_TIMEOUT && timeoutUs > 0)
+            unit.world->changed.wait_for(lock, std::chrono::microseconds(timeoutUs));
         return code;
     }
 
@@ -188,7 +225,9 @@ class VirtualRadio : public SoapySDR::Device {
 
     ChannelSettings &at(int direction, size_t channel) { return channels[direction].at(channel); }
     const ChannelSettings &at(int direction, size_t channel) const { return channels[direction].at(channel); }
-    bool transmits(SoapySDR::Stream *stream) const { return reinterpret_cast<Transmitter *>(stream) == transmitter.get(); }
+    bool transmits(SoapySDR::Stream *stream) const {
+        return reinterpret_cast<Transmitter *>(stream) == transmitter.get();
+    }
 
     SoapySDR::Range gains(int direction) const {
         if (direction == SOAPY_SDR_RX) return {0, 60};
@@ -212,4 +251,4 @@ SoapySDR::Device *make(const Kwargs &items) { return new VirtualRadio(items); }
 
 const SoapySDR::Registry registry("virtual", &find, &make, SOAPY_SDR_ABI_VERSION);
 
-} // namespace
+}  // namespace

@@ -18,9 +18,13 @@ class Medium {
   public:
     // The options are the receive radio's. Each tune of either radio has already chosen its channels' phases.
     Medium(const Options &options, double rate, std::vector<Sample> antennaPhases, std::vector<Sample> userPhases)
-        : antennas(antennaPhases.size()), users(userPhases.size()), random(uint64_t(options.number("seed", 1))),
-          delay(options.number("delay", 0)), capacity(size_t(1) << int(std::ceil(std::log2(std::max(2 * rate, 65536.0))))) {
-        options.text("channel").empty() ? drawTaps(size_t(options.number("taps", 4))) : readTaps(options.text("channel"));
+        : antennas(antennaPhases.size()),
+          users(userPhases.size()),
+          random(uint64_t(options.number("seed", 1))),
+          delay(options.number("delay", 0)),
+          capacity(size_t(1) << int(std::ceil(std::log2(std::max(2 * rate, 65536.0))))) {
+        options.text("channel").empty() ? drawTaps(size_t(options.number("taps", 4)))
+                                        : readTaps(options.text("channel"));
         const double dead = options.number("dead", -1);
         // All antennas in phase at the usual level would reach a quarter of full scale.
         const float level = 0.35f / float(antennas);
@@ -29,8 +33,10 @@ class Medium {
             taps[index] *= antennaPhases[antenna] * userPhases[user] * (double(antenna) == dead ? 0.0f : level);
         }
         // The SNR is signbeam's: per occupied subcarrier, for samples at its constant-envelope level of 16384 √2.
-        const double power = 2.0 * 16384 * 16384 * level * level * double(antennas) / options.number("occupancy", 600.0 / 1024);
-        std::normal_distribution<float> normal(0, float(std::sqrt(power / 2 * std::pow(10, -options.number("snr", 30) / 10))));
+        const double power =
+            2.0 * 16384 * 16384 * level * level * double(antennas) / options.number("occupancy", 600.0 / 1024);
+        std::normal_distribution<float> normal(
+            0, float(std::sqrt(power / 2 * std::pow(10, -options.number("snr", 30) / 10))));
         noise.resize(1 << 16);
         for (float &value : noise) value = normal(random);
         heard.assign(2 * users, std::vector<float>(capacity));
@@ -40,20 +46,24 @@ class Medium {
     // Adds what the users hear of CS16 samples that start at `tick`.
     void transmit(const int16_t *const *channels, size_t count, int64_t tick) {
         const size_t span = count + taps.size() / (users * antennas) - 1;
-        for (int64_t stale = std::max(end, tick + int64_t(span) - int64_t(capacity)); stale < tick + int64_t(span); stale++)
+        for (int64_t stale = std::max(end, tick + int64_t(span) - int64_t(capacity)); stale < tick + int64_t(span);
+             stale++)
             for (auto &ring : heard) ring[size_t(stale) & (capacity - 1)] = 0;
         end = std::max(end, tick + int64_t(span));
         parts.resize(2 * antennas * count);
         for (size_t antenna = 0; antenna < antennas; antenna++)
             for (size_t index = 0; index < count; index++)
-                for (size_t part = 0; part < 2; part++) parts[(2 * antenna + part) * count + index] = channels[antenna][2 * index + part];
+                for (size_t part = 0; part < 2; part++)
+                    parts[(2 * antenna + part) * count + index] = channels[antenna][2 * index + part];
         for (size_t user = 0; user < users; user++) {
             line.assign(2 * span, 0);
             for (size_t tap = 0; tap + count <= span; tap++)
                 for (size_t antenna = 0; antenna < antennas; antenna++)
-                    addProduct(taps[(tap * users + user) * antennas + antenna], &parts[2 * antenna * count], count, &line[tap], &line[span + tap]);
+                    addProduct(taps[(tap * users + user) * antennas + antenna], &parts[2 * antenna * count], count,
+                               &line[tap], &line[span + tap]);
             for (size_t index = 0; index < span; index++)
-                for (size_t part = 0; part < 2; part++) heard[2 * user + part][size_t(tick + int64_t(index)) & (capacity - 1)] += line[part * span + index];
+                for (size_t part = 0; part < 2; part++)
+                    heard[2 * user + part][size_t(tick + int64_t(index)) & (capacity - 1)] += line[part * span + index];
         }
     }
 
@@ -73,18 +83,23 @@ class Medium {
         const std::complex<double> turn = std::polar(1.0, 2 * M_PI * reception.carrierOffset * reception.step);
         for (size_t user = 0; user < users; user++) {
             line.assign(2 * span, 0);
-            for (int64_t tick = std::max(base, end - int64_t(capacity)); !reception.muted && tick < std::min(base + int64_t(span), end); tick++)
-                for (size_t part = 0; part < 2; part++) line[part * span + size_t(tick - base)] = heard[2 * user + part][size_t(tick) & (capacity - 1)];
-            std::complex<double> carrier = std::polar(1.0, 2 * M_PI * std::fmod(reception.carrierOffset * reception.first, 1.0));
+            for (int64_t tick = std::max(base, end - int64_t(capacity));
+                 !reception.muted && tick < std::min(base + int64_t(span), end); tick++)
+                for (size_t part = 0; part < 2; part++)
+                    line[part * span + size_t(tick - base)] = heard[2 * user + part][size_t(tick) & (capacity - 1)];
+            std::complex<double> carrier =
+                std::polar(1.0, 2 * M_PI * std::fmod(reception.carrierOffset * reception.first, 1.0));
             for (size_t index = 0; index < count; index++, carrier = times(carrier, turn)) {
                 const double position = start - std::floor(start) + double(index) * reception.step;
                 const size_t whole = size_t(position);
                 const float *kernel = &kernels[size_t((position - double(whole)) * PHASES + 0.5) * KERNEL];
-                const auto value = times(std::complex<double>(dot(kernel, &line[whole]), dot(kernel, &line[span + whole])), carrier);
+                const auto value =
+                    times(std::complex<double>(dot(kernel, &line[whole]), dot(kernel, &line[span + whole])), carrier);
                 // A table of Gaussian values read at random is far cheaper than drawing each.
                 noiseState = noiseState * 6364136223846793005u + 1442695040888963407u;
                 channels[user][2 * index] = clip((float(value.real()) + noise[noiseState >> 48]) * reception.gain);
-                channels[user][2 * index + 1] = clip((float(value.imag()) + noise[noiseState >> 32 & 0xffff]) * reception.gain);
+                channels[user][2 * index + 1] =
+                    clip((float(value.imag()) + noise[noiseState >> 32 & 0xffff]) * reception.gain);
             }
         }
     }
@@ -108,7 +123,9 @@ class Medium {
         return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
     }
 
-    static int16_t clip(float value) { return int16_t(std::clamp(value + std::copysign(0.5f, value), -32767.0f, 32767.0f)); }
+    static int16_t clip(float value) {
+        return int16_t(std::clamp(value + std::copysign(0.5f, value), -32767.0f, 32767.0f));
+    }
 
     static float dot(const float *a, const float *b) {
         float sums[4] = {};
@@ -148,11 +165,14 @@ class Medium {
         std::getline(file.ignore(10), header);
         size_t count = 0, rows = 0, columns = 0;
         const size_t shape = header.find('(');
-        const bool plain = header.find("'<c8'") != std::string::npos && header.find("False") != std::string::npos && shape != std::string::npos;
-        if (!plain || std::sscanf(&header[shape], "(%zu, %zu, %zu", &count, &rows, &columns) != 3 || rows != users || columns != antennas || count - 1 > 1023)
+        const bool plain = header.find("'<c8'") != std::string::npos && header.find("False") != std::string::npos &&
+                           shape != std::string::npos;
+        if (!plain || std::sscanf(&header[shape], "(%zu, %zu, %zu", &count, &rows, &columns) != 3 || rows != users ||
+            columns != antennas || count - 1 > 1023)
             throw std::runtime_error(path + " must hold complex64 with axes tap, user, antenna, at the streams' sizes");
         taps.resize(count * users * antennas);
-        if (!file.read(reinterpret_cast<char *>(taps.data()), std::streamsize(taps.size() * sizeof(Sample)))) throw std::runtime_error(path + " is cut off");
+        if (!file.read(reinterpret_cast<char *>(taps.data()), std::streamsize(taps.size() * sizeof(Sample))))
+            throw std::runtime_error(path + " is cut off");
         normalize();
     }
 

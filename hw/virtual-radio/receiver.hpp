@@ -12,9 +12,17 @@ class Receiver {
     static constexpr size_t MTU = 2040;
 
     Receiver(Unit &unit, std::vector<Sample> phases, double rate, double carrier, double gainDb)
-        : unit(unit), world(*unit.world), phases(std::move(phases)), rate(rate), carrier(carrier), gain(float(std::pow(10, (gainDb - 30) / 20))),
-          overflow{unit.options.number("overflow_at", NEVER)}, unplug{unit.options.number("rx_unplug_at", NEVER)},
-          muteAt(unit.options.number("mute_at", NEVER)), muteFor(unit.options.number("mute_for", NEVER)), cfo(unit.options.number("cfo", 0)) {}
+        : unit(unit),
+          world(*unit.world),
+          phases(std::move(phases)),
+          rate(rate),
+          carrier(carrier),
+          gain(float(std::pow(10, (gainDb - 30) / 20))),
+          overflow{unit.options.number("overflow_at", NEVER)},
+          unplug{unit.options.number("rx_unplug_at", NEVER)},
+          muteAt(unit.options.number("mute_at", NEVER)),
+          muteFor(unit.options.number("mute_for", NEVER)),
+          cfo(unit.options.number("cfo", 0)) {}
 
     ~Receiver() { deactivate(); }
 
@@ -45,15 +53,19 @@ class Receiver {
         if (unit.unplugged) return SOAPY_SDR_STREAM_ERROR;
         count = std::min(count, MTU);
         const double behind = world.now() - timeOf(next);
-        if (const int64_t lost = behind > BUFFER_SECONDS ? int64_t(behind * rate) : overflow.strikes(seconds) ? 5000 : 0) {
+        if (const int64_t lost = behind > BUFFER_SECONDS     ? int64_t(behind * rate)
+                                 : overflow.strikes(seconds) ? 5000
+                                                             : 0) {
             next += lost, limit = timeOf(next) + BUFFER_SECONDS / 2;
             if (!unit.isLime) return SOAPY_SDR_OVERFLOW;
         }
         if (!world.reach(lock, timeOf(next + int64_t(count)), timeoutUs, !world.transmitting)) return SOAPY_SDR_TIMEOUT;
         const double offset = (cfo + world.carrier - carrier) / rate;
         const bool muted = (seconds >= muteAt && seconds - muteAt < muteFor) || std::abs(offset) > 0.5;
-        if (listens) world.medium->receive(buffers, count, {timeOf(next) * rate, 1 / unit.clockSpeed, offset, gain, muted});
-        for (size_t channel = 0; !listens && channel < phases.size(); channel++) std::memset(buffers[channel], 0, 2 * count * sizeof(int16_t));
+        if (listens)
+            world.medium->receive(buffers, count, {timeOf(next) * rate, 1 / unit.clockSpeed, offset, gain, muted});
+        for (size_t channel = 0; !listens && channel < phases.size(); channel++)
+            std::memset(buffers[channel], 0, 2 * count * sizeof(int16_t));
         flags = SOAPY_SDR_HAS_TIME, timeNs = std::llround(double(next) / rate * 1e9);
         next += int64_t(count), delivered += count, limit = timeOf(next) + BUFFER_SECONDS / 2;
         world.changed.notify_all();

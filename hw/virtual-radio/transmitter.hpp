@@ -11,14 +11,16 @@
 
 // What the tests read back from the log.
 struct TransmitLog {
-    uint64_t samples = 0, writes = 0, partialWrites = 0, timeouts = 0, unstamped = 0, gaps = 0, bursts = 0, underflows = 0, late = 0;
+    uint64_t samples = 0, writes = 0, partialWrites = 0, timeouts = 0, unstamped = 0, gaps = 0, bursts = 0,
+             underflows = 0, late = 0;
     bool endedInSilence = true;
 
     std::string json() const {
         std::ostringstream text;
-        text << "\"samples\":" << samples << ",\"writes\":" << writes << ",\"partial_writes\":" << partialWrites << ",\"timeouts\":" << timeouts
-             << ",\"unstamped\":" << unstamped << ",\"gaps\":" << gaps << ",\"bursts\":" << bursts << ",\"underflows\":" << underflows
-             << ",\"late\":" << late << ",\"ended_in_silence\":" << (endedInSilence ? "true" : "false");
+        text << "\"samples\":" << samples << ",\"writes\":" << writes << ",\"partial_writes\":" << partialWrites
+             << ",\"timeouts\":" << timeouts << ",\"unstamped\":" << unstamped << ",\"gaps\":" << gaps
+             << ",\"bursts\":" << bursts << ",\"underflows\":" << underflows << ",\"late\":" << late
+             << ",\"ended_in_silence\":" << (endedInSilence ? "true" : "false");
         return text.str();
     }
 };
@@ -28,21 +30,30 @@ class Transmitter {
     static constexpr size_t MTU = 2040;
 
     Transmitter(Unit &unit, TransmitLog &log, size_t channels, double rate)
-        : unit(unit), world(*unit.world), log(log), channels(channels), rate(rate),
+        : unit(unit),
+          world(*unit.world),
+          log(log),
+          channels(channels),
+          rate(rate),
           queueSeconds(std::min(unit.options.number("buffer", unit.isLime ? 4194304 / rate : 0.25), 1.0)),
-          underflow{unit.options.number("underflow_at", NEVER)}, late{unit.options.number("late_at", NEVER)},
-          stall{unit.options.number("stall_at", NEVER)}, unplug{unit.options.number("unplug_at", NEVER)} {
+          underflow{unit.options.number("underflow_at", NEVER)},
+          late{unit.options.number("late_at", NEVER)},
+          stall{unit.options.number("stall_at", NEVER)},
+          unplug{unit.options.number("unplug_at", NEVER)} {
         if (!unit.options.text("capture").empty()) capture.open(unit.options.text("capture"), std::ios::binary);
     }
 
     void activate() { idleSince = world.now(); }
 
     // Whatever is still queued would keep playing on a USRP and be cut off on a LimeSDR. Neither is an orderly end.
-    void deactivate() { log.endedInSilence = log.writes == 0 || (!inBurst && endedWithZeros && world.now() >= queuedUntil() - 1 / rate); }
+    void deactivate() {
+        log.endedInSilence = log.writes == 0 || (!inBurst && endedWithZeros && world.now() >= queuedUntil() - 1 / rate);
+    }
 
     // A host that reads the clock twice without writing is waiting for it.
     void clockRead() {
-        if (!std::exchange(wroteSinceClockRead, false)) world.step(inBurst ? (world.now() + queuedUntil()) / 2 : world.now() + 0.002);
+        if (!std::exchange(wroteSinceClockRead, false))
+            world.step(inBurst ? (world.now() + queuedUntil()) / 2 : world.now() + 0.002);
     }
 
     int write(Lock &lock, const int16_t *const *buffers, size_t count, int flags, long long timeNs, long timeoutUs) {
@@ -53,9 +64,12 @@ class Transmitter {
         if (unit.isLime && stamped && timeNs <= 0) return SOAPY_SDR_STREAM_ERROR;
         const bool stalled = world.now() < stalledUntil;
         if (stalled) world.reach(lock, world.now() + double(timeoutUs) / 1e6, timeoutUs, true);
-        if (stalled || ++calls % 11 == 0 || !world.reach(lock, queuedUntil() - queueSeconds, timeoutUs, true)) return log.timeouts++, SOAPY_SDR_TIMEOUT;
-        const size_t taken = ends ? std::min(count, MTU) : std::min(count, calls % 3 == 0 ? 1 + calls * 131 % MTU : MTU);
-        const int64_t present = std::llround(world.now() * rate), tick = stamped ? std::llround(unit.time(timeNs) * rate) : std::max(present, end);
+        if (stalled || ++calls % 11 == 0 || !world.reach(lock, queuedUntil() - queueSeconds, timeoutUs, true))
+            return log.timeouts++, SOAPY_SDR_TIMEOUT;
+        const size_t taken =
+            ends ? std::min(count, MTU) : std::min(count, calls % 3 == 0 ? 1 + calls * 131 % MTU : MTU);
+        const int64_t present = std::llround(world.now() * rate),
+                      tick = stamped ? std::llround(unit.time(timeNs) * rate) : std::max(present, end);
         noticeUnderflow();
         log.writes++, log.partialWrites += taken < count, log.unstamped += !stamped, wroteSinceClockRead = true;
         if (tick < present || late.strikes(seconds())) {
@@ -113,18 +127,23 @@ class Transmitter {
         const double dryFor = world.now() - std::max(queuedUntil(), idleSince);
         if (starved || (unit.isLime ? dryFor <= 0.1 : !inBurst || dryFor <= 1 / rate)) return;
         starved = true, log.underflows += inBurst;
-        events.insert(events.end(), unit.isLime ? 1 : channels, {SOAPY_SDR_UNDERFLOW, unit.isLime ? 0 : unit.nanoseconds(world.now())});
+        events.insert(events.end(), unit.isLime ? 1 : channels,
+                      {SOAPY_SDR_UNDERFLOW, unit.isLime ? 0 : unit.nanoseconds(world.now())});
     }
 
     void play(const int16_t *const *buffers, size_t count, int64_t tick, bool ends) {
         log.gaps += inBurst && tick != end && !ends, log.bursts += !inBurst, log.samples += count;
         inBurst = !ends, starved = false, end = tick + int64_t(count);
-        endedWithZeros = ends && std::all_of(buffers, buffers + channels, [&](const int16_t *parts) { return std::count(parts, parts + 2 * count, 0) == long(2 * count); });
+        endedWithZeros = ends && std::all_of(buffers, buffers + channels, [&](const int16_t *parts) {
+                             return std::count(parts, parts + 2 * count, 0) == long(2 * count);
+                         });
         if (world.medium) world.medium->transmit(buffers, count, tick);
         if (!capture.is_open() || ends) return;
         interleaved.resize(2 * count * channels);
         for (size_t channel = 0; channel < channels; channel++)
-            for (size_t index = 0; index < count; index++) std::copy_n(&buffers[channel][2 * index], 2, &interleaved[2 * (index * channels + channel)]);
-        capture.write(reinterpret_cast<const char *>(interleaved.data()), std::streamsize(interleaved.size() * sizeof(int16_t)));
+            for (size_t index = 0; index < count; index++)
+                std::copy_n(&buffers[channel][2 * index], 2, &interleaved[2 * (index * channels + channel)]);
+        capture.write(reinterpret_cast<const char *>(interleaved.data()),
+                      std::streamsize(interleaved.size() * sizeof(int16_t)));
     }
 };

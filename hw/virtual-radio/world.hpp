@@ -55,7 +55,8 @@ struct World {
             if (drives) step(target);
             if (now() >= target - 1e-12) return true;
             if (Clock::now() >= deadline) return false;
-            const auto due = Clock::now() + std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(target - now()));
+            const auto due = Clock::now() +
+                             std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(target - now()));
             changed.wait_until(lock, stepped ? deadline : std::min(deadline, due));
         }
     }

@@ -2,6 +2,7 @@
 
 use crate::ofdm::Grid;
 use crate::simd::fixed::round_to_pair;
+use crate::simd::formats::one_bit;
 use crate::simd::{Isa, LANES, Lanes, Words, dispatch, i32x16, splat};
 use fearless_simd::prelude::*;
 use num_complex::Complex;
@@ -43,6 +44,17 @@ impl Cs16Streams {
         &mut self.words[start..][..self.grid.prefix + self.grid.time_blocks() * LANES]
     }
 
+    /// A symbol without its prefix, for a writer that calls [`Cs16Streams::add_prefix`] afterwards.
+    pub fn body_mut(&mut self, channel: usize, symbol: usize) -> &mut [[i32; LANES]] {
+        let prefix = self.grid.prefix;
+        self.symbol_mut(channel, symbol)[prefix..].as_chunks_mut().0
+    }
+
+    pub fn add_prefix(&mut self, channel: usize, symbol: usize) {
+        let Grid { fft, prefix, .. } = self.grid;
+        self.symbol_mut(channel, symbol).copy_within(fft..fft + prefix, 0);
+    }
+
     /// Writes rows times `scale` to the channels from `first`, clipped to full scale. Returns the clipped samples.
     /// A channel's symbols must be written in order.
     pub fn write(&mut self, isa: Isa, rows: &[Lanes], scale: f32, first: usize, symbol: usize) -> u64 {
@@ -69,8 +81,7 @@ impl Cs16Streams {
         dispatch!(isa, s => for (index, row) in rows.chunks(self.grid.time_blocks()).enumerate() {
             let words = self.symbol_mut(first + index, symbol);
             for (samples, words) in row.iter().zip(words[prefix..].as_chunks_mut().0) {
-                // 16384 and -16384 differ only in the sign bit.
-                ((samples.signs(s) & 0x8000_8000u32.cast_signed()) | 0x4000_4000).store_array(words);
+                one_bit(samples.signs(s)).store_array(words);
             }
             words.copy_within(fft..fft + prefix, 0);
         })

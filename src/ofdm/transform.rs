@@ -132,6 +132,15 @@ impl ShortTransform {
     pub fn synthesize(&self, spectra: &[Words], samples: &mut [Words], scratch: &mut TransformScratch) {
         self.0.run(spectra, samples, Words::within(&mut scratch.lanes));
     }
+
+    pub fn can_take_signs(&self) -> bool {
+        self.0.can_take_signs()
+    }
+
+    /// One row through the IFFT and the one-bit DAC, into CS16 words.
+    pub fn synthesize_signs(&self, spectrum: &[Words], words: &mut [[i32; LANES]], scratch: &mut TransformScratch) {
+        self.0.run_to_signs(spectrum, words, Words::within(&mut scratch.lanes));
+    }
 }
 
 #[cfg(test)]

@@ -41,6 +41,7 @@ pub struct Epoch {
     /// `None` until a channel has been sounded.
     pub design: Option<Design>,
     /// The frame that the design's channel was sounded in.
+    #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
     pub sounded_in: Option<u64>,
 }
 

@@ -15,6 +15,7 @@ pub enum Schedule<'a> {
     /// Exactly every so many symbols. The stream waits for a design that is late, so the samples never depend on speed.
     Every(u64, Designer<'a>),
     /// At the next frame after a design is ready.
+    #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
     WhenReady(Designer<'a>),
 }
 

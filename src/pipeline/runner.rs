@@ -126,11 +126,17 @@ impl Start<'_> {
             self.control
                 .note(format!("A thread could not be pinned to core {core}, so it runs wherever the system puts it."));
         }
-        if let Some(Err(error)) = self.chain.settings.run.priority.then(system::raise_priority) {
-            self.control.note(format!(
+        match self.chain.settings.run.priority.then(system::raise_priority) {
+            Some(Err(error)) => self.control.note(format!(
                 "Real-time priority was refused ({}); raise rtprio in /etc/security/limits.conf or grant CAP_SYS_NICE.",
                 error.kind()
-            ));
+            )),
+            Some(Ok(())) if system::throttles_real_time() => self.control.note(
+                "The kernel pauses a busy real-time thread for tens of milliseconds each second; \
+                 run 'sysctl kernel.sched_rt_runtime_us=-1', or leave out --priority."
+                    .to_owned(),
+            ),
+            _ => {}
         }
     }
 

@@ -83,6 +83,7 @@ fn samples(options: &str, cores: usize, output: Output) -> Vec<Vec<Cs16>> {
 fn samples_depend_on_neither_placement_nor_batch_nor_output_form() {
     let scenarios = [
         "antennas=19 users=3 fft=1024 code=3/4",
+        "antennas=5 users=2 fft=256",
         "antennas=6 users=2 fft=64 group=8 dither=0.3",
         "antennas=9 users=2 fft=100 dac=phase:3 antenna-power=optimal",
         "antennas=12 users=2 fft=1024 pa=rapp sigma-delta=1 precoder=zf",

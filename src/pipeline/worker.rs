@@ -8,7 +8,7 @@ use super::epoch::{Design, Plan};
 use super::{Chain, Epoch, Stage};
 use crate::frontend::LoopState;
 use crate::modem::{Labels, MapperScratch};
-use crate::ofdm::TransformScratch;
+use crate::ofdm::{ShortTransform, TransformScratch};
 use crate::precode::linear::WeightInput;
 use crate::precode::{AnyScratch, Job, Precoder};
 use crate::simd::fixed::TILE;
@@ -30,6 +30,11 @@ struct Piece {
 }
 
 impl Piece {
+    /// The symbol and the antenna of each row.
+    fn places(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.symbols.clone().flat_map(|symbol| self.antennas.clone().map(move |antenna| (symbol, antenna)))
+    }
+
     /// The piece's rows: in the block's buffer if it has one, or else in the thread's.
     fn rows<'a>(&self, array: usize, shared: &'a mut Planes, own: &'a mut Planes) -> &'a mut [Lanes] {
         let count = self.symbols.len() * self.antennas.len();
@@ -213,9 +218,22 @@ impl<'a> Worker<'a> {
         self.output == Output::Cs16 && self.chain.writes_signs && self.chain.short_transform.is_some()
     }
 
+    /// The transform, if its last pass can be the DAC. That stage then only adds the prefix.
+    fn sign_taking_transform(&self) -> Option<&'a ShortTransform> {
+        let runs_both = self.stages.contains(&Stage::Ifft) && self.stages.contains(&Stage::Dac);
+        self.chain.short_transform.as_ref().filter(|short| runs_both && self.keeps_words() && short.can_take_signs())
+    }
+
     fn synthesize(&mut self, block: &mut Block, piece: &Piece) {
-        let (setup, keeps_words) = (self.chain.setup(), self.keeps_words());
+        let (setup, keeps_words, sign_taking) = (self.chain.setup(), self.keeps_words(), self.sign_taking_transform());
         let spectra = piece.rows(setup.antennas, &mut block.spectra, &mut self.spectra);
+        if let Some(short) = sign_taking {
+            for (spectrum, (symbol, antenna)) in Words::within(spectra).chunks(setup.grid.blocks()).zip(piece.places())
+            {
+                short.synthesize_signs(spectrum, block.cs16.body_mut(antenna, symbol), &mut self.transform);
+            }
+            return;
+        }
         let samples = piece.rows(setup.antennas, &mut block.samples, &mut self.samples);
         let Some(short) = &self.chain.short_transform else {
             return self.chain.transform.synthesize(spectra, samples, &mut self.transform);
@@ -227,6 +245,9 @@ impl<'a> Worker<'a> {
     }
 
     fn convert(&mut self, design: &Design, block: &mut Block, piece: &Piece) {
+        if self.sign_taking_transform().is_some() {
+            return piece.places().for_each(|(symbol, antenna)| block.cs16.add_prefix(antenna, symbol));
+        }
         let (chain, setup, keeps_words) = (self.chain, self.chain.setup(), self.keeps_words());
         let samples = piece.rows(setup.antennas, &mut block.samples, &mut self.samples);
         if keeps_words {

@@ -133,10 +133,11 @@ impl Layers {
             let text = source.lines().nth(line).unwrap_or_default().chars().take(60).collect::<String>();
             bad_input!("{name} is not valid TOML at line {} ({}): {text:?}; write each option like snr = 10 or rate = '15.36M'", line + 1, error.message())
         })?;
+        require!(!table.is_empty(), "{name} sets no option; write some, like snr = 10, or leave out --config");
         let mut layers = Layers::default();
         for (key, value) in &table {
             if key.eq_ignore_ascii_case("schema") {
-                let readable = value.as_i64().is_some_and(|schema| (1..=SCHEMA).contains(&schema));
+                let readable = as_text(value).trim().parse().is_ok_and(|schema: i64| (1..=SCHEMA).contains(&schema));
                 require!(
                     readable,
                     "{name} has schema {value}, and this signbeam reads up to {SCHEMA}; update signbeam"

@@ -85,6 +85,7 @@ pub struct Settings {
     pub code: Option<(CodeRate, usize)>,
     pub frame: Option<FrameLayout>,
     pub emit_users: bool,
+    #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
     pub resound: u64,
     /// The carrier offset that a receiver searches up to, in subcarrier spacings.
     pub largest_offset: f64,

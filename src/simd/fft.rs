@@ -4,8 +4,8 @@
 //! and a 16-point transform. The transpose is the only shuffle between lanes.
 
 use super::butterfly::{Vector, butterfly};
-use super::formats::Format;
-use super::{Isa, LANES, Lanes, Simd, dispatch, unrolled};
+use super::formats::{Format, one_bit};
+use super::{Isa, LANES, Lanes, Simd, SimdBase, Words, dispatch, unrolled};
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
 
@@ -102,21 +102,28 @@ impl<F: Format> LaneFft<F> {
         for (rows, output) in
             input.chunks(self.input_width * together).zip(output.chunks_mut(self.output_width * together))
         {
-            match self.first_radix {
-                4 => dispatch!(isa, s => self.first_pass::<_, 4>(s, rows, work)),
-                8 => dispatch!(isa, s => self.first_pass::<_, 8>(s, rows, work)),
-                _ => dispatch!(isa, s => self.first_pass::<_, 16>(s, rows, work)),
-            }
-            for pass in &self.later_passes {
-                match pass.radix {
-                    4 => dispatch!(isa, s => pass.run::<_, 4>(s, work)),
-                    _ => dispatch!(isa, s => pass.run::<_, 8>(s, work)),
-                }
-            }
+            self.early_passes(rows, work);
             match self.vectors {
                 4 => dispatch!(isa, s => self.last_pass_of_short_rows::<_, 4>(s, work, output)),
                 8 => dispatch!(isa, s => self.last_pass_of_short_rows::<_, 8>(s, work, output)),
-                _ => dispatch!(isa, s => self.last_pass(s, work, output)),
+                // An absent block goes to spent memory, because a branch here would make the compiler spill registers.
+                _ => dispatch!(isa, s => self.last_pass(s, work, #[inline(always)] |target, value, spent| {
+                    (if target < output.len() { &mut output[target] } else { spent }).write(value, self.exchanged)
+                })),
+            }
+        }
+    }
+
+    fn early_passes(&self, rows: &[F], work: &mut [F]) {
+        match self.first_radix {
+            4 => dispatch!(self.isa, s => self.first_pass::<_, 4>(s, rows, work)),
+            8 => dispatch!(self.isa, s => self.first_pass::<_, 8>(s, rows, work)),
+            _ => dispatch!(self.isa, s => self.first_pass::<_, 16>(s, rows, work)),
+        }
+        for pass in &self.later_passes {
+            match pass.radix {
+                4 => dispatch!(self.isa, s => pass.run::<_, 4>(s, work)),
+                _ => dispatch!(self.isa, s => pass.run::<_, 8>(s, work)),
             }
         }
     }
@@ -138,9 +145,10 @@ impl<F: Format> LaneFft<F> {
         }
     }
 
+    /// `keep` gets each block's place in the output, its values, and memory that is no longer needed.
     #[inline(always)]
-    fn last_pass<S: Simd>(&self, s: S, work: &mut [F], output: &mut [F]) {
-        let (exchanged, twiddles) = (self.exchanged, self.lane_twiddles.as_chunks::<LANES>().0);
+    fn last_pass<S: Simd>(&self, s: S, work: &mut [F], mut keep: impl FnMut(usize, F::Vector<S>, &mut F)) {
+        let twiddles = self.lane_twiddles.as_chunks::<LANES>().0;
         for ((work, twiddles), targets) in
             work.as_chunks_mut::<LANES>().0.iter_mut().zip(twiddles).zip(self.targets.as_chunks::<LANES>().0)
         {
@@ -148,11 +156,7 @@ impl<F: Format> LaneFft<F> {
             unrolled!(wide i < LANES, { v[i] = F::apply_lanes(s, work[i].read(s, 0), &twiddles[i]) });
             Vector::transpose(&mut v);
             butterfly::<_, _, LANES>(s, &mut v);
-            // An absent block goes to spent memory, because a branch here would make the compiler spill registers.
-            unrolled!(wide i < LANES, {
-                let target = usize::from(targets[i]);
-                (if target < output.len() { &mut output[target] } else { &mut work[0] }).write(v[i], exchanged);
-            });
+            unrolled!(wide i < LANES, { keep(usize::from(targets[i]), v[i], &mut work[0]) });
         }
     }
 
@@ -172,6 +176,22 @@ impl<F: Format> LaneFft<F> {
                 }
             }
         }
+    }
+}
+
+impl LaneFft<Words> {
+    /// Whether [`LaneFft::run_to_signs`] serves this size.
+    pub fn can_take_signs(&self) -> bool {
+        self.vectors >= LANES
+    }
+
+    /// Transforms one row straight into one-bit words, so that the stores overlap with the arithmetic.
+    pub fn run_to_signs(&self, row: &[Words], output: &mut [[i32; LANES]], work: &mut [Words]) {
+        let work = &mut work[..self.vectors];
+        self.early_passes(row, work);
+        dispatch!(self.isa, s => self.last_pass(s, work, #[inline(always)] |target, value, spent| {
+            one_bit(value.words()).store_array(if target < output.len() { &mut output[target] } else { &mut spent.0 })
+        }))
     }
 }
 

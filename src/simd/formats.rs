@@ -106,7 +106,18 @@ impl Format for Lanes {
 #[derive(Clone, Copy)]
 pub struct Pairs<S: Simd>(i16x32<S>);
 
+/// Turns both halves of each word into ±16384, which differ only in the sign bit.
+#[inline(always)]
+pub fn one_bit<S: Simd>(words: i32x16<S>) -> i32x16<S> {
+    (words & 0x8000_8000u32.cast_signed()) | 0x4000_4000
+}
+
 impl<S: Simd> Pairs<S> {
+    #[inline(always)]
+    pub fn words(self) -> i32x16<S> {
+        self.0.bitcast()
+    }
+
     #[inline(always)]
     fn exchanged(self) -> i16x32<S> {
         let words: u32x16<S> = self.0.bitcast();
@@ -231,7 +242,7 @@ impl Format for Words {
 
     #[inline(always)]
     fn write<S: Simd>(&mut self, value: Pairs<S>, _exchanged: usize) {
-        value.0.bitcast::<i32x16<S>>().store_array(&mut self.0);
+        value.words().store_array(&mut self.0);
     }
 
     #[inline(always)]

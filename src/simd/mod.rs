@@ -7,7 +7,7 @@ mod butterfly;
 mod complex;
 pub mod fft;
 pub mod fixed;
-mod formats;
+pub mod formats;
 pub mod hermitian;
 mod lanes;
 pub mod math;

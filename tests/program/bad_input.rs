@@ -100,6 +100,7 @@ fn bad_files_name_themselves() {
         ("[run]\nseed = 1", "top level"),
         ("users = 0", "users in s.toml"),
         ("schema = 99", "update"),
+        ("", "sets no option"),
     ] {
         folder.write("s.toml", text);
         folder.refuses("loopback --config s.toml", &["s.toml", words]);

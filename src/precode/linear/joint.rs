@@ -4,11 +4,14 @@
 //! applied in that form, so memory is linear in the subcarriers.
 
 use super::balance::{Coupling, Link, dot, received};
-use super::maxmin::{DEFAULT_ITERATIONS, TOLERANCE};
+use super::maxmin::DEFAULT_ITERATIONS;
 use super::{Beams, Problem};
 use crate::precode::DesignNotes;
 use crate::simd::hermitian::{OCTET, Octet};
 use crate::simd::{Matrices, dispatch};
+
+/// The relative step of the eigenvalue that ends the iteration.
+const TOLERANCE: f64 = 1e-5;
 
 pub struct Joint<'a> {
     problem: &'a Problem<'a>,
