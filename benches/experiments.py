@@ -1,29 +1,45 @@
 """The speed of sweeps, and figures that take too many trials for a test."""
 
+import os
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 from statistics import median
 
 import numpy as np
-from endurance import watched
-from measure import LTE, ONE_CORE, TWO_CORES, Rounds, command, row, run, target
+from measure import FIRST, LTE, ONE_CORE, SECOND, TWO_CORES, Rounds, command, row, run, target
 
 SQUID_TABLE = "sweep --preset squid --precoder squid,zf,squid@phase:3,zf@phase:3"
 
 
-def seconds(arguments: str) -> float:
+def seconds(*runs: str) -> float:
+    """The wall time per run, of runs that start together."""
     start = time.perf_counter()
-    subprocess.run(command(arguments), capture_output=True, check=True)
-    return time.perf_counter() - start
+    with ThreadPoolExecutor(len(runs)) as pool:
+        list(pool.map(run, runs))
+    return (time.perf_counter() - start) / len(runs)
+
+
+def peak_memory(arguments: str) -> float:
+    """In MiB."""
+    process = subprocess.Popen(command(arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status != 0:
+        raise SystemExit(f"signbeam {arguments} failed")
+    return usage.ru_maxrss / 1024
 
 
 def sweep() -> None:
     """the SQUID paper's table: 128 × 16, four SNRs, four precoders and six channels, in seconds"""
     times = Rounds(
-        "Table", one=lambda: seconds(f"{SQUID_TABLE} {ONE_CORE}"), two=lambda: seconds(f"{SQUID_TABLE} {TWO_CORES}")
+        "Table",
+        one=lambda: seconds(f"{SQUID_TABLE} {ONE_CORE}"),
+        two=lambda: seconds(f"{SQUID_TABLE} {TWO_CORES}"),
+        apart=lambda: seconds(*(f"{SQUID_TABLE} --cores {core}" for core in (FIRST, SECOND))),
     )
     target("sweep, two cores over one", times.ratio("one", "two"), least=1.8)
-    few, many = (max(watched(f"{SQUID_TABLE} {TWO_CORES} --symbols {symbols}")[1]) for symbols in (6, 60))
+    print(f"  two separate processes over one, the machine's own limit: {times.ratio('one', 'apart'):.3g}")
+    few, many = (peak_memory(f"{SQUID_TABLE} {TWO_CORES} --symbols {symbols}") for symbols in (6, 60))
     target(f"memory at ten times the trials, over {few:.0f} MiB", many / few, most=1.1)
 
 
