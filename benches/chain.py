@@ -55,7 +55,7 @@ def stage_times(size: Size, options: str) -> dict[str, float]:
 
 def stages() -> None:
     """each stage's µs per symbol on one core, and the work that it does"""
-    row(["Size", "map", "precode", "ifft", "dac", "precode Gop/s", "weights GB/s", "ifft Gop/s", "dac GB/s"])
+    row(["Size", "map", "precode", "ifft", "dac", "precode Gop/s", "weights GB/s", "ifft Gop/s"])
     for size, group in ((MEDIUM, 1), (LTE, 1), (LTE, 8)):
         times = stage_times(size, f"--group {group}")
         products = size.antennas * size.users * size.subcarriers
@@ -63,7 +63,6 @@ def stages() -> None:
             ("precode", 8 * products),
             ("precode", 4 * products / group),
             ("ifft", 5 * size.antennas * size.fft * log2(size.fft)),
-            ("dac", 4 * size.antennas * (size.fft + size.cp)),
         ]
         spent = [times[name] for name in ("map", "precode", "ifft", "dac")]
         row([f"{size}, group {group}", *spent, *(amount / times[name] / 1e3 for name, amount in work)])
