@@ -69,6 +69,14 @@ fn default_axes(shape: &[usize]) -> Option<(Vec<usize>, Vec<usize>)> {
 impl ChannelFile {
     pub fn new(name: String, array: Array, axes: Option<&str>) -> Result<ChannelFile> {
         let (file_shape, named) = (array.shape, axes.map(parse_axes).transpose()?);
+        if let Some(rank) = named.as_ref().map(Vec::len).filter(|&rank| rank < file_shape.len()) {
+            let reversed = |shape: &[usize]| shape.iter().rev().copied().collect::<Vec<usize>>();
+            require!(
+                with_rank(&file_shape, rank) == with_rank(&reversed(&file_shape), rank).map(|shape| reversed(&shape)),
+                "{name} has shape {file_shape:?}, where it is unclear which axes of length one are meant; \
+                 name only the longer axes in --channel-axes"
+            );
+        }
         let (shape, axes) = match named.clone() {
             Some(axes) => with_rank(&file_shape, axes.len()).map(|shape| (shape, axes)),
             None => default_axes(&file_shape),

@@ -41,7 +41,9 @@ impl Placement {
         let core = |index: usize| cores[index % cores.len()];
         let segment = |stages: RangeInclusive<Stage>, cores: &[usize]| Segment { stages, cores: cores.to_vec() };
         let one_each = cores.len() == stages.len() + 1;
-        if rule == PlacementRule::Split || (rule == PlacementRule::Auto && cores.len() <= stages.len()) {
+        // A symbol-level precoder, which has no IFFT stage, is nearly all of the work, so every core must run it.
+        let prefers_split = cores.len() <= stages.len() || !stages.contains(&Stage::Ifft);
+        if rule == PlacementRule::Split || (rule == PlacementRule::Auto && prefers_split) {
             // Passing samples between cores costs more than it saves, so few cores each run the whole chain.
             let segments = vec![segment(Stage::Map..=Stage::Dac, cores)];
             return Placement {
@@ -100,6 +102,16 @@ mod tests {
     fn threads(rule: PlacementRule, cores: usize) -> Vec<(usize, Vec<Stage>)> {
         let stages = [Map, Precode, Ifft, Dac];
         Placement::new(rule, &(10..10 + cores).collect::<Vec<_>>(), &stages, false).threads(&stages)
+    }
+
+    #[test]
+    fn every_core_runs_a_symbol_level_precoder() {
+        let stages = [Map, Precode, Dac];
+        for cores in 1..=8 {
+            let threads =
+                Placement::new(PlacementRule::Auto, &Vec::from_iter(0..cores), &stages, false).threads(&stages);
+            assert_eq!(threads.iter().filter(|(_, stages)| stages.contains(&Precode)).count(), cores);
+        }
     }
 
     #[test]

@@ -109,11 +109,14 @@ impl Layers {
         let Some(radio) = self.get("radio") else { return Ok(self.clone()) };
         let profile = presets::find(presets::RADIO_PROFILES, &radio.origin, &radio.text)?;
         let mut layers = Layers::from_toml(profile, &format!("radio profile {}", radio.text), Path::new(""), true)?;
-        let base = layers.get("device").map(|device| device.text.clone());
+        let bases = ["device", "rx-device"].map(|key| (key, layers.get(key).map(|device| device.text.clone())));
         layers.overlay(self);
         // Items without a driver, such as a serial number or addresses, add to the profile's device string.
-        if let Some((base, own)) = base.zip(self.get("device").filter(|own| !own.text.contains("driver="))) {
-            layers.replace("device", own, &format!("{base},{}", own.text));
+        for (key, base) in &bases {
+            let own = self.get(key).filter(|own| !own.text.contains("driver="));
+            if let Some((base, own)) = base.as_ref().or(bases[0].1.as_ref()).zip(own) {
+                layers.replace(key, own, &format!("{base},{}", own.text));
+            }
         }
         Ok(layers)
     }

@@ -124,3 +124,14 @@ fn a_failed_run_leaves_existing_outputs_as_they_were() {
         ("precious", vec!["s.npy".to_owned(), "x.npy".to_owned()])
     );
 }
+
+#[test]
+fn named_axes_that_fit_axes_of_length_one_in_several_ways_are_refused() {
+    let folder = Folder::new();
+    let link = |index: i32| num_complex::Complex64::cis(f64::from(index * index));
+    folder.save("h.npy", &[1, 2, 1, 1, 8, 1, 3], (0..48).map(link));
+    let run = "loopback --fft 64 --symbols 2 --channel h.npy --channel-axes";
+    folder.refuses(&format!("{run} drop,user,antenna,tap"), &["h.npy", "only the longer axes"]);
+    let config = &folder.json(&format!("{run} user,antenna,tap"))["config"];
+    assert!(config["users"] == 2 && config["antennas"] == 8);
+}

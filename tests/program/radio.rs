@@ -232,3 +232,9 @@ fn ota_works_through_a_soapy_remote_server() {
     let log = assert_closed(&folder);
     assert!(log["unstamped"] == log["partial_writes"] && log["gaps"] == 0, "{log}");
 }
+
+#[test]
+fn items_without_a_driver_add_to_both_of_a_profiles_devices() {
+    let report = json("ota --radio virtual --symbols 200 --device clock=stepped --rx-device cfo=-700");
+    assert_near(number(&report, "cfo_hz"), -700.0, 20.0);
+}

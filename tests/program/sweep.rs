@@ -98,3 +98,19 @@ fn users_text_stays_text() {
         csv::Reader::from_path(folder.path("out/results.csv")).unwrap().records().map(Result::unwrap).collect();
     assert!(rows[0].iter().any(|cell| cell == format!("'{name}")) && rows[0].iter().all(|cell| !cell.starts_with('=')));
 }
+
+#[test]
+fn a_curve_keeps_the_options_in_its_name() {
+    let ideal = |options: &str| {
+        let report = json(&format!("sweep --preset compare --antennas 16 --users 2 --snr 10 --symbols 2 {options}"));
+        number(curve(&report, "zf@ideal")[0], "evm_db")
+    };
+    assert_eq!(ideal("--dac phase:3"), ideal(""));
+}
+
+#[test]
+fn a_sweep_reports_the_factor_on_each_drop() {
+    let options = "--channel data/channels/uma-los-two-drops.npy --fft 32 --cp 8 --snr 10 --symbols 2";
+    let factors = |command: &str| json(&format!("{command} {options}"))["normalization_db"].clone();
+    assert!(factors("sweep")[1].is_number() && factors("sweep") == factors("loopback"));
+}

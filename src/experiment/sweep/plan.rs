@@ -97,7 +97,8 @@ impl Plan {
         let (mut files, mut points) = (FileCache::default(), Vec::new());
         for (curve, value) in curves.iter().flat_map(|curve| values.iter().map(move |value| (*curve, value))) {
             let mut single = layers.clone();
-            single.replace("precoder", &precoders, curve);
+            // A curve's own options always hold, or its name would be wrong.
+            single.replace("precoder", &Setting { built_in: false, ..precoders.clone() }, curve);
             single.replace(key, &list, value);
             if has_own_rule && layers.get("symbols").is_some_and(|symbols| symbols.built_in) {
                 single.remove("symbols");

@@ -149,6 +149,9 @@ pub fn report(state: &State) -> Report {
             state.shard.index, state.shard.count
         ));
     }
+    if !state.normalization_db.is_empty() {
+        report.set("normalization_db", state.normalization_db.clone().into());
+    }
     report.set("shard", json!(state.shard));
     report.set("varied", state.varied.clone().into());
     report.set("points", points.into());

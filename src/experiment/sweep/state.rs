@@ -94,6 +94,9 @@ pub struct State {
     pub config: Map<String, Value>,
     pub has_targets: bool,
     pub notes: Vec<String>,
+    /// The factor on each drop of the first point's channel file.
+    #[serde(default)]
+    pub normalization_db: Vec<f64>,
     pub points: Vec<PointState>,
     /// For each curve, figures from one trial of its last point. Only the first shard draws them.
     pub illustrations: Vec<Option<Vec<Figure>>>,
@@ -164,6 +167,11 @@ impl State {
                 .flat_map(|point| point.settings.notes.clone())
                 .filter(|note| !note.contains("has no effect"))
                 .collect(),
+            normalization_db: plan.points[0]
+                .settings
+                .channel
+                .stored()
+                .map_or(Vec::new(), |stored| stored.normalization_db.clone()),
             points: plan.points.iter().map(point).collect(),
             illustrations: vec![None; plan.config["precoder"].as_array().map_or(0, Vec::len)],
         }
