@@ -20,9 +20,10 @@ def seconds(*runs: str) -> float:
     return (time.perf_counter() - start) / len(runs)
 
 
-def peak_memory(arguments: str) -> float:
+def peak_memory(arguments: str, settings: dict[str, str]) -> float:
     """In MiB."""
-    process = subprocess.Popen(command(arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    quiet = subprocess.DEVNULL
+    process = subprocess.Popen(command(arguments), stdout=quiet, stderr=quiet, env=os.environ | settings)
     _, status, usage = os.wait4(process.pid, 0)
     if status != 0:
         raise SystemExit(f"signbeam {arguments} failed")
@@ -39,8 +40,11 @@ def sweep() -> None:
     )
     target("sweep, two cores over one", times.ratio("one", "two"), least=1.8)
     print(f"  two separate processes over one, the machine's own limit: {times.ratio('one', 'apart'):.3g}")
-    few, many = (peak_memory(f"{SQUID_TABLE} {TWO_CORES} --symbols {symbols}") for symbols in (6, 60))
-    target(f"memory at ten times the trials, over {few:.0f} MiB", many / few, most=1.1)
+        # The C library keeps some freed blocks. Making it return them shows what the program itself holds.
+    for name, settings in (("resident", {}), ("held", {"MALLOC_MMAP_THRESHOLD_": "1048576"})):
+        few, many = (peak_memory(f"{SQUID_TABLE} {TWO_CORES} --symbols {count}", settings) for count in (6, 60))
+        print(f"  {name} memory at 6 and 60 trials a point: {few:.0f} and {many:.0f} MiB")
+    target("held memory at ten times the trials", many / few, most=1.1)
 
 
 def grouping() -> None:
