@@ -11,7 +11,7 @@
 using Lock = std::unique_lock<std::mutex>;
 
 // A stepped clock moves only when a call could not go on otherwise, and never so far that a stream would suffer.
-// No result then depends on the speed of the machine.
+// A slow machine then causes no fault.
 struct World {
     std::mutex mutex;
     std::condition_variable changed;

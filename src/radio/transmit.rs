@@ -44,6 +44,8 @@ pub struct Transmitter<'a> {
     ended_at: Option<i64>,
     /// The underflow and the late packet of the present fault: a driver reports one per channel or packet.
     reported: [bool; 2],
+    /// Writes in a row that timed out. A stall can outlast the burst that it began in.
+    timeouts: u32,
 }
 
 impl<'a> Transmitter<'a> {
@@ -73,6 +75,7 @@ impl<'a> Transmitter<'a> {
             burst: None,
             ended_at: None,
             reported: [false; 2],
+            timeouts: 0,
         })
     }
 
@@ -114,24 +117,23 @@ impl<'a> Transmitter<'a> {
             let start = (self.now()? + self.lead).max(self.ended_at.unwrap_or(0) + CLOSING_ZEROS as i64);
             self.burst = Some(Burst { start, next: start, checked: start, playing: false });
         }
-        let (mut sent, mut timeouts, mut progressed) = (0, 0, Instant::now());
+        let (mut sent, mut progressed) = (0, Instant::now());
         while sent < length {
             // Short writes keep the checks of the lead frequent.
             let piece = (length - sent).min(LONGEST_WRITE).min(self.lead as usize / 4 + 1);
             let accepted = self.write(piece, false, |index| channel(index).map(|samples| &samples[sent..]))?;
             if let Some(0) = accepted {
-                timeouts += 1;
-                self.counters.stalls.fetch_add(u64::from(timeouts == TIMEOUTS_IN_A_STALL), Ordering::Relaxed);
                 self.give_up_after(progressed)?;
             } else {
-                (sent, timeouts, progressed) = (sent + accepted.unwrap_or(0), 0, Instant::now());
+                (sent, progressed) = (sent + accepted.unwrap_or(0), Instant::now());
             }
-            let on_time = self.keep_lead(timeouts > 0)?;
+            let on_time = self.keep_lead(self.timeouts > 0)?;
             if !(self.drain_status()? && on_time && accepted.is_some()) {
-                // A stall can use up the lead before it has lasted long enough to be counted above.
-                self.counters
-                    .stalls
-                    .fetch_add(u64::from((3..TIMEOUTS_IN_A_STALL).contains(&timeouts)), Ordering::Relaxed);
+                // A stall can use up the lead before it has lasted long enough to be counted.
+                if (3..TIMEOUTS_IN_A_STALL).contains(&self.timeouts) {
+                    self.timeouts = TIMEOUTS_IN_A_STALL;
+                    count(&self.counters.stalls);
+                }
                 count(&self.counters.restarts);
                 return self.end_burst().map(|()| false);
             }
@@ -168,11 +170,16 @@ impl<'a> Transmitter<'a> {
             ends_burst,
             WRITE_TIMEOUT_US,
         ) {
-            Ok(accepted) => {
+            Ok(accepted @ 1..) => {
                 burst.next += accepted.min(length) as i64;
+                self.timeouts = 0;
                 Ok(Some(accepted.min(length)))
             }
-            Err(error) if error.code == ErrorCode::Timeout => Ok(Some(0)),
+            Ok(0) | Err(soapysdr::Error { code: ErrorCode::Timeout, .. }) => {
+                self.timeouts += 1;
+                self.counters.stalls.fetch_add(u64::from(self.timeouts == TIMEOUTS_IN_A_STALL), Ordering::Relaxed);
+                Ok(Some(0))
+            }
             Err(error) if matches!(error.code, ErrorCode::Underflow | ErrorCode::TimeError) => {
                 self.report(error.code);
                 Ok(None)

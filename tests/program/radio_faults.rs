@@ -4,23 +4,37 @@ use crate::common::*;
 use crate::radio::{MODES, array, assert_silent, users};
 use serde_json::Value;
 
-/// On the stepped clock the transmitter can be a second ahead of the first sounding, so faults come later than that.
-const RUN: &str = "ota --antennas 4 --users 1 --fft 128 --rate 480k --duration 3 --json";
+const RUN: &str = "ota --antennas 4 --users 1 --fft 128 --rate 480k --json";
+const FRAME_SYMBOLS: f64 = 86.0;
+const FRAME_SECONDS: f64 = FRAME_SYMBOLS * 137.0 / 480e3;
 
-fn faulty(mode: &str, on_array: &str, on_users: &str, status: i32) -> (Value, Folder) {
+/// `TIME` in the items stands for `seconds`. The run's data last a second longer.
+fn faulty_at(seconds: u32, mode: &str, on_array: &str, on_users: &str, status: i32) -> (Value, Folder) {
+    let radios = format!("{} {}", array(mode, on_array), users(mode, on_users)).replace("TIME", &seconds.to_string());
     let folder = Folder::new();
-    (report(&folder.run(&format!("{RUN} {} {}", array(mode, on_array), users(mode, on_users))), status), folder)
+    (report(&folder.run(&format!("{RUN} --duration {} {radios}", seconds + 1)), status), folder)
+}
+
+/// A run whose fault strikes among frames with data. The stepped clock does not wait for the first design, so on a
+/// busy machine the data start late, and the fault has to come later still.
+fn faulty(mode: &str, on_array: &str, on_users: &str, status: i32) -> (Value, Folder) {
+    let attempt = |seconds: u32| {
+        let (report, folder) = faulty_at(seconds, mode, on_array, on_users, status);
+        let first_data = report["frame_log"][0]["frame"].as_f64()? * FRAME_SECONDS;
+        (first_data + 0.6 < f64::from(seconds)).then_some((report, folder))
+    };
+    [2, 6, 20].into_iter().find_map(attempt).expect("the data never started")
 }
 
 #[test]
 fn the_run_resumes_on_a_frame_after_each_fault() {
     let (intact, _) = faulty("uhd", "", "", 0);
     let faults = [
-        ("underflow_at=2", "", "underflows", "fell behind"),
-        ("late_at=2", "", "late", "after their time"),
-        ("stall_at=2", "", "stalls", "took no samples"),
-        ("", "overflow_at=2", "overflows", "not read in time"),
-        ("", "mute_at=2,mute_for=0.3", "frames_lost", "frames were lost"),
+        ("underflow_at=TIME", "", "underflows", "fell behind"),
+        ("late_at=TIME", "", "late", "after their time"),
+        ("stall_at=TIME", "", "stalls", "took no samples"),
+        ("", "overflow_at=TIME", "overflows", "not read in time"),
+        ("", "mute_at=TIME,mute_for=0.3", "frames_lost", "frames were lost"),
     ];
     for (mode, (on_array, on_users, counter, cause)) in
         MODES.into_iter().flat_map(|mode| faults.map(|fault| (mode, fault)))
@@ -31,7 +45,7 @@ fn the_run_resumes_on_a_frame_after_each_fault() {
         let (decoded, lost) = (number(&report, "frames"), number(&report, "frames_lost"));
         assert!(
             (1.0..20.0).contains(&lost)
-                && decoded + lost == number(&intact, "frames")
+                && decoded + lost == number(&report, "config/symbols") / FRAME_SYMBOLS
                 && number(&report, "locks") >= 2.0,
             "{context}"
         );
@@ -62,7 +76,7 @@ fn one_fault_counts_once_however_many_channels_report_it() {
 
 #[test]
 fn a_driver_without_status_gives_null_and_still_recovers() {
-    let (report, folder) = faulty("uhd", "status=none,underflow_at=2", "", 0);
+    let (report, folder) = faulty("uhd", "status=none,underflow_at=TIME", "", 0);
     assert!(
         report["underflows"].is_null()
             && report["late"].is_null()
@@ -75,7 +89,7 @@ fn a_driver_without_status_gives_null_and_still_recovers() {
 #[test]
 fn no_signal_ends_the_run_with_a_message() {
     for mode in MODES {
-        let (report, folder) = faulty(mode, "", "mute_at=0", 1);
+        let (report, folder) = faulty_at(2, mode, "", "mute_at=0", 1);
         assert!(report["error"].as_str().unwrap().contains("no signal") && report["ber"].is_null());
         assert_silent(&folder);
     }
@@ -87,7 +101,7 @@ fn no_signal_ends_the_run_with_a_message() {
 #[test]
 fn an_unplugged_radio_ends_the_run_with_the_report_so_far() {
     for (mode, on_array, on_users) in
-        MODES.into_iter().flat_map(|mode| [(mode, "unplug_at=2.5", ""), (mode, "", "rx_unplug_at=2.5")])
+        MODES.into_iter().flat_map(|mode| [(mode, "unplug_at=TIME", ""), (mode, "", "rx_unplug_at=TIME")])
     {
         let (report, folder) = faulty(mode, on_array, on_users, 1);
         assert!(
@@ -128,7 +142,7 @@ fn a_signal_leaves_the_radio_silent_and_prints_the_report() {
         let folder = Folder::new();
         let child =
             folder.start(&format!("{command} --preset lab --rate 240k --gain 40 {}", array(mode, "capture=sent.bin")));
-        folder.wait_for_bytes(30 << 20);
+        folder.wait_for_bytes(80 << 20);
         let report = report(&signal(child, name), 0);
         assert!(
             report["interrupted"] == true
