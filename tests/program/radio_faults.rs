@@ -6,7 +6,6 @@ use serde_json::Value;
 
 const RUN: &str = "ota --antennas 4 --users 1 --fft 128 --rate 480k --json";
 const FRAME_SYMBOLS: f64 = 86.0;
-const FRAME_SECONDS: f64 = FRAME_SYMBOLS * 137.0 / 480e3;
 
 /// `TIME` in the items stands for `seconds`. The run's data last a second longer.
 fn faulty_at(seconds: u32, mode: &str, on_array: &str, on_users: &str, status: i32) -> (Value, Folder) {
@@ -20,15 +19,17 @@ fn faulty_at(seconds: u32, mode: &str, on_array: &str, on_users: &str, status: i
 fn faulty(mode: &str, on_array: &str, on_users: &str, status: i32) -> (Value, Folder) {
     let attempt = |seconds: u32| {
         let (report, folder) = faulty_at(seconds, mode, on_array, on_users, status);
-        let first_data = report["frame_log"][0]["frame"].as_f64()? * FRAME_SECONDS;
-        (first_data + 0.6 < f64::from(seconds)).then_some((report, folder))
+        // A fault before the first data takes no frame from the log, and leaves an ended run with none.
+        let log = report["frame_log"].as_array()?;
+        let struck = status != 0 || log.iter().any(|frame| frame["lost"] == true);
+        (log.first()?["lost"] == false && struck).then_some((report, folder))
     };
-    [2, 6, 20].into_iter().find_map(attempt).expect("the data never started")
+    [3, 8, 20].into_iter().find_map(attempt).expect("no fault struck among the data")
 }
 
 #[test]
 fn the_run_resumes_on_a_frame_after_each_fault() {
-    let (intact, _) = faulty("uhd", "", "", 0);
+    let (intact, _) = faulty_at(2, "uhd", "", "", 0);
     let faults = [
         ("underflow_at=TIME", "", "underflows", "fell behind"),
         ("late_at=TIME", "", "late", "after their time"),
