@@ -51,3 +51,12 @@ pub fn settings(options: &str, purpose: scenario::Purpose) -> Settings {
 pub fn chain(options: &str) -> Chain {
     Chain::new(settings(options, scenario::Purpose::Loopback { paced: false })).unwrap()
 }
+
+/// The 4 × 16 channel of a file of reference vectors.
+pub fn flat_response(file: &str) -> crate::simd::Matrices {
+    let mut response = crate::simd::Matrices::zeroed(1, 4, 16);
+    for (link, &value) in vector(file, "h").values.iter().enumerate() {
+        response.put(0, link / 16, link % 16, narrow(value));
+    }
+    response
+}

@@ -45,11 +45,13 @@ impl Cs16Streams {
     }
 
     /// A symbol without its prefix, for a writer that calls [`Cs16Streams::add_prefix`] afterwards.
+    #[inline(always)]
     pub fn body_mut(&mut self, channel: usize, symbol: usize) -> &mut [[i32; LANES]] {
         let prefix = self.grid.prefix;
         self.symbol_mut(channel, symbol)[prefix..].as_chunks_mut().0
     }
 
+    #[inline(always)]
     pub fn add_prefix(&mut self, channel: usize, symbol: usize) {
         let Grid { fft, prefix, .. } = self.grid;
         self.symbol_mut(channel, symbol).copy_within(fft..fft + prefix, 0);
@@ -58,18 +60,16 @@ impl Cs16Streams {
     /// Writes rows times `scale` to the channels from `first`, clipped to full scale. Returns the clipped samples.
     /// A channel's symbols must be written in order.
     pub fn write(&mut self, isa: Isa, rows: &[Lanes], scale: f32, first: usize, symbol: usize) -> u64 {
-        let Grid { fft, prefix, .. } = self.grid;
         dispatch!(isa, s => {
             let mut clipped = 0;
             for (index, row) in rows.chunks_exact(self.grid.time_blocks()).enumerate() {
-                let words = self.symbol_mut(first + index, symbol);
-                for (samples, words) in row.iter().zip(words[prefix..].as_chunks_mut().0) {
+                for (samples, words) in row.iter().zip(self.body_mut(first + index, symbol)) {
                     let value = samples.load(s) * scale;
                     clipped += u64::from(value.re.abs().max(value.im.abs()).simd_gt(FULL_SCALE).to_bitmask().count_ones());
                     let value = value.clip_parts(splat(s, FULL_SCALE));
                     round_to_pair(value.re, value.im).store_array(words);
                 }
-                words.copy_within(fft..fft + prefix, 0);
+                self.add_prefix(first + index, symbol);
             }
             clipped
         })
@@ -77,13 +77,11 @@ impl Cs16Streams {
 
     /// The one-bit DAC and [`Cs16Streams::write`] in one pass, for parts of ±16384.
     pub fn write_signs<B: Signs>(&mut self, isa: Isa, rows: &[B], first: usize, symbol: usize) {
-        let Grid { fft, prefix, .. } = self.grid;
         dispatch!(isa, s => for (index, row) in rows.chunks(self.grid.time_blocks()).enumerate() {
-            let words = self.symbol_mut(first + index, symbol);
-            for (samples, words) in row.iter().zip(words[prefix..].as_chunks_mut().0) {
+            for (samples, words) in row.iter().zip(self.body_mut(first + index, symbol)) {
                 one_bit(samples.signs(s)).store_array(words);
             }
-            words.copy_within(fft..fft + prefix, 0);
+            self.add_prefix(first + index, symbol);
         })
     }
 }

@@ -35,7 +35,7 @@ impl GainTable {
     #[inline(always)]
     pub fn gain<S: Simd>(&self, s: S, power: f32x16<S>) -> Cv<S> {
         let place = power.max(LOWEST_POWER).to_bits() - LOWEST_POWER.to_bits();
-        let fraction: f32x16<S> = (place & 0xffff).cast_signed().to_float();
+        let fraction: f32x16<S> = (place & ((1 << FRACTION_BITS) - 1)).cast_signed().to_float();
         let mut indices = [0; LANES];
         (place >> FRACTION_BITS).store_array(&mut indices);
         let mut quads = [fraction; 4];

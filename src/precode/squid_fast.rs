@@ -123,6 +123,8 @@ impl SymbolLevel for SquidFast {
         let freedom = (antennas * grid.fft) as f32 / (users * grid.subcarriers) as f32
             * if self.hull == Hull::Line { 0.5 } else { 1.0 };
         let iterations = self.setup.iterations.unwrap_or(DEFAULT_ITERATIONS);
+        // The same progress is expected of a whole run, however many iterations it has.
+        let expected = EXPECTED_PROGRESS.powf((DEFAULT_ITERATIONS as f32 / iterations as f32).min(1.0));
         let (mut reach, mut last_error) = (freedom.min(MOST_FREEDOM).sqrt(), f32::INFINITY);
         for iteration in 0..iterations {
             let now =
@@ -134,8 +136,6 @@ impl SymbolLevel for SquidFast {
                 })
             });
             let (fitted, error) = self.correct(plan, scratch, job.symbols, gain, now(MEMORY));
-            // The same progress is expected of a whole run, however many iterations it has.
-            let expected = EXPECTED_PROGRESS.powf((DEFAULT_ITERATIONS as f32 / iterations as f32).min(1.0));
             reach *= (expected * last_error / error).min(1.0);
             (gain, drive, last_error) = (fitted, 1.0, error);
             let (push, step) = (now(PUSH), now(STEP) * reach);

@@ -60,10 +60,17 @@ impl Report {
         let mut report =
             Report { notes: settings.notes.clone(), error, ..Report::with_config(settings.config.clone(), symbols) };
         report.set("interrupted", monitor.stop_requested().into());
-        if let Some(stored) = settings.channel.stored().filter(|stored| !stored.normalization_db.is_empty()) {
-            report.set("normalization_db", stored.normalization_db.clone().into());
+        if let Some(stored) = settings.channel.stored() {
+            report.add_normalization(&stored.normalization_db);
         }
         report
+    }
+
+    /// The factor on each drop of a channel file. Raw gains have none.
+    pub(crate) fn add_normalization(&mut self, factors_db: &[f64]) {
+        if !factors_db.is_empty() {
+            self.set("normalization_db", factors_db.into());
+        }
     }
 
     pub(crate) fn set(&mut self, key: &str, value: Value) {

@@ -35,8 +35,7 @@ pub fn run(
         None => fresh,
     };
     let (state, error) = schedule::work_through(&plan, state, folder, monitor);
-    let mut report = results::report(&state);
-    report.set("interrupted", monitor.stop_requested().into());
+    let mut report = results::report(&state, monitor.stop_requested());
     if let Some(Err(error)) = folder.map(|folder| state.save(folder).and_then(|()| results::write(&report, folder))) {
         report.fail(error);
     }
@@ -47,8 +46,7 @@ pub fn run(
 pub fn merge(shards: &[PathBuf], folder: &Path) -> Result<Report> {
     let state = State::merged(shards)?;
     state.claim(folder)?;
-    let mut report = results::report(&state);
-    report.set("interrupted", false.into());
+    let report = results::report(&state, false);
     state.save(folder).and_then(|()| results::write(&report, folder))?;
     Ok(report)
 }

@@ -127,7 +127,7 @@ fn illustrations(state: &State) -> Vec<Figure> {
     figures
 }
 
-pub fn report(state: &State) -> Report {
+pub fn report(state: &State, interrupted: bool) -> Report {
     let points: Vec<Value> = state.points.iter().map(point_fields).collect();
     let mut report =
         Report::with_config(state.config.clone(), state.points.iter().map(|point| point.totals.symbols).sum());
@@ -149,12 +149,11 @@ pub fn report(state: &State) -> Report {
             state.shard.index, state.shard.count
         ));
     }
-    if !state.normalization_db.is_empty() {
-        report.set("normalization_db", state.normalization_db.clone().into());
-    }
+    report.add_normalization(&state.normalization_db);
     report.set("shard", json!(state.shard));
     report.set("varied", state.varied.clone().into());
     report.set("points", points.into());
+    report.set("interrupted", interrupted.into());
     report
 }
 

@@ -4,7 +4,7 @@ use super::*;
 use crate::channel::ChannelSource;
 use crate::scenario::Purpose;
 use crate::simd::Isa;
-use crate::testing::{assert_close, narrow, seeded, settings, vector, wide};
+use crate::testing::{assert_close, flat_response, seeded, settings, vector, wide};
 use num_complex::Complex64;
 use proptest::prelude::*;
 
@@ -18,12 +18,7 @@ fn rayleigh(setup: &Setup, seed: u64) -> Channel {
 
 #[test]
 fn algorithm_2_matches_the_reference_vector() {
-    let mut response = Matrices::zeroed(1, 4, 16);
-    vector("maxmin", "h")
-        .values
-        .iter()
-        .enumerate()
-        .for_each(|(link, &value)| response.put(0, link / 16, link % 16, narrow(value)));
+    let response = flat_response("maxmin");
     let targets: Vec<String> =
         vector("maxmin", "targets").values.iter().map(|target| (10.0 * target.re.log10()).to_string()).collect();
     // On one carrier the two algorithms are the same.

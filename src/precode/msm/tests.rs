@@ -1,7 +1,7 @@
 use super::*;
 use crate::scenario::Purpose;
-use crate::simd::{Isa, Matrices};
-use crate::testing::{narrow, seeded, settings, vector, wide};
+use crate::simd::Isa;
+use crate::testing::{flat_response, narrow, seeded, settings, vector, wide};
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
 use proptest::prelude::*;
 
@@ -29,12 +29,7 @@ fn relax(msm: &Msm, channel: &Channel, symbols: &[Lanes]) -> Scratch {
 
 #[test]
 fn margins_match_the_reference_vectors() {
-    let mut response = Matrices::zeroed(1, 4, 16);
-    vector("msm", "h")
-        .values
-        .iter()
-        .enumerate()
-        .for_each(|(link, &value)| response.put(0, link / 16, link % 16, narrow(value)));
+    let response = flat_response("msm");
     for isa in Isa::available() {
         for (key, modulation, unit, bits) in
             [2, 3].into_iter().flat_map(|bits| [("psk8", "8psk", 1.0, bits), ("qam16", "16qam", 0.1f64.sqrt(), bits)])
