@@ -161,6 +161,38 @@ mod tests {
         }
     }
 
+    #[test]
+    fn the_short_transform_matches_f64_to_minus_45_db_and_takes_the_same_signs() {
+        for (isa, fft) in Isa::available().into_iter().flat_map(|isa| (6..=12).map(move |bits| (isa, 1 << bits))) {
+            let grid = Grid { fft, subcarriers: fft * 3 / 5, prefix: 0 };
+            let (short, mut scratch) = (ShortTransform::new(isa, &grid).unwrap(), Transform::new(isa, grid).scratch());
+            let values = random_lanes(5, grid.blocks());
+            // The level that the weights aim at: a deviation of 4096 in each part of the output.
+            let scale = 4096.0 * (2.0 / grid.slots().map(|slot| wide(values.at(slot)).norm_sqr()).sum::<f64>()).sqrt();
+            let (mut spectrum, mut expected) = (vec![Words::default(); grid.blocks()], vec![Complex64::ZERO; fft]);
+            for (subcarrier, slot) in grid.slots().enumerate() {
+                let value = wide(values.at(slot)) * scale;
+                spectrum[slot / LANES].0[slot % LANES] =
+                    value.re.round() as i32 & 0xffff | (value.im.round() as i32) << 16;
+                expected[grid.frequency(subcarrier).rem_euclid(fft as isize) as usize] = value;
+            }
+            FftPlanner::<f64>::new().plan_fft_inverse(fft).process(&mut expected);
+            let mut samples = vec![Words::default(); grid.time_blocks()];
+            short.synthesize(&spectrum, &mut samples, &mut scratch);
+            let parts: &[[i16; 2]] = bytemuck::cast_slice(&samples);
+            let error =
+                |(&[re, im], value): (&[i16; 2], &Complex64)| (Complex64::new(re.into(), im.into()) - value).norm_sqr();
+            let share = parts.iter().zip(&expected).map(error).sum::<f64>() / (2.0 * 4096f64.powi(2) * fft as f64);
+            assert!(share < 10f64.powf(-4.5), "{fft}: {} dB", 10.0 * share.log10());
+            if short.can_take_signs() {
+                let mut words = vec![[0; LANES]; grid.time_blocks()];
+                short.synthesize_signs(&spectrum, &mut words, &mut scratch);
+                let signs = parts.as_flattened().iter().map(|&part| if part < 0 { -16384 } else { 16384 });
+                assert!(signs.eq(bytemuck::cast_slice::<_, i16>(&words).iter().copied()));
+            }
+        }
+    }
+
     fn check(isa: Isa, grid: Grid) {
         const ROWS: usize = 5;
         let transform = Transform::new(isa, grid);
