@@ -28,8 +28,14 @@ pub enum Isa {
     Avx2(fearless_simd::x86::Avx2),
     #[cfg(target_arch = "aarch64")]
     Neon(fearless_simd::aarch64::Neon),
-    Scalar(fearless_simd::Fallback),
+    Scalar(Plain),
 }
+
+/// What every processor of the target has. Its products are not fused, so results equal those of scalar code.
+#[cfg(target_arch = "x86_64")]
+type Plain = fearless_simd::x86::Sse2;
+#[cfg(not(target_arch = "x86_64"))]
+type Plain = fearless_simd::Fallback;
 
 impl Isa {
     /// Every instruction set of this processor, fastest first.
@@ -40,9 +46,11 @@ impl Isa {
             let level = fearless_simd::Level::new();
             found.extend(level.as_avx512().map(Isa::Avx512));
             found.extend(level.as_avx2().map(Isa::Avx2));
+            found.extend(level.as_sse2().map(Isa::Scalar));
         }
         #[cfg(target_arch = "aarch64")]
         found.extend(fearless_simd::Level::new().as_neon().map(Isa::Neon));
+        #[cfg(not(target_arch = "x86_64"))]
         found.push(Isa::Scalar(fearless_simd::Fallback::new()));
         found
     }

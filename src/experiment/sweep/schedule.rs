@@ -3,7 +3,7 @@
 use super::plan::Plan;
 use super::state::{State, Totals};
 use super::trial::Bench;
-use crate::error::{Error, Result, failure};
+use crate::error::{Error, Result};
 use crate::experiment::Monitor;
 use crate::pipeline::{Chain, Control};
 use crate::system;
@@ -148,12 +148,14 @@ pub fn work_through(plan: &Plan, state: State, folder: Option<&Path>, monitor: &
         control: monitor.control(),
         deadline: run.wall_limit.map(|limit| Instant::now() + limit),
     };
-    match rayon::ThreadPoolBuilder::new().num_threads(run.cores.len()).build() {
-        Ok(pool) => drop(pool.broadcast(|thread| {
-            system::pin_to(run.cores[thread.index()]);
-            crew.control.guard("sweep", || crew.work());
-        })),
-        Err(error) => crew.control.fail(failure!("cannot start the sweep's threads: {error}")),
-    }
+    std::thread::scope(|scope| {
+        for &core in &run.cores {
+            let crew = &crew;
+            crew.control.spawn(scope, "sweep", move || {
+                system::pin_to(core);
+                crew.work()
+            });
+        }
+    });
     (crew.board.into_inner().unwrap_or_else(PoisonError::into_inner).state, crew.control.error())
 }
