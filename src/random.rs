@@ -39,10 +39,15 @@ pub fn gaussian(stream: &mut Stream) -> Complex32 {
     Complex32::new(stream.sample(StandardNormal), stream.sample(StandardNormal)) * std::f32::consts::FRAC_1_SQRT_2
 }
 
-/// Fills `words`, whose length is a multiple of four, with random bits.
+/// Fills `words` with random bits, four from each draw.
 #[inline]
 pub fn fill_words(stream: &mut Stream, words: &mut [u16]) {
-    for four in words.as_chunks_mut::<4>().0 {
+    let (fours, rest) = words.as_chunks_mut::<4>();
+    for four in fours {
         *four = bytemuck::cast(stream.next_u64());
+    }
+    if !rest.is_empty() {
+        let four: [u16; 4] = bytemuck::cast(stream.next_u64());
+        rest.copy_from_slice(&four[..rest.len()]);
     }
 }

@@ -92,7 +92,7 @@ impl Decoder<'_> {
             // The design thread has gone only if the run is ending.
             let _ = feedback.full.try_send(buffer);
         }
-        self.monitor.show(&receiver.detector, |snapshot| {
+        self.monitor.show(&receiver.meter.checker, |snapshot| {
             let faults = [&self.counters.underflows, &self.counters.late, &self.counters.overflows]
                 .map(|counter| counter.load(Ordering::Relaxed));
             snapshot.frames = Some((receiver.log.decoded, receiver.log.lost));

@@ -26,7 +26,7 @@ impl Sink for KnownChannelSink<'_> {
 
     fn consume(&mut self, block: &Block) -> Result<()> {
         self.link.receive(block);
-        self.monitor.show(&self.link.receiver.detector, |_| ());
+        self.monitor.show(&self.link.receiver.meter.checker, |_| ());
         Ok(())
     }
 }
@@ -39,7 +39,7 @@ pub fn run(settings: Settings, monitor: &Monitor) -> Result<Report> {
     let mut sink = KnownChannelSink { link: SimulatedLink::new(&chain), monitor };
     let (mut report, _) = stream_scenario(&chain, chain.epoch(0)?, None, &mut sink, monitor);
     sink.link.end_channel();
-    report.add_errors(&sink.link.receiver.detector);
+    report.add_errors(&sink.link.receiver.meter.checker);
     Ok(report)
 }
 
@@ -116,7 +116,7 @@ impl Sink for FrameSink<'_> {
                 // The design thread has gone only if the run is ending.
                 let _ = self.to_designer.try_send((buffer, is_fresh));
             }
-            self.monitor.show(&self.receiver.detector, |snapshot| {
+            self.monitor.show(&self.receiver.meter.checker, |snapshot| {
                 snapshot.frames = Some((self.receiver.log.decoded, self.receiver.log.lost))
             });
         }

@@ -1,7 +1,7 @@
 //! The link from a run to whoever watches it: progress, announcements, live figures and the request to stop.
 
 use crate::pipeline::Control;
-use crate::receive::{Counts, Detector};
+use crate::receive::{Checker, Counts};
 use crossbeam_channel::Sender;
 use num_complex::Complex32;
 use std::sync::Arc;
@@ -49,12 +49,12 @@ impl Monitor {
         self.total.store(total.unwrap_or(0), Ordering::Relaxed);
     }
 
-    /// Sends a snapshot if the viewer has taken the last one. `complete` adds what the detector does not know.
-    pub fn show(&self, detector: &Detector, complete: impl FnOnce(&mut Snapshot)) {
+    /// Sends a snapshot if the viewer has taken the last one. `complete` adds what the checker does not know.
+    pub fn show(&self, checker: &Checker, complete: impl FnOnce(&mut Snapshot)) {
         let Some(viewer) = self.snapshots.as_ref().filter(|viewer| viewer.is_empty()) else { return };
         let mut snapshot = Snapshot {
-            users: std::array::from_fn(|user| detector.tally.users.get(user).copied()),
-            points: std::array::from_fn(|index| detector.points.get(index).copied()),
+            users: std::array::from_fn(|user| checker.tally.users.get(user).copied()),
+            points: std::array::from_fn(|index| checker.points.get(index).copied()),
             frames: None,
             radio: None,
         };

@@ -7,7 +7,7 @@ use crate::error::{Result, bad_input, failure, require};
 use crate::frontend::cs16::FULL_SCALE;
 use crate::io::sigmf::Recording;
 use crate::pipeline::Chain;
-use crate::receive::{FrameReceiver, Levelling, Remaining};
+use crate::receive::{ErrorMeter, FrameReceiver, Levelling, Remaining};
 use crate::scenario::Settings;
 use crate::scenario::layers::Layers;
 use crate::simd::{Planes, Row};
@@ -42,7 +42,8 @@ const NOT_OF_THE_SIGNAL: [&str; 17] = [
 pub(super) fn frame_receiver(chain: &Chain) -> Result<FrameReceiver> {
     let sequences = chain.frames.as_ref().ok_or_else(|| bad_input!("the receiver needs frames; leave --frames on"))?;
     let levelling = Levelling { by_power: chain.gain_varies_by_symbol(), by_inner_level: chain.overshoots() };
-    Ok(FrameReceiver::new(chain.setup(), &chain.mapper, sequences, levelling, chain.settings.largest_offset))
+    let meter = ErrorMeter::new(chain.setup().isa, &chain.mapper.layout, chain.source.clone());
+    Ok(FrameReceiver::new(chain.setup(), &chain.mapper, sequences, levelling, chain.settings.largest_offset, meter))
 }
 
 /// The frame receiver behind a converter: it also counts clipped samples.
@@ -149,7 +150,7 @@ pub fn from_recording(settings: Settings, mut recording: Recording, monitor: &Mo
             }
         }
         monitor.done.store(symbol + 1, Ordering::Relaxed);
-        monitor.show(&listener.receiver.detector, |snapshot| {
+        monitor.show(&listener.receiver.meter.checker, |snapshot| {
             snapshot.frames = Some((listener.receiver.log.decoded, listener.receiver.log.lost))
         });
     }

@@ -3,7 +3,7 @@
 use crate::channel::Air;
 use crate::pipeline::{Block, Chain};
 use crate::precode::KnownGain;
-use crate::receive::{BlindWindow, Detector, LinkReceiver, SentSymbol};
+use crate::receive::{BlindWindow, ErrorMeter, LinkReceiver, SentSymbol};
 
 pub fn air_for(chain: &Chain) -> Air {
     let setup = chain.setup();
@@ -24,11 +24,11 @@ impl<'a> SimulatedLink<'a> {
         let window = settings.blind.map(|law| {
             BlindWindow::new(law, &setup.grid, chain.gain_varies_by_subcarrier(), chain.gain_varies_by_symbol())
         });
-        let detector = Detector::new(setup.isa, chain.mapper.clone(), setup.grid, setup.users);
+        let meter = ErrorMeter::new(setup.isa, &chain.mapper.layout, chain.source.clone());
         SimulatedLink {
             chain,
             air: air_for(chain),
-            receiver: LinkReceiver::new(setup, settings.run.seed, settings.noise_power, window, detector),
+            receiver: LinkReceiver::new(setup, settings.run.seed, settings.noise_power, window, meter),
             epoch: None,
         }
     }
@@ -39,7 +39,10 @@ impl<'a> SimulatedLink<'a> {
         if self.epoch != Some(ticket.epoch.index) {
             self.end_channel();
             self.epoch = Some(ticket.epoch.index);
-            design.predicted_rates.iter().for_each(|rates| self.receiver.detector.tally.predicted.add_channel(rates));
+            design
+                .predicted_rates
+                .iter()
+                .for_each(|rates| self.receiver.meter.checker.tally.predicted.add_channel(rates));
         }
         for symbol in 0..ticket.count {
             let sent = SentSymbol {
@@ -51,9 +54,9 @@ impl<'a> SimulatedLink<'a> {
             };
             self.receiver.receive(self.air.subcarriers(channel, block.waveform(symbol, setup.antennas)), &sent);
             // On a single channel, what varies is the data and the noise, so each codeword is a cluster.
-            if self.chain.settings.run.coherence == 0 && (sent.index + 1).is_multiple_of(self.receiver.detector.span())
+            if self.chain.settings.run.coherence == 0 && (sent.index + 1).is_multiple_of(self.chain.mapper.layout.span)
             {
-                self.receiver.detector.end_cluster();
+                self.receiver.meter.checker.end_cluster();
             }
         }
     }

@@ -5,6 +5,9 @@ use fearless_simd::{prelude::*, u8x64, u16x16};
 use num_complex::Complex32;
 use std::f32::consts::PI;
 
+/// The labels of one block of slots. Bits above the label are arbitrary.
+pub type Labels = [u16; LANES];
+
 /// The number is the bits in a symbol. QPSK is `Qam(2)`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Modulation {
@@ -82,7 +85,7 @@ impl Constellation {
 
     /// The points of sixteen labels. Bits above the label are ignored.
     #[inline(always)]
-    pub fn map<S: Simd>(&self, s: S, labels: &[u16; LANES]) -> Cv<S> {
+    pub fn map<S: Simd>(&self, s: S, labels: &Labels) -> Cv<S> {
         let (low, high) = u16x16::load_array_ref(s, labels).widen();
         let labels = low.combine(high);
         // Up to sixteen points fit one wide register, where a lookup is a single shuffle.

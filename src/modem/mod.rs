@@ -1,11 +1,15 @@
-//! Bits to constellation points and back, with the convolutional code.
+//! Bits to constellation points: a source, a code and the mapper. Each code brings its decoder.
 
 mod code;
 mod constellation;
+mod convolutional;
+mod encoder;
 mod mapper;
+mod source;
 mod viterbi;
 
-pub use code::{Code, CodeRate};
-pub use constellation::{Constellation, Modulation};
-pub use mapper::{Labels, Mapper, MapperScratch};
-pub use viterbi::Viterbi;
+pub use code::{CODES, Code, CodeFactory, Decoder};
+pub use constellation::{Constellation, Labels, Modulation};
+pub use encoder::{BitLayout, Coding, Encoder, SentBits};
+pub use mapper::Mapper;
+pub use source::{Seeded, Sliced, Source};

@@ -1,6 +1,7 @@
 //! A soft Viterbi decoder with the 64 states in four vectors.
 
-use super::code::GENERATOR_TAPS;
+use super::Decoder;
+use super::convolutional::GENERATOR_TAPS;
 use crate::simd::{Isa, LANES, Reals, Simd, SimdBase, SimdFloat, SimdMask, dispatch, splat, unrolled};
 
 pub struct Viterbi {
@@ -18,16 +19,6 @@ impl Viterbi {
             [0, LANES].map(|first| Reals(std::array::from_fn(|lane| 1.0 - 2.0 * parity(first + lane) as f32)))
         });
         Viterbi { isa, signs, decisions: vec![[0; 2]; steps] }
-    }
-
-    /// `ratios` holds all of the first output's, then the second's; zero for punctured bits. Fills one bit per step.
-    pub fn decode(&mut self, ratios: &[f32], bits: &mut [u8]) {
-        dispatch!(self.isa, s => self.forward(s, ratios));
-        let mut state = 0;
-        for (bit, decisions) in bits.iter_mut().zip(&self.decisions).rev() {
-            *bit = (state & 1) as u8;
-            state = (state >> 1) + 32 * (decisions[state & 1] as usize >> (state >> 1) & 1);
-        }
     }
 
     #[inline(always)]
@@ -57,24 +48,38 @@ impl Viterbi {
     }
 }
 
+impl Decoder for Viterbi {
+    fn decode(&mut self, ratios: &[f32], message: &mut [u8]) {
+        dispatch!(self.isa, s => self.forward(s, ratios));
+        // The tail leaves the encoder in its first state.
+        let mut state = 0;
+        for (step, decisions) in self.decisions.iter().enumerate().rev() {
+            if let Some(bit) = message.get_mut(step) {
+                *bit = (state & 1) as u8;
+            }
+            state = (state >> 1) + 32 * (decisions[state & 1] as usize >> (state >> 1) & 1);
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::modem::code::{Code, CodeRate, TAIL_BITS};
+    use crate::modem::convolutional::{self, HALF, TAIL_BITS};
     use crate::simd::Row;
     use crate::testing::random_lanes;
 
     #[test]
     fn it_finds_the_codeword_that_exhaustive_search_finds() {
         const INFORMATION: usize = 9;
-        let code = Code::new(CodeRate::Half, 1, 2 * (INFORMATION + TAIL_BITS));
+        let code = convolutional::filling(HALF, 2 * (INFORMATION + TAIL_BITS));
         for (isa, seed) in Isa::available().into_iter().flat_map(|isa| (0..20).map(move |seed| (isa, seed))) {
             let noise = random_lanes(seed, 2);
-            let ratios: Vec<f32> = (0..2 * code.steps).map(|index| noise.at(index).re).collect();
+            let ratios: Vec<f32> = (0..code.outputs()).map(|index| noise.at(index).re).collect();
             let score = |word: &usize| {
-                let (mut padded, mut outputs) = ([0; INFORMATION + 2 * TAIL_BITS], vec![0; 2 * code.steps]);
-                (0..INFORMATION).for_each(|bit| padded[TAIL_BITS + bit] = (word >> bit & 1) as u16);
-                code.encode(&padded, &mut outputs);
+                let message: [u16; INFORMATION] = std::array::from_fn(|bit| (word >> bit & 1) as u16);
+                let mut outputs = vec![0; code.outputs()];
+                code.encode(&message, &mut outputs);
                 outputs
                     .iter()
                     .zip(&ratios)
@@ -82,9 +87,9 @@ mod tests {
                     .sum::<f64>()
             };
             let best = (0..1 << INFORMATION).max_by(|a, b| score(a).total_cmp(&score(b))).unwrap();
-            let mut bits = vec![9; code.steps];
-            Viterbi::new(isa, code.steps).decode(&ratios, &mut bits);
-            assert_eq!(bits, (0..code.steps).map(|bit| (best >> bit & 1) as u8).collect::<Vec<_>>());
+            let mut bits = vec![9; INFORMATION];
+            code.decoder(isa).decode(&ratios, &mut bits);
+            assert_eq!(bits, (0..INFORMATION).map(|bit| (best >> bit & 1) as u8).collect::<Vec<_>>());
         }
     }
 }

@@ -4,7 +4,7 @@ use super::Stage;
 use crate::error::Result;
 use crate::frontend::cs16::ENVELOPE;
 use crate::frontend::{Dac, FrontEnd};
-use crate::modem::{Code, Mapper};
+use crate::modem::{BitLayout, Mapper, Seeded, Source};
 use crate::ofdm::frame::FrameSequences;
 use crate::ofdm::{ShortTransform, Transform};
 use crate::precode::{KnownGain, Precoder, Setup};
@@ -18,6 +18,7 @@ const HEADROOM: f32 = 2.0 * std::f32::consts::SQRT_2;
 
 pub struct Chain {
     pub settings: Settings,
+    pub source: Arc<dyn Source>,
     pub mapper: Arc<Mapper>,
     pub precoder: Precoder,
     pub transform: Transform,
@@ -35,7 +36,7 @@ impl Chain {
     pub fn new(settings: Settings) -> Result<Chain> {
         let (setup, front_end) = (&settings.setup, &settings.front_end);
         let (grid, modulation) = (setup.grid, setup.constellation.modulation);
-        let code = settings.code.map(|(rate, span)| Code::new(rate, span, grid.subcarriers * modulation.bits()));
+        let layout = Arc::new(BitLayout::new(grid, setup.users, modulation, settings.code));
         let precoder = (settings.precoder.build)(setup.clone())?;
         let unequal = setup.linear.optimal_antenna_power && matches!(precoder, Precoder::Linear(_));
         let bounded = match &front_end.amplifier {
@@ -53,7 +54,8 @@ impl Chain {
             && matches!(precoder, Precoder::Linear(_));
         Ok(Chain {
             short_transform: ShortTransform::new(setup.isa, &grid).filter(|_| is_short),
-            mapper: Arc::new(Mapper::new(setup.isa, settings.run.seed, grid, setup.users, modulation, code)),
+            source: Arc::new(Seeded { isa: setup.isa, seed: settings.run.seed, purpose: crate::random::Purpose::Data }),
+            mapper: Arc::new(Mapper::new(setup.isa, settings.run.seed, layout)),
             transform: if settings.run.transform == TransformRule::RustFft {
                 Transform::by_rustfft(grid)
             } else {
@@ -74,7 +76,7 @@ impl Chain {
 
     /// A bound on the magnitudes of the seeded data and the dither.
     pub fn symbol_peak(&self) -> f32 {
-        self.mapper.constellation.peak().max(1.0)
+        self.mapper.layout.constellation.peak().max(1.0)
     }
 
     /// What 16-bit weights hand to the transform.

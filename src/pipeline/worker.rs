@@ -7,7 +7,7 @@ use super::block::{Block, Content, Incidents, Output, Ticket};
 use super::epoch::{Design, Plan};
 use super::{Chain, Epoch, Stage};
 use crate::frontend::LoopState;
-use crate::modem::{Labels, MapperScratch};
+use crate::modem::{Encoder, Labels};
 use crate::ofdm::{ShortTransform, TransformScratch};
 use crate::precode::linear::WeightInput;
 use crate::precode::{AnyScratch, Job, Precoder};
@@ -54,7 +54,7 @@ pub struct Worker<'a> {
     /// The symbols and the antennas of a piece.
     piece: (usize, usize),
     labels: Vec<Labels>,
-    mapper: MapperScratch,
+    encoder: Encoder,
     inputs: Vec<WeightInput>,
     solver: Option<AnyScratch>,
     spectra: Planes,
@@ -92,8 +92,8 @@ impl<'a> Worker<'a> {
             output,
             given,
             piece,
-            labels: chain.mapper.label_buffer(),
-            mapper: chain.mapper.scratch(),
+            labels: chain.mapper.layout.label_buffer(),
+            encoder: Encoder::new(chain.mapper.layout.clone(), chain.source.clone()),
             inputs: (0..prepared).map(|_| input()).collect(),
             solver,
             spectra: Planes::zeroed(piece.0 * piece.1, setup.grid.blocks()),
@@ -155,12 +155,12 @@ impl<'a> Worker<'a> {
                     block.peaks[index] = self.load(given, address as usize + index, symbols)
                 }
                 (Content::Data { address }, None) => {
-                    mapper.data_labels(address + index as u64, &mut self.labels, &mut self.mapper)
+                    mapper.map(self.encoder.encode(address + index as u64).labels, symbols)
                 }
-                (Content::Pilots { address }, _) => mapper.pilot_labels(address + index as u64, &mut self.labels),
-            }
-            if self.given.is_none() {
-                mapper.map(&self.labels, symbols);
+                (Content::Pilots { address }, _) => {
+                    mapper.pilot_labels(address + index as u64, &mut self.labels);
+                    mapper.map(&self.labels, symbols);
+                }
             }
             if let Content::Data { address } | Content::Pilots { address } = block.ticket.content {
                 mapper.map_dither(address + index as u64, symbols);

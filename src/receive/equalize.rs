@@ -58,7 +58,7 @@ impl Equalizer {
         Equalizer {
             data_grid: setup.grid,
             layout,
-            labels: mapper.label_buffer(),
+            labels: mapper.layout.label_buffer(),
             mapper,
             levelling,
             sent: symbol.clone(),
@@ -100,7 +100,7 @@ impl Equalizer {
     /// What each user was sent on each subcarrier of a pilot.
     fn regenerate(&mut self, demodulator: &mut Demodulator, address: u64) {
         let (users, count, points) =
-            (self.phases.len(), self.layout.grid.subcarriers, &self.mapper.constellation.points);
+            (self.phases.len(), self.layout.grid.subcarriers, &self.mapper.layout.constellation.points);
         for offset in 0..self.layout.values() {
             self.mapper.pilot_labels(address + offset as u64, &mut self.labels);
             for (user, sent) in self.sent.chunks_exact_mut(count).enumerate() {
@@ -194,7 +194,7 @@ impl Equalizer {
 
     fn equalize_user(&mut self, demodulator: &mut Demodulator, user: usize) {
         let (count, constellation, single_carrier) =
-            (self.layout.grid.subcarriers, &self.mapper.constellation, self.layout.single_carrier);
+            (self.layout.grid.subcarriers, &self.mapper.layout.constellation, self.layout.single_carrier);
         let (values, estimates) = (&mut self.symbol[user * count..][..count], &self.estimates[user * count..][..count]);
         let (turn, floor) =
             (Complex32::cis(-self.phases[user]), if single_carrier { DEEPEST_FADE * self.powers[user] } else { 0.0 });

@@ -1,6 +1,6 @@
 //! The receiver of a simulated link: perfect timing, white noise, and a known or blind gain.
 
-use super::{BlindWindow, Detector};
+use super::{BlindWindow, ErrorMeter};
 use crate::modem::Constellation;
 use crate::ofdm::Grid;
 use crate::random::{self, Purpose, gaussian};
@@ -39,7 +39,7 @@ pub struct LinkReceiver {
     error_sums: Vec<[Lanes; 2]>,
     symbols_on_channel: u64,
     per_user: Vec<f64>,
-    pub detector: Detector,
+    pub meter: ErrorMeter,
 }
 
 impl LinkReceiver {
@@ -48,7 +48,7 @@ impl LinkReceiver {
         seed: u64,
         noise_power: f64,
         blind: Option<BlindWindow>,
-        detector: Detector,
+        meter: ErrorMeter,
     ) -> LinkReceiver {
         let (grid, users) = (setup.grid, setup.users);
         let symbol = Planes::zeroed(users, grid.blocks());
@@ -69,7 +69,7 @@ impl LinkReceiver {
             error_sums: vec![[Lanes::ZERO; 2]; users * grid.blocks()],
             symbols_on_channel: 0,
             per_user: vec![0.0; users],
-            detector,
+            meter,
         }
     }
 
@@ -85,7 +85,7 @@ impl LinkReceiver {
         self.equalize(self.waiting);
         self.add_error_sums(sent);
         let Some(window) = self.blind else {
-            self.detector.detect(sent.index, &self.equalized, &self.gains);
+            self.meter.take(sent.index, &self.equalized, &self.gains);
             return;
         };
         (self.waiting, self.newest) = (self.waiting + 1, sent.index);
@@ -157,7 +157,7 @@ impl LinkReceiver {
         );
         for symbol in 0..waiting {
             self.equalize(symbol);
-            self.detector.detect(self.newest + 1 + symbol as u64 - waiting as u64, &self.equalized, &self.gains);
+            self.meter.take(self.newest + 1 + symbol as u64 - waiting as u64, &self.equalized, &self.gains);
         }
     }
 
@@ -176,7 +176,7 @@ impl LinkReceiver {
                 *rate = self.grid.slots().map(|slot| f64::from((1.0 + sqinr(slot)).log2())).sum::<f64>()
                     / self.grid.subcarriers as f64;
             }
-            self.detector.tally.measured.add_channel(&self.per_user);
+            self.meter.checker.tally.measured.add_channel(&self.per_user);
         }
         self.error_sums.fill([Lanes::ZERO; 2]);
     }
@@ -185,6 +185,6 @@ impl LinkReceiver {
     pub fn end_channel(&mut self) {
         self.detect_waiting();
         self.measure_rates();
-        self.detector.end_cluster();
+        self.meter.checker.end_cluster();
     }
 }

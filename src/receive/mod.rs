@@ -1,21 +1,24 @@
 //! Receivers: one that is told the timing and the channel, and one that finds everything from frames.
-//! Both count errors with the same [`Detector`].
+//! Both count errors with the same [`ErrorMeter`].
 
 mod acquire;
 mod blind;
+mod checker;
 mod detector;
 mod equalize;
 mod frame;
 mod line;
 mod link;
+mod meter;
 mod sounding;
 mod stream;
 mod tally;
 
 pub use blind::{BlindLaw, BlindWindow};
-pub use detector::{Detector, evm_of_bin};
+pub use checker::{Checker, evm_of_bin};
 pub use equalize::Levelling;
 pub use link::{LinkReceiver, SentSymbol};
+pub use meter::ErrorMeter;
 pub use sounding::Sounding;
 pub use stream::{FrameReceiver, FrameRecord, Remaining};
 pub use tally::{Counts, Tally, decibels};

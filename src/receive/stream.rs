@@ -4,7 +4,7 @@ use super::acquire::Acquirer;
 use super::equalize::{Equalizer, Levelling};
 use super::frame::{Drift, Synchronizer};
 use super::sounding::{Sounder, Sounding};
-use super::{Counts, Detector, decibels};
+use super::{Counts, ErrorMeter, decibels};
 use crate::modem::Mapper;
 use crate::ofdm::Grid;
 use crate::ofdm::frame::{FrameLayout, FrameSequences, Header, SymbolKind};
@@ -79,7 +79,7 @@ pub struct FrameReceiver {
     locked: bool,
     /// The last header, and its frame number without the wrap.
     last_header: Option<(Header, u64)>,
-    pub detector: Detector,
+    pub meter: ErrorMeter,
     pub log: FrameLog,
 }
 
@@ -91,6 +91,7 @@ impl FrameReceiver {
         sequences: &FrameSequences,
         levelling: Levelling,
         largest_offset: f64,
+        meter: ErrorMeter,
     ) -> FrameReceiver {
         let (&Setup { isa, users, antennas, .. }, layout, grid) = (setup, sequences.layout, sequences.layout.grid);
         let mut synchronizer = Synchronizer::new(isa, grid, users, sequences);
@@ -114,7 +115,7 @@ impl FrameReceiver {
             has_candidate: false,
             locked: false,
             last_header: None,
-            detector: Detector::new(isa, mapper.clone(), setup.grid, users),
+            meter,
             log,
         };
         receiver.restart();
@@ -275,16 +276,16 @@ impl FrameReceiver {
     }
 
     fn detect(&mut self, header: Header, drift: &Drift, data: usize) -> (u64, u64, f64) {
-        let (demodulator, before): (_, Counts) = (&mut self.synchronizer.demodulator, self.detector.tally.total);
+        let (demodulator, before): (_, Counts) = (&mut self.synchronizer.demodulator, self.meter.checker.tally.total);
         self.equalizer.train(demodulator, &self.streams, drift, header.number);
         for index in 0..data {
             let address = self.layout.address(header.number, SymbolKind::Data(index));
             self.equalizer.equalize(demodulator, &self.streams, drift, index, |offset, equalized, gains| {
-                self.log.by_position[index].1 += self.detector.detect(address + offset, equalized, gains);
+                self.log.by_position[index].1 += self.meter.take(address + offset, equalized, gains);
             });
         }
-        self.detector.end_cluster();
-        let after = self.detector.tally.total;
+        self.meter.checker.end_cluster();
+        let after = self.meter.checker.tally.total;
         let bits = after.bits.trials - before.bits.trials;
         self.log.by_position[..data].iter_mut().for_each(|(total, _)| *total += bits / data as u64);
         let evm = decibels(

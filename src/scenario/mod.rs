@@ -23,7 +23,7 @@ pub use run::{PlacementRule, RunSettings, TransformRule};
 use crate::channel::ChannelSource;
 use crate::error::{Result, require};
 use crate::frontend::FrontEndSettings;
-use crate::modem::{CodeRate, Modulation};
+use crate::modem::{CODES, Coding, Modulation};
 use crate::ofdm::Grid;
 use crate::ofdm::frame::{FEWEST_SUBCARRIERS, FrameLayout, SMALLEST_FFT};
 use crate::precode::{self, Precoder, Setup};
@@ -82,7 +82,7 @@ pub struct Settings {
     pub predict: bool,
     pub blind: Option<BlindLaw>,
     /// The code, and the OFDM symbols in one codeword.
-    pub code: Option<(CodeRate, usize)>,
+    pub code: Option<Coding>,
     pub frame: Option<FrameLayout>,
     pub emit_users: bool,
     #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
@@ -112,13 +112,7 @@ impl Settings {
         let grid = sizes.grid;
         let rate = reader.number("rate", 1.0..=1e11, if grid.fft == 1 { 1e5 } else { 15e3 * grid.fft as f64 })?;
         let modulation = reader.choice_or("modulation", &Modulation::NAMES, "qpsk")?;
-        let code_rates = [
-            ("none", None),
-            ("1/2", Some(CodeRate::Half)),
-            ("3/4", Some(CodeRate::ThreeQuarters)),
-            ("5/6", Some(CodeRate::FiveSixths)),
-        ];
-        let code = reader.choice("code", &code_rates)?;
+        let code = reader.choice("code", CODES)?;
         let (front_end, amplifier_scale) = front_end::read(reader, sizes.antennas, &channel, &mut notes)?;
         let spacing = channel::spacing(reader, &channel, front_end.loop_order)?;
         let frame = read_frame(reader, purpose, &grid, sizes.antennas)?;
@@ -161,13 +155,13 @@ impl Settings {
                 wanted_span,
             },
         )?;
-        let code = code.map(|rate| {
+        let code = code.map(|factory| {
             codeword_span(
                 wanted_span,
                 bits_per_symbol,
                 frame.map_or(run.coherence, |frame| (frame.data * frame.values()) as u64),
             )
-            .map(|span| (rate, span))
+            .map(|span| Coding { factory, span })
         });
         let spacing_hz = rate / frame.map_or(grid, |frame| frame.grid).fft as f64;
         let mut settings = Settings {

@@ -3,7 +3,7 @@
 use super::plot::{Figure, Series, Style};
 use crate::experiment::radiation::Probe;
 use crate::pipeline::{Chain, Histogram};
-use crate::receive::{Detector, decibels, evm_of_bin};
+use crate::receive::{Checker, decibels, evm_of_bin};
 
 /// Powers further under the peak than this are rounding noise, and are drawn at this depth.
 const DEPTH_DB: f64 = 100.0;
@@ -17,14 +17,14 @@ fn titled(title: &str, curve: Option<&str>) -> String {
     curve.map_or(title.to_owned(), |curve| format!("{title}: {curve}"))
 }
 
-pub fn of_detector(detector: &Detector, curve: Option<&str>) -> Vec<Figure> {
-    let kept = detector.points.iter().filter(|point| point.re.abs().max(point.im.abs()) < LARGEST_POINT);
+pub fn of_checker(checker: &Checker, curve: Option<&str>) -> Vec<Figure> {
+    let kept = checker.points.iter().filter(|point| point.re.abs().max(point.im.abs()) < LARGEST_POINT);
     let cloud = Series::new(
         "",
         kept.map(|point| [point.re, point.im].map(|part| (f64::from(part) * 1e3).round() / 1e3).into()),
     );
-    let (total, mut below) = (detector.evm_histogram.iter().sum::<u64>() as f64, 0);
-    let steps = detector.evm_histogram.iter().enumerate().filter(|(_, count)| **count > 0).flat_map(|(bin, count)| {
+    let (total, mut below) = (checker.evm_histogram.iter().sum::<u64>() as f64, 0);
+    let steps = checker.evm_histogram.iter().enumerate().filter(|(_, count)| **count > 0).flat_map(|(bin, count)| {
         let before = below;
         below += count;
         [(evm_of_bin(bin) - 0.25, before as f64 / total), (evm_of_bin(bin), below as f64 / total)]

@@ -2,7 +2,7 @@
 
 use super::{Report, figures};
 use crate::pipeline::Chain;
-use crate::receive::{Counts, Detector, FrameReceiver, FrameRecord, Tally};
+use crate::receive::{Checker, Counts, FrameReceiver, FrameRecord, Tally};
 use serde_json::{Map, Value, json};
 
 /// An antenna this far under the median one is named in a note.
@@ -55,19 +55,19 @@ fn frame_fields(record: &FrameRecord) -> Value {
 }
 
 impl Report {
-    pub(crate) fn add_errors(&mut self, detector: &Detector) {
-        self.fields.extend(error_fields(&detector.tally));
-        self.figures.splice(0..0, figures::of_detector(detector, None));
-        if self.at("config/code") != "none" && detector.tally.total.coded_bits.trials == 0 {
+    pub(crate) fn add_errors(&mut self, checker: &Checker) {
+        self.fields.extend(error_fields(&checker.tally));
+        self.figures.splice(0..0, figures::of_checker(checker, None));
+        if self.at("config/code") != "none" && checker.tally.total.coded_bits.trials == 0 {
             self.set("coded_ber", Value::Null);
-            self.note(format!("No codeword was completed: one takes {} symbols.", detector.span()));
+            self.note(format!("No codeword was completed: one takes {} symbols.", checker.layout.span));
         }
     }
 
     /// `sent` is the number of frames with data, where the transmitter is known.
     pub(crate) fn add_frames(&mut self, chain: &Chain, receiver: &FrameReceiver, sent: Option<u64>) {
         let (log, grid) = (&receiver.log, receiver.grid);
-        self.add_errors(&receiver.detector);
+        self.add_errors(&receiver.meter.checker);
         let lost = sent.map_or(log.lost, |sent| sent.saturating_sub(log.decoded));
         let mean = |sum: f64| (log.sounded > 0).then(|| sum / log.sounded as f64);
         let by_position: Vec<Option<f64>> =

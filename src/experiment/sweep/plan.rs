@@ -106,7 +106,7 @@ impl Plan {
             let settings = Chain::new(Settings::resolve(&single, Purpose::Sweep, custom, &mut files)?)?.settings;
             let (setup, run) = (&settings.setup, &settings.run);
             let bits = (setup.users * setup.grid.subcarriers * setup.constellation.bits()) as u64;
-            let together = (settings.code.map_or(1, |(_, span)| span) * setup.msm.block) as u64;
+            let together = (settings.code.map_or(1, |coding| coding.span) * setup.msm.block) as u64;
             let trial_symbols =
                 if run.coherence > 0 { run.coherence } else { TRIAL_SYMBOLS.next_multiple_of(together) };
             let budget = run

@@ -62,7 +62,7 @@ impl<'a> Bench<'a> {
         self.link.end_channel();
         designs.add(&epoch);
         self.epoch = Some(epoch);
-        let tally = std::mem::replace(&mut self.link.receiver.detector.tally, Tally::new(setup.users));
+        let tally = std::mem::replace(&mut self.link.receiver.meter.checker.tally, Tally::new(setup.users));
         Ok(finished.then_some(Totals { trials: 1, symbols: end - first, tally, incidents, designs }))
     }
 
@@ -71,6 +71,6 @@ impl<'a> Bench<'a> {
         let of_signal = self.epoch.iter().flat_map(|epoch| {
             figures::of_signal(self.chain, &Probe::new(self.chain, epoch, None, self.point.trial_symbols), Some(curve))
         });
-        figures::of_detector(&self.link.receiver.detector, Some(curve)).into_iter().chain(of_signal).collect()
+        figures::of_checker(&self.link.receiver.meter.checker, Some(curve)).into_iter().chain(of_signal).collect()
     }
 }

@@ -1,0 +1,139 @@
+//! Holds a receiver's decisions against the bits that it is told to expect, and keeps the counts.
+
+use super::detector::Decisions;
+use super::tally::{Counts, Tally, decibels};
+use crate::modem::{BitLayout, SentBits};
+use crate::simd::{LANES, Planes, Row};
+use num_complex::Complex32;
+use std::sync::Arc;
+
+/// Received points kept for plots.
+const KEPT_POINTS: usize = 2000;
+
+/// The EVM histogram has quarter-decibel bins up from -100 dB.
+const EVM_BINS: usize = 480;
+
+/// The upper edge of a bin of the EVM histogram, in dB.
+pub fn evm_of_bin(bin: usize) -> f64 {
+    (bin + 1) as f64 / 4.0 - 100.0
+}
+
+fn bin_of_evm(evm_db: f64) -> usize {
+    (((evm_db + 100.0) * 4.0) as usize).min(EVM_BINS - 1)
+}
+
+/// Bits and their errors since the last cluster ended.
+#[derive(Clone, Copy, Default)]
+struct OpenCluster {
+    bits: u64,
+    errors: u64,
+    coded_bits: u64,
+    coded_errors: u64,
+}
+
+impl OpenCluster {
+    fn merge(&mut self, other: OpenCluster) {
+        self.bits += other.bits;
+        self.errors += other.errors;
+        self.coded_bits += other.coded_bits;
+        self.coded_errors += other.coded_errors;
+    }
+
+    fn close_into(self, counts: &mut Counts) {
+        counts.bits.add_cluster(self.bits, self.errors);
+        counts.coded_bits.add_cluster(self.coded_bits, self.coded_errors);
+    }
+}
+
+pub struct Checker {
+    pub layout: Arc<BitLayout>,
+    /// One for each user.
+    open: Vec<OpenCluster>,
+    pub tally: Tally,
+    /// The most recent received points, of all users.
+    pub points: Vec<Complex32>,
+    next_point: usize,
+    /// How many pairs of user and OFDM symbol had each EVM.
+    pub evm_histogram: Vec<u64>,
+}
+
+impl Checker {
+    pub fn new(layout: Arc<BitLayout>) -> Checker {
+        Checker {
+            open: vec![OpenCluster::default(); layout.users],
+            tally: Tally::new(layout.users),
+            points: Vec::with_capacity(KEPT_POINTS),
+            next_point: 0,
+            evm_histogram: vec![0; EVM_BINS],
+            layout,
+        }
+    }
+
+    /// Counts the errors of data symbol number `address`, and returns its uncoded bit errors.
+    pub fn check(&mut self, address: u64, decisions: &Decisions, expected: &SentBits) -> u64 {
+        let mut bit_errors = 0;
+        for user in 0..self.layout.users {
+            bit_errors += self.check_labels(user, decisions, expected);
+        }
+        for (user, message) in decisions.messages.into_iter().flatten().enumerate() {
+            let wrong = message.iter().zip(expected.message(user)).filter(|&(&decoded, sent)| decoded != sent);
+            self.open[user].coded_bits += message.len() as u64;
+            self.open[user].coded_errors += wrong.count() as u64;
+        }
+        self.keep_points(address, decisions.equalized);
+        bit_errors
+    }
+
+    fn check_labels(&mut self, user: usize, decisions: &Decisions, expected: &SentBits) -> u64 {
+        let BitLayout { grid, users, constellation, .. } = &*self.layout;
+        let mask = (constellation.points.len() - 1) as u16;
+        let row = decisions.equalized.row(user);
+        let mut counts = Counts { symbols: grid.subcarriers as u64, ..Counts::default() };
+        let mut bit_errors = 0;
+        let mut error_energy = 0.0;
+        for (slot, decided) in grid.slots().zip(&decisions.labels[user * grid.subcarriers..]) {
+            let sent = expected.labels[slot / LANES * users + user][slot % LANES] & mask;
+            let wrong = decided ^ sent;
+            bit_errors += u64::from(wrong.count_ones());
+            counts.symbol_errors += u64::from(wrong != 0);
+            error_energy += f64::from((row.at(slot) - constellation.points[usize::from(sent)]).norm_sqr());
+        }
+        counts.error_energy.add(error_energy);
+        self.tally.users[user].merge(&counts);
+        self.tally.total.merge(&counts);
+        self.open[user].bits += (grid.subcarriers * constellation.bits()) as u64;
+        self.open[user].errors += bit_errors;
+        self.evm_histogram[bin_of_evm(decibels(error_energy / grid.subcarriers as f64))] += 1;
+        bit_errors
+    }
+
+    /// Takes a sixteenth of the kept points from each symbol, spread over its users and subcarriers.
+    fn keep_points(&mut self, address: u64, equalized: &Planes) {
+        let BitLayout { grid, users, .. } = *self.layout;
+        let per_user = (KEPT_POINTS / 16).div_ceil(users).min(grid.subcarriers);
+        let first = address as usize % grid.subcarriers;
+        let step = grid.subcarriers / per_user;
+        for index in 0..per_user {
+            let slot = grid.slot((first + index * step) % grid.subcarriers);
+            for user in 0..users {
+                let point = equalized.row(user).at(slot);
+                match self.points.get_mut(self.next_point) {
+                    Some(kept) => *kept = point,
+                    None => self.points.push(point),
+                }
+                self.next_point = (self.next_point + 1) % KEPT_POINTS;
+            }
+        }
+    }
+
+    /// Ends a run of symbols whose errors may depend on each other. Bits are in the tally only after this.
+    pub fn end_cluster(&mut self) {
+        let mut total = OpenCluster::default();
+        for (open, counts) in self.open.iter_mut().zip(&mut self.tally.users) {
+            let cluster = std::mem::take(open);
+            cluster.close_into(counts);
+            total.merge(cluster);
+        }
+        total.close_into(&mut self.tally.total);
+    }
+}

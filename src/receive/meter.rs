@@ -1,0 +1,78 @@
+//! The end of every receiver: it decides each symbol, and has the decisions checked against a source's bits.
+
+use super::Checker;
+use super::detector::Detector;
+use crate::modem::{BitLayout, Encoder, Source};
+use crate::simd::{Isa, Planes, Reals};
+use std::sync::Arc;
+
+pub struct ErrorMeter {
+    detector: Detector,
+    expected: Encoder,
+    pub checker: Checker,
+}
+
+impl ErrorMeter {
+    pub fn new(isa: Isa, layout: &Arc<BitLayout>, expected: Arc<dyn Source>) -> ErrorMeter {
+        ErrorMeter {
+            detector: Detector::new(isa, layout.clone()),
+            expected: Encoder::new(layout.clone(), expected),
+            checker: Checker::new(layout.clone()),
+        }
+    }
+
+    /// Takes data symbol number `address`, and returns its bit errors. Both arrays have the axes user, block.
+    pub fn take(&mut self, address: u64, equalized: &Planes, gains: &[Reals]) -> u64 {
+        let decisions = self.detector.detect(address, equalized, gains);
+        self.checker.check(address, &decisions, &self.expected.encode(address))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::modem::{CODES, Coding, Labels, Mapper, Modulation, Sliced};
+    use crate::ofdm::Grid;
+    use crate::simd::{LANES, Lanes};
+
+    /// Every word of every symbol and message is this one.
+    struct Constant(u16);
+
+    impl Source for Constant {
+        fn labels(&self, _symbol: u64, _bits: usize, labels: &mut [Labels]) {
+            labels.fill([self.0; LANES]);
+        }
+
+        fn message(&self, _codeword: u64, slices: &mut [Vec<Sliced>]) {
+            slices.iter_mut().for_each(|slice| slice.fill(self.0));
+        }
+    }
+
+    /// The errors and the bits of each of two users, after the decoder if there is one.
+    fn errors(coding: Option<Coding>, sent: u16, expected: u16) -> Vec<(u64, u64)> {
+        let (isa, grid) = (Isa::best(), Grid { fft: 32, subcarriers: 20, prefix: 0 });
+        let layout = Arc::new(BitLayout::new(grid, 2, Modulation::Qam(4), coding));
+        let mut encoder = Encoder::new(layout.clone(), Arc::new(Constant(sent)));
+        let mut meter = ErrorMeter::new(isa, &layout, Arc::new(Constant(expected)));
+        let (mut mapped, mut received) = (vec![Lanes::ZERO; 2 * grid.blocks()], Planes::zeroed(2, grid.blocks()));
+        for address in 0..2 {
+            Mapper::new(isa, 0, layout.clone()).map(encoder.encode(address).labels, &mut mapped);
+            for (index, points) in mapped.iter().enumerate() {
+                received.row_mut(index % 2)[index / 2] = *points;
+            }
+            meter.take(address, &received, &vec![Reals([1.0; LANES]); mapped.len()]);
+        }
+        meter.checker.end_cluster();
+        let counted = meter.checker.tally.users.iter().map(|user| coding.map_or(user.bits, |_| user.coded_bits));
+        counted.map(|count| (count.errors, count.trials)).collect()
+    }
+
+    #[test]
+    fn errors_are_counted_against_whichever_source_is_given() {
+        assert_eq!(errors(None, 0b0110, 0b0110), [(0, 160), (0, 160)]);
+        assert_eq!(errors(None, 0b0110, 0b0011), [(80, 160), (80, 160)]);
+        // With a code, each bit of a word is one user's.
+        let coding = CODES[1].1.map(|factory| Coding { factory, span: 2 });
+        assert_eq!(errors(coding, 0b01, 0b11), [(0, 74), (74, 74)]);
+    }
+}
