@@ -3,10 +3,10 @@
 mod bad_input;
 mod closed_forms;
 mod common;
-mod formats;
 mod frames;
 mod library;
 mod papers;
+mod promises;
 mod properties;
 #[cfg(feature = "soapy")]
 mod radio;

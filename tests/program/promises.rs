@@ -1,6 +1,97 @@
-//! Files that a released version wrote must open in every later one.
+//! Programs written against a release keep working, and what it stored still opens. See `tests/releases`.
 
 use crate::common::*;
+use serde_json::Value;
+use signbeam::Scenario;
+use std::path::PathBuf;
+
+fn releases() -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(project("tests/releases")).unwrap().map(|entry| entry.unwrap().path());
+    let folders: Vec<PathBuf> = entries.filter(|path| path.join("surface.json").exists()).collect();
+    assert!(!folders.is_empty());
+    folders
+}
+
+fn surfaces() -> Vec<Value> {
+    let read = |folder: PathBuf| serde_json::from_slice(&std::fs::read(folder.join("surface.json")).unwrap()).unwrap();
+    releases().into_iter().map(read).collect()
+}
+
+#[test]
+fn every_released_flag_is_still_taken() {
+    let folder = Folder::new();
+    for surface in surfaces() {
+        for (command, flags) in surface["flags"].as_object().unwrap() {
+            // The parser refuses an unknown flag before it gets to --help.
+            let output = folder.run(&format!("{command} {} --help", flags.as_str().unwrap()));
+            assert!(output.status.success(), "{command}: {}", String::from_utf8_lossy(&output.stderr));
+            folder.refuses(&format!("{command} --never-released=1 --help"), &["--never-released"]);
+        }
+    }
+    // These were taken, and left out of the help.
+    folder.json("loopback --symbols 1 --vary users=1,2 --errors 1 --max-symbols 1");
+    assert!(
+        folder.run("ota --output=x --help").status.success() && folder.run("rx --output=x --help").status.success()
+    );
+}
+
+#[test]
+fn every_released_word_is_still_understood() {
+    let is_understood = |option: &str, word: &str| {
+        let scenario = match option {
+            "preset" => Scenario::new().with_preset(word),
+            _ => Scenario::new().set(option, word),
+        };
+        // A word may need other options beside it, which is another refusal.
+        let refusal = scenario.and_then(|scenario| scenario.shape()).err().map(|error| error.to_string());
+        !refusal.is_some_and(|refusal| refusal.contains("; give ") || refusal.contains("unknown option"))
+    };
+    for release in releases() {
+        for line in std::fs::read_to_string(release.join("words.txt")).unwrap().lines() {
+            let (option, words) = line.split_once(' ').unwrap();
+            assert!(!is_understood(option, "never-released"), "{option}");
+            for word in words.split(' ') {
+                assert!(is_understood(option, word), "--{option} {word}");
+            }
+        }
+    }
+}
+
+fn assert_fields(folder: &Folder, runs: &Value) {
+    for (arguments, fields) in runs.as_object().unwrap() {
+        let report = folder.json(arguments);
+        for (path, kind) in fields.as_str().unwrap().split(' ').map(|field| field.split_once(':').unwrap()) {
+            let value = report.pointer(path).unwrap_or_else(|| panic!("{arguments} lacks {path}"));
+            let has_its_kind = match kind {
+                "boolean" => value.is_boolean(),
+                "integer" => value.is_i64() || value.is_u64(),
+                "number" => value.is_number(),
+                "string" => value.is_string(),
+                "array" => value.is_array(),
+                "object" => value.is_object(),
+                _ => kind == "null",
+            };
+            assert!(has_its_kind, "{arguments}: {path} was {kind}, and is {value}");
+        }
+    }
+}
+
+#[test]
+fn every_released_field_column_and_file_is_still_written() {
+    for surface in surfaces() {
+        let folder = Folder::new();
+        assert_fields(&folder, &surface["fields"]);
+        // Columns keep their places too, for scripts that count them.
+        let header = folder.text("merged/results.csv").lines().next().unwrap().to_owned() + ",";
+        assert!(header.starts_with(&format!("{},", surface["columns"].as_str().unwrap())), "{header}");
+        for name in surface["sweep_files"].as_array().unwrap() {
+            assert!(folder.path("merged").join(name.as_str().unwrap()).exists(), "{name}");
+        }
+        if cfg!(feature = "soapy") {
+            assert_fields(&folder, &surface["radio_fields"]);
+        }
+    }
+}
 
 #[test]
 fn format_1_still_opens() {
@@ -14,6 +105,19 @@ fn format_1_still_opens() {
     std::fs::create_dir(folder.path("resumed")).unwrap();
     folder.write("resumed/state.json", folder.read("data/formats/shard-1-1/state.json"));
     assert_eq!(folder.json("sweep --config data/formats/scenario-1.toml --shard 1/2 --output resumed")["symbols"], 32);
+}
+
+#[test]
+fn a_sweep_of_format_1_is_still_the_same_sweep_for_every_precoder() {
+    let folder = Folder::new();
+    std::fs::create_dir(folder.path("resumed")).unwrap();
+    folder.write("resumed/state.json", folder.read("data/formats/sweep-1/state.json"));
+    let stored: Value = serde_json::from_slice(&folder.read("resumed/state.json")).unwrap();
+    let report = folder.json("sweep --config data/formats/sweep-1/scenario.toml --shard 1/2 --output resumed");
+    assert_eq!(report["points"].as_array().unwrap().len(), 12);
+    for (index, point) in stored["points"].as_array().unwrap().iter().enumerate() {
+        assert_eq!(report["points"][index]["bit_errors"], point["totals"]["tally"]["total"]["bits"]["errors"]);
+    }
 }
 
 #[test]
