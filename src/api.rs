@@ -6,9 +6,10 @@ use crate::experiment::report::Report;
 use crate::experiment::sweep::Shard;
 use crate::experiment::{Monitor, completed, loopback, precode, profile, sweep};
 use crate::pipeline::Chain;
-use crate::precode::external::{Adapter, Precoder, Shape};
-use crate::scenario::layers::Layers;
-use crate::scenario::{FileCache, PrecoderChoice, Purpose, Settings};
+use crate::precode::Recipe;
+use crate::precode::external::{self, Precoder, Shape, TimeDomainPrecoder};
+use crate::scenario::Layers;
+use crate::scenario::{Command, FileCache, Settings};
 use num_complex::Complex32;
 use std::fmt::{Debug, Display, Formatter};
 use std::path::Path;
@@ -20,7 +21,7 @@ use std::sync::Arc;
 #[derive(Clone, Default)]
 pub struct Scenario {
     layers: Layers,
-    precoder: Option<PrecoderChoice>,
+    precoder: Option<Recipe>,
 }
 
 impl Scenario {
@@ -51,30 +52,33 @@ impl Scenario {
 
     /// Uses `precoder` in place of the one that the options name.
     pub fn with_precoder(mut self, precoder: impl Precoder) -> Scenario {
-        let (name, shared) = (precoder.name().to_owned(), Arc::new(precoder));
-        let build =
-            Arc::new(move |setup| crate::precode::Precoder::symbol_level(Ok(Adapter::new(shared.clone(), setup))));
-        self.precoder = Some(PrecoderChoice { name, build });
+        self.precoder = Some(external::in_frequency(precoder));
         self
     }
 
-    fn resolve(&self, purpose: Purpose) -> Result<Settings, Error> {
-        Settings::resolve(&self.layers, purpose, self.precoder.as_ref(), &mut FileCache::default())
+    /// Uses `precoder` in place of the one that the options name.
+    pub fn with_time_domain_precoder(mut self, precoder: impl TimeDomainPrecoder) -> Scenario {
+        self.precoder = Some(external::in_time(precoder));
+        self
+    }
+
+    fn resolve(&self, command: Command) -> Result<Settings, Error> {
+        Settings::resolve(&self.layers, command, self.precoder.as_ref(), &mut FileCache::default())
     }
 
     /// The sizes, with defaults and those of a channel file filled in.
     pub fn shape(&self) -> Result<Shape, Error> {
-        Ok(self.resolve(Purpose::Precode)?.setup.shape())
+        Ok(self.resolve(Command::Precode)?.setup.shape())
     }
 
     /// Runs the pipeline into a simulated channel and receiver, as `signbeam loopback` does.
     pub fn loopback(&self) -> Result<Report, Error> {
-        completed(loopback::run(self.resolve(Purpose::Loopback { paced: false })?, &Monitor::default())?)
+        completed(loopback::run(self.resolve(Command::Loopback { paced: false })?, &Monitor::default())?)
     }
 
     /// Times the pipeline without pacing, as `signbeam profile --free-run` does.
     pub fn profile(&self) -> Result<Report, Error> {
-        completed(profile::run(self.resolve(Purpose::Profile { paced: false })?, &Monitor::default())?.0)
+        completed(profile::run(self.resolve(Command::Profile { paced: false })?, &Monitor::default())?.0)
     }
 
     /// Runs a sweep, as `signbeam sweep` does, and writes no files. The results are under `points` in the report.
@@ -84,7 +88,7 @@ impl Scenario {
 
     /// Turns `symbols` (axes: symbol, subcarrier, user) into a waveform (axes: symbol, antenna, sample, prefix first).
     pub fn precode(&self, symbols: &[Complex32]) -> Result<Vec<Complex32>, Error> {
-        let settings = self.resolve(Purpose::Precode)?;
+        let settings = self.resolve(Command::Precode)?;
         let samples =
             precode::symbol_count(&settings, symbols)? * settings.setup.antennas * settings.setup.grid.symbol_samples();
         let mut waveform = Vec::with_capacity(samples);
@@ -99,7 +103,7 @@ impl Scenario {
     /// Signal and distortion power toward each angle, in degrees from broadside, on the scenario's first channel.
     /// The array is a uniform line with the scenario's `spacing`.
     pub fn radiation(&self, degrees: &[f64]) -> Result<Vec<AnglePower>, Error> {
-        let chain = Chain::new(self.resolve(Purpose::Precode)?)?;
+        let chain = Chain::new(self.resolve(Command::Precode)?)?;
         Ok(Probe::new(&chain, &Arc::new(chain.epoch(0)?), None, u64::MAX).pattern(degrees))
     }
 }

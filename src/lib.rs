@@ -27,7 +27,6 @@ mod modem;
 mod ofdm;
 mod pipeline;
 mod precode;
-#[cfg(feature = "soapy")]
 mod radio;
 mod random;
 mod receive;
@@ -44,4 +43,4 @@ pub use error::Error;
 pub use experiment::radiation::AnglePower;
 pub use experiment::report::Report;
 pub use num_complex::Complex32;
-pub use precode::external::{ChannelState, Precoder, Shape};
+pub use precode::external::{ChannelState, Precoder, Shape, TimeDomainPrecoder};

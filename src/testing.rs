@@ -1,10 +1,13 @@
 //! What the unit tests share.
 
+use crate::error::Result;
 use crate::io::array::{self, Array};
+use crate::io::options::OptionReader;
 use crate::pipeline::Chain;
+use crate::precode::Setup;
 use crate::random::{Purpose, gaussian, stream};
-use crate::scenario::layers::Layers;
-use crate::scenario::{self, FileCache, Settings};
+use crate::scenario::Layers;
+use crate::scenario::{Command, FileCache, Settings};
 use crate::simd::Lanes;
 use num_complex::{Complex32, Complex64};
 use proptest::test_runner::{Config, RngSeed};
@@ -38,18 +41,29 @@ pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 
-/// Settings from options written like `antennas=8 fft=64`.
-pub fn settings(options: &str, purpose: scenario::Purpose) -> Settings {
+/// Options written like `antennas=8 fft=64`.
+fn layers(options: &str) -> Layers {
     let mut layers = Layers::default();
-    options
-        .split_whitespace()
-        .map(|option| option.split_once('=').unwrap())
-        .for_each(|(key, value)| layers.set(key, value).unwrap());
-    Settings::resolve(&layers, purpose, None, &mut FileCache::default()).unwrap()
+    for option in options.split_whitespace() {
+        let (key, value) = option.split_once('=').unwrap();
+        layers.set(key, value).unwrap();
+    }
+    layers
+}
+
+pub fn settings(options: &str, command: Command) -> Settings {
+    Settings::resolve(&layers(options), command, None, &mut FileCache::default()).unwrap()
+}
+
+/// A precoder's setup, and what `read` makes of the same options.
+pub fn setup_and<T>(options: &str, read: impl Fn(&Setup, &mut OptionReader) -> Result<T>) -> (Setup, T) {
+    let setup = settings(options, Command::Precode).setup;
+    let own = read(&setup, &mut layers(options).reader()).unwrap();
+    (setup, own)
 }
 
 pub fn chain(options: &str) -> Chain {
-    Chain::new(settings(options, scenario::Purpose::Loopback { paced: false })).unwrap()
+    Chain::new(settings(options, Command::Loopback { paced: false })).unwrap()
 }
 
 /// The 4 × 16 channel of a file of reference vectors.

@@ -46,6 +46,15 @@ impl ChannelSource {
         }
     }
 
+    /// As `--channel` names it.
+    pub fn name(&self) -> String {
+        match self {
+            ChannelSource::Rayleigh { taps } => format!("rayleigh:{taps}"),
+            ChannelSource::Ula(_) => "ula".to_owned(),
+            ChannelSource::Stored(stored) => stored.name.clone(),
+        }
+    }
+
     pub fn stored(&self) -> Option<&StoredChannels> {
         if let ChannelSource::Stored(stored) = self { Some(stored) } else { None }
     }

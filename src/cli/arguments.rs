@@ -1,9 +1,10 @@
 //! The flags that commands share, and the scenario that they spell.
 
+use super::help;
 use crate::error::Result;
-use crate::scenario::layers::Layers;
-use crate::scenario::options::{self, GROUPS, SWITCH};
-use crate::scenario::{FileCache, Purpose, Settings, presets};
+use crate::io::options::{Definition, Setting};
+use crate::scenario::catalogue::{self, GROUPS};
+use crate::scenario::{self, FileCache, Layers, Settings};
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use std::path::{Path, PathBuf};
 
@@ -16,7 +17,7 @@ pub fn file(name: &'static str, value: &'static str, help: &'static str) -> Arg 
 }
 
 pub fn json() -> Arg {
-    flag("json", "Print one JSON object in place of the summary")
+    flag("json", "Print JSON in place of the summary")
 }
 
 pub fn report() -> Arg {
@@ -27,11 +28,11 @@ pub fn report() -> Arg {
 pub fn of_receiver() -> [Arg; 3] {
     [
         report(),
-        flag("live", "Show the constellation, errors and losses while it runs"),
+        flag("live", "Watch the run in the terminal. It shows the constellation, errors and losses"),
         file(
             "save-channel",
             "FILE.npy",
-            "Save the last sounded channel, with axes drop, tap, user, antenna, for --channel",
+            "Save the last sounded channel. Its axes are drop, tap, user, antenna, as --channel reads them",
         ),
     ]
 }
@@ -45,29 +46,47 @@ pub fn is_set(matches: &ArgMatches, name: &str) -> bool {
     matches.try_get_one::<bool>(name).ok().flatten().is_some_and(|&set| set)
 }
 
-/// A command with its own flags first, then every scenario option.
-pub fn scenario_command(name: &'static str, about: &'static str, own: impl IntoIterator<Item = Arg>) -> Command {
-    let preset_help = format!("Start from a built-in scenario: {}", presets::names(presets::PRESETS));
-    let mut command = Command::new(name).about(about).args(own).args([
-        json(),
-        file("config", "FILE.toml", "Read options from a file, by the names of the flags; flags win over it"),
-        Arg::new("preset").long("preset").value_name("NAME").help(preset_help),
-    ]);
-    for (heading, option) in
-        GROUPS.iter().flat_map(|(heading, options)| options.iter().map(move |option| (*heading, option)))
-    {
-        let arg =
-            Arg::new(option.key).long(option.key).value_name(option.value).help(option.help).help_heading(heading);
-        // Lists such as -5:5:20 do not look like negative numbers to the parser.
-        let negative = ["snr", "targets", "gain", "rx-gain", "back-off", "pa-phase-scale"].contains(&option.key);
-        let arg = if option.value == SWITCH {
-            arg.num_args(0..=1).default_missing_value("on")
-        } else {
-            arg.allow_hyphen_values(negative).allow_negative_numbers(true)
-        };
-        command = command.arg(arg.hide(heading == "Sweep" && name != "sweep"));
+/// A command that runs a scenario.
+pub struct ScenarioCommand<'a> {
+    pub name: &'static str,
+    pub about: &'static str,
+    /// Each way in which it can run. Its help has the options that any of them uses.
+    pub forms: &'a [scenario::Command],
+    /// The options that the short help has, after the command's own flags.
+    pub main_options: &'a [&'a dyn Definition],
+}
+
+impl ScenarioCommand<'_> {
+    /// It takes every option, so that a line that worked for one command works for the next.
+    pub fn with_flags(&self, own: impl IntoIterator<Item = Arg>) -> Command {
+        let mut command = Command::new(self.name).about(self.about).after_help(help::listings()).args(own).args([
+            json(),
+            file(
+                "config",
+                "FILE.toml",
+                "Read options from a file. Its keys are the flags' names, and flags win over it",
+            ),
+            Arg::new("preset").long("preset").value_name("NAME").help("Start from a built-in scenario"),
+        ]);
+        for group in GROUPS.iter() {
+            for &option in &group.options {
+                let applies = self.forms.iter().any(|form| form.has(option.about().part));
+                let is_main = self.main_options.iter().any(|main| main.key() == option.key());
+                let heading = if is_main { None } else { Some(group.heading) };
+                command = command.arg(option_flag(option).hide(!applies).help_heading(heading));
+            }
+        }
+        command
     }
-    command
+}
+
+fn option_flag(option: &dyn Definition) -> Arg {
+    let arg = Arg::new(option.key()).long(option.key()).value_name(option.about().unit).help(help::of_option(option));
+    if option.is_switch() {
+        return arg.num_args(0..=1).default_missing_value("on");
+    }
+    // Lists such as -5:5:20 do not look like negative numbers to the parser.
+    arg.allow_hyphen_values(option.is_signed()).allow_negative_numbers(true)
 }
 
 /// The preset, the file and the flags, each over the one before, and all over `base`.
@@ -79,9 +98,11 @@ pub fn layers_over(mut base: Layers, matches: &ArgMatches) -> Result<Layers> {
         base.overlay(&Layers::from_file(path)?);
     }
     let mut flags = Layers::default();
-    options::all()
-        .filter_map(|option| Some((option.key, matches.get_one::<String>(option.key)?)))
-        .try_for_each(|(key, text)| flags.set(key, text))?;
+    for option in catalogue::all() {
+        if let Some(text) = matches.get_one::<String>(option.key()) {
+            flags.put(option, Setting::of_flag(option.key(), text));
+        }
+    }
     base.overlay(&flags);
     Ok(base)
 }
@@ -90,10 +111,10 @@ pub fn layers(matches: &ArgMatches) -> Result<Layers> {
     layers_over(Layers::default(), matches)
 }
 
-pub fn resolve(layers: &Layers, purpose: Purpose) -> Result<Settings> {
-    Settings::resolve(layers, purpose, None, &mut FileCache::default())
+pub fn resolve(layers: &Layers, command: scenario::Command) -> Result<Settings> {
+    Settings::resolve(layers, command, None, &mut FileCache::default())
 }
 
-pub fn settings(matches: &ArgMatches, purpose: Purpose) -> Result<Settings> {
-    resolve(&layers(matches)?, purpose)
+pub fn settings(matches: &ArgMatches, command: scenario::Command) -> Result<Settings> {
+    resolve(&layers(matches)?, command)
 }

@@ -79,9 +79,8 @@ fn describe(device: &Value) -> String {
 
 #[cfg(feature = "soapy")]
 fn survey(filter: Option<&String>) -> Result<Vec<Value>> {
-    let mut layers = crate::scenario::layers::Layers::default();
-    filter.iter().try_for_each(|filter| layers.set("device", filter))?;
-    crate::radio::survey(&layers.get("device").map(crate::scenario::pairs).transpose()?.unwrap_or_default())
+    let setting = crate::io::options::Setting::of_flag("device", filter.map_or("", String::as_str));
+    crate::radio::survey(&crate::scenario::radio::pairs(&setting)?)
 }
 
 #[cfg(not(feature = "soapy"))]

@@ -1,19 +1,31 @@
 //! `signbeam loopback`
 
-use super::arguments::{flag, is_set, of_receiver, path, scenario_command, settings};
+use super::arguments::{ScenarioCommand, flag, is_set, of_receiver, path, settings};
 use super::terminal::attend;
 use crate::error::{Result, require};
 use crate::experiment::loopback;
-use crate::scenario::Purpose;
-use clap::{ArgMatches, Command};
+use crate::scenario::Command;
+use crate::scenario::channel::CHANNEL;
+use crate::scenario::front_end::DAC;
+use crate::scenario::precoder::PRECODER;
+use crate::scenario::receiver::SNR;
+use crate::scenario::run::SYMBOLS;
+use crate::scenario::waveform::{ANTENNAS, FFT, MODULATION, USERS};
+use clap::ArgMatches;
 
-pub fn command() -> Command {
+pub fn command() -> clap::Command {
     let own = of_receiver().into_iter().chain([flag("paced", "Run at --rate, not as fast as possible")]);
-    scenario_command("loopback", "Run the pipeline into a simulated channel and receiver", own)
+    let command = ScenarioCommand {
+        name: "loopback",
+        about: "Run the pipeline into a simulated channel and receiver",
+        forms: &[Command::Loopback { paced: false }],
+        main_options: &[&ANTENNAS, &USERS, &FFT, &MODULATION, &PRECODER, &DAC, &CHANNEL, &SNR, &SYMBOLS],
+    };
+    command.with_flags(own)
 }
 
 pub fn run(matches: &ArgMatches) -> Result<()> {
-    let settings = settings(matches, Purpose::Loopback { paced: is_set(matches, "paced") })?;
+    let settings = settings(matches, Command::Loopback { paced: is_set(matches, "paced") })?;
     require!(
         settings.frame.is_some() || path(matches, "save-channel").is_none(),
         "--save-channel saves a sounded channel; add --frames"

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod devices;
+mod help;
 mod live;
 mod loopback;
 mod merge;
@@ -42,6 +43,11 @@ pub fn run_program() -> ExitCode {
 }
 
 fn parse_and_run() -> Result<()> {
+    let mut commands = SUBCOMMANDS.map(|(command, _)| command());
+    let names = commands.each_ref().map(|command| command.get_name().to_owned());
+    if std::env::args_os().any(|argument| argument == "-h") {
+        commands = commands.map(help::shortened);
+    }
     let program = Command::new("signbeam")
         .version(env!("CARGO_PKG_VERSION"))
         .about(env!("CARGO_PKG_DESCRIPTION"))
@@ -49,7 +55,7 @@ fn parse_and_run() -> Result<()> {
         .subcommand_required(true)
         .arg_required_else_help(true)
         .args_override_self(true)
-        .subcommands(SUBCOMMANDS.map(|(command, _)| command()));
+        .subcommands(commands);
     let matches = match program.try_get_matches() {
         Ok(matches) => matches,
         Err(error) if matches!(error.kind(), ErrorKind::DisplayHelp | ErrorKind::DisplayVersion) => {
@@ -60,9 +66,12 @@ fn parse_and_run() -> Result<()> {
         }
         Err(error) => return Err(Error::Input(one_sentence(&error))),
     };
-    let chosen =
-        SUBCOMMANDS.iter().find_map(|(command, run)| Some((run, matches.subcommand_matches(command().get_name())?)));
-    chosen.map_or(Ok(()), |(run, matches)| run(matches))
+    for (name, (_, run)) in names.iter().zip(SUBCOMMANDS) {
+        if let Some(matches) = matches.subcommand_matches(name) {
+            return run(matches);
+        }
+    }
+    Ok(())
 }
 
 /// The parser's message without its usage lines.

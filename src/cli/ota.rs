@@ -1,25 +1,31 @@
 //! `signbeam ota`
 
-use super::arguments::{file, of_receiver, scenario_command, settings};
+use super::arguments::{ScenarioCommand, file, of_receiver, settings};
 use crate::error::Result;
-use crate::scenario::Purpose;
-use clap::{Arg, ArgMatches, Command};
+use crate::scenario::Command;
+use crate::scenario::precoder::PRECODER;
+use crate::scenario::radio::{DEVICE, FREQUENCY, GAIN, PROFILE, RX_DEVICE};
+use crate::scenario::run::DURATION;
+use crate::scenario::waveform::{ANTENNAS, USERS};
+use clap::{Arg, ArgMatches};
 
 pub fn record() -> Arg {
-    file("record", "NAME", "Also write what the radio receives as a SigMF recording").alias("output")
+    file("record", "NAME", "Also record what is received, as SigMF").alias("output")
 }
 
-pub fn command() -> Command {
-    scenario_command(
-        "ota",
-        "Sound, precode, transmit, receive and decode through radios",
-        of_receiver().into_iter().chain([record()]),
-    )
+pub fn command() -> clap::Command {
+    let command = ScenarioCommand {
+        name: "ota",
+        about: "Sound, precode, transmit, receive and decode through radios",
+        forms: &[Command::Ota],
+        main_options: &[&PROFILE, &DEVICE, &RX_DEVICE, &FREQUENCY, &GAIN, &ANTENNAS, &USERS, &PRECODER, &DURATION],
+    };
+    command.with_flags(of_receiver().into_iter().chain([record()]))
 }
 
 #[cfg(feature = "soapy")]
 pub fn run(matches: &ArgMatches) -> Result<()> {
-    let settings = settings(matches, Purpose::Ota)?;
+    let settings = settings(matches, Command::Ota)?;
     super::terminal::attend(matches, |monitor| {
         crate::experiment::ota::run(settings, super::arguments::path(matches, "record"), monitor)
     })
@@ -27,5 +33,5 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
 
 #[cfg(not(feature = "soapy"))]
 pub fn run(matches: &ArgMatches) -> Result<()> {
-    settings(matches, Purpose::Ota).and(Err(crate::experiment::without_soapy()))
+    settings(matches, Command::Ota).and(Err(crate::experiment::without_soapy()))
 }

@@ -1,28 +1,40 @@
 //! `signbeam precode`
 
-use super::arguments::{file, layers, path, resolve, scenario_command};
+use super::arguments::{ScenarioCommand, file, layers, path, resolve};
 use super::terminal::attend;
 use crate::error::{Result, bad_input, require};
 use crate::experiment::precode;
+use crate::io::options::{Definition, Setting};
 use crate::io::output::OutputFile;
 use crate::io::{array, npy};
-use crate::scenario::Purpose;
-use clap::{Arg, ArgMatches, Command};
+use crate::scenario::Command;
+use crate::scenario::channel::CHANNEL;
+use crate::scenario::front_end::DAC;
+use crate::scenario::precoder::PRECODER;
+use crate::scenario::receiver::SNR;
+use crate::scenario::waveform::{ANTENNAS, FFT, MODULATION, SUBCARRIERS, USERS};
+use clap::{Arg, ArgMatches};
 use num_complex::Complex32;
 use std::io::BufWriter;
 
-pub fn command() -> Command {
+pub fn command() -> clap::Command {
     let own = [
-        file("input", "FILE", "Symbols in a .npy, .npz or .mat file, with axes symbol, subcarrier, user")
+        file("input", "FILE", "Symbols, with axes symbol, subcarrier, user. The file is .npy, .npz or .mat")
             .required(true),
         Arg::new("input-variable")
             .long("input-variable")
             .value_name("NAME")
-            .help("The array to read from a .npz or .mat file"),
-        file("output", "FILE.npy", "The waveform: complex64 with axes symbol, antenna, sample (prefix first)")
+            .help("The array to read from a .npz or .mat"),
+        file("output", "FILE.npy", "The waveform: symbol, antenna, sample. It is complex64, with the prefix first")
             .required(true),
     ];
-    scenario_command("precode", "Turn your own symbols into a waveform, through the same stages", own)
+    let command = ScenarioCommand {
+        name: "precode",
+        about: "Turn your own symbols into a waveform, through the same stages",
+        forms: &[Command::Precode],
+        main_options: &[&ANTENNAS, &FFT, &MODULATION, &PRECODER, &DAC, &CHANNEL, &SNR],
+    };
+    command.with_flags(own)
 }
 
 pub fn run(matches: &ArgMatches) -> Result<()> {
@@ -37,14 +49,15 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
         array::read(input, matches.get_one::<String>("input-variable").map(String::as_str), "--input-variable")?;
     let mut layers = layers(matches)?;
     // The symbols' sizes are the defaults, as a channel file's are.
-    for (key, size) in
-        precode::sizes_in(&array).into_iter().flat_map(|sizes| ["subcarriers", "users"].into_iter().zip(sizes))
-    {
-        if layers.get(key).is_none() {
-            layers.set_from(key, size, &format!("the {key} of {}", input.display()));
+    if let Some([subcarriers, users]) = precode::sizes_in(&array) {
+        for (option, size) in [(&SUBCARRIERS, subcarriers), (&USERS, users)] {
+            if layers.get(option).is_none() {
+                let origin = format!("the {} of {}", option.key(), input.display());
+                layers.put(option, Setting { origin, ..Setting::of_flag(option.key(), &size.to_string()) });
+            }
         }
     }
-    let settings = resolve(&layers, Purpose::Precode)?;
+    let settings = resolve(&layers, Command::Precode)?;
     let symbols = precode::symbols_in(&array, &input.display().to_string(), &settings)?;
     drop(array);
     let shape =

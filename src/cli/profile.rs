@@ -1,24 +1,34 @@
 //! `signbeam profile`
 
-use super::arguments::{file, flag, is_set, path, report, scenario_command, settings};
+use super::arguments::{ScenarioCommand, file, flag, is_set, path, report, settings};
 use super::terminal::attend;
 use crate::error::Result;
 use crate::experiment::profile;
 use crate::io::output::OutputFile;
-use crate::scenario::Purpose;
-use clap::{ArgMatches, Command};
+use crate::scenario::Command;
+use crate::scenario::cores::CORES;
+use crate::scenario::precoder::PRECODER;
+use crate::scenario::run::{COHERENCE, DURATION};
+use crate::scenario::waveform::{ANTENNAS, FFT, MODULATION, RATE, USERS};
+use clap::ArgMatches;
 
-pub fn command() -> Command {
+pub fn command() -> clap::Command {
     let own = [
         flag("free-run", "Run as fast as possible, not at --rate"),
-        file("hdr-log", "FILE", "Write the histograms as an HdrHistogram interval log"),
+        file("hdr-log", "FILE", "Write the histograms to a file. It is an HdrHistogram interval log"),
         report(),
     ];
-    scenario_command("profile", "Time the pipeline, stage by stage, into a sink that drops its samples", own)
+    let command = ScenarioCommand {
+        name: "profile",
+        about: "Time the pipeline, stage by stage, and drop its samples",
+        forms: &[Command::Profile { paced: true }],
+        main_options: &[&ANTENNAS, &USERS, &FFT, &RATE, &MODULATION, &PRECODER, &COHERENCE, &DURATION, &CORES],
+    };
+    command.with_flags(own)
 }
 
 pub fn run(matches: &ArgMatches) -> Result<()> {
-    let settings = settings(matches, Purpose::Profile { paced: !is_set(matches, "free-run") })?;
+    let settings = settings(matches, Command::Profile { paced: !is_set(matches, "free-run") })?;
     let log_file = path(matches, "hdr-log").map(OutputFile::create).transpose()?;
     attend(matches, |monitor| {
         let (mut report, log) = profile::run(settings, monitor)?;

@@ -1,26 +1,34 @@
 //! `signbeam rx`
 
-use super::arguments::{file, layers_over, of_receiver, path, resolve, scenario_command, settings};
+use super::arguments::{ScenarioCommand, file, layers_over, of_receiver, path, resolve, settings};
 use super::terminal::attend;
 use crate::error::{Result, require};
 use crate::experiment::receive;
 use crate::io::sigmf::Recording;
-use crate::scenario::{Purpose, Settings};
-use clap::{ArgMatches, Command};
+use crate::scenario::radio::{DEVICE, FREQUENCY, PROFILE, RX_GAIN};
+use crate::scenario::run::DURATION;
+use crate::scenario::waveform::{RATE, USERS};
+use crate::scenario::{Command, Layers, Origin, Settings};
+use clap::ArgMatches;
 
-pub fn command() -> Command {
-    let input = file("input", "NAME", "Decode a SigMF recording, with the scenario that it holds")
-        .conflicts_with_all(["record", "device", "rx-device"]);
-    scenario_command(
-        "rx",
-        "Decode frames from a radio or a SigMF recording",
-        [input, super::ota::record()].into_iter().chain(of_receiver()),
-    )
+pub fn command() -> clap::Command {
+    let input = file("input", "NAME", "Decode a SigMF recording. It brings its scenario").conflicts_with_all([
+        "record",
+        "device",
+        "rx-device",
+    ]);
+    let command = ScenarioCommand {
+        name: "rx",
+        about: "Decode frames from a radio or a SigMF recording",
+        forms: &[Command::Rx(Origin::Radio), Command::Rx(Origin::Antennas)],
+        main_options: &[&PROFILE, &DEVICE, &FREQUENCY, &RX_GAIN, &USERS, &RATE, &DURATION],
+    };
+    command.with_flags([input, super::ota::record()].into_iter().chain(of_receiver()))
 }
 
 pub fn run(matches: &ArgMatches) -> Result<()> {
     let Some(name) = path(matches, "input") else {
-        let settings = settings(matches, Purpose::Rx)?;
+        let settings = settings(matches, Command::Rx(Origin::Radio))?;
         require!(
             settings.radio.device.is_some() || settings.radio.rx_device.is_some(),
             "rx needs a source; give --input NAME, or --device and --freq"
@@ -28,7 +36,9 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
         return from_radio(matches, settings);
     };
     let recording = Recording::open(name)?;
-    let settings = resolve(&layers_over(receive::recorded_scenario(&recording)?, matches)?, Purpose::Rx)?;
+    let origin = if recording.description.holds_antennas { Origin::Antennas } else { Origin::Users };
+    let layers = layers_over(Layers::of_recording(&recording.description)?, matches)?;
+    let settings = resolve(&layers, Command::Rx(origin))?;
     attend(matches, |monitor| receive::from_recording(settings, recording, monitor))
 }
 

@@ -1,25 +1,35 @@
 //! `signbeam sweep`
 
-use super::arguments::{file, layers, path, scenario_command};
+use super::arguments::{ScenarioCommand, file, layers, path};
 use super::terminal::attend;
 use crate::error::Result;
 use crate::experiment::sweep::{self, Shard};
-use clap::{Arg, ArgMatches, Command};
+use crate::scenario::Command;
+use crate::scenario::channel::CHANNEL;
+use crate::scenario::front_end::DAC;
+use crate::scenario::precoder::PRECODER;
+use crate::scenario::receiver::SNR;
+use crate::scenario::run::SYMBOLS;
+use crate::scenario::sweep::VARY;
+use crate::scenario::waveform::{ANTENNAS, FFT, MODULATION, USERS};
+use clap::{Arg, ArgMatches};
 
-pub fn command() -> Command {
+pub fn command() -> clap::Command {
     let own = [
-        file(
-            "output",
-            "DIR",
-            "Write results.csv, results.json, plots and report.html here; an interrupted sweep resumes from it",
-        ),
+        file("output", "DIR", "Write the results and plots here. An interrupted sweep resumes from it"),
         Arg::new("shard")
             .long("shard")
             .value_name("I/N")
             .requires("output")
-            .help("Run part I of N, counted from 0, for 'signbeam merge'"),
+            .help("Run part I of N, counted from 0. 'signbeam merge' joins them"),
     ];
-    scenario_command("sweep", "Measure curves over the SNR or another option, for several precoders", own)
+    let command = ScenarioCommand {
+        name: "sweep",
+        about: "Measure curves over the SNR or another option",
+        forms: &[Command::Sweep],
+        main_options: &[&ANTENNAS, &USERS, &FFT, &MODULATION, &PRECODER, &DAC, &CHANNEL, &SNR, &SYMBOLS, &VARY],
+    };
+    command.with_flags(own)
 }
 
 pub fn run(matches: &ArgMatches) -> Result<()> {

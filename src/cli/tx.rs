@@ -1,19 +1,49 @@
 //! `signbeam tx`
 
-use super::arguments::{file, path, report, scenario_command, settings};
+use super::arguments::{ScenarioCommand, file, path, report, settings};
 use super::terminal::attend;
 use crate::error::{Result, require};
 use crate::experiment::transmit;
-use crate::scenario::Purpose;
-use clap::{ArgMatches, Command};
+use crate::scenario::precoder::PRECODER;
+use crate::scenario::radio::{DEVICE, FREQUENCY, GAIN, PROFILE};
+use crate::scenario::run::DURATION;
+use crate::scenario::waveform::{ANTENNAS, MODULATION, RATE, USERS};
+use crate::scenario::{Command, Destination};
+use clap::ArgMatches;
 
-pub fn command() -> Command {
-    let own = [file("output", "NAME", "Write NAME.sigmf-meta and NAME.sigmf-data in place of using a radio"), report()];
-    scenario_command("tx", "Run the pipeline into a radio or a SigMF recording", own)
+pub fn command() -> clap::Command {
+    let own = [
+        file(
+            "output",
+            "NAME",
+            "Write a recording, and use no radio. Its files are NAME.sigmf-meta and NAME.sigmf-data",
+        ),
+        report(),
+    ];
+    let command = ScenarioCommand {
+        name: "tx",
+        about: "Run the pipeline into a radio or a SigMF recording",
+        forms: &[Command::Tx(Destination::Radio), Command::Tx(Destination::Recording)],
+        main_options: &[
+            &PROFILE,
+            &DEVICE,
+            &FREQUENCY,
+            &GAIN,
+            &ANTENNAS,
+            &USERS,
+            &RATE,
+            &MODULATION,
+            &PRECODER,
+            &DURATION,
+        ],
+    };
+    command.with_flags(own)
 }
 
 pub fn run(matches: &ArgMatches) -> Result<()> {
-    let (settings, output) = (settings(matches, Purpose::Tx)?, path(matches, "output"));
+    let output = path(matches, "output");
+    let destination = if output.is_some() { Destination::Recording } else { Destination::Radio };
+    let settings = settings(matches, Command::Tx(destination))?;
     require!(
         output.is_some() || settings.radio.device.is_some(),
         "tx needs somewhere to send; give --device and --freq, or --output NAME"

@@ -68,7 +68,7 @@ impl<'a> NoisyAir<'a> {
     ) {
         let (settings, length) = (&self.chain.settings, self.chain.setup().grid.symbol_samples());
         let (mut noise, deviation) =
-            (random::stream(settings.run.seed, Purpose::Noise, index), settings.noise_power.sqrt() as f32);
+            (random::stream(settings.run.seed, Purpose::Noise, index), settings.simulation.noise_power().sqrt() as f32);
         let clean = self.air.samples(channel, waveform);
         for user in 0..channel.users() {
             let (clean, noisy) = (clean.row(user), self.noisy.row_mut(user));

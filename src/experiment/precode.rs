@@ -91,7 +91,7 @@ pub fn run<'a>(
     let count = symbol_count(&settings, symbols)?;
     (settings.run.symbols, settings.run.wall_limit) = (Some(count as u64), None);
     settings.config.insert("symbols".to_owned(), count.into());
-    if ["msm", "slp"].contains(&settings.precoder.name.as_str()) {
+    if !settings.precoder.traits.serves.any_symbols {
         let constellation = &settings.setup.constellation;
         let stray = symbols.iter().find(|&&symbol| {
             (symbol - constellation.points[usize::from(constellation.decide(symbol))]).norm()

@@ -37,7 +37,7 @@ pub fn run(settings: Settings, monitor: &Monitor) -> Result<(Report, Vec<u8>)> {
     let spare = run.spare_cores.get(usize::from(run.coherence > 0)).copied();
     let (finished, started) = (AtomicBool::new(false), Instant::now());
     let (jitter, (mut report, outcome)) = std::thread::scope(|scope| {
-        let idler = chain.settings.purpose.is_paced().then(|| {
+        let idler = chain.settings.command.is_paced().then(|| {
             scope.spawn(|| {
                 system::pin_to(spare.unwrap_or(run.cores[0]));
                 // A refusal is reported by the stages' threads.

@@ -2,7 +2,7 @@
 
 use crate::ofdm::{Grid, Transform};
 use crate::pipeline::{Chain, Epoch, GivenSymbols, Inline};
-use crate::precode::Precoder;
+use crate::precode::Precoding;
 use crate::receive::decibels;
 use crate::simd::{Cv, LANES, Lanes, Planes, Row, dispatch};
 use num_complex::{Complex32, Complex64};
@@ -39,7 +39,7 @@ impl<'a> Probe<'a> {
     pub fn new(chain: &'a Chain, epoch: &Arc<Epoch>, given: Option<GivenSymbols>, available: u64) -> Probe<'a> {
         let (setup, batch) = (chain.setup(), chain.settings.run.batch);
         let samples = PROBED_SAMPLES.min(MOST_SAMPLES / setup.antennas)
-            / if matches!(chain.precoder, Precoder::Linear(_)) { 1 } else { 8 };
+            / if matches!(chain.precoder, Precoding::Linear(_)) { 1 } else { 8 };
         let symbols = (samples / setup.grid.fft.max(LANES)).min(available as usize).max(1);
         let (mut inline, mut probe) =
             (Inline::new(chain, given), Probe { chain, symbols, wanted: Vec::new(), sent: Vec::new() });
@@ -106,7 +106,7 @@ impl<'a> Probe<'a> {
     /// Each antenna's linear gain. A loop passes the wanted signal unchanged and shapes the rest.
     fn linear_gains(&self) -> Vec<Complex32> {
         let (antennas, width) = (self.chain.setup().antennas, self.grid().time_blocks() * LANES);
-        if self.chain.settings.front_end.loop_order > 0 {
+        if self.chain.settings.setup.front_end.loop_order > 0 {
             return vec![Complex32::ONE; antennas];
         }
         let mut sums = vec![(Complex64::ZERO, 1e-300); antennas];

@@ -67,7 +67,7 @@ impl Radios {
                 Direction::Rx,
                 1,
                 settings.rate,
-                &crate::scenario::RadioSettings { rx_gain: None, rx_port: None, ..options.clone() },
+                &crate::radio::RadioSettings { rx_gain: None, rx_port: None, ..options.clone() },
             )?;
         }
         if receiving > 0 {

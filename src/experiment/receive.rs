@@ -7,9 +7,8 @@ use crate::error::{Result, bad_input, failure, require};
 use crate::frontend::cs16::FULL_SCALE;
 use crate::io::sigmf::Recording;
 use crate::pipeline::Chain;
-use crate::receive::{ErrorMeter, FrameReceiver, Levelling, Remaining};
+use crate::receive::{ErrorMeter, FrameReceiver, Remaining};
 use crate::scenario::Settings;
-use crate::scenario::layers::Layers;
 use crate::simd::{Planes, Row};
 use num_complex::Complex32;
 use std::sync::Arc;
@@ -18,32 +17,17 @@ use std::sync::atomic::{AtomicU64, Ordering};
 /// A 12-bit converter's largest value is a little under full scale.
 const CLIPPING_LEVEL: f32 = 0.998;
 
-/// Options that belong to the machine or the radio that made a recording, not to its signal.
-const NOT_OF_THE_SIGNAL: [&str; 17] = [
-    "symbols",
-    "duration",
-    "cores",
-    "placement",
-    "batch",
-    "deadline",
-    "priority",
-    "lock-memory",
-    "simd",
-    "radio",
-    "device",
-    "rx-device",
-    "stream-args",
-    "targets",
-    "dummy-users",
-    "dither",
-    "max-cfo",
-];
-
 pub(super) fn frame_receiver(chain: &Chain) -> Result<FrameReceiver> {
     let sequences = chain.frames.as_ref().ok_or_else(|| bad_input!("the receiver needs frames; leave --frames on"))?;
-    let levelling = Levelling { by_power: chain.gain_varies_by_symbol(), by_inner_level: chain.overshoots() };
     let meter = ErrorMeter::new(chain.setup().isa, &chain.mapper.layout, chain.source.clone());
-    Ok(FrameReceiver::new(chain.setup(), &chain.mapper, sequences, levelling, chain.settings.largest_offset, meter))
+    Ok(FrameReceiver::new(
+        chain.setup(),
+        &chain.mapper,
+        sequences,
+        chain.gain_law(),
+        chain.settings.largest_offset,
+        meter,
+    ))
 }
 
 /// The frame receiver behind a converter: it also counts clipped samples.
@@ -95,25 +79,6 @@ impl Listener {
             report.fail(failure!("no frame with data was decoded; check the signal's level and length, and that the scenario matches the transmitter's"));
         }
     }
-}
-
-/// The scenario that a recording was made with, as the layer under the user's own options.
-pub fn recorded_scenario(recording: &Recording) -> Result<Layers> {
-    let description = &recording.description;
-    let mut layers = Layers::from_config(&description.scenario, "the recording")?;
-    NOT_OF_THE_SIGNAL.iter().for_each(|key| drop(layers.remove(key)));
-    if !description.holds_antennas {
-        ["channel", "channel-axes", "channel-variable"].iter().for_each(|key| drop(layers.remove(key)));
-    }
-    // A receiver only needs to know that there was an amplifier, and its table may be on another machine.
-    if layers.get("pa").is_some_and(|amplifier| !["none", "clip", "rapp", "twta"].contains(&amplifier.text.as_str())) {
-        layers.set("pa", "clip")?;
-    }
-    if description.scenario.is_empty() {
-        layers.set("users", &description.channels.to_string())?;
-        description.rate.iter().try_for_each(|rate| layers.set("rate", &rate.to_string()))?;
-    }
-    Ok(layers)
 }
 
 /// A recording of the antennas passes through the scenario's channel and noise first.

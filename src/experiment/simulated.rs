@@ -1,8 +1,8 @@
 //! A simulated channel and receiver behind the chain, as `loopback` and `sweep` both use it.
 
 use crate::channel::Air;
+use crate::modem::KnownGain;
 use crate::pipeline::{Block, Chain};
-use crate::precode::KnownGain;
 use crate::receive::{BlindWindow, ErrorMeter, LinkReceiver, SentSymbol};
 
 pub fn air_for(chain: &Chain) -> Air {
@@ -21,14 +21,12 @@ pub struct SimulatedLink<'a> {
 impl<'a> SimulatedLink<'a> {
     pub fn new(chain: &'a Chain) -> SimulatedLink<'a> {
         let (settings, setup) = (&chain.settings, chain.setup());
-        let window = settings.blind.map(|law| {
-            BlindWindow::new(law, &setup.grid, chain.gain_varies_by_subcarrier(), chain.gain_varies_by_symbol())
-        });
+        let window = settings.simulation.blind.map(|law| BlindWindow::new(law, &setup.grid, &chain.gain_law()));
         let meter = ErrorMeter::new(setup.isa, &chain.mapper.layout, chain.source.clone());
         SimulatedLink {
             chain,
             air: air_for(chain),
-            receiver: LinkReceiver::new(setup, settings.run.seed, settings.noise_power, window, meter),
+            receiver: LinkReceiver::new(setup, settings.run.seed, settings.simulation.noise_power(), window, meter),
             epoch: None,
         }
     }
@@ -48,7 +46,7 @@ impl<'a> SimulatedLink<'a> {
             let sent = SentSymbol {
                 index: ticket.first + symbol as u64,
                 symbols: block.symbols.row(symbol),
-                gains: (self.chain.known_gain() == KnownGain::Declared)
+                gains: (self.chain.gain_law().known == KnownGain::Declared)
                     .then(|| &block.gains[symbol * setup.users..][..setup.users]),
                 slot_gains: design.slot_gains.as_deref(),
             };

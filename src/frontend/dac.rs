@@ -18,6 +18,16 @@ impl Dac {
     pub const ONE_BIT: Dac = Dac::Phase(2);
     pub const MOST_BITS: u32 = 12;
 
+    /// As `--dac` names it.
+    pub fn name(self) -> String {
+        match self {
+            Dac::ONE_BIT => "one-bit".to_owned(),
+            Dac::Phase(bits) => format!("phase:{bits}"),
+            Dac::Continuous => "phase:inf".to_owned(),
+            Dac::Ideal => "ideal".to_owned(),
+        }
+    }
+
     /// The Bussgang gain ζ: the part of a unit output that follows a Gaussian input of unit power.
     pub fn bussgang_gain(self) -> f64 {
         match self {

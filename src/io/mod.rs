@@ -1,10 +1,11 @@
-//! File formats. Readers turn every fault of a file into one sentence that names it.
+//! File formats and options. Readers turn every fault of a file into one sentence that names it.
 
 pub mod amplifier_table;
 pub mod array;
 pub mod channel_file;
 mod mat;
 pub mod npy;
+pub mod options;
 pub mod output;
 pub mod sigmf;
 #[cfg(test)]

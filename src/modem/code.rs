@@ -8,11 +8,16 @@ use std::sync::Arc;
 /// Makes the code whose codewords have this many bits on the air.
 pub type CodeFactory = fn(usize) -> Arc<dyn Code>;
 
-pub const CODES: &[(&str, Option<CodeFactory>)] = &[
-    ("none", None),
-    ("1/2", Some(|bits| convolutional::filling(HALF, bits))),
-    ("3/4", Some(|bits| convolutional::filling(THREE_QUARTERS, bits))),
-    ("5/6", Some(|bits| convolutional::filling(FIVE_SIXTHS, bits))),
+pub struct CodeEntry {
+    pub name: &'static str,
+    pub factory: Option<CodeFactory>,
+}
+
+pub const CODES: &[CodeEntry] = &[
+    CodeEntry { name: "none", factory: None },
+    CodeEntry { name: "1/2", factory: Some(|bits| convolutional::filling(HALF, bits)) },
+    CodeEntry { name: "3/4", factory: Some(|bits| convolutional::filling(THREE_QUARTERS, bits)) },
+    CodeEntry { name: "5/6", factory: Some(|bits| convolutional::filling(FIVE_SIXTHS, bits)) },
 ];
 
 /// A code of one length.

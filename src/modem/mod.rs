@@ -4,12 +4,14 @@ mod code;
 mod constellation;
 mod convolutional;
 mod encoder;
+mod gain;
 mod mapper;
 mod source;
 mod viterbi;
 
-pub use code::{CODES, Code, CodeFactory, Decoder};
+pub use code::{CODES, Code, CodeEntry, CodeFactory, Decoder};
 pub use constellation::{Constellation, Labels, Modulation};
 pub use encoder::{BitLayout, Coding, Encoder, SentBits};
+pub use gain::{BlindLaw, GainLaw, KnownGain};
 pub use mapper::Mapper;
 pub use source::{Seeded, Sliced, Source};

@@ -2,6 +2,8 @@
 
 use crate::simd::{LANES, Reals};
 
+pub const LARGEST_FFT: usize = 16384;
+
 /// Subcarriers are stored in *slots*: in order of frequency, sixteen to a block, with DC at the start of a block.
 /// Blocks then line up with the FFT's. The DC slot and the ends of the outer blocks are empty.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,5 +4,5 @@ pub mod frame;
 mod grid;
 mod transform;
 
-pub use grid::Grid;
+pub use grid::{Grid, LARGEST_FFT};
 pub use transform::{ShortTransform, Transform, TransformScratch};

@@ -4,7 +4,7 @@ use super::placement::STAGES;
 use super::{Chain, Epoch, Stage};
 use crate::frontend::cs16::Cs16Streams;
 use crate::ofdm::frame::Header;
-use crate::precode::Precoder;
+use crate::precode::Precoding;
 use crate::simd::Planes;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -117,7 +117,7 @@ impl Block {
             ticket: Ticket { sequence: 0, first: 0, count: 0, content: Content::Data { address: 0 }, epoch },
             symbols: Planes::zeroed(batch, setup.grid.blocks() * chain.streams()),
             peaks: vec![chain.symbol_peak(); batch],
-            spectra: Planes::zeroed(rows(split && matches!(chain.precoder, Precoder::Linear(_))), setup.grid.blocks()),
+            spectra: Planes::zeroed(rows(split && matches!(chain.precoder, Precoding::Linear(_))), setup.grid.blocks()),
             samples: Planes::zeroed(rows(split || output == Output::Float), setup.grid.time_blocks()),
             cs16: Cs16Streams::new(setup.grid, if output == Output::Cs16 { setup.antennas } else { 0 }, batch),
             gains: vec![1.0; batch * setup.users],

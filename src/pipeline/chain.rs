@@ -1,14 +1,14 @@
 //! The stages' shared, immutable parts, planned once from the settings.
 
-use super::Stage;
+use super::{Stage, TransformRule};
 use crate::error::Result;
 use crate::frontend::cs16::ENVELOPE;
 use crate::frontend::{Dac, FrontEnd};
-use crate::modem::{BitLayout, Mapper, Seeded, Source};
+use crate::modem::{BitLayout, GainLaw, Mapper, Seeded, Source};
 use crate::ofdm::frame::FrameSequences;
 use crate::ofdm::{ShortTransform, Transform};
-use crate::precode::{KnownGain, Precoder, Setup};
-use crate::scenario::{Purpose, Settings, TransformRule};
+use crate::precode::{Precoding, Setup};
+use crate::scenario::{Command, Settings};
 use crate::simd::fixed::Product;
 use num_complex::Complex32;
 use std::sync::Arc;
@@ -20,7 +20,7 @@ pub struct Chain {
     pub settings: Settings,
     pub source: Arc<dyn Source>,
     pub mapper: Arc<Mapper>,
-    pub precoder: Precoder,
+    pub precoder: Precoding,
     pub transform: Transform,
     /// Takes the place of the transform where only the phase of each sample counts, and that coarsely.
     pub short_transform: Option<ShortTransform>,
@@ -34,11 +34,11 @@ pub struct Chain {
 
 impl Chain {
     pub fn new(settings: Settings) -> Result<Chain> {
-        let (setup, front_end) = (&settings.setup, &settings.front_end);
+        let (setup, front_end) = (&settings.setup, &settings.setup.front_end);
         let (grid, modulation) = (setup.grid, setup.constellation.modulation);
         let layout = Arc::new(BitLayout::new(grid, setup.users, modulation, settings.code));
-        let precoder = (settings.precoder.build)(setup.clone())?;
-        let unequal = setup.linear.optimal_antenna_power && matches!(precoder, Precoder::Linear(_));
+        let precoder = settings.precoder.build(setup)?;
+        let unequal = settings.precoder.traits.unequal_antennas;
         let bounded = match &front_end.amplifier {
             Some(_) => front_end.linear_tail == 0 || setup.peak_limit.is_some(),
             None => front_end.dac != Dac::Ideal && front_end.linear_tail == 0 && !unequal,
@@ -46,12 +46,12 @@ impl Chain {
         let point = front_end.dac.alphabet().first().copied().unwrap_or(Complex32::cis(std::f32::consts::FRAC_PI_4));
         let converter = FrontEnd::new(setup.isa, &grid, setup.antennas, front_end)?;
         // A user's own symbols could add up to a peak that random data never reaches.
-        let is_random = settings.purpose != Purpose::Precode;
+        let is_random = settings.command != Command::Precode;
         let is_coarse = matches!(front_end.dac, Dac::Phase(..=3)) && !front_end.is_driven() && setup.short_weights;
         let is_short = is_random
             && is_coarse
             && settings.run.transform == TransformRule::Auto
-            && matches!(precoder, Precoder::Linear(_));
+            && matches!(precoder, Precoding::Linear(_));
         Ok(Chain {
             short_transform: ShortTransform::new(setup.isa, &grid).filter(|_| is_short),
             source: Arc::new(Seeded { isa: setup.isa, seed: settings.run.seed, purpose: crate::random::Purpose::Data }),
@@ -86,34 +86,19 @@ impl Chain {
 
     /// The users, then any dither.
     pub fn streams(&self) -> usize {
-        self.setup().users + self.setup().linear.dummy_users
+        self.setup().users + self.settings.precoder.traits.dither_streams
     }
 
     /// The stages before the sink. A symbol-level precoder does its own transforms.
     pub fn stages(&self) -> &'static [Stage] {
         match self.precoder {
-            Precoder::Linear(_) => &[Stage::Map, Stage::Precode, Stage::Ifft, Stage::Dac],
-            Precoder::SymbolLevel(_) => &[Stage::Map, Stage::Precode, Stage::Dac],
+            Precoding::Linear(_) => &[Stage::Map, Stage::Precode, Stage::Ifft, Stage::Dac],
+            Precoding::SymbolLevel(_) => &[Stage::Map, Stage::Precode, Stage::Dac],
         }
     }
 
-    pub fn known_gain(&self) -> KnownGain {
-        match &self.precoder {
-            Precoder::Linear(_) => KnownGain::Declared,
-            Precoder::SymbolLevel(precoder) => precoder.gain_source(),
-        }
-    }
-
-    pub fn gain_varies_by_subcarrier(&self) -> bool {
-        matches!(&self.precoder, Precoder::Linear(linear) if linear.gain_varies_by_subcarrier())
-    }
-
-    /// Whether the outermost QAM points may land anywhere beyond their thresholds.
-    pub fn overshoots(&self) -> bool {
-        ["slp", "msm"].contains(&self.settings.precoder.name.as_str())
-    }
-
-    pub fn gain_varies_by_symbol(&self) -> bool {
-        self.setup().peak_limit.is_some() || self.settings.precoder.name == "slp"
+    pub fn gain_law(&self) -> GainLaw {
+        let law = self.settings.precoder.traits.gain;
+        GainLaw { varies_by_symbol: law.varies_by_symbol || self.setup().peak_limit.is_some(), ..law }
     }
 }

@@ -5,7 +5,7 @@ use super::feed::Feed;
 use super::{Chain, Control, Latencies, Sink, Stage};
 use crate::error::{Result, failure};
 use crate::ofdm::frame::{Header, SymbolKind};
-use crate::scenario::Purpose;
+use crate::scenario::Command;
 use crossbeam_channel::{Receiver, Sender};
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -82,7 +82,7 @@ impl Dispatcher<'_> {
 
     /// A frame that a receiver waits for is sent to its end, or it would count as lost.
     fn ends_whole_frames(&self) -> bool {
-        self.chain.frames.is_some() && matches!(self.chain.settings.purpose, Purpose::Ota | Purpose::Loopback { .. })
+        self.chain.frames.is_some() && matches!(self.chain.settings.command, Command::Ota | Command::Loopback { .. })
     }
 
     fn has_ended(&self, end: u64, winding_down: bool) -> bool {
@@ -95,7 +95,7 @@ impl Dispatcher<'_> {
         block.timing.waited(Stage::Sink);
         self.sink.consume(&block)?;
         block.timing.worked(Stage::Sink);
-        let period = if settings.purpose.is_paced() {
+        let period = if settings.command.is_paced() {
             Duration::from_secs_f64(settings.symbol_seconds())
         } else {
             Duration::ZERO
@@ -129,7 +129,7 @@ impl Dispatcher<'_> {
                 SymbolKind::Pilot(_) if header.carries_data => Content::Pilots { address },
                 _ => Content::Fixed { header, position },
             };
-            if !header.carries_data && self.chain.settings.purpose == Purpose::Ota {
+            if !header.carries_data && self.chain.settings.command == Command::Ota {
                 self.progress.uncounted += count as u64;
             }
         }

@@ -4,7 +4,7 @@ use super::Chain;
 use crate::channel::Channel;
 use crate::error::{Result, require};
 use crate::precode::linear::{Weights, predict, singular_slot};
-use crate::precode::{AnyPlan, DesignNotes, Precoder};
+use crate::precode::{DesignNotes, Designed, Precoding};
 use crate::random::{self, Purpose};
 use crate::receive::Sounding;
 use crate::simd::Reals;
@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 
 pub enum Plan {
     Linear(Weights),
-    SymbolLevel(AnyPlan),
+    SymbolLevel(Box<dyn Designed>),
 }
 
 pub struct Design {
@@ -26,7 +26,6 @@ pub struct Design {
     /// For a simulated receiver of a linear precoder: each user's gain (axes: user, block), and its predicted rate.
     pub slot_gains: Option<Vec<Reals>>,
     pub predicted_rates: Option<Vec<f64>>,
-    pub predicted_ser: Option<f64>,
     pub notes: DesignNotes,
     /// The users could not all be told apart.
     pub degenerate: bool,
@@ -54,9 +53,9 @@ impl Chain {
     /// Channel number `index`, with a design from perfect knowledge or with the scenario's estimation error.
     pub fn epoch(&self, index: u64) -> Result<Epoch> {
         let (settings, setup, channel) = (&self.settings, self.setup(), self.draw_channel(index));
-        let estimate = (settings.estimation_error > 0.0).then(|| {
+        let estimate = (settings.simulation.estimation_error > 0.0).then(|| {
             let mut stream = random::stream(settings.run.seed, Purpose::EstimationError, index);
-            channel.with_error(setup.isa, &setup.grid, settings.estimation_error, &mut stream)
+            channel.with_error(setup.isa, &setup.grid, settings.simulation.estimation_error, &mut stream)
         });
         let known = estimate.as_ref().unwrap_or(&channel);
         // Independent Gaussian entries have full rank, so the test is spared.
@@ -65,16 +64,17 @@ impl Chain {
         let singular = if is_gaussian { None } else { singular_slot(setup.isa, &setup.grid, &known.response) };
         if let (Some(slot), Some(stored)) = (singular, settings.channel.stored()) {
             require!(
-                settings.precoder.name != "zf",
+                settings.precoder.traits.serves.dependent_users,
                 "drop {} of {} is singular (at frequency index {}), so zero-forcing cannot separate its users; use fewer --users, or --precoder wf or maxmin",
                 index % stored.drops.len() as u64,
                 stored.name,
                 setup.grid.slot_frequency(slot)
             );
         }
-        let truth = settings.purpose.simulates().then_some(&channel);
-        let design = Design { degenerate: singular.is_some(), ..self.design(known, settings.noise_power, truth)? };
-        let is_needed = settings.purpose.simulates() || settings.emit_users;
+        let truth = settings.command.simulates().then_some(&channel);
+        let design =
+            Design { degenerate: singular.is_some(), ..self.design(known, settings.simulation.noise_power(), truth)? };
+        let is_needed = settings.command.simulates() || settings.emit_users;
         Ok(Epoch { index, channel: is_needed.then_some(channel), design: Some(design), sounded_in: None })
     }
 
@@ -89,7 +89,7 @@ impl Chain {
             let design = self.design(&estimate, (sounding.noise_power / gain).clamp(1e-6, 1e3), None)?;
             Ok(Design { degenerate, took: started.elapsed(), ..design })
         });
-        let is_needed = self.settings.purpose.simulates() || self.settings.emit_users;
+        let is_needed = self.settings.command.simulates() || self.settings.emit_users;
         let channel = is_needed.then(|| self.draw_channel(index));
         Ok(Epoch { index, channel, design: design.transpose()?, sounded_in: sounding.map(|sounding| sounding.frame) })
     }
@@ -115,27 +115,26 @@ impl Chain {
             channel_scale: gain.sqrt() as f32,
             slot_gains: None,
             predicted_rates: None,
-            predicted_ser: None,
             notes: DesignNotes::default(),
             degenerate: false,
             took,
         };
         match &self.precoder {
-            Precoder::SymbolLevel(precoder) => {
-                let (plan, predicted_ser) = precoder.design(&shown, shown_noise)?;
+            Precoding::SymbolLevel(precoder) => {
+                let (plan, notes) = precoder.clone().designed(&shown, shown_noise)?;
                 Ok(Design {
-                    predicted_ser,
+                    notes,
                     ..with_plan(Plan::SymbolLevel(plan), vec![setup.envelope(); setup.antennas], started.elapsed())
                 })
             }
-            Precoder::Linear(linear) => {
+            Precoding::Linear(linear) => {
                 let (design, solving) = (linear.design(&shown, shown_noise), started.elapsed());
                 let slot_gains = truth.map(|truth| predict::user_gains(setup, &truth.response, &design));
                 let predicted = truth
-                    .filter(|_| self.settings.predict)
+                    .filter(|_| self.settings.simulation.predicts_rates)
                     .map(|truth| predict::sqinr(setup, &truth.response, &design, noise_power));
                 let packing = Instant::now();
-                let weights = Weights::new(setup, design.weights, self.product());
+                let weights = Weights::new(setup, design.weights, design.group, self.product());
                 Ok(Design {
                     slot_gains,
                     predicted_rates: predicted.map(|sqinr| predict::rates(&setup.grid, &sqinr)),
@@ -176,7 +175,7 @@ impl DesignLog {
             target_ratio: design.notes.target_ratio,
             took: design.took,
             dither_level_sum: design.notes.dither_level,
-            predicted_ser_sum: design.predicted_ser,
+            predicted_ser_sum: design.notes.predicted_ser,
         });
     }
 

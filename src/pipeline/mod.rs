@@ -5,6 +5,7 @@
 
 mod block;
 mod chain;
+mod config;
 mod dispatcher;
 mod epoch;
 mod feed;
@@ -18,6 +19,7 @@ mod worker;
 
 pub use block::{Block, Incidents, Output};
 pub use chain::Chain;
+pub use config::{PlacementRule, RunSettings, TransformRule};
 pub use epoch::{DesignLog, Epoch};
 pub use feed::{Designer, Schedule};
 pub use latency::{Histogram, Latencies, measure_jitter};

@@ -1,6 +1,6 @@
 //! Which thread runs which stages, on which core.
 
-use crate::scenario::PlacementRule;
+use super::PlacementRule;
 use std::ops::RangeInclusive;
 
 pub const STAGES: usize = 5;

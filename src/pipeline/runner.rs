@@ -158,7 +158,7 @@ impl Start<'_> {
                 dispatcher.sink.start()?;
                 // A paced stream leaves sleeping threads time to wake before its first symbol is due.
                 self.moment.get_or_init(|| {
-                    Instant::now() + Duration::from_millis(if self.chain.settings.purpose.is_paced() { 2 } else { 0 })
+                    Instant::now() + Duration::from_millis(if self.chain.settings.command.is_paced() { 2 } else { 0 })
                 });
             }
         }
@@ -182,7 +182,7 @@ impl Station<'_> {
         let Some(mut block) = self.held.take().or_else(|| self.input.try_recv().ok()) else { return false };
         if self.worker.first_stage() == Stage::Map {
             let (now, mut due) = (Instant::now(), None);
-            if chain.settings.purpose.is_paced() {
+            if chain.settings.command.is_paced() {
                 let due_at =
                     |symbol: u64| started + Duration::from_secs_f64(symbol as f64 * chain.settings.symbol_seconds());
                 if let Some(remaining) =
@@ -288,7 +288,7 @@ impl Run<'_> {
             }
         });
         let Dispatcher { progress, mut latencies, feed, .. } = dispatcher;
-        if progress.out_of_time && settings.purpose.is_paced() {
+        if progress.out_of_time && settings.command.is_paced() {
             latencies.deadline_misses +=
                 settings.run.symbols.map_or(0, |planned| planned.saturating_sub(progress.symbols));
         }

@@ -10,7 +10,7 @@ use crate::frontend::LoopState;
 use crate::modem::{Encoder, Labels};
 use crate::ofdm::{ShortTransform, TransformScratch};
 use crate::precode::linear::WeightInput;
-use crate::precode::{AnyScratch, Job, Precoder};
+use crate::precode::{AnyScratch, Job, Precoding};
 use crate::simd::fixed::TILE;
 use crate::simd::{LANES, Lanes, Planes, Row, Words};
 use num_complex::Complex32;
@@ -73,8 +73,8 @@ impl<'a> Worker<'a> {
         let (setup, precodes) = (chain.setup(), stages.contains(&Stage::Precode));
         let rows = PIECE_SAMPLES / (setup.grid.time_blocks() * LANES);
         let (piece, solver) = match &chain.precoder {
-            Precoder::SymbolLevel(precoder) => {
-                ((precoder.together(), setup.antennas), precodes.then(|| precoder.new_scratch()))
+            Precoding::SymbolLevel(precoder) => {
+                ((chain.settings.precoder.traits.together, setup.antennas), precodes.then(|| precoder.any_scratch()))
             }
             _ if rows >= setup.antennas || chain.front_end.couples_antennas() => {
                 (((rows / setup.antennas).max(1), setup.antennas), None)
@@ -184,13 +184,13 @@ impl<'a> Worker<'a> {
     fn precode(&mut self, design: &Design, block: &mut Block, piece: &Piece) {
         let setup = self.chain.setup();
         match (&design.plan, &self.chain.precoder, &mut self.solver) {
-            (Plan::SymbolLevel(plan), Precoder::SymbolLevel(precoder), Some(solver)) => {
+            (Plan::SymbolLevel(plan), _, Some(solver)) => {
                 let job = Job {
                     symbols: block.symbols.rows(piece.symbols.start, piece.symbols.len()),
                     waveform: piece.rows(setup.antennas, &mut block.samples, &mut self.samples),
                     gains: &mut block.gains[piece.symbols.start * setup.users..piece.symbols.end * setup.users],
                 };
-                block.incidents.unsolved += u64::from(!precoder.run(plan, solver, job)) * piece.symbols.len() as u64;
+                block.incidents.unsolved += u64::from(!plan.precode(solver, job)) * piece.symbols.len() as u64;
             }
             (Plan::Linear(weights), ..) => {
                 let spectra = piece.rows(setup.antennas, &mut block.spectra, &mut self.spectra);

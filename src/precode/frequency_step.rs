@@ -94,15 +94,15 @@ impl StepScratch {
 
     /// `x = Hᴴ inverse at_users` for one block. Right after [`StepScratch::propagate`], `H` is still in cache.
     #[inline(always)]
-    pub fn correct<S: Simd>(&mut self, s: S, equalizer: &Equalizer, block: usize) {
-        multiply(s, equalizer.inverse.block(block), &self.at_users, &mut self.weighted, 1);
-        equalizer.response.multiply_adjoint(
+    pub fn correct<S: Simd>(&mut self, s: S, inverter: &Inverter, block: usize) {
+        multiply(s, inverter.inverse.block(block), &self.at_users, &mut self.weighted, 1);
+        inverter.response.multiply_adjoint(
             s,
             block,
             &self.weighted,
             &mut self.integers,
             &mut self.spectra[block..],
-            equalizer.inverse.blocks,
+            inverter.inverse.blocks,
         );
     }
 
@@ -135,7 +135,10 @@ impl Response {
     const CACHED_BYTES: usize = 512 << 10;
 
     pub fn new(setup: &Setup, response: &Matrices) -> Response {
-        if setup.short_weights && !setup.driven && size_of_val::<[Lanes]>(&response.values) > Response::CACHED_BYTES {
+        if setup.short_weights
+            && !setup.front_end.is_driven()
+            && size_of_val::<[Lanes]>(&response.values) > Response::CACHED_BYTES
+        {
             return Response::Short(ShortChannel::new(setup.isa, response));
         }
         Response::Float(response.clone())
@@ -159,14 +162,14 @@ impl Response {
 }
 
 /// A channel with the inverse of its regularized Gram matrix.
-pub struct Equalizer {
+pub struct Inverter {
     pub response: Response,
     inverse: Matrices,
 }
 
-impl Equalizer {
-    pub fn new(setup: &Setup, response: &Matrices, ridge: f64) -> Equalizer {
-        Equalizer { response: Response::new(setup, response), inverse: regularized_inverse(setup.isa, response, ridge) }
+impl Inverter {
+    pub fn new(setup: &Setup, response: &Matrices, ridge: f64) -> Inverter {
+        Inverter { response: Response::new(setup, response), inverse: regularized_inverse(setup.isa, response, ridge) }
     }
 
     /// Leaves the regularized zero-forcing solution for `values` (axes: block, user) in the scratch's spectra.

@@ -6,14 +6,23 @@
 //!
 //! The constants come from a numerical search for the lowest 16-QAM BER on Rayleigh channels, 32 × 8 and 64 × 8.
 
-use super::frequency_step::{Equalizer, FrequencyStep, StepScratch};
-use super::squid::Hull;
-use super::{Job, KnownGain, Setup, SymbolLevel};
+use super::frequency_step::{FrequencyStep, Inverter, StepScratch};
+use super::hull::Hull;
+use super::{Entry, ITERATIONS, Job, Recipe, Setup, SymbolLevel, Traits};
 use crate::channel::Channel;
 use crate::error::Result;
+use crate::io::options::OptionReader;
 use crate::simd::{Lanes, Row, SimdBase, dispatch, splat};
 
-pub const DEFAULT_ITERATIONS: usize = 7;
+pub const SQUID_FAST: Entry = Entry {
+    name: "squid-fast",
+    summary: "SQUID's steps in a third of the iterations; tuned for one bit",
+    options: &[&ITERATIONS],
+    iterations: Some(DEFAULT_ITERATIONS),
+    read,
+};
+
+const DEFAULT_ITERATIONS: usize = 7;
 
 /// The Gram matrix's ridge per user, on top of the noise power.
 const RIDGE: f64 = 0.21;
@@ -33,50 +42,56 @@ const MOST_FREEDOM: f32 = 9.5;
 /// An iteration that leaves more than this share of the error shrinks all later steps in proportion.
 const EXPECTED_PROGRESS: f32 = 0.8;
 
-pub struct SquidFast {
+fn read(_setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
+    let iterations = reader.optional(&ITERATIONS)?.unwrap_or(DEFAULT_ITERATIONS);
+    Ok(Recipe::symbol_level(SQUID_FAST.name, Traits::SYMBOL_LEVEL, move |setup| SquidFast::new(setup, iterations)))
+}
+
+struct SquidFast {
     setup: Setup,
+    iterations: usize,
     hull: Hull,
     /// The hull's size when the DAC's points are on its rim.
     level: f32,
     step: FrequencyStep,
 }
 
-pub struct Plan {
-    equalizer: Equalizer,
+struct Design {
+    inverter: Inverter,
     noise_energy: f32,
 }
 
-pub struct Scratch {
+struct Scratch {
     step: StepScratch,
     /// The error at the users, with its memory. Axes: block, user.
     error: Vec<Lanes>,
 }
 
 impl SquidFast {
-    pub fn new(setup: Setup) -> Result<SquidFast> {
-        let hull = Hull::of(&setup, "squid-fast")?;
+    fn new(setup: Setup, iterations: usize) -> Result<SquidFast> {
+        let hull = Hull::of(&setup, SQUID_FAST.name)?;
         let level = setup.envelope() * if hull == Hull::Square { std::f32::consts::FRAC_1_SQRT_2 } else { 1.0 };
-        Ok(SquidFast { hull, level, step: FrequencyStep::new(&setup), setup })
+        Ok(SquidFast { iterations, hull, level, step: FrequencyStep::new(&setup), setup })
     }
 
     /// Leaves the correction toward `gain` in the scratch's spectra. Returns the gain that fits what was received,
     /// and the share of the received energy that is error.
-    fn correct(&self, plan: &Plan, scratch: &mut Scratch, symbols: &[Lanes], gain: f32, memory: f32) -> (f32, f32) {
+    fn correct(&self, design: &Design, scratch: &mut Scratch, symbols: &[Lanes], gain: f32, memory: f32) -> (f32, f32) {
         let users = self.setup.users;
         dispatch!(self.setup.isa, s => {
             let (mut energy, mut overlap) = (splat(s, 0.0), splat(s, 0.0));
             for (block, (symbols, errors)) in symbols.chunks_exact(users).zip(scratch.error.chunks_exact_mut(users)).enumerate() {
-                scratch.step.propagate(s, &plan.equalizer.response, block);
+                scratch.step.propagate(s, &design.inverter.response, block);
                 for ((received, symbol), error) in scratch.step.at_users.iter_mut().zip(symbols).zip(errors) {
                     (energy, overlap) = (energy + received.load(s).norm_sqr(), overlap + received.load(s).dot(symbol.load(s)));
                     error.store(symbol.load(s) * gain - received.load(s) + error.load(s) * memory);
                     *received = *error;
                 }
-                scratch.step.correct(s, &plan.equalizer, block);
+                scratch.step.correct(s, &design.inverter, block);
             }
             let (energy, overlap) = (energy.reduce_sum(), overlap.reduce_sum());
             if overlap > 1e-6 * energy.max(1e-20) {
-                ((energy + plan.noise_energy) / overlap, (1.0 - overlap * overlap / (energy * symbols.energy() as f32)).max(1e-6))
+                ((energy + design.noise_energy) / overlap, (1.0 - overlap * overlap / (energy * symbols.energy() as f32)).max(1e-6))
             } else {
                 (gain, 1.0)
             }
@@ -85,18 +100,14 @@ impl SquidFast {
 }
 
 impl SymbolLevel for SquidFast {
-    type Plan = Plan;
+    type Design = Design;
     type Scratch = Scratch;
 
-    fn known_gain(&self) -> KnownGain {
-        KnownGain::Fitted
-    }
-
-    fn plan(&self, channel: &Channel, noise_power: f64) -> Result<Plan> {
+    fn design(&self, channel: &Channel, noise_power: f64) -> Result<Design> {
         let users = self.setup.users as f64;
         let noise_energy = (NOISE_WEIGHT * noise_power * users * self.setup.grid.subcarriers as f64) as f32;
-        Ok(Plan {
-            equalizer: Equalizer::new(&self.setup, &channel.response, users * (noise_power + RIDGE)),
+        Ok(Design {
+            inverter: Inverter::new(&self.setup, &channel.response, users * (noise_power + RIDGE)),
             noise_energy,
         })
     }
@@ -108,10 +119,10 @@ impl SymbolLevel for SquidFast {
         }
     }
 
-    fn precode(&self, plan: &Plan, scratch: &mut Scratch, job: Job) -> bool {
+    fn precode(&self, design: &Design, scratch: &mut Scratch, job: Job) -> bool {
         let (&Setup { isa, grid, users, antennas, .. }, state) = (&self.setup, job.waveform);
         let mut energy = 0.0;
-        plan.equalizer.invert(&self.setup, &mut scratch.step, job.symbols);
+        design.inverter.invert(&self.setup, &mut scratch.step, job.symbols);
         self.step.synthesize(&mut scratch.step, |offset, rows| {
             state[offset..][..rows.len()].copy_from_slice(rows);
             energy += dispatch!(isa, _s => rows.energy());
@@ -122,7 +133,7 @@ impl SymbolLevel for SquidFast {
         // The more samples there are for each symbol, the less of a correction survives the clipping.
         let freedom = (antennas * grid.fft) as f32 / (users * grid.subcarriers) as f32
             * if self.hull == Hull::Line { 0.5 } else { 1.0 };
-        let iterations = self.setup.iterations.unwrap_or(DEFAULT_ITERATIONS);
+        let iterations = self.iterations;
         // The same progress is expected of a whole run, however many iterations it has.
         let expected = EXPECTED_PROGRESS.powf((DEFAULT_ITERATIONS as f32 / iterations as f32).min(1.0));
         let (mut reach, mut last_error) = (freedom.min(MOST_FREEDOM).sqrt(), f32::INFINITY);
@@ -135,7 +146,7 @@ impl SymbolLevel for SquidFast {
                     *state = *row;
                 })
             });
-            let (fitted, error) = self.correct(plan, scratch, job.symbols, gain, now(MEMORY));
+            let (fitted, error) = self.correct(design, scratch, job.symbols, gain, now(MEMORY));
             reach *= (expected * last_error / error).min(1.0);
             (gain, drive, last_error) = (fitted, 1.0, error);
             let (push, step) = (now(PUSH), now(STEP) * reach);

@@ -1,73 +1,9 @@
-//! The SoapySDR boundary. `docs/radios.md` gives the sequence that it follows, and why.
+//! The boundary to the radios. Their settings exist in every build, so that one scenario file serves all.
 
-mod device;
-mod receive;
-mod survey;
-mod transmit;
+mod config;
+#[cfg(feature = "soapy")]
+mod soapy;
 
-pub use device::Radio;
-pub use receive::{Chunk, Reader};
-pub use survey::survey;
-pub use transmit::Transmitter;
-
-use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering};
-use std::time::Duration;
-
-/// A radio that does nothing for this long is taken to be gone.
-const PATIENCE: Duration = Duration::from_secs(3);
-
-/// What went wrong on the air so far. Any thread may read it.
-#[derive(Default)]
-pub struct Counters {
-    pub underflows: AtomicU64,
-    pub late: AtomicU64,
-    pub stalls: AtomicU64,
-    /// Bursts that were ended early and started anew.
-    pub restarts: AtomicU64,
-    pub overflows: AtomicU64,
-    /// The driver has no status stream, so it cannot report underflows and late packets.
-    pub status_unknown: AtomicBool,
-    /// How far the queued samples are ahead of the radio's clock: now, and at the least.
-    pub lead_us: AtomicI64,
-    pub least_lead_us: AtomicI64,
-}
-
-fn count(counter: &AtomicU64) {
-    counter.fetch_add(1, Ordering::Relaxed);
-}
-
-/// Sample counts and nanoseconds, converted exactly enough for a clock that counts from 1970.
-#[derive(Clone, Copy)]
-struct Timebase {
-    microhertz: i128,
-}
-
-impl Timebase {
-    const SCALE: i128 = 1_000_000_000_000_000;
-
-    fn new(rate: f64) -> Timebase {
-        Timebase { microhertz: (rate * 1e6).round() as i128 }
-    }
-
-    fn ticks(self, nanoseconds: i64) -> i64 {
-        (i128::from(nanoseconds) * self.microhertz + Timebase::SCALE / 2).div_euclid(Timebase::SCALE) as i64
-    }
-
-    fn nanoseconds(self, ticks: i64) -> i64 {
-        (i128::from(ticks) * Timebase::SCALE + self.microhertz / 2).div_euclid(self.microhertz) as i64
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn stamps_give_back_their_sample_count_decades_from_the_epoch() {
-        let timebase = Timebase::new(30.72e6);
-        assert_eq!(timebase.nanoseconds(30_720_000), 1_000_000_000);
-        for ticks in (0..1000).map(|step| 55_000_000_000_000_000 + step * 7919) {
-            assert_eq!(timebase.ticks(timebase.nanoseconds(ticks)), ticks);
-        }
-    }
-}
+pub use config::{MOST_RECEIVE_CHANNELS, MOST_TRANSMIT_CHANNELS, Pairs, RadioSettings};
+#[cfg(feature = "soapy")]
+pub use soapy::{Chunk, Counters, Radio, Reader, Transmitter, survey};

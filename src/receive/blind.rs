@@ -1,21 +1,11 @@
 //! A receiver's gain from the size of what it receives, with no knowledge of the data or the channel.
 
-use crate::modem::Constellation;
+use crate::modem::{BlindLaw, Constellation, GainLaw};
 use crate::ofdm::Grid;
 use crate::simd::{LANES, Planes, Reals, Row};
 
 /// Received values that one estimate averages over, where there are that many.
 const AVERAGED: usize = 128;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum BlindLaw {
-    /// The received power less the noise: (27) of Jacobsson et al.
-    Power,
-    /// The mean of `|Re| + |Im|`: (65) of Jedda et al.
-    Magnitude,
-    /// Where the inner QAM levels lie, for a precoder that lets the outer points overshoot far.
-    InnerLevel,
-}
 
 /// The symbols and neighbouring subcarriers that share an estimate.
 #[derive(Clone, Copy, Debug)]
@@ -26,7 +16,8 @@ pub struct BlindWindow {
 }
 
 impl BlindWindow {
-    pub fn new(law: BlindLaw, grid: &Grid, varies_by_subcarrier: bool, varies_by_symbol: bool) -> BlindWindow {
+    pub fn new(law: BlindLaw, grid: &Grid, gain: &GainLaw) -> BlindWindow {
+        let GainLaw { varies_by_subcarrier, varies_by_symbol, .. } = *gain;
         let symbols = match (varies_by_symbol && grid.subcarriers >= LANES, varies_by_subcarrier) {
             (true, _) => 1,
             (false, true) => AVERAGED,

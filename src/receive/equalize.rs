@@ -2,7 +2,7 @@
 
 use super::frame::{Demodulator, Drift, Subcarriers, into_slots};
 use super::line::PhaseLine;
-use crate::modem::{Labels, Mapper};
+use crate::modem::{GainLaw, Labels, Mapper};
 use crate::ofdm::Grid;
 use crate::ofdm::frame::{FrameLayout, SymbolKind};
 use crate::precode::Setup;
@@ -17,21 +17,12 @@ const TRACKING_GAIN: f32 = 0.15;
 /// mean power.
 const DEEPEST_FADE: f32 = 0.01;
 
-/// How each symbol is brought to one level, where the transmitter does not keep one.
-#[derive(Clone, Copy)]
-pub struct Levelling {
-    /// For a transmitter that scales each symbol to a peak.
-    pub by_power: bool,
-    /// For a precoder that lets the outermost points overshoot, which biases the pilots.
-    pub by_inner_level: bool,
-}
-
 pub struct Equalizer {
     /// The chain's grid. The frame's is another on one carrier.
     data_grid: Grid,
     layout: FrameLayout,
     mapper: Arc<Mapper>,
-    levelling: Levelling,
+    gain_law: GainLaw,
     labels: Vec<Labels>,
     symbol: Subcarriers,
     sent: Subcarriers,
@@ -52,7 +43,7 @@ pub struct Equalizer {
 }
 
 impl Equalizer {
-    pub fn new(setup: &Setup, layout: FrameLayout, mapper: Arc<Mapper>, levelling: Levelling) -> Equalizer {
+    pub fn new(setup: &Setup, layout: FrameLayout, mapper: Arc<Mapper>, gain_law: GainLaw) -> Equalizer {
         let (users, count) = (setup.users, layout.grid.subcarriers);
         let symbol = vec![Complex32::ZERO; users * count];
         Equalizer {
@@ -60,7 +51,7 @@ impl Equalizer {
             layout,
             labels: mapper.layout.label_buffer(),
             mapper,
-            levelling,
+            gain_law,
             sent: symbol.clone(),
             overlaps: symbol.clone(),
             energies: vec![0.0; symbol.len()],
@@ -89,7 +80,7 @@ impl Equalizer {
         position: usize,
     ) {
         demodulator.symbol(streams, position, drift.at(position), &mut self.symbol);
-        if self.levelling.by_power {
+        if self.gain_law.varies_by_symbol {
             for (user, level) in self.symbol.chunks_exact_mut(self.layout.grid.subcarriers).zip(&mut self.levels) {
                 *level = (user.iter().map(Complex32::norm_sqr).sum::<f32>() / user.len() as f32).sqrt().max(1e-15);
                 user.iter_mut().for_each(|value| *value /= *level);
@@ -205,7 +196,8 @@ impl Equalizer {
         if single_carrier {
             demodulator.turn_into_samples(values);
         }
-        if self.levelling.by_inner_level {
+        // Points that overshoot bias the pilots.
+        if self.gain_law.overshoots {
             self.magnitudes
                 .iter_mut()
                 .zip(values.iter().flat_map(|value| [value.re, value.im]))

@@ -72,7 +72,7 @@ mod tests {
         assert_eq!(errors(None, 0b0110, 0b0110), [(0, 160), (0, 160)]);
         assert_eq!(errors(None, 0b0110, 0b0011), [(80, 160), (80, 160)]);
         // With a code, each bit of a word is one user's.
-        let coding = CODES[1].1.map(|factory| Coding { factory, span: 2 });
+        let coding = CODES[1].factory.map(|factory| Coding { factory, span: 2 });
         assert_eq!(errors(coding, 0b01, 0b11), [(0, 74), (74, 74)]);
     }
 }

@@ -14,9 +14,8 @@ mod sounding;
 mod stream;
 mod tally;
 
-pub use blind::{BlindLaw, BlindWindow};
+pub use blind::BlindWindow;
 pub use checker::{Checker, evm_of_bin};
-pub use equalize::Levelling;
 pub use link::{LinkReceiver, SentSymbol};
 pub use meter::ErrorMeter;
 pub use sounding::Sounding;

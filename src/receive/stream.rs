@@ -1,11 +1,11 @@
 //! The frame receiver: it follows frames through continuous streams, locks again after a loss, and keeps the log.
 
 use super::acquire::Acquirer;
-use super::equalize::{Equalizer, Levelling};
+use super::equalize::Equalizer;
 use super::frame::{Drift, Synchronizer};
 use super::sounding::{Sounder, Sounding};
 use super::{Counts, ErrorMeter, decibels};
-use crate::modem::Mapper;
+use crate::modem::{GainLaw, Mapper};
 use crate::ofdm::Grid;
 use crate::ofdm::frame::{FrameLayout, FrameSequences, Header, SymbolKind};
 use crate::precode::Setup;
@@ -89,7 +89,7 @@ impl FrameReceiver {
         setup: &Setup,
         mapper: &Arc<Mapper>,
         sequences: &FrameSequences,
-        levelling: Levelling,
+        gain_law: GainLaw,
         largest_offset: f64,
         meter: ErrorMeter,
     ) -> FrameReceiver {
@@ -110,7 +110,7 @@ impl FrameReceiver {
             acquirer: Acquirer::new(grid, users, &sequences.preamble, largest_offset),
             sounder: Sounder::new(&mut synchronizer.demodulator, sequences, users, antennas),
             synchronizer,
-            equalizer: Equalizer::new(setup, layout, mapper.clone(), levelling),
+            equalizer: Equalizer::new(setup, layout, mapper.clone(), gain_law),
             cursor: 0,
             has_candidate: false,
             locked: false,

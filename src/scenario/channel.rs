@@ -1,20 +1,130 @@
-//! The sizes of the array and the waveform, and the channel, which can set their defaults.
+//! The channel, from a model or a file. A file sets the defaults of the sizes, so they are read together.
 
-use super::limits::{LARGEST_FFT, MOST_ANTENNAS, MOST_TAPS, MOST_USERS};
-use super::reader::{Reader, parse_number};
+use super::limits::MOST_TAPS;
+use super::waveform::{self, PREFIX, Sizes};
 use crate::channel::{ChannelSource, StoredChannels, Ula};
 use crate::error::{Result, bad_input, require};
 use crate::io::array;
 use crate::io::channel_file::ChannelFile;
-use crate::ofdm::Grid;
+use crate::io::options::{
+    Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Switch, Text, about,
+};
 use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-#[derive(Clone, Copy)]
-pub struct Sizes {
-    pub antennas: usize,
-    pub users: usize,
-    pub grid: Grid,
+pub const OPTIONS: Options = &[&CHANNEL, &AXES, &VARIABLE, &NORMALIZE, &super::run::COHERENCE];
+pub const ULA_OPTIONS: Options = &[&PATHS, &SPACING, &SECTOR, &SEPARATION, &LINE_OF_SIGHT, &DELAYS, &ROLL_OFF];
+
+const USUAL_RAYLEIGH_TAPS: usize = 4;
+
+/// A file with more taps than this more likely holds subcarriers.
+const MOST_LIKELY_TAPS: usize = 32;
+
+pub static CHANNEL: Open<Text> = Open {
+    about: about("channel", "MODEL|FILE", Part::Signal, "rayleigh:TAPS, ula or a file. Files are .npy, .npz or .mat"),
+    kind: Text,
+    otherwise: "rayleigh:4; rayleigh:1 for one carrier",
+};
+
+pub static AXES: Open<Text> = Open {
+    about: about("channel-axes", "AXES", Part::Signal, "The file's axes, from drop, tap, subcarrier, user, antenna"),
+    kind: Text,
+    otherwise: "the last of drop,tap,user,antenna",
+};
+
+pub static VARIABLE: Open<Text> = Open {
+    about: about("channel-variable", "NAME", Part::Signal, "The array to read from a .npz or .mat file"),
+    kind: Text,
+    otherwise: "the only likely one",
+};
+
+static NORMALIZE: Fixed<Choice<bool>> = Fixed {
+    about: about("channel-gain", "RULE", Part::ChannelModel, "Whether each drop of a file is scaled to unit mean gain"),
+    kind: Choice(&[("normalize", true), ("raw", false)]),
+    default: true,
+};
+
+static PATHS: Fixed<Count> = Fixed {
+    about: about("paths", "COUNT", Part::ChannelModel, "Paths per user"),
+    kind: Count(1, 1024),
+    default: Ula::PAPER.paths,
+};
+
+static SPACING: Open<Number> = Open {
+    about: about(
+        "spacing",
+        "WAVELENGTHS",
+        Part::ChannelModel,
+        "Antenna spacing. It also sets the angles of the radiation pattern",
+    ),
+    kind: Number(1e-3, 100.0),
+    otherwise: "0.125 for ula and with a loop, else 0.5",
+};
+
+static SECTOR: Fixed<Number> = Fixed {
+    about: about("sector", "DEGREES", Part::ChannelModel, "Paths leave within this angle of broadside"),
+    kind: Number(0.0, 90.0),
+    default: Ula::PAPER.sector,
+};
+
+static SEPARATION: Open<Number> = Open {
+    about: about("separation", "DEGREES", Part::ChannelModel, "Angle between neighbouring users' first paths"),
+    kind: Number(0.0, 180.0),
+    otherwise: "random",
+};
+
+static LINE_OF_SIGHT: Fixed<Switch> = Fixed {
+    about: about("line-of-sight", "on|off", Part::ChannelModel, "Give each user's first path a fixed amplitude"),
+    kind: Switch,
+    default: Ula::PAPER.line_of_sight,
+};
+
+static DELAYS: Fixed<Custom<(f64, f64)>> = Fixed {
+    about: about("delays", "MIN,MAX", Part::Signal, "Range of the path delays in samples"),
+    kind: Custom { parse: parse_delays, record: |&(shortest, longest)| vec![shortest, longest].into() },
+    default: Ula::PAPER.delays,
+};
+
+static ROLL_OFF: Fixed<Number> = Fixed {
+    about: about("roll-off", "NUMBER", Part::ChannelModel, "Roll-off of the root-raised-cosine receive filter"),
+    kind: Number(0.0, 1.0),
+    default: Ula::PAPER.roll_off,
+};
+
+fn parse_delays(setting: &Setting) -> Result<(f64, f64)> {
+    match Number(0.0, 1000.0).parse_list(setting)?[..] {
+        [only] => Ok((only, only)),
+        [shortest, longest] if shortest <= longest => Ok((shortest, longest)),
+        _ => Err(setting.refuse("the shortest and the longest delay in samples, like 5,15")),
+    }
+}
+
+/// What [`CHANNEL`] names.
+enum Named {
+    /// `None` leaves the taps at their default.
+    Rayleigh(Option<usize>),
+    Ula,
+    File(PathBuf),
+}
+
+fn parse_channel(setting: &Setting) -> Result<Named> {
+    let name = setting.text.to_lowercase();
+    if let Some(taps) = name.strip_prefix("rayleigh:") {
+        let taps = Count(1, MOST_TAPS).parse(&setting.with_text(taps));
+        let refusal = |_| setting.refuse(&format!("rayleigh:TAPS with 1 to {MOST_TAPS} taps"));
+        return Ok(Named::Rayleigh(Some(taps.map_err(refusal)?)));
+    }
+    match name.as_str() {
+        "rayleigh" => Ok(Named::Rayleigh(None)),
+        "ula" => Ok(Named::Ula),
+        _ if setting.path().exists() => Ok(Named::File(setting.path())),
+        _ => Err(bad_input!(
+            "{} names {}, which does not exist; give rayleigh:TAPS, ula or the path of a file",
+            setting.origin,
+            setting.path().display()
+        )),
+    }
 }
 
 /// Lets the points of a sweep share one reading of a file.
@@ -33,106 +143,95 @@ fn cached<T>(cache: &mut HashMap<String, Arc<T>>, key: String, make: impl FnOnce
     Ok(made)
 }
 
-pub fn read(reader: &mut Reader, cache: &mut FileCache, notes: &mut Vec<String>) -> Result<(Sizes, ChannelSource)> {
-    let name = reader.given("channel").map(|setting| setting.text.to_lowercase());
-    let is_model =
-        name.as_deref().is_none_or(|name| matches!(name, "ula" | "rayleigh") || name.starts_with("rayleigh:"));
-    let file = if is_model { None } else { Some(open(reader, cache)?) };
-    let antennas = reader.count("antennas", 1..=MOST_ANTENNAS, file.as_ref().map_or(32, |file| file.antennas))?;
-    let users =
-        reader.count("users", 1..=MOST_USERS, file.as_ref().map_or((antennas / 4).clamp(1, 4), |file| file.users))?;
-    let stored = file.as_ref().filter(|file| file.per_subcarrier).map(|file| file.entries);
-    let fft = reader.count("fft", 1..=LARGEST_FFT, stored.map_or(1024, usize::next_power_of_two))?;
-    let subcarriers =
-        reader.count("subcarriers", 1..=fft, stored.unwrap_or(((fft * 75 + 128) / 256 * 2).clamp(1, fft)))?;
-    let mut grid = Grid { fft, subcarriers, prefix: 0 };
-    let normalize = reader.choice("channel-gain", &[("normalize", true), ("raw", false)])?;
+pub fn read(
+    reader: &mut OptionReader,
+    cache: &mut FileCache,
+    notes: &mut Vec<String>,
+) -> Result<(Sizes, ChannelSource)> {
+    let named = reader.given(&CHANNEL).map_or(Ok(Named::Rayleigh(None)), parse_channel)?;
+    let axes = reader.optional(&AXES)?;
+    let variable = reader.optional(&VARIABLE)?;
+    let normalize = reader.get(&NORMALIZE)?;
     let ula = read_ula(reader)?;
-    let source = match (&file, name.as_deref()) {
+    let file = match &named {
+        Named::File(path) => Some(open(cache, path, axes.as_deref(), variable.as_deref())?),
+        _ => None,
+    };
+    let mut sizes = waveform::read_sizes(reader, file.as_deref())?;
+    let Sizes { antennas, users, grid } = sizes;
+    let source = match (&file, named) {
         (Some(file), _) => {
             let key = format!("{:p} {grid:?} {users} {antennas} {normalize}", Arc::as_ptr(file));
             ChannelSource::Stored(cached(&mut cache.cuts, key, || file.cut(&grid, users, antennas, normalize))?)
         }
-        (None, Some("ula")) => ChannelSource::Ula(ula),
-        (None, name) => ChannelSource::Rayleigh { taps: rayleigh_taps(reader, name, fft)? },
+        (None, Named::Ula) => ChannelSource::Ula(ula),
+        (None, Named::Rayleigh(Some(taps))) => ChannelSource::Rayleigh { taps },
+        (None, _) => ChannelSource::Rayleigh { taps: USUAL_RAYLEIGH_TAPS.min(grid.fft) },
     };
+    reader.record(&CHANNEL, source.name());
+    reader.record(&AXES, file.as_ref().map(|file| file.axes.clone()));
+    set_other_kinds_idle(reader, &source);
+
     let taps = source.taps(&grid).unwrap_or(1);
     require!(
         taps <= MOST_TAPS,
         "the channel has {taps} taps, over the limit of {MOST_TAPS}; shorten it, or check --channel-axes"
     );
-    let usual_prefix = if fft == 1 { 0 } else { (fft * 72).div_ceil(1024).max(taps - 1).min(fft) };
-    grid.prefix = reader.count("cp", 0..=if fft == 1 { 0 } else { fft }, usual_prefix)?;
-    if taps > grid.prefix + 1 {
-        notes.push(format!(
-            "The channel has {taps} taps and the prefix covers {}, so symbols interfere.",
-            grid.prefix + 1
-        ));
+    sizes.grid.prefix = waveform::read_prefix(reader, grid.fft, taps)?;
+    let covered = sizes.grid.prefix + 1;
+    if taps > covered {
+        notes.push(format!("The channel has {taps} taps and the prefix covers {covered}, so symbols interfere."));
     }
-    if let Some(file) = file.as_ref().filter(|_| taps > 32 && reader.given("channel-axes").is_none()) {
+    if let Some(file) = file
+        && taps > MOST_LIKELY_TAPS
+        && axes.is_none()
+    {
         notes.push(format!(
             "{} is read as {}, with {taps} taps. If they are subcarriers, say so with --channel-axes.",
             file.name, file.axes
         ));
     }
-    let described = match &source {
-        ChannelSource::Rayleigh { taps } => format!("rayleigh:{taps}"),
-        ChannelSource::Ula(_) => "ula".to_owned(),
-        ChannelSource::Stored(stored) => stored.name.clone(),
-    };
-    reader.record("channel", described);
-    reader.record("channel-axes", file.map(|file| file.axes.clone()));
-    reader.text("channel-variable");
-    Ok((Sizes { antennas, users, grid }, source))
+    Ok((sizes, source))
 }
 
-fn open(reader: &Reader, cache: &mut FileCache) -> Result<Arc<ChannelFile>> {
-    let setting = reader.given("channel").ok_or_else(|| bad_input!("--channel is missing"))?;
-    let path = setting.path();
-    if !path.exists() {
-        return Err(bad_input!(
-            "{} names {}, which does not exist; give rayleigh:TAPS, ula or the path of a file",
-            setting.origin,
-            path.display()
-        ));
-    }
-    let [axes, variable] =
-        ["channel-axes", "channel-variable"].map(|key| reader.given(key).map(|setting| setting.text.as_str()));
+fn open(cache: &mut FileCache, path: &Path, axes: Option<&str>, variable: Option<&str>) -> Result<Arc<ChannelFile>> {
     cached(&mut cache.files, format!("{path:?} {axes:?} {variable:?}"), || {
-        ChannelFile::new(path.display().to_string(), array::read(&path, variable, "--channel-variable")?, axes)
+        ChannelFile::new(path.display().to_string(), array::read(path, variable, "--channel-variable")?, axes)
     })
 }
 
-fn rayleigh_taps(reader: &Reader, name: Option<&str>, fft: usize) -> Result<usize> {
-    let (Some(count), Some(setting)) = (name.and_then(|name| name.strip_prefix("rayleigh:")), reader.given("channel"))
-    else {
-        return Ok(fft.min(4));
-    };
-    let taps = parse_number(count).filter(|taps| taps.fract() == 0.0 && (1.0..=MOST_TAPS as f64).contains(taps));
-    Ok(taps.ok_or_else(|| setting.refuse(&format!("rayleigh:TAPS with 1 to {MOST_TAPS} taps")))? as usize)
-}
-
-fn read_ula(reader: &mut Reader) -> Result<Ula> {
-    let paper = Ula::PAPER;
-    let delays = match reader.numbers("delays", 0.0..=1000.0)?.as_deref() {
-        None => paper.delays,
-        Some(&[only]) => (only, only),
-        Some(&[shortest, longest]) if shortest <= longest => (shortest, longest),
-        Some(_) => return Err(bad_input!("--delays takes the shortest and the longest delay in samples, like 5,15")),
-    };
-    reader.record("delays", vec![delays.0, delays.1]);
+fn read_ula(reader: &mut OptionReader) -> Result<Ula> {
     Ok(Ula {
-        paths: reader.count("paths", 1..=1024, paper.paths)?,
-        spacing: reader.number("spacing", 1e-3..=100.0, paper.spacing)?,
-        sector: reader.number("sector", 0.0..=90.0, paper.sector)?,
-        separation: reader.optional_number("separation", 0.0..=180.0)?,
-        line_of_sight: reader.switch("line-of-sight", false)?,
-        roll_off: reader.number("roll-off", 0.0..=1.0, paper.roll_off)?,
-        delays,
+        delays: reader.get(&DELAYS)?,
+        paths: reader.get(&PATHS)?,
+        spacing: reader.get_or(&SPACING, Ula::PAPER.spacing)?,
+        sector: reader.get(&SECTOR)?,
+        separation: reader.optional(&SEPARATION)?,
+        line_of_sight: reader.get(&LINE_OF_SIGHT)?,
+        roll_off: reader.get(&ROLL_OFF)?,
     })
 }
 
-pub fn spacing(reader: &mut Reader, channel: &ChannelSource, loop_order: usize) -> Result<f64> {
-    let dense = matches!(channel, ChannelSource::Ula(_)) || loop_order > 0;
-    reader.number("spacing", 1e-3..=100.0, if dense { Ula::PAPER.spacing } else { 0.5 })
+fn set_other_kinds_idle(reader: &mut OptionReader, source: &ChannelSource) {
+    if !matches!(source, ChannelSource::Ula(_)) {
+        reader.set_idle(&[&PATHS, &SECTOR, &SEPARATION, &LINE_OF_SIGHT, &DELAYS, &ROLL_OFF], "without --channel ula");
+    }
+    if source.stored().is_none() {
+        reader.set_idle(&[&AXES, &VARIABLE, &NORMALIZE], "without a channel file");
+    }
+}
+
+/// For a run on a real channel. The one that the options name can then only set the defaults of the sizes.
+pub fn set_unused(reader: &mut OptionReader, source: &ChannelSource, sizes: Sizes) {
+    const WHY: &str = "where no channel is simulated";
+    reader.set_idle(&[&NORMALIZE, &PATHS, &SECTOR, &SEPARATION, &LINE_OF_SIGHT, &ROLL_OFF], WHY);
+    let is_usual_prefix = sizes.grid.prefix == waveform::usual_prefix(sizes.grid.fft, 1);
+    if source.stored().is_none() && (is_usual_prefix || reader.given(&PREFIX).is_some()) {
+        reader.set_idle(&[&CHANNEL, &DELAYS], WHY);
+    }
+}
+
+pub fn read_spacing(reader: &mut OptionReader, channel: &ChannelSource, loop_order: usize) -> Result<f64> {
+    let is_dense = matches!(channel, ChannelSource::Ula(_)) || loop_order > 0;
+    reader.get_or(&SPACING, if is_dense { Ula::PAPER.spacing } else { 0.5 })
 }

@@ -1,40 +1,202 @@
 //! The options of the DAC, the amplifier and the loop.
 
-use super::reader::{Reader, parse_number};
+use super::limits::MOST_ANTENNAS;
 use crate::channel::ChannelSource;
 use crate::error::{Result, require};
 use crate::frontend::{Amplifier, Dac, Drive, FrontEndSettings, MeasuredCurve, Rapp};
 use crate::io::amplifier_table;
+use crate::io::options::{
+    Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, about,
+};
+use std::path::PathBuf;
 
-/// What turns the amplifier's normalized figures back into volts.
-#[derive(Clone, Copy, Debug)]
-pub struct AmplifierScale {
+pub const OPTIONS: Options = &[
+    &DAC,
+    &AMPLIFIER,
+    &LOOP_ORDER,
+    &LINEAR_TAIL,
+    &DRIVE,
+    &BACK_OFF,
+    &GAIN,
+    &R_MAX,
+    &SMOOTHNESS,
+    &PHASE_SCALE,
+    &PHASE_KNEE,
+    &PHASE_EXPONENT,
+];
+
+pub static DAC: Open<Custom<Dac>> = Open {
+    about: about("dac", "NAME", Part::Signal, "one-bit, phase:BITS, phase:inf or ideal. Up to 12 bits"),
+    kind: Custom { parse: parse_dac, record: |dac| dac.name().into() },
+    otherwise: "one-bit; ideal with --pa",
+};
+
+pub static AMPLIFIER: Fixed<Custom<Model>> = Fixed {
+    about: about(
+        "pa",
+        "NAME|FILE",
+        Part::Signal,
+        "Amplifier: none, clip, rapp, twta, or a CSV file of AM/AM and AM/PM",
+    ),
+    kind: Custom { parse: Model::parse, record: |model| model.name().into() },
+    default: Model::None,
+};
+
+static LOOP_ORDER: Fixed<Count> = Fixed {
+    about: about(
+        "sigma-delta",
+        "ORDER",
+        Part::Signal,
+        "Order of the spatial loop around the amplifier or the one-bit DAC",
+    ),
+    kind: Count(0, 2),
+    default: 0,
+};
+
+static LINEAR_TAIL: Fixed<Count> = Fixed {
+    about: about("linear-tail", "ANTENNAS", Part::Signal, "Last antennas that are linear"),
+    kind: Count(0, MOST_ANTENNAS),
+    default: 0,
+};
+
+static DRIVE: Fixed<Choice<Drive>> = Fixed {
+    about: about(
+        "drive",
+        "RULE",
+        Part::Signal,
+        "Peaks at the no-overload limit, peaks at the 1 dB point, or the mean power at saturation",
+    ),
+    kind: Choice(&[("peak", Drive::Peak), ("1db", Drive::OneDb), ("average", Drive::Average)]),
+    default: Drive::Peak,
+};
+
+static BACK_OFF: Fixed<Number> = Fixed {
+    about: about("back-off", "DB", Part::Transmitter, "Further back-off from the drive; negative drives harder"),
+    kind: Number(-20.0, 60.0),
+    default: 0.0,
+};
+
+static GAIN: Fixed<Number> = Fixed {
+    about: about("pa-gain", "RATIO", Part::Transmitter, "Voltage gain A; it only scales the reported output"),
+    kind: Number(1e-3, 1e6),
+    default: 16.0,
+};
+
+static R_MAX: Fixed<Number> = Fixed {
+    about: about("pa-r-max", "VOLTS", Part::Transmitter, "Input r_max at which a linear amplifier would saturate"),
+    kind: Number(1e-6, 1e3),
+    default: Rapp::PAPER.r_max,
+};
+
+static SMOOTHNESS: Fixed<Number> = Fixed {
+    about: about("pa-smoothness", "NUMBER", Part::Transmitter, "Rapp's φ: higher is a sharper knee"),
+    kind: Number(0.1, 1e3),
+    default: Rapp::PAPER.smoothness,
+};
+
+static PHASE_SCALE: Fixed<Number> = Fixed {
+    about: about(
+        "pa-phase-scale",
+        "NUMBER",
+        Part::Transmitter,
+        "Rapp's B in radians per volt^ζ. With twta, its phase in radians, and π/12 by default",
+    ),
+    kind: Number(-1e9, 1e9),
+    default: Rapp::PAPER.phase_scale,
+};
+
+static PHASE_KNEE: Fixed<Number> = Fixed {
+    about: about("pa-phase-knee", "VOLTS", Part::Transmitter, "Rapp's C"),
+    kind: Number(1e-6, 1e3),
+    default: Rapp::PAPER.phase_knee,
+};
+
+static PHASE_EXPONENT: Fixed<Number> = Fixed {
+    about: about("pa-phase-exponent", "NUMBER", Part::Transmitter, "Rapp's ζ"),
+    kind: Number(0.1, 20.0),
+    default: Rapp::PAPER.phase_exponent,
+};
+
+fn parse_dac(setting: &Setting) -> Result<Dac> {
+    let name = setting.text.to_lowercase();
+    match name.replace(['-', '_', ' '], "").as_str() {
+        "onebit" | "1bit" => return Ok(Dac::ONE_BIT),
+        "ideal" => return Ok(Dac::Ideal),
+        "phase:inf" => return Ok(Dac::Continuous),
+        _ => {}
+    }
+    let bits = setting.with_text(name.strip_prefix("phase:").unwrap_or_default());
+    match Count(1, Dac::MOST_BITS as usize).parse(&bits) {
+        Ok(bits) => Ok(Dac::Phase(bits as u32)),
+        Err(_) => Err(setting.refuse("one-bit, phase:BITS with 1 to 12 bits, phase:inf or ideal")),
+    }
+}
+
+/// What [`AMPLIFIER`] names.
+#[derive(Clone, PartialEq)]
+pub enum Model {
+    None,
+    Clip,
+    Rapp,
+    Twta,
+    Table(PathBuf),
+}
+
+impl Model {
+    const BUILT_IN: [Model; 4] = [Model::None, Model::Clip, Model::Rapp, Model::Twta];
+
+    pub fn built_in(name: &str) -> Option<Model> {
+        Model::BUILT_IN.into_iter().find(|model| model.name().eq_ignore_ascii_case(name))
+    }
+
+    fn parse(setting: &Setting) -> Result<Model> {
+        match Model::built_in(&setting.text) {
+            Some(model) => Ok(model),
+            None if setting.path().exists() => Ok(Model::Table(setting.path())),
+            None => Err(setting.refuse("none, clip, rapp, twta, or the path of a CSV file that exists")),
+        }
+    }
+
+    pub fn name(&self) -> String {
+        match self {
+            Model::None => "none".to_owned(),
+            Model::Clip => "clip".to_owned(),
+            Model::Rapp => "rapp".to_owned(),
+            Model::Twta => "twta".to_owned(),
+            Model::Table(path) => path.display().to_string(),
+        }
+    }
+}
+
+/// An amplifier as reports describe it.
+#[derive(Clone, Debug)]
+pub struct AmplifierLabel {
+    pub name: String,
+    /// These turn its normalized figures back into volts.
     pub r_max: f64,
     pub gain: f64,
 }
 
 pub fn read(
-    reader: &mut Reader,
+    reader: &mut OptionReader,
     antennas: usize,
     channel: &ChannelSource,
     notes: &mut Vec<String>,
-) -> Result<(FrontEndSettings, Option<AmplifierScale>)> {
-    let (amplifier, scale) = read_amplifier(reader)?.unzip();
+) -> Result<(FrontEndSettings, Option<AmplifierLabel>)> {
+    let (amplifier, label) = read_amplifier(reader)?.unzip();
     let settings = FrontEndSettings {
-        dac: read_dac(reader, amplifier.is_some())?,
-        loop_order: reader.count("sigma-delta", 0..=2, 0)?,
-        linear_tail: reader.count("linear-tail", 0..=antennas, 0)?,
-        drive: reader.choice("drive", &[("peak", Drive::Peak), ("1db", Drive::OneDb), ("average", Drive::Average)])?,
-        back_off_db: reader.number("back-off", -20.0..=60.0, 0.0)?,
+        dac: reader.get_or(&DAC, if amplifier.is_some() { Dac::Ideal } else { Dac::ONE_BIT })?,
+        loop_order: reader.get(&LOOP_ORDER)?,
+        linear_tail: reader.get_as(&LINEAR_TAIL, &Count(0, antennas), LINEAR_TAIL.default)?,
+        drive: reader.get(&DRIVE)?,
+        back_off_db: reader.get(&BACK_OFF)?,
         amplifier,
     };
     if !settings.is_driven() {
-        let idle = settings.linear_tail == 0 && settings.drive == Drive::Peak && settings.back_off_db == 0.0;
         require!(
-            idle,
+            settings.linear_tail == 0 && settings.drive == Drive::Peak && settings.back_off_db == 0.0,
             "--linear-tail, --drive and --back-off apply to an amplifier or a loop; add --pa or --sigma-delta"
         );
-        return Ok((settings, scale));
     }
     if settings.loop_order > 0 {
         let wanted = if settings.amplifier.is_some() { Dac::Ideal } else { Dac::ONE_BIT };
@@ -47,7 +209,7 @@ pub fn read(
             notes.push("A second-order loop around one bit has no input that is safe from overload; --drive peak uses half scale.".to_owned());
         }
     }
-    Ok((settings, scale))
+    Ok((settings, label))
 }
 
 /// The loop scales the distortion toward a path by `|1 - e^(-jω)|`, which is a gain where ω exceeds π / 3.
@@ -75,69 +237,38 @@ fn loop_harm(channel: &ChannelSource) -> Option<String> {
     }
 }
 
-fn read_dac(reader: &mut Reader, has_amplifier: bool) -> Result<Dac> {
-    let dac = match reader.given("dac") {
-        None if has_amplifier => Dac::Ideal,
-        None => Dac::ONE_BIT,
-        Some(setting) => match setting.text.to_lowercase().replace(['-', '_', ' '], "").as_str() {
-            "onebit" | "1bit" => Dac::ONE_BIT,
-            "ideal" => Dac::Ideal,
-            "phase:inf" => Dac::Continuous,
-            _ => {
-                let bits = setting.text.to_lowercase().strip_prefix("phase:").and_then(parse_number);
-                let bits = bits.filter(|bits| bits.fract() == 0.0 && (1.0..=f64::from(Dac::MOST_BITS)).contains(bits));
-                Dac::Phase(
-                    bits.ok_or_else(|| setting.refuse("one-bit, phase:BITS with 1 to 12 bits, phase:inf or ideal"))?
-                        as u32,
-                )
-            }
-        },
-    };
-    let name = match dac {
-        Dac::ONE_BIT => "one-bit".to_owned(),
-        Dac::Phase(bits) => format!("phase:{bits}"),
-        Dac::Continuous => "phase:inf".to_owned(),
-        Dac::Ideal => "ideal".to_owned(),
-    };
-    reader.record("dac", name);
-    Ok(dac)
-}
-
-fn read_amplifier(reader: &mut Reader) -> Result<Option<(Amplifier, AmplifierScale)>> {
-    let (paper, setting) = (Rapp::PAPER, reader.given("pa"));
-    let name = setting.map_or("none".to_owned(), |setting| setting.text.to_lowercase());
-    let mut scale = AmplifierScale {
-        r_max: reader.number("pa-r-max", 1e-6..=1e3, paper.r_max)?,
-        gain: reader.number("pa-gain", 1e-3..=1e6, 16.0)?,
-    };
+fn read_amplifier(reader: &mut OptionReader) -> Result<Option<(Amplifier, AmplifierLabel)>> {
+    let model = reader.get(&AMPLIFIER)?;
+    let mut label = AmplifierLabel { name: model.name(), r_max: reader.get(&R_MAX)?, gain: reader.get(&GAIN)? };
+    let usual_phase = if model == Model::Twta { Amplifier::PAPER_TWTA_PHASE } else { PHASE_SCALE.default };
     let rapp = Rapp {
-        r_max: scale.r_max,
-        smoothness: reader.number("pa-smoothness", 0.1..=1e3, paper.smoothness)?,
-        phase_scale: reader.number(
-            "pa-phase-scale",
-            -1e9..=1e9,
-            if name == "twta" { Amplifier::PAPER_TWTA_PHASE } else { paper.phase_scale },
-        )?,
-        phase_knee: reader.number("pa-phase-knee", 1e-6..=1e3, paper.phase_knee)?,
-        phase_exponent: reader.number("pa-phase-exponent", 0.1..=20.0, paper.phase_exponent)?,
+        r_max: label.r_max,
+        smoothness: reader.get(&SMOOTHNESS)?,
+        phase_scale: reader.get_as(&PHASE_SCALE, &PHASE_SCALE.kind, usual_phase)?,
+        phase_knee: reader.get(&PHASE_KNEE)?,
+        phase_exponent: reader.get(&PHASE_EXPONENT)?,
     };
-    reader.record("pa", name.clone());
-    let amplifier = match (name.as_str(), setting) {
-        ("none", _) | (_, None) => return Ok(None),
-        ("clip", _) => Amplifier::Clip,
-        ("rapp", _) => Amplifier::Rapp(rapp),
-        ("twta", _) => Amplifier::Twta { phase_scale: rapp.phase_scale },
-        (_, Some(setting)) => {
-            let path = setting.path();
-            if !path.exists() {
-                return Err(setting.refuse("none, clip, rapp, twta, or the path of a CSV file that exists"));
-            }
+    if model != Model::Rapp {
+        reader.set_idle(&[&SMOOTHNESS, &PHASE_KNEE, &PHASE_EXPONENT], "without --pa rapp");
+    }
+    if !matches!(model, Model::Rapp | Model::Twta) {
+        reader.set_idle(&[&PHASE_SCALE], "without --pa rapp or twta");
+    }
+    if matches!(model, Model::None | Model::Table(_)) {
+        reader.set_idle(&[&GAIN, &R_MAX], "without --pa clip, rapp or twta");
+    }
+    let amplifier = match model {
+        Model::None => return Ok(None),
+        Model::Clip => Amplifier::Clip,
+        Model::Rapp => Amplifier::Rapp(rapp),
+        Model::Twta => Amplifier::Twta { phase_scale: rapp.phase_scale },
+        Model::Table(path) => {
             let points = amplifier_table::read(&path)?;
             let curve = MeasuredCurve::new(&points);
-            scale = AmplifierScale { r_max: curve.r_max, gain: points[0].output / points[0].input };
-            reader.record("pa", path.display().to_string());
+            label.r_max = curve.r_max;
+            label.gain = points[0].output / points[0].input;
             Amplifier::Measured(curve)
         }
     };
-    Ok(Some((amplifier, scale)))
+    Ok(Some((amplifier, label)))
 }

@@ -1,136 +1,130 @@
 //! Options as text, from presets, radio profiles, files and flags. A later layer overrides an earlier one.
 
-use super::{options, presets};
+use super::precoder::PRECODER;
+use super::radio::{DEVICE, PROFILE, RX_DEVICE};
+use super::receiver::SNR;
+use super::run::{DURATION, SYMBOLS};
+use super::{catalogue, front_end, presets};
 use crate::error::{Result, bad_input, require};
+use crate::io::options::{Author, Definition, Given, OptionReader, Setting};
 use crate::io::text;
 use serde_json::{Map, Value};
-use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 /// The version of the scenario file format. A file may state it as `schema`.
 pub const SCHEMA: i64 = 1;
 
-#[derive(Clone, Debug)]
-pub struct Setting {
-    pub text: String,
-    /// How to name it in a message: `--snr`, or `snr in run.toml`.
-    pub origin: String,
-    /// What a relative path in it starts from.
-    pub folder: PathBuf,
-    /// Whether the program wrote it, in a preset or a recording, and not the user.
-    pub built_in: bool,
-}
-
 #[derive(Clone, Debug, Default)]
 pub struct Layers {
-    settings: BTreeMap<&'static str, Setting>,
-}
-
-/// The known name closest to a mistyped one, as the end of a message.
-pub fn suggestion<'a>(given: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let scored = known.map(|name| (strsim::jaro_winkler(given, name), name));
-    scored.filter(|(score, _)| *score > 0.8).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
-}
-
-/// The table's spelling of a key. `place` says where it was found.
-pub fn known_key(key: &str, place: &str) -> Result<&'static str> {
-    let key = key.trim().trim_start_matches("--").to_lowercase().replace(['_', ' '], "-");
-    let keys = || options::all().map(|option| option.key);
-    keys().find(|known| *known == key).ok_or_else(|| match suggestion(&key, keys()) {
-        Some(close) => bad_input!("unknown option '{key}'{place}; did you mean '{close}'?"),
-        None => bad_input!("unknown option '{key}'{place}; 'signbeam loopback --help' lists them"),
-    })
+    settings: Given,
 }
 
 impl Layers {
-    pub fn get(&self, key: &str) -> Option<&Setting> {
-        self.settings.get(key)
+    pub fn reader(&self) -> OptionReader<'_> {
+        OptionReader::new(&self.settings)
     }
 
-    pub fn remove(&mut self, key: &str) -> Option<Setting> {
-        self.settings.remove(key)
+    pub fn get(&self, option: &dyn Definition) -> Option<&Setting> {
+        self.settings.get(option.key())
     }
 
+    /// Whether the user gave the option, and not a preset.
+    pub fn is_users(&self, option: &dyn Definition) -> bool {
+        self.get(option).is_some_and(Setting::is_users)
+    }
+
+    pub fn remove(&mut self, option: &dyn Definition) {
+        self.settings.remove(option.key());
+    }
+
+    pub fn put(&mut self, option: &dyn Definition, setting: Setting) {
+        self.settings.insert(option.key(), setting);
+    }
+
+    /// Sets an option as its flag would.
     pub fn set(&mut self, key: &str, text: &str) -> Result<()> {
-        let key = known_key(key, "")?;
-        self.settings.insert(
-            key,
-            Setting {
-                text: text.trim().to_owned(),
-                origin: format!("--{key}"),
-                folder: PathBuf::new(),
-                built_in: false,
-            },
-        );
+        let option = catalogue::find(key, "")?;
+        self.put(option, Setting::of_flag(option.key(), text));
         Ok(())
-    }
-
-    /// Sets a size that was found in a file. `origin` says where.
-    pub fn set_from(&mut self, key: &'static str, size: usize, origin: &str) {
-        self.settings.insert(
-            key,
-            Setting { text: size.to_string(), origin: origin.to_owned(), folder: PathBuf::new(), built_in: false },
-        );
-    }
-
-    /// Changes a setting's text and keeps where it came from.
-    pub fn replace(&mut self, key: &'static str, like: &Setting, text: &str) {
-        self.settings.insert(key, Setting { text: text.trim().to_owned(), ..like.clone() });
     }
 
     pub fn overlay(&mut self, above: &Layers) {
         // Either of these sets the length of a run, so a higher layer's overrides both of a lower one.
-        if ["symbols", "duration"].iter().any(|key| above.settings.contains_key(key)) {
-            self.settings.retain(|key, _| !["symbols", "duration"].contains(key));
+        if above.get(&SYMBOLS).is_some() || above.get(&DURATION).is_some() {
+            self.remove(&SYMBOLS);
+            self.remove(&DURATION);
         }
         self.settings.extend(above.settings.clone());
     }
 
     pub fn from_file(path: &Path) -> Result<Layers> {
-        Layers::from_toml(
-            &text::read(path)?,
-            &path.display().to_string(),
-            path.parent().unwrap_or(Path::new("")),
-            false,
-        )
+        let folder = path.parent().unwrap_or(Path::new(""));
+        Layers::from_toml(&text::read(path)?, &path.display().to_string(), folder, Author::File)
     }
 
     pub fn from_preset(name: &str) -> Result<Layers> {
-        Layers::from_toml(
-            presets::find(presets::PRESETS, "--preset", name)?,
-            &format!("preset {name}"),
-            Path::new(""),
-            true,
-        )
+        let preset = presets::find(presets::PRESETS, "--preset", name)?;
+        Layers::from_toml(preset, &format!("preset {name}"), Path::new(""), Author::Program)
     }
 
     /// These layers above the radio profile that they name, if they name one.
     pub fn with_radio_profile(&self) -> Result<Layers> {
-        let Some(radio) = self.get("radio") else { return Ok(self.clone()) };
-        let profile = presets::find(presets::RADIO_PROFILES, &radio.origin, &radio.text)?;
-        let mut layers = Layers::from_toml(profile, &format!("radio profile {}", radio.text), Path::new(""), true)?;
-        let bases = ["device", "rx-device"].map(|key| (key, layers.get(key).map(|device| device.text.clone())));
+        let Some(radio) = self.get(&PROFILE) else { return Ok(self.clone()) };
+        let text = presets::find(presets::RADIO_PROFILES, &radio.origin, &radio.text)?;
+        let profile =
+            Layers::from_toml(text, &format!("radio profile {}", radio.text), Path::new(""), Author::Program)?;
+        let mut layers = profile.clone();
         layers.overlay(self);
         // Items without a driver, such as a serial number or addresses, add to the profile's device string.
-        for (key, base) in &bases {
-            let own = self.get(key).filter(|own| !own.text.contains("driver="));
-            if let Some((base, own)) = base.as_ref().or(bases[0].1.as_ref()).zip(own) {
-                layers.replace(key, own, &format!("{base},{}", own.text));
+        for option in [&DEVICE, &RX_DEVICE] {
+            if let Some(own) = self.get(option).filter(|own| !own.text.contains("driver="))
+                && let Some(base) = profile.get(option).or(profile.get(&DEVICE))
+            {
+                layers.put(option, own.with_text(&format!("{},{}", base.text, own.text)));
             }
         }
         Ok(layers)
+    }
+
+    /// The layers of one run. A preset holds the lists of a sweep, of which that takes the first precoder and the
+    /// middle SNR. The options in a curve's name, such as `zf@group=4`, become settings of their own.
+    pub fn for_one_run(&self) -> Result<Layers> {
+        let mut single = self.clone();
+        if let Some(snr) = self.get(&SNR).filter(|snr| !snr.is_users()) {
+            let values = snr.items()?;
+            single.put(&SNR, snr.with_text(&values[values.len() / 2]));
+        }
+        let Some(precoder) = self.get(&PRECODER) else { return Ok(single) };
+        let origin = &precoder.origin;
+        let curves: Vec<&str> = precoder.text.split(',').collect();
+        require!(
+            curves.len() == 1 || !precoder.is_users(),
+            "{origin} lists several precoders; name one, or compare them with 'signbeam sweep'"
+        );
+        let mut parts = curves[0].split('@');
+        single.put(&PRECODER, precoder.with_text(parts.next().unwrap_or_default()));
+        for part in parts {
+            let (key, value) = part.split_once('=').unwrap_or((front_end::DAC.key(), part));
+            let option = catalogue::find(key, &format!(" in {origin}"))?;
+            // What the user gave outranks a preset's curve.
+            if precoder.is_users() || !self.is_users(option) {
+                let origin = format!("{} in {origin}", option.key());
+                single.put(option, Setting { origin, ..precoder.with_text(value) });
+            }
+        }
+        Ok(single)
     }
 
     /// A report's `config`, as a recording keeps it.
     pub fn from_config(config: &Map<String, Value>, name: &str) -> Result<Layers> {
         let mut layers = Layers::default();
         for (key, value) in config.iter().filter(|(_, value)| !value.is_null()) {
-            layers.insert(key, value, name, Path::new(""), true)?;
+            layers.insert(key, value, name, Path::new(""), Author::Program)?;
         }
         Ok(layers)
     }
 
-    fn from_toml(source: &str, name: &str, folder: &Path, built_in: bool) -> Result<Layers> {
+    fn from_toml(source: &str, name: &str, folder: &Path, author: Author) -> Result<Layers> {
         let table: Map<String, Value> = toml::from_str(source).map_err(|error| {
             let line = error.span().map_or(0, |span| source.as_bytes()[..span.start.min(source.len())].iter().filter(|&&byte| byte == b'\n').count());
             let text = source.lines().nth(line).unwrap_or_default().chars().take(60).collect::<String>();
@@ -147,16 +141,16 @@ impl Layers {
                 );
                 continue;
             }
-            layers.insert(key, value, name, folder, built_in)?;
+            layers.insert(key, value, name, folder, author)?;
         }
         Ok(layers)
     }
 
-    fn insert(&mut self, key: &str, value: &Value, name: &str, folder: &Path, built_in: bool) -> Result<()> {
+    fn insert(&mut self, key: &str, value: &Value, name: &str, folder: &Path, author: Author) -> Result<()> {
         require!(!value.is_object(), "{name} has a section [{key}]; put every option at the top level");
-        let key = known_key(key, &format!(" in {name}"))?;
+        let key = catalogue::find(key, &format!(" in {name}"))?.key();
         let setting =
-            Setting { text: as_text(value), origin: format!("{key} in {name}"), folder: folder.to_owned(), built_in };
+            Setting { text: as_text(value), origin: format!("{key} in {name}"), folder: folder.to_owned(), author };
         require!(self.settings.insert(key, setting).is_none(), "{name} sets {key} twice; keep one");
         Ok(())
     }

@@ -1,39 +1,99 @@
 //! The radio's options.
 
-use super::layers::Setting;
-use super::reader::Reader;
-use crate::error::{Result, require};
+use crate::error::Result;
+use crate::io::options::{Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Text, about};
+use crate::radio::{Pairs, RadioSettings};
 
-/// The pairs of a SoapySDR argument string.
-pub type Pairs = Vec<(String, String)>;
+pub const OPTIONS: Options =
+    &[&PROFILE, &DEVICE, &RX_DEVICE, &FREQUENCY, &GAIN, &RX_GAIN, &TX_PORT, &RX_PORT, &BANDWIDTH, &LEAD, &STREAM_ARGS];
 
-#[derive(Clone, Debug)]
-#[cfg_attr(not(feature = "soapy"), allow(dead_code))]
-pub struct RadioSettings {
-    pub device: Option<Pairs>,
-    pub rx_device: Option<Pairs>,
-    pub frequency: Option<f64>,
-    pub gain: Option<f64>,
-    pub rx_gain: Option<f64>,
-    pub tx_port: Option<String>,
-    pub rx_port: Option<String>,
-    pub bandwidth: Option<f64>,
-    pub lead_seconds: f64,
-    pub stream_args: Pairs,
-}
+pub static PROFILE: Open<Text> = Open {
+    about: about(
+        "radio",
+        "PROFILE",
+        Part::Radio,
+        "Settings for a kind of radio. 'signbeam devices --profiles' lists them",
+    ),
+    kind: Text,
+    otherwise: "",
+};
+
+pub static DEVICE: Open<Text> = Open {
+    about: about(
+        "device",
+        "KEY=VALUE,..",
+        Part::Radio,
+        "SoapySDR device string. It needs a driver, like driver=uhd,type=b200",
+    ),
+    kind: Text,
+    otherwise: "",
+};
+
+pub static RX_DEVICE: Open<Text> = Open {
+    about: about("rx-device", "KEY=VALUE,..", Part::ReceiveRadio, "The receive radio"),
+    kind: Text,
+    otherwise: "--device",
+};
+
+pub static FREQUENCY: Open<Number> = Open {
+    about: about("freq", "HZ", Part::Carrier, "Carrier frequency. Nothing is sent without it"),
+    kind: Number(0.0, 1e12),
+    otherwise: "",
+};
+
+pub static GAIN: Open<Number> = Open {
+    about: about("gain", "DB", Part::TransmitRadio, "Transmit gain"),
+    kind: Number(-200.0, 200.0),
+    otherwise: "the radio's lowest",
+};
+
+pub static RX_GAIN: Open<Number> = Open {
+    about: about("rx-gain", "DB", Part::ReceiveRadio, "Receive gain"),
+    kind: Number(-200.0, 200.0),
+    otherwise: "the middle of the radio's range",
+};
+
+static TX_PORT: Open<Text> = Open {
+    about: about("tx-port", "NAME", Part::TransmitRadio, "Transmit antenna port, like TX/RX or BAND1"),
+    kind: Text,
+    otherwise: "the driver's",
+};
+
+static RX_PORT: Open<Text> = Open {
+    about: about("rx-port", "NAME", Part::ReceiveRadio, "Receive antenna port, like RX2 or LNAW"),
+    kind: Text,
+    otherwise: "the driver's",
+};
+
+static BANDWIDTH: Open<Number> = Open {
+    about: about("bandwidth", "HZ", Part::Radio, "Analog filter bandwidth"),
+    kind: Number(1.0, 1e11),
+    otherwise: "the nearest to the sample rate",
+};
+
+static LEAD: Fixed<Number> = Fixed {
+    about: about("lead", "SECONDS", Part::TransmitRadio, "How far the queued samples run ahead of the radio's clock"),
+    kind: Number(1e-3, 2.0),
+    default: 0.1,
+};
+
+pub static STREAM_ARGS: Open<Text> = Open {
+    about: about("stream-args", "KEY=VALUE,..", Part::Radio, "SoapySDR stream arguments"),
+    kind: Text,
+    otherwise: "",
+};
 
 /// SoapySDR drops an item without `=` and then opens whichever radio it finds first, so such items are refused.
 pub fn pairs(setting: &Setting) -> Result<Pairs> {
-    let pair = |item: &str| {
-        let (key, value) =
-            item.split_once('=').filter(|(key, value)| !key.trim().is_empty() && !value.trim().is_empty())?;
-        Some((key.trim().to_owned(), value.trim().to_owned()))
-    };
-    let items = setting.text.split(',').filter(|item| !item.trim().is_empty());
-    items
-        .map(pair)
-        .collect::<Option<Pairs>>()
-        .ok_or_else(|| setting.refuse("KEY=VALUE items separated by commas, like driver=uhd,type=b200"))
+    let mut pairs = Pairs::new();
+    for item in Text.parse(setting)?.split(',').filter(|item| !item.trim().is_empty()) {
+        let (key, value) = item.split_once('=').unwrap_or_default();
+        if key.trim().is_empty() || value.trim().is_empty() {
+            return Err(setting.refuse("KEY=VALUE items separated by commas, like driver=uhd,type=b200"));
+        }
+        pairs.push((key.trim().to_owned(), value.trim().to_owned()));
+    }
+    Ok(pairs)
 }
 
 fn device(setting: &Setting) -> Result<Pairs> {
@@ -45,20 +105,28 @@ fn device(setting: &Setting) -> Result<Pairs> {
     }
 }
 
-pub fn read(reader: &mut Reader) -> Result<RadioSettings> {
-    for key in ["radio", "device", "rx-device", "stream-args", "tx-port", "rx-port"] {
-        require!(reader.text(key).is_none_or(|text| !text.contains('\0')), "--{key} holds a NUL character; remove it");
-    }
+/// The report keeps the text as it was typed.
+fn read_pairs(
+    reader: &mut OptionReader,
+    option: &Open<Text>,
+    parse: fn(&Setting) -> Result<Pairs>,
+) -> Result<Option<Pairs>> {
+    reader.optional(option)?;
+    reader.given(option).map(parse).transpose()
+}
+
+pub fn read(reader: &mut OptionReader) -> Result<RadioSettings> {
+    reader.optional(&PROFILE)?;
     Ok(RadioSettings {
-        device: reader.given("device").map(device).transpose()?,
-        rx_device: reader.given("rx-device").map(device).transpose()?,
-        stream_args: reader.given("stream-args").map(pairs).transpose()?.unwrap_or_default(),
-        tx_port: reader.text("tx-port"),
-        rx_port: reader.text("rx-port"),
-        frequency: reader.optional_number("freq", 0.0..=1e12)?,
-        gain: reader.optional_number("gain", -200.0..=200.0)?,
-        rx_gain: reader.optional_number("rx-gain", -200.0..=200.0)?,
-        bandwidth: reader.optional_number("bandwidth", 1.0..=1e11)?,
-        lead_seconds: reader.number("lead", 1e-3..=2.0, 0.1)?,
+        device: read_pairs(reader, &DEVICE, device)?,
+        rx_device: read_pairs(reader, &RX_DEVICE, device)?,
+        stream_args: read_pairs(reader, &STREAM_ARGS, pairs)?.unwrap_or_default(),
+        tx_port: reader.optional(&TX_PORT)?,
+        rx_port: reader.optional(&RX_PORT)?,
+        frequency: reader.optional(&FREQUENCY)?,
+        gain: reader.optional(&GAIN)?,
+        rx_gain: reader.optional(&RX_GAIN)?,
+        bandwidth: reader.optional(&BANDWIDTH)?,
+        lead_seconds: reader.get(&LEAD)?,
     })
 }

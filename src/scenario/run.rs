@@ -1,206 +1,279 @@
 //! How long a run lasts, and how it uses the machine.
 
-use super::Purpose;
-use super::reader::Reader;
+use super::Command;
+use super::cores::{self, CORES};
 use crate::channel::ChannelSource;
-use crate::error::{Result, require};
+use crate::error::{Result, bad_input, require};
+use crate::io::options::{
+    Choice, Count, Custom, Fixed, Number, Open, OptionReader, Options, Part, Setting, Switch, Whole, about,
+};
 use crate::ofdm::frame::FrameLayout;
-use crate::precode::{Setup, is_linear};
+use crate::pipeline::{PlacementRule, RunSettings, TransformRule};
+use crate::precode::{Setup, Traits};
+use crate::simd::{Isa, LANES};
 use std::time::Duration;
 
-/// Beyond this a run gains little and would take a shared machine from its other users.
-const MOST_DEFAULT_CORES: usize = 8;
+pub const OPTIONS: Options = &[
+    &SEED,
+    &SYMBOLS,
+    &DURATION,
+    &CORES,
+    &PLACEMENT,
+    &BATCH,
+    &DEADLINE,
+    &PRIORITY,
+    &LOCK_MEMORY,
+    &SIMD,
+    &SHORT_WEIGHTS,
+    &TRANSFORM,
+];
+
+pub const LONGEST_RUN: u64 = 1 << 50;
 
 /// Samples over all antennas that make the handing-over of a batch cheap beside its work.
 const SAMPLES_PER_BATCH: usize = 1 << 15;
+const LARGEST_USUAL_BATCH: usize = 128;
+/// The first symbol of a paced batch waits for the last, for at most this many seconds.
+const LONGEST_PACED_BATCH: f64 = 250e-6;
 
-const LONGEST_RUN: u64 = 1 << 50;
+const PROFILE_SECONDS: f64 = 2.0;
+const SINGLE_CARRIER_SYMBOLS: u64 = 12800;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum PlacementRule {
-    Auto,
-    Split,
-    Stages,
+pub static SEED: Fixed<Whole> = Fixed {
+    about: about("seed", "NUMBER", Part::Signal, "Seed of the data, channels and noise"),
+    kind: Whole(0, u64::MAX),
+    default: 1,
+};
+
+pub static SYMBOLS: Open<Whole> = Open {
+    about: about("symbols", "COUNT", Part::Signal, "OFDM symbols to run. In sweep, exactly this many per point"),
+    kind: Whole(1, LONGEST_RUN),
+    otherwise: "",
+};
+
+pub static DURATION: Open<Number> = Open {
+    about: about("duration", "SECONDS", Part::SeededData, "Time to run. It is air time, or wall time when unpaced"),
+    kind: Number(1e-6, 1e8),
+    otherwise: "",
+};
+
+pub static COHERENCE: Open<Whole> = Open {
+    about: about("coherence", "SYMBOLS", Part::SimulatedAir, "OFDM symbols between new channels; 0 keeps one"),
+    kind: Whole(0, LONGEST_RUN),
+    otherwise: "0; in loopback and sweep, enough to visit many",
+};
+
+pub static PLACEMENT: Fixed<Choice<PlacementRule>> = Fixed {
+    about: about(
+        "placement",
+        "RULE",
+        Part::Threads,
+        "Whether every core runs all stages (split), or each stage has a thread",
+    ),
+    kind: Choice(&[("auto", PlacementRule::Auto), ("split", PlacementRule::Split), ("stages", PlacementRule::Stages)]),
+    default: PlacementRule::Auto,
+};
+
+pub static BATCH: Open<Count> = Open {
+    about: about("batch", "SYMBOLS", Part::Transmitter, "OFDM symbols that move through the stages together"),
+    kind: Count(1, 4096),
+    otherwise: "1 for large symbols, more for small",
+};
+
+pub static DEADLINE: Open<Number> = Open {
+    about: about("deadline", "SECONDS", Part::Threads, "Latency above which a symbol is missed"),
+    kind: Number(1e-7, 1e4),
+    otherwise: "1m, or four batches if longer",
+};
+
+pub static PRIORITY: Fixed<Switch> = Fixed {
+    about: about("priority", "on|off", Part::Threads, "Ask for real-time priority"),
+    kind: Switch,
+    default: false,
+};
+
+pub static LOCK_MEMORY: Fixed<Switch> = Fixed {
+    about: about("lock-memory", "on|off", Part::Threads, "Lock the process's memory"),
+    kind: Switch,
+    default: false,
+};
+
+pub static SIMD: Open<Custom<Isa>> = Open {
+    about: about("simd", "NAME", Part::Signal, "Instruction set: auto, avx512, avx2, neon or scalar"),
+    kind: Custom { parse: parse_isa, record: |isa| isa.name().into() },
+    otherwise: "auto",
+};
+
+pub static SHORT_WEIGHTS: Fixed<Choice<Option<bool>>> = Fixed {
+    about: about(
+        "weight-bits",
+        "BITS",
+        Part::Transmitter,
+        "Precision of weights and of large channels on the hot path; auto takes 16 where the front end's own error is far larger",
+    ),
+    kind: Choice(&[("auto", None), ("16", Some(true)), ("32", Some(false))]),
+    default: None,
+};
+
+static TRANSFORM: Fixed<Choice<TransformRule>> = Fixed {
+    about: about(
+        "transform",
+        "NAME",
+        Part::Transmitter,
+        "The IFFT after a linear precoder; auto is 16-bit before up to three phase bits",
+    ),
+    kind: Choice(&[
+        ("auto", TransformRule::Auto),
+        ("float", TransformRule::Float),
+        ("rustfft", TransformRule::RustFft),
+    ]),
+    default: TransformRule::Auto,
+};
+
+fn parse_isa(setting: &Setting) -> Result<Isa> {
+    let name = setting.text.to_lowercase().replace(['-', '_', ' '], "");
+    let available = Isa::available();
+    // They are listed fastest first.
+    if let Some(&isa) = available.iter().find(|isa| name == "auto" || name == isa.name()) {
+        return Ok(isa);
+    }
+    let names: Vec<&str> = available.iter().map(|isa| isa.name()).collect();
+    let refusal = setting.refuse(&format!("one of auto, {}", names.join(", ")));
+    Err(bad_input!("{refusal}, which are those that this processor has"))
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum TransformRule {
-    Auto,
-    Float,
-    RustFft,
-}
-
-#[derive(Clone, Debug)]
-pub struct RunSettings {
-    pub seed: u64,
-    /// OFDM symbols to run. `None` runs until the wall-time limit or a signal.
-    pub symbols: Option<u64>,
-    pub wall_limit: Option<Duration>,
-    pub coherence: u64,
-    pub cores: Vec<usize>,
-    /// The cores that the process is allowed and the stages do not use.
-    pub spare_cores: Vec<usize>,
-    pub placement: PlacementRule,
-    pub batch: usize,
-    pub deadline: Duration,
-    pub priority: bool,
-    pub lock_memory: bool,
-    pub transform: TransformRule,
-}
-
+/// What the defaults depend on.
 pub struct Context<'a> {
-    pub purpose: Purpose,
+    pub command: Command,
     pub setup: &'a Setup,
-    pub precoder: &'a str,
+    pub traits: &'a Traits,
     pub channel: &'a ChannelSource,
-    pub rate: f64,
     pub frame: Option<FrameLayout>,
+    pub symbol_seconds: f64,
     /// The OFDM symbols that a codeword would like to span.
     pub wanted_span: usize,
 }
 
-pub fn read(reader: &mut Reader, context: &Context) -> Result<RunSettings> {
-    let (purpose, setup) = (context.purpose, context.setup);
-    let symbol_seconds = setup.grid.symbol_samples() as f64 / context.rate;
-    let on_air = purpose.is_paced() || matches!(purpose, Purpose::Tx | Purpose::Ota | Purpose::Rx);
-    let (given_symbols, mut duration) =
-        (reader.optional_integer("symbols", 1..=LONGEST_RUN)?, reader.optional_number("duration", 1e-6..=1e8)?);
-    if given_symbols.is_none() && duration.is_none() && matches!(purpose, Purpose::Profile { .. }) {
-        duration = Some(2.0);
-    }
-    let air_symbols = duration
-        .filter(|_| on_air)
-        .map(|seconds| ((seconds / symbol_seconds - 1e-6).ceil() as u64).clamp(1, LONGEST_RUN));
-    let mut symbols = given_symbols.into_iter().chain(air_symbols).min();
-    if symbols.is_none() && duration.is_none() && matches!(purpose, Purpose::Loopback { .. }) {
-        symbols = Some(default_symbols(context));
-    }
+pub fn read(reader: &mut OptionReader, context: &Context) -> Result<RunSettings> {
+    let command = context.command;
+    let (symbols, duration) = read_length(reader, context)?;
     let coherence = read_coherence(reader, context, symbols)?;
-    if let Some(frame) = context.frame.filter(|_| purpose != Purpose::Tx && purpose != Purpose::Rx) {
-        // The first frame of a loopback only sounds the channel.
-        let fewest = if purpose.simulates() { 2 } else { 1 };
-        symbols = symbols.map(|symbols| symbols.div_ceil(frame.period()).max(fewest) * frame.period());
+    let symbols = symbols.map(|symbols| match command {
+        Command::Tx(_) | Command::Rx(_) => symbols,
+        _ => in_whole_frames(context, symbols),
+    });
+    reader.record(&SYMBOLS, symbols);
+    let designs_in_real_time = command == Command::Ota || (command.is_on_air() && coherence > 0);
+    let cores = cores::read(reader, command, designs_in_real_time)?;
+    let batch = reader.get_or(&BATCH, usual_batch(context))?.next_multiple_of(context.traits.together);
+    let four_batches = 4.0 * batch as f64 * context.symbol_seconds;
+    let deadline = reader.get_or(&DEADLINE, four_batches.clamp(1e-3, DEADLINE.kind.1))?;
+    let wall_seconds = match duration {
+        // A paced run that cannot keep up is cut off; what it did not produce counts as missed.
+        Some(seconds) if command.is_paced() => Some(seconds + 1.0),
+        _ if command.is_on_air() => None,
+        seconds => seconds,
+    };
+    if !context.traits.is_linear {
+        reader.set_idle(&[&TRANSFORM], "except on a linear precoder");
     }
-    reader.record("symbols", symbols);
-    reader.record("duration", duration);
-    let (cores, spare_cores) = read_cores(reader, purpose == Purpose::Ota || (on_air && coherence > 0), purpose)?;
-    let together = if context.precoder == "msm" { setup.msm.block } else { 1 };
-    let batch = reader.count("batch", 1..=4096, default_batch(context, symbol_seconds))?.next_multiple_of(together);
-    let deadline = reader.number("deadline", 1e-7..=1e4, (4.0 * batch as f64 * symbol_seconds).clamp(1e-3, 1e4))?;
-    // A paced run that cannot keep up is cut off; what it did not produce counts as missed.
-    let wall_limit = duration
-        .filter(|_| !on_air || purpose.is_paced())
-        .map(|seconds| Duration::from_secs_f64(seconds + if on_air { 1.0 } else { 0.0 }));
     Ok(RunSettings {
-        seed: reader.optional_integer("seed", 0..=u64::MAX)?.unwrap_or(1),
-        placement: reader.choice(
-            "placement",
-            &[("auto", PlacementRule::Auto), ("split", PlacementRule::Split), ("stages", PlacementRule::Stages)],
-        )?,
-        priority: reader.switch("priority", false)?,
-        lock_memory: reader.switch("lock-memory", false)?,
-        transform: reader.choice(
-            "transform",
-            &[("auto", TransformRule::Auto), ("float", TransformRule::Float), ("rustfft", TransformRule::RustFft)],
-        )?,
+        seed: reader.get(&SEED)?,
+        placement: reader.get(&PLACEMENT)?,
+        priority: reader.get(&PRIORITY)?,
+        lock_memory: reader.get(&LOCK_MEMORY)?,
+        transform: reader.get(&TRANSFORM)?,
         deadline: Duration::from_secs_f64(deadline),
+        wall_limit: wall_seconds.map(Duration::from_secs_f64),
         symbols,
-        wall_limit,
         coherence,
-        cores,
-        spare_cores,
+        cores: cores.for_stages,
+        spare_cores: cores.spare,
         batch,
     })
-    .inspect(|run| reader.record("seed", run.seed))
 }
 
-/// Enough for a few seconds at most, at the usual sizes.
-fn default_symbols(context: &Context) -> u64 {
-    match context.precoder {
-        _ if context.setup.grid.fft == 1 => 12800,
-        "slp" | "greedy-subcarrier" => 20,
-        name if is_linear(name) => 2000,
-        _ => 200,
+/// The symbols and the seconds at which the run ends, whichever come first.
+fn read_length(reader: &mut OptionReader, context: &Context) -> Result<(Option<u64>, Option<f64>)> {
+    let mut symbols = reader.optional(&SYMBOLS)?;
+    let mut duration = reader.optional(&DURATION)?;
+    if symbols.is_none() && duration.is_none() {
+        match context.command {
+            Command::Profile { .. } => duration = Some(PROFILE_SECONDS),
+            Command::Loopback { .. } if context.setup.grid.fft == 1 => symbols = Some(SINGLE_CARRIER_SYMBOLS),
+            Command::Loopback { .. } => symbols = Some(context.traits.usual_symbols),
+            _ => {}
+        }
     }
+    reader.record(&DURATION, duration);
+    if let Some(seconds) = duration
+        && context.command.is_on_air()
+    {
+        // The margin keeps a duration of whole symbols from being rounded up.
+        let on_air = ((seconds / context.symbol_seconds - 1e-6).ceil() as u64).clamp(1, LONGEST_RUN);
+        symbols = Some(symbols.map_or(on_air, |symbols| symbols.min(on_air)));
+    }
+    Ok((symbols, duration))
 }
 
-fn default_batch(context: &Context, symbol_seconds: f64) -> usize {
-    let grid = &context.setup.grid;
-    if !is_linear(context.precoder) && grid.fft > 1 {
+fn in_whole_frames(context: &Context, symbols: u64) -> u64 {
+    let Some(frame) = context.frame else { return symbols };
+    // The first frame on a simulated channel only sounds it.
+    let fewest = if context.command.simulates() { 2 } else { 1 };
+    symbols.div_ceil(frame.period()).max(fewest) * frame.period()
+}
+
+fn usual_batch(context: &Context) -> usize {
+    let Setup { grid, antennas, .. } = *context.setup;
+    if !context.traits.is_linear && grid.fft > 1 {
         return 1;
     }
-    let batch = (SAMPLES_PER_BATCH / (context.setup.antennas * grid.fft.next_multiple_of(16))).clamp(1, 128);
-    // The first symbol of a batch waits for the last.
-    if context.purpose.is_paced() { batch.min((250e-6 / symbol_seconds) as usize).max(1) } else { batch }
+    let batch = (SAMPLES_PER_BATCH / (antennas * grid.time_blocks() * LANES)).clamp(1, LARGEST_USUAL_BATCH);
+    if !context.command.is_paced() {
+        return batch;
+    }
+    ((LONGEST_PACED_BATCH / context.symbol_seconds) as usize).clamp(1, batch)
 }
 
-fn read_coherence(reader: &mut Reader, context: &Context, symbols: Option<u64>) -> Result<u64> {
-    let (purpose, subcarriers) = (context.purpose, context.setup.grid.subcarriers as u64);
-    let drops = context.channel.stored().map(|stored| stored.drops.len() as u64);
-    // Long enough to measure a rate and a blind gain; short enough to see many channels, and each drop equally often.
-    let (longest, fewest_channels) = if purpose == Purpose::Sweep {
-        ((4096 / subcarriers).clamp(8, 128), 8)
-    } else {
-        (if subcarriers < 16 { 128 } else { 100 }, 20)
-    };
-    let usual = match (symbols, drops) {
-        _ if !purpose.simulates() || (drops == Some(1) && purpose != Purpose::Sweep) => 0,
-        _ if context.frame.is_some() => 4 * context.frame.map_or(0, |frame| frame.period()),
-        (Some(symbols), Some(drops)) => symbols.div_ceil(drops * symbols.div_ceil(longest * drops)),
-        (Some(symbols), None) if subcarriers >= 16 => symbols.div_ceil(fewest_channels).min(longest),
-        _ => longest,
-    };
-    let usual = if context.frame.is_some() { usual } else { usual.next_multiple_of(context.wanted_span as u64) };
-    let mut coherence = reader.optional_integer("coherence", 0..=LONGEST_RUN)?.unwrap_or(usual);
+fn read_coherence(reader: &mut OptionReader, context: &Context, symbols: Option<u64>) -> Result<u64> {
+    let coherence = reader.get_or(&COHERENCE, usual_coherence(context, symbols))?;
+    if coherence == 0 {
+        return Ok(0);
+    }
     require!(
-        coherence == 0 || purpose != Purpose::Ota,
+        context.command != Command::Ota,
         "ota sounds the real channel, so --coherence does not apply; use --resound"
     );
-    if let Some(frame) = context.frame.map(|frame| frame.period()).filter(|_| coherence > 0) {
-        coherence = coherence.div_ceil(frame).max(if purpose.simulates() { 2 } else { 1 }) * frame;
-    }
-    reader.record("coherence", coherence);
+    let coherence = in_whole_frames(context, coherence);
+    reader.record(&COHERENCE, coherence);
     Ok(coherence)
 }
 
-/// The cores of the stages, and the other allowed ones. With `keep_one`, the default leaves one for work beside them.
-fn read_cores(reader: &mut Reader, keep_one: bool, purpose: Purpose) -> Result<(Vec<usize>, Vec<usize>)> {
-    let allowed: Vec<usize> = core_affinity::get_core_ids().unwrap_or_default().iter().map(|core| core.id).collect();
-    let allowed = if allowed.is_empty() { vec![0] } else { allowed };
-    let cores = match reader.given("cores") {
-        Some(setting) => {
-            let range = |item: &str| {
-                let (first, last) = item.split_once('-').unwrap_or((item, item));
-                Some(first.trim().parse::<u16>().ok()?..=last.trim().parse().ok()?).filter(|range| !range.is_empty())
-            };
-            let ranges: Option<Vec<_>> = setting.text.split(',').map(range).collect();
-            let cores: Vec<usize> = ranges
-                .ok_or_else(|| setting.refuse("core numbers, like 0,1 or 2-5"))?
-                .into_iter()
-                .flatten()
-                .map(usize::from)
-                .collect();
-            for (index, core) in cores.iter().enumerate() {
-                require!(
-                    allowed.contains(core),
-                    "{} names core {core}, which this process cannot use; choose from {allowed:?}",
-                    setting.origin
-                );
-                require!(!cores[..index].contains(core), "{} names core {core} twice; name each once", setting.origin);
-            }
-            cores
-        }
-        None => {
-            // A container's processor quota can be smaller than its set of cores.
-            let usable = std::thread::available_parallelism().map_or(allowed.len(), usize::from).min(allowed.len());
-            let most = if purpose == Purpose::Sweep {
-                usable
-            } else {
-                (usable - usize::from(keep_one)).clamp(1, MOST_DEFAULT_CORES)
-            };
-            allowed[..most].to_vec()
-        }
+/// Long enough to measure a rate and a blind gain; short enough to see many channels, and each drop equally often.
+fn usual_coherence(context: &Context, symbols: Option<u64>) -> u64 {
+    let is_sweep = context.command == Command::Sweep;
+    let drops = context.channel.stored().map(|stored| stored.drops.len() as u64);
+    if !context.command.simulates() || (drops == Some(1) && !is_sweep) {
+        return 0;
+    }
+    if let Some(frame) = context.frame {
+        return 4 * frame.period();
+    }
+    let subcarriers = context.setup.grid.subcarriers as u64;
+    let is_narrow = subcarriers < 16;
+    let longest = match (is_sweep, is_narrow) {
+        (true, _) => (4096 / subcarriers).clamp(8, 128),
+        (false, true) => 128,
+        (false, false) => 100,
     };
-    reader.record("cores", cores.clone());
-    Ok((cores.clone(), allowed.into_iter().filter(|core| !cores.contains(core)).collect()))
+    let fewest_channels = if is_sweep { 8 } else { 20 };
+    let coherence = match (symbols, drops) {
+        (Some(symbols), Some(drops)) => {
+            let passes = symbols.div_ceil(longest * drops);
+            symbols.div_ceil(passes * drops)
+        }
+        (Some(symbols), None) if !is_narrow => symbols.div_ceil(fewest_channels).min(longest),
+        _ => longest,
+    };
+    coherence.next_multiple_of(context.wanted_span as u64)
 }

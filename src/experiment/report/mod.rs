@@ -57,8 +57,11 @@ impl Report {
     }
 
     pub(crate) fn new(settings: &Settings, symbols: u64, error: Option<Error>, monitor: &Monitor) -> Report {
-        let mut report =
-            Report { notes: settings.notes.clone(), error, ..Report::with_config(settings.config.clone(), symbols) };
+        let mut report = Report {
+            notes: settings.notes.iter().cloned().chain(settings.idle_notes()).collect(),
+            error,
+            ..Report::with_config(settings.config.clone(), symbols)
+        };
         report.set("interrupted", monitor.stop_requested().into());
         if let Some(stored) = settings.channel.stored() {
             report.add_normalization(&stored.normalization_db);

@@ -47,7 +47,7 @@ impl Report {
                     .then(|| outcome.designs.took.as_secs_f64() * 1e3 / outcome.designs.designs as f64)
             ),
         );
-        if chain.setup().linear.dummy_users > 0 {
+        if chain.settings.precoder.traits.dither_streams > 0 {
             report.set("dither_level", json!(outcome.designs.dither_level_sum / outcome.designs.designs as f64));
         }
         outcome
@@ -55,7 +55,7 @@ impl Report {
             .predicted_ser_sum
             .inspect(|sum| report.set("predicted_ser", json!(sum / outcome.designs.designs as f64)));
         if let Some((amplifier, scale)) =
-            chain.settings.front_end.amplifier.as_ref().zip(chain.settings.amplifier_scale)
+            chain.settings.setup.front_end.amplifier.as_ref().zip(chain.settings.amplifier.as_ref())
         {
             let figures = json!({
                 "psi": amplifier.worst_distortion() * scale.r_max,
@@ -92,7 +92,7 @@ impl Report {
             "placement",
             threads.iter().map(|(core, stages)| json!({ "core": core, "stages": names(stages) })).collect(),
         );
-        self.set("paced", settings.purpose.is_paced().into());
+        self.set("paced", settings.command.is_paced().into());
         self.set("us_per_symbol", json!(seconds_per_symbol * 1e6));
         self.set("realtime_factor", json!(settings.symbol_seconds() / seconds_per_symbol));
         self.set("latency_us", microseconds(&latencies.end_to_end));

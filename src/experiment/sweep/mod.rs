@@ -14,8 +14,8 @@ pub use state::Shard;
 use super::Monitor;
 use super::report::Report;
 use crate::error::Result;
-use crate::scenario::PrecoderChoice;
-use crate::scenario::layers::Layers;
+use crate::precode::Recipe;
+use crate::scenario::Layers;
 use plan::Plan;
 use state::State;
 use std::path::{Path, PathBuf};
@@ -23,12 +23,12 @@ use std::path::{Path, PathBuf};
 /// With a folder, it resumes from what that holds, and keeps its progress and results there.
 pub fn run(
     layers: &Layers,
-    custom: Option<&PrecoderChoice>,
+    outside: Option<&Recipe>,
     shard: Shard,
     folder: Option<&Path>,
     monitor: &Monitor,
 ) -> Result<Report> {
-    let plan = Plan::new(layers, custom)?;
+    let plan = Plan::new(layers, outside)?;
     let fresh = State::new(&plan, shard);
     let state = match folder {
         Some(folder) => fresh.resume_in(folder)?,
@@ -39,6 +39,7 @@ pub fn run(
     if let Some(Err(error)) = folder.map(|folder| state.save(folder).and_then(|()| results::write(&report, folder))) {
         report.fail(error);
     }
+    plan.idle_notes().into_iter().for_each(|note| report.note(note));
     report.error = error.or(report.error);
     Ok(report)
 }

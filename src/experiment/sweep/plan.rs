@@ -1,19 +1,26 @@
 //! The points of a sweep, each resolved and checked before the first one runs.
 
 use crate::error::{Result, require};
+use crate::io::options::{Author, Definition, Options, Setting, Usage};
 use crate::pipeline::Chain;
-use crate::scenario::layers::{Layers, Setting, known_key};
-use crate::scenario::reader::{Reader, expand_list};
-use crate::scenario::{FileCache, PrecoderChoice, Purpose, Settings};
+use crate::precode::Recipe;
+use crate::scenario::cores::CORES;
+use crate::scenario::front_end::DAC;
+use crate::scenario::precoder::PRECODER;
+use crate::scenario::receiver::SNR;
+use crate::scenario::run::SYMBOLS;
+use crate::scenario::sweep::{ERRORS, MOST_SYMBOLS, VARY};
+use crate::scenario::{Command, FileCache, Layers, Settings, catalogue};
 use serde_json::{Map, Value};
 
-const DEFAULT_SNRS: &str = "-5:5:20";
-const DEFAULT_ERRORS: u64 = 1000;
-const DEFAULT_BITS: u64 = 20_000_000;
+const USUAL_SNRS: &str = "-5:5:20";
+const USUAL_BITS: u64 = 20_000_000;
 const MOST_POINTS: usize = 10_000;
 
 /// With one channel throughout, a trial is about this many symbols.
 const TRIAL_SYMBOLS: u64 = 128;
+
+const CANNOT_VARY: Options = &[&PRECODER, &VARY, &ERRORS, &MOST_SYMBOLS, &CORES];
 
 pub struct Point {
     pub curve: String,
@@ -26,7 +33,42 @@ pub struct Point {
     pub enough_errors: Option<u64>,
 }
 
+/// When a point without a fixed length ends.
+#[derive(Clone, Copy)]
+struct StoppingRule {
+    errors: u64,
+    most_symbols: Option<u64>,
+}
+
 impl Point {
+    fn new(curve: &str, value: &str, settings: Settings, rule: StoppingRule) -> Point {
+        let setup = &settings.setup;
+        let together = settings.code.map_or(1, |coding| coding.span) * settings.precoder.traits.together;
+        let trial_symbols = match settings.run.coherence {
+            0 => TRIAL_SYMBOLS.next_multiple_of(together as u64),
+            coherence => coherence,
+        };
+        let bits = (setup.users * setup.grid.subcarriers * setup.constellation.bits()) as u64;
+        let usual_budget = USUAL_BITS.div_ceil(bits).max(8 * trial_symbols).next_multiple_of(trial_symbols);
+        Point {
+            curve: curve.to_owned(),
+            value: value.to_owned(),
+            trial_symbols,
+            budget: settings.run.symbols.or(rule.most_symbols).unwrap_or(usual_budget),
+            enough_errors: settings.run.symbols.is_none().then_some(rule.errors),
+            settings,
+        }
+    }
+
+    fn usages(&self) -> impl Iterator<Item = Usage> {
+        self.settings.usages.iter().cloned().map(|mut usage| {
+            if self.enough_errors.is_none() && [ERRORS.key(), MOST_SYMBOLS.key()].contains(&usage.key) {
+                usage.idle = Some("with --symbols".to_owned());
+            }
+            usage
+        })
+    }
+
     pub fn trials(&self) -> u64 {
         self.budget.div_ceil(self.trial_symbols)
     }
@@ -36,107 +78,109 @@ pub struct Plan {
     pub varied: &'static str,
     /// The first point's scenario, with the sweep's lists in place of its single values.
     pub config: Map<String, Value>,
+    pub curves: usize,
     /// Curve after curve.
     pub points: Vec<Point>,
 }
 
-fn setting_or(layers: &Layers, key: &str, default: &str) -> Setting {
-    layers.get(key).cloned().unwrap_or_else(|| Setting {
-        text: default.to_owned(),
-        origin: format!("--{key}"),
-        folder: "".into(),
-        built_in: true,
-    })
+fn setting_or(layers: &Layers, option: &dyn Definition, default: &str) -> Setting {
+    let usual = || Setting { author: Author::Program, ..Setting::of_flag(option.key(), default) };
+    layers.get(option).cloned().unwrap_or_else(usual)
 }
 
 /// The option that varies, and its list.
-fn varied(layers: &Layers) -> Result<(&'static str, Setting)> {
-    let snr = layers.get("snr");
-    let user_lists_snrs = snr.is_some_and(|snr| !snr.built_in && snr.text.contains([',', ':']));
-    let Some(vary) = layers.get("vary").filter(|vary| !(vary.built_in && user_lists_snrs)) else {
-        return Ok(("snr", setting_or(layers, "snr", DEFAULT_SNRS)));
+fn varied(layers: &Layers) -> Result<(&'static dyn Definition, Setting)> {
+    let user_lists_snrs = layers.get(&SNR).is_some_and(|snr| snr.is_users() && snr.text.contains([',', ':']));
+    let Some(vary) = layers.get(&VARY).filter(|vary| vary.is_users() || !user_lists_snrs) else {
+        return Ok((&SNR, setting_or(layers, &SNR, USUAL_SNRS)));
     };
+    let origin = &vary.origin;
     let (key, list) = vary.text.split_once('=').ok_or_else(|| vary.refuse("OPTION=LIST, like antennas=16,32,64"))?;
-    let (key, list) = match key.trim() {
-        "phase-bits" => (
-            "dac",
-            expand_list(vary, list)?.iter().map(|bits| format!("phase:{bits}")).collect::<Vec<String>>().join(","),
-        ),
-        key => (known_key(key, &format!(" in {}", vary.origin))?, list.to_owned()),
+    let mut list = vary.with_text(list);
+    let option = if key.trim() == "phase-bits" {
+        let dacs: Vec<String> = list.items()?.iter().map(|bits| format!("phase:{bits}")).collect();
+        list.text = dacs.join(",");
+        &DAC
+    } else {
+        catalogue::find(key, &format!(" in {origin}"))?
     };
+    let key = option.key();
     require!(
-        !["precoder", "vary", "errors", "max-symbols", "cores"].contains(&key),
-        "{} cannot vary {key}; list precoders in --precoder",
-        vary.origin
+        CANNOT_VARY.iter().all(|fixed| fixed.key() != key),
+        "{origin} cannot vary {key}; list precoders in --precoder"
     );
     require!(
-        key == "snr" || !user_lists_snrs,
-        "--snr is a list and {} varies {key}; a sweep varies one option, so give one SNR",
-        vary.origin
+        key == SNR.key() || !user_lists_snrs,
+        "--snr is a list and {origin} varies {key}; a sweep varies one option, so give one SNR"
     );
-    Ok((key, Setting { text: list, origin: format!("{key} in {}", vary.origin), ..vary.clone() }))
+    Ok((option, Setting { origin: format!("{key} in {origin}"), ..list }))
 }
 
 impl Plan {
-    pub fn new(layers: &Layers, custom: Option<&PrecoderChoice>) -> Result<Plan> {
-        let (key, list) = varied(layers)?;
-        let (precoders, values) = (setting_or(layers, "precoder", "maxmin"), expand_list(&list, &list.text)?);
-        let curves: Vec<&str> =
-            precoders.text.split(',').map(str::trim).take(if custom.is_some() { 1 } else { usize::MAX }).collect();
+    /// `outside` replaces the precoders that the options name.
+    pub fn new(layers: &Layers, outside: Option<&Recipe>) -> Result<Plan> {
+        let (option, list) = varied(layers)?;
+        let values = list.items()?;
+        let mut precoders = setting_or(layers, &PRECODER, PRECODER.default.name);
+        // A curve's own options always hold, even a preset's, or its name would be wrong.
+        precoders.author = precoders.author.max(Author::File);
+        let most_curves = if outside.is_some() { 1 } else { usize::MAX };
+        let curves: Vec<&str> = precoders.text.split(',').map(str::trim).take(most_curves).collect();
+        let count = curves.len() * values.len();
         require!(
-            curves.len() * values.len() <= MOST_POINTS,
-            "the sweep has {} points, over the limit of {MOST_POINTS}; shorten its lists",
-            curves.len() * values.len()
+            count <= MOST_POINTS,
+            "the sweep has {count} points, over the limit of {MOST_POINTS}; shorten its lists"
         );
-        let mut reader = Reader { layers, config: Map::new() };
-        let errors = reader.optional_integer("errors", 1..=u64::MAX)?.unwrap_or(DEFAULT_ERRORS);
-        let most_symbols = reader.optional_integer("max-symbols", 1..=1 << 50)?;
+
+        let mut reader = layers.reader();
+        let rule = StoppingRule { errors: reader.get(&ERRORS)?, most_symbols: reader.optional(&MOST_SYMBOLS)? };
         // A stopping rule from the user replaces the fixed length of a preset.
-        let has_own_rule =
-            ["errors", "max-symbols"].iter().any(|key| layers.get(key).is_some_and(|rule| !rule.built_in));
-        let (mut files, mut points) = (FileCache::default(), Vec::new());
-        for (curve, value) in curves.iter().flat_map(|curve| values.iter().map(move |value| (*curve, value))) {
-            let mut single = layers.clone();
-            // A curve's own options always hold, or its name would be wrong.
-            single.replace("precoder", &Setting { built_in: false, ..precoders.clone() }, curve);
-            single.replace(key, &list, value);
-            if has_own_rule && layers.get("symbols").is_some_and(|symbols| symbols.built_in) {
-                single.remove("symbols");
+        let drops_length = (layers.is_users(&ERRORS) || layers.is_users(&MOST_SYMBOLS)) && !layers.is_users(&SYMBOLS);
+        let mut files = FileCache::default();
+        let mut points = Vec::new();
+        for curve in &curves {
+            for value in &values {
+                let mut single = layers.clone();
+                if drops_length {
+                    single.remove(&SYMBOLS);
+                }
+                single.put(&PRECODER, precoders.with_text(curve));
+                single.put(option, list.with_text(value));
+                let settings = Settings::resolve(&single, Command::Sweep, outside, &mut files)?;
+                let settings = Chain::new(settings)?.settings;
+                points.push(Point::new(outside.map_or(curve, |outside| &outside.name), value, settings, rule));
             }
-            let settings = Chain::new(Settings::resolve(&single, Purpose::Sweep, custom, &mut files)?)?.settings;
-            let (setup, run) = (&settings.setup, &settings.run);
-            let bits = (setup.users * setup.grid.subcarriers * setup.constellation.bits()) as u64;
-            let together = (settings.code.map_or(1, |coding| coding.span) * setup.msm.block) as u64;
-            let trial_symbols =
-                if run.coherence > 0 { run.coherence } else { TRIAL_SYMBOLS.next_multiple_of(together) };
-            let budget = run
-                .symbols
-                .or(most_symbols)
-                .unwrap_or(DEFAULT_BITS.div_ceil(bits).max(8 * trial_symbols).next_multiple_of(trial_symbols));
-            let curve = custom.map_or(curve, |custom| &custom.name).to_owned();
-            points.push(Point {
-                curve,
-                value: value.clone(),
-                trial_symbols,
-                budget,
-                enough_errors: run.symbols.is_none().then_some(errors),
-                settings,
-            });
+        }
+
+        let names: Vec<&str> = points.iter().step_by(values.len()).map(|point| point.curve.as_str()).collect();
+        reader.record(&PRECODER, names);
+        reader.record(&ERRORS, points[0].enough_errors);
+        if option.key() == SNR.key() {
+            let snrs: Vec<f64> = points[..values.len()].iter().map(|point| point.settings.simulation.snr_db).collect();
+            reader.record(&SNR, snrs);
+            reader.record(&VARY, Value::Null);
+        } else {
+            reader.record(&VARY, format!("{}={}", option.key(), values.join(",")));
         }
         let mut config = points[0].settings.config.clone();
         config.extend(reader.config);
-        config.insert("errors".to_owned(), points[0].enough_errors.into());
-        config.insert(
-            "precoder".to_owned(),
-            points.iter().step_by(values.len()).map(|point| point.curve.clone()).collect(),
-        );
-        config.insert("vary".to_owned(), (key != "snr").then(|| format!("{key}={}", values.join(","))).into());
-        if key == "snr" {
-            config.insert(
-                "snr".to_owned(),
-                points[..values.len()].iter().map(|point| point.settings.config["snr"].clone()).collect(),
-            );
+        Ok(Plan { varied: option.key(), config, curves: curves.len(), points })
+    }
+
+    /// A note for each flag that affects no point, and for a varied option that affects none, wherever it was given.
+    pub fn idle_notes(&self) -> Vec<String> {
+        let mut by_origin: Vec<Usage> = Vec::new();
+        for usage in self.points.iter().flat_map(|point| point.usages()) {
+            match by_origin.iter_mut().find(|known| known.origin == usage.origin) {
+                None => by_origin.push(usage),
+                Some(known) if usage.idle.is_none() => known.idle = None,
+                Some(known) if known.idle.is_some() && known.idle != usage.idle => {
+                    known.idle = Some("in this sweep".to_owned());
+                }
+                Some(_) => {}
+            }
         }
-        Ok(Plan { varied: key, config, points })
+        let is_noted = |usage: &&Usage| usage.author == Author::Flag || usage.key == self.varied;
+        by_origin.iter().filter(is_noted).filter_map(Usage::note).collect()
     }
 }

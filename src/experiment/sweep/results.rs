@@ -4,9 +4,9 @@ use super::state::{PointState, Shard, State};
 use crate::error::{Result, failure};
 use crate::experiment::report::plot::{Figure, Series, Style};
 use crate::experiment::report::{Report, error_fields, html};
+use crate::io::options::parse_number;
 use crate::io::output::OutputFile;
 use crate::pipeline::{DesignLog, Incidents};
-use crate::scenario::reader::parse_number;
 use serde_json::{Map, Value, json};
 use std::path::Path;
 

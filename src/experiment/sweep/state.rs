@@ -106,6 +106,7 @@ pub struct State {
 fn hash_inputs(point: &Point) -> String {
     let settings = &point.settings;
     let curve = settings
+        .setup
         .front_end
         .amplifier
         .iter()
@@ -113,7 +114,7 @@ fn hash_inputs(point: &Point) -> String {
     // Rounding hides the last bits, in which the mathematics of two machines can differ.
     let rounded = curve
         .flat_map(|gain| [gain.re, gain.im])
-        .chain(settings.setup.linear.targets.iter().map(|target| target.ln()))
+        .chain(settings.contents.iter().copied())
         .map(|value| (value * 1e6).round() as i64 as u32);
     let model =
         if settings.channel.stored().is_some() { "" } else { settings.config["channel"].as_str().unwrap_or_default() };
@@ -161,19 +162,14 @@ impl State {
             varied: plan.varied.to_owned(),
             config: plan.config.clone(),
             has_targets: plan.points[0].settings.has_targets,
-            notes: plan
-                .points
-                .iter()
-                .flat_map(|point| point.settings.notes.clone())
-                .filter(|note| !note.contains("has no effect"))
-                .collect(),
+            notes: plan.points.iter().flat_map(|point| point.settings.notes.clone()).collect(),
             normalization_db: plan.points[0]
                 .settings
                 .channel
                 .stored()
                 .map_or(Vec::new(), |stored| stored.normalization_db.clone()),
             points: plan.points.iter().map(point).collect(),
-            illustrations: vec![None; plan.config["precoder"].as_array().map_or(0, Vec::len)],
+            illustrations: vec![None; plan.curves],
         }
     }
 

@@ -1,76 +1,80 @@
 //! Coordinate descent on the time samples of an OFDM symbol: what `greedy` and `magiq` share.
 //!
 //! It starts from the quantized Wiener filter and keeps the residual between the scaled target waveform and what the
-//! users receive through the channel's taps. Each sweep visits every antenna and sample; then the scale is refitted.
+//! users receive through the channel's taps. Each pass visits every antenna and sample; then the scale is refitted.
 
 use crate::channel::{Channel, Taps, fit_taps};
 use crate::error::Result;
 use crate::frontend::Quantizer;
-use crate::precode::frequency_step::{Equalizer, FrequencyStep, Response, StepScratch};
-use crate::precode::{Job, KnownGain, Setup, SymbolLevel};
+use crate::precode::frequency_step::{FrequencyStep, Inverter, Response, StepScratch};
+use crate::precode::{Job, Setup, SymbolLevel};
 use crate::simd::{Cv, Lanes, Planes, Row, SimdBase, dispatch, splat};
 use std::marker::PhantomData;
 
-pub const DEFAULT_SWEEPS: usize = 4;
-
-/// The order in which a sweep visits the samples. It keeps samples and residual in a layout of its own.
-pub trait Sweep: Send + Sync + 'static {
-    type Plan: Send + Sync;
+/// The order in which a pass visits the samples. It keeps samples and residual in a layout of its own.
+pub trait Order: Send + Sync + 'static {
+    type Design: Send + Sync;
     type State: Send;
 
     /// `taps` are scaled so that samples have unit amplitude.
-    fn plan(setup: &Setup, taps: &Taps) -> Self::Plan;
+    fn design(setup: &Setup, taps: &Taps) -> Self::Design;
     fn state(setup: &Setup) -> Self::State;
     /// Takes the starting samples (axes: antenna, time block).
-    fn load(setup: &Setup, plan: &Self::Plan, state: &mut Self::State, samples: &[Lanes]);
+    fn load(setup: &Setup, design: &Self::Design, state: &mut Self::State, samples: &[Lanes]);
     /// Improves the samples and keeps `residual` (axes: user, time block) true.
-    fn sweep(setup: &Setup, quantizer: &Quantizer, plan: &Self::Plan, state: &mut Self::State, residual: &mut [Lanes]);
-    fn store(setup: &Setup, plan: &Self::Plan, state: &Self::State, samples: &mut [Lanes]);
+    fn pass(
+        setup: &Setup,
+        quantizer: &Quantizer,
+        design: &Self::Design,
+        state: &mut Self::State,
+        residual: &mut [Lanes],
+    );
+    fn store(setup: &Setup, design: &Self::Design, state: &Self::State, samples: &mut [Lanes]);
 }
 
-pub struct Descent<Order> {
+pub struct Descent<O> {
     setup: Setup,
+    passes: usize,
     quantizer: Quantizer,
     step: FrequencyStep,
     /// Over all bins: the residual has out-of-band parts.
     wideband: FrequencyStep,
-    order: PhantomData<Order>,
+    order: PhantomData<O>,
 }
 
-pub struct Plan<Order: Sweep> {
-    wiener: Equalizer,
+pub struct Design<O: Order> {
+    wiener: Inverter,
     wideband_response: Response,
-    /// The taps start at this delay. The sweeps count from the first tap, so the target moves instead.
+    /// The taps start at this delay. The passes count from the first tap, so the target moves instead.
     first_delay: isize,
     noise_power: f64,
-    sweep: Order::Plan,
+    pass: O::Design,
 }
 
-pub struct Scratch<Order: Sweep> {
+pub struct Scratch<O: Order> {
     user_spectra: Planes,
     target: Planes,
     residual: Planes,
     step: StepScratch,
     wideband: StepScratch,
-    state: Order::State,
+    state: O::State,
 }
 
-impl<Order: Sweep> Descent<Order> {
-    pub fn new(setup: Setup, name: &str) -> Result<Self> {
-        super::needs_coarse_dac(&setup, name)?;
-        let (step, wideband) =
-            (FrequencyStep::new(&setup), FrequencyStep::new(&Setup { grid: setup.grid.filled(), ..setup.clone() }));
-        Ok(Descent { quantizer: Quantizer::new(setup.dac), step, wideband, setup, order: PhantomData })
+impl<O: Order> Descent<O> {
+    pub fn new(setup: Setup, passes: usize) -> Self {
+        let step = FrequencyStep::new(&setup);
+        let wideband = FrequencyStep::new(&Setup { grid: setup.grid.filled(), ..setup.clone() });
+        Descent { quantizer: Quantizer::new(setup.dac), step, wideband, setup, passes, order: PhantomData }
     }
 
     fn start_from_wiener(
         &self,
-        plan: &Plan<Order>,
-        scratch: &mut Scratch<Order>,
+        design: &Design<O>,
+        scratch: &mut Scratch<O>,
         symbols: &[Lanes],
         samples: &mut [Lanes],
     ) {
-        plan.wiener.invert(&self.setup, &mut scratch.step, symbols);
+        design.wiener.invert(&self.setup, &mut scratch.step, symbols);
         self.step.synthesize(&mut scratch.step, |offset, rows| {
             dispatch!(self.setup.isa, s => for (samples, row) in samples[offset..].iter_mut().zip(rows) {
                 samples.store(self.quantizer.nearest(s, row.load(s)));
@@ -78,7 +82,7 @@ impl<Order: Sweep> Descent<Order> {
         });
     }
 
-    fn form_target(&self, plan: &Plan<Order>, scratch: &mut Scratch<Order>, symbols: &[Lanes]) {
+    fn form_target(&self, design: &Design<O>, scratch: &mut Scratch<O>, symbols: &[Lanes]) {
         let Setup { grid, users, .. } = self.setup;
         for (index, symbol) in symbols.iter().enumerate() {
             scratch.user_spectra[index % users * grid.blocks() + index / users] = *symbol;
@@ -88,7 +92,7 @@ impl<Order: Sweep> Descent<Order> {
             &scratch.user_spectra[..users * grid.blocks()],
             &mut scratch.residual,
         );
-        let advance = plan.first_delay.rem_euclid(grid.fft as isize) as usize;
+        let advance = design.first_delay.rem_euclid(grid.fft as isize) as usize;
         for user in 0..users {
             let (wanted, target) = (scratch.residual.row(user), scratch.target.row_mut(user));
             (advance..grid.fft)
@@ -99,11 +103,11 @@ impl<Order: Sweep> Descent<Order> {
     }
 
     /// Sets the residual to minus what the users receive, which is the residual at a gain of zero.
-    fn receive(&self, plan: &Plan<Order>, scratch: &mut Scratch<Order>, samples: &[Lanes]) {
+    fn receive(&self, design: &Design<O>, scratch: &mut Scratch<O>, samples: &[Lanes]) {
         let (blocks, wideband) = (self.setup.grid.filled().blocks(), &mut scratch.wideband);
         self.wideband.analyze(wideband, |offset, rows| rows.copy_from_slice(&samples[offset..][..rows.len()]));
         dispatch!(self.setup.isa, s => for block in 0..blocks {
-            wideband.propagate(s, &plan.wideband_response, block);
+            wideband.propagate(s, &design.wideband_response, block);
             for (user, value) in wideband.at_users.iter().enumerate() {
                 scratch.user_spectra[user * blocks + block].store(value.load(s) * -1.0);
             }
@@ -116,8 +120,8 @@ impl<Order: Sweep> Descent<Order> {
     }
 
     /// Moves the target to the gain with the least mean squared error, noise included, and returns that gain.
-    fn refit(&self, plan: &Plan<Order>, scratch: &mut Scratch<Order>, gain: f32) -> f32 {
-        let noise = plan.noise_power * (self.setup.users * self.setup.grid.subcarriers) as f64;
+    fn refit(&self, design: &Design<O>, scratch: &mut Scratch<O>, gain: f32) -> f32 {
+        let noise = design.noise_power * (self.setup.users * self.setup.grid.subcarriers) as f64;
         dispatch!(self.setup.isa, s => {
             let (mut energy, mut overlap) = (splat(s, 0.0), splat(s, 0.0));
             for (target, residual) in scratch.target.iter().zip(scratch.residual.iter()) {
@@ -136,29 +140,25 @@ impl<Order: Sweep> Descent<Order> {
     }
 }
 
-impl<Order: Sweep> SymbolLevel for Descent<Order> {
-    type Plan = Plan<Order>;
-    type Scratch = Scratch<Order>;
+impl<O: Order> SymbolLevel for Descent<O> {
+    type Design = Design<O>;
+    type Scratch = Scratch<O>;
 
-    fn known_gain(&self) -> KnownGain {
-        KnownGain::Fitted
-    }
-
-    fn plan(&self, channel: &Channel, noise_power: f64) -> Result<Plan<Order>> {
+    fn design(&self, channel: &Channel, noise_power: f64) -> Result<Design<O>> {
         let Setup { isa, grid, users, .. } = self.setup;
         let taps = channel.taps.clone().unwrap_or_else(|| fit_taps(&grid, &channel.response));
         let first_delay = taps.first_delay;
         let taps = taps.folded(grid.fft, self.setup.envelope());
-        Ok(Plan {
-            wiener: Equalizer::new(&self.setup, &channel.response, users as f64 * noise_power),
+        Ok(Design {
+            wiener: Inverter::new(&self.setup, &channel.response, users as f64 * noise_power),
             wideband_response: Response::new(&self.setup, &taps.response(isa, &grid.filled())),
             first_delay,
             noise_power,
-            sweep: Order::plan(&self.setup, &taps),
+            pass: O::design(&self.setup, &taps),
         })
     }
 
-    fn scratch(&self) -> Scratch<Order> {
+    fn scratch(&self) -> Scratch<O> {
         let Setup { grid, users, .. } = self.setup;
         let blocks = grid.filled().blocks().max(grid.blocks());
         Scratch {
@@ -167,21 +167,21 @@ impl<Order: Sweep> SymbolLevel for Descent<Order> {
             residual: Planes::zeroed(users, grid.time_blocks()),
             step: self.step.scratch(users),
             wideband: self.wideband.scratch(users),
-            state: Order::state(&self.setup),
+            state: O::state(&self.setup),
         }
     }
 
-    fn precode(&self, plan: &Plan<Order>, scratch: &mut Scratch<Order>, job: Job) -> bool {
-        self.start_from_wiener(plan, scratch, job.symbols, job.waveform);
-        self.form_target(plan, scratch, job.symbols);
-        self.receive(plan, scratch, job.waveform);
-        Order::load(&self.setup, &plan.sweep, &mut scratch.state, job.waveform);
+    fn precode(&self, design: &Design<O>, scratch: &mut Scratch<O>, job: Job) -> bool {
+        self.start_from_wiener(design, scratch, job.symbols, job.waveform);
+        self.form_target(design, scratch, job.symbols);
+        self.receive(design, scratch, job.waveform);
+        O::load(&self.setup, &design.pass, &mut scratch.state, job.waveform);
         let mut gain = 0.0;
-        for _ in 0..self.setup.iterations.unwrap_or(DEFAULT_SWEEPS) {
-            gain = self.refit(plan, scratch, gain);
-            Order::sweep(&self.setup, &self.quantizer, &plan.sweep, &mut scratch.state, &mut scratch.residual);
+        for _ in 0..self.passes {
+            gain = self.refit(design, scratch, gain);
+            O::pass(&self.setup, &self.quantizer, &design.pass, &mut scratch.state, &mut scratch.residual);
         }
-        Order::store(&self.setup, &plan.sweep, &scratch.state, job.waveform);
+        O::store(&self.setup, &design.pass, &scratch.state, job.waveform);
         true
     }
 }

@@ -1,20 +1,21 @@
 //! Algorithms 1 and 2 of Sohrabi, Liu and Yu on each subcarrier: a greedy step, then an exhaustive one.
 
-use super::range;
 use super::search::{EXCLUDED, best_move, column_energies, correlate, reset_exclusions};
+use super::{FlatOptions, range};
 use crate::channel::Channel;
 use crate::error::{Result, require};
 use crate::frontend::{Dac, Quantizer};
 use crate::ofdm::{Transform, TransformScratch};
-use crate::precode::{Job, KnownGain, Setup, SymbolLevel};
+use crate::precode::{DesignNotes, Job, Setup, SymbolLevel};
 use crate::simd::{Cv, LANES, Lanes, Planes, Reals, Row, Simd, SimdBase, SimdMask, dispatch, splat};
 use num_complex::Complex32;
 
 const DEFAULT_SEARCH_BITS: usize = 16;
-const MOST_SEARCH_BITS: usize = 24;
+pub const MOST_SEARCH_BITS: usize = 24;
 
 pub struct Flat {
     setup: Setup,
+    options: FlatOptions,
     quantizer: Quantizer,
     alphabet: Vec<Complex32>,
     transform: Transform,
@@ -23,7 +24,7 @@ pub struct Flat {
     outer: usize,
 }
 
-pub struct Plan {
+pub struct Design {
     /// One row per subcarrier, with axes user, antenna block; scaled so that the DAC's points have unit amplitude.
     channels: Planes,
     energies: Vec<Vec<Reals>>,
@@ -46,14 +47,12 @@ pub struct Scratch {
 }
 
 impl Flat {
-    pub fn new(setup: Setup) -> Result<Flat> {
+    pub(super) fn new(setup: Setup, options: FlatOptions) -> Result<Flat> {
+        options.check(&setup)?;
         let alphabet = setup.dac.alphabet();
         let bits = alphabet.len().max(1).ilog2() as usize;
-        let exhaustive = setup
-            .greedy
-            .exhaustive
-            .unwrap_or(DEFAULT_SEARCH_BITS.checked_div(bits).unwrap_or(0).min(8))
-            .min(setup.antennas);
+        let exhaustive =
+            options.exhaustive.unwrap_or(DEFAULT_SEARCH_BITS.checked_div(bits).unwrap_or(0).min(8)).min(setup.antennas);
         require!(
             bits > 0 || exhaustive == 0,
             "phase:inf has no alphabet to search; use --exhaustive 0 or --dac phase:B"
@@ -65,7 +64,15 @@ impl Flat {
             MOST_SEARCH_BITS / bits
         );
         let (quantizer, transform) = (Quantizer::new(setup.dac), Transform::new(setup.isa, setup.grid));
-        Ok(Flat { setup, quantizer, alphabet, transform, inner: exhaustive.div_ceil(2), outer: exhaustive / 2 })
+        Ok(Flat {
+            setup,
+            options,
+            quantizer,
+            alphabet,
+            transform,
+            inner: exhaustive.div_ceil(2),
+            outer: exhaustive / 2,
+        })
     }
 
     fn width(&self) -> usize {
@@ -146,20 +153,16 @@ impl Flat {
 }
 
 impl SymbolLevel for Flat {
-    type Plan = Plan;
+    type Design = Design;
     type Scratch = Scratch;
 
-    fn known_gain(&self) -> KnownGain {
-        // With OFDM the DAC quantizes a second time, which the search does not see.
-        if self.setup.grid.fft == 1 { KnownGain::Declared } else { KnownGain::Fitted }
-    }
-
-    fn predicted_ser(&self, plan: &Plan, noise_power: f64) -> Option<f64> {
+    fn notes(&self, design: &Design, noise_power: f64) -> DesignNotes {
         let applies = self.setup.grid.fft == 1 && self.setup.dac != Dac::Phase(1);
-        applies.then(|| range::symbol_error_rate(&self.setup.constellation, plan.gain.into(), noise_power))
+        let ser = range::symbol_error_rate(&self.setup.constellation, design.gain.into(), noise_power);
+        DesignNotes { predicted_ser: applies.then_some(ser), ..DesignNotes::default() }
     }
 
-    fn plan(&self, channel: &Channel, _noise_power: f64) -> Result<Plan> {
+    fn design(&self, channel: &Channel, _noise_power: f64) -> Result<Design> {
         let Setup { grid, users, antennas, .. } = self.setup;
         let (width, amplitude) = (self.width(), (antennas as f32).sqrt().recip());
         let mut channels = Planes::zeroed(grid.subcarriers, users * width);
@@ -171,7 +174,7 @@ impl SymbolLevel for Flat {
         }
         let energies =
             (0..grid.subcarriers).map(|subcarrier| column_energies(channels.row(subcarrier), width)).collect();
-        Ok(Plan { channels, energies, gain: range::gain(&self.setup, &channel.response) })
+        Ok(Design { channels, energies, gain: range::gain(&self.setup, self.options, &channel.response) })
     }
 
     fn scratch(&self) -> Scratch {
@@ -190,13 +193,13 @@ impl SymbolLevel for Flat {
         }
     }
 
-    fn precode(&self, plan: &Plan, scratch: &mut Scratch, job: Job) -> bool {
+    fn precode(&self, design: &Design, scratch: &mut Scratch, job: Job) -> bool {
         for (subcarrier, slot) in self.setup.grid.slots().enumerate() {
             for (user, residual) in scratch.residual.iter_mut().enumerate() {
-                *residual = job.symbols[slot / LANES * self.setup.users + user].get(slot % LANES) * plan.gain;
+                *residual = job.symbols[slot / LANES * self.setup.users + user].get(slot % LANES) * design.gain;
             }
-            let channel = plan.channels.row(subcarrier);
-            dispatch!(self.setup.isa, s => self.greedy_step(s, channel, &plan.energies[subcarrier], scratch));
+            let channel = design.channels.row(subcarrier);
+            dispatch!(self.setup.isa, s => self.greedy_step(s, channel, &design.energies[subcarrier], scratch));
             if self.inner > 0 {
                 self.exhaustive_step(channel, scratch);
             }
@@ -207,7 +210,7 @@ impl SymbolLevel for Flat {
                 .for_each(|(antenna, &sample)| scratch.spectra.row_mut(antenna).put(slot, sample));
         }
         self.transform.synthesize(&scratch.spectra, job.waveform, &mut scratch.transform);
-        job.gains.fill(plan.gain);
+        job.gains.fill(design.gain);
         true
     }
 }

@@ -1,6 +1,6 @@
 //! `magiq`: at each sample, the antenna whose move helps most goes first, and each moves at most once.
 
-use super::descent::Sweep;
+use super::descent::Order;
 use super::search::{EXCLUDED, best_move, column_energies, correlate, reset_exclusions};
 use crate::channel::Taps;
 use crate::frontend::Quantizer;
@@ -10,7 +10,7 @@ use num_complex::Complex32;
 
 pub struct BestFirst;
 
-pub struct Plan {
+pub struct Design {
     taps: usize,
     /// One row per tap and user, with antennas in the lanes.
     rows: Planes,
@@ -28,7 +28,7 @@ pub struct State {
     window: Vec<Complex32>,
 }
 
-impl Plan {
+impl Design {
     #[inline(always)]
     fn visit<S: Simd>(
         &self,
@@ -61,11 +61,11 @@ impl Plan {
     }
 }
 
-impl Sweep for BestFirst {
-    type Plan = Plan;
+impl Order for BestFirst {
+    type Design = Design;
     type State = State;
 
-    fn plan(setup: &Setup, taps: &Taps) -> Plan {
+    fn design(setup: &Setup, taps: &Taps) -> Design {
         let (antennas, width) = (taps.antennas, taps.antennas.div_ceil(LANES));
         let (mut rows, mut gram) = (Planes::zeroed(taps.count * taps.users, width), Planes::zeroed(antennas, width));
         taps.values
@@ -76,7 +76,7 @@ impl Sweep for BestFirst {
             let column: Vec<Complex32> = taps.values[antenna..].iter().step_by(antennas).copied().collect();
             dispatch!(setup.isa, s => correlate(s, &rows, &column, gram.row_mut(antenna)));
         }
-        Plan { taps: taps.count, energies: column_energies(&rows, width), rows, gram }
+        Design { taps: taps.count, energies: column_energies(&rows, width), rows, gram }
     }
 
     fn state(setup: &Setup) -> State {
@@ -89,28 +89,28 @@ impl Sweep for BestFirst {
         }
     }
 
-    fn load(setup: &Setup, _plan: &Plan, state: &mut State, samples: &[Lanes]) {
+    fn load(setup: &Setup, _plan: &Design, state: &mut State, samples: &[Lanes]) {
         for (antenna, row) in samples.chunks_exact(setup.grid.time_blocks()).enumerate() {
             (0..setup.grid.fft).for_each(|sample| state.samples.row_mut(sample).put(antenna, row.at(sample)));
         }
     }
 
-    fn sweep(setup: &Setup, quantizer: &Quantizer, plan: &Plan, state: &mut State, residual: &mut [Lanes]) {
+    fn pass(setup: &Setup, quantizer: &Quantizer, design: &Design, state: &mut State, residual: &mut [Lanes]) {
         let (fft, users, width) = (setup.grid.fft, setup.users, setup.grid.time_blocks() * LANES);
         for sample in 0..fft {
             let reached = || {
                 (sample..fft)
                     .chain(0..sample)
-                    .take(plan.taps)
+                    .take(design.taps)
                     .flat_map(|time| (0..users).map(move |user| user * width + time))
             };
             reached().zip(&mut state.window).for_each(|(index, value)| *value = residual.at(index));
-            dispatch!(setup.isa, s => plan.visit(s, quantizer, setup.antennas, state, sample, plan.taps * users));
+            dispatch!(setup.isa, s => design.visit(s, quantizer, setup.antennas, state, sample, design.taps * users));
             reached().zip(&state.window).for_each(|(index, &value)| residual.put(index, value));
         }
     }
 
-    fn store(setup: &Setup, _plan: &Plan, state: &State, samples: &mut [Lanes]) {
+    fn store(setup: &Setup, _plan: &Design, state: &State, samples: &mut [Lanes]) {
         for (antenna, row) in samples.chunks_exact_mut(setup.grid.time_blocks()).enumerate() {
             (0..setup.grid.fft).for_each(|sample| row.put(sample, state.samples.row(sample).at(antenna)));
         }

@@ -3,42 +3,138 @@
 mod descent;
 mod flat;
 mod magiq;
-pub mod range;
+mod range;
 mod reference;
 mod search;
 mod time;
 
-use super::{Precoder, Setup};
+use super::{Entry, ITERATIONS, Memory, Recipe, Setup, Traits};
 use crate::error::{Result, require};
 use crate::frontend::Dac;
+use crate::io::options::{Choice, Count, Fixed, Number, Open, OptionReader, Part, about};
+use crate::modem::GainLaw;
+use crate::simd::LANES;
+use descent::{Descent, Order};
 
-#[derive(Clone, Debug)]
-pub struct GreedySettings {
-    /// The last antennas, which are searched exhaustively. `None` takes about 65536 combinations.
-    pub exhaustive: Option<usize>,
-    /// A factor on the paper's constellation range.
-    pub range: f64,
-    /// Whether the infinite-resolution reference limits each antenna's power, or the total.
-    pub limit_each_antenna: bool,
+pub const GREEDY: Entry = Entry {
+    name: "greedy",
+    summary: "The search of Sohrabi et al. on one carrier; with OFDM, the same search on the time samples",
+    options: &[&ITERATIONS, &EXHAUSTIVE, &RANGE, &LIMIT_EACH_ANTENNA],
+    iterations: Some(DEFAULT_PASSES),
+    read: read_greedy,
+};
+
+pub const PER_SUBCARRIER: Entry = Entry {
+    name: "greedy-subcarrier",
+    summary: "The one-carrier search on each subcarrier, which the IFFT undoes; for comparison",
+    options: &[&EXHAUSTIVE, &RANGE, &LIMIT_EACH_ANTENNA],
+    iterations: None,
+    read: |setup, reader| Ok(on_each_subcarrier(PER_SUBCARRIER.name, setup, FlatOptions::read(reader)?)),
+};
+
+pub const MAGIQ: Entry = Entry {
+    name: "magiq",
+    summary: "The search on the time samples, with the best antenna first",
+    options: &[&ITERATIONS],
+    iterations: Some(DEFAULT_PASSES),
+    read: |setup, reader| on_samples::<magiq::BestFirst>(MAGIQ.name, setup, reader),
+};
+
+const DEFAULT_PASSES: usize = 4;
+
+static EXHAUSTIVE: Open<Count> = Open {
+    about: about(
+        "exhaustive",
+        "ANTENNAS",
+        Part::Transmitter,
+        "For greedy on one carrier: the last antennas, searched exhaustively",
+    ),
+    kind: Count(0, flat::MOST_SEARCH_BITS),
+    otherwise: "8 with one bit",
+};
+
+static RANGE: Fixed<Number> = Fixed {
+    about: about(
+        "range",
+        "FACTOR",
+        Part::Transmitter,
+        "For greedy on one carrier: a factor on the paper's constellation range",
+    ),
+    kind: Number(1e-3, 10.0),
+    default: 1.0,
+};
+
+static LIMIT_EACH_ANTENNA: Fixed<Choice<bool>> = Fixed {
+    about: about(
+        "power-limit",
+        "SCOPE",
+        Part::Transmitter,
+        "The power that greedy limits with an ideal DAC. Each antenna's is for one user only",
+    ),
+    kind: Choice(&[("total", false), ("antenna", true)]),
+    default: false,
+};
+
+/// The options of the paper's own forms, which see one flat channel at a time.
+#[derive(Clone, Copy)]
+struct FlatOptions {
+    exhaustive: Option<usize>,
+    range: f64,
+    limit_each_antenna: bool,
 }
 
-pub fn greedy(setup: Setup) -> Result<Precoder> {
+impl FlatOptions {
+    fn read(reader: &mut OptionReader) -> Result<FlatOptions> {
+        Ok(FlatOptions {
+            exhaustive: reader.optional(&EXHAUSTIVE)?,
+            range: reader.get(&RANGE)?,
+            limit_each_antenna: reader.get(&LIMIT_EACH_ANTENNA)?,
+        })
+    }
+
+    fn check(self, setup: &Setup) -> Result<()> {
+        require!(
+            !self.limit_each_antenna || (setup.users == 1 && setup.dac == Dac::Ideal),
+            "--power-limit antenna is the paper's reference for one user; use it with --users 1 and --dac ideal"
+        );
+        Ok(())
+    }
+}
+
+fn read_greedy(setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
+    let options = FlatOptions::read(reader)?;
+    let with_ofdm = on_samples::<time::InOrder>(GREEDY.name, setup, reader)?;
     if setup.grid.fft > 1 {
-        return Precoder::symbol_level(descent::Descent::<time::InOrder>::new(setup, "greedy"));
+        return Ok(with_ofdm.idle_if(true, PER_SUBCARRIER.options, "on greedy with OFDM"));
     }
-    match setup.dac {
-        Dac::Ideal => Precoder::symbol_level(reference::Reference::new(setup)),
-        _ => per_subcarrier(setup),
-    }
+    let recipe = if setup.dac == Dac::Ideal {
+        let traits = Traits { gain: GainLaw::DECLARED, ..Traits::SYMBOL_LEVEL };
+        Recipe::symbol_level(GREEDY.name, traits, move |setup| reference::Reference::new(setup, options))
+    } else {
+        on_each_subcarrier(GREEDY.name, setup, options)
+    };
+    let recipe = recipe.idle_if(true, &[&ITERATIONS], "on greedy with one carrier");
+    Ok(recipe.idle_if(setup.dac == Dac::Ideal, &[&EXHAUSTIVE], "with an ideal DAC"))
 }
 
-pub fn per_subcarrier(setup: Setup) -> Result<Precoder> {
-    needs_coarse_dac(&setup, "greedy-subcarrier")?;
-    Precoder::symbol_level(flat::Flat::new(setup))
+fn on_each_subcarrier(name: &'static str, setup: &Setup, options: FlatOptions) -> Recipe {
+    // With OFDM the DAC quantizes a second time, which the search does not see.
+    let gain = if setup.grid.fft == 1 { GainLaw::DECLARED } else { GainLaw::FITTED };
+    Recipe::symbol_level(name, Traits { gain, usual_symbols: 20, ..Traits::SYMBOL_LEVEL }, move |setup| {
+        needs_coarse_dac(&setup, name)?;
+        flat::Flat::new(setup, options)
+    })
 }
 
-pub fn magiq(setup: Setup) -> Result<Precoder> {
-    Precoder::symbol_level(descent::Descent::<magiq::BestFirst>::new(setup, "magiq"))
+fn on_samples<O: Order>(name: &'static str, setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
+    let passes = reader.optional(&ITERATIONS)?.unwrap_or(DEFAULT_PASSES);
+    // The response over all bins, and a Gram matrix of the antennas.
+    let per_antenna = setup.grid.time_blocks() * LANES * setup.users + setup.antennas;
+    let traits = Traits { memory: Memory { per_antenna, ..Traits::SYMBOL_LEVEL.memory }, ..Traits::SYMBOL_LEVEL };
+    Ok(Recipe::symbol_level(name, traits, move |setup| {
+        needs_coarse_dac(&setup, name)?;
+        Ok(Descent::<O>::new(setup, passes))
+    }))
 }
 
 fn needs_coarse_dac(setup: &Setup, name: &str) -> Result<()> {

@@ -1,17 +1,18 @@
 //! The constellation range of Sohrabi, Liu and Yu, as a gain on symbols of unit energy, and the SER that it implies.
 
+use super::FlatOptions;
 use crate::modem::{Constellation, Modulation};
 use crate::precode::Setup;
 use crate::simd::Matrices;
 
 /// Equations (12) and (26) for one user, (38) and (40) for more. The DAC's Bussgang gain is the paper's `sqrt(2 / π)`
 /// for one bit. Written with the moments of the symbols' energy, (39) serves PSK too.
-pub fn gain(setup: &Setup, response: &Matrices) -> f32 {
+pub(super) fn gain(setup: &Setup, options: FlatOptions, response: &Matrices) -> f32 {
     let (grid, points) = (&setup.grid, &setup.constellation.points);
     let unquantized = if setup.users == 1 {
         let norm = |slot: usize| {
             let magnitudes = (0..setup.antennas).map(|antenna| f64::from(response.at(slot, 0, antenna).norm()));
-            match setup.greedy.limit_each_antenna {
+            match options.limit_each_antenna {
                 true => magnitudes.sum::<f64>() / (setup.antennas as f64).sqrt(),
                 false => magnitudes.map(|magnitude| magnitude * magnitude).sum::<f64>().sqrt(),
             }
@@ -23,7 +24,7 @@ pub fn gain(setup: &Setup, response: &Matrices) -> f32 {
         let users = setup.users as f64;
         (setup.antennas as f64 / (users + 2.0 * (users * variance).sqrt())).sqrt()
     };
-    (unquantized * setup.dac.bussgang_gain() * setup.greedy.range) as f32
+    (unquantized * setup.dac.bussgang_gain() * options.range) as f32
 }
 
 /// Equation (43): the nearest neighbours times the chance that noise crosses to one.

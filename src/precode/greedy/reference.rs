@@ -1,58 +1,58 @@
 //! The infinite-resolution references of Sohrabi, Liu and Yu: each symbol within a total or per-antenna power limit.
 
-use super::range;
+use super::{FlatOptions, range};
 use crate::channel::Channel;
 use crate::error::{Result, require};
 use crate::precode::linear::regularized_inverse;
-use crate::precode::{Job, KnownGain, Setup, SymbolLevel};
+use crate::precode::{DesignNotes, Job, Setup, SymbolLevel};
 use crate::simd::{Lanes, Row};
 use num_complex::Complex32;
 
 pub struct Reference {
     setup: Setup,
+    options: FlatOptions,
 }
 
-pub struct Plan {
+pub struct Design {
     /// Axes: antenna, user.
     weights: Vec<Complex32>,
     gain: f32,
 }
 
 impl Reference {
-    pub fn new(setup: Setup) -> Result<Reference> {
+    pub(super) fn new(setup: Setup, options: FlatOptions) -> Result<Reference> {
+        options.check(&setup)?;
         require!(
             setup.users <= setup.antennas,
             "greedy with an ideal DAC is zero-forcing, which serves at most {} users; lower --users",
             setup.antennas
         );
-        Ok(Reference { setup })
+        Ok(Reference { setup, options })
     }
 }
 
 impl SymbolLevel for Reference {
-    type Plan = Plan;
+    type Design = Design;
     type Scratch = ();
 
-    fn known_gain(&self) -> KnownGain {
-        KnownGain::Declared
+    fn notes(&self, design: &Design, noise_power: f64) -> DesignNotes {
+        let ser = range::symbol_error_rate(&self.setup.constellation, design.gain.into(), noise_power);
+        DesignNotes { predicted_ser: Some(ser), ..DesignNotes::default() }
     }
 
-    fn predicted_ser(&self, plan: &Plan, noise_power: f64) -> Option<f64> {
-        Some(range::symbol_error_rate(&self.setup.constellation, plan.gain.into(), noise_power))
-    }
-
-    fn plan(&self, channel: &Channel, _noise_power: f64) -> Result<Plan> {
+    fn design(&self, channel: &Channel, _noise_power: f64) -> Result<Design> {
         let (Setup { isa, users, antennas, .. }, response) = (&self.setup, &channel.response);
-        let (gain, inverse) = (range::gain(&self.setup, response), regularized_inverse(*isa, response, 1e-9));
+        let (gain, inverse) =
+            (range::gain(&self.setup, self.options, response), regularized_inverse(*isa, response, 1e-9));
         let total_magnitude: f32 = (0..*antennas).map(|antenna| response.at(0, 0, antenna).norm()).sum();
         let weight = |antenna: usize, user: usize| -> Complex32 {
-            if self.setup.greedy.limit_each_antenna {
+            if self.options.limit_each_antenna {
                 // Equation (15): every antenna at one amplitude, in phase at the user.
                 return Complex32::from_polar(total_magnitude.max(1e-18).recip(), -response.at(0, 0, antenna).arg());
             }
             (0..*users).map(|other| response.at(0, other, antenna).conj() * inverse.at(0, other, user)).sum()
         };
-        Ok(Plan {
+        Ok(Design {
             weights: (0..antennas * users).map(|index| weight(index / users, index % users) * gain).collect(),
             gain,
         })
@@ -60,14 +60,14 @@ impl SymbolLevel for Reference {
 
     fn scratch(&self) {}
 
-    fn precode(&self, plan: &Plan, _scratch: &mut (), job: Job) -> bool {
+    fn precode(&self, design: &Design, _scratch: &mut (), job: Job) -> bool {
         job.waveform.fill(Lanes::ZERO);
-        for (row, weights) in job.waveform.iter_mut().zip(plan.weights.chunks_exact(self.setup.users)) {
+        for (row, weights) in job.waveform.iter_mut().zip(design.weights.chunks_exact(self.setup.users)) {
             row.set(0, weights.iter().zip(job.symbols).map(|(weight, symbol)| weight * symbol.get(0)).sum());
         }
         // Under the per-antenna limit all antennas have one amplitude, so this limits each of them too.
         job.waveform.scale(job.waveform.energy().max(1.0).sqrt().recip() as f32);
-        job.gains.fill(plan.gain);
+        job.gains.fill(design.gain);
         true
     }
 }

@@ -3,7 +3,7 @@
 //! Samples further apart than the channel is long do not interact, so the symbol is cut into up to sixteen segments
 //! that descend side by side, one per lane.
 
-use super::descent::Sweep;
+use super::descent::Order;
 use super::search::best_point;
 use crate::channel::Taps;
 use crate::frontend::Quantizer;
@@ -13,7 +13,7 @@ use num_complex::Complex32;
 
 pub struct InOrder;
 
-pub struct Plan {
+pub struct Design {
     segments: usize,
     /// Samples in a segment.
     length: usize,
@@ -35,7 +35,7 @@ fn segments(fft: usize, taps: usize) -> usize {
     (1..=LANES).rev().find(|&segments| fft.is_multiple_of(segments) && fft / segments >= taps).unwrap_or(1)
 }
 
-impl Plan {
+impl Design {
     /// From rows over time to rows over position, with segments in the lanes.
     fn gather(&self, rows: &[Lanes], count: usize, by_position: &mut [Lanes]) {
         let width = rows.len() / count;
@@ -95,17 +95,17 @@ impl Plan {
     }
 }
 
-impl Sweep for InOrder {
-    type Plan = Plan;
+impl Order for InOrder {
+    type Design = Design;
     type State = State;
 
-    fn plan(setup: &Setup, taps: &Taps) -> Plan {
+    fn design(setup: &Setup, taps: &Taps) -> Design {
         let segments = segments(setup.grid.fft, taps.count);
         let span = taps.count * taps.users;
         let columns: Vec<Complex32> =
             (0..taps.antennas * span).map(|index| taps.values[index % span * taps.antennas + index / span]).collect();
         let energies = columns.chunks(span).map(|column| column.iter().map(Complex32::norm_sqr).sum()).collect();
-        Plan { segments, length: setup.grid.fft / segments, taps: taps.count, columns, energies }
+        Design { segments, length: setup.grid.fft / segments, taps: taps.count, columns, energies }
     }
 
     fn state(setup: &Setup) -> State {
@@ -114,27 +114,27 @@ impl Sweep for InOrder {
         State { samples: Planes::zeroed(length, setup.antennas), residual: Planes::zeroed(length + taps, setup.users) }
     }
 
-    fn load(setup: &Setup, plan: &Plan, state: &mut State, samples: &[Lanes]) {
-        plan.gather(samples, setup.antennas, &mut state.samples);
+    fn load(setup: &Setup, design: &Design, state: &mut State, samples: &[Lanes]) {
+        design.gather(samples, setup.antennas, &mut state.samples);
     }
 
-    fn sweep(setup: &Setup, quantizer: &Quantizer, plan: &Plan, state: &mut State, residual: &mut [Lanes]) {
-        plan.gather(residual, setup.users, &mut state.residual);
-        for position in 0..plan.length {
-            let (samples, window) = (state.samples.row_mut(position), state.residual.rows_mut(position, plan.taps));
-            dispatch!(setup.isa, s => plan.visit(s, quantizer, samples, window));
+    fn pass(setup: &Setup, quantizer: &Quantizer, design: &Design, state: &mut State, residual: &mut [Lanes]) {
+        design.gather(residual, setup.users, &mut state.residual);
+        for position in 0..design.length {
+            let (samples, window) = (state.samples.row_mut(position), state.residual.rows_mut(position, design.taps));
+            dispatch!(setup.isa, s => design.visit(s, quantizer, samples, window));
             // This segment is done with the position, and the one before will reach it at its end.
-            if position + 1 < plan.taps {
-                plan.hand_over(&mut state.residual, position, plan.length + position, 1);
+            if position + 1 < design.taps {
+                design.hand_over(&mut state.residual, position, design.length + position, 1);
             }
         }
-        (0..plan.taps - 1).for_each(|position| {
-            plan.hand_over(&mut state.residual, plan.length + position, position, plan.segments - 1)
+        (0..design.taps - 1).for_each(|position| {
+            design.hand_over(&mut state.residual, design.length + position, position, design.segments - 1)
         });
-        plan.scatter(&state.residual, setup.users, residual);
+        design.scatter(&state.residual, setup.users, residual);
     }
 
-    fn store(setup: &Setup, plan: &Plan, state: &State, samples: &mut [Lanes]) {
-        plan.scatter(&state.samples, setup.antennas, samples);
+    fn store(setup: &Setup, design: &Design, state: &State, samples: &mut [Lanes]) {
+        design.scatter(&state.samples, setup.antennas, samples);
     }
 }

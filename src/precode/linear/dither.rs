@@ -27,7 +27,7 @@ pub fn design(linear: &Linear, slots: &DesignSlots, channel: &Channel, noise_pow
         };
         linear.finish(slots, weights, DesignNotes { dither_level: level, ..notes })
     };
-    if let Dither::Level(level) = linear.setup.linear.dither {
+    if let Dither::Level(level) = linear.options.dither {
         return at_level(level);
     }
     // The paper's line search: raise the level for as long as the weakest user gains, by the exact arcsine law.

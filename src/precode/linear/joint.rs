@@ -4,7 +4,6 @@
 //! applied in that form, so memory is linear in the subcarriers.
 
 use super::balance::{Coupling, Link, dot, received};
-use super::maxmin::DEFAULT_ITERATIONS;
 use super::{Beams, Problem};
 use crate::precode::DesignNotes;
 use crate::simd::hermitian::{OCTET, Octet};
@@ -53,7 +52,7 @@ impl<'a> Joint<'a> {
     pub fn optimize(problem: &'a Problem) -> (Joint<'a>, bool) {
         let (mut joint, noise) = (Joint::new(problem), problem.noise_and_distortion().0);
         let mut eigenvalue = f64::MAX;
-        for iteration in 0..problem.setup.iterations.unwrap_or(DEFAULT_ITERATIONS) {
+        for iteration in 0..problem.iterations {
             // No channel has been loaded before the first step, which therefore sees noise alone.
             let disturbance: Vec<Octet> =
                 joint.antenna_distortion(Link::Up).iter().map(|&level| level + noise).collect();

@@ -23,7 +23,7 @@ pub fn design(problem: &Problem) -> (Matrices, DesignNotes) {
         // The paper starts from zero power. Equal powers reach the same optimum a step sooner.
         let mut powers = vec![Octet::splat(1.0 / users as f64); users];
         let (mut eigenvalue, mut converged) = (Octet::splat(f64::MAX), false);
-        for _ in 0..problem.setup.iterations.unwrap_or(DEFAULT_ITERATIONS) {
+        for _ in 0..problem.iterations {
             dispatch!(isa, _s => for (antenna, level) in disturbance.iter_mut().enumerate() {
                 *level = Octet::splat(noise);
                 for (user, &power) in powers.iter().enumerate() {

@@ -3,15 +3,19 @@
 mod balance;
 mod beams;
 mod dither;
+mod entries;
 mod group;
 mod joint;
 mod maxmin;
 pub mod predict;
+mod targets;
 #[cfg(test)]
 mod tests;
 mod weights;
 
 pub use beams::{regularized_inverse, singular_slot};
+pub use entries::{DITHER, DUMMY_USERS, MATCHED, MAXMIN, MAXMIN_JOINT, WIENER, ZERO_FORCING};
+pub use targets::TARGETS;
 pub use weights::{WeightInput, Weights};
 
 use super::{DesignNotes, Setup};
@@ -48,7 +52,8 @@ pub enum Dither {
 }
 
 #[derive(Clone, Debug)]
-pub struct LinearSettings {
+pub struct LinearOptions {
+    pub iterations: usize,
     /// Linear SQINR targets: one per user, or one per subcarrier and user.
     pub targets: Vec<f64>,
     pub group: usize,
@@ -61,6 +66,7 @@ pub struct LinearSettings {
 
 pub struct Linear {
     pub method: Method,
+    pub options: LinearOptions,
     pub setup: Setup,
 }
 
@@ -69,12 +75,15 @@ pub struct LinearDesign {
     pub weights: Matrices,
     /// The DAC's output amplitude at each antenna.
     pub amplitudes: Vec<f32>,
+    /// The neighbouring subcarriers that share a matrix.
+    pub group: usize,
     pub notes: DesignNotes,
 }
 
 /// What a design works on: slots in halves of a block, each lane standing for `shares` subcarriers.
 struct Problem<'a> {
     setup: &'a Setup,
+    iterations: usize,
     response: &'a Matrices,
     shares: &'a [Octet],
     /// Axes: half block, stream.
@@ -105,17 +114,12 @@ impl Problem<'_> {
 
 impl Linear {
     pub fn streams(&self) -> usize {
-        self.setup.users + self.setup.linear.dummy_users
-    }
-
-    /// Whether a user's gain changes from one subcarrier to the next by design.
-    pub fn gain_varies_by_subcarrier(&self) -> bool {
-        self.method != Method::ZeroForcing || self.setup.linear.optimal_user_power
+        self.setup.users + self.options.dummy_users
     }
 
     pub fn design(&self, channel: &Channel, noise_power: f64) -> LinearDesign {
-        let slots = DesignSlots::new(&self.setup.grid, &channel.response, self.setup.linear.group);
-        if self.setup.linear.dither == Dither::Off {
+        let slots = DesignSlots::new(&self.setup.grid, &channel.response, self.options.group);
+        if self.options.dither == Dither::Off {
             let (weights, notes) = self.solve(&slots, &slots.response, noise_power, 0.0);
             return self.finish(&slots, weights, notes);
         }
@@ -124,7 +128,7 @@ impl Linear {
 
     /// Weights for the rows of `response`. Rows after the users' are dummy users, with `level` of their targets.
     fn solve(&self, slots: &DesignSlots, response: &Matrices, noise_power: f64, level: f64) -> (Matrices, DesignNotes) {
-        let (users, given) = (self.setup.users, &self.setup.linear.targets);
+        let (users, given) = (self.setup.users, &self.options.targets);
         let target = |slot: usize, stream: usize| {
             let own = &given[slots.subcarriers[slot] * users % given.len()..][..users];
             own.get(stream).copied().unwrap_or_else(|| level * own.iter().sum::<f64>() / (response.rows - users) as f64)
@@ -134,11 +138,18 @@ impl Linear {
                 Octet(std::array::from_fn(|lane| target(index / response.rows * OCTET + lane, index % response.rows)))
             })
             .collect();
-        let problem = Problem { setup: &self.setup, response, shares: &slots.shares, targets, noise_power };
+        let problem = Problem {
+            setup: &self.setup,
+            iterations: self.options.iterations,
+            response,
+            shares: &slots.shares,
+            targets,
+            noise_power,
+        };
         match self.method {
             Method::MaxMin => maxmin::design(&problem),
             Method::MaxMinJoint => joint::design(&problem),
-            _ if self.setup.linear.optimal_user_power => {
+            _ if self.options.optimal_user_power => {
                 joint::allocate_power(&problem, |beams| self.steer(beams, noise_power))
             }
             _ => (self.classic(&problem), DesignNotes::default()),
@@ -169,12 +180,12 @@ impl Linear {
 
     fn finish(&self, slots: &DesignSlots, weights: Matrices, notes: DesignNotes) -> LinearDesign {
         let weights = slots.expand(weights);
-        let amplitudes = if self.setup.linear.optimal_antenna_power && self.setup.dac != Dac::Ideal {
+        let amplitudes = if self.options.optimal_antenna_power && self.setup.dac != Dac::Ideal {
             antenna_deviations(&self.setup, &weights)
         } else {
             vec![self.setup.envelope(); self.setup.antennas]
         };
-        LinearDesign { weights, amplitudes, notes }
+        LinearDesign { weights, amplitudes, group: self.options.group, notes }
     }
 }
 

@@ -2,14 +2,14 @@ use super::balance::Link;
 use super::joint::Joint;
 use super::*;
 use crate::channel::ChannelSource;
-use crate::scenario::Purpose;
 use crate::simd::Isa;
-use crate::testing::{assert_close, flat_response, seeded, settings, vector, wide};
+use crate::testing::{assert_close, flat_response, seeded, setup_and, vector, wide};
 use num_complex::Complex64;
 use proptest::prelude::*;
 
 fn linear(method: Method, options: &str) -> Linear {
-    Linear { method, setup: settings(options, Purpose::Precode).setup }
+    let (setup, options) = setup_and(options, LinearOptions::read);
+    Linear { method, options, setup }
 }
 
 fn rayleigh(setup: &Setup, seed: u64) -> Channel {
@@ -74,14 +74,14 @@ proptest! {
     ) {
         let method = [Method::MaxMin, Method::MaxMinJoint, Method::ZeroForcing][case];
         let mut precoder = linear(method, &format!("antennas={antennas} users={users} fft=32 subcarriers=21 dac=phase:{bits} user-power=optimal"));
-        precoder.setup.linear.targets = (0..21 * users).map(|index| 0.5 + (index * 7 % 5) as f64).collect();
+        precoder.options.targets = (0..21 * users).map(|index| 0.5 + (index * 7 % 5) as f64).collect();
         let (setup, noise) = (&precoder.setup, 10f64.powf(-snr / 10.0));
         let channel = rayleigh(setup, seed);
         let design = precoder.design(&channel, noise);
         prop_assert!((design.weights.values.energy() / 21.0 - 1.0).abs() < 1e-4 && !design.notes.hit_iteration_limit);
         let mut lowest = f64::MAX;
         for (subcarrier, slot) in setup.grid.slots().enumerate() {
-            let ratio = |user: usize| model_sqinr(setup, &channel, &design.weights, noise, case > 0, slot, user) / setup.linear.targets[subcarrier * users + user];
+            let ratio = |user: usize| model_sqinr(setup, &channel, &design.weights, noise, case > 0, slot, user) / precoder.options.targets[subcarrier * users + user];
             let common = if case > 0 { design.notes.target_ratio.unwrap() } else { ratio(0) };
             prop_assert!((0..users).all(|user| (ratio(user) / common - 1.0).abs() < 1e-3));
             lowest = lowest.min(common);
@@ -95,7 +95,7 @@ proptest! {
         let (setup, channel) = (&precoder.setup, rayleigh(&precoder.setup, seed));
         let slots = DesignSlots::new(&setup.grid, &channel.response, 1);
         let targets = (0..slots.shares.len() * users).map(|index| Octet::splat(1.0 + (index % users) as f64)).collect();
-        let problem = Problem { setup, response: &channel.response, shares: &slots.shares, targets, noise_power: 10f64.powf(-snr / 10.0) };
+        let problem = Problem { setup, iterations: precoder.options.iterations, response: &channel.response, shares: &slots.shares, targets, noise_power: 10f64.powf(-snr / 10.0) };
         let (mut joint, _) = Joint::optimize(&problem);
         let (uplink, uplink_powers) = (joint.balance(Link::Up).0, joint.powers.clone());
         let downlink = joint.balance(Link::Down).0;

@@ -16,14 +16,14 @@ pub type WeightInput = FixedInput;
 
 impl Weights {
     /// `product` applies to 16-bit weights.
-    pub fn new(setup: &Setup, mut weights: Matrices, product: Product) -> Weights {
+    pub fn new(setup: &Setup, mut weights: Matrices, group: usize, product: Product) -> Weights {
         if !setup.short_weights {
             return Weights::Float(setup.isa, weights);
         }
-        if setup.linear.group > 1 {
-            fill_empty_slots(&setup.grid, setup.linear.group, &mut weights);
+        if group > 1 {
+            fill_empty_slots(&setup.grid, group, &mut weights);
         }
-        Weights::Fixed(FixedMatrices::new(setup.isa, &weights, setup.linear.group, product))
+        Weights::Fixed(FixedMatrices::new(setup.isa, &weights, group, product))
     }
 
     /// `peak` bounds the magnitudes of `symbols` (axes: block, stream).

@@ -7,46 +7,95 @@ mod simplex;
 #[cfg(test)]
 mod tests;
 
-use super::{Job, KnownGain, Setup, SymbolLevel};
+use super::{Entry, ITERATIONS, Job, Recipe, Serves, Setup, SymbolLevel, Traits};
 use crate::channel::Channel;
 use crate::error::{Result, require};
+use crate::io::options::{Choice, Count, Fixed, OptionReader, Part, about};
+use crate::modem::{BlindLaw, GainLaw};
 use crate::simd::{Lanes, Row};
 use num_complex::{Complex32, Complex64};
 use simplex::Simplex;
 use std::f64::consts::{PI, TAU};
 
+pub const MSM: Entry = Entry {
+    name: "msm",
+    summary: "Maximum safety margin of Jedda et al., for one carrier and a flat channel",
+    options: &[&ITERATIONS, &TOGETHER, &SCALE_PER_USER],
+    iterations: None,
+    read,
+};
+
+static TOGETHER: Fixed<Count> = Fixed {
+    about: about("msm-block", "SYMBOLS", Part::Transmitter, "Symbols that msm solves together with one scale"),
+    kind: Count(1, 128),
+    default: 1,
+};
+
+static SCALE_PER_USER: Fixed<Choice<bool>> = Fixed {
+    about: about("msm-scale", "SCOPE", Part::Transmitter, "The QAM scale of msm"),
+    kind: Choice(&[("shared", false), ("per-user", true)]),
+    default: false,
+};
+
 /// The tableau of the largest problem that is taken, in entries.
 const LARGEST_TABLEAU: usize = 1 << 24;
 
-#[derive(Clone, Debug)]
-pub struct MsmSettings {
+#[derive(Clone, Copy)]
+struct Options {
     /// Symbols that share one margin and one scale.
-    pub block: usize,
-    pub scale_per_user: bool,
+    together: usize,
+    scale_per_user: bool,
+    most_pivots: Option<usize>,
 }
 
-pub struct Msm {
+impl Options {
+    fn read(reader: &mut OptionReader) -> Result<Options> {
+        Ok(Options {
+            together: reader.get(&TOGETHER)?,
+            scale_per_user: reader.get(&SCALE_PER_USER)?,
+            most_pivots: reader.optional(&ITERATIONS)?,
+        })
+    }
+}
+
+fn read(setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
+    let options = Options::read(reader)?;
+    let is_psk = setup.constellation.modulation.is_psk();
+    // Only QAM has a scale among the unknowns.
+    let known = if is_psk { GainLaw::FITTED } else { GainLaw::DECLARED };
+    let traits = Traits {
+        gain: GainLaw { blind: BlindLaw::Magnitude, overshoots: true, ..known },
+        serves: Serves { any_symbols: false, ..Traits::SYMBOL_LEVEL.serves },
+        together: options.together,
+        ..Traits::SYMBOL_LEVEL
+    };
+    let recipe = Recipe::symbol_level(MSM.name, traits, move |setup| Msm::new(setup, options));
+    Ok(recipe.idle_if(is_psk, &[&SCALE_PER_USER], "on PSK"))
+}
+
+struct Msm {
     setup: Setup,
+    options: Options,
     /// Half of each edge of the polygon whose corners are the DAC's points.
     segments: Vec<Complex64>,
     /// Columns: the margin, then these scales, then each symbol's antennas and segments.
     scales: usize,
 }
 
-pub struct Plan {
+struct Design {
     /// What each segment of each antenna adds at each user. Axes: user, antenna, segment.
     reach: Vec<Complex64>,
     /// No margin or scale can be larger.
     bound: f64,
 }
 
-pub struct Scratch {
+struct Scratch {
     simplex: Simplex,
     solution: Vec<f64>,
 }
 
 impl Msm {
-    pub fn new(setup: Setup) -> Result<Msm> {
+    fn new(setup: Setup, options: Options) -> Result<Msm> {
         require!(
             setup.grid.fft == 1,
             "msm is for one carrier: use --fft 1, or with OFDM use squid, squid-fast, greedy, magiq or a linear precoder"
@@ -65,11 +114,11 @@ impl Msm {
             (0..phases / 2).map(|edge| Complex64::from_polar(half_edge, TAU * edge as f64 / phases as f64)).collect();
         let scales = match setup.constellation.modulation.is_psk() {
             true => 0,
-            false if setup.msm.scale_per_user => setup.users,
+            false if options.scale_per_user => setup.users,
             false => 1,
         };
-        let msm = Msm { setup, segments, scales };
-        let (rows, columns) = msm.size(msm.setup.msm.block);
+        let msm = Msm { setup, options, segments, scales };
+        let (rows, columns) = msm.size(options.together);
         require!(
             rows * columns <= LARGEST_TABLEAU,
             "msm's linear program would have {rows} rows and {columns} columns; lower --msm-block, --users or the DAC's phases"
@@ -87,13 +136,13 @@ impl Msm {
     }
 
     /// Solves the relaxed problem for antenna amplitudes of at most one. Returns whether it reached the optimum.
-    fn relax(&self, plan: &Plan, scratch: &mut Scratch, symbols: &[Lanes]) -> bool {
+    fn relax(&self, design: &Design, scratch: &mut Scratch, symbols: &[Lanes]) -> bool {
         let (users, constellation) = (self.setup.users, &self.setup.constellation);
         let (simplex, (rows, columns)) = (&mut scratch.simplex, self.size(symbols.len() / users));
-        simplex.reset(columns, |column| if column <= self.scales { (0.0, plan.bound) } else { (-1.0, 1.0) });
+        simplex.reset(columns, |column| if column <= self.scales { (0.0, design.bound) } else { (-1.0, 1.0) });
         for (index, symbol) in symbols.iter().enumerate() {
             let (user, first) = (index % users, 1 + self.scales + index / users * self.columns_per_symbol());
-            let reach = &plan.reach[user * self.columns_per_symbol()..][..self.columns_per_symbol()];
+            let reach = &design.reach[user * self.columns_per_symbol()..][..self.columns_per_symbol()];
             // The received value lies at least the margin beyond `threshold` scales, in the direction `normal`.
             let mut keep_beyond = |normal: Complex64, threshold: f64| {
                 let antennas =
@@ -121,10 +170,10 @@ impl Msm {
         }
         // Equation (37). Only a symbol with an inner level implies it.
         (1..=self.scales).for_each(|scale| simplex.constrain([(0, 1.0), (scale, -1.0)].into_iter()));
-        simplex.solve(self.setup.iterations.unwrap_or(100 + 40 * rows), &mut scratch.solution)
+        simplex.solve(self.options.most_pivots.unwrap_or(100 + 40 * rows), &mut scratch.solution)
     }
 
-    /// A relaxed sample; `index` counts antennas through the block's symbols.
+    /// A relaxed sample; `index` counts antennas through the symbols that are solved together.
     fn sample(&self, scratch: &Scratch, index: usize) -> Complex64 {
         let amounts = &scratch.solution[1 + self.scales + index * self.segments.len()..];
         self.segments.iter().zip(amounts).map(|(segment, amount)| segment * amount).sum()
@@ -132,33 +181,25 @@ impl Msm {
 }
 
 impl SymbolLevel for Msm {
-    type Plan = Plan;
+    type Design = Design;
     type Scratch = Scratch;
 
-    fn symbols_together(&self) -> usize {
-        self.setup.msm.block
-    }
-
-    fn known_gain(&self) -> KnownGain {
-        if self.scales == 0 { KnownGain::Fitted } else { KnownGain::Declared }
-    }
-
-    fn plan(&self, channel: &Channel, _noise_power: f64) -> Result<Plan> {
+    fn design(&self, channel: &Channel, _noise_power: f64) -> Result<Design> {
         let links: Vec<Complex64> =
             channel.response.block(0).iter().map(|link| Complex64::new(link.re[0].into(), link.im[0].into())).collect();
         let strongest =
             links.chunks(self.setup.antennas).map(|row| row.iter().map(|link| link.norm()).sum()).fold(0.0, f64::max);
         let reach = links.iter().flat_map(|link| self.segments.iter().map(move |segment| link * segment)).collect();
-        Ok(Plan { reach, bound: strongest })
+        Ok(Design { reach, bound: strongest })
     }
 
     fn scratch(&self) -> Scratch {
-        let (rows, columns) = self.size(self.setup.msm.block);
+        let (rows, columns) = self.size(self.options.together);
         Scratch { simplex: Simplex::with_capacity(self.setup.isa, rows, columns), solution: vec![0.0; columns] }
     }
 
-    fn precode(&self, plan: &Plan, scratch: &mut Scratch, job: Job) -> bool {
-        let optimal = self.relax(plan, scratch, job.symbols);
+    fn precode(&self, design: &Design, scratch: &mut Scratch, job: Job) -> bool {
+        let optimal = self.relax(design, scratch, job.symbols);
         job.waveform.fill(Lanes::ZERO);
         for (index, row) in job.waveform.chunks_exact_mut(1).enumerate() {
             let sample = self.sample(scratch, index);

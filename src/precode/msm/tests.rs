@@ -1,12 +1,12 @@
 use super::*;
-use crate::scenario::Purpose;
 use crate::simd::Isa;
-use crate::testing::{flat_response, narrow, seeded, settings, vector, wide};
+use crate::testing::{flat_response, narrow, seeded, setup_and, vector, wide};
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
 use proptest::prelude::*;
 
 fn msm(options: &str) -> Msm {
-    Msm::new(settings(&format!("fft=1 precoder=msm {options}"), Purpose::Precode).setup).unwrap()
+    let (setup, options) = setup_and(&format!("fft=1 {options}"), |_, reader| Options::read(reader));
+    Msm::new(setup, options).unwrap()
 }
 
 fn lanes(values: impl IntoIterator<Item = Complex32>) -> Vec<Lanes> {
@@ -23,7 +23,7 @@ fn draw(msm: &Msm, seed: u64, symbols: usize) -> (Channel, Vec<Lanes>) {
 
 fn relax(msm: &Msm, channel: &Channel, symbols: &[Lanes]) -> Scratch {
     let mut scratch = msm.scratch();
-    assert!(msm.relax(&msm.plan(channel, 0.0).unwrap(), &mut scratch, symbols));
+    assert!(msm.relax(&msm.design(channel, 0.0).unwrap(), &mut scratch, symbols));
     scratch
 }
 

@@ -5,47 +5,73 @@
 mod inner;
 mod likelihood;
 
-use super::frequency_step::{Equalizer, FrequencyStep, StepScratch};
-use super::{Job, KnownGain, Setup, SymbolLevel};
+use super::frequency_step::{FrequencyStep, Inverter, StepScratch};
+use super::{Entry, ITERATIONS, Job, Recipe, Serves, Setup, SymbolLevel, Traits};
 use crate::channel::Channel;
 use crate::error::{Result, require};
-use crate::frontend::{Dac, PeakLimit};
-use crate::modem::Modulation;
+use crate::frontend::{Dac, FrontEndSettings, PeakLimit};
+use crate::io::options::{Fixed, Number, OptionReader, Part, about};
+use crate::modem::{BlindLaw, GainLaw, Modulation};
 use crate::simd::{Cv, LANES, Lanes, Matrices, Planes, Reals, Row, SimdBase, dispatch, multiply, splat};
 use inner::{Solver, Subproblem};
 use num_complex::Complex32;
 
-pub const DEFAULT_ITERATIONS: usize = 30;
-pub const DEFAULT_PENALTY: f64 = 1.0;
+pub const SLP: Entry = Entry {
+    name: "slp",
+    summary: "The likeliest correct detection under a peak limit, of Liu et al.; for QAM and amplifiers",
+    options: &[&ITERATIONS, &PENALTY],
+    iterations: Some(DEFAULT_ITERATIONS),
+    read,
+};
+
+static PENALTY: Fixed<Number> = Fixed {
+    about: about("slp-penalty", "NUMBER", Part::Transmitter, "ADMM's penalty, for samples in units of the peak limit"),
+    kind: Number(1e-4, 1e4),
+    default: 1.0,
+};
+
+const DEFAULT_ITERATIONS: usize = 30;
 
 /// The noise is taken to be at least this share of zero-forcing's half distance between points. With less, the
 /// objective is flat at the starting point and ADMM would not move from it.
 const LEAST_DEVIATION: f32 = 0.6;
 
-#[derive(Clone, Debug)]
-pub struct SlpSettings {
-    pub penalty: f64,
-    pub loop_order: usize,
-    pub linear_tail: usize,
-    /// The paper's ψ̂ over the constant-envelope amplitude: the worst error that reaches a receiver's samples.
-    pub worst_distortion: f64,
+#[derive(Clone, Copy)]
+struct Options {
+    iterations: usize,
+    penalty: f64,
 }
 
-pub struct Slp {
+fn read(_setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
+    let iterations = reader.optional(&ITERATIONS)?.unwrap_or(DEFAULT_ITERATIONS);
+    let options = Options { iterations, penalty: reader.get(&PENALTY)? };
+    let traits = Traits {
+        gain: GainLaw { blind: BlindLaw::InnerLevel, varies_by_symbol: true, overshoots: true, ..GainLaw::DECLARED },
+        serves: Serves { spatial_loop: true, dependent_users: true, any_symbols: false },
+        usual_symbols: 20,
+        ..Traits::SYMBOL_LEVEL
+    };
+    Ok(Recipe::symbol_level(SLP.name, traits, move |setup| Slp::new(setup, options)))
+}
+
+struct Slp {
     setup: Setup,
+    options: Options,
+    /// The paper's ψ̂ over the constant-envelope amplitude: the worst error that reaches a receiver's samples.
+    worst_distortion: f64,
     limit: PeakLimit,
     step: FrequencyStep,
 }
 
-pub struct Plan {
-    zero_forcing: Equalizer,
+struct Design {
+    zero_forcing: Inverter,
     gram: Matrices,
     /// The largest absolute row sum of the Gram matrix in each slot, which bounds its eigenvalues.
     gram_bound: Vec<Reals>,
     deviations: Vec<f32>,
 }
 
-pub struct Scratch {
+struct Scratch {
     step: StepScratch,
     solver: Solver,
     /// The scaled multipliers, and while they are updated, the anchor: the clipped samples plus the multipliers.
@@ -58,7 +84,7 @@ pub struct Scratch {
 }
 
 impl Slp {
-    pub fn new(setup: Setup) -> Result<Slp> {
+    fn new(setup: Setup, options: Options) -> Result<Slp> {
         require!(
             setup.dac == Dac::Ideal,
             "slp limits the peak for an amplifier or a ΣΔ loop: add --pa, --sigma-delta 1 or --dac ideal, or use squid with this DAC"
@@ -68,7 +94,7 @@ impl Slp {
             "slp is for QAM: use --modulation qpsk or 16qam and up, or --precoder zf with PSK"
         );
         require!(
-            setup.peak_limit.is_some() || !setup.driven,
+            setup.peak_limit.is_some() || !setup.front_end.is_driven(),
             "slp works to a peak limit: use --drive peak or 1db, or zf with --drive average"
         );
         require!(
@@ -77,14 +103,15 @@ impl Slp {
             setup.antennas
         );
         let limit = setup.peak_limit.unwrap_or(PeakLimit { level: setup.envelope(), per_part: false });
-        Ok(Slp { limit, step: FrequencyStep::new(&setup), setup })
+        let worst_distortion = setup.front_end.worst_distortion() * setup.filter_peak_gain;
+        Ok(Slp { options, worst_distortion, limit, step: FrequencyStep::new(&setup), setup })
     }
 
     /// The paper's estimate of the shaped distortion at a user: errors independent, with uniform magnitudes up to ψ̂.
     /// A channel without paths gets the same sum from the differences of its own entries.
     fn distortion(&self, channel: &Channel, user: usize) -> f64 {
-        let (SlpSettings { loop_order, linear_tail, worst_distortion, .. }, antennas) =
-            (self.setup.slp.clone(), self.setup.antennas);
+        let FrontEndSettings { loop_order, linear_tail, .. } = self.setup.front_end;
+        let antennas = self.setup.antennas;
         if loop_order == 0 {
             return 0.0;
         }
@@ -108,34 +135,34 @@ impl Slp {
                     / grid.subcarriers as f64
             }
         };
-        gain * (worst_distortion * f64::from(self.setup.envelope())).powi(2) / 3.0
+        gain * (self.worst_distortion * f64::from(self.setup.envelope())).powi(2) / 3.0
     }
 
     /// Starts from zero-forcing at the peak limit.
-    fn start(&self, plan: &Plan, scratch: &mut Scratch, symbols: &[Lanes], samples: &mut [Lanes]) {
+    fn start(&self, design: &Design, scratch: &mut Scratch, symbols: &[Lanes], samples: &mut [Lanes]) {
         let constellation = &self.setup.constellation;
         for (index, (levels, symbol)) in scratch.levels.iter_mut().zip(symbols).enumerate() {
             let mask = &scratch.occupancy[index / self.setup.users].0;
             let nearest = |lane: usize| constellation.points[usize::from(constellation.decide(symbol.get(lane)))];
             *levels = Lanes::from_fn(|lane| nearest(lane) / constellation.unit * mask[lane]);
         }
-        plan.zero_forcing.invert(&self.setup, &mut scratch.step, &scratch.levels);
+        design.zero_forcing.invert(&self.setup, &mut scratch.step, &scratch.levels);
         self.step.synthesize(&mut scratch.step, |offset, rows| samples[offset..][..rows.len()].copy_from_slice(rows));
         let scale = self.limit.peak_of(self.setup.isa, samples).max(1e-12).recip();
         samples.scale(scale);
         scratch.solver.start(scale);
         scratch.multipliers.fill(Lanes::ZERO);
-        for (deviation, &planned) in scratch.deviations.iter_mut().zip(&plan.deviations) {
-            *deviation = planned.max(LEAST_DEVIATION * scale);
+        for (deviation, &designed) in scratch.deviations.iter_mut().zip(&design.deviations) {
+            *deviation = designed.max(LEAST_DEVIATION * scale);
         }
         let steepest = scratch.deviations.iter().copied().fold(f32::MAX, f32::min).powi(-2);
-        for ((curvature, bound), mask) in scratch.curvature.iter_mut().zip(&plan.gram_bound).zip(&scratch.occupancy) {
+        for ((curvature, bound), mask) in scratch.curvature.iter_mut().zip(&design.gram_bound).zip(&scratch.occupancy) {
             *curvature = Reals(std::array::from_fn(|lane| (2.0 * steepest * bound.0[lane]).max(1e-20) * mask.0[lane]));
         }
     }
 
     /// Equation (36a), and the spectrum of the anchor for (36b).
-    fn project(&self, plan: &Plan, scratch: &mut Scratch, samples: &[Lanes]) {
+    fn project(&self, design: &Design, scratch: &mut Scratch, samples: &[Lanes]) {
         let (isa, users) = (self.setup.isa, self.setup.users);
         self.step.analyze(&mut scratch.step, |offset, rows| {
             dispatch!(isa, s => for ((row, sample), multiplier) in rows.iter_mut().zip(&samples[offset..]).zip(&mut scratch.multipliers[offset..]) {
@@ -145,16 +172,16 @@ impl Slp {
             })
         });
         dispatch!(isa, s => for (block, anchor) in scratch.anchor.chunks_exact_mut(users).enumerate() {
-            scratch.step.propagate(s, &plan.zero_forcing.response, block);
+            scratch.step.propagate(s, &design.zero_forcing.response, block);
             anchor.copy_from_slice(&scratch.step.at_users);
         });
     }
 
     /// The samples of the new spectrum, and equation (36c). Returns how far they moved, as a mean square.
-    fn update(&self, plan: &Plan, scratch: &mut Scratch, samples: &mut [Lanes]) -> f32 {
+    fn update(&self, design: &Design, scratch: &mut Scratch, samples: &mut [Lanes]) -> f32 {
         let (isa, mut movement) = (self.setup.isa, 0.0);
         dispatch!(isa, s => for (block, dual) in scratch.solver.current.dual.chunks_exact(self.setup.users).enumerate() {
-            scratch.step.add_adjoint(s, &plan.zero_forcing.response, block, dual, &scratch.occupancy[block]);
+            scratch.step.add_adjoint(s, &design.zero_forcing.response, block, dual, &scratch.occupancy[block]);
         });
         self.step.synthesize(&mut scratch.step, |offset, rows| {
             dispatch!(isa, s => {
@@ -172,14 +199,10 @@ impl Slp {
 }
 
 impl SymbolLevel for Slp {
-    type Plan = Plan;
+    type Design = Design;
     type Scratch = Scratch;
 
-    fn known_gain(&self) -> KnownGain {
-        KnownGain::Declared
-    }
-
-    fn plan(&self, channel: &Channel, noise_power: f64) -> Result<Plan> {
+    fn design(&self, channel: &Channel, noise_power: f64) -> Result<Design> {
         let (response, users) = (&channel.response, self.setup.users);
         let (mut gram, mut gram_bound) =
             (Matrices::zeroed(response.blocks, users, users), vec![Reals::default(); response.blocks]);
@@ -198,8 +221,8 @@ impl SymbolLevel for Slp {
         }
         let deviation =
             |user: usize| ((noise_power + self.distortion(channel, user)) / 2.0).sqrt() as f32 / self.limit.level;
-        Ok(Plan {
-            zero_forcing: Equalizer::new(&self.setup, response, 1e-6),
+        Ok(Design {
+            zero_forcing: Inverter::new(&self.setup, response, 1e-6),
             gram,
             gram_bound,
             deviations: (0..users).map(deviation).collect(),
@@ -220,24 +243,24 @@ impl SymbolLevel for Slp {
         }
     }
 
-    fn precode(&self, plan: &Plan, scratch: &mut Scratch, job: Job) -> bool {
-        self.start(plan, scratch, job.symbols, job.waveform);
+    fn precode(&self, design: &Design, scratch: &mut Scratch, job: Job) -> bool {
+        self.start(design, scratch, job.symbols, job.waveform);
         let (mut cost, mut converged) = (f64::MAX, false);
-        for _ in 0..self.setup.iterations.unwrap_or(DEFAULT_ITERATIONS) {
-            self.project(plan, scratch, job.waveform);
+        for _ in 0..self.options.iterations {
+            self.project(design, scratch, job.waveform);
             let before = std::mem::replace(
                 &mut cost,
                 scratch.solver.solve(&Subproblem {
                     setup: &self.setup,
-                    gram: &plan.gram,
+                    gram: &design.gram,
                     curvature: &scratch.curvature,
                     deviations: &scratch.deviations,
                     levels: &scratch.levels,
                     anchor: &scratch.anchor,
-                    penalty: self.setup.slp.penalty as f32,
+                    penalty: self.options.penalty as f32,
                 }),
             );
-            let movement = self.update(plan, scratch, job.waveform);
+            let movement = self.update(design, scratch, job.waveform);
             converged = movement <= 1e-5 && (cost - before).abs() <= 1e-3 * cost;
             if converged {
                 break;

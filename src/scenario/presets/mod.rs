@@ -17,7 +17,13 @@ pub const PRESETS: Catalogue = catalogue!("./":
 pub const RADIO_PROFILES: Catalogue = catalogue!("../../../hw/profiles/":
     "b210" "x310" "n310" "x410" "multi-usrp" "limesdr-usb" "limesdr-mini" "virtual");
 
-pub fn names(catalogue: Catalogue) -> String {
+/// The comment that an entry's text starts with.
+pub fn description(text: &str) -> String {
+    let lines: Vec<&str> = text.lines().map_while(|line| line.strip_prefix("# ")).collect();
+    lines.join(" ")
+}
+
+fn names(catalogue: Catalogue) -> String {
     catalogue.iter().map(|(name, _)| *name).collect::<Vec<&str>>().join(", ")
 }
 

@@ -4,7 +4,7 @@ use super::device::arguments;
 use super::{Counters, PATIENCE, Radio, Timebase, count};
 use crate::error::{Result, failure};
 use crate::frontend::cs16::Cs16;
-use crate::scenario::{MOST_USERS, RadioSettings};
+use crate::radio::{MOST_RECEIVE_CHANNELS, RadioSettings};
 use soapysdr::{ErrorCode, RxStream};
 use std::time::Instant;
 
@@ -94,7 +94,7 @@ impl<'a> Reader<'a> {
     pub fn fill(&mut self, chunk: &mut Chunk) -> Result<()> {
         (chunk.length, chunk.gap) = (0, None);
         while chunk.length < CHUNK_SAMPLES && chunk.gap.is_none() {
-            let mut buffers: [&mut [Cs16]; MOST_USERS] = std::array::from_fn(|_| Default::default());
+            let mut buffers: [&mut [Cs16]; MOST_RECEIVE_CHANNELS] = std::array::from_fn(|_| Default::default());
             buffers
                 .iter_mut()
                 .zip(&mut chunk.channels)

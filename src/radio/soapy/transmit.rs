@@ -4,7 +4,7 @@ use super::device::arguments;
 use super::{Counters, PATIENCE, Radio, Timebase, count};
 use crate::error::{Result, failure};
 use crate::frontend::cs16::Cs16;
-use crate::scenario::{MOST_ANTENNAS, RadioSettings};
+use crate::radio::{MOST_TRANSMIT_CHANNELS, RadioSettings};
 use soapysdr::{ErrorCode, TxStream};
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -160,7 +160,7 @@ impl<'a> Transmitter<'a> {
         channel: impl Fn(usize) -> Option<&'s [Cs16]>,
     ) -> Result<Option<usize>> {
         let Some(burst) = &mut self.burst else { return Ok(None) };
-        let mut buffers: [&[Cs16]; MOST_ANTENNAS] = [&[]; MOST_ANTENNAS];
+        let mut buffers: [&[Cs16]; MOST_TRANSMIT_CHANNELS] = [&[]; MOST_TRANSMIT_CHANNELS];
         for (index, buffer) in buffers[..self.channels].iter_mut().enumerate() {
             *buffer = channel(index).map_or(&self.zeros[..length], |samples| &samples[..length]);
         }

@@ -1,7 +1,7 @@
 //! An open radio: its settings checked, applied and read back.
 
 use crate::error::{Error, Result, bad_input, failure, require};
-use crate::scenario::RadioSettings;
+use crate::radio::RadioSettings;
 use serde_json::{Value, json};
 use soapysdr::{Args, Device, Direction, Range};
 use std::time::{Duration, Instant};

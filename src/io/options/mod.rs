@@ -1,0 +1,132 @@
+//! Typed options. One definition gives an option its flag, its file key, its default, its help and its record in a
+//! report.
+
+mod kinds;
+mod reader;
+mod setting;
+
+pub use kinds::{Choice, Count, Custom, Kind, Named, Number, Switch, Table, Text, Whole};
+pub use reader::{Given, OptionReader, Usage};
+pub use setting::{Author, Setting, parse_number};
+
+use serde_json::Value;
+
+/// The part of a run that an option acts on. A command that lacks the part has no use for the option.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    /// What both ends of a link agree on. Every command has it.
+    Signal,
+    /// Data from the seed, and not the user's own symbols.
+    SeededData,
+    Transmitter,
+    /// The pinned threads that batches stream through.
+    Threads,
+    /// A channel from a model or a file.
+    ChannelModel,
+    /// Its noise, and its change over time.
+    SimulatedAir,
+    /// Designs from what the model tells the precoder, and not from a sounding.
+    ModelKnowledge,
+    /// The receiver that is told the timing and the channel.
+    SimulatedReceiver,
+    Frames,
+    FrameReceiver,
+    /// Soundings that come back over the air.
+    Feedback,
+    /// Samples that leave the program.
+    Emission,
+    /// A carrier, to tune to or to record.
+    Carrier,
+    Radio,
+    TransmitRadio,
+    ReceiveRadio,
+    Sweep,
+}
+
+#[derive(Clone, Copy)]
+pub struct About {
+    pub key: &'static str,
+    /// The value's name in the help.
+    pub unit: &'static str,
+    pub part: Part,
+    /// Its first sentence stands alone in the short help.
+    pub help: &'static str,
+}
+
+pub const fn about(key: &'static str, unit: &'static str, part: Part, help: &'static str) -> About {
+    About { key, unit, part, help }
+}
+
+/// An option with one default.
+pub struct Fixed<K: Kind> {
+    pub about: About,
+    pub kind: K,
+    pub default: K::Value,
+}
+
+/// An option that may be left unset, or whose default follows from other options.
+pub struct Open<K: Kind> {
+    pub about: About,
+    pub kind: K,
+    /// What happens without it, in words. Empty if the help says so already.
+    pub otherwise: &'static str,
+}
+
+/// What the command line needs to know of an option of any kind.
+pub trait Definition: Sync {
+    fn about(&self) -> &About;
+    /// Empty if there is none.
+    fn default_text(&self) -> String;
+    /// The values that it takes. Empty if the help describes them.
+    fn accepted(&self) -> String;
+    /// Whether the flag alone turns it on.
+    fn is_switch(&self) -> bool;
+    /// Whether a value may start with a minus sign.
+    fn is_signed(&self) -> bool;
+
+    fn key(&self) -> &'static str {
+        self.about().key
+    }
+}
+
+pub type Options = &'static [&'static dyn Definition];
+
+macro_rules! definition {
+    ($shape:ident, $option:ident => $default_text:expr) => {
+        impl<K: Kind> Definition for $shape<K> {
+            fn about(&self) -> &About {
+                &self.about
+            }
+
+            fn default_text(&self) -> String {
+                let $option = self;
+                $default_text
+            }
+
+            fn accepted(&self) -> String {
+                self.kind.accepted()
+            }
+
+            fn is_switch(&self) -> bool {
+                K::IS_SWITCH
+            }
+
+            fn is_signed(&self) -> bool {
+                self.kind.is_signed()
+            }
+        }
+    };
+}
+
+definition!(Fixed, option => as_typed(&option.kind.record(&option.default)));
+definition!(Open, option => option.otherwise.to_owned());
+
+/// A recorded value as a user would type it.
+fn as_typed(value: &Value) -> String {
+    match value {
+        Value::Bool(is_on) => if *is_on { "on" } else { "off" }.to_owned(),
+        Value::String(text) => text.clone(),
+        Value::Array(items) => items.iter().map(as_typed).collect::<Vec<String>>().join(","),
+        number => number.as_f64().map_or(String::new(), |number| number.to_string()),
+    }
+}

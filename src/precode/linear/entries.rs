@@ -1,0 +1,188 @@
+//! The linear precoders' lines in the table, and their options.
+
+use super::maxmin::DEFAULT_ITERATIONS;
+use super::targets::{self, TARGETS};
+use super::{Dither, Linear, LinearOptions, Method};
+use crate::error::{Result, require};
+use crate::frontend::Dac;
+use crate::io::options::{
+    Choice, Count, Custom, Fixed, Open, OptionReader, Options, Part, Setting, about, parse_number,
+};
+use crate::modem::GainLaw;
+use crate::ofdm::LARGEST_FFT;
+use crate::precode::{Entry, ITERATIONS, Memory, Precoding, Recipe, Serves, Setup, Traits};
+use serde_json::Value;
+
+pub const MAXMIN: Entry = Entry {
+    name: "maxmin",
+    summary: "Linear: max-min SQINR on each subcarrier, Algorithm 2 of Mazher et al.",
+    options: OF_BALANCING,
+    iterations: Some(DEFAULT_ITERATIONS),
+    read: |setup, reader| read(MAXMIN.name, Method::MaxMin, setup, reader),
+};
+
+pub const MAXMIN_JOINT: Entry = Entry {
+    name: "maxmin-joint",
+    summary: "Linear: max-min SQINR over all subcarriers, their Algorithm 1",
+    options: OF_BALANCING,
+    iterations: Some(DEFAULT_ITERATIONS),
+    read: |setup, reader| read(MAXMIN_JOINT.name, Method::MaxMinJoint, setup, reader),
+};
+
+pub const ZERO_FORCING: Entry = Entry {
+    name: "zf",
+    summary: "Linear: zero-forcing",
+    options: OF_CLASSIC,
+    iterations: None,
+    read: |setup, reader| read(ZERO_FORCING.name, Method::ZeroForcing, setup, reader),
+};
+
+pub const WIENER: Entry = Entry {
+    name: "wf",
+    summary: "Linear: the Wiener filter",
+    options: OF_CLASSIC,
+    iterations: None,
+    read: |setup, reader| read(WIENER.name, Method::Wiener, setup, reader),
+};
+
+pub const MATCHED: Entry = Entry {
+    name: "mrt",
+    summary: "Linear: the matched filter",
+    options: OF_CLASSIC,
+    iterations: None,
+    read: |setup, reader| read(MATCHED.name, Method::Matched, setup, reader),
+};
+
+const OF_BALANCING: Options = &[&ITERATIONS, &GROUP, &TARGETS, &ANTENNA_POWER, &DITHER, &DUMMY_USERS];
+const OF_CLASSIC: Options = &[&USER_POWER, &GROUP, &TARGETS, &ANTENNA_POWER, &DITHER, &DUMMY_USERS];
+
+const MOST_DUMMY_USERS: usize = 64;
+const IS_OPTIMAL: Choice<bool> = Choice(&[("equal", false), ("optimal", true)]);
+
+static GROUP: Fixed<Count> = Fixed {
+    about: about(
+        "group",
+        "SUBCARRIERS",
+        Part::Transmitter,
+        "Neighbouring subcarriers that share one weight matrix. Multiples of 4 run faster",
+    ),
+    kind: Count(1, LARGEST_FFT),
+    default: 1,
+};
+
+static USER_POWER: Fixed<Choice<bool>> = Fixed {
+    about: about("user-power", "RULE", Part::Transmitter, "For zf, wf and mrt: one scale for all, or balanced SQINRs"),
+    kind: IS_OPTIMAL,
+    default: false,
+};
+
+/// It sets the level of a recording of the antennas, so the receiver of one needs it too.
+static ANTENNA_POWER: Fixed<Choice<bool>> = Fixed {
+    about: about(
+        "antenna-power",
+        "RULE",
+        Part::Signal,
+        "The power after each DAC: the same for all, or the antenna's own before the DAC",
+    ),
+    kind: IS_OPTIMAL,
+    default: false,
+};
+
+pub static DITHER: Fixed<Custom<Dither>> = Fixed {
+    about: about(
+        "dither",
+        "RATIO",
+        Part::Transmitter,
+        "Dither in the channel's null space: off, auto (a line search) or a power ratio to the signal",
+    ),
+    kind: Custom { parse: parse_dither, record: record_dither },
+    default: Dither::Off,
+};
+
+pub static DUMMY_USERS: Open<Count> = Open {
+    about: about("dummy-users", "COUNT", Part::Transmitter, "Streams that carry the dither"),
+    kind: Count(1, MOST_DUMMY_USERS),
+    otherwise: "antennas minus users",
+};
+
+fn parse_dither(setting: &Setting) -> Result<Dither> {
+    match setting.text.to_lowercase().as_str() {
+        "off" | "false" | "none" => Ok(Dither::Off),
+        "auto" | "on" | "true" => Ok(Dither::Search),
+        text => match parse_number(text) {
+            Some(level @ 0.0..=1e3) => Ok(Dither::Level(level)),
+            _ => Err(setting.refuse("off, auto or a power ratio from 0 to 1000")),
+        },
+    }
+}
+
+fn record_dither(dither: &Dither) -> Value {
+    match *dither {
+        Dither::Off => "off".into(),
+        Dither::Search => "auto".into(),
+        Dither::Level(level) => level.into(),
+    }
+}
+
+impl LinearOptions {
+    pub(super) fn read(setup: &Setup, reader: &mut OptionReader) -> Result<LinearOptions> {
+        let dither = reader.get(&DITHER)?;
+        let spare = setup.antennas.saturating_sub(setup.users).min(MOST_DUMMY_USERS);
+        let dummy_users = reader.get_as(&DUMMY_USERS, &Count(spare.min(1), spare), spare)?;
+        Ok(LinearOptions {
+            iterations: reader.optional(&ITERATIONS)?.unwrap_or(DEFAULT_ITERATIONS),
+            targets: targets::read(setup, reader)?,
+            group: reader.get(&GROUP)?,
+            dither,
+            dummy_users: if dither == Dither::Off { 0 } else { dummy_users },
+            optimal_user_power: reader.get(&USER_POWER)?,
+            optimal_antenna_power: reader.get(&ANTENNA_POWER)?,
+        })
+    }
+}
+
+fn read(name: &str, method: Method, setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
+    let options = LinearOptions::read(setup, reader)?;
+    let has_targets = method.balances() || options.optimal_user_power;
+    let has_dither = options.dither != Dither::Off;
+    let recipe = Recipe::new(name, traits(method, &options), move |setup| {
+        check(method, &options, &setup)?;
+        Ok(Precoding::Linear(Box::new(Linear { method, options: options.clone(), setup })))
+    });
+    Ok(recipe
+        .idle_if(!has_targets, &[&TARGETS], "without --user-power optimal")
+        .idle_if(!has_dither, &[&DUMMY_USERS], "without --dither")
+        .idle_if(setup.dac == Dac::Ideal, &[&ANTENNA_POWER], "with an ideal DAC or a loop"))
+}
+
+fn traits(method: Method, options: &LinearOptions) -> Traits {
+    let is_zero_forcing = method == Method::ZeroForcing;
+    let keeps_couplings = method == Method::MaxMinJoint || options.optimal_user_power || options.dummy_users > 0;
+    Traits {
+        is_linear: true,
+        gain: GainLaw { varies_by_subcarrier: !is_zero_forcing || options.optimal_user_power, ..GainLaw::DECLARED },
+        serves: Serves { spatial_loop: true, dependent_users: !is_zero_forcing, any_symbols: true },
+        memory: Memory { responses: if keeps_couplings { 8 } else { 3 }, per_antenna: 0, symbols: 1 },
+        together: 1,
+        dither_streams: options.dummy_users,
+        unequal_antennas: options.optimal_antenna_power,
+        usual_symbols: 2000,
+    }
+}
+
+fn check(method: Method, options: &LinearOptions, setup: &Setup) -> Result<()> {
+    let Setup { users, antennas, .. } = *setup;
+    require!(
+        options.dither == Dither::Off || antennas > users,
+        "--dither needs a null space, so more antennas than users; raise --antennas or drop it"
+    );
+    require!(
+        options.dither != Dither::Search || setup.dac != Dac::Ideal,
+        "--dither auto searches by the DAC's quantization error; use it with a phase DAC and no loop"
+    );
+    require!(
+        method != Method::ZeroForcing || users <= antennas,
+        "zero-forcing cannot serve {users} users with {antennas} antennas; lower --users, raise --antennas or use --precoder wf"
+    );
+    Ok(())
+}

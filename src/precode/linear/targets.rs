@@ -1,0 +1,85 @@
+//! The users' SQINR targets, from a list or a file.
+
+use crate::error::{Result, bad_input, require};
+use crate::io::options::{Definition, Fixed, Kind, Number, OptionReader, Part, Setting, about};
+use crate::io::{array, channel_file};
+use crate::precode::Setup;
+use serde_json::Value;
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+
+pub static TARGETS: Fixed<ListOrFile> = Fixed {
+    about: about(
+        "targets",
+        "DB,..|FILE",
+        Part::Transmitter,
+        "SQINR targets in dB: one for all, one per user, or a file with axes subcarrier, user",
+    ),
+    kind: ListOrFile,
+    default: Targets::List(Cow::Borrowed(&[3.0])),
+};
+
+const DECIBELS: Number = Number(-60.0, 60.0);
+
+#[derive(Clone)]
+pub enum Targets {
+    List(Cow<'static, [f64]>),
+    File(PathBuf),
+}
+
+pub struct ListOrFile;
+
+impl Kind for ListOrFile {
+    type Value = Targets;
+
+    fn parse(&self, setting: &Setting) -> Result<Targets> {
+        if setting.path().is_file() {
+            return Ok(Targets::File(setting.path()));
+        }
+        let list = DECIBELS.parse_list(setting).map_err(|error| bad_input!("{error}, or a file that exists"))?;
+        Ok(Targets::List(list.into()))
+    }
+
+    fn record(&self, targets: &Targets) -> Value {
+        match targets {
+            Targets::List(list) => list.to_vec().into(),
+            Targets::File(path) => path.display().to_string().into(),
+        }
+    }
+
+    fn is_signed(&self) -> bool {
+        true
+    }
+}
+
+/// As power ratios: one per user, or one per subcarrier and user.
+pub fn read(setup: &Setup, reader: &mut OptionReader) -> Result<Vec<f64>> {
+    let users = setup.users;
+    let decibels: Vec<f64> = match reader.get(&TARGETS)? {
+        Targets::File(path) => from_file(&path, setup.grid.subcarriers, users)?,
+        Targets::List(list) => {
+            let count = list.len();
+            require!(
+                count == 1 || count == users,
+                "--targets has {count} values; give one, or one for each of the {users} users"
+            );
+            list.iter().copied().cycle().take(users).collect()
+        }
+    };
+    let ratios: Vec<f64> = decibels.iter().map(|decibels| 10f64.powf(decibels / 10.0)).collect();
+    reader.contents.insert(TARGETS.key(), ratios.iter().map(|ratio| ratio.ln()).collect());
+    Ok(ratios)
+}
+
+fn from_file(path: &Path, subcarriers: usize, users: usize) -> Result<Vec<f64>> {
+    let array = array::read(path, None, "a file of its own")?;
+    let name = path.display();
+    let fits = channel_file::with_rank(&array.shape, 2) == Some(vec![subcarriers, users]) || array.shape == [users];
+    require!(fits, "{name} has shape {:?}; --targets needs ({subcarriers}, {users}): subcarrier, user", array.shape);
+    let Number(least, most) = DECIBELS;
+    require!(
+        array.values.iter().all(|value| (least..=most).contains(&value.re) && value.im == 0.0),
+        "{name} must hold real targets from {least} to {most} dB"
+    );
+    Ok(array.values.iter().map(|value| value.re).collect())
+}

@@ -1,0 +1,56 @@
+//! What a precoder is told, and what it tells.
+
+use crate::channel::MOST_FITTED_TAPS;
+use crate::frontend::{Dac, FrontEndSettings, PeakLimit};
+use crate::modem::Constellation;
+use crate::ofdm::Grid;
+use crate::simd::Isa;
+
+/// All that a precoder may know of the scenario, beside its own options.
+#[derive(Clone, Debug)]
+pub struct Setup {
+    pub isa: Isa,
+    pub grid: Grid,
+    pub antennas: usize,
+    pub users: usize,
+    pub constellation: Constellation,
+    pub front_end: FrontEndSettings,
+    /// The DAC that the output faces: ideal when a ΣΔ loop shapes its error away.
+    pub dac: Dac,
+    /// The peak that the front end's drive allows.
+    pub peak_limit: Option<PeakLimit>,
+    /// The length of the channel, when it is known beforehand.
+    pub taps: Option<usize>,
+    /// The most that the users' receive filter can raise a bounded error.
+    pub filter_peak_gain: f64,
+    /// Whether weights and large channels are kept in 16 bits.
+    pub short_weights: bool,
+}
+
+impl Setup {
+    pub fn envelope(&self) -> f32 {
+        self.grid.envelope(self.antennas)
+    }
+
+    /// The most taps that a channel can have within one symbol.
+    pub(super) fn most_taps(&self) -> usize {
+        self.taps.unwrap_or(MOST_FITTED_TAPS).min(self.grid.fft)
+    }
+}
+
+/// What a design says of itself, from the channel that it was shown.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct DesignNotes {
+    pub hit_iteration_limit: bool,
+    /// The smallest ratio of SQINR to target.
+    pub target_ratio: Option<f64>,
+    pub dither_level: f64,
+    /// The symbol error rate, where the precoder has a closed form for it.
+    pub predicted_ser: Option<f64>,
+}
+
+impl DesignNotes {
+    pub fn note_target_ratio(&mut self, ratio: f64) {
+        self.target_ratio = Some(self.target_ratio.map_or(ratio, |least| least.min(ratio)));
+    }
+}

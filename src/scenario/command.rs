@@ -1,0 +1,87 @@
+//! What a scenario is run for. Defaults follow from it, and so does which options matter.
+
+use crate::io::options::Part;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Command {
+    Loopback { paced: bool },
+    Profile { paced: bool },
+    Tx(Destination),
+    Ota,
+    Rx(Origin),
+    Precode,
+    Sweep,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Destination {
+    Radio,
+    Recording,
+    /// One from outside the crate.
+    Sink,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Radio,
+    /// A recording of what the users received.
+    Users,
+    /// A recording of what the antennas sent, which passes through the scenario's channel first.
+    Antennas,
+}
+
+impl Command {
+    /// Whether a simulated channel and receiver follow the chain.
+    pub fn simulates(self) -> bool {
+        self.has(Part::SimulatedReceiver)
+    }
+
+    /// Whether the host's clock says when each symbol is due.
+    pub fn is_paced(self) -> bool {
+        matches!(self, Command::Loopback { paced: true } | Command::Profile { paced: true })
+    }
+
+    /// Whether a run's duration is air time, and not wall time.
+    pub fn is_on_air(self) -> bool {
+        self.is_paced() || matches!(self, Command::Tx(_) | Command::Ota | Command::Rx(_))
+    }
+
+    pub fn has(self, part: Part) -> bool {
+        use Command::{Loopback, Ota, Precode, Profile, Rx, Sweep, Tx};
+        match part {
+            Part::Signal => true,
+            Part::SeededData => self != Precode,
+            Part::Transmitter => !matches!(self, Rx(_)),
+            Part::Threads => !matches!(self, Rx(_) | Sweep),
+            Part::ChannelModel => !matches!(self, Rx(Origin::Radio | Origin::Users)),
+            Part::SimulatedAir => self != Ota && self.has(Part::ChannelModel),
+            Part::ModelKnowledge => !matches!(self, Ota | Rx(_)),
+            Part::SimulatedReceiver => matches!(self, Loopback { .. } | Sweep),
+            Part::Frames => matches!(self, Loopback { .. } | Profile { .. } | Tx(_) | Ota | Rx(_)),
+            Part::FrameReceiver => matches!(self, Loopback { .. } | Ota | Rx(_)),
+            Part::Feedback => self == Ota,
+            Part::Emission => matches!(self, Tx(_) | Ota),
+            Part::Carrier => self == Tx(Destination::Recording) || self.has(Part::Radio),
+            Part::Radio => self.has(Part::TransmitRadio) || self.has(Part::ReceiveRadio),
+            Part::TransmitRadio => matches!(self, Tx(Destination::Radio) | Ota),
+            Part::ReceiveRadio => matches!(self, Rx(Origin::Radio) | Ota),
+            Part::Sweep => self == Sweep,
+        }
+    }
+
+    /// As a message names it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Command::Loopback { .. } => "loopback",
+            Command::Profile { .. } => "profile",
+            Command::Tx(Destination::Radio) => "tx",
+            Command::Tx(Destination::Recording) => "tx to a recording",
+            Command::Tx(Destination::Sink) => "a stream into a sink",
+            Command::Ota => "ota",
+            Command::Rx(Origin::Radio) => "rx",
+            Command::Rx(_) => "rx from this recording",
+            Command::Precode => "precode",
+            Command::Sweep => "sweep",
+        }
+    }
+}

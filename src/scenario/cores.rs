@@ -1,0 +1,61 @@
+//! The cores that a run may use.
+
+use super::Command;
+use crate::error::{Result, require};
+use crate::io::options::{Custom, Open, OptionReader, Part, Setting, about};
+
+/// Beyond this a stream gains little and would take a shared machine from its other users.
+const MOST_USUAL_CORES: usize = 8;
+
+pub static CORES: Open<Custom<Vec<usize>>> = Open {
+    about: about("cores", "LIST", Part::Transmitter, "Cores to pin to, like 0,1 or 2-5"),
+    kind: Custom { parse: parse_cores, record: |cores| cores.clone().into() },
+    otherwise: "the allowed ones; up to 8 outside sweep",
+};
+
+pub struct Cores {
+    pub for_stages: Vec<usize>,
+    /// The others that the process is allowed.
+    pub spare: Vec<usize>,
+}
+
+fn allowed_cores() -> Vec<usize> {
+    let allowed: Vec<usize> = core_affinity::get_core_ids().unwrap_or_default().iter().map(|core| core.id).collect();
+    if allowed.is_empty() { vec![0] } else { allowed }
+}
+
+fn parse_cores(setting: &Setting) -> Result<Vec<usize>> {
+    let allowed = allowed_cores();
+    let mut cores = Vec::new();
+    for item in setting.text.split(',') {
+        let (first, last) = item.split_once('-').unwrap_or((item, item));
+        let range = match (first.trim().parse::<usize>(), last.trim().parse()) {
+            (Ok(first), Ok(last)) if first <= last => first..=last,
+            _ => return Err(setting.refuse("core numbers, like 0,1 or 2-5")),
+        };
+        for core in range {
+            let origin = &setting.origin;
+            require!(
+                allowed.contains(&core),
+                "{origin} names core {core}, which this process cannot use; choose from {allowed:?}"
+            );
+            require!(!cores.contains(&core), "{origin} names core {core} twice; name each once");
+            cores.push(core);
+        }
+    }
+    Ok(cores)
+}
+
+/// With `keep_one`, the default leaves a core for work beside the stages.
+pub fn read(reader: &mut OptionReader, command: Command, keep_one: bool) -> Result<Cores> {
+    let allowed = allowed_cores();
+    // A container's processor quota can be smaller than its set of cores.
+    let usable = std::thread::available_parallelism().map_or(allowed.len(), usize::from).min(allowed.len());
+    let usual = match command {
+        Command::Sweep => usable,
+        _ => (usable - usize::from(keep_one)).clamp(1, MOST_USUAL_CORES),
+    };
+    let for_stages = reader.get_or(&CORES, allowed[..usual].to_vec())?;
+    let spare = allowed.into_iter().filter(|core| !for_stages.contains(core)).collect();
+    Ok(Cores { for_stages, spare })
+}

@@ -1,0 +1,82 @@
+//! The frames around the data, and what is done with them on the air.
+
+use super::Command;
+use super::waveform::Sizes;
+use crate::error::{Result, require};
+use crate::io::options::{Choice, Count, Fixed, Number, Open, OptionReader, Options, Part, Switch, Whole, about};
+use crate::ofdm::frame::{FEWEST_SUBCARRIERS, FrameLayout, SMALLEST_FFT};
+
+pub const OPTIONS: Options = &[&FRAMES, &PILOTS, &DATA, &RESOUND, &LARGEST_OFFSET, &EMIT_USERS];
+
+static FRAMES: Open<Switch> = Open {
+    about: about("frames", "on|off", Part::Frames, "Send frames with preamble, sounding and pilots"),
+    kind: Switch,
+    otherwise: "on in ota and rx, and in tx with OFDM",
+};
+
+static PILOTS: Fixed<Count> = Fixed {
+    about: about("pilots", "SYMBOLS", Part::Frames, "Precoded pilots in a frame"),
+    kind: Count(1, 256),
+    default: 4,
+};
+
+static DATA: Open<Count> = Open {
+    about: about("frame-data", "SYMBOLS", Part::Frames, "Data symbols in a frame"),
+    kind: Count(1, 65536),
+    otherwise: "64, or twice the antennas if more",
+};
+
+pub static RESOUND: Fixed<Whole> = Fixed {
+    about: about("resound", "FRAMES", Part::Feedback, "The fewest frames between new weights"),
+    kind: Whole(1, 1_000_000),
+    default: 1,
+};
+
+/// Its upper limit follows from the subcarrier spacing.
+pub static LARGEST_OFFSET: Open<Number> = Open {
+    about: about("max-cfo", "HZ", Part::FrameReceiver, "Largest carrier offset that the receiver searches"),
+    kind: Number(0.0, f64::MAX),
+    otherwise: "four subcarrier spacings",
+};
+
+pub static EMIT_USERS: Fixed<Choice<bool>> = Fixed {
+    about: about(
+        "emit",
+        "WHAT",
+        Part::Emission,
+        "The antennas' samples, or what each user would receive from the simulated array",
+    ),
+    kind: Choice(&[("antennas", false), ("users", true)]),
+    default: false,
+};
+
+pub fn read(reader: &mut OptionReader, command: Command, sizes: Sizes) -> Result<Option<FrameLayout>> {
+    let Sizes { antennas, grid, .. } = sizes;
+    let fits_ofdm = grid.fft >= SMALLEST_FFT && grid.subcarriers >= FEWEST_SUBCARRIERS;
+    let is_needed = matches!(command, Command::Ota | Command::Rx(_));
+    let is_wanted = reader.get_or(&FRAMES, is_needed || (matches!(command, Command::Tx(_)) && fits_ofdm))?;
+    let pilots = reader.get(&PILOTS)?;
+    let data = reader.get_or(&DATA, (2 * antennas.next_power_of_two()).max(64))?;
+    require!(
+        is_wanted || !is_needed,
+        "the receiver finds the signal by its frames; leave --frames on, at the transmitter too"
+    );
+    require!(
+        !is_wanted || command != Command::Sweep,
+        "sweep does not send frames; drop --frames, and use --estimation-error for imperfect channels"
+    );
+    if !is_wanted || !command.has(Part::Frames) {
+        reader.set_idle(&[&PILOTS, &DATA, &LARGEST_OFFSET], "without --frames");
+        return Ok(None);
+    }
+    require!(
+        fits_ofdm || grid.fft == 1,
+        "frames need one carrier, or --fft of at least {SMALLEST_FFT} and at least {FEWEST_SUBCARRIERS} --subcarriers; raise them"
+    );
+    Ok(Some(FrameLayout::new(&grid, antennas, pilots, data)))
+}
+
+/// The carrier offset that a receiver searches up to, in subcarrier spacings.
+pub fn read_largest_offset(reader: &mut OptionReader, spacing_hz: f64) -> Result<f64> {
+    Ok(reader.get_as(&LARGEST_OFFSET, &Number(0.0, 64.0 * spacing_hz), 4.0 * spacing_hz)? / spacing_hz)
+}

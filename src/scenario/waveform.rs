@@ -1,0 +1,122 @@
+//! The sizes of the array and of the OFDM symbol, and what its subcarriers carry.
+
+use super::limits::{MOST_ANTENNAS, MOST_USERS};
+use crate::error::{Result, require};
+use crate::io::channel_file::ChannelFile;
+use crate::io::options::{Choice, Count, Fixed, Named, Number, Open, OptionReader, Options, Part, Table, about};
+use crate::modem::{CODES, CodeEntry, Modulation};
+use crate::ofdm::{Grid, LARGEST_FFT};
+
+pub const OPTIONS: Options = &[&ANTENNAS, &USERS, &FFT, &SUBCARRIERS, &PREFIX, &RATE, &MODULATION, &CODE];
+
+/// Bits that a codeword should have at least, so that its tail costs little, and the fewest that make one at all.
+const CODEWORD_BITS: usize = 1024;
+const FEWEST_CODEWORD_BITS: usize = 32;
+
+pub static ANTENNAS: Fixed<Count> = Fixed {
+    about: about("antennas", "COUNT", Part::Signal, "Transmit antennas. A channel file sets the default"),
+    kind: Count(1, MOST_ANTENNAS),
+    default: 32,
+};
+
+pub static USERS: Open<Count> = Open {
+    about: about("users", "COUNT", Part::Signal, "Single-antenna users"),
+    kind: Count(1, MOST_USERS),
+    otherwise: "a quarter of the antennas up to 4, or the channel file's",
+};
+
+pub static FFT: Fixed<Count> = Fixed {
+    about: about("fft", "SAMPLES", Part::Signal, "FFT size; 1 is one carrier. A file of subcarriers sets the default"),
+    kind: Count(1, LARGEST_FFT),
+    default: 1024,
+};
+
+pub static SUBCARRIERS: Open<Count> = Open {
+    about: about("subcarriers", "COUNT", Part::Signal, "Occupied subcarriers"),
+    kind: Count(1, LARGEST_FFT),
+    otherwise: "600/1024 of the FFT size, or the channel file's",
+};
+
+pub static PREFIX: Open<Count> = Open {
+    about: about("cp", "SAMPLES", Part::Signal, "Cyclic prefix"),
+    kind: Count(0, LARGEST_FFT),
+    otherwise: "72/1024 of the FFT size, and at least the channel's length",
+};
+
+pub static RATE: Open<Number> = Open {
+    about: about("rate", "SAMPLES/S", Part::Signal, "Sample rate of each antenna"),
+    kind: Number(1.0, 1e11),
+    otherwise: "15k times the FFT size; 100k for one carrier",
+};
+
+pub static MODULATION: Fixed<Choice<Modulation>> = Fixed {
+    about: about("modulation", "NAME", Part::Signal, "The constellation"),
+    kind: Choice(&Modulation::NAMES),
+    default: Modulation::Qam(2),
+};
+
+pub static CODE: Fixed<Table<CodeEntry>> = Fixed {
+    about: about("code", "RATE", Part::SeededData, "Convolutional code"),
+    kind: Table(CODES),
+    default: &CODES[0],
+};
+
+impl Named for CodeEntry {
+    fn name(&self) -> &'static str {
+        self.name
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub antennas: usize,
+    pub users: usize,
+    pub grid: Grid,
+}
+
+/// All but the prefix, whose default needs the channel's length.
+pub fn read_sizes(reader: &mut OptionReader, file: Option<&ChannelFile>) -> Result<Sizes> {
+    let usual_antennas = file.map_or(ANTENNAS.default, |file| file.antennas);
+    let antennas = reader.size(&ANTENNAS, &ANTENNAS.kind, usual_antennas)?;
+    let usual_users = file.map_or((antennas / 4).clamp(1, 4), |file| file.users);
+    let users = reader.size(&USERS, &USERS.kind, usual_users)?;
+    let stored_subcarriers = file.filter(|file| file.per_subcarrier).map(|file| file.entries);
+    let fft = reader.size(&FFT, &FFT.kind, stored_subcarriers.map_or(FFT.default, usize::next_power_of_two))?;
+    // LTE's 600 of 1024, rounded to an even number.
+    let usual_subcarriers = ((fft * 300 + 512) / 1024 * 2).clamp(1, fft);
+    let subcarriers = reader.size(&SUBCARRIERS, &Count(1, fft), stored_subcarriers.unwrap_or(usual_subcarriers))?;
+    Ok(Sizes { antennas, users, grid: Grid { fft, subcarriers, prefix: 0 } })
+}
+
+/// LTE's prefix, or a longer one that covers `taps`.
+pub fn usual_prefix(fft: usize, taps: usize) -> usize {
+    if fft == 1 { 0 } else { (fft * 72).div_ceil(1024).max(taps - 1).min(fft) }
+}
+
+pub fn read_prefix(reader: &mut OptionReader, fft: usize, taps: usize) -> Result<usize> {
+    let longest = if fft == 1 { 0 } else { fft };
+    reader.get_as(&PREFIX, &Count(0, longest), usual_prefix(fft, taps))
+}
+
+pub fn read_rate(reader: &mut OptionReader, fft: usize) -> Result<f64> {
+    reader.get_or(&RATE, if fft == 1 { 1e5 } else { 15e3 * fft as f64 })
+}
+
+/// The OFDM symbols that a codeword would like to span.
+pub fn wanted_span(bits_per_symbol: usize) -> usize {
+    CODEWORD_BITS.div_ceil(bits_per_symbol)
+}
+
+/// Codewords must not cross the end of an `interval` of symbols, so their span divides it. Zero means no such end.
+pub fn codeword_span(bits_per_symbol: usize, interval: u64) -> Result<usize> {
+    let wanted = wanted_span(bits_per_symbol);
+    let longer = wanted..=64 * wanted;
+    let shorter = (1..wanted).rev();
+    let span = longer.chain(shorter).find(|&span| interval.is_multiple_of(span as u64)).unwrap_or(1);
+    require!(
+        span * bits_per_symbol >= FEWEST_CODEWORD_BITS,
+        "--code needs at least {FEWEST_CODEWORD_BITS} bits in a codeword, and {interval} symbols between channels or frames leave {}; use a multiple of {wanted}",
+        span * bits_per_symbol
+    );
+    Ok(span)
+}
