@@ -1,19 +1,18 @@
 //! The library's way in.
 
-use crate::error::Error;
-use crate::experiment::radiation::{AnglePower, Probe};
+use crate::error::{Error, failure};
+use crate::experiment::commands::{loopback, precode, profile, transmit};
+use crate::experiment::emit::Sink;
+use crate::experiment::radiation::{self, AnglePower};
 use crate::experiment::report::Report;
-use crate::experiment::sweep::Shard;
-use crate::experiment::{Monitor, completed, loopback, precode, profile, sweep};
-use crate::pipeline::Chain;
+use crate::experiment::sweep::{self, Shard};
+use crate::experiment::{Cancel, Monitor};
 use crate::precode::Recipe;
 use crate::precode::external::{self, Precoder, Shape, TimeDomainPrecoder};
-use crate::scenario::Layers;
-use crate::scenario::{Command, FileCache, Settings};
+use crate::scenario::{Command, Destination, FileCache, Layers, Settings};
 use num_complex::Complex32;
 use std::fmt::{Debug, Display, Formatter};
 use std::path::Path;
-use std::sync::Arc;
 
 /// A set of options, by the names that the program's flags have. What is set later overrides what was set before.
 ///
@@ -22,6 +21,7 @@ use std::sync::Arc;
 pub struct Scenario {
     layers: Layers,
     precoder: Option<Recipe>,
+    cancel: Cancel,
 }
 
 impl Scenario {
@@ -62,49 +62,72 @@ impl Scenario {
         self
     }
 
+    /// Lets `cancel` stop this scenario's runs. A stopped run returns its report so far, which says that it was
+    /// [interrupted](Report::interrupted).
+    pub fn with_cancel(mut self, cancel: Cancel) -> Scenario {
+        self.cancel = cancel;
+        self
+    }
+
     fn resolve(&self, command: Command) -> Result<Settings, Error> {
         Settings::resolve(&self.layers, command, self.precoder.as_ref(), &mut FileCache::default())
     }
 
+    fn monitor(&self) -> Monitor {
+        Monitor { stop: self.cancel.clone(), ..Monitor::default() }
+    }
+
     /// The sizes, with defaults and those of a channel file filled in.
     pub fn shape(&self) -> Result<Shape, Error> {
-        Ok(self.resolve(Command::Precode)?.setup.shape())
+        Ok(self.resolve(Command::Precode)?.setup().shape())
     }
 
     /// Runs the pipeline into a simulated channel and receiver, as `signbeam loopback` does.
     pub fn loopback(&self) -> Result<Report, Error> {
-        completed(loopback::run(self.resolve(Command::Loopback { paced: false })?, &Monitor::default())?)
+        loopback::run(&self.resolve(Command::Loopback { paced: false })?, &self.monitor())?.completed()
     }
 
     /// Times the pipeline without pacing, as `signbeam profile --free-run` does.
     pub fn profile(&self) -> Result<Report, Error> {
-        completed(profile::run(self.resolve(Command::Profile { paced: false })?, &Monitor::default())?.0)
+        let (report, _) = profile::run(&self.resolve(Command::Profile { paced: false })?, &self.monitor())?;
+        report.completed()
     }
 
     /// Runs a sweep, as `signbeam sweep` does, and writes no files. The results are under `points` in the report.
     pub fn sweep(&self) -> Result<Report, Error> {
-        completed(sweep::run(&self.layers, self.precoder.as_ref(), Shard::WHOLE, None, &Monitor::default())?)
+        sweep::run(&self.layers, self.precoder.as_ref(), Shard::WHOLE, None, &self.monitor())?.completed()
+    }
+
+    /// Runs the pipeline into `sink`, as `signbeam tx` does into a radio, and as fast as the sink takes the samples.
+    ///
+    /// As there, an OFDM signal has frames unless `frames` is `off`. Without `symbols` or `duration`, which is air
+    /// time, it runs until it is [cancelled](Scenario::with_cancel) or the sink fails.
+    pub fn stream(&self, sink: &mut dyn Sink) -> Result<Report, Error> {
+        transmit::to_sink(&self.resolve(Command::Tx(Destination::Sink))?, sink, &self.monitor())?.completed()
     }
 
     /// Turns `symbols` (axes: symbol, subcarrier, user) into a waveform (axes: symbol, antenna, sample, prefix first).
+    /// A cancelled run is an error here, because part of a waveform could be taken for all of it.
     pub fn precode(&self, symbols: &[Complex32]) -> Result<Vec<Complex32>, Error> {
         let settings = self.resolve(Command::Precode)?;
-        let samples =
-            precode::symbol_count(&settings, symbols)? * settings.setup.antennas * settings.setup.grid.symbol_samples();
-        let mut waveform = Vec::with_capacity(samples);
+        let Shape { antennas, fft, prefix, .. } = settings.setup().shape();
+        let length = precode::symbol_count(&settings, symbols)? * antennas * (prefix + fft);
+        let mut waveform = Vec::with_capacity(length);
         let mut append = |samples: &[Complex32]| {
             waveform.extend_from_slice(samples);
             Ok(())
         };
-        precode::run(settings, symbols, &mut append, &Monitor::default())?;
+        precode::run(settings, symbols.to_vec(), &mut append, &self.monitor())?;
+        if waveform.len() < length {
+            return Err(failure!("the run was cancelled before the waveform was whole"));
+        }
         Ok(waveform)
     }
 
     /// Signal and distortion power toward each angle, in degrees from broadside, on the scenario's first channel.
     /// The array is a uniform line with the scenario's `spacing`.
     pub fn radiation(&self, degrees: &[f64]) -> Result<Vec<AnglePower>, Error> {
-        let chain = Chain::new(self.resolve(Command::Precode)?)?;
-        Ok(Probe::new(&chain, &Arc::new(chain.epoch(0)?), None, u64::MAX).pattern(degrees))
+        radiation::of_scenario(self.resolve(Command::Precode)?, degrees)
     }
 }
 

@@ -11,7 +11,8 @@
 //! # }
 //! ```
 //!
-//! To run a precoder of your own in the chain, implement [`Precoder`]; `examples/own_precoder.rs` shows how.
+//! To run a precoder of your own in the chain, implement [`Precoder`] or [`TimeDomainPrecoder`]. To take the samples
+//! yourself, implement [`Sink`]. `examples/own_precoder.rs` and `examples/own_sink.rs` show how.
 
 #![warn(missing_docs)]
 #![deny(unsafe_code)]
@@ -40,7 +41,9 @@ mod testing;
 pub use api::Scenario;
 pub use cli::run_program;
 pub use error::Error;
+pub use experiment::Cancel;
+pub use experiment::emit::{Samples, Sink};
 pub use experiment::radiation::AnglePower;
 pub use experiment::report::Report;
-pub use num_complex::Complex32;
+pub use num_complex::{Complex, Complex32};
 pub use precode::external::{ChannelState, Precoder, Shape, TimeDomainPrecoder};

@@ -3,7 +3,6 @@
 use crate::error::Result;
 use crate::io::array::{self, Array};
 use crate::io::options::OptionReader;
-use crate::pipeline::Chain;
 use crate::precode::Setup;
 use crate::random::{Purpose, gaussian, stream};
 use crate::scenario::Layers;
@@ -57,13 +56,9 @@ pub fn settings(options: &str, command: Command) -> Settings {
 
 /// A precoder's setup, and what `read` makes of the same options.
 pub fn setup_and<T>(options: &str, read: impl Fn(&Setup, &mut OptionReader) -> Result<T>) -> (Setup, T) {
-    let setup = settings(options, Command::Precode).setup;
+    let setup = settings(options, Command::Precode).chain.setup;
     let own = read(&setup, &mut layers(options).reader()).unwrap();
     (setup, own)
-}
-
-pub fn chain(options: &str) -> Chain {
-    Chain::new(settings(options, Command::Loopback { paced: false })).unwrap()
 }
 
 /// The 4 × 16 channel of a file of reference vectors.

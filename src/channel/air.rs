@@ -1,168 +1,48 @@
-//! What the users receive from the array's samples, before noise.
+//! The true channel at each moment of a run.
 
-use super::{Channel, Taps};
-use crate::ofdm::{Grid, Transform, TransformScratch};
-use crate::simd::{Cv, Isa, LANES, Lanes, Planes, Row, Simd, SimdBase, dispatch, f32x16, multiply};
-use num_complex::Complex32;
+use super::{Channel, ChannelSource, Propagator};
+use crate::ofdm::Grid;
+use crate::simd::Isa;
+use std::ops::Range;
 
-/// Symbols must pass in order: the tail of each leaks into the next.
+#[derive(Clone)]
 pub struct Air {
-    isa: Isa,
-    grid: Grid,
-    transform: Transform,
-    scratch: TransformScratch,
-    antenna_spectra: Planes,
-    column: Vec<Lanes>,
-    /// The real and imaginary parts of each antenna's last `history` samples, then of the current symbol.
-    lines: Vec<[Vec<f32>; 2]>,
-    history: usize,
-    /// Each user's samples, prefix first.
-    streams: Planes,
-    user_samples: Planes,
-    user_spectra: Planes,
+    pub isa: Isa,
+    pub grid: Grid,
+    pub users: usize,
+    pub antennas: usize,
+    pub source: ChannelSource,
+    pub seed: u64,
+    /// OFDM symbols between new channels. Zero keeps the first.
+    pub coherence: u64,
 }
 
 impl Air {
-    pub fn new(isa: Isa, grid: Grid, users: usize, antennas: usize, taps: usize) -> Air {
-        let transform = Transform::new(isa, grid);
-        let (history, stream_blocks) = (taps.saturating_sub(1), grid.symbol_samples().div_ceil(LANES));
-        Air {
-            isa,
-            grid,
-            scratch: transform.scratch(),
-            transform,
-            antenna_spectra: Planes::zeroed(antennas, grid.blocks()),
-            column: vec![Lanes::ZERO; antennas],
-            lines: vec![[0, 1].map(|_| vec![0.0; history + (stream_blocks + 1) * LANES]); antennas],
-            history,
-            streams: Planes::zeroed(users, stream_blocks),
-            user_samples: Planes::zeroed(users, grid.time_blocks()),
-            user_spectra: Planes::zeroed(users, grid.blocks()),
+    /// The number of the channel that OFDM symbol `symbol` passes through.
+    pub fn index_at(&self, symbol: u64) -> u64 {
+        symbol.checked_div(self.coherence).unwrap_or(0)
+    }
+
+    /// The OFDM symbols that pass through the same channel as `symbol`.
+    pub fn still_around(&self, symbol: u64) -> Range<u64> {
+        if self.coherence == 0 {
+            return 0..u64::MAX;
         }
+        let first = self.index_at(symbol) * self.coherence;
+        first..first + self.coherence
     }
 
-    /// Forgets the symbols before.
-    pub fn reset(&mut self) {
-        self.lines.iter_mut().flatten().for_each(|line| line[..self.history].fill(0.0));
+    /// The channel that OFDM symbol `symbol` passes through. It allocates, so it is not for the hot path.
+    pub fn at(&self, symbol: u64) -> Channel {
+        self.source.draw(self.isa, &self.grid, self.users, self.antennas, self.seed, self.index_at(symbol))
     }
 
-    /// The users' subcarriers (axes: user, block) for one symbol of `waveform` (axes: antenna, time block).
-    pub fn subcarriers(&mut self, channel: &Channel, waveform: &[Lanes]) -> &Planes {
-        // A prefix that covers the taps makes the convolution circular, which is much cheaper per subcarrier.
-        match channel.taps.as_ref().filter(|taps| taps.count > self.grid.prefix + 1) {
-            None => self.multiply_spectra(channel, waveform),
-            Some(taps) => {
-                self.convolve(taps, waveform);
-                for user in 0..channel.users() {
-                    let (stream, window) = (self.streams.row(user), self.user_samples.row_mut(user));
-                    (0..self.grid.fft).for_each(|sample| window.put(sample, stream.at(self.grid.prefix + sample)));
-                }
-                self.transform.analyze(&self.user_samples, &mut self.user_spectra, &mut self.scratch);
-            }
-        }
-        &self.user_spectra
+    /// The length of the impulse response; one when only subcarriers are known.
+    pub fn taps(&self) -> usize {
+        self.source.taps(&self.grid).unwrap_or(1)
     }
 
-    /// The users' samples, prefix first. A channel without taps passes only the occupied subcarriers.
-    pub fn samples(&mut self, channel: &Channel, waveform: &[Lanes]) -> &Planes {
-        if let Some(taps) = &channel.taps {
-            self.convolve(taps, waveform);
-            return &self.streams;
-        }
-        self.multiply_spectra(channel, waveform);
-        self.transform.synthesize(&self.user_spectra, &mut self.user_samples, &mut self.scratch);
-        let Grid { fft, prefix, .. } = self.grid;
-        for user in 0..channel.users() {
-            let (body, stream) = (self.user_samples.row(user), self.streams.row_mut(user));
-            (0..fft + prefix).for_each(|sample| stream.put(sample, body.at((sample + fft - prefix) % fft)));
-        }
-        &self.streams
-    }
-
-    fn multiply_spectra(&mut self, channel: &Channel, waveform: &[Lanes]) {
-        self.transform.analyze(waveform, &mut self.antenna_spectra, &mut self.scratch);
-        let blocks = self.grid.blocks();
-        dispatch!(self.isa, s => for block in 0..blocks {
-            for (antenna, value) in self.column.iter_mut().enumerate() {
-                *value = self.antenna_spectra[antenna * blocks + block];
-            }
-            multiply(s, channel.response.block(block), &self.column, &mut self.user_spectra[block..], blocks);
-        })
-    }
-
-    fn convolve(&mut self, taps: &Taps, waveform: &[Lanes]) {
-        let (Grid { fft, prefix, .. }, history) = (self.grid, self.history);
-        for (line, row) in self.lines.iter_mut().zip(waveform.chunks_exact(self.grid.time_blocks())) {
-            for (part, line) in line.iter_mut().enumerate() {
-                for (lanes, target) in row.iter().zip(line[history + prefix..].as_chunks_mut().0) {
-                    *target = if part == 0 { lanes.re } else { lanes.im };
-                }
-                line.copy_within(history + fft..history + fft + prefix, history);
-            }
-        }
-        dispatch!(self.isa, s => for user in 0..taps.users {
-            let stream = self.streams.row_mut(user);
-            stream.fill(Lanes::ZERO);
-            for (antenna, line) in self.lines.iter().enumerate() {
-                for tap in 0..taps.count {
-                    add_delayed(s, taps.at(tap, user, antenna), line, history - tap, stream);
-                }
-            }
-        });
-        self.lines.iter_mut().flatten().for_each(|line| line.copy_within(fft + prefix..fft + prefix + history, 0));
-    }
-}
-
-#[inline(always)]
-fn add_delayed<S: Simd>(s: S, tap: Complex32, line: &[Vec<f32>; 2], start: usize, stream: &mut [Lanes]) {
-    let (re, im) = (line[0][start..].as_chunks().0, line[1][start..].as_chunks().0);
-    for ((sum, re), im) in stream.iter_mut().zip(re).zip(im) {
-        let delayed = Cv { re: f32x16::load_array_ref(s, re), im: f32x16::load_array_ref(s, im) };
-        sum.store(sum.load(s).plus_product(Cv::splat(s, tap), delayed));
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::channel::models::rayleigh;
-    use crate::random::{Purpose, stream};
-    use crate::testing::{assert_close, random_lanes, wide};
-    use num_complex::Complex64;
-
-    #[test]
-    fn both_paths_match_a_plain_convolution_across_symbols() {
-        let sizes = [(64, 40, 8, 5), (21, 12, 2, 7), (1, 1, 0, 3), (20, 20, 3, 4)];
-        for (isa, (fft, subcarriers, prefix, count)) in
-            Isa::available().into_iter().flat_map(|isa| sizes.map(|size| (isa, size)))
-        {
-            let grid = Grid { fft, subcarriers, prefix };
-            let taps = rayleigh(count, 2, 3, &mut stream(1, Purpose::Channel, 0));
-            let channel = Channel::from_taps(isa, &grid, taps.clone());
-            let symbols: Vec<Vec<Lanes>> = (0..3).map(|seed| random_lanes(seed, 3 * grid.time_blocks())).collect();
-            let length = fft + prefix;
-            let sent = |m: usize, n: usize| {
-                wide(symbols[n / length].at(m * grid.time_blocks() * LANES + (n % length + fft - prefix) % fft))
-            };
-            let heard = |user: usize, n: usize| -> Complex64 {
-                (0..3)
-                    .flat_map(|m| (0..count.min(n + 1)).map(move |l| (m, l)))
-                    .map(|(m, l)| wide(taps.at(l, user, m)) * sent(m, n - l))
-                    .sum()
-            };
-            let (mut in_time, mut in_frequency) = (Air::new(isa, grid, 2, 3, count), Air::new(isa, grid, 2, 3, count));
-            for (symbol, waveform) in symbols.iter().enumerate() {
-                let (samples, spectra) =
-                    (in_time.samples(&channel, waveform), in_frequency.subcarriers(&channel, waveform));
-                (0..length).for_each(|n| assert_close(samples.row(1).at(n), heard(1, symbol * length + n), 1e-5));
-                for (subcarrier, slot) in grid.slots().enumerate() {
-                    let turn = -std::f64::consts::TAU * grid.frequency(subcarrier) as f64 / fft as f64;
-                    let bin: Complex64 = (0..fft)
-                        .map(|n| heard(0, symbol * length + prefix + n) * Complex64::cis(turn * n as f64))
-                        .sum();
-                    assert_close(spectra.row(0).at(slot), bin / (fft as f64).sqrt(), 2e-5);
-                }
-            }
-        }
+    pub fn propagator(&self) -> Propagator {
+        Propagator::new(self.isa, self.grid, self.users, self.antennas, self.taps())
     }
 }

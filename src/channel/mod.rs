@@ -1,14 +1,18 @@
-//! Radio channels: how they are held, drawn from models, fitted, and applied to a waveform.
+//! Radio channels: the true one at each moment, what the precoder knows of it, and how a waveform passes through.
 
 mod air;
 mod fit;
+mod knowledge;
 mod models;
+mod propagate;
 mod source;
 mod taps;
 
 pub use air::Air;
 pub use fit::{MOST_FITTED_TAPS, fit_taps};
+pub use knowledge::{Knowledge, Provenance};
 pub use models::{Path, Ula};
+pub use propagate::Propagator;
 pub use source::{ChannelSource, StoredChannels};
 pub use taps::Taps;
 

@@ -22,6 +22,10 @@ pub struct StoredChannels {
 }
 
 impl StoredChannels {
+    pub fn is_raw(&self) -> bool {
+        self.normalization_db.is_empty()
+    }
+
     /// Whether the differences between neighbouring antennas hold more energy than the links themselves.
     pub fn neighbours_are_unlike(&self) -> bool {
         let pairs = self.drops.iter().flat_map(|drop| drop.chunks(self.antennas)).flat_map(|row| row.windows(2));

@@ -4,6 +4,7 @@ use super::arguments::{flag, is_set, json};
 use super::terminal::say;
 use crate::error::Result;
 use crate::experiment::report::SCHEMA;
+use crate::radio::{Found, Side};
 use crate::scenario::presets::RADIO_PROFILES;
 use clap::{Arg, ArgMatches, Command};
 use serde_json::{Value, json};
@@ -20,70 +21,65 @@ pub fn command() -> Command {
 }
 
 pub fn run(matches: &ArgMatches) -> Result<()> {
-    let (key, found, text): (&str, Vec<Value>, Vec<String>) = if is_set(matches, "profiles") {
+    let filter = matches.get_one::<String>("device");
+    let (key, fields, lines): (&str, Value, Vec<String>) = if is_set(matches, "profiles") {
         let fields = RADIO_PROFILES.iter().map(|(name, profile)| json!({ "name": name, "toml": profile })).collect();
-        (
-            "profiles",
-            fields,
-            RADIO_PROFILES.iter().map(|(name, profile)| format!("--radio {name}\n{profile}")).collect(),
-        )
+        let lines = RADIO_PROFILES.iter().map(|(name, profile)| format!("--radio {name}\n{profile}")).collect();
+        ("profiles", fields, lines)
     } else {
-        let found = survey(matches.get_one::<String>("device"))?;
-        let text = found.iter().map(describe).collect();
-        ("devices", found, text)
+        let found = survey(filter)?;
+        ("devices", json!(found), found.iter().map(describe).collect())
     };
-    say(&match (is_set(matches, "json"), text.is_empty()) {
-        (true, _) => format!(
-            "{:#}",
-            json!({ "schema": SCHEMA, "config": { "device": matches.get_one::<String>("device") }, "symbols": 0, key: found })
-        ),
-        (false, true) => {
-            "No radio was found. Check that its SoapySDR module is installed, such as soapysdr-module-uhd or -lms7."
-                .to_owned()
-        }
-        (false, false) => text.join("\n"),
-    })
+    if is_set(matches, "json") {
+        let report = json!({ "schema": SCHEMA, "config": { "device": filter }, "symbols": 0, key: fields });
+        return say(&format!("{report:#}"));
+    }
+    if lines.is_empty() {
+        return say(
+            "No radio was found. Check that its SoapySDR module is installed, such as soapysdr-module-uhd or -lms7.",
+        );
+    }
+    say(&lines.join("\n"))
 }
 
-fn describe(device: &Value) -> String {
-    let heading = format!("--device {}", device["device"].as_str().unwrap_or_default());
-    if let Some(error) = device["error"].as_str() {
-        return format!("{heading}\n  cannot be opened: {error}");
+fn describe(found: &Found) -> String {
+    let mut lines = vec![format!("--device {}", found.device)];
+    if let Some(error) = &found.error {
+        lines.push(format!("  cannot be opened: {error}"));
     }
-    let side = |key: &str| {
-        let span = |name: &str, unit: f64| {
-            [0, 1]
-                .map(|end| device[key][name][end].as_f64().map_or("?".to_owned(), |value| (value / unit).to_string()))
-                .join(" to ")
-        };
-        let ranges = format!(
-            ", {} MHz, {} MS/s, gain {} dB, ports {}",
-            span("freq", 1e6),
-            span("rate", 1e6),
-            span("gain", 1.0),
-            device[key]["ports"]
-        );
-        format!(
-            "  {key}: {} channels{}",
-            device[key]["channels"],
-            if device[key]["channels"] == 0 { "" } else { &ranges }
-        )
+    if let Some(abilities) = &found.abilities {
+        lines.push(format!("  tx: {}", describe_side(&abilities.tx)));
+        lines.push(format!("  rx: {}", describe_side(&abilities.rx)));
+        if !abilities.timed {
+            lines.push("  no clock for timed streams, so it cannot be used".to_owned());
+        }
+    }
+    lines.join("\n")
+}
+
+fn describe_side(side: &Side) -> String {
+    let Some(ranges) = &side.ranges else { return format!("{} channels", side.channels) };
+    let span = |range: Option<[f64; 2]>, unit: f64| match range {
+        Some([least, most]) => format!("{} to {}", least / unit, most / unit),
+        None => "? to ?".to_owned(),
     };
     format!(
-        "{heading}\n{}\n{}{}",
-        side("tx"),
-        side("rx"),
-        if device["timed"] == true { "" } else { "\n  no clock for timed streams, so it cannot be used" }
+        "{} channels, {} MHz, {} MS/s, gain {} dB, ports {}",
+        side.channels,
+        span(ranges.freq, 1e6),
+        span(ranges.rate, 1e6),
+        span(ranges.gain, 1.0),
+        json!(ranges.ports)
     )
 }
 
 #[cfg(feature = "soapy")]
-fn survey(filter: Option<&String>) -> Result<Vec<Value>> {
+fn survey(filter: Option<&String>) -> Result<Vec<Found>> {
     let setting = crate::io::options::Setting::of_flag("device", filter.map_or("", String::as_str));
     crate::radio::survey(&crate::scenario::radio::pairs(&setting)?)
 }
 
 #[cfg(not(feature = "soapy"))]
-fn survey(_filter: Option<&String>) -> Result<Vec<Value>> {
+fn survey(_filter: Option<&String>) -> Result<Vec<Found>> {
     Err(crate::experiment::without_soapy())
 }

@@ -3,7 +3,7 @@
 use super::arguments::{ScenarioCommand, flag, is_set, of_receiver, path, settings};
 use super::terminal::attend;
 use crate::error::{Result, require};
-use crate::experiment::loopback;
+use crate::experiment::commands::loopback;
 use crate::scenario::Command;
 use crate::scenario::channel::CHANNEL;
 use crate::scenario::front_end::DAC;
@@ -27,8 +27,8 @@ pub fn command() -> clap::Command {
 pub fn run(matches: &ArgMatches) -> Result<()> {
     let settings = settings(matches, Command::Loopback { paced: is_set(matches, "paced") })?;
     require!(
-        settings.frame.is_some() || path(matches, "save-channel").is_none(),
+        settings.chain.frame.is_some() || path(matches, "save-channel").is_none(),
         "--save-channel saves a sounded channel; add --frames"
     );
-    attend(matches, |monitor| loopback::run(settings, monitor))
+    attend(matches, |monitor| loopback::run(&settings, monitor))
 }

@@ -27,7 +27,7 @@ pub fn command() -> clap::Command {
 pub fn run(matches: &ArgMatches) -> Result<()> {
     let settings = settings(matches, Command::Ota)?;
     super::terminal::attend(matches, |monitor| {
-        crate::experiment::ota::run(settings, super::arguments::path(matches, "record"), monitor)
+        crate::experiment::commands::ota::run(&settings, super::arguments::path(matches, "record"), monitor)
     })
 }
 

@@ -3,7 +3,7 @@
 use super::arguments::{ScenarioCommand, file, layers, path, resolve};
 use super::terminal::attend;
 use crate::error::{Result, bad_input, require};
-use crate::experiment::precode;
+use crate::experiment::commands::precode;
 use crate::io::options::{Definition, Setting};
 use crate::io::output::OutputFile;
 use crate::io::{array, npy};
@@ -60,17 +60,20 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
     let settings = resolve(&layers, Command::Precode)?;
     let symbols = precode::symbols_in(&array, &input.display().to_string(), &settings)?;
     drop(array);
-    let shape =
-        [precode::symbol_count(&settings, &symbols)?, settings.setup.antennas, settings.setup.grid.symbol_samples()];
+    let shape = [
+        precode::symbol_count(&settings, &symbols)?,
+        settings.setup().antennas,
+        settings.setup().grid.symbol_samples(),
+    ];
     let file = OutputFile::create(output)?;
     attend(matches, |monitor| {
         let mut buffered = BufWriter::with_capacity(1 << 20, &file.file);
         let failed = |error: std::io::Error| file.write_failed(&error);
         npy::write_header(&mut buffered, &shape).map_err(failed)?;
         let mut write = |samples: &[Complex32]| npy::write_values(&mut buffered, samples).map_err(failed);
-        let mut report = precode::run(settings, &symbols, &mut write, monitor)?;
+        let mut report = precode::run(settings, symbols, &mut write, monitor)?;
         buffered.into_inner().map_err(|error| failed(error.into_error()))?;
-        if report.number("symbols") == Some(shape[0] as f64) {
+        if report.fields.symbols == shape[0] as u64 {
             file.commit()?;
         } else {
             report.note(format!("The run was stopped, so {} was not written.", output.display()));

@@ -3,7 +3,7 @@
 use super::arguments::{ScenarioCommand, file, flag, is_set, path, report, settings};
 use super::terminal::attend;
 use crate::error::Result;
-use crate::experiment::profile;
+use crate::experiment::commands::profile;
 use crate::io::output::OutputFile;
 use crate::scenario::Command;
 use crate::scenario::cores::CORES;
@@ -31,8 +31,8 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
     let settings = settings(matches, Command::Profile { paced: !is_set(matches, "free-run") })?;
     let log_file = path(matches, "hdr-log").map(OutputFile::create).transpose()?;
     attend(matches, |monitor| {
-        let (mut report, log) = profile::run(settings, monitor)?;
-        if let Some(Err(error)) = log_file.filter(|_| report.error.is_none()).map(|file| file.finish(&log)) {
+        let (mut report, log) = profile::run(&settings, monitor)?;
+        if let Some(Err(error)) = log_file.filter(|_| report.fields.error.is_none()).map(|file| file.finish(&log)) {
             report.fail(error);
         }
         Ok(report)

@@ -3,7 +3,7 @@
 use super::arguments::{ScenarioCommand, file, layers_over, of_receiver, path, resolve, settings};
 use super::terminal::attend;
 use crate::error::{Result, require};
-use crate::experiment::receive;
+use crate::experiment::commands::receive;
 use crate::io::sigmf::Recording;
 use crate::scenario::radio::{DEVICE, FREQUENCY, PROFILE, RX_GAIN};
 use crate::scenario::run::DURATION;
@@ -39,12 +39,12 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
     let origin = if recording.description.holds_antennas { Origin::Antennas } else { Origin::Users };
     let layers = layers_over(Layers::of_recording(&recording.description)?, matches)?;
     let settings = resolve(&layers, Command::Rx(origin))?;
-    attend(matches, |monitor| receive::from_recording(settings, recording, monitor))
+    attend(matches, |monitor| receive::from_recording(&settings, recording, monitor))
 }
 
 #[cfg(feature = "soapy")]
 fn from_radio(matches: &ArgMatches, settings: Settings) -> Result<()> {
-    attend(matches, |monitor| crate::experiment::ota::receive(settings, path(matches, "record"), monitor))
+    attend(matches, |monitor| crate::experiment::commands::ota::receive(&settings, path(matches, "record"), monitor))
 }
 
 #[cfg(not(feature = "soapy"))]

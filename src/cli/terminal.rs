@@ -46,8 +46,7 @@ pub fn attend(matches: &ArgMatches, work: impl FnOnce(&Monitor) -> Result<Report
         ..Monitor::default()
     };
     let stop = monitor.stop.clone();
-    ctrlc::set_handler(move || stop.store(true, Ordering::Relaxed))
-        .map_err(|error| failure!("cannot catch Ctrl-C: {error}"))?;
+    ctrlc::set_handler(move || stop.cancel()).map_err(|error| failure!("cannot catch Ctrl-C: {error}"))?;
     let finished = AtomicBool::new(false);
     let mut report = std::thread::scope(|scope| {
         let wait = || {
@@ -73,7 +72,7 @@ pub fn attend(matches: &ArgMatches, work: impl FnOnce(&Monitor) -> Result<Report
 
 fn save(report: &Report, page: Option<OutputFile>, channel: Option<OutputFile>) -> Result<()> {
     // The files of a failed run would replace those of a good one.
-    if report.error.is_some() {
+    if report.fields.error.is_some() {
         return Ok(());
     }
     if let Some(file) = page {
@@ -90,10 +89,10 @@ fn save(report: &Report, page: Option<OutputFile>, channel: Option<OutputFile>) 
 
 /// Prints the report. Bad input that showed only during the run is an error without one.
 pub fn present(matches: &ArgMatches, report: &Report) -> Result<()> {
-    if !matches!(report.error, Some(Error::Input(_))) {
+    if !matches!(report.fields.error, Some(Error::Input(_))) {
         say(if is_set(matches, "json") { report.to_json() } else { report.to_string() }.trim_end())?;
     }
-    report.error.clone().map_or(Ok(()), Err)
+    report.fields.error.clone().map_or(Ok(()), Err)
 }
 
 fn show_bar(bar: &ProgressBar, monitor: &Monitor, wait: impl Fn() -> bool) {

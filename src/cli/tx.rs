@@ -3,7 +3,7 @@
 use super::arguments::{ScenarioCommand, file, path, report, settings};
 use super::terminal::attend;
 use crate::error::{Result, require};
-use crate::experiment::transmit;
+use crate::experiment::commands::transmit;
 use crate::scenario::precoder::PRECODER;
 use crate::scenario::radio::{DEVICE, FREQUENCY, GAIN, PROFILE};
 use crate::scenario::run::DURATION;
@@ -54,6 +54,6 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
     );
     attend(matches, |monitor| match output {
         Some(name) => transmit::to_recording(settings, name, monitor),
-        None => transmit::to_radio(settings, monitor),
+        None => transmit::to_radio(&settings, monitor),
     })
 }

@@ -21,11 +21,34 @@ pub struct Snapshot {
     pub radio: Option<(f64, [u64; 3])>,
 }
 
+/// Stops a run from outside it. Give a clone to [`Scenario::with_cancel`](crate::Scenario::with_cancel).
+///
+/// The run then ends in order, as the program does on Ctrl-C. Once cancelled, it stays so.
+#[derive(Clone, Debug, Default)]
+pub struct Cancel(Arc<AtomicBool>);
+
+impl Cancel {
+    /// One that has not been cancelled.
+    pub fn new() -> Cancel {
+        Cancel::default()
+    }
+
+    /// Asks every run that has a clone of this to stop. It does not wait, so any thread and any sink may call it.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether [`Cancel::cancel`] has been called.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
 pub type Announcer = Box<dyn Fn(&str) + Send + Sync>;
 
 #[derive(Default)]
 pub struct Monitor {
-    pub stop: Arc<AtomicBool>,
+    pub stop: Cancel,
     /// Progress, in any unit. A total of zero is unknown.
     pub done: Arc<AtomicU64>,
     pub total: AtomicU64,
@@ -37,15 +60,17 @@ pub struct Monitor {
 
 impl Monitor {
     pub fn control(&self) -> Control {
-        Control::new(self.stop.clone(), self.done.clone())
+        Control::new(self.stop.0.clone(), self.done.clone())
     }
 
     pub fn stop_requested(&self) -> bool {
-        self.stop.load(Ordering::Relaxed)
+        self.stop.is_cancelled()
     }
 
     pub fn begin(&self, total: Option<u64>, announcement: &str) {
-        self.announcer.iter().for_each(|announce| announce(announcement));
+        if let Some(announce) = &self.announcer {
+            announce(announcement);
+        }
         self.total.store(total.unwrap_or(0), Ordering::Relaxed);
     }
 

@@ -1,9 +1,12 @@
 //! What the array radiates: peaks, spectrum and pattern, from a few symbols run again after the stream has ended.
 
+use super::simulate::design_at;
+use crate::error::Result;
 use crate::ofdm::{Grid, Transform};
-use crate::pipeline::{Chain, Epoch, GivenSymbols, Inline};
-use crate::precode::Precoding;
+use crate::pipeline::{Chain, Design, Observation, TransformRule};
+use crate::precode::Setup;
 use crate::receive::decibels;
+use crate::scenario::Settings;
 use crate::simd::{Cv, LANES, Lanes, Planes, Row, dispatch};
 use num_complex::{Complex32, Complex64};
 use std::sync::Arc;
@@ -26,6 +29,17 @@ pub struct AnglePower {
     pub distortion: f64,
 }
 
+/// The power toward each of the `angles`, in degrees, on the scenario's first channel.
+pub fn of_scenario(mut settings: Settings, angles: &[f64]) -> Result<Vec<AnglePower>> {
+    if settings.chain.transform == TransformRule::Auto {
+        // The 16-bit transform's own error would show in a deep null.
+        settings.chain.transform = TransformRule::Float;
+    }
+    let chain = Chain::new(&settings.chain)?;
+    let (design, _) = design_at(&settings, &chain, 0)?;
+    Ok(Probe::new(&chain, &Arc::new(design), u64::MAX).pattern(settings.spacing, angles))
+}
+
 pub struct Probe<'a> {
     chain: &'a Chain,
     symbols: usize,
@@ -35,25 +49,19 @@ pub struct Probe<'a> {
 }
 
 impl<'a> Probe<'a> {
-    /// `epoch` must have a design. At most `available` symbols are run.
-    pub fn new(chain: &'a Chain, epoch: &Arc<Epoch>, given: Option<GivenSymbols>, available: u64) -> Probe<'a> {
-        let (setup, batch) = (chain.setup(), chain.settings.run.batch);
-        let samples = PROBED_SAMPLES.min(MOST_SAMPLES / setup.antennas)
-            / if matches!(chain.precoder, Precoding::Linear(_)) { 1 } else { 8 };
-        let symbols = (samples / setup.grid.fft.max(LANES)).min(available as usize).max(1);
-        let (mut inline, mut probe) =
-            (Inline::new(chain, given), Probe { chain, symbols, wanted: Vec::new(), sent: Vec::new() });
-        for first in (0..symbols).step_by(batch) {
-            let (wanted, sent) = inline.observe(epoch, first as u64, batch.min(symbols - first));
-            probe.wanted.extend(wanted);
-            probe.sent.extend(sent);
+    /// At most `available` symbols are run.
+    pub fn new(chain: &'a Chain, design: &Arc<Design>, available: u64) -> Probe<'a> {
+        let Setup { grid, antennas, .. } = *chain.setup();
+        let share = if chain.config.precoder.traits.is_linear { 1 } else { 8 };
+        let samples = PROBED_SAMPLES.min(MOST_SAMPLES / antennas) / share;
+        let symbols = (samples / grid.fft.max(LANES)).min(available as usize).max(1);
+        let Observation { mut wanted, mut sent } = Observation::new(chain, design, symbols as u64);
+        for row in wanted.chunks_mut(grid.time_blocks()).chain(sent.chunks_mut(grid.time_blocks())) {
+            for lane in grid.fft..row.len() * LANES {
+                row.put(lane, Complex32::ZERO);
+            }
         }
-        for row in
-            probe.wanted.chunks_mut(setup.grid.time_blocks()).chain(probe.sent.chunks_mut(setup.grid.time_blocks()))
-        {
-            (setup.grid.fft..row.len() * LANES).for_each(|lane| row.put(lane, Complex32::ZERO));
-        }
-        probe
+        Probe { chain, symbols, wanted, sent }
     }
 
     fn grid(&self) -> Grid {
@@ -106,28 +114,27 @@ impl<'a> Probe<'a> {
     /// Each antenna's linear gain. A loop passes the wanted signal unchanged and shapes the rest.
     fn linear_gains(&self) -> Vec<Complex32> {
         let (antennas, width) = (self.chain.setup().antennas, self.grid().time_blocks() * LANES);
-        if self.chain.settings.setup.front_end.loop_order > 0 {
+        if self.chain.setup().front_end.loop_order > 0 {
             return vec![Complex32::ONE; antennas];
         }
         let mut sums = vec![(Complex64::ZERO, 1e-300); antennas];
         for index in 0..self.sent.len() * LANES {
-            let ((overlap, energy), wanted) = (&mut sums[index / width % antennas], self.wanted.at(index));
+            let (overlap, energy) = &mut sums[index / width % antennas];
+            let wanted = self.wanted.at(index);
             let product = self.sent.at(index) * wanted.conj();
-            (*overlap, *energy) = (
-                *overlap + Complex64::new(product.re.into(), product.im.into()),
-                *energy + f64::from(wanted.norm_sqr()),
-            );
+            *overlap += Complex64::new(product.re.into(), product.im.into());
+            *energy += f64::from(wanted.norm_sqr());
         }
         sums.iter()
             .map(|(overlap, energy)| Complex32::new((overlap.re / energy) as f32, (overlap.im / energy) as f32))
             .collect()
     }
 
-    /// For a uniform line array with the scenario's spacing.
-    pub fn pattern(&self, angles: &[f64]) -> Vec<AnglePower> {
+    /// For a uniform line array with `spacing` wavelengths between its antennas.
+    pub fn pattern(&self, spacing: f64, angles: &[f64]) -> Vec<AnglePower> {
         let (setup, gains, width) = (self.chain.setup(), self.linear_gains(), self.grid().time_blocks());
         let toward = |&degrees: &f64| {
-            let step = -std::f64::consts::TAU * self.chain.settings.spacing * degrees.to_radians().sin();
+            let step = -std::f64::consts::TAU * spacing * degrees.to_radians().sin();
             let steering: Vec<Complex32> = (0..setup.antennas)
                 .map(|antenna| Complex32::cis((step * antenna as f64 % std::f64::consts::TAU) as f32))
                 .collect();

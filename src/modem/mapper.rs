@@ -3,6 +3,7 @@
 use super::{BitLayout, Constellation, Labels, Modulation, Seeded, Source};
 use crate::random::{self, Purpose};
 use crate::simd::{Isa, LANES, Lanes, Reals, dispatch};
+use num_complex::Complex32;
 use std::sync::Arc;
 
 pub struct Mapper {
@@ -36,6 +37,21 @@ impl Mapper {
                 }
             }
         })
+    }
+
+    /// Fills the users' columns of `symbols` with OFDM symbol number `index` of `given` (axes: symbol, subcarrier,
+    /// user). Returns a bound on the magnitudes in `symbols`, the dither's included.
+    pub fn place(&self, given: &[Complex32], index: usize, symbols: &mut [Lanes]) -> f32 {
+        let BitLayout { grid, users, .. } = *self.layout;
+        let streams = symbols.len() / grid.blocks();
+        let values = &given[index * grid.subcarriers * users..][..grid.subcarriers * users];
+        for (slot, values) in grid.slots().zip(values.chunks_exact(users)) {
+            for (lanes, &value) in symbols[slot / LANES * streams..].iter_mut().zip(values) {
+                lanes.set(slot % LANES, value);
+            }
+        }
+        let least_power = if streams > users { 1.0 } else { 1e-30 };
+        values.iter().map(Complex32::norm_sqr).fold(least_power, f32::max).sqrt()
     }
 
     /// Fills the columns after the users' with random QPSK, which the weights turn into dither.

@@ -2,7 +2,7 @@
 
 use super::Grid;
 use crate::random::{self, Purpose};
-use crate::simd::{LANES, Lanes, Row};
+use crate::simd::{Lanes, Row};
 use num_complex::Complex32;
 use rand::RngExt;
 
@@ -12,9 +12,9 @@ pub const FEWEST_SUBCARRIERS: usize = 16;
 /// The position of the first reference symbol; two preamble symbols come before it.
 pub const FIRST_REFERENCE: usize = 2;
 
-/// On one carrier, a frame's symbols are blocks of this many samples with a cyclic prefix, which the receiver
+/// On one carrier, a frame's symbols are this many samples with a cyclic prefix, which the receiver
 /// equalizes in frequency like OFDM.
-const SINGLE_CARRIER_BLOCK: Grid = Grid { fft: 64, subcarriers: 64, prefix: 8 };
+const SINGLE_CARRIER_GRID: Grid = Grid { fft: 64, subcarriers: 64, prefix: 8 };
 
 const HEADER_BITS: usize = 24;
 
@@ -67,7 +67,7 @@ pub struct FrameLayout {
 
 impl FrameLayout {
     pub fn new(grid: &Grid, antennas: usize, pilots: usize, data: usize) -> FrameLayout {
-        let (single_carrier, grid) = (grid.fft == 1, if grid.fft == 1 { SINGLE_CARRIER_BLOCK } else { *grid });
+        let (single_carrier, grid) = (grid.fft == 1, if grid.fft == 1 { SINGLE_CARRIER_GRID } else { *grid });
         // Shifts at least two resolution cells apart stay distinct behind the receiver's band limit.
         let digit_bits = (grid.subcarriers / 2).max(2).ilog2().min(8) as usize;
         FrameLayout { grid, single_carrier, digit_bits, covers: antennas.next_power_of_two(), pilots, data }
@@ -183,33 +183,29 @@ impl FrameSequences {
         FrameSequences { layout, preamble: signs(0), reference: signs(1), sounding: sounding_pair(grid.fft), point }
     }
 
-    /// Fills `rows` (axes: antenna, time block) with the chain's symbol number `index` of a frame, times each antenna's
-    /// `gain`. A frame without data sends references in its place.
-    pub fn write(&self, header: Header, index: usize, gain: impl Fn(usize) -> Complex32, rows: &mut [Lanes]) {
-        let (Grid { fft, .. }, (kind, first_sample, _)) = (self.layout.grid, self.layout.locate(index));
-        let samples = fft / self.layout.values();
-        for (antenna, row) in rows.chunks_exact_mut(samples.div_ceil(LANES)).enumerate() {
-            // One beam could put a user in a null. Four groups of antennas, a sample apart, make four beams.
-            let (spread_sign, spread_shift) = (rudin_shapiro(antenna / 4), fft - 1 + antenna % 4);
-            let (sequence, sign, shift) = match kind {
-                SymbolKind::Preamble => (&self.preamble, spread_sign, spread_shift),
-                SymbolKind::Sounding(index) => (&self.sounding[index % 2], cover(antenna, index / 2), 0),
-                SymbolKind::Header(index) => {
-                    let digit = header.word() as usize >> (index * self.layout.digit_bits)
-                        & ((1 << self.layout.digit_bits) - 1);
-                    (&self.reference, spread_sign, spread_shift + self.layout.digit_shift(digit))
-                }
-                _ => (&self.reference, spread_sign, spread_shift),
-            };
-            let ((start, wrapped), point) =
-                (sequence.split_at((first_sample + fft - shift % fft) % fft), self.point * gain(antenna) * sign);
-            row[row.len() - 1] = Lanes::ZERO;
-            wrapped
-                .iter()
-                .chain(start)
-                .take(samples)
-                .enumerate()
-                .for_each(|(sample, value)| row.put(sample, point * value));
+    /// Fills `row` with one antenna's samples of the chain's symbol number `index` of a frame, times `gain`.
+    /// A frame without data sends references in its place.
+    pub fn write(&self, header: Header, index: usize, antenna: usize, gain: Complex32, row: &mut [Lanes]) {
+        let layout = &self.layout;
+        let fft = layout.grid.fft;
+        let (kind, first_sample, _) = layout.locate(index);
+        // One beam could put a user in a null. Four groups of antennas, a sample apart, make four beams.
+        let spread_sign = rudin_shapiro(antenna / 4);
+        let spread_shift = fft - 1 + antenna % 4;
+        let (sequence, sign, shift) = match kind {
+            SymbolKind::Preamble => (&self.preamble, spread_sign, spread_shift),
+            SymbolKind::Sounding(index) => (&self.sounding[index % 2], cover(antenna, index / 2), 0),
+            SymbolKind::Header(index) => {
+                let digit = header.word() as usize >> (index * layout.digit_bits) & ((1 << layout.digit_bits) - 1);
+                (&self.reference, spread_sign, spread_shift + layout.digit_shift(digit))
+            }
+            _ => (&self.reference, spread_sign, spread_shift),
+        };
+        let (end, start) = sequence.split_at((first_sample + fft - shift % fft) % fft);
+        let point = self.point * gain * sign;
+        row[row.len() - 1] = Lanes::ZERO;
+        for (sample, value) in start.iter().chain(end).take(fft / layout.values()).enumerate() {
+            row.put(sample, point * value);
         }
     }
 }

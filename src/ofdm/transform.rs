@@ -22,6 +22,7 @@ enum Engine {
 #[derive(Default)]
 pub struct TransformScratch {
     lanes: Vec<Lanes>,
+    words: Vec<Words>,
     bins: Vec<Complex32>,
     spare: Vec<Complex32>,
 }
@@ -128,9 +129,12 @@ impl ShortTransform {
         LaneFft::new(isa, false, 1.0, &in_frequency, &in_time).map(ShortTransform)
     }
 
-    /// `scratch` is that of [`Transform::new`] for the same grid.
+    pub fn scratch(&self) -> TransformScratch {
+        TransformScratch { words: vec![Words::default(); self.0.work_len()], ..TransformScratch::default() }
+    }
+
     pub fn synthesize(&self, spectra: &[Words], samples: &mut [Words], scratch: &mut TransformScratch) {
-        self.0.run(spectra, samples, Words::within(&mut scratch.lanes));
+        self.0.run(spectra, samples, &mut scratch.words);
     }
 
     pub fn can_take_signs(&self) -> bool {
@@ -139,7 +143,7 @@ impl ShortTransform {
 
     /// One row through the IFFT and the one-bit DAC, into CS16 words.
     pub fn synthesize_signs(&self, spectrum: &[Words], words: &mut [[i32; LANES]], scratch: &mut TransformScratch) {
-        self.0.run_to_signs(spectrum, words, Words::within(&mut scratch.lanes));
+        self.0.run_to_signs(spectrum, words, &mut scratch.words);
     }
 }
 
@@ -165,7 +169,8 @@ mod tests {
     fn the_short_transform_matches_f64_to_minus_45_db_and_takes_the_same_signs() {
         for (isa, fft) in Isa::available().into_iter().flat_map(|isa| (6..=12).map(move |bits| (isa, 1 << bits))) {
             let grid = Grid { fft, subcarriers: fft * 3 / 5, prefix: 0 };
-            let (short, mut scratch) = (ShortTransform::new(isa, &grid).unwrap(), Transform::new(isa, grid).scratch());
+            let short = ShortTransform::new(isa, &grid).unwrap();
+            let mut scratch = short.scratch();
             let values = random_lanes(5, grid.blocks());
             // The level that the weights aim at: a deviation of 4096 in each part of the output.
             let scale = 4096.0 * (2.0 / grid.slots().map(|slot| wide(values.at(slot)).norm_sqr()).sum::<f64>()).sqrt();

@@ -1,104 +1,117 @@
-//! The stages' shared, immutable parts, planned once from the settings.
+//! The stages' shared, immutable parts, made once.
 
-use super::{Stage, TransformRule};
+use super::{ChainConfig, Input, Stage, TransformRule};
 use crate::error::Result;
 use crate::frontend::cs16::ENVELOPE;
 use crate::frontend::{Dac, FrontEnd};
-use crate::modem::{BitLayout, GainLaw, Mapper, Seeded, Source};
+use crate::modem::{BitLayout, GainLaw, Mapper};
 use crate::ofdm::frame::FrameSequences;
 use crate::ofdm::{ShortTransform, Transform};
 use crate::precode::{Precoding, Setup};
-use crate::scenario::{Command, Settings};
-use crate::simd::fixed::Product;
 use num_complex::Complex32;
+use std::f32::consts::{FRAC_PI_4, SQRT_2};
 use std::sync::Arc;
 
 /// Signals without a constant envelope run this much lower in CS16, which puts their RMS 12 dB under full scale.
-const HEADROOM: f32 = 2.0 * std::f32::consts::SQRT_2;
+const HEADROOM: f32 = 2.0 * SQRT_2;
+
+/// How spectra become samples.
+pub enum Synthesis {
+    ByPrecoder,
+    Float(Box<Transform>),
+    /// In 16 bits, where only the phase of each sample counts, and that coarsely.
+    Short(Box<ShortTransform>),
+}
 
 pub struct Chain {
-    pub settings: Settings,
-    pub source: Arc<dyn Source>,
+    pub config: ChainConfig,
     pub mapper: Arc<Mapper>,
-    pub precoder: Precoding,
-    pub transform: Transform,
-    /// Takes the place of the transform where only the phase of each sample counts, and that coarsely.
-    pub short_transform: Option<ShortTransform>,
-    pub front_end: FrontEnd,
+    pub(super) precoding: Precoding,
+    pub(super) synthesis: Synthesis,
+    pub(super) front_end: FrontEnd,
     pub frames: Option<FrameSequences>,
     /// From the units of the signal conventions to CS16.
     pub cs16_scale: f32,
-    /// Whether CS16 output is the one-bit DAC's fixed levels.
-    pub writes_signs: bool,
+    /// Whether CS16 holds nothing but the one-bit DAC's two levels.
+    pub(super) has_fixed_levels: bool,
 }
 
 impl Chain {
-    pub fn new(settings: Settings) -> Result<Chain> {
-        let (setup, front_end) = (&settings.setup, &settings.setup.front_end);
-        let (grid, modulation) = (setup.grid, setup.constellation.modulation);
-        let layout = Arc::new(BitLayout::new(grid, setup.users, modulation, settings.code));
-        let precoder = settings.precoder.build(setup)?;
-        let unequal = settings.precoder.traits.unequal_antennas;
-        let bounded = match &front_end.amplifier {
-            Some(_) => front_end.linear_tail == 0 || setup.peak_limit.is_some(),
-            None => front_end.dac != Dac::Ideal && front_end.linear_tail == 0 && !unequal,
-        };
-        let point = front_end.dac.alphabet().first().copied().unwrap_or(Complex32::cis(std::f32::consts::FRAC_PI_4));
-        let converter = FrontEnd::new(setup.isa, &grid, setup.antennas, front_end)?;
-        // A user's own symbols could add up to a peak that random data never reaches.
-        let is_random = settings.command != Command::Precode;
-        let is_coarse = matches!(front_end.dac, Dac::Phase(..=3)) && !front_end.is_driven() && setup.short_weights;
-        let is_short = is_random
-            && is_coarse
-            && settings.run.transform == TransformRule::Auto
-            && matches!(precoder, Precoding::Linear(_));
+    pub fn new(config: &ChainConfig) -> Result<Chain> {
+        let setup = &config.setup;
+        let precoding = config.precoder.build(setup)?;
+        let layout = BitLayout::new(setup.grid, setup.users, setup.constellation.modulation, config.code);
+        let front_end = FrontEnd::new(setup.isa, &setup.grid, setup.antennas, &setup.front_end)?;
+        let is_bounded = stays_within_envelope(config);
+        let frame_point = setup.front_end.dac.alphabet().first().copied().unwrap_or(Complex32::cis(FRAC_PI_4));
         Ok(Chain {
-            short_transform: ShortTransform::new(setup.isa, &grid).filter(|_| is_short),
-            source: Arc::new(Seeded { isa: setup.isa, seed: settings.run.seed, purpose: crate::random::Purpose::Data }),
-            mapper: Arc::new(Mapper::new(setup.isa, settings.run.seed, layout)),
-            transform: if settings.run.transform == TransformRule::RustFft {
-                Transform::by_rustfft(grid)
-            } else {
-                Transform::new(setup.isa, grid)
-            },
-            frames: settings.frame.map(|layout| FrameSequences::new(layout, point)),
-            cs16_scale: ENVELOPE / setup.envelope() / if bounded { 1.0 } else { HEADROOM },
-            writes_signs: converter.takes_signs() && bounded,
-            front_end: converter,
-            precoder,
-            settings,
+            config: config.clone(),
+            mapper: Arc::new(Mapper::new(setup.isa, config.seed, Arc::new(layout))),
+            precoding,
+            synthesis: choose_synthesis(config),
+            frames: config.frame.map(|layout| FrameSequences::new(layout, frame_point)),
+            cs16_scale: ENVELOPE / setup.envelope() / if is_bounded { 1.0 } else { HEADROOM },
+            has_fixed_levels: front_end.takes_signs() && is_bounded,
+            front_end,
         })
     }
 
     pub fn setup(&self) -> &Setup {
-        &self.settings.setup
+        &self.config.setup
     }
 
-    /// A bound on the magnitudes of the seeded data and the dither.
+    /// A bound on the magnitudes of the constellation and the dither.
     pub fn symbol_peak(&self) -> f32 {
-        self.mapper.layout.constellation.peak().max(1.0)
-    }
-
-    /// What 16-bit weights hand to the transform.
-    pub fn product(&self) -> Product {
-        if self.short_transform.is_some() { Product::Short { peak: self.symbol_peak() } } else { Product::Float }
+        self.setup().constellation.peak().max(1.0)
     }
 
     /// The users, then any dither.
     pub fn streams(&self) -> usize {
-        self.setup().users + self.settings.precoder.traits.dither_streams
+        self.setup().users + self.config.precoder.traits.dither_streams
     }
 
     /// The stages before the sink. A symbol-level precoder does its own transforms.
     pub fn stages(&self) -> &'static [Stage] {
-        match self.precoder {
-            Precoding::Linear(_) => &[Stage::Map, Stage::Precode, Stage::Ifft, Stage::Dac],
-            Precoding::SymbolLevel(_) => &[Stage::Map, Stage::Precode, Stage::Dac],
+        match self.synthesis {
+            Synthesis::ByPrecoder => &[Stage::Map, Stage::Precode, Stage::Dac],
+            _ => &[Stage::Map, Stage::Precode, Stage::Ifft, Stage::Dac],
         }
     }
 
+    /// The precoder's, with what the front end adds: a drive to a peak scales each symbol.
     pub fn gain_law(&self) -> GainLaw {
-        let law = self.settings.precoder.traits.gain;
+        let law = self.config.precoder.traits.gain;
         GainLaw { varies_by_symbol: law.varies_by_symbol || self.setup().peak_limit.is_some(), ..law }
     }
+}
+
+/// Whether no antenna's output can exceed the constant envelope.
+fn stays_within_envelope(config: &ChainConfig) -> bool {
+    let front_end = &config.setup.front_end;
+    let has_linear_antennas = front_end.linear_tail > 0;
+    if front_end.amplifier.is_some() {
+        return !has_linear_antennas || config.setup.peak_limit.is_some();
+    }
+    front_end.dac != Dac::Ideal && !has_linear_antennas && !config.precoder.traits.unequal_antennas
+}
+
+fn choose_synthesis(config: &ChainConfig) -> Synthesis {
+    let Setup { isa, grid, ref front_end, short_weights, .. } = config.setup;
+    if !config.precoder.traits.is_linear {
+        return Synthesis::ByPrecoder;
+    }
+    if config.transform == TransformRule::RustFft {
+        return Synthesis::Float(Box::new(Transform::by_rustfft(grid)));
+    }
+    let is_coarse = matches!(front_end.dac, Dac::Phase(..=3)) && !front_end.is_driven() && short_weights;
+    // A user's own symbols could add up to a peak that random data never reaches, and 16-bit sums wrap.
+    let is_random = matches!(config.input, Input::Bits(_));
+    if config.transform == TransformRule::Auto
+        && is_coarse
+        && is_random
+        && let Some(transform) = ShortTransform::new(isa, &grid)
+    {
+        return Synthesis::Short(Box::new(transform));
+    }
+    Synthesis::Float(Box::new(Transform::new(isa, grid)))
 }

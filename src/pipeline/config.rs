@@ -1,12 +1,18 @@
-//! What the pipeline is told.
+//! All that the pipeline is told.
 
+use crate::modem::{Coding, Source};
+use crate::ofdm::frame::FrameLayout;
+use crate::precode::{Recipe, Setup};
+use num_complex::Complex32;
+use std::sync::Arc;
 use std::time::Duration;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum PlacementRule {
-    Auto,
-    Split,
-    Stages,
+/// What the chain sends.
+#[derive(Clone)]
+pub enum Input {
+    Bits(Arc<dyn Source>),
+    /// A user's own, which skip the code and the mapper. Axes: symbol, subcarrier, user.
+    Symbols(Arc<Vec<Complex32>>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,20 +22,52 @@ pub enum TransformRule {
     RustFft,
 }
 
-#[derive(Clone, Debug)]
-pub struct RunSettings {
+/// What the stages do. The samples depend on nothing else but the designs.
+#[derive(Clone)]
+pub struct ChainConfig {
+    pub setup: Setup,
+    pub precoder: Recipe,
+    pub input: Input,
+    pub code: Option<Coding>,
+    pub frame: Option<FrameLayout>,
+    /// Of the pilots and the dither.
     pub seed: u64,
-    /// OFDM symbols to run. `None` runs until the wall-time limit or a signal.
+    pub transform: TransformRule,
+    /// The most OFDM symbols in a batch.
+    pub batch: usize,
+}
+
+impl ChainConfig {
+    /// The symbols from one frame to the next; one without frames.
+    pub fn frame_period(&self) -> u64 {
+        self.frame.map_or(1, |frame| frame.period())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PlacementRule {
+    Auto,
+    Split,
+    Stages,
+}
+
+/// For how long the stages run, and on what.
+#[derive(Clone, Debug)]
+pub struct RunConfig {
+    /// OFDM symbols to run. `None` runs until the wall-time limit or a request to stop.
     pub symbols: Option<u64>,
     pub wall_limit: Option<Duration>,
-    pub coherence: u64,
+    /// Whether frames that have no data yet come on top of `symbols`.
+    pub counts_only_data: bool,
+    /// Whether a stop waits for the frame's end, as it must where a receiver would count the frame as lost.
+    pub ends_whole_frames: bool,
+    /// The seconds from one symbol's due time to the next. `None` runs as fast as the sink takes them.
+    pub pace: Option<f64>,
+    pub deadline: Duration,
     pub cores: Vec<usize>,
     /// The cores that the process is allowed and the stages do not use.
     pub spare_cores: Vec<usize>,
     pub placement: PlacementRule,
-    pub batch: usize,
-    pub deadline: Duration,
     pub priority: bool,
     pub lock_memory: bool,
-    pub transform: TransformRule,
 }

@@ -1,35 +1,41 @@
-//! Both ends of the loop: finished blocks go to the sink in order, and free blocks get the next tickets.
+//! Both ends of the loop: finished batches go to the sink in order, and free batches get the next tickets.
 
-use super::block::{Block, Content, Incidents, Ticket};
+use super::batch::{Batch, Content, Incidents, Ticket};
 use super::feed::Feed;
-use super::{Chain, Control, Latencies, Sink, Stage};
+use super::route::Plan;
+use super::{BatchSink, ChainConfig, Control, Latencies, RunConfig, Stage};
 use crate::error::{Result, failure};
-use crate::ofdm::frame::{Header, SymbolKind};
-use crate::scenario::Command;
+use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use crossbeam_channel::{Receiver, Sender};
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 pub struct Dispatcher<'a> {
-    pub chain: &'a Chain,
-    pub sink: &'a mut dyn Sink,
+    chain: &'a ChainConfig,
+    config: &'a RunConfig,
+    pub sink: &'a mut dyn BatchSink,
     pub feed: Feed,
-    pub tickets: Sender<Box<Block>>,
-    pub finished: Receiver<Box<Block>>,
-    #[allow(clippy::vec_box, reason = "blocks travel through the queues boxed")]
-    pub free: Vec<Box<Block>>,
-    /// Finished blocks that wait for an earlier one, at their sequence number modulo the pool's size.
-    pub early: Vec<Option<Box<Block>>>,
+    tickets: Sender<Box<Batch>>,
+    finished: Receiver<Box<Batch>>,
+    #[allow(clippy::vec_box, reason = "batches travel through the queues boxed")]
+    free: Vec<Box<Batch>>,
+    /// Finished batches that wait for an earlier one, at their sequence number modulo the pool's size.
+    early: Vec<Option<Box<Batch>>>,
+    /// Since when the stages have had nothing to do for want of a design.
+    stalled_since: Option<Instant>,
+    /// How much of the stream's present lateness is from late designs.
+    design_debt: Duration,
     pub progress: Progress,
     pub latencies: Latencies,
 }
 
 #[derive(Default)]
 pub struct Progress {
+    /// In batches.
     issued: u64,
     delivered: u64,
     next_symbol: u64,
-    /// Symbols that do not count toward the run's length: those of `ota` before its first design.
+    /// Symbols that do not count toward the run's length.
     uncounted: u64,
     pub symbols: u64,
     pub incidents: Incidents,
@@ -43,99 +49,144 @@ pub enum Step {
     Finished,
 }
 
-impl Dispatcher<'_> {
+/// The first stage's queue and the last one's. Each has room for all batches.
+pub struct Ends {
+    pub tickets: Sender<Box<Batch>>,
+    pub finished: Receiver<Box<Batch>>,
+    pub batches: usize,
+}
+
+impl<'a> Dispatcher<'a> {
+    pub fn new(plan: &Plan<'a>, config: &'a RunConfig, sink: &'a mut dyn BatchSink, feed: Feed, ends: Ends) -> Self {
+        Dispatcher {
+            chain: &plan.chain.config,
+            config,
+            sink,
+            feed,
+            tickets: ends.tickets,
+            finished: ends.finished,
+            free: (0..ends.batches).map(|_| Box::new(Batch::new(plan))).collect(),
+            early: (0..ends.batches).map(|_| None).collect(),
+            stalled_since: None,
+            design_debt: Duration::ZERO,
+            progress: Progress::default(),
+            latencies: Latencies::new(),
+        }
+    }
+
     pub fn step(&mut self, control: &Control, started: Instant) -> Result<Step> {
         let mut worked = false;
-        while let Ok(block) = self.finished.try_recv() {
-            let place = block.ticket.sequence as usize % self.early.len();
-            self.early[place] = Some(block);
-        }
-        let next = self.progress.delivered as usize % self.early.len();
-        if let Some(block) = self.early[next].take() {
-            self.deliver(block, control)?;
+        if let Some(batch) = self.next_finished() {
+            self.deliver(batch, control, started)?;
             worked = true;
-            self.progress.out_of_time |= self
-                .chain
-                .settings
-                .run
-                .wall_limit
-                .zip(self.progress.last_delivery)
-                .is_some_and(|(limit, now)| now - started >= limit);
         }
-        let end = self.chain.settings.run.symbols.map_or(u64::MAX, |symbols| symbols + self.progress.uncounted);
-        let winding_down = self.progress.out_of_time || control.stop_requested();
-        // With pacing or a slow precoder the blocks in flight could take long, and nothing needs them.
-        if (winding_down && !self.ends_whole_frames())
-            || (self.progress.delivered == self.progress.issued && self.has_ended(end, winding_down))
-        {
+        let is_stopping = self.progress.out_of_time || control.stop_requested();
+        // With pacing or a slow precoder the batches in flight could take long, and nothing needs them.
+        let stops_at_once = is_stopping && !self.config.ends_whole_frames;
+        if stops_at_once || (self.is_drained() && self.has_issued_all(is_stopping)) {
             return Ok(Step::Finished);
         }
-        while !self.free.is_empty() && !self.has_ended(end, winding_down) {
-            let Some(ticket) = self.next_ticket(end)? else { break };
-            let Some(mut block) = self.free.pop() else { break };
-            block.ticket = ticket;
-            self.tickets.try_send(block).map_err(|_| failure!("the first stage stopped"))?;
+        while !self.has_issued_all(is_stopping) && self.issue()? {
             worked = true;
         }
         Ok(if worked { Step::Worked } else { Step::Idle })
     }
 
-    /// A frame that a receiver waits for is sent to its end, or it would count as lost.
-    fn ends_whole_frames(&self) -> bool {
-        self.chain.frames.is_some() && matches!(self.chain.settings.command, Command::Ota | Command::Loopback { .. })
+    fn next_finished(&mut self) -> Option<Box<Batch>> {
+        let places = self.early.len();
+        while let Ok(batch) = self.finished.try_recv() {
+            let place = batch.ticket.sequence as usize % places;
+            self.early[place] = Some(batch);
+        }
+        self.early[self.progress.delivered as usize % places].take()
     }
 
-    fn has_ended(&self, end: u64, winding_down: bool) -> bool {
-        let frame = self.chain.settings.frame_period();
-        self.progress.next_symbol >= end || (winding_down && self.progress.next_symbol.is_multiple_of(frame))
+    fn is_drained(&self) -> bool {
+        self.progress.delivered == self.progress.issued
     }
 
-    fn deliver(&mut self, mut block: Box<Block>, control: &Control) -> Result<()> {
-        let settings = &self.chain.settings;
-        block.timing.waited(Stage::Sink);
-        self.sink.consume(&block)?;
-        block.timing.worked(Stage::Sink);
-        let period = if settings.command.is_paced() {
-            Duration::from_secs_f64(settings.symbol_seconds())
-        } else {
-            Duration::ZERO
-        };
-        self.latencies.record(&block.timing, block.ticket.count as u64, settings.run.deadline, period);
-        self.progress.delivered += 1;
-        self.progress.symbols += block.ticket.count as u64;
-        self.progress.incidents.merge(&block.incidents);
-        self.progress.last_delivery = Some(block.timing.last);
-        control.symbols_done.store(self.progress.symbols.saturating_sub(self.progress.uncounted), Ordering::Relaxed);
-        // A free block must not keep an old design alive.
-        block.ticket.epoch.clone_from(&self.feed.current);
-        self.free.push(block);
+    /// The symbol after the run's last.
+    fn end(&self) -> u64 {
+        self.config.symbols.map_or(u64::MAX, |symbols| symbols + self.progress.uncounted)
+    }
+
+    fn has_issued_all(&self, is_stopping: bool) -> bool {
+        let next = self.progress.next_symbol;
+        next >= self.end() || (is_stopping && next.is_multiple_of(self.chain.frame_period()))
+    }
+
+    fn deliver(&mut self, mut batch: Box<Batch>, control: &Control, started: Instant) -> Result<()> {
+        batch.timing.waited(Stage::Sink);
+        self.sink.consume(&batch)?;
+        batch.timing.worked(Stage::Sink);
+
+        // A paced stream stays late after a stall, until it has caught up.
+        self.design_debt = batch.timing.blame_design(self.design_debt + batch.ticket.stall);
+        let symbols = batch.ticket.count as u64;
+        let period = Duration::from_secs_f64(self.config.pace.unwrap_or(0.0));
+        self.latencies.record(&batch.timing, symbols, self.config.deadline, period);
+
+        let progress = &mut self.progress;
+        let now = batch.timing.last;
+        progress.delivered += 1;
+        progress.symbols += symbols;
+        progress.incidents.merge(&batch.incidents);
+        progress.last_delivery = Some(now);
+        progress.out_of_time |= self.config.wall_limit.is_some_and(|limit| now - started >= limit);
+        control.symbols_done.store(progress.symbols.saturating_sub(progress.uncounted), Ordering::Relaxed);
+
+        // A free batch must not keep an old design alive.
+        batch.ticket.design = None;
+        self.free.push(batch);
         Ok(())
     }
 
-    /// A block never crosses a change of epoch or of the kind of symbol.
-    fn next_ticket(&mut self, end: u64) -> Result<Option<Ticket>> {
-        let first = self.progress.next_symbol;
-        let Some(change) = self.feed.advance(first)? else { return Ok(None) };
-        let mut count = (end.min(change) - first).min(self.chain.settings.run.batch as u64) as usize;
-        let mut content = Content::Data { address: first };
-        if let Some(layout) = &self.chain.settings.frame {
-            let (frame, position) = (first / layout.period(), (first % layout.period()) as usize);
-            let header = Header { number: frame as u16, carries_data: self.feed.current.design.is_some() };
-            let (kind, offset, run) = layout.locate(position);
-            let address = layout.address(header.number, kind) + offset as u64;
-            count = count.min(run);
-            content = match kind {
-                SymbolKind::Data(_) if header.carries_data => Content::Data { address },
-                SymbolKind::Pilot(_) if header.carries_data => Content::Pilots { address },
-                _ => Content::Fixed { header, position },
-            };
-            if !header.carries_data && self.chain.settings.command == Command::Ota {
-                self.progress.uncounted += count as u64;
+    /// Sends a free batch on its way. Returns false if there is none, or if its design is not ready.
+    fn issue(&mut self) -> Result<bool> {
+        let Some(mut batch) = self.free.pop() else { return Ok(false) };
+        let Some(change) = self.feed.advance(self.progress.next_symbol)? else {
+            if self.is_drained() {
+                self.stalled_since.get_or_insert_with(Instant::now);
             }
-        }
-        let ticket = Ticket { sequence: self.progress.issued, first, count, content, epoch: self.feed.current.clone() };
-        self.progress.issued += 1;
-        self.progress.next_symbol += count as u64;
-        Ok(Some(ticket))
+            self.free.push(batch);
+            return Ok(false);
+        };
+        batch.ticket = self.next_ticket(change);
+        self.tickets.try_send(batch).map_err(|_| failure!("the first stage stopped"))?;
+        Ok(true)
     }
+
+    /// A batch crosses neither the next `change` of design nor one of the kind of symbol.
+    fn next_ticket(&mut self, change: u64) -> Ticket {
+        let first = self.progress.next_symbol;
+        let count = (self.end().min(change) - first).min(self.chain.batch as u64) as usize;
+        let mut ticket = Ticket {
+            sequence: self.progress.issued,
+            stall: self.stalled_since.take().map_or(Duration::ZERO, |since| since.elapsed()),
+            ..Ticket::of_data(first, count, self.feed.current.clone())
+        };
+        if let Some(layout) = &self.chain.frame {
+            fit_to_frame(&mut ticket, layout);
+        }
+        if ticket.design.is_none() && self.config.counts_only_data {
+            self.progress.uncounted += ticket.count as u64;
+        }
+        self.progress.issued += 1;
+        self.progress.next_symbol += ticket.count as u64;
+        ticket
+    }
+}
+
+/// Gives the ticket the content of its place in the frame, and ends it where that content ends.
+fn fit_to_frame(ticket: &mut Ticket, layout: &FrameLayout) {
+    let header = Header { number: (ticket.first / layout.period()) as u16, carries_data: ticket.design.is_some() };
+    let position = (ticket.first % layout.period()) as usize;
+    let (kind, offset, alike) = layout.locate(position);
+    let address = layout.address(header.number, kind) + offset as u64;
+    ticket.count = ticket.count.min(alike);
+    ticket.content = match kind {
+        SymbolKind::Data(_) if header.carries_data => Content::Data { address },
+        SymbolKind::Pilot(_) if header.carries_data => Content::Pilots { address },
+        _ => Content::Fixed { header, position },
+    };
 }

@@ -1,42 +1,40 @@
-//! New designs, made on a thread of their own and swapped in at a symbol boundary.
+//! The design stage. New designs are made on a thread of their own, and swapped in at a symbol boundary.
 
-use super::{Chain, Control, DesignLog, Epoch};
+use super::{Control, Design, DesignLog, Retainer};
 use crate::error::{Result, failure};
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-/// Makes the next epoch, or `None` if there is nothing new yet. It must return within moments when there is none.
-pub type Designer<'a> = Box<dyn FnMut() -> Result<Option<Epoch>> + Send + 'a>;
+/// Polling spares the hot side from waking the design thread, which would take a lock.
+const NAP: Duration = Duration::from_micros(100);
 
-/// When the epoch changes.
+/// A designer's answer.
+pub enum Update {
+    /// What it designs from has not arrived. It is asked again shortly.
+    NotYet,
+    Design(Design),
+    /// The channel is no longer known, so frames go out without data.
+    NoDesign,
+}
+
+pub type Designer<'a> = Box<dyn FnMut() -> Result<Update> + Send + 'a>;
+
+/// When the design changes.
 pub enum Schedule<'a> {
     Never,
     /// Exactly every so many symbols. The stream waits for a design that is late, so the samples never depend on speed.
     Every(u64, Designer<'a>),
-    /// At the next frame after a design is ready.
+    /// At the first multiple of so many symbols after a design is ready.
     #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
-    WhenReady(Designer<'a>),
-}
-
-impl<'a> Schedule<'a> {
-    /// The scenario's channels, one after the other.
-    pub fn of_scenario(chain: &'a Chain) -> Schedule<'a> {
-        let mut indices = 1..;
-        match chain.settings.run.coherence {
-            0 => Schedule::Never,
-            coherence => {
-                Schedule::Every(coherence, Box::new(move || indices.next().map(|index| chain.epoch(index)).transpose()))
-            }
-        }
-    }
+    WhenReady(u64, Designer<'a>),
 }
 
 /// The hot side of the hand-over.
 pub struct Feed {
-    pub current: Arc<Epoch>,
-    updates: Receiver<Arc<Epoch>>,
-    /// Symbols between changes; zero for none.
+    pub current: Option<Arc<Design>>,
+    updates: Receiver<Option<Arc<Design>>>,
+    /// Symbols between changes.
     interval: u64,
     waits: bool,
     next_change: u64,
@@ -46,50 +44,61 @@ pub struct Feed {
 /// The design thread's side.
 pub struct Supply<'a> {
     designer: Designer<'a>,
-    updates: Sender<Arc<Epoch>>,
-    /// Designs still to make, where that is known.
+    updates: Sender<Option<Arc<Design>>>,
+    /// Updates still to make, where that is known.
     remaining: u64,
-    /// Holding on to every epoch until the stages have let go keeps the freeing of its memory off their threads.
-    retained: Vec<Arc<Epoch>>,
+    designs: Retainer<Design>,
+    pub work: DesignWork,
+}
+
+/// What the design thread did.
+#[derive(Clone, Copy, Debug)]
+pub struct DesignWork {
+    pub busy: Duration,
+    pub updates: u64,
+    /// The symbols that each update serves, if the stream waits for it.
+    pub awaited_every: Option<u64>,
 }
 
 impl Feed {
-    pub fn new<'a>(chain: &Chain, first: Arc<Epoch>, schedule: Schedule<'a>) -> (Feed, Option<Supply<'a>>) {
-        let frame = chain.settings.frame_period();
+    /// `symbols` is the length of the run, where that is known.
+    pub fn new(first: Option<Arc<Design>>, schedule: Schedule, symbols: Option<u64>) -> (Feed, Option<Supply>) {
         let (interval, waits, designer) = match schedule {
-            Schedule::Never => (0, false, None),
+            Schedule::Never => (u64::MAX, false, None),
             Schedule::Every(interval, designer) => (interval, true, Some(designer)),
-            Schedule::WhenReady(designer) => (frame, false, Some(designer)),
+            Schedule::WhenReady(interval, designer) => (interval, false, Some(designer)),
         };
-        let remaining =
-            chain.settings.run.symbols.filter(|_| waits).map_or(u64::MAX, |symbols| (symbols - 1) / interval);
+        let remaining = match symbols {
+            Some(symbols) if waits => (symbols - 1) / interval,
+            _ => u64::MAX,
+        };
         let (sender, updates) = crossbeam_channel::bounded(1);
-        let supply =
-            designer.map(|designer| Supply { designer, updates: sender, remaining, retained: vec![first.clone()] });
-        let mut log = DesignLog::default();
-        log.add(&first);
-        (
-            Feed {
-                current: first,
-                updates,
-                interval,
-                waits,
-                next_change: if interval == 0 { u64::MAX } else { interval },
-                log,
-            },
-            supply,
-        )
+        let supply = designer.map(|designer| Supply {
+            designer,
+            updates: sender,
+            remaining,
+            designs: Retainer::new(first.clone()),
+            work: DesignWork { busy: Duration::ZERO, updates: 0, awaited_every: waits.then_some(interval) },
+        });
+        let mut feed =
+            Feed { current: None, updates, interval, waits, next_change: interval, log: DesignLog::default() };
+        feed.take_up(first);
+        (feed, supply)
     }
 
-    /// Makes [`Feed::current`] the epoch of `symbol`, and returns the symbol at which it may change next.
+    fn take_up(&mut self, design: Option<Arc<Design>>) {
+        if let Some(design) = &design {
+            self.log.add(design);
+        }
+        self.current = design;
+    }
+
+    /// Makes [`Feed::current`] the design of `symbol`, and returns the symbol at which it may change next.
     /// `None` means that the design is not ready.
     pub fn advance(&mut self, symbol: u64) -> Result<Option<u64>> {
         if symbol == self.next_change {
             match self.updates.try_recv() {
-                Ok(epoch) => {
-                    self.log.add(&epoch);
-                    self.current = epoch;
-                }
+                Ok(design) => self.take_up(design),
                 Err(TryRecvError::Empty) if self.waits => return Ok(None),
                 Err(TryRecvError::Empty) => {}
                 Err(TryRecvError::Disconnected) => return Err(failure!("the design thread stopped")),
@@ -104,15 +113,28 @@ impl Supply<'_> {
     /// Designs ahead until the run ends.
     pub fn run(&mut self, control: &Control) -> Result<()> {
         while !control.is_over() {
-            self.retained.retain(|epoch| Arc::strong_count(epoch) > 1);
-            // Polling spares the hot side from waking this thread, which would take a lock.
-            if self.remaining == 0 || self.updates.is_full() {
-                std::thread::sleep(Duration::from_micros(100));
-            } else if let Some(epoch) = (self.designer)()?.map(Arc::new) {
-                self.retained.push(epoch.clone());
-                self.remaining -= u64::from(self.updates.try_send(epoch).is_ok());
+            self.designs.free_unused();
+            let is_wanted = self.remaining > 0 && !self.updates.is_full();
+            if !(is_wanted && self.make_update()?) {
+                std::thread::sleep(NAP);
             }
         }
         Ok(())
+    }
+
+    /// Returns whether the designer had one.
+    fn make_update(&mut self) -> Result<bool> {
+        let started = Instant::now();
+        let design = match (self.designer)()? {
+            Update::NotYet => return Ok(false),
+            Update::Design(design) => Some(self.designs.share(design)),
+            Update::NoDesign => None,
+        };
+        self.work.busy += started.elapsed();
+        self.work.updates += 1;
+        self.remaining -= 1;
+        // The queue had room, and its other end outlives this thread.
+        self.updates.try_send(design).map_err(|_| failure!("the stream took no design"))?;
+        Ok(true)
     }
 }

@@ -21,7 +21,8 @@ impl Idle {
     }
 
     pub fn reset(&mut self) {
-        (self.spins, self.since) = (0, None);
+        self.spins = 0;
+        self.since = None;
     }
 
     pub fn wait(&mut self) {

@@ -1,47 +1,70 @@
 //! The one chain that every command runs: its stages, their placement on cores, the queues and the latency.
 //!
-//! Blocks of symbols go round in a loop. The sink's thread writes a ticket on each free block, the stages fill it,
-//! and the sink takes the blocks in the order of their tickets.
+//! Batches of symbols go round in a loop. The sink's thread writes a ticket on each free batch, the stages fill it,
+//! and the sink takes the batches in the order of their tickets. `path.rs` has what the stages do.
 
-mod block;
+mod batch;
+mod buffers;
 mod chain;
 mod config;
+mod control;
+mod design;
 mod dispatcher;
-mod epoch;
 mod feed;
 mod idle;
+mod inline;
 mod latency;
+mod load;
+mod path;
 mod placement;
+mod retainer;
+mod route;
 mod runner;
 #[cfg(test)]
+mod short_tests;
+mod start;
+#[cfg(test)]
 mod tests;
-mod worker;
+mod timing;
 
-pub use block::{Block, Incidents, Output};
+pub use batch::{Batch, Incidents, Ticket};
 pub use chain::Chain;
-pub use config::{PlacementRule, RunSettings, TransformRule};
-pub use epoch::{DesignLog, Epoch};
-pub use feed::{Designer, Schedule};
+pub use config::{ChainConfig, Input, PlacementRule, RunConfig, TransformRule};
+pub use control::{Control, Flag};
+pub use design::{Design, DesignLog, Solution};
+#[cfg(feature = "soapy")]
+pub use feed::Designer;
+pub use feed::{Schedule, Update};
+pub use inline::{Inline, Observation};
 pub use latency::{Histogram, Latencies, measure_jitter};
 pub use placement::{Placement, Stage};
-pub use runner::{Control, Outcome, Run};
-pub use worker::{GivenSymbols, Inline};
+pub use retainer::Retainer;
+pub use runner::{Outcome, Run};
 
 use crate::error::Result;
 
-/// Where the finished blocks go, in order. It runs on the hot path.
-pub trait Sink: Send {
-    fn output(&self) -> Output;
+/// The form in which a sink takes the samples.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    /// In [`Batch::cs16`].
+    Cs16,
+    /// In [`Batch::waveform`].
+    Float,
+}
+
+/// Where the finished batches go, in order. It runs on the hot path.
+pub trait BatchSink: Send {
+    fn form(&self) -> Form;
 
     /// Whether it needs a thread of its own because it waits for something outside, such as a radio.
-    fn blocks(&self) -> bool {
+    fn waits(&self) -> bool {
         false
     }
 
-    /// Runs once when the stages are ready, just before the first block.
+    /// Runs once when the stages are ready, just before the first batch.
     fn start(&mut self) -> Result<()> {
         Ok(())
     }
 
-    fn consume(&mut self, block: &Block) -> Result<()>;
+    fn consume(&mut self, batch: &Batch) -> Result<()>;
 }

@@ -1,9 +1,10 @@
 //! Which thread runs which stages, on which core.
 
 use super::PlacementRule;
+use super::route::Holder;
 use std::ops::RangeInclusive;
 
-pub const STAGES: usize = 5;
+pub const STAGES: usize = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stage {
@@ -12,11 +13,13 @@ pub enum Stage {
     Ifft,
     Dac,
     Sink,
+    /// It runs beside the others, so a symbol can wait for it but never passes through it.
+    Design,
 }
 
 impl Stage {
     pub fn name(self) -> &'static str {
-        ["map", "precode", "ifft", "dac", "sink"][self as usize]
+        ["map", "precode", "ifft", "dac", "sink", "design"][self as usize]
     }
 }
 
@@ -35,60 +38,81 @@ pub struct Placement {
     pub sink_shares_thread: bool,
 }
 
+impl Segment {
+    fn new(stages: RangeInclusive<Stage>, cores: &[usize]) -> Segment {
+        Segment { stages, cores: cores.to_vec() }
+    }
+
+    /// The name of its threads.
+    pub fn name(&self) -> &'static str {
+        if self.stages.start() == self.stages.end() { self.stages.start().name() } else { "chain" }
+    }
+}
+
 impl Placement {
-    /// `stages` are those before the sink. A sink that `blocks` always gets a thread of its own.
-    pub fn new(rule: PlacementRule, cores: &[usize], stages: &[Stage], blocks: bool) -> Placement {
-        let core = |index: usize| cores[index % cores.len()];
-        let segment = |stages: RangeInclusive<Stage>, cores: &[usize]| Segment { stages, cores: cores.to_vec() };
-        let one_each = cores.len() == stages.len() + 1;
+    /// `stages` are those before the sink. A sink that waits always gets a thread of its own.
+    pub fn new(rule: PlacementRule, cores: &[usize], stages: &[Stage], sink_waits: bool) -> Placement {
+        let last = cores.len() - 1;
+        // Passing samples between cores costs more than it saves, so few cores each run the whole chain.
+        let has_few_cores = cores.len() <= stages.len();
         // A symbol-level precoder, which has no IFFT stage, is nearly all of the work, so every core must run it.
-        let prefers_split = cores.len() <= stages.len() || !stages.contains(&Stage::Ifft);
-        if rule == PlacementRule::Split || (rule == PlacementRule::Auto && prefers_split) {
-            // Passing samples between cores costs more than it saves, so few cores each run the whole chain.
-            let segments = vec![segment(Stage::Map..=Stage::Dac, cores)];
+        let is_symbol_level = !stages.contains(&Stage::Ifft);
+        if rule == PlacementRule::Split || (rule == PlacementRule::Auto && (has_few_cores || is_symbol_level)) {
             return Placement {
-                segments,
-                sink_core: core(if blocks { cores.len() - 1 } else { 0 }),
-                sink_shares_thread: !blocks,
+                segments: vec![Segment::new(Stage::Map..=Stage::Dac, cores)],
+                sink_core: cores[if sink_waits { last } else { 0 }],
+                sink_shares_thread: !sink_waits,
             };
         }
-        if rule == PlacementRule::Stages || one_each {
-            let segments =
-                stages.iter().enumerate().map(|(index, &stage)| segment(stage..=stage, &[core(index)])).collect();
-            return Placement { segments, sink_core: core(stages.len()), sink_shares_thread: false };
+        if rule == PlacementRule::Stages || cores.len() == stages.len() + 1 {
+            let in_turn = stages.iter().zip(cores.iter().cycle());
+            return Placement {
+                segments: in_turn.map(|(&stage, &core)| Segment::new(stage..=stage, &[core])).collect(),
+                sink_core: cores[stages.len() % cores.len()],
+                sink_shares_thread: false,
+            };
         }
         let segments = vec![
-            segment(Stage::Map..=Stage::Map, &cores[..1]),
-            segment(Stage::Precode..=Stage::Dac, &cores[1..cores.len() - 1]),
+            Segment::new(Stage::Map..=Stage::Map, &cores[..1]),
+            Segment::new(Stage::Precode..=Stage::Dac, &cores[1..last]),
         ];
-        Placement { segments, sink_core: core(cores.len() - 1), sink_shares_thread: false }
+        Placement { segments, sink_core: cores[last], sink_shares_thread: false }
     }
 
-    /// Whether spectra and samples pass between threads.
-    pub fn is_split(&self) -> bool {
-        !self
-            .segments
-            .iter()
-            .any(|segment| segment.stages.contains(&Stage::Precode) && segment.stages.contains(&Stage::Dac))
+    pub(super) fn holder(&self) -> Holder {
+        let runs_both =
+            |segment: &Segment| [Stage::Precode, Stage::Dac].iter().all(|stage| segment.stages.contains(stage));
+        if self.segments.iter().any(runs_both) { Holder::Thread } else { Holder::Batch }
     }
 
-    pub fn workers(&self) -> usize {
-        self.segments.iter().map(|segment| segment.cores.len()).sum()
+    /// The batches that circulate: enough that no worker runs dry, and few enough to stay in the caches.
+    pub(super) fn batches(&self) -> usize {
+        let workers: usize = self.segments.iter().map(|segment| segment.cores.len()).sum();
+        if self.sink_shares_thread {
+            // The sink's thread writes no tickets while it works on a batch of its own. Meanwhile each other worker
+            // needs one in hand and one queued, and may have finished one that waits for its turn.
+            return 1 + 3 * (workers - 1);
+        }
+        // One in hand and one queued for each worker, and a few that cover a slow step of the sink.
+        2 * workers + 4
     }
 
-    /// Each thread's core and stages.
+    /// No placement on so many cores has more batches under way.
+    pub fn most_batches(cores: usize) -> usize {
+        3 * cores.max(STAGES) + 4
+    }
+
+    /// Each hot thread's core and stages.
     pub fn threads(&self, stages: &[Stage]) -> Vec<(usize, Vec<Stage>)> {
-        let own = |segment: &Segment| {
-            stages.iter().copied().filter(|stage| segment.stages.contains(stage)).collect::<Vec<Stage>>()
-        };
-        let mut threads: Vec<(usize, Vec<Stage>)> = self
-            .segments
-            .iter()
-            .flat_map(|segment| segment.cores.iter().map(move |&core| (core, own(segment))))
-            .collect();
-        match self.sink_shares_thread {
-            true => threads[0].1.push(Stage::Sink),
-            false => threads.push((self.sink_core, vec![Stage::Sink])),
+        let mut threads = Vec::new();
+        for segment in &self.segments {
+            let own: Vec<Stage> = stages.iter().copied().filter(|stage| segment.stages.contains(stage)).collect();
+            threads.extend(segment.cores.iter().map(|&core| (core, own.clone())));
+        }
+        if self.sink_shares_thread {
+            threads[0].1.push(Stage::Sink);
+        } else {
+            threads.push((self.sink_core, vec![Stage::Sink]));
         }
         threads
     }

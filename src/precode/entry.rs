@@ -2,7 +2,7 @@
 
 use super::linear::Linear;
 use super::symbol_level::AnySymbolLevel;
-use super::{Setup, SymbolLevel};
+use super::{AnyScratch, Setup, SymbolLevel};
 use crate::error::Result;
 use crate::io::options::{Count, Definition, Named, Open, OptionReader, Options, Part, about};
 use crate::modem::GainLaw;
@@ -91,6 +91,16 @@ impl Traits {
 pub enum Precoding {
     Linear(Box<Linear>),
     SymbolLevel(Arc<dyn AnySymbolLevel>),
+}
+
+impl Precoding {
+    /// One thread's working memory. Weights need none.
+    pub fn scratch(&self) -> AnyScratch {
+        match self {
+            Precoding::Linear(_) => Box::new(()),
+            Precoding::SymbolLevel(precoder) => precoder.any_scratch(),
+        }
+    }
 }
 
 type Builder = dyn Fn(Setup) -> Result<Precoding> + Send + Sync;

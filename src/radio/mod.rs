@@ -4,6 +4,6 @@ mod config;
 #[cfg(feature = "soapy")]
 mod soapy;
 
-pub use config::{MOST_RECEIVE_CHANNELS, MOST_TRANSMIT_CHANNELS, Pairs, RadioSettings};
+pub use config::{Found, MOST_RECEIVE_CHANNELS, MOST_TRANSMIT_CHANNELS, Pairs, RadioSettings, ReadBack, Side};
 #[cfg(feature = "soapy")]
 pub use soapy::{Chunk, Counters, Radio, Reader, Transmitter, survey};

@@ -2,10 +2,9 @@
 
 use super::frame::{Demodulator, Drift, Subcarriers, into_slots};
 use super::line::PhaseLine;
-use crate::modem::{GainLaw, Labels, Mapper};
+use crate::modem::{BitLayout, GainLaw, Labels, Mapper};
 use crate::ofdm::Grid;
 use crate::ofdm::frame::{FrameLayout, SymbolKind};
-use crate::precode::Setup;
 use crate::simd::{LANES, Planes, Reals, Row};
 use num_complex::Complex32;
 use std::sync::Arc;
@@ -43,11 +42,12 @@ pub struct Equalizer {
 }
 
 impl Equalizer {
-    pub fn new(setup: &Setup, layout: FrameLayout, mapper: Arc<Mapper>, gain_law: GainLaw) -> Equalizer {
-        let (users, count) = (setup.users, layout.grid.subcarriers);
+    pub fn new(layout: FrameLayout, mapper: Arc<Mapper>, gain_law: GainLaw) -> Equalizer {
+        let BitLayout { grid: data_grid, users, .. } = *mapper.layout;
+        let count = layout.grid.subcarriers;
         let symbol = vec![Complex32::ZERO; users * count];
         Equalizer {
-            data_grid: setup.grid,
+            data_grid,
             layout,
             labels: mapper.layout.label_buffer(),
             mapper,
@@ -62,8 +62,8 @@ impl Equalizer {
             phases: vec![0.0; users],
             levels: vec![1.0; users],
             powers: vec![0.0; users],
-            gains: vec![Reals::default(); users * setup.grid.blocks()],
-            equalized: Planes::zeroed(users, setup.grid.blocks()),
+            gains: vec![Reals::default(); users * data_grid.blocks()],
+            equalized: Planes::zeroed(users, data_grid.blocks()),
         }
     }
 

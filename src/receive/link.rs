@@ -1,13 +1,22 @@
 //! The receiver of a simulated link: perfect timing, white noise, and a known or blind gain.
 
 use super::{BlindWindow, ErrorMeter};
-use crate::modem::Constellation;
+use crate::modem::{BitLayout, Constellation};
 use crate::ofdm::Grid;
 use crate::random::{self, Purpose, gaussian};
 use crate::simd::{Cv, Isa, LANES, Lanes, Planes, Reals, Row, Select, SimdBase, dispatch, splat};
 
 /// With fewer symbols on one channel, a measured SQINR says too little.
 const FEWEST_SYMBOLS_FOR_RATES: u64 = 8;
+
+pub struct LinkConfig {
+    pub isa: Isa,
+    /// Of the noise.
+    pub seed: u64,
+    pub noise_power: f64,
+    /// `None` for a receiver that is told its gain.
+    pub blind: Option<BlindWindow>,
+}
 
 /// What the transmitter knows of one symbol.
 pub struct SentSymbol<'a> {
@@ -43,21 +52,15 @@ pub struct LinkReceiver {
 }
 
 impl LinkReceiver {
-    pub fn new(
-        setup: &crate::precode::Setup,
-        seed: u64,
-        noise_power: f64,
-        blind: Option<BlindWindow>,
-        meter: ErrorMeter,
-    ) -> LinkReceiver {
-        let (grid, users) = (setup.grid, setup.users);
+    pub fn new(LinkConfig { isa, seed, noise_power, blind }: LinkConfig, meter: ErrorMeter) -> LinkReceiver {
+        let BitLayout { grid, users, ref constellation, .. } = *meter.checker.layout;
         let symbol = Planes::zeroed(users, grid.blocks());
         LinkReceiver {
-            isa: setup.isa,
+            isa,
             grid,
             seed,
             noise_power,
-            constellation: setup.constellation.clone(),
+            constellation: constellation.clone(),
             occupancy: grid.occupancy(),
             blind,
             received: vec![symbol.clone(); blind.map_or(1, |window| window.symbols)],

@@ -16,8 +16,8 @@ mod tally;
 
 pub use blind::BlindWindow;
 pub use checker::{Checker, evm_of_bin};
-pub use link::{LinkReceiver, SentSymbol};
+pub use link::{LinkConfig, LinkReceiver, SentSymbol};
 pub use meter::ErrorMeter;
 pub use sounding::Sounding;
-pub use stream::{FrameReceiver, FrameRecord, Remaining};
+pub use stream::{FrameConfig, FrameReceiver, FrameRecord, Remaining};
 pub use tally::{Counts, Tally, decibels};

@@ -8,7 +8,7 @@ use super::{Counts, ErrorMeter, decibels};
 use crate::modem::{GainLaw, Mapper};
 use crate::ofdm::Grid;
 use crate::ofdm::frame::{FrameLayout, FrameSequences, Header, SymbolKind};
-use crate::precode::Setup;
+use crate::simd::Isa;
 use num_complex::Complex32;
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -57,12 +57,26 @@ pub struct FrameLog {
 
 impl FrameLog {
     fn record(&mut self, record: FrameRecord) {
-        *(if record.result.is_some() { &mut self.decoded } else { &mut self.lost }) += 1;
+        match record.result {
+            Some(_) => self.decoded += 1,
+            None => self.lost += 1,
+        }
         if self.records.len() == LOGGED_FRAMES {
             self.records.pop_front();
         }
         self.records.push_back(record);
     }
+}
+
+pub struct FrameConfig<'a> {
+    pub isa: Isa,
+    pub antennas: usize,
+    /// It makes the pilots.
+    pub mapper: &'a Arc<Mapper>,
+    pub sequences: &'a FrameSequences,
+    pub gain_law: GainLaw,
+    /// The carrier offset that the search allows for, in subcarrier spacings.
+    pub largest_offset: f64,
 }
 
 pub struct FrameReceiver {
@@ -84,16 +98,11 @@ pub struct FrameReceiver {
 }
 
 impl FrameReceiver {
-    /// `largest_offset` is the carrier offset that the search allows for, in subcarrier spacings.
-    pub fn new(
-        setup: &Setup,
-        mapper: &Arc<Mapper>,
-        sequences: &FrameSequences,
-        gain_law: GainLaw,
-        largest_offset: f64,
-        meter: ErrorMeter,
-    ) -> FrameReceiver {
-        let (&Setup { isa, users, antennas, .. }, layout, grid) = (setup, sequences.layout, sequences.layout.grid);
+    pub fn new(config: FrameConfig, meter: ErrorMeter) -> FrameReceiver {
+        let FrameConfig { isa, antennas, mapper, sequences, gain_law, largest_offset } = config;
+        let users = mapper.layout.users;
+        let layout = sequences.layout;
+        let grid = layout.grid;
         let mut synchronizer = Synchronizer::new(isa, grid, users, sequences);
         let log = FrameLog {
             records: VecDeque::with_capacity(LOGGED_FRAMES),
@@ -110,7 +119,7 @@ impl FrameReceiver {
             acquirer: Acquirer::new(grid, users, &sequences.preamble, largest_offset),
             sounder: Sounder::new(&mut synchronizer.demodulator, sequences, users, antennas),
             synchronizer,
-            equalizer: Equalizer::new(setup, layout, mapper.clone(), gain_law),
+            equalizer: Equalizer::new(layout, mapper.clone(), gain_law),
             cursor: 0,
             has_candidate: false,
             locked: false,
@@ -133,11 +142,17 @@ impl FrameReceiver {
 
     /// Drops the lock and what is buffered, as after a gap in the streams.
     pub fn restart(&mut self) {
-        (self.cursor, self.has_candidate, self.locked) = (self.margin(), false, false);
+        self.search_from(self.margin());
         for stream in &mut self.streams {
             stream.clear();
             stream.resize(self.cursor + self.grid.symbol_samples(), Complex32::ZERO);
         }
+    }
+
+    fn search_from(&mut self, cursor: usize) {
+        self.cursor = cursor;
+        self.has_candidate = false;
+        self.locked = false;
     }
 
     /// The channel of the last whole frame.
@@ -167,9 +182,16 @@ impl FrameReceiver {
 
     /// Decodes whatever the samples so far allow.
     pub fn advance(&mut self, remaining: Remaining) {
-        while if self.has_candidate { self.try_frame(remaining) } else { self.search(remaining) } {}
+        loop {
+            let moved_on = if self.has_candidate { self.try_frame(remaining) } else { self.search(remaining) };
+            if !moved_on {
+                break;
+            }
+        }
         let spent = self.cursor.min(self.streams[0].len()).saturating_sub(self.margin());
-        self.streams.iter_mut().for_each(|stream| drop(stream.drain(..spent)));
+        for stream in &mut self.streams {
+            stream.drain(..spent);
+        }
         self.cursor -= spent;
     }
 
@@ -182,8 +204,9 @@ impl FrameReceiver {
         let found = self.acquirer.search(&self.streams, self.cursor..end);
         self.cursor = found.map_or(end, |found| found.body - self.grid.prefix - self.grid.prefix / 2);
         if let Some(found) = found {
-            (self.synchronizer.carrier_offset, self.synchronizer.averaged, self.has_candidate) =
-                (found.carrier_offset.into(), 0, true);
+            self.synchronizer.carrier_offset = found.carrier_offset.into();
+            self.synchronizer.averaged = 0;
+            self.has_candidate = true;
         }
         true
     }
@@ -202,12 +225,13 @@ impl FrameReceiver {
         }
         let header = self.synchronizer.lock(&self.streams, self.cursor);
         if header.is_some_and(|header| self.receive(header, whole)) {
-            self.log.locks += u64::from(!std::mem::replace(&mut self.locked, true));
+            self.log.locks += u64::from(!self.locked);
+            self.locked = true;
             self.cursor = self.synchronizer.demodulator.start + self.frame_samples();
             self.log.samples_unheard = self.streams[0].len().saturating_sub(self.cursor) as u64;
         } else {
             // Past the body of the candidate, so that the search cannot return it again.
-            (self.cursor, self.has_candidate, self.locked) = (self.cursor + length + self.grid.prefix, false, false);
+            self.search_from(self.cursor + length + self.grid.prefix);
         }
         true
     }
@@ -226,7 +250,9 @@ impl FrameReceiver {
         }
         let number = self.count_missed(header);
         let Some(drift) = drift else {
-            header.carries_data.then(|| self.log.record(FrameRecord { number, result: None }));
+            if header.carries_data {
+                self.log.record(FrameRecord { number, result: None });
+            }
             return false;
         };
         self.sound(&drift, number);

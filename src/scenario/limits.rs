@@ -15,27 +15,27 @@ const GIB: f64 = (1u64 << 30) as f64;
 
 /// A generous estimate of the peak, in complex values.
 fn values_held(settings: &Settings) -> f64 {
-    let setup = &settings.setup;
-    let traits = &settings.precoder.traits;
+    let setup = settings.setup();
+    let traits = &settings.chain.precoder.traits;
     let antennas = setup.antennas as f64;
     let users = setup.users as f64;
     let streams = users + traits.dither_streams as f64;
     let slots = (setup.grid.blocks() * LANES) as f64;
     let samples = (setup.grid.time_blocks() * LANES) as f64;
-    let taps = settings.channel.taps(&setup.grid).unwrap_or(0) as f64;
+    let taps = settings.air.taps() as f64;
     let cores = settings.run.cores.len() as f64;
 
     let per_antenna = traits.memory.responses as f64 * slots * streams + traits.memory.per_antenna as f64;
     let design = antennas * (per_antenna + 3.0 * taps * users) + slots * users * users;
     let designs_at_once = match settings.command {
         Command::Sweep => cores,
-        _ if settings.run.coherence > 0 || settings.frame.is_some() => 4.0,
+        _ if settings.air.coherence > 0 || settings.chain.frame.is_some() => 4.0,
         _ => 2.0,
     };
     let symbol = antennas * (2.0 * samples + slots) + 2.0 * slots * streams;
-    let batches = (3.0 * cores + 8.0) * settings.run.batch as f64 * symbol;
+    let batches = (3.0 * cores + 8.0) * settings.chain.batch as f64 * symbol;
     let scratch = cores * traits.memory.symbols as f64 * symbol;
-    let frame_samples = settings.frame.map_or(0, |frame| frame.symbols() * frame.grid.symbol_samples()) as f64;
+    let frame_samples = settings.chain.frame.map_or(0, |frame| frame.symbols() * frame.grid.symbol_samples()) as f64;
     let blind_window = if settings.simulation.blind.is_some() { 128.0 * slots } else { 0.0 };
     let receivers = users * (3.0 * frame_samples + blind_window) + antennas * taps;
     designs_at_once * design + batches + scratch + receivers

@@ -21,31 +21,32 @@ pub use channel::FileCache;
 pub use command::{Command, Destination, Origin};
 pub use layers::Layers;
 
-use crate::channel::ChannelSource;
+use crate::channel::Air;
 use crate::error::Result;
 use crate::io::options::{Author, Definition, OptionReader, Part, Usage};
-use crate::modem::Coding;
-use crate::ofdm::frame::FrameLayout;
-use crate::pipeline::RunSettings;
+use crate::modem::{Coding, Seeded, Source};
+use crate::pipeline::{ChainConfig, Input, RunConfig};
 use crate::precode::linear::TARGETS;
 use crate::precode::{Recipe, Setup};
 use crate::radio::RadioSettings;
+use crate::random::Purpose;
 use front_end::AmplifierLabel;
 use receiver::SimulationSettings;
 use serde_json::{Map, Value};
+use std::sync::Arc;
 
 /// A blind gain needs at least this many received values on one channel.
 const FEWEST_BLIND_VALUES: u64 = 32;
 
+/// The configuration of each block of a run. Only `experiment` sees them all.
 #[derive(Clone)]
 pub struct Settings {
     pub command: Command,
-    pub setup: Setup,
-    pub precoder: Recipe,
-    pub code: Option<Coding>,
-    pub frame: Option<FrameLayout>,
-    pub channel: ChannelSource,
-    pub run: RunSettings,
+    pub chain: ChainConfig,
+    pub run: RunConfig,
+    pub air: Air,
+    /// The bits that a receiver checks against.
+    pub expected: Arc<dyn Source>,
     pub simulation: SimulationSettings,
     pub radio: RadioSettings,
     pub rate: f64,
@@ -119,6 +120,13 @@ impl Settings {
             notes.push("A blind gain from so few values per channel is unreliable; raise --coherence.".to_owned());
         }
 
+        let Setup { isa, users, antennas, .. } = setup;
+        let seed = reader.get(&run::SEED)?;
+        let air = Air { isa, grid, users, antennas, source: channel, seed, coherence: run.coherence };
+        let bits: Arc<dyn Source> = Arc::new(Seeded { isa, seed, purpose: Purpose::Data });
+        let input = Input::Bits(bits.clone());
+        let transform = reader.get(&run::TRANSFORM)?;
+        let chain = ChainConfig { setup, precoder, input, code, frame, seed, transform, batch: run.batch };
         let subcarrier_spacing = rate / frame.map_or(grid, |frame| frame.grid).fft as f64;
         let settings = Settings {
             has_targets: reader.given(&TARGETS).is_some(),
@@ -129,12 +137,10 @@ impl Settings {
             contents: reader.contents.values().flatten().copied().collect(),
             usages: reader.usages(),
             command,
-            setup,
-            precoder,
-            code,
-            frame,
-            channel,
-            run,
+            chain,
+            run: run.config,
+            air,
+            expected: bits,
             simulation,
             rate,
             spacing,
@@ -146,6 +152,17 @@ impl Settings {
         Ok(settings)
     }
 
+    pub fn setup(&self) -> &Setup {
+        &self.chain.setup
+    }
+
+    /// For a command that knows the run's length only after the options are read.
+    pub fn set_length(&mut self, symbols: u64) {
+        self.run.symbols = Some(symbols);
+        self.run.wall_limit = None;
+        self.config.insert(run::SYMBOLS.key().to_owned(), symbols.into());
+    }
+
     /// A note for each flag that cannot affect the run. A file gets none, because it may serve other runs too.
     pub fn idle_notes(&self) -> impl Iterator<Item = String> {
         self.usages.iter().filter(|usage| usage.author == Author::Flag).filter_map(Usage::note)
@@ -153,17 +170,12 @@ impl Settings {
 
     /// The air time of one OFDM symbol.
     pub fn symbol_seconds(&self) -> f64 {
-        self.setup.grid.symbol_samples() as f64 / self.rate
-    }
-
-    /// The symbols from one frame to the next; one without frames.
-    pub fn frame_period(&self) -> u64 {
-        self.frame.map_or(1, |frame| frame.period())
+        self.setup().grid.symbol_samples() as f64 / self.rate
     }
 
     /// The channels that a radio or a recording gets.
     pub fn emitted_channels(&self) -> usize {
-        if self.emit_users { self.setup.users } else { self.setup.antennas }
+        if self.emit_users { self.setup().users } else { self.setup().antennas }
     }
 }
 

@@ -16,7 +16,7 @@ pub static SNR: Fixed<Number> = Fixed {
         "snr",
         "DB",
         Part::SimulatedAir,
-        "Signal-to-noise ratio. It is the total transmit power per subcarrier over one user's noise. In sweep a list or FROM:STEP:TO",
+        "Signal-to-noise ratio. It is the total transmit power per subcarrier over one user's noise",
     ),
     kind: Number(-100.0, 300.0),
     default: 10.0,

@@ -8,7 +8,7 @@ use crate::io::options::{
     Choice, Count, Custom, Fixed, Number, Open, OptionReader, Options, Part, Setting, Switch, Whole, about,
 };
 use crate::ofdm::frame::FrameLayout;
-use crate::pipeline::{PlacementRule, RunSettings, TransformRule};
+use crate::pipeline::{PlacementRule, RunConfig, TransformRule};
 use crate::precode::{Setup, Traits};
 use crate::simd::{Isa, LANES};
 use std::time::Duration;
@@ -115,7 +115,7 @@ pub static SHORT_WEIGHTS: Fixed<Choice<Option<bool>>> = Fixed {
     default: None,
 };
 
-static TRANSFORM: Fixed<Choice<TransformRule>> = Fixed {
+pub static TRANSFORM: Fixed<Choice<TransformRule>> = Fixed {
     about: about(
         "transform",
         "NAME",
@@ -154,7 +154,13 @@ pub struct Context<'a> {
     pub wanted_span: usize,
 }
 
-pub fn read(reader: &mut OptionReader, context: &Context) -> Result<RunSettings> {
+pub struct Run {
+    pub config: RunConfig,
+    pub coherence: u64,
+    pub batch: usize,
+}
+
+pub fn read(reader: &mut OptionReader, context: &Context) -> Result<Run> {
     let command = context.command;
     let (symbols, duration) = read_length(reader, context)?;
     let coherence = read_coherence(reader, context, symbols)?;
@@ -177,20 +183,20 @@ pub fn read(reader: &mut OptionReader, context: &Context) -> Result<RunSettings>
     if !context.traits.is_linear {
         reader.set_idle(&[&TRANSFORM], "except on a linear precoder");
     }
-    Ok(RunSettings {
-        seed: reader.get(&SEED)?,
+    let config = RunConfig {
+        symbols,
+        wall_limit: wall_seconds.map(Duration::from_secs_f64),
+        counts_only_data: command == Command::Ota,
+        ends_whole_frames: context.frame.is_some() && command.has(Part::FrameReceiver),
+        pace: command.is_paced().then_some(context.symbol_seconds),
+        deadline: Duration::from_secs_f64(deadline),
+        cores: cores.for_stages,
+        spare_cores: cores.spare,
         placement: reader.get(&PLACEMENT)?,
         priority: reader.get(&PRIORITY)?,
         lock_memory: reader.get(&LOCK_MEMORY)?,
-        transform: reader.get(&TRANSFORM)?,
-        deadline: Duration::from_secs_f64(deadline),
-        wall_limit: wall_seconds.map(Duration::from_secs_f64),
-        symbols,
-        coherence,
-        cores: cores.for_stages,
-        spare_cores: cores.spare,
-        batch,
-    })
+    };
+    Ok(Run { config, coherence, batch })
 }
 
 /// The symbols and the seconds at which the run ends, whichever come first.

@@ -5,37 +5,30 @@
 
 use super::{Cv, Isa, LANES, Lanes, Matrices, Reals, Row, Words, dispatch, f32x16, i32x16, splat, unrolled};
 use fearless_simd::{i16x32, i32x4, prelude::*, u8x64, u64x8};
+use std::marker::PhantomData;
 
 /// Rows that are stored and multiplied together.
 pub const TILE: usize = 8;
 
-/// The largest magnitude of an input once it is an integer. For [`Product::Short`] it is a quarter of this.
+/// The largest magnitude of an input once it is an integer, for a product in floats and for one in 16 bits.
 const INPUT_PEAK: f32 = 16384.0;
+const SHORT_INPUT_PEAK: f32 = INPUT_PEAK / 4.0;
 const LARGEST_ENTRY: f32 = 32760.0;
 
 /// A row of short products, summed over all its slots, has parts with this deviation: an eighth of the range.
 const SHORT_DEVIATION: f32 = 4096.0;
 
-/// The form of the result.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Product {
-    /// [`Lanes`], to scale.
-    Float,
-    /// [`Words`], each row at a scale of its own that leaves a 16-bit IFFT room. The inputs must be independent,
-    /// of unit mean energy and at most `peak` in magnitude.
-    Short { peak: f32 },
-}
-
-pub struct FixedMatrices {
+/// `Product` is the form of the result: [`Lanes`] or [`Words`].
+pub struct FixedMatrices<Product> {
     isa: Isa,
     blocks: usize,
     columns: usize,
-    product: Product,
+    product: PhantomData<Product>,
     /// Different matrices in a block: 16, or 2 or 4 when neighbouring lanes share one.
     distinct: usize,
     /// Axes: tile, block, column, row in the tile, distinct matrix.
     entries: Vec<Words>,
-    /// What one integer step is worth in each slot, for [`Product::Float`].
+    /// What one integer step is worth in each slot, for a product in floats.
     steps: Vec<Reals>,
     /// Byte shuffles into and out of the lane order in which shared entries can be broadcast from memory.
     to_broadcast_order: [u8; 4 * LANES],
@@ -63,27 +56,40 @@ pub fn round_to_pair<S: Simd>(low: f32x16<S>, high: f32x16<S>) -> i32x16<S> {
     ((low + ROUNDER).bitcast::<i32x16<S>>() & 0xffff) | ((high + ROUNDER).bitcast::<i32x16<S>>() << 16)
 }
 
-impl FixedMatrices {
-    /// Aligned runs of `shared` lanes must hold equal matrices.
-    pub fn new(isa: Isa, matrices: &Matrices, shared: usize, product: Product) -> FixedMatrices {
+impl FixedMatrices<Lanes> {
+    /// Products come out to scale. Aligned runs of `shared` lanes must hold equal matrices.
+    pub fn to_scale(isa: Isa, matrices: &Matrices, shared: usize) -> Self {
+        let mut steps = vec![Reals::default(); matrices.blocks];
+        dispatch!(isa, s => for (block, step) in steps.iter_mut().enumerate() {
+            step.store(step_without_overflow(s, matrices, block));
+        });
+        FixedMatrices::pack(isa, matrices, shared, &vec![1.0; matrices.rows], steps)
+    }
+}
+
+impl FixedMatrices<Words> {
+    /// Each row of products comes out at a scale of its own that leaves a 16-bit IFFT room. The inputs must be
+    /// independent, of unit mean energy and at most `peak` in magnitude. `shared` is as for `to_scale`.
+    pub fn with_headroom(isa: Isa, matrices: &Matrices, shared: usize, peak: f32) -> Self {
+        let mut row_gains = vec![0.0; matrices.rows];
+        dispatch!(isa, s => for (row, gain) in row_gains.iter_mut().enumerate() {
+            *gain = short_gain(s, matrices, row, peak);
+        });
+        FixedMatrices::pack(isa, matrices, shared, &row_gains, vec![Reals([1.0; LANES]); matrices.blocks])
+    }
+}
+
+impl<Product: Sums> FixedMatrices<Product> {
+    fn pack(isa: Isa, matrices: &Matrices, shared: usize, row_gains: &[f32], steps: Vec<Reals>) -> Self {
+        let Matrices { blocks, rows, columns, .. } = *matrices;
         let distinct = [2, 4].into_iter().find(|distinct| shared.is_multiple_of(LANES / distinct)).unwrap_or(LANES);
-        let (run, blocks, columns) = (LANES / distinct, matrices.blocks, matrices.columns);
-        let words = matrices.rows.div_ceil(TILE) * blocks * columns * TILE * distinct;
-        let (mut entries, mut steps) =
-            (vec![Words::default(); words.div_ceil(LANES)], vec![Reals([1.0; LANES]); blocks]);
+        let run = LANES / distinct;
+        let count = rows.next_multiple_of(TILE) * blocks * columns * distinct;
+        let mut entries = vec![Words::default(); count.div_ceil(LANES)];
         let words: &mut [i32] = bytemuck::cast_slice_mut(&mut entries);
-        dispatch!(isa, s => {
-            let mut row_gains = vec![1.0; matrices.rows];
-            match product {
-                Product::Float => for (block, step) in steps.iter_mut().enumerate() {
-                    step.store(step_without_overflow(s, matrices, block));
-                },
-                Product::Short { peak } => for (row, gain) in row_gains.iter_mut().enumerate() {
-                    *gain = short_gain(s, matrices, row, peak);
-                },
-            }
-            for (block, row) in (0..blocks).flat_map(|block| (0..matrices.rows).map(move |row| (block, row))) {
-                let gain = splat(s, row_gains[row]) / steps[block].load(s);
+        dispatch!(isa, s => for (block, step) in steps.iter().enumerate() {
+            for (row, &row_gain) in row_gains.iter().enumerate() {
+                let gain = splat(s, row_gain) / step.load(s);
                 for (column, entry) in matrices.row(block, row).iter().enumerate() {
                     let entry = entry.load(s) * gain;
                     let pairs = round_to_pair(entry.re, entry.im).to_array();
@@ -98,15 +104,24 @@ impl FixedMatrices {
         });
         let shuffle =
             |lane_of: &dyn Fn(usize) -> usize| std::array::from_fn(|byte| (4 * lane_of(byte / 4) + byte % 4) as u8);
-        let to_broadcast_order = shuffle(&|lane| lane % distinct * run + lane / distinct);
-        let to_slot_order = shuffle(&|lane| lane % run * distinct + lane / run);
-        FixedMatrices { isa, blocks, columns, product, distinct, entries, steps, to_broadcast_order, to_slot_order }
+        FixedMatrices {
+            to_broadcast_order: shuffle(&|lane| lane % distinct * run + lane / distinct),
+            to_slot_order: shuffle(&|lane| lane % run * distinct + lane / run),
+            product: PhantomData,
+            isa,
+            blocks,
+            columns,
+            distinct,
+            entries,
+            steps,
+        }
     }
 
     /// Converts `input` (axes: block, column), whose magnitudes are at most `peak`.
     pub fn prepare(&self, input: &[Lanes], peak: f32, fixed: &mut FixedInput) {
-        fixed.step = peak / INPUT_PEAK * if self.product == Product::Float { 1.0 } else { 4.0 };
-        let (gain, is_shared) = (fixed.step.recip(), self.distinct < LANES);
+        fixed.step = peak / Product::INPUT_PEAK;
+        let gain = fixed.step.recip();
+        let is_shared = self.distinct < LANES;
         dispatch!(self.isa, s => for (value, pair) in input.iter().zip(&mut fixed.pairs) {
             let value = value.load(s) * gain;
             let mut words: [i32x16<_>; 2] = [round_to_pair(value.re, -value.im), round_to_pair(value.im, value.re)];
@@ -119,33 +134,25 @@ impl FixedMatrices {
         })
     }
 
-    /// Fills `part` of `output` (axes: row, block) with the product's rows from `first_row`, a multiple of [`TILE`].
-    /// A short product goes to [`Words::within`] it.
-    pub fn multiply(&self, input: &FixedInput, first_row: usize, output: &mut [Lanes], part: std::ops::Range<usize>) {
-        match self.product {
-            Product::Float => self.multiply_into(input, first_row, &mut output[part]),
-            Product::Short { .. } => self.multiply_into(input, first_row, &mut Words::within(output)[part]),
-        }
-    }
-
-    fn multiply_into<R: Sums>(&self, input: &FixedInput, first_row: usize, output: &mut [R]) {
+    /// Fills `output` (axes: row, block) with the product's rows from `first_row`, a multiple of [`TILE`].
+    pub fn multiply(&self, input: &FixedInput, first_row: usize, output: &mut [Product]) {
         for (index, output) in output.chunks_mut(TILE * self.blocks).enumerate() {
             let tile = first_row / TILE + index;
             match self.distinct {
-                2 => dispatch!(self.isa, s => self.multiply_tile::<_, R, 2>(s, input, tile, output)),
-                4 => dispatch!(self.isa, s => self.multiply_tile::<_, R, 4>(s, input, tile, output)),
-                _ => dispatch!(self.isa, s => self.multiply_tile::<_, R, LANES>(s, input, tile, output)),
+                2 => dispatch!(self.isa, s => self.multiply_tile::<_, 2>(s, input, tile, output)),
+                4 => dispatch!(self.isa, s => self.multiply_tile::<_, 4>(s, input, tile, output)),
+                _ => dispatch!(self.isa, s => self.multiply_tile::<_, LANES>(s, input, tile, output)),
             }
         }
     }
 
     #[inline(always)]
-    fn multiply_tile<S: Simd, R: Sums, const DISTINCT: usize>(
+    fn multiply_tile<S: Simd, const DISTINCT: usize>(
         &self,
         s: S,
         input: &FixedInput,
         tile: usize,
-        output: &mut [R],
+        output: &mut [Product],
     ) {
         let entries = bytemuck::cast_slice::<Words, i32>(&self.entries).as_chunks::<DISTINCT>().0.as_chunks::<TILE>().0;
         let (blocks, order) =
@@ -156,12 +163,12 @@ impl FixedMatrices {
         {
             // Narrower registers hold the sums of only two rows.
             let sums = if S::f32s::LEN == LANES {
-                accumulate::<S, DISTINCT, 0, TILE>(s, R::START, entries, pairs)
+                accumulate::<S, DISTINCT, 0, TILE>(s, Product::START, entries, pairs)
             } else {
-                let [a, b, ..] = accumulate::<S, DISTINCT, 0, 2>(s, R::START, entries, pairs);
-                let [c, d, ..] = accumulate::<S, DISTINCT, 2, 2>(s, R::START, entries, pairs);
-                let [e, f, ..] = accumulate::<S, DISTINCT, 4, 2>(s, R::START, entries, pairs);
-                let [g, h, ..] = accumulate::<S, DISTINCT, 6, 2>(s, R::START, entries, pairs);
+                let [a, b, ..] = accumulate::<S, DISTINCT, 0, 2>(s, Product::START, entries, pairs);
+                let [c, d, ..] = accumulate::<S, DISTINCT, 2, 2>(s, Product::START, entries, pairs);
+                let [e, f, ..] = accumulate::<S, DISTINCT, 4, 2>(s, Product::START, entries, pairs);
+                let [g, h, ..] = accumulate::<S, DISTINCT, 6, 2>(s, Product::START, entries, pairs);
                 [a, b, c, d, e, f, g, h]
             };
             unrolled!(wide row < TILE, {
@@ -174,7 +181,8 @@ impl FixedMatrices {
 }
 
 /// Where the 32-bit sums of the real and the imaginary parts end up.
-trait Sums {
+pub trait Sums {
+    const INPUT_PEAK: f32;
     const START: i32;
 
     fn keep<S: Simd>(&mut self, sums: [i32x16<S>; 2], order: Option<u8x64<S>>, step: f32x16<S>);
@@ -186,6 +194,7 @@ fn reordered<S: Simd>(words: i32x16<S>, order: Option<u8x64<S>>) -> i32x16<S> {
 }
 
 impl Sums for Lanes {
+    const INPUT_PEAK: f32 = INPUT_PEAK;
     const START: i32 = 0;
 
     #[inline(always)]
@@ -196,6 +205,7 @@ impl Sums for Lanes {
 
 /// The upper halves of the sums. Starting from a half rounds them.
 impl Sums for Words {
+    const INPUT_PEAK: f32 = SHORT_INPUT_PEAK;
     const START: i32 = 0x8000;
 
     #[inline(always)]
@@ -255,7 +265,7 @@ fn short_gain<S: Simd>(s: S, matrices: &Matrices, row: usize, peak: f32) -> f32 
             largest = largest.max(entry.load(s).norm_sqr());
         }
     }
-    let per_unit = INPUT_PEAK / 4.0 / peak / 65536.0;
+    let per_unit = SHORT_INPUT_PEAK / peak / 65536.0;
     (SHORT_DEVIATION / per_unit / (energy / 2.0).sqrt()).min(LARGEST_ENTRY / largest.reduce_max().sqrt())
 }
 
@@ -267,10 +277,10 @@ mod tests {
 
     fn check(isa: Isa, matrices: &Matrices, shared: usize, input: &[Lanes], peak: f32, tolerance: f64) {
         let (blocks, rows, columns) = (matrices.blocks, matrices.rows, matrices.columns);
-        let fixed = FixedMatrices::new(isa, matrices, shared, Product::Float);
+        let fixed = FixedMatrices::to_scale(isa, matrices, shared);
         let (mut prepared, mut output) = (FixedInput::zeroed(blocks, columns), random_lanes(3, rows * blocks));
         fixed.prepare(input, peak, &mut prepared);
-        fixed.multiply(&prepared, 0, &mut output, 0..rows * blocks);
+        fixed.multiply(&prepared, 0, &mut output);
         for (row, slot) in (0..rows).flat_map(|row| (0..blocks * LANES).map(move |slot| (row, slot))) {
             let term =
                 |c: usize| wide(matrices.at(slot, row, c)) * wide(input[slot / LANES * columns + c].get(slot % LANES));

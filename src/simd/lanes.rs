@@ -57,19 +57,11 @@ impl Words {
         i32x16::load_array_ref(s, &self.0)
     }
 
-    /// The first half of a buffer of [`Lanes`], as the same number of blocks.
-    #[inline(always)]
-    pub fn within(lanes: &mut [Lanes]) -> &mut [Words] {
-        let count = lanes.len();
-        &mut bytemuck::cast_slice_mut(lanes)[..count]
-    }
-
-    /// Turns the blocks that [`Words::within`] holds into floats, in place.
-    pub fn widen_within(isa: Isa, lanes: &mut [Lanes]) {
-        // Going backward, no block is overwritten before it has been read.
-        dispatch!(isa, s => for index in (0..lanes.len()).rev() {
-            let words = Words::within(lanes)[index].load(s);
-            lanes[index].store(Cv { re: ((words << 16) >> 16).to_float(), im: (words >> 16).to_float() });
+    /// Turns `words` into floats of the same size.
+    pub fn widen(isa: Isa, words: &[Words], floats: &mut [Lanes]) {
+        dispatch!(isa, s => for (words, floats) in words.iter().zip(floats) {
+            let words = words.load(s);
+            floats.store(Cv { re: ((words << 16) >> 16).to_float(), im: (words >> 16).to_float() });
         })
     }
 }

@@ -1,8 +1,10 @@
 //! The public API.
 
-use crate::common::assert_near;
+use crate::common::{Folder, assert_near};
 use crate::properties::scenario;
-use signbeam::{ChannelState, Complex32, Error, Precoder, Scenario, Shape};
+use signbeam::{
+    Cancel, ChannelState, Complex, Complex32, Error, Precoder, Samples, Scenario, Shape, Sink, TimeDomainPrecoder,
+};
 
 /// The matched filter written from outside, with a trap at a chosen symbol.
 struct Matched {
@@ -58,6 +60,141 @@ fn a_precoder_from_outside_runs_in_the_same_chain() {
     );
     assert_eq!(outside.loopback().unwrap().number("bit_errors"), built_in.loopback().unwrap().number("bit_errors"));
     assert!(outside.sweep().unwrap().to_json().contains("\"outside\""));
+}
+
+/// The same filter with a plain inverse DFT of its own, and a design that takes as long as it is told.
+struct MatchedInTime {
+    design_time: std::time::Duration,
+}
+
+impl TimeDomainPrecoder for MatchedInTime {
+    type Design = Vec<Complex32>;
+    type Scratch = Shape;
+
+    fn name(&self) -> &str {
+        "outside-in-time"
+    }
+
+    fn design(&self, channel: &ChannelState) -> Result<Vec<Complex32>, Error> {
+        std::thread::sleep(self.design_time);
+        Matched { panics_after: None }.design(channel)
+    }
+
+    fn scratch(&self, shape: &Shape) -> Shape {
+        *shape
+    }
+
+    fn precode(&self, weights: &Vec<Complex32>, shape: &mut Shape, symbols: &[Complex32], waveform: &mut [Complex32]) {
+        let Shape { antennas, users, fft, .. } = *shape;
+        for (index, weight) in weights.iter().enumerate() {
+            let (bin, value) = (shape.bin(index / antennas / users), weight * symbols[index / antennas]);
+            for (time, sample) in waveform[index % antennas * fft..][..fft].iter_mut().enumerate() {
+                let turn = std::f32::consts::TAU * (bin * time % fft) as f32 / fft as f32;
+                *sample += value * Complex32::from_polar((fft as f32).sqrt().recip(), turn);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_time_domain_precoder_from_outside_gives_the_built_in_waveform() {
+    for size in ["fft=32 subcarriers=20", "fft=21 subcarriers=21", "fft=1"] {
+        for dac in ["ideal", "phase:inf"] {
+            let built_in = scenario(&format!("antennas=6 users=2 precoder=mrt weight-bits=32 dac={dac} {size}"));
+            let outside = built_in.clone().with_time_domain_precoder(MatchedInTime { design_time: Default::default() });
+            let shape = outside.shape().unwrap();
+            let symbols =
+                Vec::from_iter((0..6 * shape.subcarriers).map(|index| Complex32::cis((index * index) as f32)));
+            let (ours, theirs) = (outside.precode(&symbols).unwrap(), built_in.precode(&symbols).unwrap());
+            assert_eq!(ours.len(), theirs.len());
+            assert!(ours.iter().zip(&theirs).all(|(ours, theirs)| (ours - theirs).norm() < 1e-4), "{size} {dac}");
+            assert!(dac == "ideal" || ours.iter().all(|sample| (sample.norm() - shape.envelope()).abs() < 1e-6));
+        }
+    }
+}
+
+#[test]
+fn a_late_design_is_booked_to_the_design_stage() {
+    let slow = MatchedInTime { design_time: std::time::Duration::from_millis(50) };
+    let report = scenario("antennas=2 users=1 fft=1 symbols=40 coherence=2").with_time_domain_precoder(slow).profile();
+    let report: serde_json::Value = serde_json::from_str(&report.unwrap().to_json()).unwrap();
+    let stages = report["stages"].as_array().unwrap();
+    let longest_wait = stages.iter().max_by_key(|stage| stage["wait"]["mean"].as_f64().unwrap() as u64).unwrap();
+    assert!(report["limiting_stage"] == "design" && longest_wait["name"] == "design", "{report:#}");
+}
+
+/// Keeps the samples as a recording has them, and ends the run at a chosen symbol in a chosen way.
+#[derive(Default)]
+struct Keeper {
+    interleaved: Vec<Complex<i16>>,
+    symbols: u64,
+    scale: f32,
+    waits: bool,
+    cancels_at: Option<(u64, Cancel)>,
+    fails_at: Option<u64>,
+}
+
+impl Sink for Keeper {
+    fn consume(&mut self, samples: &Samples) -> Result<(), Error> {
+        assert_eq!(samples.first_symbol(), self.symbols);
+        self.symbols += samples.symbols() as u64;
+        self.scale = samples.scale();
+        for time in 0..samples.channel(0).len() {
+            self.interleaved.extend((0..samples.channels()).map(|index| samples.channel(index)[time]));
+        }
+        if let Some((_, cancel)) = self.cancels_at.as_ref().filter(|(symbol, _)| self.symbols >= *symbol) {
+            cancel.cancel();
+        }
+        if self.fails_at.is_some_and(|symbol| self.symbols >= symbol) { Err(Error::Run("full".into())) } else { Ok(()) }
+    }
+
+    fn waits(&self) -> bool {
+        self.waits
+    }
+}
+
+#[test]
+fn a_sink_gets_what_a_recording_does() {
+    let folder = Folder::new();
+    for (options, waits) in
+        [("frames=on", false), ("emit=users coherence=1", true), ("precoder=squid frames=off", true)]
+    {
+        let options = format!("antennas=5 users=2 fft=64 symbols=200 {options}");
+        folder.json(&format!("tx --output x --{}", options.replace(' ', " --")));
+        let mut sink = Keeper { waits, ..Keeper::default() };
+        let report = scenario(&options).stream(&mut sink).unwrap();
+        assert!(bytemuck::cast_slice::<_, u8>(&sink.interleaved) == folder.read("x.sigmf-data"), "{options}");
+        assert!(sink.symbols == 200 && !report.interrupted() && report.notes().is_empty());
+        if !options.contains("emit") {
+            let envelope = scenario(&options).shape().unwrap().envelope();
+            assert_near((sink.scale * envelope).into(), 16384.0 * 2f64.sqrt(), 0.01);
+        }
+    }
+}
+
+#[test]
+fn an_endless_stream_ends_on_a_cancel_or_the_sinks_error() {
+    let cancel = Cancel::new();
+    let endless = scenario("fft=64 batch=10 frames=off");
+    let mut sink = Keeper { cancels_at: Some((50, cancel.clone())), ..Keeper::default() };
+    let report = endless.clone().with_cancel(cancel).stream(&mut sink).unwrap();
+    assert!(report.interrupted() && sink.symbols == 50 && report.number("symbols") == Some(50.0));
+    let failed = endless.stream(&mut Keeper { fails_at: Some(50), ..Keeper::default() });
+    assert_eq!(failed.unwrap_err(), Error::Run("full".into()));
+}
+
+#[test]
+fn another_thread_cancels_any_run() {
+    for run in [Scenario::loopback, Scenario::profile, Scenario::sweep] {
+        let cancel = Cancel::new();
+        let endless = scenario("fft=64 symbols=1000000000000").with_cancel(cancel.clone());
+        let running = std::thread::spawn(move || run(&endless));
+        std::thread::sleep(std::time::Duration::from_millis(50));
+        cancel.cancel();
+        assert!(running.join().unwrap().unwrap().interrupted());
+        let cut_short = scenario("fft=1").with_cancel(cancel).precode(&[Complex32::ONE; 4000]);
+        assert!(matches!(cut_short, Err(Error::Run(message)) if message.contains("cancelled")));
+    }
 }
 
 #[test]

@@ -2,14 +2,17 @@
 
 use super::plot::{Figure, Series, Style};
 use crate::experiment::radiation::Probe;
-use crate::pipeline::{Chain, Histogram};
+use crate::pipeline::Histogram;
 use crate::receive::{Checker, decibels, evm_of_bin};
+use crate::scenario::Settings;
 
 /// Powers further under the peak than this are rounding noise, and are drawn at this depth.
 const DEPTH_DB: f64 = 100.0;
 
 /// A few far outliers would shrink a constellation to a dot.
 const LARGEST_POINT: f32 = 2.5;
+
+pub const LATENCY: &str = "latency";
 
 const SPECTRUM_POINTS: usize = 256;
 
@@ -43,16 +46,14 @@ pub fn of_checker(checker: &Checker, curve: Option<&str>) -> Vec<Figure> {
     ]
 }
 
-pub fn of_signal(chain: &Chain, probe: &Probe, curve: Option<&str>) -> Vec<Figure> {
-    let (grid, spectrum) = (chain.setup().grid, probe.spectrum());
+pub fn of_signal(settings: &Settings, probe: &Probe, curve: Option<&str>) -> Vec<Figure> {
+    let (grid, spectrum) = (settings.setup().grid, probe.spectrum());
     let averaged = spectrum.chunks(grid.fft.div_ceil(SPECTRUM_POINTS)).map(|bins| {
         let mean = |part: fn(&(isize, f64)) -> f64| bins.iter().map(part).sum::<f64>() / bins.len() as f64;
-        (
-            mean(|bin| bin.0 as f64) * chain.settings.rate / grid.fft as f64 / 1e6,
-            decibels(mean(|bin| bin.1)).max(-DEPTH_DB),
-        )
+        (mean(|bin| bin.0 as f64) * settings.rate / grid.fft as f64 / 1e6, decibels(mean(|bin| bin.1)).max(-DEPTH_DB))
     });
-    let pattern = probe.pattern(&(-180..=180).map(|step| f64::from(step) / 2.0).collect::<Vec<f64>>());
+    let pattern =
+        probe.pattern(settings.spacing, &(-180..=180).map(|step| f64::from(step) / 2.0).collect::<Vec<f64>>());
     let toward = |label: &str, power: fn(&crate::AnglePower) -> f64| {
         Series::new(label, pattern.iter().map(|angle| (angle.degrees, decibels(power(angle)).max(-DEPTH_DB))))
     };
@@ -94,7 +95,7 @@ pub fn latency<'a>(end_to_end: &Histogram, stages: impl Iterator<Item = (&'stati
     Figure {
         logarithmic: true,
         x_names,
-        ..Figure::new("latency", "Latency, and each stage's work", ["Percentile, from the median", "Time (µs)"], series)
+        ..Figure::new(LATENCY, "Latency, and each stage's work", ["Percentile, from the median", "Time (µs)"], series)
     }
 }
 

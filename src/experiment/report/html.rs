@@ -17,7 +17,7 @@ pub fn drawings(report: &Report) -> Result<Vec<(String, String)>> {
 }
 
 pub fn page(report: &Report, drawings: &[(String, String)]) -> String {
-    let failure = report.error.as_ref().map_or(String::new(), |error| {
+    let failure = report.fields.error.as_ref().map_or(String::new(), |error| {
         format!("<p><strong>The run failed: {}</strong></p>\n", escape(&error.to_string()))
     });
     format!(
@@ -26,6 +26,6 @@ pub fn page(report: &Report, drawings: &[(String, String)]) -> String {
         escape(&report.to_string()),
         drawings.iter().map(|(_, svg)| svg.as_str()).collect::<String>(),
         env!("CARGO_PKG_VERSION"),
-        escape(&format!("{:#}", report.at("config"))),
+        escape(&format!("{:#}", serde_json::json!(report.fields.config))),
     )
 }

@@ -1,21 +1,37 @@
-//! A run's results: one set of fields that becomes the JSON, the summary for people, and the HTML page.
+//! A run's results: one set of typed fields that becomes the JSON, the summary for people, and the HTML page.
+//!
+//! Each section has a file, with its fields, its notes and its lines of the summary. A section that does not apply is
+//! absent from the JSON, and a figure that could not be measured is `null`.
 
+mod designs;
+mod errors;
 pub mod figures;
+mod frames;
 pub mod html;
 pub mod plot;
-mod receiver;
-mod run;
-mod summary;
+mod points;
+mod radio;
+mod signal;
+mod text;
+mod timing;
 
-pub use receiver::error_fields;
-pub use run::placement_text;
+pub use errors::ErrorFields;
+pub use points::{PointFields, SweepFields, Varied};
+#[cfg(feature = "soapy")]
+pub use radio::{EstimateAge, RadioFields, Sides};
+pub use timing::placement_text;
 
 use super::Monitor;
 use crate::error::Error;
+use crate::io::options::Part;
 use crate::scenario::Settings;
+use crate::scenario::waveform::MODULATION;
 use num_complex::Complex32;
 use plot::Figure;
-use serde_json::{Map, Value};
+use serde::{Serialize, Serializer};
+use serde_json::{Map, Value, json};
+use std::fmt::{Display, Formatter};
+use std::sync::OnceLock;
 
 /// The version of the JSON reports.
 pub const SCHEMA: u64 = 1;
@@ -23,77 +39,177 @@ pub const SCHEMA: u64 = 1;
 /// The results of a run. Printing it gives the summary that the program prints.
 #[derive(Clone, Debug)]
 pub struct Report {
-    fields: Map<String, Value>,
-    notes: Vec<String>,
-    /// Why the run ended early. The fields then hold the results so far.
-    pub(crate) error: Option<Error>,
+    pub(crate) fields: Fields,
+    /// The summary's first lines, which describe the scenario.
+    headline: String,
     pub(crate) figures: Vec<Figure>,
     /// The taps of the last sounded channel, and their shape: drop, tap, user, antenna.
     pub(crate) sounded: Option<([usize; 4], Vec<Complex32>)>,
+    /// The fields as JSON, made when a user first asks for a number. They no longer change then.
+    tree: OnceLock<Value>,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Fields {
+    pub schema: u64,
+    pub version: &'static str,
+    pub config: Map<String, Value>,
+    pub symbols: u64,
+    pub interrupted: bool,
+    /// The factor on each drop of a channel file. Raw gains have none.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub normalization_db: Vec<f64>,
+    #[serde(flatten)]
+    timing: Option<timing::TimingFields>,
+    #[serde(flatten)]
+    designs: Option<designs::DesignFields>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    amplifier: Option<signal::AmplifierFields>,
+    #[serde(flatten)]
+    signal: Option<signal::SignalFields>,
+    #[serde(flatten)]
+    errors: Option<ErrorFields>,
+    #[serde(flatten)]
+    frames: Option<frames::FrameFields>,
+    #[serde(flatten)]
+    ends: radio::EndFields,
+    #[serde(flatten)]
+    pub sweep: Option<SweepFields>,
+    notes: Vec<String>,
+    /// Why the run ended early. The other fields then hold the results so far.
+    #[serde(serialize_with = "as_sentence")]
+    pub error: Option<Error>,
+}
+
+fn as_sentence<S: Serializer>(error: &Option<Error>, serializer: S) -> Result<S::Ok, S::Error> {
+    error.as_ref().map(Error::to_string).serialize(serializer)
 }
 
 impl Report {
     /// A number by its path in the JSON report, such as `"ber"`, `"latency_us/p99"` or `"users/0/evm_db"`.
     pub fn number(&self, path: &str) -> Option<f64> {
-        self.at(path).as_f64()
+        self.tree.get_or_init(|| json!(self.fields)).pointer(&format!("/{path}"))?.as_f64()
     }
 
     /// The JSON object that the program prints with `--json`.
     pub fn to_json(&self) -> String {
-        let mut fields = self.fields.clone();
-        fields.insert("notes".to_owned(), self.notes.clone().into());
-        fields.insert("error".to_owned(), self.error.as_ref().map(Error::to_string).into());
-        format!("{:#}", Value::Object(fields))
+        format!("{:#}", json!(self.fields))
+    }
+
+    /// Whatever the user should know of the run, such as a figure that is doubtful or an option that had no effect.
+    pub fn notes(&self) -> &[String] {
+        &self.fields.notes
+    }
+
+    /// Whether a [`Cancel`](crate::Cancel) was cancelled by the time that the run ended.
+    pub fn interrupted(&self) -> bool {
+        self.fields.interrupted
     }
 
     pub(crate) fn with_config(config: Map<String, Value>, symbols: u64) -> Report {
-        let mut report =
-            Report { fields: Map::new(), notes: Vec::new(), error: None, figures: Vec::new(), sounded: None };
-        report.set("schema", SCHEMA.into());
-        report.set("version", env!("CARGO_PKG_VERSION").into());
-        report.set("config", config.into());
-        report.set("symbols", symbols.into());
-        report
+        let version = env!("CARGO_PKG_VERSION");
+        let fields = Fields { schema: SCHEMA, version, config, symbols, ..Fields::default() };
+        Report { fields, headline: String::new(), figures: Vec::new(), sounded: None, tree: OnceLock::new() }
     }
 
     pub(crate) fn new(settings: &Settings, symbols: u64, error: Option<Error>, monitor: &Monitor) -> Report {
-        let mut report = Report {
-            notes: settings.notes.iter().cloned().chain(settings.idle_notes()).collect(),
-            error,
-            ..Report::with_config(settings.config.clone(), symbols)
-        };
-        report.set("interrupted", monitor.stop_requested().into());
-        if let Some(stored) = settings.channel.stored() {
-            report.add_normalization(&stored.normalization_db);
+        let mut report =
+            Report { headline: headline(settings), ..Report::with_config(settings.config.clone(), symbols) };
+        report.fields.error = error;
+        report.fields.interrupted = monitor.stop_requested();
+        if let Some(stored) = settings.air.source.stored() {
+            report.fields.normalization_db.clone_from(&stored.normalization_db);
         }
+        report.add_notes(settings.notes.iter().cloned().chain(settings.idle_notes()));
         report
     }
 
-    /// The factor on each drop of a channel file. Raw gains have none.
-    pub(crate) fn add_normalization(&mut self, factors_db: &[f64]) {
-        if !factors_db.is_empty() {
-            self.set("normalization_db", factors_db.into());
+    pub(crate) fn note(&mut self, note: impl Into<String>) {
+        let note = note.into();
+        if !self.fields.notes.contains(&note) {
+            self.fields.notes.push(note);
         }
     }
 
-    pub(crate) fn set(&mut self, key: &str, value: Value) {
-        self.fields.insert(key.to_owned(), value);
+    pub(crate) fn add_notes(&mut self, notes: impl IntoIterator<Item = String>) {
+        for note in notes {
+            self.note(note);
+        }
     }
 
-    pub(crate) fn note(&mut self, note: String) {
-        if !self.notes.contains(&note) {
-            self.notes.push(note);
+    /// Notes how many there were of something that should not happen, if there were any.
+    fn note_count(&mut self, count: u64, what: &str) {
+        if count > 0 {
+            self.note(format!("{count} {what}."));
         }
     }
 
     /// The first failure is the one that is kept.
     pub(crate) fn fail(&mut self, error: Error) {
-        self.error.get_or_insert(error);
+        self.fields.error.get_or_insert(error);
     }
 
-    /// `Null` where there is no such field.
-    pub(crate) fn at(&self, path: &str) -> &Value {
-        let (key, rest) = path.split_at(path.find('/').unwrap_or(path.len()));
-        self.fields.get(key).and_then(|value| value.pointer(rest)).unwrap_or(&Value::Null)
+    /// For work whose output is of no use unless it is whole.
+    pub(crate) fn completed(self) -> Result<Report, Error> {
+        self.fields.error.clone().map_or(Ok(self), Err)
+    }
+}
+
+fn headline(settings: &Settings) -> String {
+    let setup = settings.setup();
+    let grid = setup.grid;
+    let mut array = vec![
+        format!("{} antennas × {} users", setup.antennas, setup.users),
+        MODULATION.kind.name_of(&setup.constellation.modulation).to_owned(),
+        settings.chain.precoder.name.clone(),
+        format!("{} DAC", setup.front_end.dac.name()),
+    ];
+    if let Some(amplifier) = &settings.amplifier {
+        array.push(format!("amplifier {}", amplifier.name));
+    }
+    if setup.front_end.loop_order > 0 {
+        array.push(format!("ΣΔ order {}", setup.front_end.loop_order));
+    }
+    let rate = text::sample_rate(settings.rate);
+    let mut waveform = format!("FFT {}, {} subcarriers, prefix {}, {rate}", grid.fft, grid.subcarriers, grid.prefix);
+    if settings.command.has(Part::SimulatedAir) {
+        waveform += &format!(", channel {}, SNR {:?} dB", settings.air.source.name(), settings.simulation.snr_db);
+    }
+    format!("{}\n{waveform}", array.join(", "))
+}
+
+impl Display for Report {
+    fn fmt(&self, out: &mut Formatter) -> std::fmt::Result {
+        if let Some(sweep) = &self.fields.sweep {
+            write!(out, "{sweep}")?;
+        } else {
+            self.write_scenario(out)?;
+            self.write_errors(out)?;
+            self.write_signal(out)?;
+            self.write_frames(out)?;
+            self.write_ends(out)?;
+            self.write_timing(out)?;
+        }
+        if !self.fields.notes.is_empty() {
+            writeln!(out)?;
+        }
+        for note in &self.fields.notes {
+            writeln!(out, "Note: {note}")?;
+        }
+        Ok(())
+    }
+}
+
+impl Report {
+    fn write_scenario(&self, out: &mut Formatter) -> std::fmt::Result {
+        let Fields { symbols, interrupted, normalization_db: factors, .. } = &self.fields;
+        let ending = if *interrupted { ", stopped by a signal" } else { "" };
+        writeln!(out, "{}\n{symbols} OFDM symbols{ending}", self.headline)?;
+        if !factors.is_empty() {
+            let least = factors.iter().copied().fold(f64::MAX, f64::min);
+            let most = factors.iter().copied().fold(f64::MIN, f64::max);
+            writeln!(out, "The file's {} drops were normalized by {least:.1} to {most:.1} dB", factors.len())?;
+        }
+        Ok(())
     }
 }

@@ -4,12 +4,16 @@
 //! exactly the same result.
 
 mod plan;
+mod plots;
 mod results;
 mod schedule;
+mod shard;
 mod state;
+mod table;
 mod trial;
 
-pub use state::Shard;
+pub use plan::USUAL_SNRS;
+pub use shard::Shard;
 
 use super::Monitor;
 use super::report::Report;
@@ -36,18 +40,21 @@ pub fn run(
     };
     let (state, error) = schedule::work_through(&plan, state, folder, monitor);
     let mut report = results::report(&state, monitor.stop_requested());
-    if let Some(Err(error)) = folder.map(|folder| state.save(folder).and_then(|()| results::write(&report, folder))) {
-        report.fail(error);
-    }
-    plan.idle_notes().into_iter().for_each(|note| report.note(note));
-    report.error = error.or(report.error);
+    report.add_notes(plan.idle_notes());
+    let kept = folder.map_or(Ok(()), |folder| keep(&state, &report, folder));
+    report.fields.error = error.or(kept.err());
     Ok(report)
+}
+
+fn keep(state: &State, report: &Report, folder: &Path) -> Result<()> {
+    state.save(folder)?;
+    results::write(report, folder)
 }
 
 pub fn merge(shards: &[PathBuf], folder: &Path) -> Result<Report> {
     let state = State::merged(shards)?;
     state.claim(folder)?;
     let report = results::report(&state, false);
-    state.save(folder).and_then(|()| results::write(&report, folder))?;
+    keep(&state, &report, folder)?;
     Ok(report)
 }

@@ -13,7 +13,7 @@ use crate::scenario::sweep::{ERRORS, MOST_SYMBOLS, VARY};
 use crate::scenario::{Command, FileCache, Layers, Settings, catalogue};
 use serde_json::{Map, Value};
 
-const USUAL_SNRS: &str = "-5:5:20";
+pub const USUAL_SNRS: &str = "-5:5:20";
 const USUAL_BITS: u64 = 20_000_000;
 const MOST_POINTS: usize = 10_000;
 
@@ -42,9 +42,9 @@ struct StoppingRule {
 
 impl Point {
     fn new(curve: &str, value: &str, settings: Settings, rule: StoppingRule) -> Point {
-        let setup = &settings.setup;
-        let together = settings.code.map_or(1, |coding| coding.span) * settings.precoder.traits.together;
-        let trial_symbols = match settings.run.coherence {
+        let setup = settings.setup();
+        let together = settings.chain.code.map_or(1, |coding| coding.span) * settings.chain.precoder.traits.together;
+        let trial_symbols = match settings.air.coherence {
             0 => TRIAL_SYMBOLS.next_multiple_of(together as u64),
             coherence => coherence,
         };
@@ -147,7 +147,8 @@ impl Plan {
                 single.put(&PRECODER, precoders.with_text(curve));
                 single.put(option, list.with_text(value));
                 let settings = Settings::resolve(&single, Command::Sweep, outside, &mut files)?;
-                let settings = Chain::new(settings)?.settings;
+                // The precoder and the front end make their own checks when they are built.
+                Chain::new(&settings.chain)?;
                 points.push(Point::new(outside.map_or(curve, |outside| &outside.name), value, settings, rule));
             }
         }

@@ -48,7 +48,7 @@ impl Board<'_> {
     fn progress(&self, point: usize) -> f64 {
         let (plan, totals, shard) = (&self.plan.points[point], &self.state.points[point].totals, self.state.shard);
         let counted =
-            if plan.settings.code.is_some() { totals.tally.total.coded_bits } else { totals.tally.total.bits };
+            if plan.settings.chain.code.is_some() { totals.tally.total.coded_bits } else { totals.tally.total.bits };
         let by_errors = plan.enough_errors.map_or(0.0, |enough| {
             (counted.errors as f64 / enough.div_ceil(shard.count) as f64)
                 .min(totals.trials as f64 / FEWEST_TRIALS.div_ceil(shard.count) as f64)
@@ -96,12 +96,12 @@ impl<'a> Crew<'a> {
     }
 
     fn work(&self) -> Result<()> {
-        let per_curve = self.plan.points.len() / self.board().state.illustrations.len();
+        let per_curve = self.plan.points.len() / self.plan.curves;
         for (index, point) in self.plan.points.iter().enumerate() {
             if !(self.goes_on() && self.board().has_work(index)) {
                 continue;
             }
-            let chain = Chain::new(point.settings.clone())?;
+            let chain = Chain::new(&point.settings.chain)?;
             let mut bench = Bench::new(point, &chain);
             while self.goes_on() {
                 let Some((place, trial)) = self.board().take(index) else { break };

@@ -1,5 +1,6 @@
 //! A sweep's exact counts on disk: what a resumed run continues from, and what `merge` joins.
 
+use super::Shard;
 use super::plan::{Plan, Point};
 use crate::error::{Result, bad_input, require};
 use crate::experiment::report::plot::Figure;
@@ -28,31 +29,6 @@ const INCIDENTAL: [&str; 11] = [
     "pa",
     "targets",
 ];
-
-/// Takes the trials whose number leaves `index` over after division by `count`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Shard {
-    pub index: u64,
-    pub count: u64,
-}
-
-impl Shard {
-    pub const WHOLE: Shard = Shard { index: 0, count: 1 };
-
-    pub fn parse(text: &str) -> Result<Shard> {
-        let parsed = text.split_once('/').and_then(|(index, count)| {
-            Some(Shard { index: index.trim().parse().ok()?, count: count.trim().parse().ok()? })
-        });
-        parsed
-            .filter(|shard| shard.index < shard.count && shard.count <= 1 << 20)
-            .ok_or_else(|| bad_input!("--shard is '{text}'; give I/N with I from 0 to N - 1, like 0/4"))
-    }
-
-    /// How many of `trials` are this shard's.
-    pub fn share(self, trials: u64) -> u64 {
-        trials.saturating_sub(self.index).div_ceil(self.count)
-    }
-}
 
 /// The sum of some trials.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -106,7 +82,7 @@ pub struct State {
 fn hash_inputs(point: &Point) -> String {
     let settings = &point.settings;
     let curve = settings
-        .setup
+        .setup()
         .front_end
         .amplifier
         .iter()
@@ -116,10 +92,10 @@ fn hash_inputs(point: &Point) -> String {
         .flat_map(|gain| [gain.re, gain.im])
         .chain(settings.contents.iter().copied())
         .map(|value| (value * 1e6).round() as i64 as u32);
-    let model =
-        if settings.channel.stored().is_some() { "" } else { settings.config["channel"].as_str().unwrap_or_default() };
+    let model = if settings.air.source.stored().is_some() { String::new() } else { settings.air.source.name() };
     let stored = settings
-        .channel
+        .air
+        .source
         .stored()
         .into_iter()
         .flat_map(|stored| stored.drops.iter().flatten())
@@ -150,7 +126,7 @@ impl State {
             totals: Totals {
                 trials: 0,
                 symbols: 0,
-                tally: Tally::new(point.settings.setup.users),
+                tally: Tally::new(point.settings.setup().users),
                 incidents: Incidents::default(),
                 designs: DesignLog::default(),
             },
@@ -165,7 +141,8 @@ impl State {
             notes: plan.points.iter().flat_map(|point| point.settings.notes.clone()).collect(),
             normalization_db: plan.points[0]
                 .settings
-                .channel
+                .air
+                .source
                 .stored()
                 .map_or(Vec::new(), |stored| stored.normalization_db.clone()),
             points: plan.points.iter().map(point).collect(),

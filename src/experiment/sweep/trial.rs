@@ -7,8 +7,8 @@ use crate::experiment::Monitor;
 use crate::experiment::radiation::Probe;
 use crate::experiment::report::figures;
 use crate::experiment::report::plot::Figure;
-use crate::experiment::simulated::SimulatedLink;
-use crate::pipeline::{Chain, DesignLog, Epoch, Incidents, Inline};
+use crate::experiment::simulate::{Scene, SimulatedLink, design_at};
+use crate::pipeline::{Chain, Design, DesignLog, Incidents, Inline};
 use crate::receive::Tally;
 use std::sync::Arc;
 
@@ -17,60 +17,65 @@ pub struct Bench<'a> {
     point: &'a Point,
     chain: &'a Chain,
     inline: Inline<'a>,
-    link: SimulatedLink<'a>,
-    epoch: Option<Arc<Epoch>>,
+    link: SimulatedLink,
+    /// Those of the last trial, which serve again if the channel stands still.
+    last: Option<(Arc<Design>, Scene)>,
 }
 
 impl<'a> Bench<'a> {
     pub fn new(point: &'a Point, chain: &'a Chain) -> Bench<'a> {
-        Bench { point, chain, inline: Inline::new(chain, None), link: SimulatedLink::new(chain), epoch: None }
+        Bench { point, chain, inline: Inline::new(chain), link: SimulatedLink::new(&point.settings, chain), last: None }
     }
 
     /// `None` if a stop was requested before it was done.
     pub fn run(&mut self, trial: u64, monitor: &Monitor) -> Result<Option<Totals>> {
-        let (setup, index) = (self.chain.setup(), if self.chain.settings.run.coherence == 0 { 0 } else { trial });
-        let epoch = match self.epoch.take().filter(|epoch| epoch.index == index) {
-            Some(same) => same,
-            None => Arc::new(self.chain.epoch(index)?),
-        };
         let first = trial * self.point.trial_symbols;
         let end = (first + self.point.trial_symbols).min(self.point.budget);
-        // The symbols before leak into the first ones when the prefix is short.
-        let leaking = self
-            .chain
-            .settings
-            .channel
-            .taps(&setup.grid)
-            .unwrap_or(0)
-            .saturating_sub(setup.grid.prefix + 1)
-            .div_ceil(setup.grid.symbol_samples());
-        self.link.air.reset();
-        self.inline.run(&epoch, first.saturating_sub(leaking as u64)..first, |block| {
-            for (channel, symbol) in
-                epoch.channel.iter().flat_map(|channel| (0..block.ticket.count).map(move |symbol| (channel, symbol)))
-            {
-                self.link.air.subcarriers(channel, block.waveform(symbol, setup.antennas));
+        let (design, scene) = match self.last.take().filter(|(_, scene)| scene.symbols.contains(&first)) {
+            Some(same) => same,
+            None => {
+                let (design, scene) = design_at(&self.point.settings, self.chain, first)?;
+                (Arc::new(design), scene)
             }
-            true
-        });
-        let (mut incidents, mut designs) = (Incidents::default(), DesignLog::default());
-        let finished = self.inline.run(&epoch, first..end, |block| {
-            self.link.receive(block);
-            incidents.merge(&block.incidents);
+        };
+        self.fill_echoes(&design, &scene, first);
+        let mut incidents = Incidents::default();
+        let finished = self.inline.run(&design, first..end, |batch| {
+            for symbol in 0..batch.ticket.count {
+                self.link.receive(batch, symbol, &scene);
+            }
+            incidents.merge(&batch.incidents);
             !monitor.stop_requested()
         });
         self.link.end_channel();
-        designs.add(&epoch);
-        self.epoch = Some(epoch);
-        let tally = std::mem::replace(&mut self.link.receiver.meter.checker.tally, Tally::new(setup.users));
+        let mut designs = DesignLog::default();
+        designs.add(&design);
+        self.last = Some((design, scene));
+        let tally = std::mem::replace(&mut self.link.checker().tally, Tally::new(self.chain.setup().users));
         Ok(finished.then_some(Totals { trials: 1, symbols: end - first, tally, incidents, designs }))
     }
 
-    /// Figures of the trials that this bench has run.
-    pub fn illustrate(&self, curve: &str) -> Vec<Figure> {
-        let of_signal = self.epoch.iter().flat_map(|epoch| {
-            figures::of_signal(self.chain, &Probe::new(self.chain, epoch, None, self.point.trial_symbols), Some(curve))
+    /// Sends the symbols before `first` that leak into it, as they do when the prefix is short.
+    fn fill_echoes(&mut self, design: &Arc<Design>, scene: &Scene, first: u64) {
+        let air = &self.point.settings.air;
+        let leaking = air.taps().saturating_sub(air.grid.prefix + 1).div_ceil(air.grid.symbol_samples());
+        let propagator = &mut self.link.propagator;
+        propagator.reset();
+        self.inline.run(design, first.saturating_sub(leaking as u64)..first, |batch| {
+            for symbol in 0..batch.ticket.count {
+                propagator.subcarriers(&scene.channel, batch.waveform.symbol(symbol));
+            }
+            true
         });
-        figures::of_checker(&self.link.receiver.meter.checker, Some(curve)).into_iter().chain(of_signal).collect()
+    }
+
+    /// Figures of the trials that this bench has run.
+    pub fn illustrate(&mut self, curve: &str) -> Vec<Figure> {
+        let mut figures = figures::of_checker(self.link.checker(), Some(curve));
+        if let Some((design, _)) = &self.last {
+            let probe = Probe::new(self.chain, design, self.point.trial_symbols);
+            figures.extend(figures::of_signal(&self.point.settings, &probe, Some(curve)));
+        }
+        figures
     }
 }

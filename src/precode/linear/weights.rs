@@ -1,56 +1,71 @@
-//! Designed weights in the form that the hot path multiplies.
+//! Designed weights in the forms that the hot path multiplies.
 
+use super::LinearDesign;
 use super::group::fill_empty_slots;
 use crate::precode::Setup;
-use crate::simd::fixed::{FixedInput, FixedMatrices, Product};
-use crate::simd::{Isa, Lanes, Matrices, dispatch, multiply};
-use std::ops::Range;
+use crate::simd::fixed::{FixedInput, FixedMatrices, Sums};
+use crate::simd::{Isa, Lanes, Matrices, Words, dispatch, multiply};
 
-pub enum Weights {
-    Float(Isa, Matrices),
-    Fixed(FixedMatrices),
+/// One OFDM symbol's streams.
+pub struct WeightInput<'a> {
+    /// Axes: block, stream.
+    pub symbols: &'a [Lanes],
+    /// A bound on their magnitudes.
+    pub peak: f32,
+    /// Room for them as integers, which is filled when the first antennas are served and used again for the rest.
+    pub integers: &'a mut FixedInput,
 }
 
-/// One OFDM symbol's streams, made ready for [`Weights::apply`].
-pub type WeightInput = FixedInput;
+/// Weights whose spectra are made of `Element`.
+pub trait Weights<Element>: Send + Sync {
+    /// Fills `spectra` (axes: antenna, block) for the antennas from `first`, a multiple of the tile.
+    fn apply(&self, input: WeightInput, first: usize, spectra: &mut [Element]);
+}
 
-impl Weights {
-    /// `product` applies to 16-bit weights.
-    pub fn new(setup: &Setup, mut weights: Matrices, group: usize, product: Product) -> Weights {
+impl<Element: Sums + Send + Sync> Weights<Element> for FixedMatrices<Element> {
+    fn apply(&self, input: WeightInput, first: usize, spectra: &mut [Element]) {
+        if first == 0 {
+            self.prepare(input.symbols, input.peak, input.integers);
+        }
+        self.multiply(input.integers, first, spectra);
+    }
+}
+
+struct FloatWeights {
+    isa: Isa,
+    matrices: Matrices,
+}
+
+impl Weights<Lanes> for FloatWeights {
+    fn apply(&self, input: WeightInput, first: usize, spectra: &mut [Lanes]) {
+        let Matrices { blocks, columns: streams, .. } = self.matrices;
+        let antennas = spectra.len() / blocks;
+        let entries = first * streams..(first + antennas) * streams;
+        dispatch!(self.isa, s => for (block, symbols) in input.symbols.chunks_exact(streams).enumerate() {
+            multiply(s, &self.matrices.block(block)[entries.clone()], symbols, &mut spectra[block..], blocks);
+        })
+    }
+}
+
+impl LinearDesign {
+    /// For the transform in floats.
+    pub fn into_weights(mut self, setup: &Setup) -> Box<dyn Weights<Lanes>> {
         if !setup.short_weights {
-            return Weights::Float(setup.isa, weights);
+            return Box::new(FloatWeights { isa: setup.isa, matrices: self.weights });
         }
-        if group > 1 {
-            fill_empty_slots(&setup.grid, group, &mut weights);
-        }
-        Weights::Fixed(FixedMatrices::new(setup.isa, &weights, group, product))
+        self.fill_groups(setup);
+        Box::new(FixedMatrices::to_scale(setup.isa, &self.weights, self.group))
     }
 
-    /// `peak` bounds the magnitudes of `symbols` (axes: block, stream).
-    pub fn prepare(&self, symbols: &[Lanes], peak: f32, input: &mut WeightInput) {
-        if let Weights::Fixed(weights) = self {
-            weights.prepare(symbols, peak, input);
-        }
+    /// For the 16-bit transform. `peak` bounds the magnitudes of the symbols.
+    pub fn into_short_weights(mut self, setup: &Setup, peak: f32) -> Box<dyn Weights<Words>> {
+        self.fill_groups(setup);
+        Box::new(FixedMatrices::with_headroom(setup.isa, &self.weights, self.group, peak))
     }
 
-    /// Fills `part` of `spectra` (axes: antenna, block) for the antennas from `first`, a multiple of the tile.
-    pub fn apply(
-        &self,
-        symbols: &[Lanes],
-        input: &WeightInput,
-        first: usize,
-        spectra: &mut [Lanes],
-        part: Range<usize>,
-    ) {
-        match self {
-            Weights::Fixed(weights) => weights.multiply(input, first, spectra, part),
-            Weights::Float(isa, weights) => {
-                let (blocks, streams, spectra) = (weights.blocks, weights.columns, &mut spectra[part]);
-                let rows = first * streams..(first + spectra.len() / blocks) * streams;
-                dispatch!(*isa, s => for (block, symbols) in symbols.chunks_exact(streams).enumerate() {
-                    multiply(s, &weights.block(block)[rows.clone()], symbols, &mut spectra[block..], blocks);
-                })
-            }
+    fn fill_groups(&mut self, setup: &Setup) {
+        if self.group > 1 {
+            fill_empty_slots(&setup.grid, self.group, &mut self.weights);
         }
     }
 }

@@ -1,8 +1,7 @@
 //! An open radio: its settings checked, applied and read back.
 
 use crate::error::{Error, Result, bad_input, failure, require};
-use crate::radio::RadioSettings;
-use serde_json::{Value, json};
+use crate::radio::{RadioSettings, ReadBack};
 use soapysdr::{Args, Device, Direction, Range};
 use std::time::{Duration, Instant};
 
@@ -91,7 +90,7 @@ impl Radio {
         channels: usize,
         rate: f64,
         settings: &RadioSettings,
-    ) -> Result<Value> {
+    ) -> Result<Option<ReadBack>> {
         let (transmits, name) = (direction == Direction::Tx, &self.name);
         let (side, mend) = if transmits {
             ("transmit", "lower --antennas, or use --emit users")
@@ -113,9 +112,9 @@ impl Radio {
             // Tuning turns the carrier on, so the gain goes down first.
             self.lower_gain();
         }
-        let mut read_back = Value::Null;
+        let mut read_back = None;
         for (channel, &gain) in gains.iter().enumerate().rev() {
-            read_back = self.configure_channel(direction, channel, [rate, frequency, gain], settings)?;
+            read_back = Some(self.configure_channel(direction, channel, [rate, frequency, gain], settings)?);
         }
         Ok(read_back)
     }
@@ -160,7 +159,7 @@ impl Radio {
         channel: usize,
         [rate, frequency, gain]: [f64; 3],
         settings: &RadioSettings,
-    ) -> Result<Value> {
+    ) -> Result<ReadBack> {
         let (device, name, transmits) = (&self.device, &self.name, direction == Direction::Tx);
         let refused = |option: &str, error: soapysdr::Error| {
             bad_input!("{name} refuses {option} ({}); see 'signbeam devices' for what it takes", error.message.trim())
@@ -209,14 +208,14 @@ impl Radio {
             !transmits || actual_gain <= gain + 1.5,
             "{name} set {actual_gain} dB when asked for --gain {gain}; ask for a gain that it has"
         );
-        Ok(json!({
-            "device": name,
-            "rate": actual_rate,
-            "freq": actual_frequency,
-            "gain": actual_gain,
-            "bandwidth": device.bandwidth(direction, channel).ok(),
-            "port": device.antenna(direction, channel).ok(),
-        }))
+        Ok(ReadBack {
+            device: name.clone(),
+            rate: actual_rate,
+            freq: actual_frequency,
+            gain: actual_gain,
+            bandwidth: device.bandwidth(direction, channel).ok(),
+            port: device.antenna(direction, channel).ok(),
+        })
     }
 
     /// Waits for the oscillators, and gives several boards one time. Call it after the last [`Radio::configure`].

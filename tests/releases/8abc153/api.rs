@@ -14,7 +14,8 @@ fn read(channel: &ChannelState) -> (Shape, Vec<Complex32>, f64, String) {
     (channel.shape, channel.response.clone(), channel.noise_power, format!("{channel:?}"))
 }
 
-fn main() -> Result<(), Error> {
+#[test]
+fn the_api_still_serves() -> Result<(), Error> {
     let _: fn() -> ExitCode = signbeam::run_program;
     let _: fn(&ChannelState) -> _ = read;
     is_shareable::<(Scenario, Report, Error, Shape, AnglePower)>();

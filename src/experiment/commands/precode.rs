@@ -1,14 +1,19 @@
 //! `precode`: a user's own symbols through the stages, to a waveform.
 
-use super::report::Report;
-use super::{Monitor, completed, stream_scenario};
 use crate::error::{Result, bad_input, require};
+use crate::experiment::Monitor;
+use crate::experiment::report::Report;
+use crate::experiment::rig::Rig;
+use crate::experiment::simulate::model_designs;
 use crate::io::array::Array;
 use crate::io::channel_file::with_rank;
-use crate::pipeline::{Block, Chain, Output, Sink};
+use crate::ofdm::Grid;
+use crate::pipeline::{Batch, BatchSink, Form, Input};
 use crate::scenario::Settings;
+use crate::scenario::waveform::MODULATION;
 use crate::simd::Row;
 use num_complex::Complex32;
+use std::sync::Arc;
 
 /// Symbols this far from unit size would leave the range of f32 on the way.
 const LARGEST_SYMBOL: f64 = 1e9;
@@ -16,26 +21,26 @@ const LARGEST_SYMBOL: f64 = 1e9;
 /// Takes one antenna's samples of one symbol, prefix first.
 pub type Writer<'a> = dyn FnMut(&[Complex32]) -> Result<()> + Send + 'a;
 
-struct WaveformSink<'a> {
-    chain: &'a Chain,
+struct WaveformSink<'a, 'w> {
+    grid: Grid,
     samples: Vec<Complex32>,
-    write: &'a mut Writer<'a>,
+    write: &'a mut Writer<'w>,
 }
 
-impl Sink for WaveformSink<'_> {
-    fn output(&self) -> Output {
-        Output::Float
+impl BatchSink for WaveformSink<'_, '_> {
+    fn form(&self) -> Form {
+        Form::Float
     }
 
-    fn consume(&mut self, block: &Block) -> Result<()> {
-        let setup = self.chain.setup();
-        let (fft, prefix) = (setup.grid.fft, setup.grid.prefix);
-        for row in block.samples.chunks_exact(setup.grid.time_blocks()).take(block.ticket.count * setup.antennas) {
-            self.samples
-                .iter_mut()
-                .zip((fft - prefix..fft).chain(0..fft))
-                .for_each(|(sample, index)| *sample = row.at(index));
-            (self.write)(&self.samples)?;
+    fn consume(&mut self, batch: &Batch) -> Result<()> {
+        let Grid { fft, prefix, .. } = self.grid;
+        for symbol in 0..batch.ticket.count {
+            for row in batch.waveform.symbol(symbol).chunks_exact(self.grid.time_blocks()) {
+                for (sample, index) in self.samples.iter_mut().zip((fft - prefix..fft).chain(0..fft)) {
+                    *sample = row.at(index);
+                }
+                (self.write)(&self.samples)?;
+            }
         }
         Ok(())
     }
@@ -51,7 +56,7 @@ pub fn sizes_in(array: &Array) -> Option<[usize; 2]> {
 
 /// The file's symbols, checked against the scenario. Axes of length one may be missing or extra.
 pub fn symbols_in(array: &Array, name: &str, settings: &Settings) -> Result<Vec<Complex32>> {
-    let (subcarriers, users) = (settings.setup.grid.subcarriers, settings.setup.users);
+    let (subcarriers, users) = (settings.setup().grid.subcarriers, settings.setup().users);
     let long_axes = |shape: &[usize]| shape.iter().copied().filter(|&length| length > 1).collect::<Vec<usize>>();
     let expected = [array.values.len() / (subcarriers * users), subcarriers, users];
     let fits =
@@ -68,7 +73,7 @@ pub fn symbols_in(array: &Array, name: &str, settings: &Settings) -> Result<Vec<
 
 /// The OFDM symbols that will be precoded.
 pub fn symbol_count(settings: &Settings, symbols: &[Complex32]) -> Result<usize> {
-    let size = settings.setup.grid.subcarriers * settings.setup.users;
+    let size = settings.setup().grid.subcarriers * settings.setup().users;
     require!(
         !symbols.is_empty() && symbols.len().is_multiple_of(size),
         "{} symbols do not fill whole OFDM symbols of {size}; give a multiple of that",
@@ -81,35 +86,29 @@ pub fn symbol_count(settings: &Settings, symbols: &[Complex32]) -> Result<usize>
     Ok((symbols.len() / size).min(settings.run.symbols.map_or(usize::MAX, |most| most as usize)))
 }
 
-/// `symbols` has the axes symbol, subcarrier, user. `write` gets the axes symbol, antenna, sample.
-pub fn run<'a>(
-    mut settings: Settings,
-    symbols: &[Complex32],
-    write: &'a mut Writer<'a>,
-    monitor: &Monitor,
-) -> Result<Report> {
-    let count = symbol_count(&settings, symbols)?;
-    (settings.run.symbols, settings.run.wall_limit) = (Some(count as u64), None);
-    settings.config.insert("symbols".to_owned(), count.into());
-    if !settings.precoder.traits.serves.any_symbols {
-        let constellation = &settings.setup.constellation;
-        let stray = symbols.iter().find(|&&symbol| {
-            (symbol - constellation.points[usize::from(constellation.decide(symbol))]).norm()
-                > 0.02 * constellation.unit
-        });
-        if let Some(stray) = stray {
-            let (name, modulation) = (&settings.precoder.name, &settings.config["modulation"]);
-            return Err(bad_input!(
-                "{name} needs constellation points, and {stray} is not one of {modulation} at unit mean energy; set --modulation or rescale"
-            ));
-        }
-    }
-    let chain = Chain::new(settings)?;
-    let mut write = |samples: &[Complex32]| write(samples);
-    let mut sink = WaveformSink {
-        chain: &chain,
-        samples: vec![Complex32::ZERO; chain.setup().grid.symbol_samples()],
-        write: &mut write,
+fn require_constellation_points(settings: &Settings, symbols: &[Complex32]) -> Result<()> {
+    let constellation = &settings.setup().constellation;
+    let is_stray = |symbol: &&Complex32| {
+        let nearest = constellation.points[usize::from(constellation.decide(**symbol))];
+        (*symbol - nearest).norm() > 0.02 * constellation.unit
     };
-    completed(stream_scenario(&chain, chain.epoch(0)?, Some(symbols), &mut sink, monitor).0)
+    let Some(stray) = symbols.iter().find(is_stray) else { return Ok(()) };
+    Err(bad_input!(
+        "{} needs constellation points, and {stray} is not one of {} at unit mean energy; set --modulation or rescale",
+        settings.chain.precoder.name,
+        MODULATION.kind.name_of(&constellation.modulation)
+    ))
+}
+
+/// `symbols` has the axes symbol, subcarrier, user. `write` gets the axes symbol, antenna, sample.
+pub fn run(mut settings: Settings, symbols: Vec<Complex32>, write: &mut Writer, monitor: &Monitor) -> Result<Report> {
+    settings.set_length(symbol_count(&settings, &symbols)? as u64);
+    if !settings.chain.precoder.traits.serves.any_symbols {
+        require_constellation_points(&settings, &symbols)?;
+    }
+    settings.chain.input = Input::Symbols(Arc::new(symbols));
+    let rig = &Rig::new(&settings, monitor)?;
+    let grid = settings.setup().grid;
+    let mut sink = WaveformSink { grid, samples: vec![Complex32::ZERO; grid.symbol_samples()], write };
+    rig.report(&rig.stream(model_designs(rig)?, &mut sink)).completed()
 }

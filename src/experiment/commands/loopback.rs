@@ -1,0 +1,159 @@
+//! `loopback`: the pipeline into a simulated channel and receiver, with the channel known or sounded from frames.
+
+use crate::error::Result;
+use crate::experiment::Monitor;
+use crate::experiment::report::Report;
+use crate::experiment::rig::{Designs, Rig};
+use crate::experiment::simulate::{NoisyAir, Scene, SceneWriter, Scenes, SimulatedLink, model_designs_and_scenes};
+use crate::pipeline::{Batch, BatchSink, Form, Schedule, Update};
+use crate::receive::{FrameReceiver, Remaining, Sounding};
+use crate::scenario::Settings;
+use crossbeam_channel::{Receiver, Sender};
+
+pub fn run(settings: &Settings, monitor: &Monitor) -> Result<Report> {
+    let rig = Rig::new(settings, monitor)?;
+    if rig.chain.frames.is_some() { with_frames(&rig) } else { with_known_channel(&rig) }
+}
+
+fn with_known_channel(rig: &Rig) -> Result<Report> {
+    let (designs, scenes) = model_designs_and_scenes(rig)?;
+    let link = SimulatedLink::new(rig.settings, &rig.chain);
+    let mut sink = KnownChannelSink { scenes, link, monitor: rig.monitor };
+    let mut report = rig.report(&rig.stream(designs, &mut sink));
+    sink.link.end_channel();
+    report.add_errors(sink.link.checker());
+    Ok(report)
+}
+
+struct KnownChannelSink<'a> {
+    scenes: Scenes,
+    link: SimulatedLink,
+    monitor: &'a Monitor,
+}
+
+impl BatchSink for KnownChannelSink<'_> {
+    fn form(&self) -> Form {
+        Form::Float
+    }
+
+    fn consume(&mut self, batch: &Batch) -> Result<()> {
+        for symbol in 0..batch.ticket.count {
+            self.link.receive(batch, symbol, self.scenes.at(batch.ticket.first + symbol as u64)?);
+        }
+        self.monitor.show(self.link.checker(), |_| ());
+        Ok(())
+    }
+}
+
+/// Each frame is precoded from the sounding in the frame before, so the first one on a new channel has no data.
+fn with_frames(rig: &Rig) -> Result<Report> {
+    let settings = rig.settings;
+    let receiver = rig.frame_receiver()?;
+    let (scenes, scene_writer) = Scenes::starting_with(Scene::at(&settings.air, 0), &settings.run);
+    let (to_designer, from_sink) = crossbeam_channel::bounded(1);
+    let (to_sink, from_designer) = crossbeam_channel::bounded(1);
+    // The queue is empty, so the one buffer fits.
+    let _ = to_sink.try_send(FrameEnd { sounding: receiver.sounding_buffer(), is_fresh: false });
+    let mut designer = FrameDesigner { rig, scene_writer, from_sink, to_sink, next_symbol: 0, latest: None };
+    let mut sink = FrameSink {
+        rig,
+        scenes,
+        air: NoisyAir::new(settings),
+        receiver,
+        to_designer,
+        from_designer,
+        frames_with_data: 0,
+        frames_sounded: 0,
+    };
+    let schedule = Schedule::Every(settings.chain.frame_period(), Box::new(|| designer.update()));
+    let mut report = rig.report(&rig.stream(Designs { first: None, schedule }, &mut sink));
+    report.add_frames(&sink.receiver, settings.rate, Some(sink.frames_with_data));
+    Ok(report)
+}
+
+/// Goes to the design thread after each frame, and comes back.
+struct FrameEnd {
+    sounding: Box<Sounding>,
+    /// Whether the sounding is that frame's.
+    is_fresh: bool,
+}
+
+struct FrameSink<'a> {
+    rig: &'a Rig<'a>,
+    scenes: Scenes,
+    air: NoisyAir,
+    receiver: FrameReceiver,
+    to_designer: Sender<FrameEnd>,
+    from_designer: Receiver<FrameEnd>,
+    frames_with_data: u64,
+    frames_sounded: u64,
+}
+
+impl BatchSink for FrameSink<'_> {
+    fn form(&self) -> Form {
+        Form::Float
+    }
+
+    fn consume(&mut self, batch: &Batch) -> Result<()> {
+        let ticket = &batch.ticket;
+        let end = ticket.first + ticket.count as u64;
+        for (index, symbol) in (ticket.first..end).enumerate() {
+            let channel = &self.scenes.at(symbol)?.channel;
+            self.air.pass(channel, batch.waveform.symbol(index), symbol, &mut self.receiver);
+        }
+        if end.is_multiple_of(self.rig.chain.config.frame_period()) {
+            self.frames_with_data += u64::from(ticket.design.is_some());
+            self.end_frame();
+        }
+        Ok(())
+    }
+}
+
+impl FrameSink<'_> {
+    fn end_frame(&mut self) {
+        self.receiver.advance(Remaining::AfterThisFrame);
+        let log = &self.receiver.log;
+        if let Ok(mut message) = self.from_designer.try_recv() {
+            message.is_fresh = log.sounded > self.frames_sounded;
+            if let Some(sounding) = self.receiver.sounding() {
+                message.sounding.copy_from(sounding);
+            }
+            // The design thread has gone only if the run is ending.
+            let _ = self.to_designer.try_send(message);
+        }
+        self.frames_sounded = log.sounded;
+        self.rig.monitor.show(&self.receiver.meter.checker, |snapshot| snapshot.frames = Some((log.decoded, log.lost)));
+    }
+}
+
+struct FrameDesigner<'a> {
+    rig: &'a Rig<'a>,
+    scene_writer: SceneWriter,
+    from_sink: Receiver<FrameEnd>,
+    to_sink: Sender<FrameEnd>,
+    /// The first symbol of the frame that is designed for.
+    next_symbol: u64,
+    /// The last sounding of the present channel.
+    latest: Option<Sounding>,
+}
+
+impl FrameDesigner<'_> {
+    fn update(&mut self) -> Result<Update> {
+        let Ok(message) = self.from_sink.try_recv() else { return Ok(Update::NotYet) };
+        if message.is_fresh {
+            self.latest = Some(*message.sounding.clone());
+        }
+        // The sink has gone only if the run is ending.
+        let _ = self.to_sink.try_send(message);
+        let air = &self.rig.settings.air;
+        self.next_symbol += self.rig.chain.config.frame_period();
+        if air.still_around(self.next_symbol).start == self.next_symbol {
+            self.scene_writer.write(Scene::at(air, self.next_symbol))?;
+            self.latest = None;
+        }
+        match &self.latest {
+            Some(sounding) => Ok(Update::Design(self.rig.design_for(sounding)?)),
+            None => Ok(Update::NoDesign),
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! `ota` and `rx` on radios: sound, precode, transmit, receive and decode.
+
+use super::transmit::Emitted;
+use crate::error::Result;
+use crate::experiment::Monitor;
+use crate::experiment::emit::describe;
+use crate::experiment::listener::Listener;
+use crate::experiment::radios::{Feedback, RadioSink, Radios, Reception, listening};
+use crate::experiment::report::Report;
+use crate::experiment::rig::{Designs, Rig};
+use crate::experiment::simulate::{Scene, Scenes};
+use crate::io::sigmf::Recorder;
+use crate::pipeline::{Designer, Schedule, Update};
+use crate::receive::Sounding;
+use crate::scenario::Settings;
+use std::path::Path;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+const NAP: Duration = Duration::from_millis(1);
+
+fn recorder(settings: &Settings, name: Option<&Path>) -> Result<Option<Recorder>> {
+    name.map(|name| Recorder::create(name, &describe(settings, false))).transpose()
+}
+
+/// A designer that works from soundings, and the way by which they reach it in `buffer`.
+fn from_soundings<'a>(rig: &'a Rig, buffer: Box<Sounding>) -> (Designer<'a>, Feedback) {
+    let (full, soundings) = crossbeam_channel::bounded(1);
+    let (recycle, empty) = crossbeam_channel::bounded(1);
+    let mut held = Some(buffer);
+    let designer = move || {
+        // The buffer goes back only when a design is wanted, so each one is made from a fresh sounding.
+        if let Some(buffer) = held.take() {
+            // The receiver has gone only if the run is ending.
+            let _ = recycle.try_send(buffer);
+        }
+        held = soundings.try_recv().ok();
+        match &held {
+            Some(sounding) => Ok(Update::Design(rig.design_for(sounding)?)),
+            None => Ok(Update::NotYet),
+        }
+    };
+    (Box::new(designer), Feedback { empty, full, next_frame: 0 })
+}
+
+/// Frames go out without data until the first sounding has come back. After that, each new design goes in at the
+/// next frame.
+pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> Result<Report> {
+    let rig = &Rig::new(settings, monitor)?;
+    let frame = settings.chain.frame_period();
+    let recorder = recorder(settings, recording)?;
+    let listener = Listener::new(rig)?;
+    let (designer, feedback) = from_soundings(rig, listener.receiver.sounding_buffer());
+    let designs = Designs { first: None, schedule: Schedule::WhenReady(frame, designer) };
+    let scenes = settings.emit_users.then(|| Scenes::starting_with(Scene::at(&settings.air, 0), &settings.run).0);
+
+    let radios = Radios::open(settings, true, true)?;
+    let (transmitter, readers) = radios.streams(settings)?;
+    let mut sink = RadioSink::new(transmitter, frame);
+    let mut reception = Reception::new(rig, listener, recorder, Some(feedback), &radios.counters);
+    let emitted = listening(readers, Some(&mut reception), &rig.control, || {
+        let emitted = Emitted::stream(rig, (designs, scenes), &mut sink);
+        sink.close(&rig.control);
+        emitted
+    });
+    let Reception { listener, recorder, .. } = reception;
+    let ages = sink.ages;
+    drop(sink);
+    let radio_fields = radios.close();
+
+    let mut report = emitted.report(rig);
+    let frame_ms = 1e3 * listener.receiver.frame_samples() as f64 / settings.rate;
+    report.add_estimate_age(ages.in_milliseconds(frame_ms));
+    report.add_radio(radio_fields);
+    listener.report(rig, Some(ages.frames), &mut report);
+    if let Some(recorder) = recorder {
+        report.add_recording(recorder);
+    }
+    Ok(report)
+}
+
+/// Listens to another process's transmitter.
+pub fn receive(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> Result<Report> {
+    let rig = &Rig::new(settings, monitor)?;
+    let recorder = recorder(settings, recording)?;
+    let listener = Listener::new(rig)?;
+    let radios = Radios::open(settings, false, true)?;
+    let (_, readers) = radios.streams(settings)?;
+    let mut reception = Reception::new(rig, listener, recorder, None, &radios.counters);
+    let symbols = settings.run.symbols;
+    let has_heard_all = || symbols.is_some_and(|symbols| monitor.done.load(Ordering::Relaxed) >= symbols);
+    monitor.begin(symbols, "Listening.");
+    listening(readers, Some(&mut reception), &rig.control, || {
+        while !(rig.control.is_over() || monitor.stop_requested() || has_heard_all()) {
+            std::thread::sleep(NAP);
+        }
+    });
+    let Reception { listener, recorder, .. } = reception;
+    let mut report = Report::new(settings, listener.receiver.log.symbols, rig.control.error(), monitor);
+    report.add_radio(radios.close());
+    listener.report(rig, None, &mut report);
+    if let Some(recorder) = recorder {
+        report.add_recording(recorder);
+    }
+    Ok(report)
+}

@@ -1,0 +1,89 @@
+//! `tx`: the pipeline into a SigMF recording, a radio or a sink of the user's.
+
+use crate::error::Result;
+use crate::experiment::Monitor;
+use crate::experiment::emit::{Emitter, Sink, describe};
+use crate::experiment::report::Report;
+use crate::experiment::rig::{Designs, Rig};
+use crate::experiment::simulate::{Scenes, model_designs, model_designs_and_scenes};
+use crate::io::sigmf::Recorder;
+use crate::pipeline::Outcome;
+use crate::scenario::Settings;
+use std::path::Path;
+
+/// A recording has no natural end, so without a length it gets this many frames, or symbols without frames.
+const USUAL_FRAMES: u64 = 4;
+const USUAL_SYMBOLS: u64 = 256;
+
+/// The designs, and the air if the users' signals are emitted.
+type Sources<'a> = (Designs<'a>, Option<Scenes>);
+
+fn sources<'a>(rig: &'a Rig) -> Result<Sources<'a>> {
+    if !rig.settings.emit_users {
+        return Ok((model_designs(rig)?, None));
+    }
+    let (designs, scenes) = model_designs_and_scenes(rig)?;
+    Ok((designs, Some(scenes)))
+}
+
+/// What a run into a sink did.
+pub(super) struct Emitted {
+    outcome: Outcome,
+    clipped: u64,
+}
+
+impl Emitted {
+    pub(super) fn stream<'a>(rig: &'a Rig, (designs, scenes): Sources<'a>, sink: &mut dyn Sink) -> Emitted {
+        let mut emitter = Emitter::new(rig, scenes, sink);
+        let outcome = rig.stream(designs, &mut emitter);
+        Emitted { outcome, clipped: emitter.clipped() }
+    }
+
+    pub(super) fn report(&self, rig: &Rig) -> Report {
+        let mut report = rig.report(&self.outcome);
+        report.add_emission(rig.settings, self.clipped);
+        report
+    }
+}
+
+pub fn to_sink(settings: &Settings, sink: &mut dyn Sink, monitor: &Monitor) -> Result<Report> {
+    let rig = &Rig::new(settings, monitor)?;
+    Ok(Emitted::stream(rig, sources(rig)?, sink).report(rig))
+}
+
+pub fn to_recording(mut settings: Settings, name: &Path, monitor: &Monitor) -> Result<Report> {
+    let usual = settings.chain.frame.map_or(USUAL_SYMBOLS, |frame| USUAL_FRAMES * frame.period());
+    settings.set_length(settings.run.symbols.unwrap_or(usual));
+    let rig = &Rig::new(&settings, monitor)?;
+    let sources = sources(rig)?;
+    let mut recorder = Recorder::create(name, &describe(&settings, !settings.emit_users))?;
+    let mut report = Emitted::stream(rig, sources, &mut recorder).report(rig);
+    report.add_recording(recorder);
+    Ok(report)
+}
+
+#[cfg(not(feature = "soapy"))]
+pub fn to_radio(_settings: &Settings, _monitor: &Monitor) -> Result<Report> {
+    Err(crate::experiment::without_soapy())
+}
+
+#[cfg(feature = "soapy")]
+pub fn to_radio(settings: &Settings, monitor: &Monitor) -> Result<Report> {
+    use crate::experiment::radios::{RadioSink, Radios, listening};
+
+    let rig = &Rig::new(settings, monitor)?;
+    let sources = sources(rig)?;
+    let radios = Radios::open(settings, true, false)?;
+    let (transmitter, readers) = radios.streams(settings)?;
+    let mut sink = RadioSink::new(transmitter, settings.chain.frame_period());
+    let emitted = listening(readers, None, &rig.control, || {
+        let emitted = Emitted::stream(rig, sources, &mut sink);
+        sink.close(&rig.control);
+        emitted
+    });
+    drop(sink);
+    let radio_fields = radios.close();
+    let mut report = emitted.report(rig);
+    report.add_radio(radio_fields);
+    Ok(report)
+}

@@ -1,0 +1,110 @@
+//! What a [`Sink`] gets: the antennas' samples, or what each user would receive from them.
+
+mod sink;
+
+pub use sink::{Samples, Sink};
+
+use super::rig::Rig;
+use super::simulate::Scenes;
+use crate::channel::{Air, Propagator};
+use crate::error::Result;
+use crate::frontend::cs16::{Cs16Streams, FULL_SCALE};
+use crate::io::sigmf::{Description, Recorder};
+use crate::ofdm::Grid;
+use crate::pipeline::{Batch, BatchSink, Form};
+use crate::scenario::Settings;
+
+/// A user's RMS stays this far under full scale even if the whole array adds up in phase.
+const USER_LEVEL: f64 = 0.3;
+
+pub struct Emitter<'a> {
+    rig: &'a Rig<'a>,
+    sink: &'a mut dyn Sink,
+    users: Option<Users>,
+}
+
+/// The simulated air between the antennas and the sink.
+struct Users {
+    scenes: Scenes,
+    propagator: Propagator,
+    heard: Cs16Streams,
+    scale: f32,
+    clipped: u64,
+}
+
+impl Users {
+    fn new(air: &Air, batch: usize, scenes: Scenes) -> Users {
+        let Air { grid, users, antennas, .. } = *air;
+        let gain = air.at(0).mean_gain(&grid);
+        let in_phase = (gain * (antennas * grid.subcarriers) as f64 / (users.min(antennas) * grid.fft) as f64).sqrt();
+        // What the users receive has its prefix already.
+        let whole = Grid { fft: grid.symbol_samples(), subcarriers: 1, prefix: 0 };
+        Users {
+            scenes,
+            propagator: air.propagator(),
+            heard: Cs16Streams::new(whole, users, batch),
+            scale: (USER_LEVEL * f64::from(FULL_SCALE) / in_phase) as f32,
+            clipped: 0,
+        }
+    }
+}
+
+impl<'a> Emitter<'a> {
+    /// With `scenes` it emits what the users receive through them, and without what the antennas send.
+    pub fn new(rig: &'a Rig, scenes: Option<Scenes>, sink: &'a mut dyn Sink) -> Emitter<'a> {
+        let users = scenes.map(|scenes| Users::new(&rig.settings.air, rig.chain.config.batch, scenes));
+        Emitter { rig, sink, users }
+    }
+
+    /// The users' samples that CS16 clipped.
+    pub fn clipped(&self) -> u64 {
+        self.users.as_ref().map_or(0, |users| users.clipped)
+    }
+}
+
+impl BatchSink for Emitter<'_> {
+    fn form(&self) -> Form {
+        if self.users.is_some() { Form::Float } else { Form::Cs16 }
+    }
+
+    fn waits(&self) -> bool {
+        self.sink.waits()
+    }
+
+    fn start(&mut self) -> Result<()> {
+        self.sink.start()
+    }
+
+    fn consume(&mut self, batch: &Batch) -> Result<()> {
+        let chain = &self.rig.chain;
+        let setup = chain.setup();
+        let ticket = &batch.ticket;
+        let Some(users) = &mut self.users else {
+            let scale = chain.cs16_scale;
+            return self.sink.consume(&Samples { ticket, streams: &batch.cs16, channels: setup.antennas, scale });
+        };
+        for symbol in 0..ticket.count {
+            let scene = users.scenes.at(ticket.first + symbol as u64)?;
+            let received = users.propagator.samples(&scene.channel, batch.waveform.symbol(symbol));
+            users.clipped += users.heard.write(setup.isa, received, users.scale, 0, symbol);
+        }
+        self.sink.consume(&Samples { ticket, streams: &users.heard, channels: setup.users, scale: users.scale })
+    }
+}
+
+impl Sink for Recorder {
+    fn consume(&mut self, samples: &Samples) -> Result<()> {
+        self.write(samples.channel(0).len(), |index| samples.channel(index))
+    }
+}
+
+/// What a recording of the scenario says of itself.
+pub fn describe(settings: &Settings, holds_antennas: bool) -> Description {
+    Description {
+        channels: if holds_antennas { settings.setup().antennas } else { settings.setup().users },
+        rate: Some(settings.rate),
+        frequency: settings.radio.frequency,
+        holds_antennas,
+        scenario: settings.config.clone(),
+    }
+}

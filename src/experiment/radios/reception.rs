@@ -1,0 +1,121 @@
+//! What becomes of a radio's received samples: they are recorded and decoded, and soundings go back.
+
+use crate::error::{Result, failure};
+use crate::experiment::listener::Listener;
+use crate::experiment::rig::Rig;
+use crate::frontend::cs16::{Cs16, FULL_SCALE};
+use crate::io::options::Part;
+use crate::io::sigmf::Recorder;
+use crate::radio::{Chunk, Counters};
+use crate::receive::{Remaining, Sounding};
+use crossbeam_channel::{Receiver, Sender};
+use num_complex::Complex32;
+use std::ops::Range;
+use std::sync::atomic::Ordering;
+
+/// With no whole frame for this long on top of a few frames' time, the run ends.
+const SIGNAL_TIMEOUT_SECONDS: f64 = 3.0;
+
+/// A recording keeps its timing across a gap by zeros, up to this many.
+const LONGEST_FILLED_GAP: u64 = 1 << 22;
+
+/// The way of soundings to the design thread, in a buffer that comes back when it wants the next.
+pub struct Feedback {
+    pub empty: Receiver<Box<Sounding>>,
+    pub full: Sender<Box<Sounding>>,
+    pub next_frame: u64,
+}
+
+pub struct Reception<'a> {
+    rig: &'a Rig<'a>,
+    pub listener: Listener,
+    pub recorder: Option<Recorder>,
+    feedback: Option<Feedback>,
+    counters: &'a Counters,
+    /// Of each user, so far.
+    samples: u64,
+}
+
+impl<'a> Reception<'a> {
+    pub fn new(
+        rig: &'a Rig,
+        listener: Listener,
+        recorder: Option<Recorder>,
+        feedback: Option<Feedback>,
+        counters: &'a Counters,
+    ) -> Reception<'a> {
+        Reception { rig, listener, recorder, feedback, counters, samples: 0 }
+    }
+
+    pub(super) fn take(&mut self, chunk: &Chunk) -> Result<()> {
+        let before_gap = chunk.gap.map_or(chunk.length, |(index, _)| index);
+        self.take_unbroken(chunk, 0..before_gap)?;
+        if let Some((_, missing)) = chunk.gap {
+            self.listener.receiver.advance(Remaining::AfterThisFrame);
+            self.listener.receiver.restart();
+            self.record_silence(missing.min(LONGEST_FILLED_GAP) as usize)?;
+            self.take_unbroken(chunk, before_gap..chunk.length)?;
+        }
+        self.feed_back();
+        self.show();
+        self.require_signal()
+    }
+
+    fn take_unbroken(&mut self, chunk: &Chunk, range: Range<usize>) -> Result<()> {
+        self.samples += range.len() as u64;
+        self.listener.push(range.len(), |user, index| {
+            let sample = chunk.channels[user][range.start + index];
+            Complex32::new(sample.re.into(), sample.im.into()) / FULL_SCALE
+        });
+        let Some(recorder) = &mut self.recorder else { return Ok(()) };
+        recorder.write(range.len(), |user| &chunk.channels[user][range.clone()])
+    }
+
+    fn record_silence(&mut self, samples: usize) -> Result<()> {
+        const ZEROS: [Cs16; 1024] = [Cs16::ZERO; 1024];
+        let Some(recorder) = &mut self.recorder else { return Ok(()) };
+        for done in (0..samples).step_by(ZEROS.len()) {
+            recorder.write(ZEROS.len().min(samples - done), |_| &ZEROS)?;
+        }
+        Ok(())
+    }
+
+    fn feed_back(&mut self) {
+        if let (Some(feedback), Some(sounding)) = (&mut self.feedback, self.listener.receiver.sounding())
+            && sounding.frame >= feedback.next_frame
+            && let Ok(mut buffer) = feedback.empty.try_recv()
+        {
+            buffer.copy_from(sounding);
+            feedback.next_frame = sounding.frame + self.rig.settings.resound;
+            // The design thread has gone only if the run is ending.
+            let _ = feedback.full.try_send(buffer);
+        }
+    }
+
+    fn show(&self) {
+        let Rig { settings, monitor, .. } = self.rig;
+        let receiver = &self.listener.receiver;
+        // Where there is a transmitter, it reports the progress.
+        if !settings.command.has(Part::Transmitter) {
+            monitor.done.store(self.samples / settings.air.grid.symbol_samples() as u64, Ordering::Relaxed);
+        }
+        monitor.show(&receiver.meter.checker, |snapshot| {
+            let Counters { underflows, late, overflows, lead_us, .. } = self.counters;
+            let faults = [underflows, late, overflows].map(|counter| counter.load(Ordering::Relaxed));
+            snapshot.frames = Some((receiver.log.decoded, receiver.log.lost));
+            snapshot.radio = Some((lead_us.load(Ordering::Relaxed) as f64 / 1e3, faults));
+        });
+    }
+
+    fn require_signal(&self) -> Result<()> {
+        let receiver = &self.listener.receiver;
+        let patience = SIGNAL_TIMEOUT_SECONDS * self.rig.settings.rate + 4.0 * receiver.frame_samples() as f64;
+        if receiver.log.samples_unheard as f64 <= patience {
+            return Ok(());
+        }
+        let when = if receiver.log.sounded == 0 { "was found in" } else { "for" };
+        Err(failure!(
+            "no signal {when} {SIGNAL_TIMEOUT_SECONDS} seconds; check the cables, --freq, --gain, --rx-gain and --max-cfo"
+        ))
+    }
+}

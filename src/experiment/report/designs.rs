@@ -1,0 +1,65 @@
+//! What the designs and the stages had to report.
+
+use super::Report;
+use crate::pipeline::{DesignLog, Incidents};
+use crate::receive::decibels;
+use serde::Serialize;
+
+#[derive(Clone, Debug, Serialize)]
+pub struct DesignFields {
+    designs: u64,
+    degenerate_channels: u64,
+    designs_at_iteration_limit: u64,
+    symbols_at_iteration_limit: u64,
+    overloads: u64,
+    pub clipped: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    target_ratio_db: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    targets_met: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dither_level: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub predicted_ser: Option<f64>,
+}
+
+impl Report {
+    /// `has_targets` says that the user set SQINR targets, and so wants to know if they are missed.
+    pub(crate) fn add_designs(&mut self, log: &DesignLog, incidents: &Incidents, has_targets: bool) {
+        self.note_count(log.degenerate, "channels could not tell all users apart");
+        self.note_count(log.at_iteration_limit, "designs stopped at their iteration limit");
+        self.note_count(incidents.unsolved, "symbols were sent as the solver left them at its iteration limit");
+        self.note_count(incidents.overloads, "samples overloaded the amplifier or the loop");
+        self.note_count(incidents.clipped, "samples were clipped to the range of CS16");
+        let target_ratio_db = log.target_ratio.map(decibels);
+        if let Some(ratio_db) = target_ratio_db
+            && has_targets
+            && log.under_target > 0
+        {
+            self.note(format!(
+                "The SQINR targets cannot be met on {} of {} channels; the worst falls {:.1} dB short. The users keep their ratios.",
+                log.under_target, log.designs, -ratio_db
+            ));
+        }
+        self.fields.designs = Some(DesignFields {
+            designs: log.designs,
+            degenerate_channels: log.degenerate,
+            designs_at_iteration_limit: log.at_iteration_limit,
+            symbols_at_iteration_limit: incidents.unsolved,
+            overloads: incidents.overloads,
+            clipped: incidents.clipped,
+            target_ratio_db,
+            targets_met: target_ratio_db.map(|_| log.under_target == 0),
+            dither_level: None,
+            predicted_ser: None,
+        });
+    }
+
+    /// The means over the designs of one scenario, which a sweep's many have no use for.
+    pub(crate) fn add_design_means(&mut self, log: &DesignLog, has_dither: bool) {
+        let Some(fields) = &mut self.fields.designs else { return };
+        let designs = log.designs as f64;
+        fields.dither_level = has_dither.then_some(log.dither_level_sum / designs);
+        fields.predicted_ser = log.predicted_ser_sum.map(|sum| sum / designs);
+    }
+}

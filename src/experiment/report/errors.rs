@@ -1,0 +1,174 @@
+//! Errors and rates, in all and for each user.
+
+use super::text::{MOST_ROWS, error_rate, fixed, row};
+use super::{Report, figures};
+use crate::receive::{Checker, Counts, Tally};
+use serde::Serialize;
+use std::fmt::{Formatter, Result};
+
+#[derive(Clone, Debug, Serialize)]
+pub struct ErrorFields {
+    #[serde(flatten)]
+    pub total: CountFields,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sum_rate: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min_rate: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub predicted_sum_rate: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub predicted_min_rate: Option<f64>,
+    pub(super) users: Vec<UserFields>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct CountFields {
+    pub bits: u64,
+    pub bit_errors: u64,
+    pub ber: Option<f64>,
+    pub ber_interval: Option<[f64; 2]>,
+    pub ser: Option<f64>,
+    pub evm_db: Option<f64>,
+    #[serde(flatten)]
+    pub coded: Option<CodedFields>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct CodedFields {
+    pub coded_bits: u64,
+    pub coded_bit_errors: u64,
+    pub coded_ber: Option<f64>,
+    pub coded_ber_interval: Option<[f64; 2]>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(super) struct UserFields {
+    #[serde(flatten)]
+    counts: CountFields,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rate: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sqinr_db: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    predicted_rate: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    predicted_sqinr_db: Option<f64>,
+    /// From frames.
+    #[serde(flatten)]
+    pub levels: Option<Levels>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(super) struct Levels {
+    pub gain_db: Option<f64>,
+    pub noise_db: Option<f64>,
+}
+
+impl CountFields {
+    fn new(counts: &Counts, has_code: bool) -> CountFields {
+        let coded = &counts.coded_bits;
+        CountFields {
+            bits: counts.bits.trials,
+            bit_errors: counts.bits.errors,
+            ber: counts.bits.rate(),
+            ber_interval: counts.bits.interval(),
+            ser: counts.ser(),
+            evm_db: counts.evm_db(),
+            coded: (has_code || coded.trials > 0).then(|| CodedFields {
+                coded_bits: coded.trials,
+                coded_bit_errors: coded.errors,
+                coded_ber: coded.rate(),
+                coded_ber_interval: coded.interval(),
+            }),
+        }
+    }
+}
+
+impl ErrorFields {
+    /// With `has_code`, the decoder's fields are there even if it completed no codeword.
+    pub fn new(tally: &Tally, has_code: bool) -> ErrorFields {
+        let user = |(user, counts): (usize, &Counts)| UserFields {
+            counts: CountFields::new(counts, has_code),
+            rate: tally.measured.user(user),
+            sqinr_db: tally.measured.sqinr_db(user),
+            predicted_rate: tally.predicted.user(user),
+            predicted_sqinr_db: tally.predicted.sqinr_db(user),
+            levels: None,
+        };
+        ErrorFields {
+            total: CountFields::new(&tally.total, has_code),
+            sum_rate: tally.measured.sum(),
+            min_rate: tally.measured.weakest(),
+            predicted_sum_rate: tally.predicted.sum(),
+            predicted_min_rate: tally.predicted.weakest(),
+            users: tally.users.iter().enumerate().map(user).collect(),
+        }
+    }
+}
+
+/// A column of the users' table: its title, its value, and whether that is in dB.
+type Column = (&'static str, fn(&UserFields) -> Option<f64>, bool);
+
+const COLUMNS: [Column; 8] = [
+    ("BER", |user| user.counts.ber, false),
+    ("coded BER", |user| user.counts.coded.as_ref()?.coded_ber, false),
+    ("SER", |user| user.counts.ser, false),
+    ("EVM dB", |user| user.counts.evm_db, true),
+    ("SQINR dB", |user| user.sqinr_db, true),
+    ("predicted", |user| user.predicted_sqinr_db, true),
+    ("gain dB", |user| user.levels?.gain_db, true),
+    ("noise dB", |user| user.levels?.noise_db, true),
+];
+
+impl Report {
+    pub(crate) fn add_errors(&mut self, checker: &Checker) {
+        let has_code = checker.layout.code.is_some();
+        self.fields.errors = Some(ErrorFields::new(&checker.tally, has_code));
+        self.figures.splice(0..0, figures::of_checker(checker, None));
+        if has_code && checker.tally.total.coded_bits.trials == 0 {
+            self.note(format!("No codeword was completed: one takes {} symbols.", checker.layout.span));
+        }
+    }
+
+    pub(super) fn write_errors(&self, out: &mut Formatter) -> Result {
+        let Some(errors) = &self.fields.errors else { return Ok(()) };
+        let total = &errors.total;
+        writeln!(out, "\nBER {}", with_interval(total.bit_errors, total.bits, total.ber, total.ber_interval))?;
+        if let Some(coded) = &total.coded {
+            let text =
+                with_interval(coded.coded_bit_errors, coded.coded_bits, coded.coded_ber, coded.coded_ber_interval);
+            writeln!(out, "Coded BER {text}")?;
+        }
+        write!(out, "SER {}", error_rate(total.ser))?;
+        if let Some(predicted) = self.fields.designs.as_ref().and_then(|designs| designs.predicted_ser) {
+            write!(out, " (closed form {})", error_rate(predicted))?;
+        }
+        writeln!(out, ", EVM {} dB", fixed(total.evm_db, 1))?;
+        let rates = [
+            ("Measured", errors.sum_rate, errors.min_rate),
+            ("Predicted", errors.predicted_sum_rate, errors.predicted_min_rate),
+        ];
+        for (label, sum, least) in rates.into_iter().filter(|(_, sum, _)| sum.is_some()) {
+            writeln!(out, "{label} rate {} b/s/Hz in all, {} for the weakest user", fixed(sum, 2), fixed(least, 2))?;
+        }
+        write_users(out, &errors.users)
+    }
+}
+
+fn with_interval(errors: u64, bits: u64, rate: Option<f64>, interval: Option<[f64; 2]>) -> String {
+    let [low, high] = [0, 1].map(|end| error_rate(interval.map(|interval| interval[end])));
+    format!("{} (95% interval {low} to {high}; {errors} errors in {bits} bits)", error_rate(rate))
+}
+
+fn write_users(out: &mut Formatter, users: &[UserFields]) -> Result {
+    let columns: Vec<Column> = COLUMNS.into_iter().filter(|(_, value, _)| value(&users[0]).is_some()).collect();
+    if users.len() > MOST_ROWS || columns.is_empty() {
+        return Ok(());
+    }
+    writeln!(out, "  user{}", row(columns.iter().map(|(title, ..)| title), 11))?;
+    for (index, user) in users.iter().enumerate() {
+        let cell = |&(_, value, is_db): &Column| if is_db { fixed(value(user), 1) } else { error_rate(value(user)) };
+        writeln!(out, "{index:>6}{}", row(columns.iter().map(cell), 11))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,108 @@
+//! A sweep's points.
+
+use super::ErrorFields;
+use super::text::{error_rate, fixed, row};
+use crate::experiment::sweep::Shard;
+use crate::io::options::parse_number;
+use serde::Serialize;
+use serde_json::{Map, Value};
+use std::fmt::{Display, Formatter, Result};
+
+#[derive(Clone, Debug, Serialize)]
+pub struct SweepFields {
+    pub shard: Shard,
+    pub varied: String,
+    /// Curve after curve.
+    pub points: Vec<PointFields>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct PointFields {
+    pub precoder: String,
+    pub value: Varied,
+    pub snr_db: Option<f64>,
+    pub symbols: u64,
+    pub trials: u64,
+    pub overloads: u64,
+    pub finished: bool,
+    #[serde(flatten)]
+    pub errors: ErrorFields,
+    pub config: Map<String, Value>,
+}
+
+/// A value of the option that varies.
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
+pub enum Varied {
+    Whole(i64),
+    Number(f64),
+    Word(String),
+}
+
+impl Varied {
+    pub fn new(text: &str) -> Varied {
+        match parse_number(text) {
+            Some(number) if number.fract() == 0.0 => Varied::Whole(number as i64),
+            Some(number) => Varied::Number(number),
+            None => Varied::Word(text.to_owned()),
+        }
+    }
+
+    pub fn number(&self) -> Option<f64> {
+        match *self {
+            Varied::Whole(number) => Some(number as f64),
+            Varied::Number(number) => Some(number),
+            Varied::Word(_) => None,
+        }
+    }
+}
+
+impl Display for Varied {
+    fn fmt(&self, out: &mut Formatter) -> Result {
+        match self {
+            Varied::Whole(number) => number.fmt(out),
+            Varied::Number(number) => number.fmt(out),
+            Varied::Word(word) => word.fmt(out),
+        }
+    }
+}
+
+impl PointFields {
+    pub fn coded_ber(&self) -> Option<f64> {
+        self.errors.total.coded.as_ref()?.coded_ber
+    }
+
+    pub fn coded_interval(&self) -> Option<[f64; 2]> {
+        self.errors.total.coded.as_ref()?.coded_ber_interval
+    }
+}
+
+type Column = (&'static str, fn(&PointFields) -> String);
+
+/// The last is left out where nothing was coded.
+const COLUMNS: [Column; 8] = [
+    ("symbols", |point| point.symbols.to_string()),
+    ("BER", |point| error_rate(point.errors.total.ber)),
+    ("95% from", |point| error_rate(point.errors.total.ber_interval.map(|[low, _]| low))),
+    ("to", |point| error_rate(point.errors.total.ber_interval.map(|[_, high]| high))),
+    ("EVM dB", |point| fixed(point.errors.total.evm_db, 1)),
+    ("sum rate", |point| fixed(point.errors.sum_rate, 2)),
+    ("min rate", |point| fixed(point.errors.min_rate, 2)),
+    ("coded BER", |point| error_rate(point.coded_ber())),
+];
+
+impl Display for SweepFields {
+    fn fmt(&self, out: &mut Formatter) -> Result {
+        let names = self.points.iter().map(|point| point.precoder.as_str());
+        let width = names.chain(["precoder"]).map(|name| name.chars().count()).max().unwrap_or(0);
+        let is_coded = self.points.iter().any(|point| point.coded_ber().is_some());
+        let columns = &COLUMNS[..COLUMNS.len() - usize::from(!is_coded)];
+        let titles = row(columns.iter().map(|(title, _)| title), 10);
+        writeln!(out, "{:<width$} {:>12}{titles}", "precoder", self.varied)?;
+        for point in &self.points {
+            let cells = row(columns.iter().map(|(_, cell)| cell(point)), 10);
+            writeln!(out, "{:<width$} {:>12}{cells}", point.precoder, point.value)?;
+        }
+        Ok(())
+    }
+}

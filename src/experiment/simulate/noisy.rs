@@ -1,0 +1,44 @@
+//! Samples through a simulated channel and noise, into the frame receiver.
+
+use crate::channel::{Channel, Propagator};
+use crate::random::{self, Purpose, gaussian};
+use crate::receive::FrameReceiver;
+use crate::scenario::Settings;
+use crate::simd::{LANES, Lanes, Planes, Row};
+
+pub struct NoisyAir {
+    propagator: Propagator,
+    seed: u64,
+    deviation: f32,
+    /// Samples in a symbol, with its prefix.
+    length: usize,
+    noisy: Planes,
+}
+
+impl NoisyAir {
+    pub fn new(settings: &Settings) -> NoisyAir {
+        let air = &settings.air;
+        let length = air.grid.symbol_samples();
+        NoisyAir {
+            propagator: air.propagator(),
+            seed: air.seed,
+            deviation: settings.simulation.noise_power().sqrt() as f32,
+            length,
+            noisy: Planes::zeroed(air.users, length.div_ceil(LANES)),
+        }
+    }
+
+    /// Passes `waveform` (axes: antenna, time block), which is OFDM symbol number `symbol`.
+    pub fn pass(&mut self, channel: &Channel, waveform: &[Lanes], symbol: u64, receiver: &mut FrameReceiver) {
+        let mut noise = random::stream(self.seed, Purpose::Noise, symbol);
+        let clean = self.propagator.samples(channel, waveform);
+        for user in 0..channel.users() {
+            let clean = clean.row(user);
+            let noisy = self.noisy.row_mut(user);
+            for sample in 0..self.length {
+                noisy.put(sample, clean.at(sample) + gaussian(&mut noise) * self.deviation);
+            }
+        }
+        receiver.push(self.length, |user, sample| self.noisy.row(user).at(sample));
+    }
+}

@@ -1,0 +1,68 @@
+//! The true channel, handed to a sink by time. The pipeline never sees it.
+
+use crate::channel::{Air, Channel};
+use crate::error::{Result, failure};
+use crate::pipeline::{Placement, Retainer, RunConfig};
+use crate::simd::Reals;
+use crossbeam_channel::{Receiver, Sender};
+use std::ops::Range;
+use std::sync::Arc;
+
+/// What linear weights will do on the true channel.
+pub struct Prediction {
+    /// Each user's gain. Axes: user, block.
+    pub slot_gains: Vec<Reals>,
+    pub rates: Option<Vec<f64>>,
+}
+
+/// The air while it stands still.
+pub struct Scene {
+    /// The OFDM symbols that pass through it.
+    pub symbols: Range<u64>,
+    pub channel: Arc<Channel>,
+    pub prediction: Option<Prediction>,
+}
+
+impl Scene {
+    pub fn at(air: &Air, symbol: u64) -> Scene {
+        Scene { symbols: air.still_around(symbol), channel: Arc::new(air.at(symbol)), prediction: None }
+    }
+}
+
+/// A sink's side. A scene is written before the design that sends symbols into it, so it is always there in time.
+pub struct Scenes {
+    current: Arc<Scene>,
+    upcoming: Receiver<Arc<Scene>>,
+}
+
+/// The design thread's side.
+pub struct SceneWriter {
+    upcoming: Sender<Arc<Scene>>,
+    scenes: Retainer<Scene>,
+}
+
+impl Scenes {
+    pub fn starting_with(first: Scene, run: &RunConfig) -> (Scenes, SceneWriter) {
+        // Each batch under way may be in a scene of its own, and one more design may be waiting.
+        let (sender, receiver) = crossbeam_channel::bounded(Placement::most_batches(run.cores.len()) + 2);
+        let mut scenes = Retainer::new(None);
+        let current = scenes.share(first);
+        (Scenes { current, upcoming: receiver }, SceneWriter { upcoming: sender, scenes })
+    }
+
+    /// The scene of OFDM symbol `symbol`. Time only moves forward.
+    pub fn at(&mut self, symbol: u64) -> Result<&Scene> {
+        while symbol >= self.current.symbols.end {
+            self.current =
+                self.upcoming.try_recv().map_err(|_| failure!("symbol {symbol} has no simulated channel"))?;
+        }
+        Ok(&self.current)
+    }
+}
+
+impl SceneWriter {
+    pub fn write(&mut self, scene: Scene) -> Result<()> {
+        self.scenes.free_unused();
+        self.upcoming.try_send(self.scenes.share(scene)).map_err(|_| failure!("the sink took no simulated channel"))
+    }
+}

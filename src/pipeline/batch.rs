@@ -1,0 +1,96 @@
+//! The buffer that circulates through the stages, with its ticket.
+
+use super::buffers::{Extent, Gains, Points, Waveform, Workspace};
+use super::route::{Holder, Plan};
+use super::timing::Timing;
+use super::{Design, Form};
+use crate::frontend::cs16::Cs16Streams;
+use crate::ofdm::frame::Header;
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// What a batch's symbols carry. The numbers are those of its first symbol.
+#[derive(Clone, Copy, Debug)]
+pub enum Content {
+    Data {
+        address: u64,
+    },
+    Pilots {
+        address: u64,
+    },
+    /// Symbols of a frame that are not precoded.
+    Fixed {
+        header: Header,
+        position: usize,
+    },
+}
+
+#[derive(Clone)]
+pub struct Ticket {
+    pub sequence: u64,
+    /// The first OFDM symbol, counted from the start of the run, and how many there are.
+    pub first: u64,
+    pub count: usize,
+    pub content: Content,
+    /// `None` until a channel has been sounded.
+    pub design: Option<Arc<Design>>,
+    /// For how long the stream stood still just before this batch, because its design was late.
+    pub stall: Duration,
+}
+
+impl Ticket {
+    /// For data without frames.
+    pub fn of_data(first: u64, count: usize, design: Option<Arc<Design>>) -> Ticket {
+        Ticket { sequence: 0, first, count, content: Content::Data { address: first }, design, stall: Duration::ZERO }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Incidents {
+    /// Symbols whose solver stopped at its iteration limit.
+    pub unsolved: u64,
+    /// Samples that overloaded the amplifier or the loop, and that CS16 clipped.
+    pub overloads: u64,
+    pub clipped: u64,
+}
+
+impl Incidents {
+    pub fn merge(&mut self, other: &Incidents) {
+        self.unsolved += other.unsolved;
+        self.overloads += other.overloads;
+        self.clipped += other.clipped;
+    }
+}
+
+pub struct Batch {
+    pub ticket: Ticket,
+    pub points: Points,
+    /// For [`Holder::Batch`].
+    pub(super) workspace: Option<Workspace>,
+    /// What leaves the front end. Only the [`Form`] that the sink takes has room.
+    pub waveform: Waveform,
+    pub cs16: Cs16Streams,
+    pub gains: Gains,
+    pub incidents: Incidents,
+    pub(super) timing: Timing,
+}
+
+impl Batch {
+    pub(super) fn new(plan: &Plan) -> Batch {
+        let chain = plan.chain;
+        let setup = chain.setup();
+        let whole = plan.whole_batch();
+        let room = |form: Form| if plan.form == form { whole } else { Extent::NONE };
+        Batch {
+            ticket: Ticket::of_data(0, 0, None),
+            points: Points::zeroed(&setup.grid, whole.symbols, chain.streams(), chain.symbol_peak()),
+            workspace: plan.workspace_for(Holder::Batch),
+            waveform: Waveform::zeroed(&setup.grid, room(Form::Float)),
+            cs16: Cs16Streams::new(setup.grid, room(Form::Cs16).antennas, whole.symbols),
+            gains: Gains::new(whole.symbols, setup.users),
+            incidents: Incidents::default(),
+            timing: Timing::new(Instant::now()),
+        }
+    }
+}

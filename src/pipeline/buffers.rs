@@ -1,0 +1,176 @@
+//! The buffers between the stages. Each type says what its values are, and in which order they lie.
+
+use crate::ofdm::Grid;
+use crate::simd::{Lanes, Words};
+use bytemuck::Zeroable;
+use std::marker::PhantomData;
+use std::ops::Range;
+
+/// A number of OFDM symbols by a number of antennas.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Extent {
+    pub symbols: usize,
+    pub antennas: usize,
+}
+
+impl Extent {
+    pub const NONE: Extent = Extent { symbols: 0, antennas: 0 };
+
+    /// Cuts `whole` into pieces of at most this size. The same antennas come in a row, so their weights stay in cache.
+    pub fn pieces_of(self, whole: Extent) -> impl Iterator<Item = Piece> {
+        let ranges = |step: usize, end: usize| (0..end).step_by(step).map(move |first| first..end.min(first + step));
+        ranges(self.antennas, whole.antennas).flat_map(move |antennas| {
+            ranges(self.symbols, whole.symbols).map(move |symbols| Piece { symbols, antennas: antennas.clone() })
+        })
+    }
+}
+
+/// A part of a batch: whole symbols, or some antennas of one symbol.
+pub struct Piece {
+    pub symbols: Range<usize>,
+    pub antennas: Range<usize>,
+}
+
+/// What a row runs along.
+pub trait Axis {
+    fn blocks(grid: &Grid) -> usize;
+}
+
+/// The slots of the subcarriers.
+pub struct Frequency;
+
+/// The samples of a symbol, without its prefix.
+pub struct Time;
+
+impl Axis for Frequency {
+    fn blocks(grid: &Grid) -> usize {
+        grid.blocks()
+    }
+}
+
+impl Axis for Time {
+    fn blocks(grid: &Grid) -> usize {
+        grid.time_blocks()
+    }
+}
+
+/// A row of blocks for each symbol and antenna. Axes: symbol, antenna, block.
+///
+/// It holds a whole batch, or one piece at a time. Either way it is indexed by the piece's place in the batch.
+pub struct Signal<A, Block> {
+    extent: Extent,
+    /// Blocks in a row.
+    width: usize,
+    blocks: Vec<Block>,
+    axis: PhantomData<A>,
+}
+
+pub type Spectra = Signal<Frequency, Lanes>;
+pub type Waveform = Signal<Time, Lanes>;
+pub type ShortSpectra = Signal<Frequency, Words>;
+pub type ShortWaveform = Signal<Time, Words>;
+
+impl<A: Axis, Block: Zeroable + Clone> Signal<A, Block> {
+    pub fn zeroed(grid: &Grid, extent: Extent) -> Self {
+        let width = A::blocks(grid);
+        let blocks = vec![Block::zeroed(); extent.symbols * extent.antennas * width];
+        Signal { extent, width, blocks, axis: PhantomData }
+    }
+
+    fn place(&self, piece: &Piece) -> Range<usize> {
+        let Extent { symbols, antennas } = self.extent;
+        // A buffer for one piece has every piece at its start.
+        let first_symbol = if piece.symbols.start < symbols { piece.symbols.start } else { 0 };
+        let first_antenna = if piece.antennas.start < antennas { piece.antennas.start } else { 0 };
+        let is_unbroken = piece.symbols.len() == 1 || piece.antennas.len() == antennas;
+        assert!(is_unbroken && first_antenna + piece.antennas.len() <= antennas, "the piece does not fit its buffer");
+        let first = (first_symbol * antennas + first_antenna) * self.width;
+        first..first + piece.symbols.len() * piece.antennas.len() * self.width
+    }
+
+    pub fn piece(&self, piece: &Piece) -> &[Block] {
+        &self.blocks[self.place(piece)]
+    }
+
+    pub fn piece_mut(&mut self, piece: &Piece) -> &mut [Block] {
+        let place = self.place(piece);
+        &mut self.blocks[place]
+    }
+
+    /// Each of the piece's symbols, with its number in the batch. Axes: antenna, block.
+    pub fn symbols_mut(&mut self, piece: &Piece) -> impl Iterator<Item = (usize, &mut [Block])> {
+        let length = piece.antennas.len() * self.width;
+        piece.symbols.clone().zip(self.piece_mut(piece).chunks_exact_mut(length))
+    }
+
+    /// One symbol of a buffer that holds a whole batch. Axes: antenna, block.
+    pub fn symbol(&self, symbol: usize) -> &[Block] {
+        let length = self.extent.antennas * self.width;
+        &self.blocks[symbol * length..][..length]
+    }
+}
+
+/// The constellation points of a batch: the users' streams, then any dither. Axes: symbol, block, stream.
+pub struct Points {
+    per_symbol: usize,
+    blocks: Vec<Lanes>,
+    /// A bound on the magnitudes in each symbol.
+    pub peaks: Vec<f32>,
+}
+
+impl Points {
+    pub fn zeroed(grid: &Grid, symbols: usize, streams: usize, peak: f32) -> Points {
+        let per_symbol = grid.blocks() * streams;
+        Points { per_symbol, blocks: vec![Lanes::ZERO; symbols * per_symbol], peaks: vec![peak; symbols] }
+    }
+
+    pub fn symbols(&self, symbols: &Range<usize>) -> &[Lanes] {
+        &self.blocks[symbols.start * self.per_symbol..symbols.end * self.per_symbol]
+    }
+
+    pub fn symbol(&self, symbol: usize) -> &[Lanes] {
+        self.symbols(&(symbol..symbol + 1))
+    }
+
+    pub fn symbol_mut(&mut self, symbol: usize) -> &mut [Lanes] {
+        &mut self.blocks[symbol * self.per_symbol..][..self.per_symbol]
+    }
+}
+
+/// The factors by which the precoder and the front end scaled each user's points. Axes: symbol, user.
+pub struct Gains {
+    users: usize,
+    values: Vec<f32>,
+}
+
+impl Gains {
+    pub fn new(symbols: usize, users: usize) -> Gains {
+        Gains { users, values: vec![1.0; symbols * users] }
+    }
+
+    pub fn reset(&mut self) {
+        self.values.fill(1.0);
+    }
+
+    pub fn symbol(&self, symbol: usize) -> &[f32] {
+        &self.values[symbol * self.users..][..self.users]
+    }
+
+    pub fn symbols_mut(&mut self, symbols: &Range<usize>) -> &mut [f32] {
+        &mut self.values[symbols.start * self.users..symbols.end * self.users]
+    }
+
+    pub fn scale(&mut self, symbol: usize, factor: f32) {
+        for gain in self.symbols_mut(&(symbol..symbol + 1)) {
+            *gain *= factor;
+        }
+    }
+}
+
+/// What lies between the precoder and the DAC. A route gives room only to the signals that it passes through.
+pub struct Workspace {
+    pub spectra: Spectra,
+    pub samples: Waveform,
+    pub short_spectra: ShortSpectra,
+    pub short_samples: ShortWaveform,
+}

@@ -1,0 +1,80 @@
+//! Which stage limits a run's rate.
+
+use super::{Outcome, Stage};
+
+/// The seconds that the busiest core spends on each OFDM symbol, and the stage that takes most of them.
+#[derive(Clone, Copy, Debug)]
+pub struct Bottleneck {
+    pub seconds_per_symbol: f64,
+    pub stage: Stage,
+}
+
+impl Outcome {
+    /// `stages`, the sink, and the design if it changed during the run.
+    pub fn measured_stages(&self, stages: &[Stage]) -> Vec<Stage> {
+        let design = self.design_work.map(|_| Stage::Design);
+        stages.iter().copied().chain([Stage::Sink]).chain(design).collect()
+    }
+
+    /// A stage's work for each symbol, summed over its threads.
+    pub fn seconds_per_symbol(&self, stage: Stage) -> f64 {
+        let symbols = self.symbols as f64;
+        match (stage, self.design_work) {
+            (Stage::Design, Some(work)) if work.updates > 0 => {
+                let served = work.awaited_every.map_or(symbols, |interval| (interval * work.updates) as f64);
+                work.busy.as_secs_f64() / served
+            }
+            _ => self.latencies.busy[stage as usize].as_secs_f64() / symbols,
+        }
+    }
+
+    /// `stages` are those before the sink.
+    pub fn bottleneck(&self, stages: &[Stage]) -> Bottleneck {
+        let hot = match self.placement.segments.as_slice() {
+            [only] => self.of_whole_chains(stages, only.cores.len()),
+            _ => self.of_busiest_core(stages),
+        };
+        let design = self.seconds_per_symbol(Stage::Design);
+        let is_awaited = self.design_work.is_some_and(|work| work.awaited_every.is_some());
+        if is_awaited && design > hot.seconds_per_symbol {
+            return Bottleneck { seconds_per_symbol: design, stage: Stage::Design };
+        }
+        hot
+    }
+
+    /// Threads that each run the whole chain take batches as they are free, which evens out the sink's load too.
+    fn of_whole_chains(&self, stages: &[Stage], threads: usize) -> Bottleneck {
+        let loads = stages.iter().chain(&[Stage::Sink]).map(|&stage| (stage, self.seconds_per_symbol(stage)));
+        let all = sum_of(loads);
+        let spread = all.seconds_per_symbol / threads as f64;
+        Bottleneck { seconds_per_symbol: spread.max(self.seconds_per_symbol(Stage::Sink)), ..all }
+    }
+
+    fn of_busiest_core(&self, stages: &[Stage]) -> Bottleneck {
+        let threads = self.placement.threads(stages);
+        let share = |stage: Stage| {
+            let repeats = threads.iter().filter(|(_, own)| own.contains(&stage)).count();
+            (stage, self.seconds_per_symbol(stage) / repeats as f64)
+        };
+        let load_of = |core: usize| {
+            let on_core = threads.iter().filter(|(own, _)| *own == core);
+            sum_of(on_core.flat_map(|(_, stages)| stages.iter().copied().map(share)))
+        };
+        let loads = threads.iter().map(|&(core, _)| load_of(core));
+        loads.max_by(|a, b| a.seconds_per_symbol.total_cmp(&b.seconds_per_symbol)).unwrap_or(sum_of([]))
+    }
+}
+
+/// The sum of the loads, and the stage with the heaviest.
+fn sum_of(loads: impl IntoIterator<Item = (Stage, f64)>) -> Bottleneck {
+    let mut sum = Bottleneck { seconds_per_symbol: 0.0, stage: Stage::Sink };
+    let mut heaviest = 0.0;
+    for (stage, load) in loads {
+        sum.seconds_per_symbol += load;
+        if load > heaviest {
+            heaviest = load;
+            sum.stage = stage;
+        }
+    }
+    sum
+}

@@ -1,0 +1,265 @@
+//! The data path, from top to bottom: what one thread does to a batch.
+//!
+//! ```text
+//! bits ─map→ points ─precode→ spectra ─ifft→ samples ─dac→ CS16 or a waveform
+//! ```
+//!
+//! A thread runs the stages that it was given, and skips the others. Nothing here allocates, locks or prints.
+
+use super::batch::{Batch, Content, Incidents};
+use super::buffers::{Extent, Frequency, Piece, Points, Signal, Workspace};
+use super::design::{Design, Packed};
+use super::route::{Exit, Holder, Plan, Route};
+use super::{Form, Input, Stage};
+use crate::frontend::LoopState;
+use crate::modem::{Encoder, Labels};
+use crate::ofdm::TransformScratch;
+use crate::ofdm::frame::Header;
+use crate::precode::linear::{WeightInput, Weights};
+use crate::precode::{AnyScratch, Job};
+use crate::simd::fixed::FixedInput;
+use crate::simd::{Lanes, Words};
+use bytemuck::Zeroable;
+use num_complex::Complex32;
+use std::ops::RangeInclusive;
+
+/// Where the map stage gets its data.
+enum Data<'a> {
+    Bits(Encoder),
+    Symbols(&'a [Complex32]),
+}
+
+/// One thread's stages, with their working memory.
+pub struct Worker<'a> {
+    plan: Plan<'a>,
+    pub stages: RangeInclusive<Stage>,
+    /// For [`Holder::Thread`].
+    workspace: Option<Workspace>,
+    data: Data<'a>,
+    pilot_labels: Vec<Labels>,
+    /// The points as integers, of as many symbols as one piece's weights serve.
+    integers: Vec<FixedInput>,
+    solver: AnyScratch,
+    transform: TransformScratch,
+    loop_state: LoopState,
+    /// One antenna's samples of a frame's fixed symbol.
+    fixed_row: Vec<Lanes>,
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(plan: Plan<'a>, stages: RangeInclusive<Stage>) -> Worker<'a> {
+        let chain = plan.chain;
+        let setup = chain.setup();
+        let precodes = stages.contains(&Stage::Precode);
+        let integer_symbols = if plan.piece.antennas < setup.antennas { chain.config.batch } else { 1 };
+        let integer_blocks = if precodes && setup.short_weights { setup.grid.blocks() } else { 0 };
+        Worker {
+            workspace: plan.workspace_for(Holder::Thread),
+            data: match &chain.config.input {
+                Input::Bits(source) => Data::Bits(Encoder::new(chain.mapper.layout.clone(), source.clone())),
+                Input::Symbols(symbols) => Data::Symbols(symbols),
+            },
+            pilot_labels: chain.mapper.layout.label_buffer(),
+            integers: (0..integer_symbols).map(|_| FixedInput::zeroed(integer_blocks, chain.streams())).collect(),
+            solver: if precodes { chain.precoding.scratch() } else { Box::new(()) },
+            transform: plan.route.transform_scratch(),
+            loop_state: chain.front_end.loop_state(),
+            fixed_row: vec![Lanes::ZERO; setup.grid.time_blocks()],
+            plan,
+            stages,
+        }
+    }
+
+    pub fn run(&mut self, batch: &mut Batch) {
+        batch.timing.waited(*self.stages.start());
+        if self.stages.contains(&Stage::Map) {
+            self.map(batch);
+            batch.timing.worked(Stage::Map);
+        }
+        if let Content::Fixed { header, position } = batch.ticket.content {
+            // These are on the DAC's alphabet already, so only the last stage handles them.
+            if self.stages.contains(&Stage::Dac) {
+                self.write_fixed(header, position, batch);
+                batch.timing.worked(Stage::Dac);
+            }
+            return;
+        }
+        let Some(design) = batch.ticket.design.clone() else { return };
+        let Some(mut signals) = self.workspace_of(batch).take() else { return };
+        let whole = Extent { symbols: batch.ticket.count, ..self.plan.whole_batch() };
+        let transforms = self.stages.contains(&Stage::Ifft) && !matches!(self.plan.route, Route::SymbolLevel(_));
+        for piece in self.plan.piece.pieces_of(whole) {
+            if self.stages.contains(&Stage::Precode) {
+                self.precode(&design, &piece, &mut signals, batch);
+                batch.timing.worked(Stage::Precode);
+            }
+            if transforms {
+                self.ifft(&piece, &mut signals, batch);
+                batch.timing.worked(Stage::Ifft);
+            }
+            if self.stages.contains(&Stage::Dac) {
+                self.dac(&design, &piece, &mut signals, batch);
+                batch.timing.worked(Stage::Dac);
+            }
+        }
+        *self.workspace_of(batch) = Some(signals);
+    }
+
+    fn workspace_of<'w>(&'w mut self, batch: &'w mut Batch) -> &'w mut Option<Workspace> {
+        match self.plan.holder {
+            Holder::Thread => &mut self.workspace,
+            Holder::Batch => &mut batch.workspace,
+        }
+    }
+
+    /// Bits to points.
+    fn map(&mut self, batch: &mut Batch) {
+        batch.incidents = Incidents::default();
+        batch.gains.reset();
+        let (Content::Data { address: first } | Content::Pilots { address: first }) = batch.ticket.content else {
+            return;
+        };
+        let mapper = &self.plan.chain.mapper;
+        for (symbol, address) in (first..).take(batch.ticket.count).enumerate() {
+            let points = batch.points.symbol_mut(symbol);
+            mapper.map_dither(address, points);
+            match (batch.ticket.content, &mut self.data) {
+                (Content::Data { .. }, Data::Bits(encoder)) => mapper.map(encoder.encode(address).labels, points),
+                (Content::Data { .. }, Data::Symbols(given)) => {
+                    batch.points.peaks[symbol] = mapper.place(given, address as usize, points);
+                }
+                _ => {
+                    mapper.pilot_labels(address, &mut self.pilot_labels);
+                    mapper.map(&self.pilot_labels, points);
+                }
+            }
+        }
+    }
+
+    /// Points to spectra, or straight to samples.
+    fn precode(&mut self, design: &Design, piece: &Piece, signals: &mut Workspace, batch: &mut Batch) {
+        match &design.packed {
+            Packed::Weights(weights) => self.weigh(&**weights, piece, &batch.points, &mut signals.spectra),
+            Packed::ShortWeights(weights) => self.weigh(&**weights, piece, &batch.points, &mut signals.short_spectra),
+            Packed::SymbolLevel(precoder) => {
+                let job = Job {
+                    symbols: batch.points.symbols(&piece.symbols),
+                    waveform: signals.samples.piece_mut(piece),
+                    gains: batch.gains.symbols_mut(&piece.symbols),
+                };
+                if !precoder.precode(&mut self.solver, job) {
+                    batch.incidents.unsolved += piece.symbols.len() as u64;
+                }
+            }
+        }
+    }
+
+    fn weigh<Block: Zeroable + Clone>(
+        &mut self,
+        weights: &dyn Weights<Block>,
+        piece: &Piece,
+        points: &Points,
+        spectra: &mut Signal<Frequency, Block>,
+    ) {
+        let last = self.integers.len() - 1;
+        for (symbol, spectra) in spectra.symbols_mut(piece) {
+            let integers = &mut self.integers[symbol.min(last)];
+            let input = WeightInput { symbols: points.symbol(symbol), peak: points.peaks[symbol], integers };
+            weights.apply(input, piece.antennas.start, spectra);
+        }
+    }
+
+    /// Spectra to samples.
+    fn ifft(&mut self, piece: &Piece, signals: &mut Workspace, batch: &mut Batch) {
+        let Workspace { spectra, samples, short_spectra, short_samples } = signals;
+        let setup = self.plan.chain.setup();
+        let scratch = &mut self.transform;
+        match self.plan.route {
+            Route::SymbolLevel(_) => {}
+            Route::Float(transform, _) => transform.synthesize(spectra.piece(piece), samples.piece_mut(piece), scratch),
+            Route::Short(transform, _) => {
+                transform.synthesize(short_spectra.piece(piece), short_samples.piece_mut(piece), scratch);
+                Words::widen(setup.isa, short_samples.piece(piece), samples.piece_mut(piece));
+            }
+            Route::ShortSigns(transform) => {
+                transform.synthesize(short_spectra.piece(piece), short_samples.piece_mut(piece), scratch);
+            }
+            Route::FusedSigns(transform) => {
+                for (symbol, rows) in short_spectra.symbols_mut(piece) {
+                    for (antenna, spectrum) in piece.antennas.clone().zip(rows.chunks_exact(setup.grid.blocks())) {
+                        transform.synthesize_signs(spectrum, batch.cs16.body_mut(antenna, symbol), scratch);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Samples to what the sink takes. CS16 gets its cyclic prefix here.
+    fn dac(&mut self, design: &Design, piece: &Piece, signals: &mut Workspace, batch: &mut Batch) {
+        let isa = self.plan.chain.setup().isa;
+        let first = piece.antennas.start;
+        match self.plan.route {
+            Route::FusedSigns(_) => {
+                for symbol in piece.symbols.clone() {
+                    for antenna in piece.antennas.clone() {
+                        batch.cs16.add_prefix(antenna, symbol);
+                    }
+                }
+            }
+            Route::ShortSigns(_) => {
+                for (symbol, rows) in signals.short_samples.symbols_mut(piece) {
+                    batch.cs16.write_signs(isa, rows, first, symbol);
+                }
+            }
+            Route::SymbolLevel(exit) | Route::Float(_, exit) | Route::Short(_, exit) => {
+                for (symbol, rows) in signals.samples.symbols_mut(piece) {
+                    let part = Piece { symbols: symbol..symbol + 1, antennas: piece.antennas.clone() };
+                    match exit {
+                        Exit::Signs => batch.cs16.write_signs(isa, rows, first, symbol),
+                        Exit::FrontEnd => {
+                            self.convert(design, &part, rows, batch);
+                            deliver(&self.plan, &part, rows, batch);
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// The DAC, the amplifiers and the loop, in place, on antennas of one symbol.
+    fn convert(&mut self, design: &Design, part: &Piece, rows: &mut [Lanes], batch: &mut Batch) {
+        let amplitudes = &design.amplitudes[part.antennas.clone()];
+        let conversion = self.plan.chain.front_end.convert(rows, amplitudes, &mut self.loop_state);
+        batch.incidents.overloads += conversion.overloads;
+        // A symbol may come in several parts, and its gain counts once.
+        if part.antennas.start == 0 {
+            batch.gains.scale(part.symbols.start, conversion.gain * design.channel_scale);
+        }
+    }
+
+    /// A frame's preamble, references, header and sounding.
+    fn write_fixed(&mut self, header: Header, position: usize, batch: &mut Batch) {
+        let chain = self.plan.chain;
+        let Some(frames) = &chain.frames else { return };
+        for symbol in 0..batch.ticket.count {
+            for antenna in 0..chain.setup().antennas {
+                let gain = chain.front_end.reference_gain(antenna);
+                frames.write(header, position + symbol, antenna, gain, &mut self.fixed_row);
+                let part = Piece { symbols: symbol..symbol + 1, antennas: antenna..antenna + 1 };
+                deliver(&self.plan, &part, &self.fixed_row, batch);
+            }
+        }
+    }
+}
+
+/// Puts the front end's output, for antennas of one symbol, where the sink looks for it.
+fn deliver(plan: &Plan, part: &Piece, rows: &[Lanes], batch: &mut Batch) {
+    let chain = plan.chain;
+    match plan.form {
+        Form::Float => batch.waveform.piece_mut(part).copy_from_slice(rows),
+        Form::Cs16 => {
+            batch.incidents.clipped +=
+                batch.cs16.write(chain.setup().isa, rows, chain.cs16_scale, part.antennas.start, part.symbols.start);
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! The way that a run's samples take from the precoder to the sink. It is chosen once, before the run.
+
+use super::buffers::{Extent, Signal, Workspace};
+use super::chain::Synthesis;
+use super::{Chain, Form};
+use crate::ofdm::{ShortTransform, Transform, TransformScratch};
+use crate::simd::LANES;
+use crate::simd::fixed::TILE;
+
+/// Samples in a piece, where the array is small enough to choose: 64 KiB of them.
+const PIECE_SAMPLES: usize = 8192;
+
+#[derive(Clone, Copy)]
+pub enum Route<'a> {
+    /// The precoder writes the samples itself.
+    SymbolLevel(Exit),
+    /// Weights, then the IFFT in floats.
+    Float(&'a Transform, Exit),
+    /// Weights, then the IFFT in 16 bits, whose samples become floats.
+    Short(&'a ShortTransform, Exit),
+    /// The same, but the one-bit DAC takes the signs of the 16-bit samples.
+    ShortSigns(&'a ShortTransform),
+    /// The same, but the IFFT's last pass takes the signs, and no samples are stored.
+    FusedSigns(&'a ShortTransform),
+}
+
+/// How samples in floats leave the chain.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Exit {
+    /// Through the front end, into the form that the sink takes.
+    FrontEnd,
+    /// As their signs in CS16, which is all that a one-bit front end would make of them.
+    Signs,
+}
+
+/// Who holds the signals between the precoder and the DAC.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Holder {
+    /// One thread runs all those stages. It takes a piece at a time through them, which then stays in its cache.
+    Thread,
+    /// The stages are on different threads, so the signals travel in the batch.
+    Batch,
+}
+
+impl<'a> Route<'a> {
+    pub fn choose(chain: &'a Chain, form: Form, holder: Holder) -> Route<'a> {
+        let exit = if form == Form::Cs16 && chain.has_fixed_levels { Exit::Signs } else { Exit::FrontEnd };
+        match &chain.synthesis {
+            Synthesis::ByPrecoder => Route::SymbolLevel(exit),
+            Synthesis::Float(transform) => Route::Float(transform, exit),
+            Synthesis::Short(transform) if exit != Exit::Signs => Route::Short(transform, exit),
+            Synthesis::Short(transform) if holder == Holder::Thread && transform.can_take_signs() => {
+                Route::FusedSigns(transform)
+            }
+            Synthesis::Short(transform) => Route::ShortSigns(transform),
+        }
+    }
+
+    pub fn transform_scratch(self) -> TransformScratch {
+        match self {
+            Route::SymbolLevel(_) => TransformScratch::default(),
+            Route::Float(transform, _) => transform.scratch(),
+            Route::Short(transform, _) | Route::ShortSigns(transform) | Route::FusedSigns(transform) => {
+                transform.scratch()
+            }
+        }
+    }
+}
+
+/// What the threads and the batches of one run agree on.
+#[derive(Clone, Copy)]
+pub struct Plan<'a> {
+    pub chain: &'a Chain,
+    pub route: Route<'a>,
+    pub form: Form,
+    pub holder: Holder,
+    /// The most that the stages work on in one turn.
+    pub piece: Extent,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(chain: &'a Chain, form: Form, holder: Holder) -> Plan<'a> {
+        Plan { chain, route: Route::choose(chain, form, holder), form, holder, piece: piece_size(chain) }
+    }
+
+    pub fn whole_batch(&self) -> Extent {
+        Extent { symbols: self.chain.config.batch, antennas: self.chain.setup().antennas }
+    }
+
+    /// Room for the route's signals, if it is `holder` who holds them.
+    pub fn workspace_for(&self, holder: Holder) -> Option<Workspace> {
+        if holder != self.holder {
+            return None;
+        }
+        let grid = &self.chain.setup().grid;
+        let extent = if holder == Holder::Thread { self.piece } else { self.whole_batch() };
+        let room = |is_used: bool| if is_used { extent } else { Extent::NONE };
+        let route = self.route;
+        Some(Workspace {
+            spectra: Signal::zeroed(grid, room(matches!(route, Route::Float(..)))),
+            samples: Signal::zeroed(grid, room(!matches!(route, Route::ShortSigns(_) | Route::FusedSigns(_)))),
+            short_spectra: Signal::zeroed(grid, room(!matches!(route, Route::SymbolLevel(_) | Route::Float(..)))),
+            short_samples: Signal::zeroed(grid, room(matches!(route, Route::Short(..) | Route::ShortSigns(_)))),
+        })
+    }
+}
+
+fn piece_size(chain: &Chain) -> Extent {
+    let antennas = chain.setup().antennas;
+    let traits = &chain.config.precoder.traits;
+    if !traits.is_linear {
+        return Extent { symbols: traits.together, antennas };
+    }
+    let rows = PIECE_SAMPLES / (chain.setup().grid.time_blocks() * LANES);
+    if rows >= antennas || chain.front_end.couples_antennas() {
+        return Extent { symbols: (rows / antennas).max(1), antennas };
+    }
+    Extent { symbols: 1, antennas: (rows / TILE).max(1) * TILE }
+}
