@@ -29,7 +29,8 @@ pub fn command() -> clap::Command {
         forms: &[Command::Sweep],
         main_options: &[&ANTENNAS, &USERS, &FFT, &MODULATION, &PRECODER, &DAC, &CHANNEL, &SNR, &SYMBOLS, &VARY],
     };
-    command.with_flags(own)
+    let snr_help = format!("{}. Give a list or FROM:STEP:TO [default: {}]", SNR.about.help, sweep::USUAL_SNRS);
+    command.with_flags(own).mut_arg(SNR.about.key, |snr| snr.help(snr_help))
 }
 
 pub fn run(matches: &ArgMatches) -> Result<()> {

@@ -17,10 +17,9 @@ pub const PRESETS: Catalogue = catalogue!("./":
 pub const RADIO_PROFILES: Catalogue = catalogue!("../../../hw/profiles/":
     "b210" "x310" "n310" "x410" "multi-usrp" "limesdr-usb" "limesdr-mini" "virtual");
 
-/// The comment that an entry's text starts with.
-pub fn description(text: &str) -> String {
-    let lines: Vec<&str> = text.lines().map_while(|line| line.strip_prefix("# ")).collect();
-    lines.join(" ")
+/// The comment in the first line of an entry's text.
+pub fn description(text: &str) -> &str {
+    text.lines().next().and_then(|line| line.strip_prefix("# ")).unwrap_or_default()
 }
 
 fn names(catalogue: Catalogue) -> String {
