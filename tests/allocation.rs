@@ -1,50 +1,28 @@
 //! Nothing allocates or frees on the hot threads once the stream runs: a longer run takes no more of either.
 
-use signbeam::Scenario;
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::sync::atomic::{AtomicU64, Ordering};
+mod counting;
 
-struct Counting;
+use counting::{assert_no_more_calls, take_hot_calls};
+use signbeam::{Error, Report, Samples, Scenario, Sink};
 
-static ALLOCATIONS: AtomicU64 = AtomicU64::new(0);
-static FREES: AtomicU64 = AtomicU64::new(0);
+struct Discard;
 
-fn count_if_hot(counter: &AtomicU64) {
-    let mut name = [0u8; 16];
-    // SAFETY: the buffer is writable and has the length that is passed.
-    unsafe { libc::pthread_getname_np(libc::pthread_self(), name.as_mut_ptr().cast(), name.len()) };
-    let hot: [&[u8]; 6] = [b"chain\0", b"map\0", b"precode\0", b"ifft\0", b"dac\0", b"sink\0"];
-    counter.fetch_add(u64::from(hot.iter().any(|hot| name.starts_with(hot))), Ordering::Relaxed);
-}
-
-// SAFETY: every call goes to the system allocator unchanged, and counting does not allocate.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        count_if_hot(&ALLOCATIONS);
-        // SAFETY: the caller's contract is the system allocator's.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        count_if_hot(&FREES);
-        // SAFETY: as above.
-        unsafe { System.dealloc(pointer, layout) }
+impl Sink for Discard {
+    fn consume(&mut self, _samples: &Samples) -> Result<(), Error> {
+        Ok(())
     }
 }
 
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
+type Command = fn(&Scenario) -> Result<Report, Error>;
 
-fn hot_calls(options: &str, symbols: u64, loopback: bool) -> [u64; 2] {
+fn hot_calls(options: &str, symbols: u64, command: Command) -> [u64; 2] {
     let pairs = options.split(' ').map(|option| option.split_once('=').unwrap());
-    let scenario = pairs
-        .fold(Scenario::new(), |scenario, (key, value)| scenario.set(key, value).unwrap())
-        .set("symbols", symbols)
-        .unwrap();
-    [&ALLOCATIONS, &FREES].iter().for_each(|counter| counter.store(0, Ordering::Relaxed));
-    let report = if loopback { scenario.loopback() } else { scenario.profile() }.unwrap();
+    let scenario = pairs.fold(Scenario::new(), |scenario, (key, value)| scenario.set(key, value).unwrap());
+    let scenario = scenario.set("symbols", symbols).unwrap();
+    take_hot_calls();
+    let report = command(&scenario).unwrap();
     assert!(report.number("symbols").unwrap() >= symbols as f64);
-    [&ALLOCATIONS, &FREES].map(|counter| counter.load(Ordering::Relaxed))
+    take_hot_calls()
 }
 
 #[test]
@@ -65,14 +43,15 @@ fn a_longer_run_with_more_channels_takes_no_more_allocations() {
         "precoder=greedy fft=1",
         "precoder=greedy fft=1 dac=ideal",
         "precoder=maxmin frames=on frame-data=8 snr=20",
+        // From 256 points on, the IFFT's last pass takes the signs, unless the DAC is on another thread.
+        "fft=256",
+        "fft=256 placement=stages",
+        "fft=2048 antennas=20 group=8 batch=3",
+        "emit=users frames=off",
     ];
-    for (case, loopback) in cases.into_iter().flat_map(|case| [(case, true), (case, false)]) {
+    let commands: [Command; 3] = [Scenario::loopback, Scenario::profile, |scenario| scenario.stream(&mut Discard)];
+    for (case, command) in cases.into_iter().flat_map(|case| commands.map(|command| (case, command))) {
         let options = format!("antennas=8 users=2 fft=64 coherence=8 {case}");
-        let (one_symbol, many) = (hot_calls(&options, 1, loopback), hot_calls(&options, 400, loopback));
-        // Setting up the workers allocates on these threads, which shows that the counter sees them.
-        assert!(one_symbol[0] > 0);
-        assert_eq!(many[0], one_symbol[0], "{case}");
-        // A thread that ends frees its handle if it is the last to hold it. Freeing the 50 channels would take far more.
-        assert!(many[1] <= one_symbol[1] + 20, "{case}: {many:?} against {one_symbol:?}");
+        assert_no_more_calls(hot_calls(&options, 1, command), hot_calls(&options, 400, command), case);
     }
 }
