@@ -137,8 +137,15 @@ fn a_degenerate_channel_or_an_unfinished_solver_is_counted_and_stays_on_the_alph
             folder.path("h.npy").display()
         );
         assert!(waveform(&scenario(&options)).iter().all(|sample| is_on_alphabet(sample, 2)), "{precoder}");
-        let report = scenario(&format!("{options} symbols=10")).loopback().unwrap();
-        assert!(report.number("degenerate_channels") == Some(1.0) && report.number("ber").unwrap() < 0.6, "{precoder}");
+        let symbols = if *precoder == "msm" { 4000 } else { 400 };
+        let report = scenario(&format!("{options} symbols={symbols} coherence=0")).loopback().unwrap();
+        assert_eq!(report.number("degenerate_channels"), Some(1.0), "{precoder}");
+        let report: serde_json::Value = serde_json::from_str(&report.to_json()).unwrap();
+        let ber = |user: usize| number(&report["users"][user], "ber");
+        // The twins hear the same signal. Their bits differ half of the time, and then one of them is wrong.
+        let worst = if ["msm", "greedy-subcarrier"].contains(precoder) { 0.40 } else { 0.28 };
+        assert!((0.22..worst).contains(&((ber(0) + ber(1)) / 2.0)), "{precoder}: {} and {}", ber(0), ber(1));
+        assert_near(ber(2), 0.5, 0.03);
     }
     let cut_short = scenario("precoder=msm fft=1 iterations=2 symbols=10");
     assert!(waveform(&cut_short).iter().all(|sample| is_on_alphabet(sample, 2)));
