@@ -1,10 +1,13 @@
 //! The program and the library as users meet them.
 
+#[path = "../releases/8abc153/api.rs"]
+mod api_of_8abc153;
 mod bad_input;
 mod closed_forms;
 mod common;
 mod frames;
 mod library;
+mod options;
 mod papers;
 mod promises;
 mod properties;
