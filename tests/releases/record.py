@@ -26,7 +26,8 @@ RUNS = [
     "profile --antennas 32 --users 2 --fft 1 --precoder greedy --free-run --symbols 10",
     f"tx {SMALL} --emit users --output recording",
     "rx --input recording",
-    "precode --input data/vectors/linear.npz --input-variable symbols --output x.npy --fft 64 --subcarriers 36 --users 2",
+    "precode --input data/vectors/linear.npz --input-variable symbols --output x.npy"
+    " --fft 64 --subcarriers 36 --users 2",
     f"{SWEEP} --shard 0/2 --output first",
     f"{SWEEP} --shard 1/2 --output second",
     "merge first second --output merged",
