@@ -8,6 +8,7 @@ use crate::pipeline::Design;
 use crate::receive::{ErrorMeter, FrameConfig, FrameReceiver, Sounding};
 use num_complex::Complex32;
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::Instant;
 
 /// A 12-bit converter's largest value is a little under full scale. Larger values are not from a converter.
@@ -32,14 +33,14 @@ impl Rig<'_> {
     }
 
     /// The design for what a frame receiver measured. Its time includes the fit of the taps.
-    pub fn design_for(&self, sounding: &Sounding) -> Result<Design> {
+    pub fn design_for(&self, sounding: &Sounding) -> Result<Arc<Design>> {
         let setup = self.chain.setup();
         let started = Instant::now();
         let taps = sounding.taps();
         let knowledge = Knowledge::of_sounding(setup.isa, &setup.grid, taps, sounding.noise_power, sounding.frame);
         let mut design = self.chain.design(&knowledge)?;
         design.took = started.elapsed();
-        Ok(design)
+        Ok(Arc::new(design))
     }
 }
 

@@ -36,8 +36,8 @@ pub fn of_scenario(mut settings: Settings, angles: &[f64]) -> Result<Vec<AnglePo
         settings.chain.transform = TransformRule::Float;
     }
     let chain = Chain::new(&settings.chain)?;
-    let (design, _) = design_at(&settings, &chain, 0)?;
-    Ok(Probe::new(&chain, &Arc::new(design), u64::MAX).pattern(settings.spacing, angles))
+    let design = design_at(&settings, &chain, 0)?;
+    Ok(Probe::new(&chain, &design, u64::MAX).pattern(settings.spacing, angles))
 }
 
 pub struct Probe<'a> {

@@ -3,9 +3,9 @@
 /// How a receiver that is told its gain learns it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum KnownGain {
-    /// The precoder states it.
+    /// The precoder states it, and it is the same for all symbols on a channel.
     Declared,
-    /// It is fitted to the noise-free received signal.
+    /// A factor on what the precoder states, if anything, is fitted to the noise-free received signal.
     Fitted,
 }
 

@@ -13,7 +13,7 @@ const NAP: Duration = Duration::from_micros(100);
 pub enum Update {
     /// What it designs from has not arrived. It is asked again shortly.
     NotYet,
-    Design(Design),
+    Design(Arc<Design>),
     /// The channel is no longer known, so frames go out without data.
     NoDesign,
 }

@@ -10,10 +10,9 @@ impl<T> Retainer<T> {
         Retainer(Vec::from_iter(already_shared))
     }
 
-    pub fn share(&mut self, value: T) -> Arc<T> {
-        let shared = Arc::new(value);
-        self.0.push(shared.clone());
-        shared
+    pub fn share(&mut self, value: Arc<T>) -> Arc<T> {
+        self.0.push(value.clone());
+        value
     }
 
     /// Frees the values that all others have let go of.

@@ -82,7 +82,7 @@ impl Bench {
     fn schedule(&self) -> Schedule<'_> {
         let interval = self.settings.air.coherence;
         let mut symbols = (1..).map(move |index| index * interval);
-        let designer = move || Ok(Update::Design(self.design_at(symbols.next().unwrap())));
+        let designer = move || Ok(Update::Design(Arc::new(self.design_at(symbols.next().unwrap()))));
         if interval == 0 { Schedule::Never } else { Schedule::Every(interval, Box::new(designer)) }
     }
 

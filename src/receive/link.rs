@@ -1,193 +1,200 @@
 //! The receiver of a simulated link: perfect timing, white noise, and a known or blind gain.
 
-use super::{BlindWindow, ErrorMeter};
+use super::rates::{LEAST_GAIN, RateMeter};
+use super::{BlindWindow, ErrorMeter, GainFit, IntendedGains, SentPoints};
 use crate::modem::{BitLayout, Constellation};
 use crate::ofdm::Grid;
 use crate::random::{self, Purpose, gaussian};
-use crate::simd::{Cv, Isa, LANES, Lanes, Planes, Reals, Row, Select, SimdBase, dispatch, splat};
-
-/// With fewer symbols on one channel, a measured SQINR says too little.
-const FEWEST_SYMBOLS_FOR_RATES: u64 = 8;
+use crate::simd::{Isa, Lanes, Planes, Reals, Row, Select, SimdBase, dispatch, splat};
 
 pub struct LinkConfig {
     pub isa: Isa,
     /// Of the noise.
     pub seed: u64,
     pub noise_power: f64,
-    /// `None` for a receiver that is told its gain.
-    pub blind: Option<BlindWindow>,
+    /// The users, then any dither.
+    pub streams: usize,
+    pub gain: GainRule,
 }
 
-/// What the transmitter knows of one symbol.
-pub struct SentSymbol<'a> {
-    pub index: u64,
-    /// Axes: block, stream.
-    pub symbols: &'a [Lanes],
-    /// Each user's gain in this symbol. `None` has it fitted to the noise-free signal.
-    pub gains: Option<&'a [f32]>,
-    /// A further gain per slot. Axes: user, block.
-    pub slot_gains: Option<&'a [Reals]>,
+pub enum GainRule {
+    /// It takes the gains that it is given.
+    Told,
+    /// It fits a factor on those to each noise-free symbol.
+    Fitted(GainFit),
+    Blind(BlindWindow),
 }
 
 pub struct LinkReceiver {
-    isa: Isa,
-    grid: Grid,
     seed: u64,
     noise_power: f64,
+    rule: Rule,
+    decider: Decider,
+}
+
+enum Rule {
+    Known { fit: Option<GainFit>, noisy: Planes },
+    Blind(Waiting),
+}
+
+/// Symbols that wait for a blind estimate.
+struct Waiting {
+    window: BlindWindow,
     constellation: Constellation,
+    streams: usize,
+    noisy: Vec<Planes>,
+    /// For the rates alone.
+    clean: Vec<Planes>,
+    points: Vec<Vec<Lanes>>,
+    count: usize,
+    first_address: u64,
+    /// Whether the decider holds an estimate from this channel.
+    has_estimate: bool,
+    scratch: (Vec<f64>, Vec<f32>),
+}
+
+/// Errors, distortion and rates, all behind the same gains.
+struct Decider {
+    isa: Isa,
+    grid: Grid,
     occupancy: Vec<Reals>,
-    blind: Option<BlindWindow>,
-    /// Noisy symbols that wait for a blind estimate; `waiting` of them, up to `newest`.
-    received: Vec<Planes>,
-    waiting: usize,
-    newest: u64,
-    blind_scratch: (Vec<f64>, Vec<f32>),
+    /// Axes: user, block.
     gains: Vec<Reals>,
     equalized: Planes,
-    /// Per user and slot, over this channel's symbols: error times conjugate symbol; error and symbol energies.
-    error_sums: Vec<[Lanes; 2]>,
-    symbols_on_channel: u64,
-    per_user: Vec<f64>,
-    pub meter: ErrorMeter,
+    rates: RateMeter,
+    meter: ErrorMeter,
 }
 
 impl LinkReceiver {
-    pub fn new(LinkConfig { isa, seed, noise_power, blind }: LinkConfig, meter: ErrorMeter) -> LinkReceiver {
+    pub fn new(LinkConfig { isa, seed, noise_power, streams, gain }: LinkConfig, meter: ErrorMeter) -> LinkReceiver {
         let BitLayout { grid, users, ref constellation, .. } = *meter.checker.layout;
         let symbol = Planes::zeroed(users, grid.blocks());
-        LinkReceiver {
+        let rule = match gain {
+            GainRule::Told => Rule::Known { fit: None, noisy: symbol.clone() },
+            GainRule::Fitted(fit) => Rule::Known { fit: Some(fit), noisy: symbol.clone() },
+            GainRule::Blind(window) => Rule::Blind(Waiting {
+                window,
+                constellation: constellation.clone(),
+                streams,
+                noisy: vec![symbol.clone(); window.symbols],
+                clean: vec![symbol.clone(); window.symbols],
+                points: vec![vec![Lanes::ZERO; grid.blocks() * streams]; window.symbols],
+                count: 0,
+                first_address: 0,
+                has_estimate: false,
+                scratch: window.scratch(&grid),
+            }),
+        };
+        let decider = Decider {
             isa,
             grid,
-            seed,
-            noise_power,
-            constellation: constellation.clone(),
             occupancy: grid.occupancy(),
-            blind,
-            received: vec![symbol.clone(); blind.map_or(1, |window| window.symbols)],
-            waiting: 0,
-            newest: 0,
-            blind_scratch: blind.map(|window| window.scratch(&grid)).unwrap_or_default(),
             gains: vec![Reals::default(); users * grid.blocks()],
             equalized: symbol,
-            error_sums: vec![[Lanes::ZERO; 2]; users * grid.blocks()],
-            symbols_on_channel: 0,
-            per_user: vec![0.0; users],
+            rates: RateMeter::new(isa, grid, users, noise_power),
             meter,
-        }
+        };
+        LinkReceiver { seed, noise_power, rule, decider }
+    }
+
+    pub fn meter(&mut self) -> &mut ErrorMeter {
+        &mut self.decider.meter
     }
 
     /// Adds noise to `clean` (axes: user, block) and counts the errors, now or when the blind window is full.
-    pub fn receive(&mut self, clean: &Planes, sent: &SentSymbol) {
-        let (mut noise, deviation) =
-            (random::stream(self.seed, Purpose::Noise, sent.index), self.noise_power.sqrt() as f32);
-        for user in 0..self.per_user.len() {
-            let (clean, noisy) = (clean.row(user), self.received[self.waiting].row_mut(user));
-            self.grid.slots().for_each(|slot| noisy.put(slot, clean.at(slot) + gaussian(&mut noise) * deviation));
-        }
-        self.set_known_gains(clean, sent);
-        self.equalize(self.waiting);
-        self.add_error_sums(sent);
-        let Some(window) = self.blind else {
-            self.meter.take(sent.index, &self.equalized, &self.gains);
-            return;
-        };
-        (self.waiting, self.newest) = (self.waiting + 1, sent.index);
-        if self.waiting == window.symbols {
-            self.detect_waiting();
-        }
-    }
-
-    fn set_known_gains(&mut self, clean: &Planes, sent: &SentSymbol) {
-        let (blocks, streams) = (self.grid.blocks(), sent.symbols.len() / self.grid.blocks());
-        if let Some(gains) = sent.gains {
-            self.per_user.iter_mut().zip(gains).for_each(|(known, &gain)| *known = gain.into());
-        } else {
-            let (mut all_overlap, mut all_energy) = (0.0, 0.0);
-            dispatch!(self.isa, s => for (user, gain) in self.per_user.iter_mut().enumerate() {
-                let (mut overlap, mut energy) = (splat(s, 0.0), splat(s, 0.0));
-                for (block, received) in clean.row(user).iter().enumerate() {
-                    let symbol = sent.symbols[block * streams + user].load(s);
-                    (overlap, energy) = (overlap + received.load(s).dot(symbol), energy + symbol.norm_sqr());
+    pub fn receive(&mut self, address: u64, clean: &Planes, points: SentPoints, intended: IntendedGains) {
+        let decider = &mut self.decider;
+        let noise = random::stream(self.seed, Purpose::Noise, address);
+        match &mut self.rule {
+            Rule::Known { fit, noisy } => {
+                add_noise(&decider.grid, noise, self.noise_power, clean, noisy);
+                intended.write(&decider.occupancy, &mut decider.gains);
+                if let Some(fit) = fit {
+                    decider.refit(fit, clean, points);
                 }
-                *gain = f64::from(overlap.reduce_sum() / energy.reduce_sum());
-                (all_overlap, all_energy) = (all_overlap + overlap.reduce_sum(), all_energy + energy.reduce_sum());
-            });
-            // A fit to a few values of one user would give away their amplitudes.
-            if self.grid.subcarriers < LANES {
-                self.per_user.fill(f64::from(all_overlap / all_energy));
+                decider.decide(address, noisy, clean, points);
+            }
+            Rule::Blind(waiting) => {
+                let place = waiting.count;
+                add_noise(&decider.grid, noise, self.noise_power, clean, &mut waiting.noisy[place]);
+                waiting.clean[place].copy_from_slice(clean);
+                waiting.points[place].copy_from_slice(points.blocks);
+                waiting.first_address = address - place as u64;
+                waiting.count += 1;
+                if waiting.count == waiting.window.symbols {
+                    waiting.decide_all(decider, self.noise_power);
+                }
             }
         }
-        for (index, gain) in self.gains.iter_mut().enumerate() {
-            let shape = sent.slot_gains.map_or(&self.occupancy[index % blocks], |gains| &gains[index]);
-            *gain = Reals(shape.0.map(|shape| shape * self.per_user[index / blocks] as f32));
-        }
-    }
-
-    fn equalize(&mut self, symbol: usize) {
-        dispatch!(self.isa, s => for ((equalized, received), gain) in self.equalized.iter_mut().zip(self.received[symbol].iter()).zip(&self.gains) {
-            let gain = gain.load(s);
-            equalized.store(received.load(s) * gain.simd_gt(1e-15).select(splat(s, 1.0) / gain, splat(s, 0.0)));
-        })
-    }
-
-    fn add_error_sums(&mut self, sent: &SentSymbol) {
-        let (blocks, streams) = (self.grid.blocks(), sent.symbols.len() / self.grid.blocks());
-        self.symbols_on_channel += 1;
-        dispatch!(self.isa, s => for (user, sums) in self.error_sums.chunks_exact_mut(blocks).enumerate() {
-            for (block, [overlap, energies]) in sums.iter_mut().enumerate() {
-                let symbol = sent.symbols[block * streams + user].load(s);
-                let error = self.equalized.row(user)[block].load(s) - symbol;
-                overlap.store(overlap.load(s).plus_conj_product(symbol, error));
-                energies.store(energies.load(s) + Cv { re: error.norm_sqr(), im: symbol.norm_sqr() });
-            }
-        });
-        // Sums in f32 stop growing properly after many terms.
-        if self.symbols_on_channel == 1 << 16 {
-            self.measure_rates();
-        }
-    }
-
-    fn detect_waiting(&mut self) {
-        let waiting = std::mem::take(&mut self.waiting);
-        let Some(window) = self.blind.filter(|_| waiting > 0) else { return };
-        window.estimate(
-            &self.grid,
-            &self.constellation,
-            self.noise_power,
-            &self.received[..waiting],
-            &mut self.blind_scratch,
-            &mut self.gains,
-        );
-        for symbol in 0..waiting {
-            self.equalize(symbol);
-            self.meter.take(self.newest + 1 + symbol as u64 - waiting as u64, &self.equalized, &self.gains);
-        }
-    }
-
-    /// Each subcarrier's SQINR is the power along the sent symbols over the rest, corrected for the few samples.
-    fn measure_rates(&mut self) {
-        let count = std::mem::take(&mut self.symbols_on_channel);
-        if count >= FEWEST_SYMBOLS_FOR_RATES {
-            for (rate, sums) in self.per_user.iter_mut().zip(self.error_sums.chunks_exact(self.grid.blocks())) {
-                let sqinr = |slot: usize| {
-                    let [overlap, energies] = sums[slot / LANES].map(|sum| sum.get(slot % LANES));
-                    let unexplained =
-                        (energies.re - overlap.norm_sqr() / energies.im).max(1e-6 * energies.re).max(1e-25);
-                    ((overlap / energies.im + 1.0).norm_sqr() * (count as f32 - 1.5) / unexplained - 1.0 / count as f32)
-                        .max(0.0)
-                };
-                *rate = self.grid.slots().map(|slot| f64::from((1.0 + sqinr(slot)).log2())).sum::<f64>()
-                    / self.grid.subcarriers as f64;
-            }
-            self.meter.checker.tally.measured.add_channel(&self.per_user);
-        }
-        self.error_sums.fill([Lanes::ZERO; 2]);
     }
 
     /// Finishes with a channel. Call it after the last symbol too.
     pub fn end_channel(&mut self) {
-        self.detect_waiting();
-        self.measure_rates();
-        self.meter.checker.end_cluster();
+        if let Rule::Blind(waiting) = &mut self.rule {
+            waiting.decide_all(&mut self.decider, self.noise_power);
+            waiting.has_estimate = false;
+        }
+        self.decider.take_rates();
+        self.decider.meter.checker.end_cluster();
+    }
+}
+
+fn add_noise(grid: &Grid, mut noise: random::Stream, power: f64, clean: &Planes, noisy: &mut Planes) {
+    let deviation = power.sqrt() as f32;
+    for (clean, noisy) in clean.chunks_exact(grid.blocks()).zip(noisy.chunks_exact_mut(grid.blocks())) {
+        for slot in grid.slots() {
+            noisy.put(slot, clean.at(slot) + gaussian(&mut noise) * deviation);
+        }
+    }
+}
+
+impl Waiting {
+    fn decide_all(&mut self, decider: &mut Decider, noise_power: f64) {
+        let count = std::mem::take(&mut self.count);
+        if count == 0 {
+            return;
+        }
+        // The last few symbols of a channel are better served by the estimate before them than by their own.
+        if !self.has_estimate || 2 * count >= self.window.symbols {
+            let received = &self.noisy[..count];
+            let Decider { grid, gains, .. } = decider;
+            self.window.estimate(grid, &self.constellation, noise_power, received, &mut self.scratch, gains);
+            self.has_estimate = true;
+        }
+        for (place, address) in (self.first_address..).take(count).enumerate() {
+            let points = SentPoints { blocks: &self.points[place], streams: self.streams };
+            decider.decide(address, &self.noisy[place], &self.clean[place], points);
+        }
+    }
+}
+
+impl Decider {
+    fn refit(&mut self, fit: &mut GainFit, clean: &Planes, points: SentPoints) {
+        fit.add(clean, points, &self.gains);
+        for (user, gains) in self.gains.chunks_exact_mut(self.grid.blocks()).enumerate() {
+            let factor = fit.take(user);
+            for gain in gains {
+                gain.0 = gain.0.map(|gain| gain * factor);
+            }
+        }
+    }
+
+    fn decide(&mut self, address: u64, noisy: &Planes, clean: &Planes, points: SentPoints) {
+        dispatch!(self.isa, s => for ((equalized, noisy), gain) in self.equalized.iter_mut().zip(noisy.iter()).zip(&self.gains) {
+            let gain = gain.load(s);
+            equalized.store(noisy.load(s) * gain.simd_gt(LEAST_GAIN).select(splat(s, 1.0) / gain, splat(s, 0.0)));
+        });
+        self.meter.take(address, &self.equalized, &self.gains);
+        let distortions = self.rates.add(clean, points, &self.gains);
+        self.meter.checker.tally.add_distortion(distortions, self.grid.subcarriers as u64);
+        if self.rates.is_full() {
+            self.take_rates();
+        }
+    }
+
+    fn take_rates(&mut self) {
+        if let Some(rates) = self.rates.take() {
+            self.meter.checker.tally.measured.add_channel(rates);
+        }
     }
 }

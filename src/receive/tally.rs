@@ -101,6 +101,11 @@ pub struct Counts {
     pub symbols: u64,
     pub symbol_errors: u64,
     pub error_energy: ExactSum,
+    /// The error energy without the noise, and the symbols that it is from. Only a simulated receiver knows it.
+    #[serde(default)]
+    pub distortion_energy: ExactSum,
+    #[serde(default)]
+    pub distortion_symbols: u64,
 }
 
 impl Counts {
@@ -110,6 +115,8 @@ impl Counts {
         self.symbols += other.symbols;
         self.symbol_errors += other.symbol_errors;
         self.error_energy.merge(other.error_energy);
+        self.distortion_energy.merge(other.distortion_energy);
+        self.distortion_symbols += other.distortion_symbols;
     }
 
     pub fn ser(&self) -> Option<f64> {
@@ -118,6 +125,11 @@ impl Counts {
 
     pub fn evm_db(&self) -> Option<f64> {
         (self.symbols > 0).then(|| decibels(self.error_energy.value() / self.symbols as f64))
+    }
+
+    pub fn distortion_db(&self) -> Option<f64> {
+        let symbols = self.distortion_symbols;
+        (symbols > 0).then(|| decibels(self.distortion_energy.value() / symbols as f64))
     }
 }
 
@@ -190,6 +202,16 @@ impl Tally {
     pub fn is_consistent(&self) -> bool {
         !self.users.is_empty()
             && [&self.measured, &self.predicted].iter().all(|rates| rates.users.len() == self.users.len())
+    }
+
+    /// Each user's error energy without the noise, over `symbols` constellation symbols.
+    pub fn add_distortion(&mut self, energies: &[f64], symbols: u64) {
+        for (user, &energy) in self.users.iter_mut().zip(energies) {
+            for counts in [user, &mut self.total] {
+                counts.distortion_energy.add(energy);
+                counts.distortion_symbols += symbols;
+            }
+        }
     }
 
     pub fn merge(&mut self, other: &Tally) {

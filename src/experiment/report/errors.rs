@@ -29,6 +29,8 @@ pub struct CountFields {
     pub ber_interval: Option<[f64; 2]>,
     pub ser: Option<f64>,
     pub evm_db: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub distortion_db: Option<f64>,
     #[serde(flatten)]
     pub coded: Option<CodedFields>,
 }
@@ -74,6 +76,7 @@ impl CountFields {
             ber_interval: counts.bits.interval(),
             ser: counts.ser(),
             evm_db: counts.evm_db(),
+            distortion_db: counts.distortion_db(),
             coded: (has_code || coded.trials > 0).then(|| CodedFields {
                 coded_bits: coded.trials,
                 coded_bit_errors: coded.errors,
@@ -143,7 +146,11 @@ impl Report {
         if let Some(predicted) = self.fields.designs.as_ref().and_then(|designs| designs.predicted_ser) {
             write!(out, " (closed form {})", error_rate(predicted))?;
         }
-        writeln!(out, ", EVM {} dB", fixed(total.evm_db, 1))?;
+        write!(out, ", EVM {} dB", fixed(total.evm_db, 1))?;
+        if let Some(distortion) = total.distortion_db {
+            write!(out, " ({} dB without the noise)", fixed(distortion, 1))?;
+        }
+        writeln!(out)?;
         let rates = [
             ("Measured", errors.sum_rate, errors.min_rate),
             ("Predicted", errors.predicted_sum_rate, errors.predicted_min_rate),

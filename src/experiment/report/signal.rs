@@ -8,7 +8,6 @@ use crate::experiment::simulate::design_at;
 use crate::pipeline::Outcome;
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
-use std::sync::Arc;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct SignalFields {
@@ -41,7 +40,7 @@ impl Report {
         if self.fields.error.is_some() || outcome.symbols == 0 {
             return;
         }
-        let from_model = || design_at(settings, &rig.chain, 0).ok().map(|(design, _)| Arc::new(design));
+        let from_model = || design_at(settings, &rig.chain, 0).ok();
         let Some(design) = outcome.last_design.clone().or_else(from_model) else { return };
         let probe = Probe::new(&rig.chain, &design, outcome.symbols);
         self.fields.signal = Some(SignalFields {

@@ -1,5 +1,6 @@
 //! Designs from what the scenario tells the precoder of each channel.
 
+use super::gains::train;
 use super::scene::{Prediction, Scene, Scenes};
 use crate::channel::Knowledge;
 use crate::error::Result;
@@ -9,40 +10,61 @@ use crate::precode::linear::predict;
 use crate::scenario::Settings;
 use std::sync::Arc;
 
-/// The design for the air at OFDM symbol `symbol`, and that air.
-pub fn design_at(settings: &Settings, chain: &Chain, symbol: u64) -> Result<(Design, Scene)> {
+fn knowledge_of(settings: &Settings, scene: &Scene) -> Knowledge {
     let simulation = &settings.simulation;
-    let noise_power = simulation.noise_power();
-    let scene = Scene::at(&settings.air, symbol);
-    let knowledge = Knowledge::of_air(&settings.air, symbol, &scene.channel, simulation.estimation_error, noise_power);
-    let (design, prediction) = chain.design_and_inspect(&knowledge, |solution| {
-        let (Solution::Linear(linear), true) = (solution, settings.command.simulates()) else { return None };
+    let symbol = scene.symbols.start;
+    Knowledge::of_air(&settings.air, symbol, &scene.channel, simulation.estimation_error, simulation.noise_power())
+}
+
+/// The design for the air at OFDM symbol `symbol`.
+pub fn design_at(settings: &Settings, chain: &Chain, symbol: u64) -> Result<Arc<Design>> {
+    Ok(Arc::new(chain.design(&knowledge_of(settings, &Scene::at(&settings.air, symbol)))?))
+}
+
+/// The same, and that air with what a simulated receiver is told of it.
+pub fn design_and_scene(settings: &Settings, chain: &Chain, symbol: u64) -> Result<(Arc<Design>, Scene)> {
+    let simulation = &settings.simulation;
+    let mut scene = Scene::at(&settings.air, symbol);
+    let (design, prediction) = chain.design_and_inspect(&knowledge_of(settings, &scene), |solution| {
+        let Solution::Linear(linear) = solution else { return None };
         let setup = chain.setup();
         let truth = &scene.channel.response;
-        let rates = || predict::rates(&setup.grid, &predict::sqinr(setup, truth, linear, noise_power));
+        let rates = || predict::rates(&setup.grid, &predict::sqinr(setup, truth, linear, simulation.noise_power()));
         Some(Prediction {
             slot_gains: predict::user_gains(setup, truth, linear),
             rates: simulation.predicts_rates.then(rates),
         })
     })?;
-    Ok((design, Scene { prediction, ..scene }))
+    let design = Arc::new(design);
+    scene.prediction = prediction;
+    scene.trained_gains = train(settings, chain, &design, &scene);
+    Ok((design, scene))
 }
 
 /// For a sink that has no use for the air.
 pub fn model_designs<'a>(rig: &'a Rig) -> Result<Designs<'a>> {
-    let (first, _) = design_at(rig.settings, &rig.chain, 0)?;
-    Ok(continued(rig, first, |_| Ok(())))
+    let design = |symbol: u64| design_at(rig.settings, &rig.chain, symbol);
+    Ok(continued(rig, design(0)?, design))
 }
 
 pub fn model_designs_and_scenes<'a>(rig: &'a Rig) -> Result<(Designs<'a>, Scenes)> {
-    let (first, scene) = design_at(rig.settings, &rig.chain, 0)?;
+    let (first, scene) = design_and_scene(rig.settings, &rig.chain, 0)?;
     let (scenes, mut writer) = Scenes::starting_with(scene, &rig.settings.run);
-    Ok((continued(rig, first, move |scene| writer.write(scene)), scenes))
+    let next = move |symbol: u64| {
+        let (design, scene) = design_and_scene(rig.settings, &rig.chain, symbol)?;
+        writer.write(scene)?;
+        Ok(design)
+    };
+    Ok((continued(rig, first, next), scenes))
 }
 
-/// `first`, and then a design for each new channel. `keep` gets the air that each is for.
-fn continued<'a>(rig: &'a Rig, first: Design, mut keep: impl FnMut(Scene) -> Result<()> + Send + 'a) -> Designs<'a> {
-    let first = Some(Arc::new(first));
+/// `first`, and then what `next` makes for the first symbol of each new channel.
+fn continued<'a>(
+    rig: &'a Rig,
+    first: Arc<Design>,
+    mut next: impl FnMut(u64) -> Result<Arc<Design>> + Send + 'a,
+) -> Designs<'a> {
+    let first = Some(first);
     let interval = rig.settings.air.coherence;
     if interval == 0 {
         return Designs { first, schedule: Schedule::Never };
@@ -50,9 +72,7 @@ fn continued<'a>(rig: &'a Rig, first: Design, mut keep: impl FnMut(Scene) -> Res
     let mut symbol = 0;
     let designer = move || {
         symbol += interval;
-        let (design, scene) = design_at(rig.settings, &rig.chain, symbol)?;
-        keep(scene)?;
-        Ok(Update::Design(design))
+        Ok(Update::Design(next(symbol)?))
     };
     Designs { first, schedule: Schedule::Every(interval, Box::new(designer)) }
 }

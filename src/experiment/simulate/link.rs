@@ -1,16 +1,17 @@
 //! The receiver that is told the timing and the channel, as `loopback` and `sweep` both use it.
 
 use super::Scene;
+use super::gains::{ToldGains, gain_fit};
 use crate::channel::Propagator;
-use crate::modem::KnownGain;
 use crate::pipeline::{Batch, Chain};
-use crate::receive::{BlindWindow, Checker, ErrorMeter, LinkConfig, LinkReceiver, SentSymbol};
+use crate::receive::{BlindWindow, Checker, ErrorMeter, GainRule, Learning, LinkConfig, LinkReceiver, SentPoints};
 use crate::scenario::Settings;
 
 pub struct SimulatedLink {
     pub propagator: Propagator,
     receiver: LinkReceiver,
-    known_gain: KnownGain,
+    told: ToldGains,
+    streams: usize,
     /// On a single channel, what varies is the data and the noise, so each codeword of so many symbols is a cluster.
     cluster_symbols: Option<u64>,
     /// The first symbol of the scene that the receiver is in.
@@ -21,23 +22,31 @@ impl SimulatedLink {
     pub fn new(settings: &Settings, chain: &Chain) -> SimulatedLink {
         let air = &settings.air;
         let layout = &chain.mapper.layout;
+        let law = chain.gain_law();
+        let gain = match (settings.simulation.blind, Learning::new(&law, &air.grid)) {
+            (Some(blind), _) => GainRule::Blind(BlindWindow::new(blind, &air.grid, &law)),
+            (None, Learning::FromEachSymbol) => GainRule::Fitted(gain_fit(chain)),
+            (None, Learning::Nothing | Learning::FromTraining) => GainRule::Told,
+        };
         let config = LinkConfig {
             isa: air.isa,
             seed: air.seed,
             noise_power: settings.simulation.noise_power(),
-            blind: settings.simulation.blind.map(|law| BlindWindow::new(law, &air.grid, &chain.gain_law())),
+            streams: chain.streams(),
+            gain,
         };
         SimulatedLink {
             propagator: air.propagator(),
             receiver: LinkReceiver::new(config, ErrorMeter::new(air.isa, layout, settings.expected.clone())),
-            known_gain: chain.gain_law().known,
+            told: ToldGains::new(chain),
+            streams: chain.streams(),
             cluster_symbols: (air.coherence == 0).then_some(layout.span),
             scene: None,
         }
     }
 
     pub fn checker(&mut self) -> &mut Checker {
-        &mut self.receiver.meter.checker
+        &mut self.receiver.meter().checker
     }
 
     /// Receives the batch's symbol number `symbol` through `scene`.
@@ -50,15 +59,11 @@ impl SimulatedLink {
                 self.checker().tally.predicted.add_channel(rates);
             }
         }
-        let sent = SentSymbol {
-            index: batch.ticket.first + symbol as u64,
-            symbols: batch.points.symbol(symbol),
-            gains: (self.known_gain == KnownGain::Declared).then(|| batch.gains.symbol(symbol)),
-            slot_gains: prediction.map(|prediction| prediction.slot_gains.as_slice()),
-        };
+        let address = batch.ticket.first + symbol as u64;
+        let points = SentPoints { blocks: batch.points.symbol(symbol), streams: self.streams };
         let clean = self.propagator.subcarriers(&scene.channel, batch.waveform.symbol(symbol));
-        self.receiver.receive(clean, &sent);
-        if self.cluster_symbols.is_some_and(|symbols| (sent.index + 1).is_multiple_of(symbols)) {
+        self.receiver.receive(address, clean, points, self.told.of(batch, symbol, scene));
+        if self.cluster_symbols.is_some_and(|symbols| (address + 1).is_multiple_of(symbols)) {
             self.checker().end_cluster();
         }
     }

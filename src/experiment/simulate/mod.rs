@@ -1,11 +1,12 @@
 //! A simulated channel behind the chain: the air at each moment, the designs for it, and the receivers after it.
 
 mod designs;
+mod gains;
 mod link;
 mod noisy;
 mod scene;
 
-pub use designs::{design_at, model_designs, model_designs_and_scenes};
+pub use designs::{design_and_scene, design_at, model_designs, model_designs_and_scenes};
 pub use link::SimulatedLink;
 pub use noisy::NoisyAir;
 pub use scene::{Scene, SceneWriter, Scenes};

@@ -21,11 +21,19 @@ pub struct Scene {
     pub symbols: Range<u64>,
     pub channel: Arc<Channel>,
     pub prediction: Option<Prediction>,
+    /// Each user's factor on the intended gain, where the receiver learns one from training symbols.
+    pub trained_gains: Option<Vec<f32>>,
 }
 
 impl Scene {
     pub fn at(air: &Air, symbol: u64) -> Scene {
-        Scene { symbols: air.still_around(symbol), channel: Arc::new(air.at(symbol)), prediction: None }
+        let channel = Arc::new(air.at(symbol));
+        Scene { symbols: air.still_around(symbol), channel, prediction: None, trained_gains: None }
+    }
+
+    /// Axes: user, block.
+    pub fn slot_gains(&self) -> Option<&[Reals]> {
+        self.prediction.as_ref().map(|prediction| prediction.slot_gains.as_slice())
     }
 }
 
@@ -46,7 +54,7 @@ impl Scenes {
         // Each batch under way may be in a scene of its own, and one more design may be waiting.
         let (sender, receiver) = crossbeam_channel::bounded(Placement::most_batches(run.cores.len()) + 2);
         let mut scenes = Retainer::new(None);
-        let current = scenes.share(first);
+        let current = scenes.share(Arc::new(first));
         (Scenes { current, upcoming: receiver }, SceneWriter { upcoming: sender, scenes })
     }
 
@@ -63,6 +71,8 @@ impl Scenes {
 impl SceneWriter {
     pub fn write(&mut self, scene: Scene) -> Result<()> {
         self.scenes.free_unused();
-        self.upcoming.try_send(self.scenes.share(scene)).map_err(|_| failure!("the sink took no simulated channel"))
+        self.upcoming
+            .try_send(self.scenes.share(Arc::new(scene)))
+            .map_err(|_| failure!("the sink took no simulated channel"))
     }
 }

@@ -7,7 +7,7 @@ use crate::experiment::Monitor;
 use crate::experiment::radiation::Probe;
 use crate::experiment::report::figures;
 use crate::experiment::report::plot::Figure;
-use crate::experiment::simulate::{Scene, SimulatedLink, design_at};
+use crate::experiment::simulate::{Scene, SimulatedLink, design_and_scene};
 use crate::pipeline::{Chain, Design, DesignLog, Incidents, Inline};
 use crate::receive::Tally;
 use std::sync::Arc;
@@ -33,10 +33,7 @@ impl<'a> Bench<'a> {
         let end = (first + self.point.trial_symbols).min(self.point.budget);
         let (design, scene) = match self.last.take().filter(|(_, scene)| scene.symbols.contains(&first)) {
             Some(same) => same,
-            None => {
-                let (design, scene) = design_at(&self.point.settings, self.chain, first)?;
-                (Arc::new(design), scene)
-            }
+            None => design_and_scene(&self.point.settings, self.chain, first)?,
         };
         self.fill_echoes(&design, &scene, first);
         let mut incidents = Incidents::default();

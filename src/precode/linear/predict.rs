@@ -69,8 +69,15 @@ pub fn sqinr(setup: &Setup, response: &Matrices, design: &LinearDesign, noise_po
         let (user, block) = (index / response.blocks, index % response.blocks);
         let (mut signal, mut disturbance) = (splat(s, 0.0), crate::simd::SimdBase::max(ratio.load(s), 0.0) + noise_power as f32);
         for stream in 0..design.weights.columns {
-            let power = effective_gain(s, response.row(block, user), &antenna_gains, &design.weights, block, stream).norm_sqr();
-            *(if stream == user { &mut signal } else { &mut disturbance }) += power;
+            let gain = effective_gain(s, response.row(block, user), &antenna_gains, &design.weights, block, stream);
+            if stream == user {
+                // The receiver divides by a real, positive gain, so a turn of the phase disturbs it.
+                let useful = crate::simd::SimdBase::max(gain.re, 0.0);
+                signal = useful * useful;
+                disturbance += gain.im * gain.im;
+            } else {
+                disturbance += gain.norm_sqr();
+            }
         }
         ratio.store(signal / disturbance);
     });

@@ -61,10 +61,8 @@ impl Options {
 fn read(setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
     let options = Options::read(reader)?;
     let is_psk = setup.constellation.modulation.is_psk();
-    // Only QAM has a scale among the unknowns.
-    let known = if is_psk { GainLaw::FITTED } else { GainLaw::DECLARED };
     let traits = Traits {
-        gain: GainLaw { blind: BlindLaw::Magnitude, overshoots: true, ..known },
+        gain: GainLaw { blind: BlindLaw::Magnitude, overshoots: true, ..GainLaw::FITTED },
         serves: Serves { any_symbols: false, ..Traits::SYMBOL_LEVEL.serves },
         together: options.together,
         ..Traits::SYMBOL_LEVEL
@@ -204,10 +202,6 @@ impl SymbolLevel for Msm {
         for (index, row) in job.waveform.chunks_exact_mut(1).enumerate() {
             let sample = self.sample(scratch, index);
             row.put(0, Complex32::new(sample.re as f32, sample.im as f32));
-        }
-        for (index, gain) in job.gains.iter_mut().enumerate().filter(|_| self.scales > 0) {
-            let scale = scratch.solution[1 + index % self.setup.users % self.scales];
-            *gain = scale as f32 * self.setup.envelope() / self.setup.constellation.unit;
         }
         optimal
     }

@@ -46,7 +46,7 @@ fn read(_setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
     let iterations = reader.optional(&ITERATIONS)?.unwrap_or(DEFAULT_ITERATIONS);
     let options = Options { iterations, penalty: reader.get(&PENALTY)? };
     let traits = Traits {
-        gain: GainLaw { blind: BlindLaw::InnerLevel, varies_by_symbol: true, overshoots: true, ..GainLaw::DECLARED },
+        gain: GainLaw { blind: BlindLaw::InnerLevel, varies_by_symbol: true, overshoots: true, ..GainLaw::FITTED },
         serves: Serves { spatial_loop: true, dependent_users: true, any_symbols: false },
         usual_symbols: 20,
         ..Traits::SYMBOL_LEVEL

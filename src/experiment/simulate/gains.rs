@@ -1,0 +1,72 @@
+//! What a receiver with the `known` gain is told, and the training that it learns the rest from.
+
+use super::Scene;
+use crate::pipeline::{Batch, Chain, Design, Inline};
+use crate::receive::{FEWEST_FITTED_VALUES, GainFit, IntendedGains, Learning, SentPoints};
+use crate::scenario::Settings;
+use crate::simd::{LANES, Reals};
+use std::sync::Arc;
+
+/// Training symbols have addresses from here on, which no run reaches.
+const FIRST_TRAINING_ADDRESS: u64 = 1 << 52;
+
+/// An error in a gain stays for the whole channel, so a long one trains on this share of its values, up to a limit.
+const TRAINING_SHARE: u64 = 8;
+const MOST_TRAINING_VALUES: u64 = 4096;
+
+/// Each user's gain in a symbol, as far as a receiver could follow it.
+pub struct ToldGains {
+    /// On a few subcarriers, a scale that changes with each symbol would carry data.
+    follows_symbols: bool,
+    per_user: Vec<f32>,
+}
+
+impl ToldGains {
+    pub fn new(chain: &Chain) -> ToldGains {
+        let setup = chain.setup();
+        let follows_symbols = setup.grid.subcarriers >= LANES || !chain.gain_law().varies_by_symbol;
+        ToldGains { follows_symbols, per_user: vec![1.0; setup.users] }
+    }
+
+    pub fn of<'a>(&'a mut self, batch: &Batch, symbol: usize, scene: &'a Scene) -> IntendedGains<'a> {
+        for (user, (gain, &stated)) in self.per_user.iter_mut().zip(batch.gains.symbol(symbol)).enumerate() {
+            let trained = scene.trained_gains.as_ref().map_or(1.0, |factors| factors[user]);
+            *gain = if self.follows_symbols { stated * trained } else { trained };
+        }
+        IntendedGains { per_user: &self.per_user, per_slot: scene.slot_gains() }
+    }
+}
+
+pub fn gain_fit(chain: &Chain) -> GainFit {
+    let setup = chain.setup();
+    GainFit::new(setup.isa, setup.users, &setup.constellation, &chain.gain_law())
+}
+
+/// The factors for [`Scene::trained_gains`], from other data than the run's. `None` if the receiver has no use for them.
+pub fn train(settings: &Settings, chain: &Chain, design: &Arc<Design>, scene: &Scene) -> Option<Vec<f32>> {
+    let air = &settings.air;
+    let is_told = settings.command.simulates() && chain.frames.is_none() && settings.simulation.blind.is_none();
+    if !is_told || Learning::new(&chain.gain_law(), &air.grid) != Learning::FromTraining {
+        return None;
+    }
+    let subcarriers = air.grid.subcarriers as u64;
+    let on_channel = (scene.symbols.end - scene.symbols.start).saturating_mul(subcarriers);
+    let values = (on_channel / TRAINING_SHARE).clamp(FEWEST_FITTED_VALUES as u64, MOST_TRAINING_VALUES);
+    let symbols = values.div_ceil(subcarriers).next_multiple_of(chain.config.precoder.traits.together as u64);
+    let first = FIRST_TRAINING_ADDRESS + air.index_at(scene.symbols.start) * symbols;
+
+    let occupancy = air.grid.occupancy();
+    let mut propagator = air.propagator();
+    let mut told = ToldGains::new(chain);
+    let mut gains = vec![Reals::default(); air.users * air.grid.blocks()];
+    let mut fit = gain_fit(chain);
+    Inline::new(chain).run(design, first..first + symbols, |batch| {
+        for symbol in 0..batch.ticket.count {
+            told.of(batch, symbol, scene).write(&occupancy, &mut gains);
+            let points = SentPoints { blocks: batch.points.symbol(symbol), streams: chain.streams() };
+            fit.add(propagator.subcarriers(&scene.channel, batch.waveform.symbol(symbol)), points, &gains);
+        }
+        true
+    });
+    Some((0..air.users).map(|user| fit.take(user)).collect())
+}
