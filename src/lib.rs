@@ -21,6 +21,7 @@ mod api;
 mod channel;
 mod cli;
 mod error;
+mod exact_sum;
 mod experiment;
 mod frontend;
 mod io;

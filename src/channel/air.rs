@@ -37,6 +37,16 @@ impl Air {
         self.source.draw(self.isa, &self.grid, self.users, self.antennas, self.seed, self.index_at(symbol))
     }
 
+    /// The drops of a file, where it has several.
+    pub fn drops(&self) -> Option<u64> {
+        self.source.stored().map(|stored| stored.drops.len() as u64).filter(|&drops| drops > 1)
+    }
+
+    /// The OFDM symbols in which each drop of a file is met once.
+    pub fn pass_symbols(&self) -> Option<u64> {
+        Some(self.drops()?.saturating_mul(self.coherence)).filter(|&symbols| symbols > 0)
+    }
+
     /// The length of the impulse response; one when only subcarriers are known.
     pub fn taps(&self) -> usize {
         self.source.taps(&self.grid).unwrap_or(1)

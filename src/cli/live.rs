@@ -56,7 +56,7 @@ fn draw(frame: &mut Frame, snapshot: Option<&Snapshot>, symbols: u64) {
     frame.render_widget(canvas.paint(|context| context.draw(&Points { coords: &coords, color: Color::Cyan })), left);
     let rows = snapshot.users.iter().flatten().enumerate().map(|(user, counts)| {
         let evm = counts.evm_db().map_or("-".to_owned(), |evm| format!("{evm:.1}"));
-        Row::new([user.to_string(), evm, counts.bits.rate().map_or("-".to_owned(), |ber| format!("{ber:.2e}"))])
+        Row::new([user.to_string(), evm, counts.ber().map_or("-".to_owned(), |ber| format!("{:.2e}", ber.value))])
     });
     let table = Table::new(rows, [5, 8, 10].map(Constraint::Length)).header(Row::new(["User", "EVM dB", "BER"]));
     frame.render_widget(table.block(Block::bordered().title(" Since the start ")), right);

@@ -5,7 +5,7 @@ use super::rig::Rig;
 use crate::channel::Knowledge;
 use crate::error::{Result, bad_input, failure};
 use crate::pipeline::Design;
-use crate::receive::{ErrorMeter, FrameConfig, FrameReceiver, Sounding};
+use crate::receive::{Clusters, ErrorMeter, FrameConfig, FrameReceiver, Sounding};
 use num_complex::Complex32;
 use std::ops::Range;
 use std::sync::Arc;
@@ -18,7 +18,13 @@ impl Rig<'_> {
     pub fn frame_receiver(&self) -> Result<FrameReceiver> {
         let chain = &self.chain;
         let isa = chain.setup().isa;
+        let clusters = self.settings.clusters(self.settings.run.symbols);
+        let cluster_frames = match clusters {
+            Clusters::OnGivenChannels => 1,
+            Clusters::RandomChannels => self.settings.air.coherence.div_ceil(chain.config.frame_period()),
+        };
         let config = FrameConfig {
+            cluster_frames,
             isa,
             antennas: chain.setup().antennas,
             mapper: &chain.mapper,
@@ -29,7 +35,8 @@ impl Rig<'_> {
             gain_law: chain.gain_law(),
             largest_offset: self.settings.largest_offset,
         };
-        Ok(FrameReceiver::new(config, ErrorMeter::new(isa, &chain.mapper.layout, self.settings.expected.clone())))
+        let meter = ErrorMeter::new(isa, &chain.mapper.layout, self.settings.expected.clone(), clusters);
+        Ok(FrameReceiver::new(config, meter))
     }
 
     /// The design for what a frame receiver measured. Its time includes the fit of the taps.

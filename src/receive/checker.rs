@@ -22,6 +22,15 @@ fn bin_of_evm(evm_db: f64) -> usize {
     (((evm_db + 100.0) * 4.0) as usize).min(EVM_BINS - 1)
 }
 
+/// What a cluster of errors is, and so what an interval speaks of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Clusters {
+    /// The channels are given, and only the data and the noise are random. A cluster is a codeword or a frame.
+    OnGivenChannels,
+    /// A cluster is a channel, drawn from many.
+    RandomChannels,
+}
+
 /// Bits and their errors since the last cluster ended.
 #[derive(Clone, Copy, Default)]
 struct OpenCluster {
@@ -29,6 +38,8 @@ struct OpenCluster {
     errors: u64,
     coded_bits: u64,
     coded_errors: u64,
+    symbols: u64,
+    error_energy: f64,
 }
 
 impl OpenCluster {
@@ -37,16 +48,22 @@ impl OpenCluster {
         self.errors += other.errors;
         self.coded_bits += other.coded_bits;
         self.coded_errors += other.coded_errors;
+        self.symbols += other.symbols;
+        self.error_energy += other.error_energy;
     }
 
-    fn close_into(self, counts: &mut Counts) {
+    fn close_into(self, counts: &mut Counts, clusters: Clusters) {
         counts.bits.add_cluster(self.bits, self.errors);
         counts.coded_bits.add_cluster(self.coded_bits, self.coded_errors);
+        if clusters == Clusters::RandomChannels && self.symbols > 0 {
+            counts.spread.add(decibels(self.error_energy / self.symbols as f64));
+        }
     }
 }
 
 pub struct Checker {
     pub layout: Arc<BitLayout>,
+    pub clusters: Clusters,
     /// One for each user.
     open: Vec<OpenCluster>,
     pub tally: Tally,
@@ -58,8 +75,9 @@ pub struct Checker {
 }
 
 impl Checker {
-    pub fn new(layout: Arc<BitLayout>) -> Checker {
+    pub fn new(layout: Arc<BitLayout>, clusters: Clusters) -> Checker {
         Checker {
+            clusters,
             open: vec![OpenCluster::default(); layout.users],
             tally: Tally::new(layout.users),
             points: Vec::with_capacity(KEPT_POINTS),
@@ -103,6 +121,8 @@ impl Checker {
         self.tally.total.merge(&counts);
         self.open[user].bits += (grid.subcarriers * constellation.bits()) as u64;
         self.open[user].errors += bit_errors;
+        self.open[user].symbols += counts.symbols;
+        self.open[user].error_energy += error_energy;
         self.evm_histogram[bin_of_evm(decibels(error_energy / grid.subcarriers as f64))] += 1;
         bit_errors
     }
@@ -128,12 +148,23 @@ impl Checker {
 
     /// Ends a run of symbols whose errors may depend on each other. Bits are in the tally only after this.
     pub fn end_cluster(&mut self) {
-        let mut total = OpenCluster::default();
-        for (open, counts) in self.open.iter_mut().zip(&mut self.tally.users) {
-            let cluster = std::mem::take(open);
-            cluster.close_into(counts);
-            total.merge(cluster);
-        }
-        total.close_into(&mut self.tally.total);
+        close(&self.open, &mut self.tally, self.clusters);
+        self.open.fill(OpenCluster::default());
     }
+
+    /// The tally as it would be if the cluster ended now.
+    pub fn whole_tally(&self) -> Tally {
+        let mut tally = self.tally.clone();
+        close(&self.open, &mut tally, self.clusters);
+        tally
+    }
+}
+
+fn close(open: &[OpenCluster], tally: &mut Tally, clusters: Clusters) {
+    let mut total = OpenCluster::default();
+    for (&cluster, counts) in open.iter().zip(&mut tally.users) {
+        cluster.close_into(counts, clusters);
+        total.merge(cluster);
+    }
+    total.close_into(&mut tally.total, clusters);
 }

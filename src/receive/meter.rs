@@ -1,7 +1,7 @@
 //! The end of every receiver: it decides each symbol, and has the decisions checked against a source's bits.
 
-use super::Checker;
 use super::detector::Detector;
+use super::{Checker, Clusters};
 use crate::modem::{BitLayout, Encoder, Source};
 use crate::simd::{Isa, Planes, Reals};
 use std::sync::Arc;
@@ -13,11 +13,11 @@ pub struct ErrorMeter {
 }
 
 impl ErrorMeter {
-    pub fn new(isa: Isa, layout: &Arc<BitLayout>, expected: Arc<dyn Source>) -> ErrorMeter {
+    pub fn new(isa: Isa, layout: &Arc<BitLayout>, expected: Arc<dyn Source>, clusters: Clusters) -> ErrorMeter {
         ErrorMeter {
             detector: Detector::new(isa, layout.clone()),
             expected: Encoder::new(layout.clone(), expected),
-            checker: Checker::new(layout.clone()),
+            checker: Checker::new(layout.clone(), clusters),
         }
     }
 
@@ -53,7 +53,7 @@ mod tests {
         let (isa, grid) = (Isa::best(), Grid { fft: 32, subcarriers: 20, prefix: 0 });
         let layout = Arc::new(BitLayout::new(grid, 2, Modulation::Qam(4), coding));
         let mut encoder = Encoder::new(layout.clone(), Arc::new(Constant(sent)));
-        let mut meter = ErrorMeter::new(isa, &layout, Arc::new(Constant(expected)));
+        let mut meter = ErrorMeter::new(isa, &layout, Arc::new(Constant(expected)), Clusters::OnGivenChannels);
         let (mut mapped, mut received) = (vec![Lanes::ZERO; 2 * grid.blocks()], Planes::zeroed(2, grid.blocks()));
         for address in 0..2 {
             Mapper::new(isa, 0, layout.clone()).map(encoder.encode(address).labels, &mut mapped);

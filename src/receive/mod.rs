@@ -4,6 +4,7 @@
 mod acquire;
 mod blind;
 mod checker;
+mod confidence;
 mod detector;
 mod equalize;
 mod frame;
@@ -18,7 +19,8 @@ mod stream;
 mod tally;
 
 pub use blind::BlindWindow;
-pub use checker::{Checker, evm_of_bin};
+pub use checker::{Checker, Clusters, evm_of_bin};
+pub use confidence::{ErrorRate, HANDFUL};
 pub use known::{FEWEST_FITTED_VALUES, GainFit, Learning};
 pub use link::{GainRule, LinkConfig, LinkReceiver};
 pub use meter::ErrorMeter;

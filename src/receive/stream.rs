@@ -77,6 +77,8 @@ pub struct FrameConfig<'a> {
     pub gain_law: GainLaw,
     /// The carrier offset that the search allows for, in subcarrier spacings.
     pub largest_offset: f64,
+    /// The frames whose errors are one cluster.
+    pub cluster_frames: u64,
 }
 
 pub struct FrameReceiver {
@@ -93,13 +95,16 @@ pub struct FrameReceiver {
     locked: bool,
     /// The last header, and its frame number without the wrap.
     last_header: Option<(Header, u64)>,
+    cluster_frames: u64,
+    /// The number of the cluster that the last decoded frame was in.
+    cluster: u64,
     pub meter: ErrorMeter,
     pub log: FrameLog,
 }
 
 impl FrameReceiver {
     pub fn new(config: FrameConfig, meter: ErrorMeter) -> FrameReceiver {
-        let FrameConfig { isa, antennas, mapper, sequences, gain_law, largest_offset } = config;
+        let FrameConfig { isa, antennas, mapper, sequences, gain_law, largest_offset, cluster_frames } = config;
         let users = mapper.layout.users;
         let layout = sequences.layout;
         let grid = layout.grid;
@@ -124,6 +129,8 @@ impl FrameReceiver {
             has_candidate: false,
             locked: false,
             last_header: None,
+            cluster_frames,
+            cluster: 0,
             meter,
             log,
         };
@@ -258,7 +265,14 @@ impl FrameReceiver {
         self.sound(&drift, number);
         self.log.symbols += ((self.layout.first_data() + data + usize::from(whole)) * self.layout.stride()) as u64;
         if header.carries_data && data > 0 {
+            let cluster = number / self.cluster_frames;
+            if std::mem::replace(&mut self.cluster, cluster) != cluster {
+                self.meter.checker.end_cluster();
+            }
             let result = self.detect(header, &drift, data);
+            if (number + 1).is_multiple_of(self.cluster_frames) {
+                self.meter.checker.end_cluster();
+            }
             self.log.record(FrameRecord { number, result: Some(result) });
         }
         true
@@ -301,23 +315,28 @@ impl FrameReceiver {
         self.log.sounded += 1;
     }
 
+    /// Returns the bits, their errors and the EVM in dB.
     fn detect(&mut self, header: Header, drift: &Drift, data: usize) -> (u64, u64, f64) {
-        let (demodulator, before): (_, Counts) = (&mut self.synchronizer.demodulator, self.meter.checker.tally.total);
+        let demodulator = &mut self.synchronizer.demodulator;
+        let before: Counts = self.meter.checker.tally.total;
+        let mut errors = 0;
         self.equalizer.train(demodulator, &self.streams, drift, header.number);
         for index in 0..data {
             let address = self.layout.address(header.number, SymbolKind::Data(index));
             self.equalizer.equalize(demodulator, &self.streams, drift, index, |offset, equalized, gains| {
-                self.log.by_position[index].1 += self.meter.take(address + offset, equalized, gains);
+                let wrong = self.meter.take(address + offset, equalized, gains);
+                self.log.by_position[index].1 += wrong;
+                errors += wrong;
             });
         }
-        self.meter.checker.end_cluster();
         let after = self.meter.checker.tally.total;
-        let bits = after.bits.trials - before.bits.trials;
-        self.log.by_position[..data].iter_mut().for_each(|(total, _)| *total += bits / data as u64);
-        let evm = decibels(
-            (after.error_energy.value() - before.error_energy.value()) / (after.symbols - before.symbols) as f64,
-        );
-        (bits, after.bits.errors - before.bits.errors, evm)
+        let symbols = after.symbols - before.symbols;
+        let bits = symbols * self.meter.checker.layout.constellation.bits() as u64;
+        for (total, _) in &mut self.log.by_position[..data] {
+            *total += bits / data as u64;
+        }
+        let error_energy = after.error_energy.value() - before.error_energy.value();
+        (bits, errors, decibels(error_energy / symbols as f64))
     }
 
     /// A user's gain in the last frame and its mean noise power per subcarrier, in dB of the samples' unit.

@@ -1,96 +1,11 @@
-//! Error counts and their confidence intervals. All sums are integers, so they merge exactly in any order.
+//! What a receiver counted. All sums are integers, so they merge exactly in any order.
 
+use super::confidence::{ChannelSpread, ErrorCount, ErrorRate, Stream};
+use crate::exact_sum::ExactSum;
 use serde::{Deserialize, Serialize};
 
 pub fn decibels(power: f64) -> f64 {
     10.0 * power.max(1e-30).log10()
-}
-
-/// A sum of non-negative reals in fixed point.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct ExactSum(u128);
-
-impl ExactSum {
-    const UNIT: f64 = (1u64 << 56) as f64;
-    const LARGEST_TERM: f64 = 1e12;
-
-    /// NaN counts as the largest term.
-    pub fn add(&mut self, value: f64) {
-        self.merge(ExactSum((value.min(ExactSum::LARGEST_TERM) * ExactSum::UNIT) as u128));
-    }
-
-    pub fn merge(&mut self, other: ExactSum) {
-        self.0 = self.0.saturating_add(other.0);
-    }
-
-    pub fn value(self) -> f64 {
-        self.0 as f64 / ExactSum::UNIT
-    }
-}
-
-/// Errors among trials that come in clusters, such as the bits of one channel.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct ErrorCount {
-    pub trials: u64,
-    pub errors: u64,
-    pub clusters: u64,
-    trials_squared: u128,
-    errors_squared: u128,
-    trials_times_errors: u128,
-}
-
-impl ErrorCount {
-    pub fn add_cluster(&mut self, trials: u64, errors: u64) {
-        let (wide_trials, wide_errors) = (u128::from(trials), u128::from(errors));
-        self.merge(&ErrorCount {
-            trials,
-            errors,
-            clusters: u64::from(trials > 0),
-            trials_squared: wide_trials * wide_trials,
-            errors_squared: wide_errors * wide_errors,
-            trials_times_errors: wide_trials * wide_errors,
-        });
-    }
-
-    pub fn merge(&mut self, other: &ErrorCount) {
-        self.trials += other.trials;
-        self.errors += other.errors;
-        self.clusters += other.clusters;
-        self.trials_squared += other.trials_squared;
-        self.errors_squared += other.errors_squared;
-        self.trials_times_errors += other.trials_times_errors;
-    }
-
-    pub fn rate(&self) -> Option<f64> {
-        (self.trials > 0).then(|| self.errors as f64 / self.trials as f64)
-    }
-
-    /// A 95% Wilson interval on the number of independent trials that the spread between clusters supports.
-    pub fn interval(&self) -> Option<[f64; 2]> {
-        const NORMAL: f64 = 1.959_964;
-        let (rate, trials, clusters) = (self.rate()?, self.trials as f64, self.clusters as f64);
-        let (mut effective, mut quantile) = (trials, NORMAL);
-        if self.clusters > 1 && self.errors > 0 {
-            let spread = self.errors_squared as f64 - 2.0 * rate * self.trials_times_errors as f64
-                + rate * rate * self.trials_squared as f64;
-            let variance = spread.max(0.0) / (trials * trials) * clusters / (clusters - 1.0);
-            effective = (rate * (1.0 - rate) / variance).min(trials);
-            quantile = student_quantile(clusters - 1.0);
-        }
-        let bias = quantile * quantile / effective;
-        let half_width = (bias * (rate * (1.0 - rate) + bias / 4.0)).sqrt();
-        let bound = |side: f64| ((rate + bias / 2.0 + side * half_width) / (1.0 + bias)).clamp(0.0, 1.0);
-        Some([if self.errors == 0 { 0.0 } else { bound(-1.0) }, bound(1.0)])
-    }
-}
-
-/// The 97.5% point of Student's t, within 1%.
-fn student_quantile(freedom: f64) -> f64 {
-    match freedom {
-        ..1.5 => 12.706,
-        ..2.5 => 4.303,
-        _ => 1.96 + 2.372 / freedom + 2.823 / freedom.powi(2) + 2.556 / freedom.powi(3) + 1.59 / freedom.powi(4),
-    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -106,6 +21,8 @@ pub struct Counts {
     pub distortion_energy: ExactSum,
     #[serde(default)]
     pub distortion_symbols: u64,
+    #[serde(default)]
+    pub spread: ChannelSpread,
 }
 
 impl Counts {
@@ -117,6 +34,15 @@ impl Counts {
         self.error_energy.merge(other.error_energy);
         self.distortion_energy.merge(other.distortion_energy);
         self.distortion_symbols += other.distortion_symbols;
+        self.spread.merge(&other.spread);
+    }
+
+    pub fn ber(&self) -> Option<ErrorRate> {
+        self.bits.rate(&self.spread, Stream::Uncoded)
+    }
+
+    pub fn coded_ber(&self) -> Option<ErrorRate> {
+        self.coded_bits.rate(&self.spread, Stream::Decoded)
     }
 
     pub fn ser(&self) -> Option<f64> {
@@ -219,32 +145,5 @@ impl Tally {
         self.users.iter_mut().zip(&other.users).for_each(|(counts, other)| counts.merge(other));
         self.measured.merge(&other.measured);
         self.predicted.merge(&other.predicted);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::random::{Purpose, stream};
-    use rand::RngExt;
-
-    #[test]
-    fn one_cluster_gives_the_textbook_wilson_interval() {
-        let mut count = ErrorCount::default();
-        count.add_cluster(100, 10);
-        let [low, high] = count.interval().unwrap();
-        assert!((low - 0.05523).abs() < 1e-4 && (high - 0.17437).abs() < 1e-4);
-    }
-
-    #[test]
-    fn the_interval_covers_the_mean_when_errors_cluster() {
-        let mut random = stream(1, Purpose::Noise, 0);
-        let covered = (0..1000).filter(|_| {
-            let mut count = ErrorCount::default();
-            // Each channel has its own error rate, exponential with mean 0.01.
-            (0..40).for_each(|_| count.add_cluster(100_000, (-1000.0 * (1.0 - random.random::<f64>()).ln()) as u64));
-            count.interval().is_some_and(|[low, high]| low <= 0.01 && 0.01 <= high)
-        });
-        assert!((920..=985).contains(&covered.count()));
     }
 }

@@ -30,6 +30,7 @@ use crate::precode::linear::TARGETS;
 use crate::precode::{Recipe, Setup};
 use crate::radio::RadioSettings;
 use crate::random::Purpose;
+use crate::receive::Clusters;
 use front_end::AmplifierLabel;
 use receiver::SimulationSettings;
 use serde_json::{Map, Value};
@@ -37,6 +38,9 @@ use std::sync::Arc;
 
 /// A blind gain needs at least this many received values on one channel.
 const FEWEST_BLIND_VALUES: u64 = 32;
+
+/// After so many passes through a file, a part of one more moves no figure.
+const PASSES_THAT_EVEN_OUT: u64 = 100;
 
 /// The configuration of each block of a run. Only `experiment` sees them all.
 #[derive(Clone)]
@@ -166,6 +170,32 @@ impl Settings {
     /// A note for each flag that cannot affect the run. A file gets none, because it may serve other runs too.
     pub fn idle_notes(&self) -> impl Iterator<Item = String> {
         self.usages.iter().filter(|usage| usage.author == Author::Flag).filter_map(Usage::note)
+    }
+
+    /// What is random in a run of so many `symbols`, if its length is known.
+    pub fn clusters(&self, symbols: Option<u64>) -> Clusters {
+        let is_whole = |pass: u64| symbols.is_some_and(|symbols| symbols.is_multiple_of(pass));
+        let covers_a_file = self.air.source.stored().is_some() && self.air.pass_symbols().is_none_or(is_whole);
+        // Each visit to a drop draws a new estimation error.
+        if self.air.coherence == 0 || (covers_a_file && self.simulation.estimation_error == 0.0) {
+            return Clusters::OnGivenChannels;
+        }
+        Clusters::RandomChannels
+    }
+
+    /// A note if a run of so many `symbols` meets some drops of a file more often than others.
+    pub fn note_on_passes(&self, symbols: u64) -> Option<String> {
+        let drops = self.air.drops()?;
+        let pass = self.air.pass_symbols()?;
+        if symbols.is_multiple_of(pass) || symbols / pass >= PASSES_THAT_EVEN_OUT {
+            return None;
+        }
+        Some(format!(
+            "{symbols} symbols are {:.2} passes through the file's {drops} drops, so the figures favour the first drops. \
+             Give --symbols {} for whole passes.",
+            symbols as f64 / pass as f64,
+            symbols.next_multiple_of(pass)
+        ))
     }
 
     /// The air time of one OFDM symbol.

@@ -2,10 +2,11 @@
 
 use super::Command;
 use super::cores::{self, CORES};
+use super::sweep::MOST_SYMBOLS;
 use crate::channel::ChannelSource;
 use crate::error::{Result, bad_input, require};
 use crate::io::options::{
-    Choice, Count, Custom, Fixed, Number, Open, OptionReader, Options, Part, Setting, Switch, Whole, about,
+    Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Switch, Whole, about,
 };
 use crate::ofdm::frame::FrameLayout;
 use crate::pipeline::{PlacementRule, RunConfig, TransformRule};
@@ -38,6 +39,8 @@ const LONGEST_PACED_BATCH: f64 = 250e-6;
 
 const PROFILE_SECONDS: f64 = 2.0;
 const SINGLE_CARRIER_SYMBOLS: u64 = 12800;
+/// The usual coherence with only a few subcarriers.
+const NARROW_COHERENCE: u64 = 128;
 
 pub static SEED: Fixed<Whole> = Fixed {
     about: about("seed", "NUMBER", Part::Signal, "Seed of the data, channels and noise"),
@@ -154,6 +157,12 @@ pub struct Context<'a> {
     pub wanted_span: usize,
 }
 
+impl Context<'_> {
+    fn drops(&self) -> Option<u64> {
+        self.channel.stored().map(|stored| stored.drops.len() as u64)
+    }
+}
+
 pub struct Run {
     pub config: RunConfig,
     pub coherence: u64,
@@ -206,8 +215,7 @@ fn read_length(reader: &mut OptionReader, context: &Context) -> Result<(Option<u
     if symbols.is_none() && duration.is_none() {
         match context.command {
             Command::Profile { .. } => duration = Some(PROFILE_SECONDS),
-            Command::Loopback { .. } if context.setup.grid.fft == 1 => symbols = Some(SINGLE_CARRIER_SYMBOLS),
-            Command::Loopback { .. } => symbols = Some(context.traits.usual_symbols),
+            Command::Loopback { .. } => symbols = Some(usual_loopback_length(context)),
             _ => {}
         }
     }
@@ -220,6 +228,18 @@ fn read_length(reader: &mut OptionReader, context: &Context) -> Result<(Option<u
         symbols = Some(symbols.map_or(on_air, |symbols| symbols.min(on_air)));
     }
     Ok((symbols, duration))
+}
+
+fn usual_loopback_length(context: &Context) -> u64 {
+    let is_single_carrier = context.setup.grid.fft == 1;
+    let symbols = if is_single_carrier { SINGLE_CARRIER_SYMBOLS } else { context.traits.usual_symbols };
+    match (context.drops(), context.frame) {
+        (Some(drops @ 2..), None) => {
+            let shortest_visit = if is_single_carrier { NARROW_COHERENCE } else { 1 };
+            symbols.next_multiple_of(drops * shortest_visit.next_multiple_of(context.wanted_span as u64))
+        }
+        _ => symbols,
+    }
 }
 
 fn in_whole_frames(context: &Context, symbols: u64) -> u64 {
@@ -242,7 +262,9 @@ fn usual_batch(context: &Context) -> usize {
 }
 
 fn read_coherence(reader: &mut OptionReader, context: &Context, symbols: Option<u64>) -> Result<u64> {
-    let coherence = reader.get_or(&COHERENCE, usual_coherence(context, symbols))?;
+    let most_symbols = reader.given(&MOST_SYMBOLS).filter(|_| context.command == Command::Sweep);
+    let most_symbols = most_symbols.map(|setting| MOST_SYMBOLS.kind.parse(setting)).transpose()?;
+    let coherence = reader.get_or(&COHERENCE, usual_coherence(context, symbols, most_symbols))?;
     if coherence == 0 {
         return Ok(0);
     }
@@ -256,9 +278,9 @@ fn read_coherence(reader: &mut OptionReader, context: &Context, symbols: Option<
 }
 
 /// Long enough to measure a rate and a blind gain; short enough to see many channels, and each drop equally often.
-fn usual_coherence(context: &Context, symbols: Option<u64>) -> u64 {
+fn usual_coherence(context: &Context, symbols: Option<u64>, most_symbols: Option<u64>) -> u64 {
     let is_sweep = context.command == Command::Sweep;
-    let drops = context.channel.stored().map(|stored| stored.drops.len() as u64);
+    let drops = context.drops();
     if !context.command.simulates() || (drops == Some(1) && !is_sweep) {
         return 0;
     }
@@ -269,17 +291,25 @@ fn usual_coherence(context: &Context, symbols: Option<u64>) -> u64 {
     let is_narrow = subcarriers < 16;
     let longest = match (is_sweep, is_narrow) {
         (true, _) => (4096 / subcarriers).clamp(8, 128),
-        (false, true) => 128,
+        (false, true) => NARROW_COHERENCE,
         (false, false) => 100,
     };
     let fewest_channels = if is_sweep { 8 } else { 20 };
+    let span = context.wanted_span as u64;
     let coherence = match (symbols, drops) {
-        (Some(symbols), Some(drops)) => {
-            let passes = symbols.div_ceil(longest * drops);
-            symbols.div_ceil(passes * drops)
-        }
+        (Some(symbols), Some(drops)) => visit_length(symbols.div_ceil(drops), longest, span),
+        (None, Some(drops)) => most_symbols.map_or(longest, |most| (most / drops / span * span).clamp(1, longest)),
         (Some(symbols), None) if !is_narrow => symbols.div_ceil(fewest_channels).min(longest),
         _ => longest,
     };
-    coherence.next_multiple_of(context.wanted_span as u64)
+    coherence.next_multiple_of(span)
+}
+
+/// The symbols of one visit to a drop that gets `total` in all: about `longest` at most, and in whole codewords of
+/// `span` symbols if that makes whole passes.
+fn visit_length(total: u64, longest: u64, span: u64) -> u64 {
+    let even = total.div_ceil(total.div_ceil(longest));
+    let fits = |length: &u64| total.is_multiple_of(*length) && length.is_multiple_of(span);
+    // Beyond this many visits, a part of a pass does not matter.
+    (even..=total.min(100 * longest)).find(fits).unwrap_or(even)
 }

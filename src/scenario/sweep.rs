@@ -16,7 +16,12 @@ pub static VARY: Open<Text> = Open {
 };
 
 pub static ERRORS: Fixed<Whole> = Fixed {
-    about: about("errors", "COUNT", Part::Sweep, "Bit errors that end a point. It must have eight channels too"),
+    about: about(
+        "errors",
+        "COUNT",
+        Part::Sweep,
+        "Bit errors that end a point. Enough channels must have brought them too",
+    ),
     kind: Whole(1, u64::MAX),
     default: 1000,
 };

@@ -2,7 +2,7 @@
 
 use super::text::{MOST_ROWS, error_rate, fixed, row};
 use super::{Report, figures};
-use crate::receive::{Checker, Counts, Tally};
+use crate::receive::{Checker, Counts, ErrorRate, Tally};
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
 
@@ -33,6 +33,10 @@ pub struct CountFields {
     pub distortion_db: Option<f64>,
     #[serde(flatten)]
     pub coded: Option<CodedFields>,
+    #[serde(skip)]
+    pub uncoded_rate: Option<ErrorRate>,
+    #[serde(skip)]
+    pub coded_rate: Option<ErrorRate>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -67,21 +71,29 @@ pub(super) struct Levels {
 }
 
 impl CountFields {
+    pub fn needs_more_channels(&self) -> bool {
+        self.uncoded_rate.iter().chain(&self.coded_rate).any(|rate| rate.needs_more_channels)
+    }
+
     fn new(counts: &Counts, has_code: bool) -> CountFields {
         let coded = &counts.coded_bits;
+        let uncoded_rate = counts.ber();
+        let coded_rate = counts.coded_ber();
         CountFields {
+            uncoded_rate,
+            coded_rate,
             bits: counts.bits.trials,
             bit_errors: counts.bits.errors,
-            ber: counts.bits.rate(),
-            ber_interval: counts.bits.interval(),
+            ber: uncoded_rate.map(|rate| rate.value),
+            ber_interval: uncoded_rate.map(|rate| rate.interval),
             ser: counts.ser(),
             evm_db: counts.evm_db(),
             distortion_db: counts.distortion_db(),
             coded: (has_code || coded.trials > 0).then(|| CodedFields {
                 coded_bits: coded.trials,
                 coded_bit_errors: coded.errors,
-                coded_ber: coded.rate(),
-                coded_ber_interval: coded.interval(),
+                coded_ber: coded_rate.map(|rate| rate.value),
+                coded_ber_interval: coded_rate.map(|rate| rate.interval),
             }),
         }
     }
@@ -126,9 +138,17 @@ const COLUMNS: [Column; 8] = [
 impl Report {
     pub(crate) fn add_errors(&mut self, checker: &Checker) {
         let has_code = checker.layout.code.is_some();
-        self.fields.errors = Some(ErrorFields::new(&checker.tally, has_code));
+        let tally = checker.whole_tally();
+        let errors = ErrorFields::new(&tally, has_code);
+        if errors.total.needs_more_channels() {
+            self.note(format!(
+                "Too few channels ({}) to know the BER. Go by its interval, raise --symbols, or use 'signbeam sweep'.",
+                tally.total.bits.clusters
+            ));
+        }
+        self.fields.errors = Some(errors);
         self.figures.splice(0..0, figures::of_checker(checker, None));
-        if has_code && checker.tally.total.coded_bits.trials == 0 {
+        if has_code && tally.total.coded_bits.trials == 0 {
             self.note(format!("No codeword was completed: one takes {} symbols.", checker.layout.span));
         }
     }

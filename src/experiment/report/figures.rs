@@ -3,7 +3,7 @@
 use super::plot::{Figure, Series, Style};
 use crate::experiment::radiation::Probe;
 use crate::pipeline::Histogram;
-use crate::receive::{Checker, decibels, evm_of_bin};
+use crate::receive::{Checker, HANDFUL, decibels, evm_of_bin};
 use crate::scenario::Settings;
 
 /// Powers further under the peak than this are rounding noise, and are drawn at this depth.
@@ -99,12 +99,17 @@ pub fn latency<'a>(end_to_end: &Histogram, stages: impl Iterator<Item = (&'stati
     }
 }
 
-/// `None` when no position had an error.
-pub fn by_position(rates: &[Option<f64>]) -> Option<Figure> {
-    let series =
-        Series::new("", rates.iter().enumerate().filter_map(|(position, rate)| Some((position as f64, (*rate)?))));
-    let any_errors = series.points.iter().any(|(_, rate)| *rate > 0.0);
-    any_errors.then(|| Figure {
+/// From the bits and the errors at each position. `None` when there was no error.
+pub fn by_position(counts: &[(u64, u64)]) -> Option<Figure> {
+    let mut series = Series::default();
+    for (position, &(bits, errors)) in counts.iter().enumerate().filter(|(_, (_, errors))| *errors > 0) {
+        let point = (position as f64, errors as f64 / bits as f64);
+        series.points.push(point);
+        if (errors as f64) < HANDFUL {
+            series.rough.push(point);
+        }
+    }
+    (!series.points.is_empty()).then(|| Figure {
         logarithmic: true,
         style: Style::Marked,
         ..Figure::new("position", "BER through the frame", ["Data symbol", "BER"], vec![series])

@@ -62,7 +62,7 @@ impl Report {
         self.note_count(frames_lost, "frames were lost. Their bits are in no count above");
         let ber_by_position: Vec<Option<f64>> =
             log.by_position.iter().map(|&(bits, errors)| (bits > 0).then(|| errors as f64 / bits as f64)).collect();
-        self.figures.extend(figures::by_position(&ber_by_position));
+        self.figures.extend(figures::by_position(&log.by_position));
         let antennas = match receiver.sounding() {
             Some(sounding) => self.add_sounding(sounding, rate),
             None => {

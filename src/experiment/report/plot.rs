@@ -17,6 +17,7 @@ const COLOURS: [RGBColor; 7] = [
 
 const PLOT_WIDTH: u32 = 640;
 const HEIGHT: u32 = 440;
+const ROUGH_LABEL: &str = "too few errors or channels";
 const FONT: &str = "sans-serif";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -35,6 +36,9 @@ pub struct Series {
     pub points: Vec<(f64, f64)>,
     /// Vertical bars: position, low end, high end.
     pub bars: Vec<(f64, f64, f64)>,
+    /// Those of the points that rest on too little. They get hollow marks.
+    #[serde(default)]
+    pub rough: Vec<(f64, f64)>,
 }
 
 impl Series {
@@ -43,7 +47,7 @@ impl Series {
         Series {
             label: label.to_owned(),
             points: points.into_iter().filter(|(x, y)| x.is_finite() && y.is_finite()).collect(),
-            bars: Vec::new(),
+            ..Series::default()
         }
     }
 }
@@ -120,14 +124,17 @@ impl Figure {
         heights: (f64, f64),
     ) -> std::result::Result<(), Box<dyn std::error::Error>> {
         let labels: Vec<String> = self.series.iter().map(|series| printable(&series.label)).collect();
+        let has_rough = self.series.iter().any(|series| !series.rough.is_empty());
         let legend_width = labels
             .iter()
+            .map(String::as_str)
+            .chain(has_rough.then_some(ROUGH_LABEL))
             .map(|label| label.chars().count() as u32)
             .max()
             .filter(|&longest| longest > 0)
             .map_or(0, |longest| 50 + 7 * longest);
         let plot_width = if self.style == Style::Cloud { HEIGHT } else { PLOT_WIDTH };
-        let root = SVGBackend::with_string(svg, (plot_width + legend_width, HEIGHT.max(60 + 22 * labels.len() as u32)))
+        let root = SVGBackend::with_string(svg, (plot_width + legend_width, HEIGHT.max(82 + 22 * labels.len() as u32)))
             .into_drawing_area();
         root.fill(&WHITE)?;
         let (plot, legend) = root.split_horizontally(plot_width);
@@ -165,6 +172,11 @@ impl Figure {
             .x_label_formatter(&x_tick)
             .y_label_formatter(&y_tick);
         mesh.x_desc(printable(&self.x_label)).y_desc(printable(&self.y_label)).draw()?;
+        if has_rough {
+            let y = 56 + 22 * labels.len() as i32;
+            legend.draw(&Circle::new((12, y), 5, BLACK.stroke_width(2)))?;
+            legend.draw(&Text::new(ROUGH_LABEL, (32, y - 6), (FONT, 15)))?;
+        }
         for (index, (series, label)) in self.series.iter().zip(labels).enumerate() {
             let (colour, points, dashed) =
                 (COLOURS[index % COLOURS.len()], self.drawn(series), index / COLOURS.len() % 2 == 1);
@@ -186,6 +198,10 @@ impl Figure {
                     .iter()
                     .map(|&(x, low, high)| PathElement::new([(x, on_axis(low)), (x, on_axis(high))], colour)),
             )?;
+            let rough = || series.rough.iter().filter_map(|&(x, y)| Some((x, self.height(y)?)));
+            for style in [WHITE.filled(), colour.stroke_width(2)] {
+                chart.draw_series(rough().map(|point| Circle::new(point, 5, style)))?;
+            }
             if !label.is_empty() {
                 let y = 56 + 22 * index as i32;
                 for (start, end) in if dashed { [(0, 9), (15, 24)] } else { [(0, 12), (12, 24)] } {

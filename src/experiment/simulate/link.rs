@@ -4,7 +4,9 @@ use super::Scene;
 use super::gains::{ToldGains, gain_fit};
 use crate::channel::Propagator;
 use crate::pipeline::{Batch, Chain};
-use crate::receive::{BlindWindow, Checker, ErrorMeter, GainRule, Learning, LinkConfig, LinkReceiver, SentPoints};
+use crate::receive::{
+    BlindWindow, Checker, Clusters, ErrorMeter, GainRule, Learning, LinkConfig, LinkReceiver, SentPoints,
+};
 use crate::scenario::Settings;
 
 pub struct SimulatedLink {
@@ -12,14 +14,14 @@ pub struct SimulatedLink {
     receiver: LinkReceiver,
     told: ToldGains,
     streams: usize,
-    /// On a single channel, what varies is the data and the noise, so each codeword of so many symbols is a cluster.
+    /// On given channels, what varies is the data and the noise, so each codeword of so many symbols is a cluster.
     cluster_symbols: Option<u64>,
     /// The first symbol of the scene that the receiver is in.
     scene: Option<u64>,
 }
 
 impl SimulatedLink {
-    pub fn new(settings: &Settings, chain: &Chain) -> SimulatedLink {
+    pub fn new(settings: &Settings, chain: &Chain, clusters: Clusters) -> SimulatedLink {
         let air = &settings.air;
         let layout = &chain.mapper.layout;
         let law = chain.gain_law();
@@ -37,10 +39,10 @@ impl SimulatedLink {
         };
         SimulatedLink {
             propagator: air.propagator(),
-            receiver: LinkReceiver::new(config, ErrorMeter::new(air.isa, layout, settings.expected.clone())),
+            receiver: LinkReceiver::new(config, ErrorMeter::new(air.isa, layout, settings.expected.clone(), clusters)),
             told: ToldGains::new(chain),
             streams: chain.streams(),
-            cluster_symbols: (air.coherence == 0).then_some(layout.span),
+            cluster_symbols: (clusters == Clusters::OnGivenChannels).then_some(layout.span),
             scene: None,
         }
     }

@@ -9,6 +9,7 @@ mod results;
 mod schedule;
 mod shard;
 mod state;
+mod stopping;
 mod table;
 mod trial;
 

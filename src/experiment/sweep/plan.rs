@@ -1,9 +1,11 @@
 //! The points of a sweep, each resolved and checked before the first one runs.
 
+use super::Shard;
 use crate::error::{Result, require};
 use crate::io::options::{Author, Definition, Options, Setting, Usage};
 use crate::pipeline::Chain;
 use crate::precode::Recipe;
+use crate::receive::Clusters;
 use crate::scenario::cores::CORES;
 use crate::scenario::front_end::DAC;
 use crate::scenario::precoder::PRECODER;
@@ -15,6 +17,7 @@ use serde_json::{Map, Value};
 
 pub const USUAL_SNRS: &str = "-5:5:20";
 const USUAL_BITS: u64 = 20_000_000;
+const FEWEST_USUAL_TRIALS: u64 = 64;
 const MOST_POINTS: usize = 10_000;
 
 /// With one channel throughout, a trial is about this many symbols.
@@ -31,6 +34,9 @@ pub struct Point {
     pub budget: u64,
     /// The errors at which it may stop early. `None` runs the whole budget.
     pub enough_errors: Option<u64>,
+    /// It stops early only after a multiple of so many trials, which is a pass through a file.
+    pub pass_trials: u64,
+    pub clusters: Clusters,
 }
 
 /// When a point without a fixed length ends.
@@ -49,13 +55,23 @@ impl Point {
             coherence => coherence,
         };
         let bits = (setup.users * setup.grid.subcarriers * setup.constellation.bits()) as u64;
-        let usual_budget = USUAL_BITS.div_ceil(bits).max(8 * trial_symbols).next_multiple_of(trial_symbols);
+        let pass = settings.air.pass_symbols().unwrap_or(trial_symbols);
+        let budget = match (settings.run.symbols, rule.most_symbols) {
+            (Some(symbols), _) => symbols,
+            (None, Some(most)) if settings.air.pass_symbols().is_some() && most >= pass => most / pass * pass,
+            (None, Some(most)) => most,
+            (None, None) => USUAL_BITS.div_ceil(bits).max(FEWEST_USUAL_TRIALS * trial_symbols).next_multiple_of(pass),
+        };
+        let enough_errors = settings.run.symbols.is_none().then_some(rule.errors);
+        let goes_by_passes = enough_errors.is_some() && budget >= pass;
         Point {
             curve: curve.to_owned(),
             value: value.to_owned(),
             trial_symbols,
-            budget: settings.run.symbols.or(rule.most_symbols).unwrap_or(usual_budget),
-            enough_errors: settings.run.symbols.is_none().then_some(rule.errors),
+            budget,
+            enough_errors,
+            pass_trials: if goes_by_passes { pass / trial_symbols } else { 1 },
+            clusters: settings.clusters(Some(budget)),
             settings,
         }
     }
@@ -69,8 +85,19 @@ impl Point {
         })
     }
 
-    pub fn trials(&self) -> u64 {
-        self.budget.div_ceil(self.trial_symbols)
+    /// The most trials that `shard` runs. Shards share out whole passes, because each may stop on its own.
+    pub fn trials_in(&self, shard: Shard) -> u64 {
+        shard.share(self.budget.div_ceil(self.trial_symbols) / self.pass_trials) * self.pass_trials
+    }
+
+    /// The number of the trial that `shard` runs after `done` others.
+    pub fn trial_in(&self, shard: Shard, done: u64) -> u64 {
+        let pass = done / self.pass_trials * shard.count + shard.index;
+        pass * self.pass_trials + done % self.pass_trials
+    }
+
+    pub fn notes(&self) -> impl Iterator<Item = String> {
+        self.settings.notes.iter().cloned().chain(self.settings.note_on_passes(self.budget))
     }
 }
 

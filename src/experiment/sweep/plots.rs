@@ -3,6 +3,7 @@
 use super::state::State;
 use crate::experiment::report::PointFields;
 use crate::experiment::report::plot::{Figure, Series, Style};
+use crate::receive::ErrorRate;
 
 struct Quantity {
     /// The file's name.
@@ -10,11 +11,11 @@ struct Quantity {
     title: &'static str,
     axis: &'static str,
     value: fn(&PointFields) -> Option<f64>,
-    /// Error rates have one, and a logarithmic axis.
-    interval: Option<Interval>,
+    /// An error rate has an interval, and a logarithmic axis.
+    error_rate: Option<RateOf>,
 }
 
-type Interval = fn(&PointFields) -> Option<[f64; 2]>;
+type RateOf = fn(&PointFields) -> Option<ErrorRate>;
 
 const QUANTITIES: [Quantity; 5] = [
     Quantity {
@@ -22,35 +23,35 @@ const QUANTITIES: [Quantity; 5] = [
         title: "Uncoded bit error rate",
         axis: "BER",
         value: |point| point.errors.total.ber,
-        interval: Some(|point| point.errors.total.ber_interval),
+        error_rate: Some(|point| point.errors.total.uncoded_rate),
     },
     Quantity {
         name: "coded-ber",
         title: "Coded bit error rate",
         axis: "BER",
         value: PointFields::coded_ber,
-        interval: Some(PointFields::coded_interval),
+        error_rate: Some(|point| point.errors.total.coded_rate),
     },
     Quantity {
         name: "evm",
         title: "Error vector magnitude",
         axis: "EVM (dB)",
         value: |point| point.errors.total.evm_db,
-        interval: None,
+        error_rate: None,
     },
     Quantity {
         name: "sum-rate",
         title: "Sum rate",
         axis: "Rate (b/s/Hz)",
         value: |point| point.errors.sum_rate,
-        interval: None,
+        error_rate: None,
     },
     Quantity {
         name: "min-rate",
         title: "Rate of the weakest user",
         axis: "Rate (b/s/Hz)",
         value: |point| point.errors.min_rate,
-        interval: None,
+        error_rate: None,
     },
 ];
 
@@ -69,7 +70,7 @@ pub fn curves(state: &State, points: &[PointFields]) -> Vec<Figure> {
         let series = points.chunks(per_curve).map(|curve| series(quantity, &positions, curve)).collect();
         Figure {
             x_names: x_names.clone(),
-            logarithmic: quantity.interval.is_some(),
+            logarithmic: quantity.error_rate.is_some(),
             style: Style::Marked,
             ..Figure::new(quantity.name, quantity.title, [x_label, quantity.axis], series)
         }
@@ -83,10 +84,11 @@ fn series(quantity: &Quantity, positions: &[f64], curve: &[PointFields]) -> Seri
     let values = placed.iter().filter_map(|&(x, point)| Some((x, (quantity.value)(point)?)));
     let mut series = Series::new(&curve[0].precoder, values);
     for (x, point) in placed {
-        if let Some([low, high]) = quantity.interval.and_then(|interval| interval(point))
-            && low > 0.0
-        {
-            series.bars.push((x, low, high));
+        let rate = quantity.error_rate.and_then(|rate_of| rate_of(point));
+        let Some(rate) = rate.filter(|rate| rate.value > 0.0) else { continue };
+        series.bars.push((x, rate.interval[0], rate.interval[1]));
+        if rate.is_rough {
+            series.rough.push((x, rate.value));
         }
     }
     series

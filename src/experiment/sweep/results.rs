@@ -11,6 +11,9 @@ use crate::scenario::receiver::SNR;
 use serde_json::Value;
 use std::path::Path;
 
+/// Points of one curve that a note names.
+const MOST_NAMED: usize = 8;
+
 fn point_fields(point: &PointState) -> PointFields {
     let totals = &point.totals;
     PointFields {
@@ -26,6 +29,24 @@ fn point_fields(point: &PointState) -> PointFields {
     }
 }
 
+/// Names the points that met too few channels.
+fn note_on_channels(state: &State, points: &[PointFields]) -> Option<String> {
+    let mut curves = Vec::new();
+    for curve in points.chunk_by(|a, b| a.precoder == b.precoder) {
+        let short = curve.iter().filter(|point| point.errors.total.needs_more_channels());
+        let mut values: Vec<String> = short.map(|point| point.value.to_string()).collect();
+        if values.len() > MOST_NAMED {
+            let others = values.drain(MOST_NAMED..).count();
+            values.push(format!("and {others} more"));
+        }
+        if !values.is_empty() {
+            curves.push(format!("{} at {} {}", curve[0].precoder, state.varied, values.join(", ")));
+        }
+    }
+    let advice = "Go by their intervals, or raise --symbols or --max-symbols.";
+    (!curves.is_empty()).then(|| format!("Too few channels to know the BER of {}. {advice}", curves.join("; ")))
+}
+
 pub fn report(state: &State, interrupted: bool) -> Report {
     let points: Vec<PointFields> = state.points.iter().map(point_fields).collect();
     let mut report = Report::with_config(state.config.clone(), points.iter().map(|point| point.symbols).sum());
@@ -37,6 +58,14 @@ pub fn report(state: &State, interrupted: bool) -> Report {
     }
     report.add_notes(state.notes.iter().cloned());
     report.add_designs(&designs, &incidents, state.has_targets);
+    report.add_notes(note_on_channels(state, &points));
+    let outdated = state.points.iter().filter(|point| point.is_outdated).count();
+    if outdated > 0 {
+        report.note(format!(
+            "{outdated} points are from an earlier signbeam, whose stopping rule, known gain and rates could be \
+             biased. To measure them again, run the sweep into a new --output folder."
+        ));
+    }
     let unfinished = points.iter().filter(|point| !point.finished).count();
     if unfinished > 0 {
         report.note(format!("{unfinished} points are not finished. With --output, the same command resumes them."));

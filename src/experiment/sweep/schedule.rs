@@ -2,6 +2,7 @@
 
 use super::plan::Plan;
 use super::state::{State, Totals};
+use super::stopping;
 use super::trial::Bench;
 use crate::error::{Error, Result};
 use crate::experiment::Monitor;
@@ -12,9 +13,6 @@ use std::path::Path;
 use std::sync::atomic::Ordering;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
-
-/// Errors cluster by channel, so an error count alone is not enough to stop on.
-const FEWEST_TRIALS: u64 = 8;
 
 const SAVE_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -33,27 +31,18 @@ struct Board<'a> {
 
 impl Board<'_> {
     fn has_work(&self, point: usize) -> bool {
-        !self.state.points[point].finished
-            && self.issued[point] < self.state.shard.share(self.plan.points[point].trials())
+        !self.state.points[point].finished && self.issued[point] < self.plan.points[point].trials_in(self.state.shard)
     }
 
     /// The next trial of a point, as its place in this shard and its number.
     fn take(&mut self, point: usize) -> Option<(u64, u64)> {
         let place = Some(self.issued[point]).filter(|_| self.has_work(point))?;
         self.issued[point] += 1;
-        Some((place, place * self.state.shard.count + self.state.shard.index))
+        Some((place, self.plan.points[point].trial_in(self.state.shard, place)))
     }
 
-    /// The share of a point's work that is done, by whichever of its limits is nearer.
     fn progress(&self, point: usize) -> f64 {
-        let (plan, totals, shard) = (&self.plan.points[point], &self.state.points[point].totals, self.state.shard);
-        let counted =
-            if plan.settings.chain.code.is_some() { totals.tally.total.coded_bits } else { totals.tally.total.bits };
-        let by_errors = plan.enough_errors.map_or(0.0, |enough| {
-            (counted.errors as f64 / enough.div_ceil(shard.count) as f64)
-                .min(totals.trials as f64 / FEWEST_TRIALS.div_ceil(shard.count) as f64)
-        });
-        by_errors.max(totals.trials as f64 / shard.share(plan.trials()) as f64).min(1.0)
+        stopping::progress(&self.plan.points[point], &self.state.points[point].totals, self.state.shard)
     }
 
     fn add(&mut self, point: usize, place: u64, totals: Totals) {
@@ -69,9 +58,10 @@ impl Board<'_> {
     fn publish(&mut self, point: usize, monitor: &Monitor) {
         let parts =
             if self.state.points[point].finished { PARTS } else { (self.progress(point) * PARTS as f64) as u64 };
-        monitor
-            .done
-            .fetch_add(parts.saturating_sub(std::mem::replace(&mut self.parts_done[point], parts)), Ordering::Relaxed);
+        // A bad channel can set a point back, which the progress bar does not show.
+        let gained = parts.saturating_sub(self.parts_done[point]);
+        self.parts_done[point] += gained;
+        monitor.done.fetch_add(gained, Ordering::Relaxed);
     }
 }
 

@@ -8,12 +8,13 @@ use crate::io::output::OutputFile;
 use crate::io::text;
 use crate::pipeline::{DesignLog, Incidents};
 use crate::receive::Tally;
+use crate::scenario::run::COHERENCE;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use std::path::{Path, PathBuf};
 
 const FILE: &str = "state.json";
-const FORMAT: u64 = 1;
+const FORMAT: u64 = 2;
 
 /// Options that do not change a result. Files are told by their contents, so their paths are among them.
 const INCIDENTAL: [&str; 11] = [
@@ -58,6 +59,9 @@ pub struct PointState {
     /// A hash of the channel, the amplifier and the targets.
     inputs: String,
     pub finished: bool,
+    /// Whether it was measured by the rules of format 1, whose receiver and stopping rule were biased.
+    #[serde(default)]
+    pub is_outdated: bool,
     pub totals: Totals,
 }
 
@@ -69,6 +73,9 @@ pub struct State {
     pub varied: String,
     pub config: Map<String, Value>,
     pub has_targets: bool,
+    /// Whether the coherence is the program's choice for a file.
+    #[serde(default)]
+    chose_passes: bool,
     pub notes: Vec<String>,
     /// The factor on each drop of the first point's channel file.
     #[serde(default)]
@@ -108,9 +115,11 @@ fn hash_inputs(point: &Point) -> String {
 }
 
 /// Options that only one of the two has were added by a later version, where their defaults change nothing.
-fn differing_option(ours: &Map<String, Value>, theirs: &Map<String, Value>) -> Option<String> {
+fn differing_option(ours: &Map<String, Value>, theirs: &Map<String, Value>, free: Option<&str>) -> Option<String> {
     let differs = |(key, value): &(&String, &Value)| {
-        !INCIDENTAL.contains(&key.as_str()) && theirs.get(*key).is_some_and(|other| other != *value)
+        !INCIDENTAL.contains(&key.as_str())
+            && free != Some(key.as_str())
+            && theirs.get(*key).is_some_and(|other| other != *value)
     };
     ours.iter().find(differs).map(|(key, value)| format!("{key} is {value} in one and {} in the other", theirs[key]))
 }
@@ -122,7 +131,8 @@ impl State {
             value: point.value.clone(),
             config: point.settings.config.clone(),
             inputs: hash_inputs(point),
-            finished: shard.share(point.trials()) == 0,
+            finished: point.trials_in(shard) == 0,
+            is_outdated: false,
             totals: Totals {
                 trials: 0,
                 symbols: 0,
@@ -137,8 +147,12 @@ impl State {
             shard,
             varied: plan.varied.to_owned(),
             config: plan.config.clone(),
+            chose_passes: plan.points.iter().any(|point| {
+                let is_given = point.settings.usages.iter().any(|usage| usage.key == COHERENCE.about.key);
+                point.settings.air.source.stored().is_some() && !is_given
+            }),
             has_targets: plan.points[0].settings.has_targets,
-            notes: plan.points.iter().flat_map(|point| point.settings.notes.clone()).collect(),
+            notes: plan.points.iter().flat_map(Point::notes).collect(),
             normalization_db: plan.points[0]
                 .settings
                 .air
@@ -166,7 +180,11 @@ impl State {
             "{} has format {format}, and this signbeam reads up to {FORMAT}; update signbeam",
             path.display()
         );
-        let state: State = serde_json::from_str(&text).map_err(|error| damaged(error.to_string()))?;
+        let mut state: State = serde_json::from_str(&text).map_err(|error| damaged(error.to_string()))?;
+        state.format = FORMAT;
+        for point in &mut state.points {
+            point.is_outdated |= format == 1;
+        }
         let whole_curves = !state.points.is_empty() && state.points.len().is_multiple_of(state.illustrations.len());
         let sound = whole_curves
             && state.shard.index < state.shard.count
@@ -183,14 +201,18 @@ impl State {
 
     /// How the two sweeps differ, apart from their shards.
     fn difference(&self, other: &State) -> Option<String> {
+        let is_outdated = |state: &State| state.points.iter().any(|point| point.is_outdated);
+        // Format 1 chose another coherence for some files, and did not always make whole passes.
+        let may_differ = (self.chose_passes && is_outdated(other)) || (other.chose_passes && is_outdated(self));
+        let free = may_differ.then_some(COHERENCE.about.key);
         let of_point = |(ours, theirs): (&PointState, &PointState)| {
-            differing_option(&ours.config, &theirs.config).or_else(|| {
+            differing_option(&ours.config, &theirs.config, free).or_else(|| {
                 (ours.inputs != theirs.inputs).then(|| "the channel, amplifier or targets differ".to_owned())
             })
         };
         let shapes_differ =
             || (self.points.len() != other.points.len()).then(|| "they have different points".to_owned());
-        differing_option(&self.config, &other.config)
+        differing_option(&self.config, &other.config, free)
             .or_else(shapes_differ)
             .or_else(|| self.points.iter().zip(&other.points).find_map(of_point))
     }
@@ -213,8 +235,26 @@ impl State {
     }
 
     pub fn resume_in(self, folder: &Path) -> Result<State> {
-        let state = self.claim(folder)?.unwrap_or(self);
+        let state = match self.claim(folder)? {
+            Some(found) => self.continuing(found),
+            None => self,
+        };
         state.save(folder).map(|()| state)
+    }
+
+    /// `found`, but for its unfinished points of format 1. Their counts would not add up with new ones.
+    fn continuing(self, mut found: State) -> State {
+        for (stored, fresh) in found.points.iter_mut().zip(self.points) {
+            if stored.is_outdated && !stored.finished {
+                if stored.totals.trials > 0 {
+                    let (curve, value) = (&stored.curve, &stored.value);
+                    found.notes.push(format!("An earlier signbeam had begun {curve} at {value}. It was begun again."));
+                }
+                *stored = fresh;
+            }
+        }
+        found.notes.extend(self.notes.into_iter().filter(|note| !found.notes.contains(note)).collect::<Vec<String>>());
+        found
     }
 
     pub fn merged(folders: &[PathBuf]) -> Result<State> {
@@ -255,12 +295,13 @@ impl State {
                 state.points.iter().all(|point| point.finished),
                 "the shard in {name} is not finished; run its sweep command again to resume it"
             );
-            merged
-                .points
-                .iter_mut()
-                .zip(&state.points)
-                .filter(|_| index > 0)
-                .for_each(|(sum, point)| sum.totals.merge(&point.totals));
+            if index == 0 {
+                continue;
+            }
+            for (sum, point) in merged.points.iter_mut().zip(&state.points) {
+                sum.totals.merge(&point.totals);
+                sum.is_outdated |= point.is_outdated;
+            }
         }
         Ok(merged)
     }

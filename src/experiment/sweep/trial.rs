@@ -24,7 +24,8 @@ pub struct Bench<'a> {
 
 impl<'a> Bench<'a> {
     pub fn new(point: &'a Point, chain: &'a Chain) -> Bench<'a> {
-        Bench { point, chain, inline: Inline::new(chain), link: SimulatedLink::new(&point.settings, chain), last: None }
+        let link = SimulatedLink::new(&point.settings, chain, point.clusters);
+        Bench { point, chain, inline: Inline::new(chain), link, last: None }
     }
 
     /// `None` if a stop was requested before it was done.
