@@ -11,8 +11,12 @@ impl ExactSum {
     const LARGEST_TERM: f64 = 1e12;
 
     /// NaN counts as the largest term.
+    pub fn of(value: f64) -> ExactSum {
+        ExactSum((value.min(ExactSum::LARGEST_TERM) * ExactSum::UNIT) as u128)
+    }
+
     pub fn add(&mut self, value: f64) {
-        self.merge(ExactSum((value.min(ExactSum::LARGEST_TERM) * ExactSum::UNIT) as u128));
+        self.merge(ExactSum::of(value));
     }
 
     pub fn merge(&mut self, other: ExactSum) {

@@ -9,6 +9,7 @@ pub mod radiation;
 mod radios;
 pub mod report;
 mod rig;
+mod sent;
 mod simulate;
 pub mod sweep;
 

@@ -1,8 +1,8 @@
-//! What the array radiates: peaks, spectrum and pattern, from a few symbols run again after the stream has ended.
+//! What the array radiates: its level and its pattern, from a few symbols run again after the stream has ended.
 
 use super::simulate::design_at;
 use crate::error::Result;
-use crate::ofdm::{Grid, Transform};
+use crate::ofdm::Grid;
 use crate::pipeline::{Chain, Design, Observation, TransformRule};
 use crate::precode::Setup;
 use crate::receive::decibels;
@@ -80,35 +80,6 @@ impl<'a> Probe<'a> {
     /// The mean output under the constant-envelope, or saturated, output.
     pub fn back_off_db(&self) -> f64 {
         decibels(f64::from(self.chain.setup().envelope()).powi(2) / self.mean_power())
-    }
-
-    /// Each bin's frequency in subcarrier spacings, and its power summed over the antennas.
-    pub fn spectrum(&self) -> Vec<(isize, f64)> {
-        let grid = self.grid().filled();
-        let transform = Transform::new(self.chain.setup().isa, grid);
-        let (mut scratch, mut bins, mut powers) =
-            (transform.scratch(), vec![Lanes::ZERO; grid.blocks()], vec![0.0; grid.fft]);
-        for row in self.sent.chunks_exact(grid.time_blocks()) {
-            transform.analyze(row, &mut bins, &mut scratch);
-            powers.iter_mut().zip(grid.slots()).for_each(|(power, slot)| *power += f64::from(bins.at(slot).norm_sqr()));
-        }
-        powers.iter().enumerate().map(|(index, power)| (grid.frequency(index), power / self.symbols as f64)).collect()
-    }
-
-    /// The power density in the worse adjacent channel over that in the band, as far as the sample rate shows it.
-    pub fn adjacent_leakage_db(&self) -> Option<f64> {
-        let (grid, spectrum) = (self.grid(), self.spectrum());
-        let (lowest, highest, width) =
-            (grid.frequency(0), grid.frequency(grid.subcarriers - 1), grid.subcarriers as isize);
-        let density = |keep: &dyn Fn(isize) -> bool| {
-            let powers: Vec<f64> =
-                spectrum.iter().filter(|(frequency, _)| keep(*frequency)).map(|(_, power)| *power).collect();
-            (!powers.is_empty()).then(|| powers.iter().sum::<f64>() / powers.len() as f64)
-        };
-        let sides = [lowest - width..lowest, highest + 1..highest + 1 + width]
-            .map(|side| density(&|frequency| side.contains(&frequency)));
-        let in_band = density(&|frequency| frequency != 0 && (lowest..=highest).contains(&frequency))?;
-        sides.into_iter().flatten().reduce(f64::max).map(|adjacent| decibels(adjacent / in_band))
     }
 
     /// Each antenna's linear gain. A loop passes the wanted signal unchanged and shapes the rest.

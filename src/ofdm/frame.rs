@@ -114,6 +114,11 @@ impl FrameLayout {
         }
     }
 
+    /// Whether the chain's symbol at this place in a frame is sent as it is, and not precoded.
+    pub fn is_fixed(&self, position: usize) -> bool {
+        !matches!(self.kind(position / self.stride()), SymbolKind::Pilot(_) | SymbolKind::Data(_))
+    }
+
     /// The chain's symbols in one of the frame's, and how many of them differ.
     pub fn stride(&self) -> usize {
         if self.single_carrier { self.grid.symbol_samples() } else { 1 }

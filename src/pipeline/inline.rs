@@ -1,10 +1,11 @@
 //! All stages on the calling thread, for work that is spread over cores in another way.
 
-use super::batch::{Batch, Ticket};
+use super::batch::{Batch, Content, Ticket};
 use super::buffers::Piece;
 use super::path::Worker;
 use super::route::{Holder, Plan};
 use super::{Chain, Design, Form, Stage};
+use crate::ofdm::frame::Header;
 use crate::simd::{Lanes, Row};
 use std::ops::Range;
 use std::sync::Arc;
@@ -32,6 +33,14 @@ impl<'a> Inline<'a> {
             }
         }
         true
+    }
+
+    /// The symbol at `position` in the first frame, which must be one that is not precoded.
+    pub fn run_fixed(&mut self, position: u64) -> &Batch {
+        let content = Content::Fixed { header: Header { number: 0, carries_data: true }, position: position as usize };
+        self.batch.ticket = Ticket { content, ..Ticket::of_data(position, 1, None) };
+        self.worker.run(&mut self.batch);
+        &self.batch
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::plot::{Figure, Series, Style};
 use crate::experiment::radiation::Probe;
+use crate::experiment::sent::Spectrum;
 use crate::pipeline::Histogram;
 use crate::receive::{Checker, HANDFUL, decibels, evm_of_bin};
 use crate::scenario::Settings;
@@ -46,37 +47,28 @@ pub fn of_checker(checker: &Checker, curve: Option<&str>) -> Vec<Figure> {
     ]
 }
 
-pub fn of_signal(settings: &Settings, probe: &Probe, curve: Option<&str>) -> Vec<Figure> {
-    let (grid, spectrum) = (settings.setup().grid, probe.spectrum());
-    let averaged = spectrum.chunks(grid.fft.div_ceil(SPECTRUM_POINTS)).map(|bins| {
-        let mean = |part: fn(&(isize, f64)) -> f64| bins.iter().map(part).sum::<f64>() / bins.len() as f64;
-        (mean(|bin| bin.0 as f64) * settings.rate / grid.fft as f64 / 1e6, decibels(mean(|bin| bin.1)).max(-DEPTH_DB))
+/// `None` on one carrier.
+pub fn spectrum(settings: &Settings, spectrum: &Spectrum, curve: Option<&str>) -> Option<Figure> {
+    let setup = settings.setup();
+    let bins: Vec<(f64, f64)> = spectrum.densities().collect();
+    let averaged = bins.chunks(bins.len().div_ceil(SPECTRUM_POINTS)).map(|bins| {
+        let mean = |part: fn(&(f64, f64)) -> f64| bins.iter().map(part).sum::<f64>() / bins.len() as f64;
+        let megahertz = mean(|bin| bin.0) * settings.rate / setup.grid.fft as f64 / 1e6;
+        (megahertz, decibels(mean(|bin| bin.1) * setup.antennas as f64).max(-DEPTH_DB))
     });
-    let pattern =
-        probe.pattern(settings.spacing, &(-180..=180).map(|step| f64::from(step) / 2.0).collect::<Vec<f64>>());
+    let series = vec![Series::new(curve.unwrap_or(""), averaged)];
+    let axes = ["Frequency (MHz)", "Power per subcarrier (dB)"];
+    (setup.grid.fft > 1).then(|| Figure::new("spectrum", "Transmitted spectrum, all antennas", axes, series))
+}
+
+pub fn pattern(settings: &Settings, probe: &Probe, curve: Option<&str>) -> Figure {
+    let angles: Vec<f64> = (-180..=180).map(|step| f64::from(step) / 2.0).collect();
+    let pattern = probe.pattern(settings.spacing, &angles);
     let toward = |label: &str, power: fn(&crate::AnglePower) -> f64| {
         Series::new(label, pattern.iter().map(|angle| (angle.degrees, decibels(power(angle)).max(-DEPTH_DB))))
     };
     let parts = vec![toward("signal", |angle| angle.signal), toward("distortion", |angle| angle.distortion)];
-    let mut figures = vec![Figure::new(
-        "angle",
-        &titled("Radiated power", curve),
-        ["Angle from broadside (degrees)", "Power (dB)"],
-        parts,
-    )];
-    if grid.fft > 1 {
-        let series = vec![Series::new(curve.unwrap_or(""), averaged)];
-        figures.insert(
-            0,
-            Figure::new(
-                "spectrum",
-                "Transmitted spectrum, all antennas",
-                ["Frequency (MHz)", "Power per subcarrier (dB)"],
-                series,
-            ),
-        );
-    }
-    figures
+    Figure::new("angle", &titled("Radiated power", curve), ["Angle from broadside (degrees)", "Power (dB)"], parts)
 }
 
 /// The horizontal axis counts nines: 1 is the 90th percentile, 2 the 99th.

@@ -2,6 +2,7 @@
 
 use super::ErrorFields;
 use super::text::{error_rate, fixed, row};
+use crate::experiment::sent::SentFields;
 use crate::experiment::sweep::Shard;
 use crate::io::options::parse_number;
 use serde::Serialize;
@@ -27,6 +28,10 @@ pub struct PointFields {
     pub finished: bool,
     #[serde(flatten)]
     pub errors: ErrorFields,
+    #[serde(flatten)]
+    pub sent: SentFields,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub predicted_ser: Option<f64>,
     pub config: Map<String, Value>,
 }
 

@@ -4,7 +4,9 @@ use super::text::fixed;
 use super::{Report, figures};
 use crate::experiment::radiation::Probe;
 use crate::experiment::rig::Rig;
+use crate::experiment::sent::{SentFields, SentSignal, SentWith};
 use crate::experiment::simulate::design_at;
+use crate::io::options::Part;
 use crate::pipeline::Outcome;
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
@@ -13,7 +15,8 @@ use std::fmt::{Formatter, Result};
 pub struct SignalFields {
     papr_db: f64,
     back_off_db: f64,
-    aclr_db: Option<f64>,
+    #[serde(flatten)]
+    sent: SentFields,
 }
 
 /// In volts.
@@ -43,21 +46,30 @@ impl Report {
         let from_model = || design_at(settings, &rig.chain, 0).ok();
         let Some(design) = outcome.last_design.clone().or_else(from_model) else { return };
         let probe = Probe::new(&rig.chain, &design, outcome.symbols);
+        let is_sounded = rig.chain.frames.is_some() && settings.command.has(Part::FrameReceiver);
+        let changes = settings.air.coherence > 0 && !is_sounded;
+        let designs = if changes { SentWith::OfModel(None) } else { SentWith::Only(&design) };
+        let Some(sent) = SentSignal::measure(settings, &rig.chain, designs, outcome.symbols) else { return };
         self.fields.signal = Some(SignalFields {
             papr_db: probe.peak_to_average_db(),
             back_off_db: probe.back_off_db(),
-            aclr_db: probe.adjacent_leakage_db(),
+            sent: sent.fields(),
         });
         if rig.monitor.wants_figures {
-            self.figures.extend(figures::of_signal(settings, &probe, None));
+            self.figures.extend(figures::spectrum(settings, &sent.spectrum, None));
+            self.figures.push(figures::pattern(settings, &probe, None));
         }
     }
 
     pub(super) fn write_signal(&self, out: &mut Formatter) -> Result {
-        if let Some(SignalFields { papr_db, back_off_db, aclr_db }) = self.fields.signal {
-            write!(out, "\nPeak to average {} dB, back-off {} dB", fixed(papr_db, 1), fixed(back_off_db, 1))?;
-            if aclr_db.is_some() {
-                write!(out, ", adjacent-channel leakage {} dB", fixed(aclr_db, 1))?;
+        if let Some(SignalFields { papr_db, back_off_db, sent }) = self.fields.signal {
+            write!(out, "\nPeak to average {} dB", fixed(papr_db, 1))?;
+            if sent.rf_papr_db.is_some() {
+                write!(out, " ({} dB between the samples)", fixed(sent.rf_papr_db, 1))?;
+            }
+            write!(out, ", back-off {} dB", fixed(back_off_db, 1))?;
+            if sent.aclr_db.is_some() {
+                write!(out, ", adjacent-channel leakage {} dB", fixed(sent.aclr_db, 1))?;
             }
             writeln!(out)?;
         }

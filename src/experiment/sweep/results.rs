@@ -25,6 +25,12 @@ fn point_fields(point: &PointState) -> PointFields {
         overloads: totals.incidents.overloads,
         finished: point.finished,
         errors: ErrorFields::new(&totals.tally, false),
+        sent: point.sent,
+        // A part from format 1 has no sum.
+        predicted_ser: totals
+            .predicted_ser
+            .filter(|_| !point.is_outdated)
+            .map(|sum| sum.value() / totals.trials as f64),
         config: point.config.clone(),
     }
 }

@@ -96,11 +96,15 @@ impl<'a> Crew<'a> {
             while self.goes_on() {
                 let Some((place, trial)) = self.board().take(index) else { break };
                 let Some(totals) = bench.run(trial, self.monitor)? else { break };
+                let sent = if trial == 0 { bench.sent_signal() } else { None };
                 let illustrates = trial == 0 && (index + 1).is_multiple_of(per_curve) && self.folder.is_some();
-                let figures = illustrates.then(|| bench.illustrate(&point.curve));
+                let figures = illustrates.then(|| bench.illustrate(sent.as_ref()));
                 let mut board = self.board();
                 if figures.is_some() {
                     board.state.illustrations[index / per_curve] = figures;
+                }
+                if let Some(sent) = sent {
+                    board.state.points[index].sent = sent.fields();
                 }
                 board.add(index, place, totals);
                 board.publish(index, self.monitor);

@@ -3,7 +3,9 @@
 use super::Shard;
 use super::plan::{Plan, Point};
 use crate::error::{Result, bad_input, require};
+use crate::exact_sum::ExactSum;
 use crate::experiment::report::plot::Figure;
+use crate::experiment::sent::SentFields;
 use crate::io::output::OutputFile;
 use crate::io::text;
 use crate::pipeline::{DesignLog, Incidents};
@@ -39,6 +41,9 @@ pub struct Totals {
     pub tally: Tally,
     pub incidents: Incidents,
     pub designs: DesignLog,
+    /// Summed over the trials, where the precoder has a closed form.
+    #[serde(default)]
+    pub predicted_ser: Option<ExactSum>,
 }
 
 impl Totals {
@@ -48,6 +53,9 @@ impl Totals {
         self.tally.merge(&other.tally);
         self.incidents.merge(&other.incidents);
         self.designs.merge(&other.designs);
+        if let Some(sum) = other.predicted_ser {
+            self.predicted_ser.get_or_insert_default().merge(sum);
+        }
     }
 }
 
@@ -63,6 +71,9 @@ pub struct PointState {
     #[serde(default)]
     pub is_outdated: bool,
     pub totals: Totals,
+    /// The shard that has trial 0 measures it.
+    #[serde(default)]
+    pub sent: SentFields,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -139,7 +150,9 @@ impl State {
                 tally: Tally::new(point.settings.setup().users),
                 incidents: Incidents::default(),
                 designs: DesignLog::default(),
+                predicted_ser: None,
             },
+            sent: SentFields::default(),
         };
         State {
             format: FORMAT,

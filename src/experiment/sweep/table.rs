@@ -41,7 +41,14 @@ const FIRST_OPTIONS: &str = "antennas users fft subcarriers channel_gain delays 
     receiver_gain predict coherence seed transform emit resound max_cfo radio device \
     rx_device stream_args tx_port rx_port freq gain rx_gain bandwidth lead";
 
-const LATER: &[Column] = &[("version", |_| json!(env!("CARGO_PKG_VERSION"))), ("schema", |_| json!(SCHEMA))];
+const LATER: &[Column] = &[
+    ("version", |_| json!(env!("CARGO_PKG_VERSION"))),
+    ("schema", |_| json!(SCHEMA)),
+    ("aclr_db", |point| json!(point.sent.aclr_db)),
+    ("rf_papr_db", |point| json!(point.sent.rf_papr_db)),
+    ("distortion_db", |point| json!(point.errors.total.distortion_db)),
+    ("predicted_ser", |point| json!(point.predicted_ser)),
+];
 
 /// Options that have a column above, or that say only how the machine was used.
 const LEFT_OUT: [&str; 10] =

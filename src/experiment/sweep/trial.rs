@@ -3,10 +3,12 @@
 use super::plan::Point;
 use super::state::Totals;
 use crate::error::Result;
+use crate::exact_sum::ExactSum;
 use crate::experiment::Monitor;
 use crate::experiment::radiation::Probe;
 use crate::experiment::report::figures;
 use crate::experiment::report::plot::Figure;
+use crate::experiment::sent::{SentSignal, SentWith};
 use crate::experiment::simulate::{Scene, SimulatedLink, design_and_scene};
 use crate::pipeline::{Chain, Design, DesignLog, Incidents, Inline};
 use crate::receive::Tally;
@@ -50,7 +52,8 @@ impl<'a> Bench<'a> {
         designs.add(&design);
         self.last = Some((design, scene));
         let tally = std::mem::replace(&mut self.link.checker().tally, Tally::new(self.chain.setup().users));
-        Ok(finished.then_some(Totals { trials: 1, symbols: end - first, tally, incidents, designs }))
+        let predicted_ser = designs.predicted_ser_sum.map(ExactSum::of);
+        Ok(finished.then_some(Totals { trials: 1, symbols: end - first, tally, incidents, designs, predicted_ser }))
     }
 
     /// Sends the symbols before `first` that leak into it, as they do when the prefix is short.
@@ -67,12 +70,20 @@ impl<'a> Bench<'a> {
         });
     }
 
+    /// The point's signal. Call it right after trial 0.
+    pub fn sent_signal(&self) -> Option<SentSignal> {
+        let designs = SentWith::OfModel(self.last.as_ref().map(|(design, _)| design));
+        SentSignal::measure(&self.point.settings, self.chain, designs, self.point.budget)
+    }
+
     /// Figures of the trials that this bench has run.
-    pub fn illustrate(&mut self, curve: &str) -> Vec<Figure> {
-        let mut figures = figures::of_checker(self.link.checker(), Some(curve));
+    pub fn illustrate(&mut self, sent: Option<&SentSignal>) -> Vec<Figure> {
+        let settings = &self.point.settings;
+        let curve = Some(self.point.curve.as_str());
+        let mut figures = figures::of_checker(self.link.checker(), curve);
+        figures.extend(sent.and_then(|sent| figures::spectrum(settings, &sent.spectrum, curve)));
         if let Some((design, _)) = &self.last {
-            let probe = Probe::new(self.chain, design, self.point.trial_symbols);
-            figures.extend(figures::of_signal(&self.point.settings, &probe, Some(curve)));
+            figures.push(figures::pattern(settings, &Probe::new(self.chain, design, self.point.trial_symbols), curve));
         }
         figures
     }
