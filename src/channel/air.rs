@@ -52,6 +52,11 @@ impl Air {
         self.source.taps(&self.grid).unwrap_or(1)
     }
 
+    /// Whether a symbol reaches past the next one's prefix.
+    pub fn has_echoes(&self) -> bool {
+        self.taps() > self.grid.prefix + 1
+    }
+
     pub fn propagator(&self) -> Propagator {
         Propagator::new(self.isa, self.grid, self.users, self.antennas, self.taps())
     }

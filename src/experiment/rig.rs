@@ -36,7 +36,7 @@ impl<'a> Rig<'a> {
         let mut report = Report::new(self.settings, outcome.symbols, self.control.error(), self.monitor);
         report.add_notes(outcome.notes.iter().cloned());
         report.add_designs(&outcome.designs, &outcome.incidents, self.settings.has_targets);
-        report.add_design_means(&outcome.designs, self.chain.config.precoder.traits.dither_streams > 0);
+        report.add_design_means(&outcome.designs, self.settings);
         report.add_signal(self, outcome);
         report.add_timing(self, outcome);
         report

@@ -3,8 +3,10 @@
 /// How a receiver that is told its gain learns it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum KnownGain {
-    /// The precoder states it, and it is the same for all symbols on a channel.
+    /// The precoder states it, for an amplifier that does not compress.
     Declared,
+    /// The precoder states it, and has allowed for the amplifier.
+    DeclaredBehindAmplifier,
     /// A factor on what the precoder states, if anything, is fitted to the noise-free received signal.
     Fitted,
 }

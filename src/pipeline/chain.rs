@@ -83,7 +83,7 @@ impl Chain {
         let mut law = self.config.precoder.traits.gain;
         // A drive to a peak scales each symbol.
         law.varies_by_symbol |= self.setup().peak_limit.is_some();
-        if self.setup().front_end.is_driven() {
+        if self.setup().front_end.is_driven() && law.known == KnownGain::Declared {
             // It compresses by an amount that depends on the signal.
             law.known = KnownGain::Fitted;
         }

@@ -150,6 +150,8 @@ impl ErrorCount {
         let low = if spread.channels == 1 { 0.0 } else { gamma_point(errors, variance, -quantile) };
         let high = gamma_point(errors + unseen, variance + unseen * unseen, quantile);
 
+        // No channel is worse than guessing, unless the run shows otherwise.
+        let highest = if errors < 0.45 * trials { 0.5 } else { 1.0 };
         let handful = HANDFUL * stream.burst();
         let needs_more_channels = match self.errors {
             0 => spread.deviation_db() >= WIDE_SPREAD_DB,
@@ -157,7 +159,7 @@ impl ErrorCount {
         };
         Some(ErrorRate {
             value: errors / trials,
-            interval: [low / trials, (high / trials).min(1.0)],
+            interval: [low / trials, (high / trials).min(highest)],
             needs_more_channels,
             is_rough: needs_more_channels || errors < handful,
         })

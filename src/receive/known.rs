@@ -1,9 +1,9 @@
 //! The `known` gain: the one that a receiver would learn from pilots without noise.
 
 use super::SentPoints;
-use crate::modem::{Constellation, GainLaw, KnownGain};
+use crate::modem::{BlindLaw, Constellation, GainLaw, KnownGain};
 use crate::ofdm::Grid;
-use crate::simd::{Isa, Planes, Reals, Select, SimdBase, dispatch, splat};
+use crate::simd::{Isa, LANES, Planes, Reals, Select, SimdBase, dispatch, splat};
 
 /// A gain that is fitted to fewer of a user's values would follow their amplitudes, and so carry data.
 pub const FEWEST_FITTED_VALUES: usize = 128;
@@ -20,13 +20,21 @@ pub enum Learning {
 }
 
 impl Learning {
-    pub fn new(law: &GainLaw, grid: &Grid) -> Learning {
-        match law.known {
-            KnownGain::Declared => Learning::Nothing,
-            KnownGain::Fitted if grid.subcarriers >= FEWEST_FITTED_VALUES => Learning::FromEachSymbol,
-            KnownGain::Fitted => Learning::FromTraining,
+    /// `is_misled` says that the intended gain was worked out on another channel than the true one.
+    pub fn new(law: &GainLaw, grid: &Grid, is_misled: bool) -> Learning {
+        if law.known != KnownGain::Fitted && can_follow(law, grid) && !is_misled {
+            Learning::Nothing
+        } else if grid.subcarriers >= FEWEST_FITTED_VALUES {
+            Learning::FromEachSymbol
+        } else {
+            Learning::FromTraining
         }
     }
+}
+
+/// Whether a receiver could follow the intended gain. On a few subcarriers, one that changes would carry data.
+pub fn can_follow(law: &GainLaw, grid: &Grid) -> bool {
+    !law.varies_by_symbol || grid.subcarriers >= LANES
 }
 
 /// For each user, the real factor on the intended gains that fits the noise-free signal best.
@@ -40,10 +48,11 @@ pub struct GainFit {
 
 impl GainFit {
     pub fn new(isa: Isa, users: usize, constellation: &Constellation, law: &GainLaw) -> GainFit {
-        // Outer points that overshoot say nothing of where the thresholds are.
+        // Outer points that overshoot far say nothing of where the thresholds are.
         let has_inner_levels = !constellation.modulation.is_psk();
         let outer_threshold = (constellation.levels as f32 - 2.0) * constellation.unit;
-        let largest_part = if law.overshoots && has_inner_levels { outer_threshold } else { f32::MAX };
+        let largest_part =
+            if law.blind == BlindLaw::InnerLevel && has_inner_levels { outer_threshold } else { f32::MAX };
         GainFit { isa, largest_part, overlaps: vec![0.0; users], energies: vec![0.0; users] }
     }
 

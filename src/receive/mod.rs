@@ -21,7 +21,7 @@ mod tally;
 pub use blind::BlindWindow;
 pub use checker::{Checker, Clusters, evm_of_bin};
 pub use confidence::{ErrorRate, HANDFUL};
-pub use known::{FEWEST_FITTED_VALUES, GainFit, Learning};
+pub use known::{FEWEST_FITTED_VALUES, GainFit, Learning, can_follow};
 pub use link::{GainRule, LinkConfig, LinkReceiver};
 pub use meter::ErrorMeter;
 pub use sent::{IntendedGains, SentPoints};

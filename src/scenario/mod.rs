@@ -198,6 +198,11 @@ impl Settings {
         ))
     }
 
+    /// A precoder's closed form knows of no amplifier, no error in the channel's estimate and no echo.
+    pub fn fits_closed_forms(&self) -> bool {
+        !self.setup().front_end.is_driven() && self.simulation.estimation_error == 0.0 && !self.air.has_echoes()
+    }
+
     /// The air time of one OFDM symbol.
     pub fn symbol_seconds(&self) -> f64 {
         self.setup().grid.symbol_samples() as f64 / self.rate

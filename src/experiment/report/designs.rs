@@ -3,6 +3,7 @@
 use super::Report;
 use crate::pipeline::{DesignLog, Incidents};
 use crate::receive::decibels;
+use crate::scenario::Settings;
 use serde::Serialize;
 
 #[derive(Clone, Debug, Serialize)]
@@ -56,10 +57,11 @@ impl Report {
     }
 
     /// The means over the designs of one scenario, which a sweep's many have no use for.
-    pub(crate) fn add_design_means(&mut self, log: &DesignLog, has_dither: bool) {
+    pub(crate) fn add_design_means(&mut self, log: &DesignLog, settings: &Settings) {
         let Some(fields) = &mut self.fields.designs else { return };
         let designs = log.designs as f64;
+        let has_dither = settings.chain.precoder.traits.dither_streams > 0;
         fields.dither_level = has_dither.then_some(log.dither_level_sum / designs);
-        fields.predicted_ser = log.predicted_ser_sum.map(|sum| sum / designs);
+        fields.predicted_ser = log.predicted_ser_sum.filter(|_| settings.fits_closed_forms()).map(|sum| sum / designs);
     }
 }

@@ -2,9 +2,9 @@
 
 use super::Scene;
 use crate::pipeline::{Batch, Chain, Design, Inline};
-use crate::receive::{FEWEST_FITTED_VALUES, GainFit, IntendedGains, Learning, SentPoints};
+use crate::receive::{FEWEST_FITTED_VALUES, GainFit, IntendedGains, Learning, SentPoints, can_follow};
 use crate::scenario::Settings;
-use crate::simd::{LANES, Reals};
+use crate::simd::Reals;
 use std::sync::Arc;
 
 /// Training symbols have addresses from here on, which no run reaches.
@@ -16,7 +16,6 @@ const MOST_TRAINING_VALUES: u64 = 4096;
 
 /// Each user's gain in a symbol, as far as a receiver could follow it.
 pub struct ToldGains {
-    /// On a few subcarriers, a scale that changes with each symbol would carry data.
     follows_symbols: bool,
     per_user: Vec<f32>,
 }
@@ -24,8 +23,7 @@ pub struct ToldGains {
 impl ToldGains {
     pub fn new(chain: &Chain) -> ToldGains {
         let setup = chain.setup();
-        let follows_symbols = setup.grid.subcarriers >= LANES || !chain.gain_law().varies_by_symbol;
-        ToldGains { follows_symbols, per_user: vec![1.0; setup.users] }
+        ToldGains { follows_symbols: can_follow(&chain.gain_law(), &setup.grid), per_user: vec![1.0; setup.users] }
     }
 
     pub fn of<'a>(&'a mut self, batch: &Batch, symbol: usize, scene: &'a Scene) -> IntendedGains<'a> {
@@ -37,6 +35,12 @@ impl ToldGains {
     }
 }
 
+pub fn learning(settings: &Settings, chain: &Chain) -> Learning {
+    // The gains of linear weights are worked out on the true channel.
+    let is_misled = settings.simulation.estimation_error > 0.0 && !chain.config.precoder.traits.is_linear;
+    Learning::new(&chain.gain_law(), &settings.air.grid, is_misled)
+}
+
 pub fn gain_fit(chain: &Chain) -> GainFit {
     let setup = chain.setup();
     GainFit::new(setup.isa, setup.users, &setup.constellation, &chain.gain_law())
@@ -46,7 +50,7 @@ pub fn gain_fit(chain: &Chain) -> GainFit {
 pub fn train(settings: &Settings, chain: &Chain, design: &Arc<Design>, scene: &Scene) -> Option<Vec<f32>> {
     let air = &settings.air;
     let is_told = settings.command.simulates() && chain.frames.is_none() && settings.simulation.blind.is_none();
-    if !is_told || Learning::new(&chain.gain_law(), &air.grid) != Learning::FromTraining {
+    if !is_told || learning(settings, chain) != Learning::FromTraining {
         return None;
     }
     let subcarriers = air.grid.subcarriers as u64;

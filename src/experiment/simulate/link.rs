@@ -1,7 +1,7 @@
 //! The receiver that is told the timing and the channel, as `loopback` and `sweep` both use it.
 
 use super::Scene;
-use super::gains::{ToldGains, gain_fit};
+use super::gains::{ToldGains, gain_fit, learning};
 use crate::channel::Propagator;
 use crate::pipeline::{Batch, Chain};
 use crate::receive::{
@@ -25,7 +25,7 @@ impl SimulatedLink {
         let air = &settings.air;
         let layout = &chain.mapper.layout;
         let law = chain.gain_law();
-        let gain = match (settings.simulation.blind, Learning::new(&law, &air.grid)) {
+        let gain = match (settings.simulation.blind, learning(settings, chain)) {
             (Some(blind), _) => GainRule::Blind(BlindWindow::new(blind, &air.grid, &law)),
             (None, Learning::FromEachSymbol) => GainRule::Fitted(gain_fit(chain)),
             (None, Learning::Nothing | Learning::FromTraining) => GainRule::Told,

@@ -52,7 +52,8 @@ impl<'a> Bench<'a> {
         designs.add(&design);
         self.last = Some((design, scene));
         let tally = std::mem::replace(&mut self.link.checker().tally, Tally::new(self.chain.setup().users));
-        let predicted_ser = designs.predicted_ser_sum.map(ExactSum::of);
+        let predicted_ser =
+            designs.predicted_ser_sum.filter(|_| self.point.settings.fits_closed_forms()).map(ExactSum::of);
         Ok(finished.then_some(Totals { trials: 1, symbols: end - first, tally, incidents, designs, predicted_ser }))
     }
 

@@ -210,7 +210,6 @@ impl SymbolLevel for Flat {
                 .for_each(|(antenna, &sample)| scratch.spectra.row_mut(antenna).put(slot, sample));
         }
         self.transform.synthesize(&scratch.spectra, job.waveform, &mut scratch.transform);
-        job.gains.fill(design.gain);
         true
     }
 }

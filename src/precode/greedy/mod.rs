@@ -29,7 +29,7 @@ pub const PER_SUBCARRIER: Entry = Entry {
     summary: "The one-carrier search on each subcarrier, which the IFFT undoes; for comparison",
     options: &[&EXHAUSTIVE, &RANGE, &LIMIT_EACH_ANTENNA],
     iterations: None,
-    read: |setup, reader| Ok(on_each_subcarrier(PER_SUBCARRIER.name, setup, FlatOptions::read(reader)?)),
+    read: |_, reader| Ok(on_each_subcarrier(PER_SUBCARRIER.name, FlatOptions::read(reader)?)),
 };
 
 pub const MAGIQ: Entry = Entry {
@@ -111,16 +111,15 @@ fn read_greedy(setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
         let traits = Traits { gain: GainLaw::DECLARED, ..Traits::SYMBOL_LEVEL };
         Recipe::symbol_level(GREEDY.name, traits, move |setup| reference::Reference::new(setup, options))
     } else {
-        on_each_subcarrier(GREEDY.name, setup, options)
+        on_each_subcarrier(GREEDY.name, options)
     };
     let recipe = recipe.idle_if(true, &[&ITERATIONS], "on greedy with one carrier");
     Ok(recipe.idle_if(setup.dac == Dac::Ideal, &[&EXHAUSTIVE], "with an ideal DAC"))
 }
 
-fn on_each_subcarrier(name: &'static str, setup: &Setup, options: FlatOptions) -> Recipe {
-    // With OFDM the DAC quantizes a second time, which the search does not see.
-    let gain = if setup.grid.fft == 1 { GainLaw::DECLARED } else { GainLaw::FITTED };
-    Recipe::symbol_level(name, Traits { gain, usual_symbols: 20, ..Traits::SYMBOL_LEVEL }, move |setup| {
+fn on_each_subcarrier(name: &'static str, options: FlatOptions) -> Recipe {
+    // The search falls short of the range that it aims at, so the gain is not declared.
+    Recipe::symbol_level(name, Traits { usual_symbols: 20, ..Traits::SYMBOL_LEVEL }, move |setup| {
         needs_coarse_dac(&setup, name)?;
         flat::Flat::new(setup, options)
     })
