@@ -2,24 +2,26 @@
 //!
 //! Samples are in units of the peak limit and the DFT is unitary.
 
+mod correction;
 mod inner;
 mod likelihood;
 
 use super::frequency_step::{FrequencyStep, Inverter, StepScratch};
-use super::{Entry, ITERATIONS, Job, Recipe, Serves, Setup, SymbolLevel, Traits};
+use super::{Entry, ITERATIONS, Job, Memory, Recipe, Serves, Setup, SymbolLevel, Traits};
 use crate::channel::Channel;
 use crate::error::{Result, require};
 use crate::frontend::{Dac, FrontEndSettings, PeakLimit};
-use crate::io::options::{Fixed, Number, OptionReader, Part, about};
-use crate::modem::{BlindLaw, GainLaw, Modulation};
+use crate::io::options::{Choice, Fixed, Number, OptionReader, Part, about};
+use crate::modem::{BlindLaw, GainLaw, KnownGain, Modulation};
 use crate::simd::{Cv, LANES, Lanes, Matrices, Planes, Reals, Row, SimdBase, dispatch, multiply, splat};
+use correction::{Correction, Room};
 use inner::{Solver, Subproblem};
 use num_complex::Complex32;
 
 pub const SLP: Entry = Entry {
     name: "slp",
-    summary: "The likeliest correct detection under a peak limit, of Liu et al.; for QAM and amplifiers",
-    options: &[&ITERATIONS, &PENALTY],
+    summary: "The likeliest detection under a peak limit, of Liu et al.; for amplifiers",
+    options: &[&ITERATIONS, &PENALTY, &FORM],
     iterations: Some(DEFAULT_ITERATIONS),
     read,
 };
@@ -30,7 +32,22 @@ static PENALTY: Fixed<Number> = Fixed {
     default: 1.0,
 };
 
+static FORM: Fixed<Choice<Form>> = Fixed {
+    about: about("slp-form", "FORM", Part::Transmitter, "The form of slp. As printed its BER floors behind amplifiers"),
+    kind: Choice(&[("corrected", Form::Corrected), ("printed", Form::Printed)]),
+    default: Form::Corrected,
+};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Form {
+    Corrected,
+    Printed,
+}
+
 const DEFAULT_ITERATIONS: usize = 30;
+
+/// Each costs less than one iteration of ADMM.
+const CORRECTION_ROUNDS: usize = 4;
 
 /// The noise is taken to be at least this share of zero-forcing's half distance between points. With less, the
 /// objective is flat at the starting point and ADMM would not move from it.
@@ -40,18 +57,27 @@ const LEAST_DEVIATION: f32 = 0.6;
 struct Options {
     iterations: usize,
     penalty: f64,
+    form: Form,
 }
 
-fn read(_setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
+fn read(setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
     let iterations = reader.optional(&ITERATIONS)?.unwrap_or(DEFAULT_ITERATIONS);
-    let options = Options { iterations, penalty: reader.get(&PENALTY)? };
+    let options = Options { iterations, penalty: reader.get(&PENALTY)?, form: reader.get(&FORM)? };
     let traits = Traits {
-        gain: GainLaw { blind: BlindLaw::InnerLevel, varies_by_symbol: true, overshoots: true, ..GainLaw::FITTED },
+        gain: GainLaw {
+            known: KnownGain::DeclaredBehindAmplifier,
+            blind: BlindLaw::InnerLevel,
+            varies_by_subcarrier: false,
+            varies_by_symbol: true,
+            overshoots: true,
+        },
         serves: Serves { spatial_loop: true, dependent_users: true, any_symbols: false },
+        memory: Memory { symbols: 6, ..Traits::SYMBOL_LEVEL.memory },
         usual_symbols: 20,
         ..Traits::SYMBOL_LEVEL
     };
-    Ok(Recipe::symbol_level(SLP.name, traits, move |setup| Slp::new(setup, options)))
+    let recipe = Recipe::symbol_level(SLP.name, traits, move |setup| Slp::new(setup, options));
+    Ok(recipe.idle_if(setup.front_end.amplifier.is_none(), &[&FORM], "without --pa"))
 }
 
 struct Slp {
@@ -61,6 +87,7 @@ struct Slp {
     worst_distortion: f64,
     limit: PeakLimit,
     step: FrequencyStep,
+    correction: Option<Correction>,
 }
 
 struct Design {
@@ -74,6 +101,7 @@ struct Design {
 struct Scratch {
     step: StepScratch,
     solver: Solver,
+    correction: Option<Room>,
     /// The scaled multipliers, and while they are updated, the anchor: the clipped samples plus the multipliers.
     multipliers: Planes,
     levels: Vec<Lanes>,
@@ -104,7 +132,9 @@ impl Slp {
         );
         let limit = setup.peak_limit.unwrap_or(PeakLimit { level: setup.envelope(), per_part: false });
         let worst_distortion = setup.front_end.worst_distortion() * setup.filter_peak_gain;
-        Ok(Slp { options, worst_distortion, limit, step: FrequencyStep::new(&setup), setup })
+        let rounds = if options.form == Form::Corrected { CORRECTION_ROUNDS } else { 0 };
+        let correction = Correction::new(&setup, limit, rounds)?;
+        Ok(Slp { options, worst_distortion, limit, correction, step: FrequencyStep::new(&setup), setup })
     }
 
     /// The paper's estimate of the shaped distortion at a user: errors independent, with uniform magnitudes up to ψ̂.
@@ -112,7 +142,9 @@ impl Slp {
     fn distortion(&self, channel: &Channel, user: usize) -> f64 {
         let FrontEndSettings { loop_order, linear_tail, .. } = self.setup.front_end;
         let antennas = self.setup.antennas;
-        if loop_order == 0 {
+        // Taken for noise, an error that is cancelled anyway would still shape the solution, and leave a floor.
+        let is_cancelled = self.correction.is_some() && self.options.form == Form::Corrected;
+        if loop_order == 0 || is_cancelled {
             return 0.0;
         }
         let filter: &[f64] = if loop_order == 1 { &[1.0, -1.0] } else { &[1.0, -2.0, 1.0] };
@@ -234,6 +266,7 @@ impl SymbolLevel for Slp {
         Scratch {
             step: self.step.scratch(users),
             solver: Solver::new(&self.setup),
+            correction: self.correction.as_ref().map(Correction::room),
             multipliers: Planes::zeroed(antennas, grid.time_blocks()),
             levels: vec![Lanes::ZERO; grid.blocks() * users],
             anchor: vec![Lanes::ZERO; grid.blocks() * users],
@@ -271,6 +304,12 @@ impl SymbolLevel for Slp {
         job.waveform.scale(scale);
         for (gain, half_distance) in job.gains.iter_mut().zip(&scratch.solver.current.scales) {
             *gain = half_distance * scale / self.setup.constellation.unit;
+        }
+        if let (Some(correction), Some(room)) = (&self.correction, &mut scratch.correction) {
+            let compressions = correction.apply(&design.zero_forcing, &mut scratch.step, room, job.waveform);
+            for (gain, compression) in job.gains.iter_mut().zip(compressions) {
+                *gain *= compression;
+            }
         }
         converged
     }

@@ -1,0 +1,125 @@
+//! Takes out the error that the amplifiers would leave at the users.
+//!
+//! The outer points overshoot up to five times the grid. The amplifiers' error grows with them, and is then large
+//! against the inner points, so the BER floors. The curve is known, so the error is found here, and zero-forced away.
+
+use crate::error::Result;
+use crate::frontend::{FrontEnd, LoopState, PeakLimit};
+use crate::precode::Setup;
+use crate::precode::frequency_step::{FrequencyStep, Inverter, StepScratch};
+use crate::simd::{Lanes, Planes, Row, SimdBase, dispatch, splat};
+
+pub struct Correction {
+    setup: Setup,
+    front_end: FrontEnd,
+    limit: PeakLimit,
+    step: FrequencyStep,
+    rounds: usize,
+}
+
+pub struct Room {
+    trial: Planes,
+    amplified: Planes,
+    loop_state: LoopState,
+    /// Axes: block, user.
+    wanted: Vec<Lanes>,
+    errors: Vec<Lanes>,
+    /// Each user's factor from the wanted points to those that arrive.
+    compressions: Vec<f32>,
+}
+
+impl Correction {
+    /// With no `rounds`, it only finds the gains. `None` without an amplifier.
+    pub fn new(setup: &Setup, limit: PeakLimit, rounds: usize) -> Result<Option<Correction>> {
+        if setup.front_end.amplifier.is_none() {
+            return Ok(None);
+        }
+        let front_end = FrontEnd::new(setup.isa, &setup.grid, setup.antennas, &setup.front_end)?;
+        Ok(Some(Correction { setup: setup.clone(), front_end, limit, step: FrequencyStep::new(setup), rounds }))
+    }
+
+    pub fn room(&self) -> Room {
+        let Setup { grid, users, antennas, .. } = self.setup;
+        let at_users = vec![Lanes::ZERO; grid.blocks() * users];
+        Room {
+            trial: Planes::zeroed(antennas, grid.time_blocks()),
+            amplified: Planes::zeroed(antennas, grid.time_blocks()),
+            loop_state: self.front_end.loop_state(),
+            wanted: at_users.clone(),
+            errors: at_users,
+            compressions: vec![1.0; users],
+        }
+    }
+
+    /// Improves `samples`, whose peak is at the limit, and returns each user's factor on its gain.
+    pub fn apply<'r>(
+        &self,
+        zero_forcing: &Inverter,
+        step: &mut StepScratch,
+        room: &'r mut Room,
+        samples: &mut [Lanes],
+    ) -> &'r [f32] {
+        self.receive(zero_forcing, step, samples, &mut room.wanted);
+        room.trial.copy_from_slice(samples);
+        let mut error = self.measure(zero_forcing, step, room);
+        for _ in 0..self.rounds {
+            self.cancel(zero_forcing, step, room);
+            let before = std::mem::replace(&mut error, self.measure(zero_forcing, step, room));
+            if error >= before {
+                // Too much of the correction was clipped.
+                room.trial.copy_from_slice(samples);
+                self.measure(zero_forcing, step, room);
+                break;
+            }
+            samples.copy_from_slice(&room.trial);
+        }
+        &room.compressions
+    }
+
+    fn receive(&self, channel: &Inverter, step: &mut StepScratch, samples: &[Lanes], received: &mut [Lanes]) {
+        self.step.analyze(step, |offset, rows| rows.copy_from_slice(&samples[offset..][..rows.len()]));
+        dispatch!(self.setup.isa, s => for (block, received) in received.chunks_exact_mut(self.setup.users).enumerate() {
+            step.propagate(s, &channel.response, block);
+            received.copy_from_slice(&step.at_users);
+        });
+    }
+
+    /// Sends the trial through the amplifiers. Leaves the compressions and the errors that they do not explain, and
+    /// returns the errors' energy after the compressions are undone.
+    fn measure(&self, channel: &Inverter, step: &mut StepScratch, room: &mut Room) -> f32 {
+        let users = self.setup.users;
+        room.amplified.copy_from_slice(&room.trial);
+        // The chain applies the same drive to the gains afterwards.
+        let drive = self.front_end.convert(&mut room.amplified, &[], &mut room.loop_state).gain;
+        room.amplified.scale(drive.recip());
+        self.receive(channel, step, &room.amplified, &mut room.errors);
+        let mut total = 0.0;
+        dispatch!(self.setup.isa, s => for (user, compression) in room.compressions.iter_mut().enumerate() {
+            let wanted = || room.wanted[user..].iter().step_by(users);
+            let mut overlap = splat(s, 0.0);
+            let mut energy = splat(s, 0.0);
+            for (received, wanted) in room.errors[user..].iter().step_by(users).zip(wanted()) {
+                overlap += received.load(s).dot(wanted.load(s));
+                energy += wanted.load(s).norm_sqr();
+            }
+            *compression = (overlap.reduce_sum() / energy.reduce_sum().max(1e-30)).max(1e-6);
+            let mut unexplained = splat(s, 0.0);
+            for (error, wanted) in room.errors[user..].iter_mut().step_by(users).zip(wanted()) {
+                error.store(wanted.load(s) - error.load(s) * compression.recip());
+                unexplained += error.load(s).norm_sqr();
+            }
+            total += unexplained.reduce_sum();
+        });
+        total
+    }
+
+    /// Adds the samples that would cancel the errors to the trial, and clips it to the limit again.
+    fn cancel(&self, zero_forcing: &Inverter, step: &mut StepScratch, room: &mut Room) {
+        zero_forcing.invert(&self.setup, step, &room.errors);
+        self.step.synthesize(step, |offset, rows| {
+            dispatch!(self.setup.isa, s => for (sample, change) in room.trial[offset..].iter_mut().zip(rows) {
+                sample.store((sample.load(s) + change.load(s)).clip_magnitude(splat(s, self.limit.level)));
+            })
+        });
+    }
+}
