@@ -137,9 +137,10 @@ impl SymbolLevel for SquidFast {
         // The same progress is expected of a whole run, however many iterations it has.
         let expected = EXPECTED_PROGRESS.powf((DEFAULT_ITERATIONS as f32 / iterations as f32).min(1.0));
         let (mut reach, mut last_error) = (freedom.min(MOST_FREEDOM).sqrt(), f32::INFINITY);
+        // A short run takes the first steps of the usual one. On a steeper ramp the steps overshoot.
+        let ramp = (iterations.max(DEFAULT_ITERATIONS) - 1) as f32;
         for iteration in 0..iterations {
-            let now =
-                |[first, last]: [f32; 2]| first + (last - first) * iteration as f32 / (iterations - 1).max(1) as f32;
+            let now = |[first, last]: [f32; 2]| first + (last - first) * iteration as f32 / ramp;
             self.step.analyze(&mut scratch.step, |offset, rows| {
                 dispatch!(isa, s => for (row, state) in rows.iter_mut().zip(&mut state[offset..]) {
                     row.store(self.hull.clip(s, state.load(s) * drive, self.level));
