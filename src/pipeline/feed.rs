@@ -9,6 +9,9 @@ use std::time::{Duration, Instant};
 /// Polling spares the hot side from waking the design thread, which would take a lock.
 const NAP: Duration = Duration::from_micros(100);
 
+/// The longest that the design thread idles between two designs: a nap, and the timer's slack.
+pub const HAND_OVER: Duration = NAP.saturating_add(Duration::from_micros(60));
+
 /// A designer's answer.
 pub enum Update {
     /// What it designs from has not arrived. It is asked again shortly.

@@ -1,12 +1,23 @@
 //! Which stage limits a run's rate.
 
-use super::{Outcome, Stage};
+use super::feed::HAND_OVER;
+use super::{Outcome, RunConfig, Stage};
+
+/// The share of the busiest core's time that a paced stream can use. The rest lets it catch up after a delay.
+const USABLE_SHARE: f64 = 0.8;
 
 /// The seconds that the busiest core spends on each OFDM symbol, and the stage that takes most of them.
 #[derive(Clone, Copy, Debug)]
 pub struct Bottleneck {
     pub seconds_per_symbol: f64,
     pub stage: Stage,
+}
+
+impl Bottleneck {
+    /// The shortest time between symbols that the stream keeps up with.
+    pub fn sustainable_seconds(self) -> f64 {
+        self.seconds_per_symbol / USABLE_SHARE
+    }
 }
 
 impl Outcome {
@@ -20,26 +31,46 @@ impl Outcome {
     pub fn seconds_per_symbol(&self, stage: Stage) -> f64 {
         let symbols = self.symbols as f64;
         match (stage, self.design_work) {
-            (Stage::Design, Some(work)) if work.updates > 0 => {
-                let served = work.awaited_every.map_or(symbols, |interval| (interval * work.updates) as f64);
-                work.busy.as_secs_f64() / served
-            }
+            (Stage::Design, Some(work)) => match work.awaited_every {
+                Some(interval) => self.seconds_per_design() / interval as f64,
+                None => work.busy.as_secs_f64() / symbols,
+            },
             _ => self.latencies.busy[stage as usize].as_secs_f64() / symbols,
         }
     }
 
+    /// A run that ended on its first channel has only that design to go by.
+    fn seconds_per_design(&self) -> f64 {
+        match self.design_work {
+            Some(work) if work.updates > 0 => work.busy.as_secs_f64() / work.updates as f64,
+            _ => self.designs.took.as_secs_f64() / self.designs.designs.max(1) as f64,
+        }
+    }
+
     /// `stages` are those before the sink.
-    pub fn bottleneck(&self, stages: &[Stage]) -> Bottleneck {
+    pub fn bottleneck(&self, stages: &[Stage], config: &RunConfig) -> Bottleneck {
+        let mut bottleneck = self.of_work(stages, config);
+        if config.pace.is_none() {
+            // What lies between the stages shows only in the run's own speed.
+            let measured = self.elapsed.as_secs_f64() / self.symbols as f64;
+            bottleneck.seconds_per_symbol = bottleneck.seconds_per_symbol.max(measured);
+        }
+        bottleneck
+    }
+
+    fn of_work(&self, stages: &[Stage], config: &RunConfig) -> Bottleneck {
         let hot = match self.placement.segments.as_slice() {
             [only] => self.of_whole_chains(stages, only.cores.len()),
             _ => self.of_busiest_core(stages),
         };
-        let design = self.seconds_per_symbol(Stage::Design);
-        let is_awaited = self.design_work.is_some_and(|work| work.awaited_every.is_some());
-        if is_awaited && design > hot.seconds_per_symbol {
-            return Bottleneck { seconds_per_symbol: design, stage: Stage::Design };
-        }
-        hot
+        let Some(interval) = self.design_work.and_then(|work| work.awaited_every) else { return hot };
+        let design = (self.seconds_per_design() + HAND_OVER.as_secs_f64()) / interval as f64;
+        let stage = if design > hot.seconds_per_symbol { Stage::Design } else { hot.stage };
+        // Without a core of its own, the design takes its time from the other stages.
+        let has_own_core = !config.spare_cores.is_empty();
+        let seconds_per_symbol =
+            if has_own_core { design.max(hot.seconds_per_symbol) } else { design + hot.seconds_per_symbol };
+        Bottleneck { seconds_per_symbol, stage }
     }
 
     /// Threads that each run the whole chain take batches as they are free, which evens out the sink's load too.

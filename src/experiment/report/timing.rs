@@ -8,6 +8,9 @@ use crate::system;
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
 
+/// The share of real time above which a run has kept up.
+const KEPT_UP: f64 = 0.99;
+
 #[derive(Clone, Debug, Serialize)]
 pub struct TimingFields {
     placement: Vec<Thread>,
@@ -19,6 +22,8 @@ pub struct TimingFields {
     deadline_misses: u64,
     limiting_stage: &'static str,
     highest_rate: f64,
+    #[serde(skip)]
+    rate: f64,
     design_ms: Option<f64>,
     peak_memory_mib: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -95,7 +100,7 @@ impl Report {
             wait: Percentiles::of(&latencies.waits[stage as usize]),
             us_per_symbol: outcome.seconds_per_symbol(stage) * 1e6,
         };
-        let bottleneck = outcome.bottleneck(rig.chain.stages());
+        let bottleneck = outcome.bottleneck(rig.chain.stages(), &rig.settings.run);
         let seconds_per_symbol = outcome.elapsed.as_secs_f64() / outcome.symbols as f64;
         self.fields.timing = Some(TimingFields {
             placement: threads(&rig.chain, &outcome.placement),
@@ -106,7 +111,8 @@ impl Report {
             stages: stages.iter().map(stage_fields).collect(),
             deadline_misses: latencies.deadline_misses,
             limiting_stage: bottleneck.stage.name(),
-            highest_rate: rig.chain.setup().grid.symbol_samples() as f64 / bottleneck.seconds_per_symbol,
+            highest_rate: rig.chain.setup().grid.symbol_samples() as f64 / bottleneck.sustainable_seconds(),
+            rate: rig.settings.rate,
             design_ms: (designs.designs > 0).then(|| designs.took.as_secs_f64() * 1e3 / designs.designs as f64),
             peak_memory_mib: system::peak_memory_mib(),
             jitter_us: None,
@@ -140,17 +146,36 @@ impl Report {
         if let Some(jitter) = &timing.jitter_us {
             jitter.lateness.write(out, "idle thread")?;
         }
-        let [time, factor] = [timing.us_per_symbol, timing.realtime_factor].map(|value| fixed(value, 2));
+        timing.write_verdict(out)
+    }
+}
+
+impl TimingFields {
+    fn write_verdict(&self, out: &mut Formatter) -> Result {
+        let [time, factor] = [self.us_per_symbol, self.realtime_factor].map(|value| fixed(value, 2));
         write!(out, "{time} µs per symbol, {factor} times real time")?;
-        if timing.paced {
-            write!(out, ", {} deadline misses", timing.deadline_misses)?;
+        if self.paced {
+            write!(out, ", {} deadline misses", self.deadline_misses)?;
+        }
+        let [asked, highest] = [self.rate, self.highest_rate].map(sample_rate);
+        let verdict = match self.highest_rate >= self.rate {
+            true => "It can keep up with",
+            false if self.realtime_factor >= KEPT_UP => "It has little time to spare at",
+            false => "It cannot keep up with",
+        };
+        writeln!(out, "\n{verdict} {asked}. Up to {highest} would hold on these cores.")?;
+        let design = fixed(self.design_ms, 2);
+        if self.limiting_stage == Stage::Design.name() {
+            writeln!(
+                out,
+                "The design limits: each new channel takes {design} ms to prepare for, and the stream waits."
+            )?;
+            return writeln!(out, "Raise --coherence, so that new channels come less often.");
         }
         writeln!(
             out,
-            "\nThe {} stage limits; {} would hold. A design takes {} ms",
-            timing.limiting_stage,
-            sample_rate(timing.highest_rate),
-            fixed(timing.design_ms, 2)
+            "The {} stage takes the most time. Preparing for a channel takes {design} ms.",
+            self.limiting_stage
         )
     }
 }
