@@ -5,7 +5,7 @@ use crate::experiment::commands::{loopback, precode, profile, transmit};
 use crate::experiment::emit::Sink;
 use crate::experiment::radiation::{self, AnglePower};
 use crate::experiment::report::Report;
-use crate::experiment::sweep::{self, Shard};
+use crate::experiment::sweep::{self, Request, Shard};
 use crate::experiment::{Cancel, Monitor};
 use crate::precode::Recipe;
 use crate::precode::external::{self, Precoder, Shape, TimeDomainPrecoder};
@@ -95,7 +95,8 @@ impl Scenario {
 
     /// Runs a sweep, as `signbeam sweep` does, and writes no files. The results are under `points` in the report.
     pub fn sweep(&self) -> Result<Report, Error> {
-        sweep::run(&self.layers, self.precoder.as_ref(), Shard::WHOLE, None, &self.monitor())?.completed()
+        let request = Request { layers: &self.layers, outside: self.precoder.as_ref(), notes: Vec::new() };
+        sweep::run(&request, Shard::WHOLE, None, &self.monitor())?.completed()
     }
 
     /// Runs the pipeline into `sink`, as `signbeam tx` does into a radio, and as fast as the sink takes the samples.

@@ -99,7 +99,7 @@ pub fn layers_over(mut base: Layers, matches: &ArgMatches) -> Result<Layers> {
     }
     let mut flags = Layers::default();
     for option in catalogue::all() {
-        if let Some(text) = matches.get_one::<String>(option.key()) {
+        if let Some(text) = matches.get_many::<String>(option.key()).and_then(|mut texts| texts.next_back()) {
             flags.put(option, Setting::of_flag(option.key(), text));
         }
     }

@@ -3,7 +3,7 @@
 use super::arguments::{ScenarioCommand, file, layers, path};
 use super::terminal::attend;
 use crate::error::Result;
-use crate::experiment::sweep::{self, Shard};
+use crate::experiment::sweep::{self, Request, Shard};
 use crate::scenario::Command;
 use crate::scenario::channel::CHANNEL;
 use crate::scenario::front_end::DAC;
@@ -12,7 +12,7 @@ use crate::scenario::receiver::SNR;
 use crate::scenario::run::SYMBOLS;
 use crate::scenario::sweep::VARY;
 use crate::scenario::waveform::{ANTENNAS, FFT, MODULATION, USERS};
-use clap::{Arg, ArgMatches};
+use clap::{Arg, ArgAction, ArgMatches};
 
 pub fn command() -> clap::Command {
     let own = [
@@ -30,11 +30,28 @@ pub fn command() -> clap::Command {
         main_options: &[&ANTENNAS, &USERS, &FFT, &MODULATION, &PRECODER, &DAC, &CHANNEL, &SNR, &SYMBOLS, &VARY],
     };
     let snr_help = format!("{}. Give a list or FROM:STEP:TO [default: {}]", SNR.about.help, sweep::USUAL_SNRS);
-    command.with_flags(own).mut_arg(SNR.about.key, |snr| snr.help(snr_help))
+    let precoder_help = "The precoders, as a list. NAME@OPTION=VALUE sets an option for one curve";
+    command
+        .with_flags(own)
+        .mut_arg(PRECODER.about.key, |precoder| {
+            precoder.help(format!("{precoder_help} [default: {}]", PRECODER.default.name))
+        })
+        .mut_arg(SNR.about.key, |snr| snr.help(snr_help))
+        .mut_arg(SYMBOLS.about.key, |symbols| symbols.help("OFDM symbols for each point, whatever its errors"))
+        .mut_arg(VARY.about.key, |vary| vary.action(ArgAction::Append))
 }
 
 pub fn run(matches: &ArgMatches) -> Result<()> {
     let shard = matches.get_one::<String>("shard").map_or(Ok(Shard::WHOLE), |text| Shard::parse(text))?;
     let layers = layers(matches)?;
-    attend(matches, |monitor| sweep::run(&layers, None, shard, path(matches, "output"), monitor))
+    let request = Request { layers: &layers, outside: None, notes: dropped_lists(matches) };
+    attend(matches, |monitor| sweep::run(&request, shard, path(matches, "output"), monitor))
+}
+
+/// The last of a repeated flag wins, but someone who repeats this one expects a grid.
+fn dropped_lists(matches: &ArgMatches) -> Vec<String> {
+    let mut lists: Vec<&String> = matches.get_many(VARY.about.key).into_iter().flatten().collect();
+    lists.pop();
+    let advice = "For a second option, give a curve to each value, like --precoder zf@users=2,zf@users=4.";
+    lists.iter().map(|list| format!("--vary {list} was dropped: a sweep varies one option. {advice}")).collect()
 }

@@ -25,15 +25,18 @@ use plan::Plan;
 use state::State;
 use std::path::{Path, PathBuf};
 
+/// The sweep that a user asks for.
+pub struct Request<'a> {
+    pub layers: &'a Layers,
+    /// Replaces the precoders that the options name.
+    pub outside: Option<&'a Recipe>,
+    /// On the way that it was asked for.
+    pub notes: Vec<String>,
+}
+
 /// With a folder, it resumes from what that holds, and keeps its progress and results there.
-pub fn run(
-    layers: &Layers,
-    outside: Option<&Recipe>,
-    shard: Shard,
-    folder: Option<&Path>,
-    monitor: &Monitor,
-) -> Result<Report> {
-    let plan = Plan::new(layers, outside)?;
+pub fn run(request: &Request, shard: Shard, folder: Option<&Path>, monitor: &Monitor) -> Result<Report> {
+    let plan = Plan::new(request.layers, request.outside)?;
     let fresh = State::new(&plan, shard);
     let state = match folder {
         Some(folder) => fresh.resume_in(folder)?,
@@ -41,6 +44,7 @@ pub fn run(
     };
     let (state, error) = schedule::work_through(&plan, state, folder, monitor);
     let mut report = results::report(&state, monitor.stop_requested());
+    report.add_notes(request.notes.iter().chain(&plan.notes).cloned());
     report.add_notes(plan.idle_notes());
     let kept = folder.map_or(Ok(()), |folder| keep(&state, &report, folder));
     report.fields.error = error.or(kept.err());

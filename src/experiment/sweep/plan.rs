@@ -108,6 +108,8 @@ pub struct Plan {
     pub curves: usize,
     /// Curve after curve.
     pub points: Vec<Point>,
+    /// On the list that varies.
+    pub notes: Vec<String>,
 }
 
 fn setting_or(layers: &Layers, option: &dyn Definition, default: &str) -> Setting {
@@ -141,6 +143,12 @@ fn varied(layers: &Layers) -> Result<(&'static dyn Definition, Setting)> {
         "--snr is a list and {origin} varies {key}; a sweep varies one option, so give one SNR"
     );
     Ok((option, Setting { origin: format!("{key} in {origin}"), ..list }))
+}
+
+/// A curve's own option may override the one that varies, and rounding may make two values one.
+fn note_on_repeats(curve: &[Point], varied: &str) -> Option<String> {
+    let pair = curve.windows(2).find(|pair| pair[0].settings.config == pair[1].settings.config)?;
+    Some(format!("{} has the same scenario at {varied} {} and {}.", pair[0].curve, pair[0].value, pair[1].value))
 }
 
 impl Plan {
@@ -192,7 +200,14 @@ impl Plan {
         }
         let mut config = points[0].settings.config.clone();
         config.extend(reader.config);
-        Ok(Plan { varied: option.key(), config, curves: curves.len(), points })
+        let mut notes = list.doubtful_ranges();
+        if let Some(fixed) =
+            layers.get(option).filter(|fixed| fixed.author == Author::Flag && fixed.origin != list.origin)
+        {
+            notes.push(format!("{} has no effect, because the sweep varies it.", fixed.origin));
+        }
+        notes.extend(points.chunks(values.len()).filter_map(|curve| note_on_repeats(curve, option.key())));
+        Ok(Plan { varied: option.key(), config, curves: curves.len(), points, notes })
     }
 
     /// A note for each flag that affects no point, and for a varied option that affects none, wherever it was given.

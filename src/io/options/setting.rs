@@ -56,8 +56,7 @@ impl Setting {
     pub fn items(&self) -> Result<Vec<String>> {
         let mut items = Vec::new();
         for item in self.text.split(',').map(str::trim) {
-            let numbers: Option<Vec<f64>> = item.split(':').map(parse_number).collect();
-            let Some(&[from, step, to]) = numbers.as_deref() else {
+            let Some([from, step, to]) = parse_range(item) else {
                 items.push(item.to_owned());
                 continue;
             };
@@ -73,6 +72,28 @@ impl Setting {
         }
         Ok(items)
     }
+
+    /// A note for each range that seems to be meant as `FROM:TO:STEP`, as Python has it.
+    pub fn doubtful_ranges(&self) -> Vec<String> {
+        let lands = |steps: f64| steps >= 0.0 && (steps - steps.round()).abs() < 1e-6;
+        let note = |item: &str| {
+            let [from, step, to] = parse_range(item)?;
+            let steps = (to - from) / step;
+            let is_doubtful = !lands(steps) && (steps < 1.0 || lands((step - from) / to));
+            is_doubtful.then(|| {
+                format!(
+                    "{item} in {} is read as FROM:STEP:TO, so it stops at {}. For steps of {to} up to {step}, write {from}:{to}:{step}.",
+                    self.origin,
+                    from + steps.floor() * step
+                )
+            })
+        };
+        self.text.split(',').map(str::trim).filter_map(note).collect()
+    }
+}
+
+fn parse_range(item: &str) -> Option<[f64; 3]> {
+    item.split(':').map(parse_number).collect::<Option<Vec<f64>>>()?.try_into().ok()
 }
 
 /// A finite number with an optional SI suffix.
