@@ -170,7 +170,7 @@ pub fn read(
     };
     reader.record(&CHANNEL, source.name());
     reader.record(&AXES, file.as_ref().map(|file| file.axes.clone()));
-    set_other_kinds_idle(reader, &source);
+    set_other_kinds_idle(reader, &source, grid.fft);
 
     let taps = source.taps(&grid).unwrap_or(1);
     require!(
@@ -212,9 +212,12 @@ fn read_ula(reader: &mut OptionReader) -> Result<Ula> {
     })
 }
 
-fn set_other_kinds_idle(reader: &mut OptionReader, source: &ChannelSource) {
+fn set_other_kinds_idle(reader: &mut OptionReader, source: &ChannelSource, fft: usize) {
     if !matches!(source, ChannelSource::Ula(_)) {
         reader.set_idle(&[&PATHS, &SECTOR, &SEPARATION, &LINE_OF_SIGHT, &DELAYS, &ROLL_OFF], "without --channel ula");
+    }
+    if fft == 1 {
+        reader.set_idle(&[&DELAYS, &ROLL_OFF], "on one carrier");
     }
     if source.stored().is_none() {
         reader.set_idle(&[&AXES, &VARIABLE, &NORMALIZE], "without a channel file");

@@ -3,7 +3,9 @@
 use super::Command;
 use super::waveform::Sizes;
 use crate::error::{Result, require};
-use crate::io::options::{Choice, Count, Fixed, Number, Open, OptionReader, Options, Part, Switch, Whole, about};
+use crate::io::options::{
+    Author, Choice, Count, Fixed, Number, Open, OptionReader, Options, Part, Switch, Whole, about,
+};
 use crate::ofdm::frame::{FEWEST_SUBCARRIERS, FrameLayout, SMALLEST_FFT};
 
 pub const OPTIONS: Options = &[&FRAMES, &PILOTS, &DATA, &RESOUND, &LARGEST_OFFSET, &EMIT_USERS];
@@ -61,10 +63,14 @@ pub fn read(reader: &mut OptionReader, command: Command, sizes: Sizes) -> Result
         is_wanted || !is_needed,
         "the receiver finds the signal by its frames; leave --frames on, at the transmitter too"
     );
+    let is_from_file = reader.given(&FRAMES).is_some_and(|setting| setting.author == Author::File);
     require!(
-        !is_wanted || command != Command::Sweep,
+        !is_wanted || command != Command::Sweep || is_from_file,
         "sweep does not send frames; drop --frames, and use --estimation-error for imperfect channels"
     );
+    if command == Command::Sweep {
+        reader.record(&FRAMES, false);
+    }
     if !is_wanted || !command.has(Part::Frames) {
         reader.set_idle(&[&PILOTS, &DATA, &LARGEST_OFFSET], "without --frames");
         return Ok(None);

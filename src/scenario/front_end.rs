@@ -184,7 +184,7 @@ pub fn read(
     notes: &mut Vec<String>,
 ) -> Result<(FrontEndSettings, Option<AmplifierLabel>)> {
     let (amplifier, label) = read_amplifier(reader)?.unzip();
-    let settings = FrontEndSettings {
+    let mut settings = FrontEndSettings {
         dac: reader.get_or(&DAC, if amplifier.is_some() { Dac::Ideal } else { Dac::ONE_BIT })?,
         loop_order: reader.get(&LOOP_ORDER)?,
         linear_tail: reader.get_as(&LINEAR_TAIL, &Count(0, antennas), LINEAR_TAIL.default)?,
@@ -193,10 +193,8 @@ pub fn read(
         amplifier,
     };
     if !settings.is_driven() {
-        require!(
-            settings.linear_tail == 0 && settings.drive == Drive::Peak && settings.back_off_db == 0.0,
-            "--linear-tail, --drive and --back-off apply to an amplifier or a loop; add --pa or --sigma-delta"
-        );
+        reader.set_idle(&[&LINEAR_TAIL, &DRIVE, &BACK_OFF], "without --pa or --sigma-delta");
+        settings = FrontEndSettings { linear_tail: 0, drive: Drive::Peak, back_off_db: 0.0, ..settings };
     }
     if settings.loop_order > 0 {
         let wanted = if settings.amplifier.is_some() { Dac::Ideal } else { Dac::ONE_BIT };

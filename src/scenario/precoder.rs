@@ -10,12 +10,7 @@ use crate::modem::Constellation;
 use crate::precode::{Entry, PRECODERS, Recipe, Setup};
 
 pub static PRECODER: Fixed<Table<Entry>> = Fixed {
-    about: about(
-        "precoder",
-        "NAME",
-        Part::Signal,
-        "The precoder. In sweep a list, where NAME@OPTION=VALUE sets an option for one curve",
-    ),
+    about: about("precoder", "NAME", Part::Signal, "The precoder"),
     kind: Table(PRECODERS),
     default: &PRECODERS[0],
 };
@@ -24,7 +19,8 @@ pub static PRECODER: Fixed<Table<Entry>> = Fixed {
 pub fn options() -> Vec<&'static dyn Definition> {
     let mut options: Vec<&'static dyn Definition> = vec![&PRECODER];
     for &option in PRECODERS.iter().flat_map(|entry| entry.options) {
-        if !is_among(option, &options) {
+        // Two options with one key are both listed, so that the catalogue's test finds them.
+        if !options.iter().any(|&listed| std::ptr::addr_eq(listed, option)) {
             options.push(option);
         }
     }

@@ -49,7 +49,7 @@ pub static SEED: Fixed<Whole> = Fixed {
 };
 
 pub static SYMBOLS: Open<Whole> = Open {
-    about: about("symbols", "COUNT", Part::Signal, "OFDM symbols to run. In sweep, exactly this many per point"),
+    about: about("symbols", "COUNT", Part::Signal, "OFDM symbols to run"),
     kind: Whole(1, LONGEST_RUN),
     otherwise: "",
 };
@@ -86,7 +86,7 @@ pub static BATCH: Open<Count> = Open {
 pub static DEADLINE: Open<Number> = Open {
     about: about("deadline", "SECONDS", Part::Threads, "Latency above which a symbol is missed"),
     kind: Number(1e-7, 1e4),
-    otherwise: "1m, or four batches if longer",
+    otherwise: "0.001, or four batches if longer",
 };
 
 pub static PRIORITY: Fixed<Switch> = Fixed {
@@ -189,8 +189,8 @@ pub fn read(reader: &mut OptionReader, context: &Context) -> Result<Run> {
         _ if command.is_on_air() => None,
         seconds => seconds,
     };
-    if !context.traits.is_linear {
-        reader.set_idle(&[&TRANSFORM], "except on a linear precoder");
+    if !context.traits.is_linear || context.setup.grid.fft == 1 {
+        reader.set_idle(&[&TRANSFORM], "except on a linear precoder with OFDM");
     }
     let config = RunConfig {
         symbols,

@@ -18,7 +18,7 @@ use descent::{Descent, Order};
 
 pub const GREEDY: Entry = Entry {
     name: "greedy",
-    summary: "The search of Sohrabi et al. on one carrier; with OFDM, the same search on the time samples",
+    summary: "The search of Sohrabi et al.; with OFDM, on the time samples",
     options: &[&ITERATIONS, &EXHAUSTIVE, &RANGE, &LIMIT_EACH_ANTENNA],
     iterations: Some(DEFAULT_PASSES),
     read: read_greedy,
@@ -26,7 +26,7 @@ pub const GREEDY: Entry = Entry {
 
 pub const PER_SUBCARRIER: Entry = Entry {
     name: "greedy-subcarrier",
-    summary: "The one-carrier search on each subcarrier, which the IFFT undoes; for comparison",
+    summary: "The one-carrier search on each subcarrier, which the IFFT undoes",
     options: &[&EXHAUSTIVE, &RANGE, &LIMIT_EACH_ANTENNA],
     iterations: None,
     read: |_, reader| Ok(on_each_subcarrier(PER_SUBCARRIER.name, FlatOptions::read(reader)?)),

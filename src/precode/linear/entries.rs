@@ -152,7 +152,8 @@ fn read(name: &str, method: Method, setup: &Setup, reader: &mut OptionReader) ->
     Ok(recipe
         .idle_if(!has_targets, &[&TARGETS], "without --user-power optimal")
         .idle_if(!has_dither, &[&DUMMY_USERS], "without --dither")
-        .idle_if(setup.dac == Dac::Ideal, &[&ANTENNA_POWER], "with an ideal DAC or a loop"))
+        .idle_if(setup.grid.subcarriers == 1, &[&GROUP], "on one subcarrier")
+        .idle_if(setup.front_end.dac == Dac::Ideal, &[&ANTENNA_POWER], "with an ideal DAC"))
 }
 
 fn traits(method: Method, options: &LinearOptions) -> Traits {
