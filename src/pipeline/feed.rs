@@ -9,8 +9,10 @@ use std::time::{Duration, Instant};
 /// Polling spares the hot side from waking the design thread, which would take a lock.
 const NAP: Duration = Duration::from_micros(100);
 
-/// The longest that the design thread idles between two designs: a nap, and the timer's slack.
-pub const HAND_OVER: Duration = NAP.saturating_add(Duration::from_micros(60));
+/// What a nap can take on a busy core, with the timer's slack and the wait for a turn.
+pub const LONGEST_NAP: Duration = NAP.saturating_mul(4);
+
+const PATIENCE: Duration = Duration::from_millis(2);
 
 /// A designer's answer.
 pub enum Update {
@@ -114,11 +116,18 @@ impl Feed {
 
 impl Supply<'_> {
     /// Designs ahead until the run ends.
-    pub fn run(&mut self, control: &Control) -> Result<()> {
+    pub fn run(&mut self, control: &Control, has_own_core: bool) -> Result<()> {
+        // A nap can outlast a design, so it spins at first if that takes nothing from the stream that waits for it.
+        let spins = has_own_core && self.work.awaited_every.is_some();
+        let mut last_update = Instant::now();
         while !control.is_over() {
             self.designs.free_unused();
             let is_wanted = self.remaining > 0 && !self.updates.is_full();
-            if !(is_wanted && self.make_update()?) {
+            if is_wanted && self.make_update()? {
+                last_update = Instant::now();
+            } else if spins && last_update.elapsed() < PATIENCE {
+                std::thread::yield_now();
+            } else {
                 std::thread::sleep(NAP);
             }
         }

@@ -1,10 +1,13 @@
 //! Which stage limits a run's rate.
 
-use super::feed::HAND_OVER;
+use super::feed::LONGEST_NAP;
 use super::{Outcome, RunConfig, Stage};
 
 /// The share of the busiest core's time that a paced stream can use. The rest lets it catch up after a delay.
-const USABLE_SHARE: f64 = 0.8;
+const USABLE_SHARE: f64 = 0.75;
+
+/// The share of real time above which a run has kept up.
+pub const KEPT_UP: f64 = 0.99;
 
 /// The seconds that the busiest core spends on each OFDM symbol, and the stage that takes most of them.
 #[derive(Clone, Copy, Debug)]
@@ -40,7 +43,7 @@ impl Outcome {
     }
 
     /// A run that ended on its first channel has only that design to go by.
-    fn seconds_per_design(&self) -> f64 {
+    pub fn seconds_per_design(&self) -> f64 {
         match self.design_work {
             Some(work) if work.updates > 0 => work.busy.as_secs_f64() / work.updates as f64,
             _ => self.designs.took.as_secs_f64() / self.designs.designs.max(1) as f64,
@@ -50,9 +53,11 @@ impl Outcome {
     /// `stages` are those before the sink.
     pub fn bottleneck(&self, stages: &[Stage], config: &RunConfig) -> Bottleneck {
         let mut bottleneck = self.of_work(stages, config);
-        if config.pace.is_none() {
-            // What lies between the stages shows only in the run's own speed.
-            let measured = self.elapsed.as_secs_f64() / self.symbols as f64;
+        let measured = self.elapsed.as_secs_f64() / self.symbols as f64;
+        // A paced run may also end late because the machine stalled once, which says nothing of its speed.
+        let was_overloaded = |pace: f64| pace < KEPT_UP * measured && bottleneck.sustainable_seconds() > pace;
+        // What lies between the stages shows only in the speed of a run that nothing held back.
+        if config.pace.is_none_or(was_overloaded) {
             bottleneck.seconds_per_symbol = bottleneck.seconds_per_symbol.max(measured);
         }
         bottleneck
@@ -64,13 +69,14 @@ impl Outcome {
             _ => self.of_busiest_core(stages),
         };
         let Some(interval) = self.design_work.and_then(|work| work.awaited_every) else { return hot };
-        let design = (self.seconds_per_design() + HAND_OVER.as_secs_f64()) / interval as f64;
+        let design = self.seconds_per_symbol(Stage::Design);
         let stage = if design > hot.seconds_per_symbol { Stage::Design } else { hot.stage };
-        // Without a core of its own, the design takes its time from the other stages.
-        let has_own_core = !config.spare_cores.is_empty();
-        let seconds_per_symbol =
-            if has_own_core { design.max(hot.seconds_per_symbol) } else { design + hot.seconds_per_symbol };
-        Bottleneck { seconds_per_symbol, stage }
+        if config.spare_cores.is_empty() {
+            // The design takes its time from the other stages, and naps between designs.
+            let naps = LONGEST_NAP.as_secs_f64() / interval as f64;
+            return Bottleneck { seconds_per_symbol: hot.seconds_per_symbol + design + naps, stage };
+        }
+        Bottleneck { seconds_per_symbol: hot.seconds_per_symbol.max(design), stage }
     }
 
     /// Threads that each run the whole chain take batches as they are free, which evens out the sink's load too.

@@ -37,6 +37,7 @@ pub use feed::Designer;
 pub use feed::{Schedule, Update};
 pub use inline::{Inline, Observation};
 pub use latency::{Histogram, Latencies, measure_jitter};
+pub use load::KEPT_UP;
 pub use placement::{Placement, Stage};
 pub use retainer::Retainer;
 pub use runner::{Outcome, Run};

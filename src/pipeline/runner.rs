@@ -137,7 +137,7 @@ impl Run<'_> {
                     if let Some(&core) = config.spare_cores.first() {
                         system::pin_to(core);
                     }
-                    supply.run(control)
+                    supply.run(control, !config.spare_cores.is_empty())
                 });
             }
             let mut unplaced = Some(&mut dispatcher);

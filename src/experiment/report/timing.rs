@@ -3,13 +3,10 @@
 use super::text::{fixed, row, sample_rate};
 use super::{Report, figures};
 use crate::experiment::rig::Rig;
-use crate::pipeline::{Chain, Histogram, Outcome, Placement, Stage};
+use crate::pipeline::{Chain, Histogram, KEPT_UP, Outcome, Placement, Stage};
 use crate::system;
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
-
-/// The share of real time above which a run has kept up.
-const KEPT_UP: f64 = 0.99;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct TimingFields {
@@ -24,6 +21,9 @@ pub struct TimingFields {
     highest_rate: f64,
     #[serde(skip)]
     rate: f64,
+    /// A design's time with that of drawing its channel.
+    #[serde(skip)]
+    new_channel_ms: f64,
     design_ms: Option<f64>,
     peak_memory_mib: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -113,6 +113,7 @@ impl Report {
             limiting_stage: bottleneck.stage.name(),
             highest_rate: rig.chain.setup().grid.symbol_samples() as f64 / bottleneck.sustainable_seconds(),
             rate: rig.settings.rate,
+            new_channel_ms: outcome.seconds_per_design() * 1e3,
             design_ms: (designs.designs > 0).then(|| designs.took.as_secs_f64() * 1e3 / designs.designs as f64),
             peak_memory_mib: system::peak_memory_mib(),
             jitter_us: None,
@@ -164,14 +165,12 @@ impl TimingFields {
             false => "It cannot keep up with",
         };
         writeln!(out, "\n{verdict} {asked}. Up to {highest} would hold on these cores.")?;
-        let design = fixed(self.design_ms, 2);
         if self.limiting_stage == Stage::Design.name() {
-            writeln!(
-                out,
-                "The design limits: each new channel takes {design} ms to prepare for, and the stream waits."
-            )?;
+            let design = fixed(self.new_channel_ms, 2);
+            writeln!(out, "The design limits: each new channel takes {design} ms, and the stream has to wait for it.")?;
             return writeln!(out, "Raise --coherence, so that new channels come less often.");
         }
+        let design = fixed(self.design_ms, 2);
         writeln!(
             out,
             "The {} stage takes the most time. Preparing for a channel takes {design} ms.",
