@@ -39,6 +39,7 @@ struct OpenCluster {
     coded_bits: u64,
     coded_errors: u64,
     symbols: u64,
+    /// In units of the squared half distance between points.
     error_energy: f64,
 }
 
@@ -64,6 +65,7 @@ impl OpenCluster {
 pub struct Checker {
     pub layout: Arc<BitLayout>,
     pub clusters: Clusters,
+    half_distance_squared: f64,
     /// One for each user.
     open: Vec<OpenCluster>,
     pub tally: Tally,
@@ -76,8 +78,11 @@ pub struct Checker {
 
 impl Checker {
     pub fn new(layout: Arc<BitLayout>, clusters: Clusters) -> Checker {
+        let points = &layout.constellation.points;
+        let nearest = points[1..].iter().map(|point| (point - points[0]).norm_sqr()).fold(f32::MAX, f32::min);
         Checker {
             clusters,
+            half_distance_squared: f64::from(nearest) / 4.0,
             open: vec![OpenCluster::default(); layout.users],
             tally: Tally::new(layout.users),
             points: Vec::with_capacity(KEPT_POINTS),
@@ -122,7 +127,7 @@ impl Checker {
         self.open[user].bits += (grid.subcarriers * constellation.bits()) as u64;
         self.open[user].errors += bit_errors;
         self.open[user].symbols += counts.symbols;
-        self.open[user].error_energy += error_energy;
+        self.open[user].error_energy += error_energy / self.half_distance_squared;
         self.evm_histogram[bin_of_evm(decibels(error_energy / grid.subcarriers as f64))] += 1;
         bit_errors
     }

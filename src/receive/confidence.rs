@@ -16,6 +16,9 @@ const TAIL_STEPS: u32 = 32;
 /// One channel says nothing of the others.
 const SPREAD_OF_ONE_CHANNEL_DB: f64 = 10.0;
 
+/// How far the error of one user or subcarrier is taken to lie above its channel's mean.
+const UNEVENNESS_DB: f64 = 10.0;
+
 /// From this spread on, a run without errors may have missed the channels that have them.
 const WIDE_SPREAD_DB: f64 = 2.5;
 
@@ -41,6 +44,8 @@ impl Stream {
 }
 
 /// How the EVM differs between channels that are drawn at random. It is empty if the channels are given.
+///
+/// The EVM is over the half distance between points here, so that it says how near a channel is to making errors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ChannelSpread {
     channels: u64,
@@ -81,6 +86,16 @@ impl ChannelSpread {
             1 => SPREAD_OF_ONE_CHANNEL_DB,
             channels => self.deviation_db() * (1.0 + 2.0 / ((channels - 1) as f64).sqrt()),
         }
+    }
+
+    /// A low estimate of the deviations of the noise between a point and its threshold, on the worst channel.
+    fn least_margin(&self) -> f64 {
+        if self.channels == 0 {
+            return 0.0;
+        }
+        let mean_db = self.sum.value() / self.channels as f64 - ChannelSpread::OFFSET_DB;
+        let worst_db = mean_db + 3.0 * self.bound_db() + UNEVENNESS_DB;
+        std::f64::consts::SQRT_2 * 10f64.powf(-worst_db / 20.0)
     }
 }
 
@@ -154,7 +169,7 @@ impl ErrorCount {
         let highest = if errors < 0.45 * trials { 0.5 } else { 1.0 };
         let handful = HANDFUL * stream.burst();
         let needs_more_channels = match self.errors {
-            0 => spread.deviation_db() >= WIDE_SPREAD_DB,
+            0 => spread.deviation_db() >= WIDE_SPREAD_DB && unseen > handful,
             _ => spread.channels == 1 || (spread.channels > 1 && unseen > handful.max(errors / 2.0)),
         };
         Some(ErrorRate {
@@ -196,14 +211,18 @@ impl ErrorCount {
         let typical = self.errors_squared as f64 / self.errors.max(1) as f64;
         let worst = (self.most_errors as f64).max(typical).max(stream.burst());
         let tail_db = TAIL_OVER_SPREAD * stream.steepness() * spread.bound_db();
-        let worse = size * worsened(worst / size, tail_db);
+        let mut margin = normal_tail_inverse((worst / size).min(0.5));
+        if self.errors == 0 {
+            // The counts cannot tell a channel on the verge of errors from a clean one.
+            margin = margin.max(spread.least_margin());
+        }
+        let worse = size * worsened(margin, tail_db);
         (worse.max(worst) - self.errors as f64 / self.clusters as f64).max(stream.burst())
     }
 }
 
-/// The mean error rate in Gaussian noise, after the SNR that gives `rate` falls by an exponential number of dB.
-fn worsened(rate: f64, mean_db: f64) -> f64 {
-    let margin = normal_tail_inverse(rate.min(0.5));
+/// The mean error rate in Gaussian noise, after a `margin` of so many deviations falls by an exponential number of dB.
+fn worsened(margin: f64, mean_db: f64) -> f64 {
     let at_step = |step: u32| {
         let fall_db = -mean_db * ((f64::from(step) + 0.5) / f64::from(TAIL_STEPS)).ln();
         normal_tail(margin * 10f64.powf(-fall_db / 20.0))
