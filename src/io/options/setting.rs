@@ -79,7 +79,9 @@ impl Setting {
         let note = |item: &str| {
             let [from, step, to] = parse_range(item)?;
             let steps = (to - from) / step;
-            let is_doubtful = !lands(steps) && (steps < 1.0 || lands((step - from) / to));
+            let swapped_steps = (step - from) / to;
+            let is_one_value = steps < 1.0 - 1e-6 && (from != to || (1.0..LONGEST_LIST).contains(&swapped_steps));
+            let is_doubtful = is_one_value || (!lands(steps) && lands(swapped_steps));
             is_doubtful.then(|| {
                 format!(
                     "{item} in {} is read as FROM:STEP:TO, so it stops at {}. For steps of {to} up to {step}, write {from}:{to}:{step}.",
