@@ -121,11 +121,29 @@ fn a_sweep_of_format_1_is_still_the_same_sweep_for_every_precoder() {
 }
 
 #[test]
+fn an_unfinished_point_of_format_1_begins_again_and_the_others_stay() {
+    let folder = Folder::new();
+    let sweep = "sweep --config data/formats/sweep-1/scenario.toml --shard 1/2";
+    let text = folder.text("data/formats/sweep-1/state.json");
+    let stored: Value = serde_json::from_str(&text).unwrap();
+    std::fs::create_dir(folder.path("resumed")).unwrap();
+    folder.write("resumed/state.json", text.replacen(r#""finished":true"#, r#""finished":false"#, 1));
+    let fresh = folder.json(&format!("{sweep} --output fresh"));
+    // The second time it is read as format 2.
+    for _ in 0..2 {
+        let report = folder.json(&format!("{sweep} --output resumed"));
+        assert_eq!(report["points"][0], fresh["points"][0]);
+        assert_eq!(report["points"][4]["bits"], stored["points"][4]["totals"]["tally"]["total"]["bits"]["trials"]);
+        assert!(has_note(&report, "begun again") && has_note(&report, "11 points are from an earlier signbeam"));
+    }
+}
+
+#[test]
 fn a_newer_format_is_refused_with_the_mend() {
     let folder = Folder::new();
     std::fs::create_dir(folder.path("shard")).unwrap();
-    folder.write("shard/state.json", r#"{"format": 2}"#);
+    folder.write("shard/state.json", r#"{"format": 3}"#);
     folder.write("x.sigmf-meta", r#"{"global": {"signbeam:format": 2}}"#);
-    folder.refuses("merge shard --output merged", &["format 2", "update"]);
+    folder.refuses("merge shard --output merged", &["format 3", "update"]);
     folder.refuses("rx --input x", &["format 2", "update"]);
 }

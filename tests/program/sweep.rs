@@ -43,10 +43,12 @@ fn a_point_is_the_same_as_a_loopback_of_its_scenario() {
 
 #[test]
 fn points_stop_on_errors_or_on_the_budget_whatever_the_cores() {
-    let options = "sweep --preset lab --dac ideal --snr=-5,5,40 --errors 500 --max-symbols 4000 --coherence 4";
+    let options = "sweep --preset lab --dac ideal --snr=-5,7,40 --errors 500 --max-symbols 8000 --coherence 4";
     let (all, core) = (json(options), json("profile --free-run --symbols 1")["config"]["cores"][0].clone());
-    assert_eq!([0, 2].map(|point| number(&all, &format!("points/{point}/symbols"))), [32.0, 4000.0]);
-    assert!((500.0..600.0).contains(&number(&all, "points/1/bit_errors")));
+    // The first has errors on every channel, the second needs more channels to get its errors, and the last has none.
+    assert!((45.0..55.0).contains(&number(&all, "points/0/trials")));
+    assert!((500.0..520.0).contains(&number(&all, "points/1/bit_errors")));
+    assert_eq!(number(&all, "points/2/symbols"), 8000.0);
     let one = json(&format!("{options} --cores {core}"));
     (0..3).for_each(|point| assert_eq!(one["points"][point]["users"], all["points"][point]["users"]));
 }

@@ -1,0 +1,43 @@
+"""Holds the reported leakage and peaks against SciPy's estimates from a recording: check_leakage.py PROGRAM"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy import signal
+
+FRONT_ENDS = ["--dac ideal", "--dac one-bit", "--pa rapp", "--pa rapp --drive average --back-off 6"]
+SIZES = [
+    "--antennas 8 --users 4 --symbols 200 --frames off",
+    "--antennas 4 --users 1 --fft 128 --subcarriers 36 --cp 32 --symbols 2000 --frames off --coherence 50",
+    "--antennas 8 --users 2 --fft 256 --symbols 890 --frames on",
+]
+
+
+def leakage_db(samples, config):
+    frequencies, density = signal.welch(
+        samples, fs=config["fft"], nperseg=4 * config["fft"], detrend=False, return_onesided=False, axis=0
+    )
+    offsets = abs(frequencies) / config["subcarriers"]
+    adjacent = (offsets >= 0.611) & (offsets <= 1.611)
+    return 10 * np.log10(density[adjacent].mean() / density[offsets <= 0.5].mean())
+
+
+def peak_db(samples):
+    power = abs(signal.resample(samples, 4 * len(samples), axis=0)) ** 2
+    return 10 * np.log10(np.quantile(power, 1 - 1e-4) / power.mean())
+
+
+with tempfile.TemporaryDirectory() as folder:
+    name = Path(folder) / "array"
+    for options in (f"{size} {front_end}" for size in SIZES for front_end in FRONT_ENDS):
+        command = [sys.argv[1], "tx", *options.split(), "--output", str(name), "--json"]
+        report = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+        parts = np.fromfile(f"{name}.sigmf-data", "<i2").astype(np.float32)
+        samples = parts.view(np.complex64).reshape(-1, report["config"]["antennas"])
+        for field, expected in (("aclr_db", leakage_db(samples, report["config"])), ("rf_papr_db", peak_db(samples))):
+            print(f"{options}: {field} {report[field]:.2f}, SciPy {expected:.2f}")
+            assert abs(report[field] - expected) < 1
