@@ -57,7 +57,7 @@ def grouping() -> None:
 
 
 def slp() -> None:
-    """dB by which slp is ahead of zf at the same peak, where zf's BER is 6e-2, on each of 15 channels"""
+    """dB by which slp is ahead of zf at the same peak, where zf's BER is 6e-2 and 1e-4, on each of 15 channels"""
     for array in ("--antennas 16 --users 4", "--antennas 32 --users 6"):
         gains = []
         for seed in range(15):
@@ -67,6 +67,18 @@ def slp() -> None:
             )["points"]
             gains.append(snr_at(6e-2, points, "zf") - snr_at(6e-2, points, "slp"))
         target(f"slp over zf with {array}, from {min(gains):.1f} to {max(gains):.1f}, median", median(gains), least=4)
+        gains = [slp_lead_at_low_ber(array, seed) for seed in range(15)]
+        print(f"  at a BER of 1e-4, from {min(gains):.1f} to {max(gains):.1f}, median {median(gains):.1f}")
+
+
+def slp_lead_at_low_ber(array: str, seed: int) -> float:
+    options = (
+        f"sweep {array} --fft 512 --subcarriers 300 --channel ula --pa clip --modulation 16qam "
+        f"--symbols 12 --coherence 12 --seed {seed}"
+    )
+    linear = snr_at(1e-4, run(f"{options} --precoder zf --snr 10:1:80")["points"], "zf")
+    near = f"{linear - 14:.1f}:2:{linear - 1:.1f}"
+    return linear - snr_at(1e-4, run(f"{options} --precoder slp --snr {near}")["points"], "slp")
 
 
 def snr_at(ber: float, points: list[dict], precoder: str) -> float:

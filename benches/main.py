@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable
 
 import chain
+import confidence
 import endurance
 import experiments
 import measure
@@ -15,6 +16,7 @@ SHORT: list[Callable[[], None]] = [
     chain.loop,
     chain.latency,
     chain.scaling,
+    confidence.holds,
     precoders.costs,
     precoders.squid,
     precoders.msm,
@@ -22,7 +24,7 @@ SHORT: list[Callable[[], None]] = [
     experiments.grouping,
     experiments.slp,
 ]
-LONG: list[Callable[[], None]] = [endurance.stream, endurance.ota, endurance.soak]
+LONG: list[Callable[[], None]] = [endurance.stream, endurance.ota, endurance.soak, confidence.intervals]
 
 
 def main(names: list[str]) -> int:
