@@ -34,7 +34,7 @@ pub struct LinkReceiver {
 
 enum Rule {
     Known { fit: Option<GainFit>, noisy: Planes },
-    Blind(Waiting),
+    Blind(Box<Waiting>),
 }
 
 /// Symbols that wait for a blind estimate.
@@ -72,7 +72,7 @@ impl LinkReceiver {
         let rule = match gain {
             GainRule::Told => Rule::Known { fit: None, noisy: symbol.clone() },
             GainRule::Fitted(fit) => Rule::Known { fit: Some(fit), noisy: symbol.clone() },
-            GainRule::Blind(window) => Rule::Blind(Waiting {
+            GainRule::Blind(window) => Rule::Blind(Box::new(Waiting {
                 window,
                 constellation: constellation.clone(),
                 streams,
@@ -83,7 +83,7 @@ impl LinkReceiver {
                 first_address: 0,
                 has_estimate: false,
                 scratch: window.scratch(&grid),
-            }),
+            })),
         };
         let decider = Decider {
             isa,
