@@ -3,6 +3,7 @@
 //! Trials are addressed by number and their counts are integers, so threads, interruptions and shards all add up to
 //! exactly the same result.
 
+mod identity;
 mod plan;
 mod plots;
 mod results;

@@ -1,6 +1,7 @@
 //! A sweep's exact counts on disk: what a resumed run continues from, and what `merge` joins.
 
 use super::Shard;
+use super::identity::hash_inputs;
 use super::plan::{Plan, Point};
 use crate::error::{Result, bad_input, require};
 use crate::exact_sum::ExactSum;
@@ -17,21 +18,6 @@ use std::path::{Path, PathBuf};
 
 const FILE: &str = "state.json";
 const FORMAT: u64 = 2;
-
-/// Options that do not change a result. Files are told by their contents, so their paths are among them.
-const INCIDENTAL: [&str; 11] = [
-    "cores",
-    "placement",
-    "batch",
-    "deadline",
-    "priority",
-    "lock_memory",
-    "simd",
-    "duration",
-    "channel",
-    "pa",
-    "targets",
-];
 
 /// The sum of some trials.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -65,7 +51,7 @@ pub struct PointState {
     pub value: String,
     pub config: Map<String, Value>,
     /// A hash of the channel, the amplifier and the targets.
-    inputs: String,
+    pub inputs: String,
     pub finished: bool,
     /// Whether it was measured by the rules of format 1, whose receiver and stopping rule were biased.
     #[serde(default)]
@@ -86,7 +72,7 @@ pub struct State {
     pub has_targets: bool,
     /// Whether the coherence is the program's choice for a file.
     #[serde(default)]
-    chose_passes: bool,
+    pub chose_passes: bool,
     pub notes: Vec<String>,
     /// The factor on each drop of the first point's channel file.
     #[serde(default)]
@@ -94,45 +80,6 @@ pub struct State {
     pub points: Vec<PointState>,
     /// For each curve, figures from one trial of its last point. Only the first shard draws them.
     pub illustrations: Vec<Option<Vec<Figure>>>,
-}
-
-/// FNV-1a over the numbers that files can give a scenario.
-fn hash_inputs(point: &Point) -> String {
-    let settings = &point.settings;
-    let curve = settings
-        .setup()
-        .front_end
-        .amplifier
-        .iter()
-        .flat_map(|amplifier| (1..=64).map(|step| amplifier.gain(f64::from(step) / 32.0)));
-    // Rounding hides the last bits, in which the mathematics of two machines can differ.
-    let rounded = curve
-        .flat_map(|gain| [gain.re, gain.im])
-        .chain(settings.contents.iter().copied())
-        .map(|value| (value * 1e6).round() as i64 as u32);
-    let model = if settings.air.source.stored().is_some() { String::new() } else { settings.air.source.name() };
-    let stored = settings
-        .air
-        .source
-        .stored()
-        .into_iter()
-        .flat_map(|stored| stored.drops.iter().flatten())
-        .flat_map(|value| [value.re.to_bits(), value.im.to_bits()]);
-    let words = model.bytes().map(u32::from).chain(stored).chain(rounded);
-    format!(
-        "{:016x}",
-        words.fold(0xcbf2_9ce4_8422_2325, |hash: u64, word| (hash ^ u64::from(word)).wrapping_mul(0x100_0000_01b3))
-    )
-}
-
-/// Options that only one of the two has were added by a later version, where their defaults change nothing.
-fn differing_option(ours: &Map<String, Value>, theirs: &Map<String, Value>, free: Option<&str>) -> Option<String> {
-    let differs = |(key, value): &(&String, &Value)| {
-        !INCIDENTAL.contains(&key.as_str())
-            && free != Some(key.as_str())
-            && theirs.get(*key).is_some_and(|other| other != *value)
-    };
-    ours.iter().find(differs).map(|(key, value)| format!("{key} is {value} in one and {} in the other", theirs[key]))
 }
 
 impl State {
@@ -210,24 +157,6 @@ impl State {
         let file = OutputFile::create(&folder.join(FILE))?;
         let bytes = serde_json::to_vec(self).map_err(|error| file.write_failed(&error.into()))?;
         file.finish(&bytes)
-    }
-
-    /// How the two sweeps differ, apart from their shards.
-    fn difference(&self, other: &State) -> Option<String> {
-        let is_outdated = |state: &State| state.points.iter().any(|point| point.is_outdated);
-        // Format 1 chose another coherence for some files, and did not always make whole passes.
-        let may_differ = (self.chose_passes && is_outdated(other)) || (other.chose_passes && is_outdated(self));
-        let free = may_differ.then_some(COHERENCE.about.key);
-        let of_point = |(ours, theirs): (&PointState, &PointState)| {
-            differing_option(&ours.config, &theirs.config, free).or_else(|| {
-                (ours.inputs != theirs.inputs).then(|| "the channel, amplifier or targets differ".to_owned())
-            })
-        };
-        let shapes_differ =
-            || (self.points.len() != other.points.len()).then(|| "they have different points".to_owned());
-        differing_option(&self.config, &other.config, free)
-            .or_else(shapes_differ)
-            .or_else(|| self.points.iter().zip(&other.points).find_map(of_point))
     }
 
     /// Makes sure that `folder` exists and holds no other sweep. Returns what it has of this one.

@@ -1,0 +1,80 @@
+//! Whether two stored sweeps are the same one, so that their counts may be added.
+
+use super::plan::Point;
+use super::state::{PointState, State};
+use crate::scenario::run::COHERENCE;
+use serde_json::{Map, Value};
+
+/// Options that do not change a result. Files are told by their contents, so their paths are among them.
+const INCIDENTAL: [&str; 11] = [
+    "cores",
+    "placement",
+    "batch",
+    "deadline",
+    "priority",
+    "lock_memory",
+    "simd",
+    "duration",
+    "channel",
+    "pa",
+    "targets",
+];
+
+/// FNV-1a over the numbers that files can give a scenario.
+pub fn hash_inputs(point: &Point) -> String {
+    let settings = &point.settings;
+    let curve = settings
+        .setup()
+        .front_end
+        .amplifier
+        .iter()
+        .flat_map(|amplifier| (1..=64).map(|step| amplifier.gain(f64::from(step) / 32.0)));
+    // Rounding hides the last bits, in which the mathematics of two machines can differ.
+    let rounded = curve
+        .flat_map(|gain| [gain.re, gain.im])
+        .chain(settings.contents.iter().copied())
+        .map(|value| (value * 1e6).round() as i64 as u32);
+    let model = if settings.air.source.stored().is_some() { String::new() } else { settings.air.source.name() };
+    let stored = settings
+        .air
+        .source
+        .stored()
+        .into_iter()
+        .flat_map(|stored| stored.drops.iter().flatten())
+        .flat_map(|value| [value.re.to_bits(), value.im.to_bits()]);
+    let words = model.bytes().map(u32::from).chain(stored).chain(rounded);
+    format!(
+        "{:016x}",
+        words.fold(0xcbf2_9ce4_8422_2325, |hash: u64, word| (hash ^ u64::from(word)).wrapping_mul(0x100_0000_01b3))
+    )
+}
+
+/// Options that only one of the two has were added by a later version, where their defaults change nothing.
+fn differing_option(ours: &Map<String, Value>, theirs: &Map<String, Value>, free: Option<&str>) -> Option<String> {
+    let differs = |(key, value): &(&String, &Value)| {
+        !INCIDENTAL.contains(&key.as_str())
+            && free != Some(key.as_str())
+            && theirs.get(*key).is_some_and(|other| other != *value)
+    };
+    ours.iter().find(differs).map(|(key, value)| format!("{key} is {value} in one and {} in the other", theirs[key]))
+}
+
+impl State {
+    /// How the two sweeps differ, apart from their shards.
+    pub fn difference(&self, other: &State) -> Option<String> {
+        let is_outdated = |state: &State| state.points.iter().any(|point| point.is_outdated);
+        // Format 1 chose another coherence for some files, and did not always make whole passes.
+        let may_differ = (self.chose_passes && is_outdated(other)) || (other.chose_passes && is_outdated(self));
+        let free = may_differ.then_some(COHERENCE.about.key);
+        let of_point = |(ours, theirs): (&PointState, &PointState)| {
+            differing_option(&ours.config, &theirs.config, free).or_else(|| {
+                (ours.inputs != theirs.inputs).then(|| "the channel, amplifier or targets differ".to_owned())
+            })
+        };
+        let shapes_differ =
+            || (self.points.len() != other.points.len()).then(|| "they have different points".to_owned());
+        differing_option(&self.config, &other.config, free)
+            .or_else(shapes_differ)
+            .or_else(|| self.points.iter().zip(&other.points).find_map(of_point))
+    }
+}
