@@ -109,8 +109,16 @@ impl Settings {
         let bits_per_symbol = grid.subcarriers * setup.constellation.bits();
         let wanted_span = if factory.is_some() { waveform::wanted_span(bits_per_symbol) } else { 1 };
         let symbol_seconds = grid.symbol_samples() as f64 / rate;
-        let context =
-            run::Context { command, setup: &setup, traits, channel: &channel, frame, symbol_seconds, wanted_span };
+        let context = run::Context {
+            command,
+            setup: &setup,
+            traits,
+            channel: &channel,
+            frame,
+            symbol_seconds,
+            wanted_span,
+            has_estimation_error: simulation.estimation_error > 0.0 && !is_sounded,
+        };
         let run = run::read(reader, &context)?;
         let unbroken_symbols = frame.map_or(run.coherence, |frame| (frame.data * frame.values()) as u64);
         let code = match factory {

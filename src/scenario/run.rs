@@ -155,6 +155,8 @@ pub struct Context<'a> {
     pub symbol_seconds: f64,
     /// The OFDM symbols that a codeword would like to span.
     pub wanted_span: usize,
+    /// Whether each visit to a channel draws a new error for its estimate.
+    pub has_estimation_error: bool,
 }
 
 impl Context<'_> {
@@ -281,7 +283,7 @@ fn read_coherence(reader: &mut OptionReader, context: &Context, symbols: Option<
 fn usual_coherence(context: &Context, symbols: Option<u64>, most_symbols: Option<u64>) -> u64 {
     let is_sweep = context.command == Command::Sweep;
     let drops = context.drops();
-    if !context.command.simulates() || (drops == Some(1) && !is_sweep) {
+    if !context.command.simulates() || (drops == Some(1) && !is_sweep && !context.has_estimation_error) {
         return 0;
     }
     if let Some(frame) = context.frame {

@@ -165,3 +165,14 @@ fn a_plot_marks_the_points_that_rest_on_few_errors() {
     };
     assert!(hollow_marks("0,5") == 0 && hollow_marks("5,11.8,20") == 1);
 }
+
+#[test]
+fn one_drop_meets_many_errors_of_its_estimate() {
+    let folder = Folder::new();
+    folder.save("h.npy", &[2, 8], (0..16).map(|link: i32| Complex64::cis((link * link).into())));
+    let options =
+        "--channel h.npy --fft 1 --precoder zf --dac ideal --modulation 16qam --estimation-error 0.1 --snr 20";
+    let truth = number(&folder.json(&format!("sweep {options} --symbols 100000 --coherence 4")), "points/0/ber");
+    let reports = (1..=20).map(|seed| folder.json(&format!("loopback {options} --seed {seed}")));
+    assert!(reports.filter(|report| holds(report, truth)).count() >= 18);
+}
