@@ -10,9 +10,11 @@ use std::sync::Arc;
 /// Training symbols have addresses from here on, which no run reaches.
 const FIRST_TRAINING_ADDRESS: u64 = 1 << 52;
 
-/// An error in a gain stays for the whole channel, so a long one trains on this share of its values, up to a limit.
-const TRAINING_SHARE: u64 = 8;
-const MOST_TRAINING_VALUES: u64 = 4096;
+/// An error in a gain stays for the whole channel, so the training has one value for so many of the channel's.
+/// On a run's only channel no others average it out, and the interval does not show it.
+const VALUES_PER_TRAINING_VALUE: u64 = 8;
+const VALUES_PER_TRAINING_VALUE_ON_ONE_CHANNEL: u64 = 2;
+const MOST_TRAINING_VALUES: u64 = 1 << 16;
 
 /// Each user's gain in a symbol, as far as a receiver could follow it.
 pub struct ToldGains {
@@ -54,8 +56,9 @@ pub fn train(settings: &Settings, chain: &Chain, design: &Arc<Design>, scene: &S
         return None;
     }
     let subcarriers = air.grid.subcarriers as u64;
-    let on_channel = (scene.symbols.end - scene.symbols.start).saturating_mul(subcarriers);
-    let values = (on_channel / TRAINING_SHARE).clamp(FEWEST_FITTED_VALUES as u64, MOST_TRAINING_VALUES);
+    let served = (scene.symbols.end - scene.symbols.start).min(settings.run.symbols.unwrap_or(u64::MAX));
+    let share = if air.coherence == 0 { VALUES_PER_TRAINING_VALUE_ON_ONE_CHANNEL } else { VALUES_PER_TRAINING_VALUE };
+    let values = (served.saturating_mul(subcarriers) / share).clamp(FEWEST_FITTED_VALUES as u64, MOST_TRAINING_VALUES);
     let symbols = values.div_ceil(subcarriers).next_multiple_of(chain.config.precoder.traits.together as u64);
     let first = FIRST_TRAINING_ADDRESS + air.index_at(scene.symbols.start) * symbols;
 
