@@ -14,6 +14,7 @@ SIZES = [
     "--antennas 8 --users 4 --symbols 200 --frames off",
     "--antennas 4 --users 1 --fft 128 --subcarriers 36 --cp 32 --symbols 2000 --frames off --coherence 50",
     "--antennas 8 --users 2 --fft 256 --symbols 890 --frames on",
+    "--antennas 8 --users 8 --fft 256 --precoder zf --symbols 600 --frames off --coherence 1",
 ]
 
 

@@ -15,7 +15,7 @@ use crate::simd::Row;
 use num_complex::Complex32;
 use peaks::Peaks;
 use serde::{Deserialize, Serialize};
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 /// Samples over all antennas: the fewest that show one peak in 10 000, and the most that are held at once.
@@ -24,7 +24,9 @@ const BURST_SAMPLES: u64 = 1 << 18;
 
 /// A cap on the time that it takes.
 const MOST_SAMPLES: u64 = 1 << 22;
-const MOST_CHANNELS: u64 = 8;
+/// Channels to measure on. Between those limits, their designs take about so many products in all.
+const CHANNELS: RangeInclusive<u64> = 8..=64;
+const DESIGN_PRODUCTS: usize = 1 << 24;
 
 /// What is wanted of a linear precoder. The others are slow, and give a quarter of it.
 const WANTED_SAMPLES: u64 = 1 << 18;
@@ -64,7 +66,7 @@ impl SentSignal {
         let coherence = settings.air.coherence;
         let channels = match designs {
             SentWith::OfModel(_) if coherence > 0 => {
-                symbols.div_ceil(coherence).div_ceil(4).min(MOST_CHANNELS).min(wanted)
+                symbols.div_ceil(coherence).div_ceil(4).min(most_channels(chain)).min(wanted)
             }
             _ => 1,
         };
@@ -140,6 +142,12 @@ impl SentSignal {
 fn in_symbols(chain: &Chain, samples: u64) -> u64 {
     let setup = chain.setup();
     samples.div_ceil((setup.antennas * setup.grid.symbol_samples()) as u64)
+}
+
+fn most_channels(chain: &Chain) -> u64 {
+    let setup = chain.setup();
+    let affordable = DESIGN_PRODUCTS / (setup.antennas * setup.users * setup.users * setup.grid.subcarriers);
+    (affordable as u64).clamp(*CHANNELS.start(), *CHANNELS.end())
 }
 
 /// The data symbols to measure, for a run of `symbols`.
