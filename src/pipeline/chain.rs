@@ -4,7 +4,7 @@ use super::{ChainConfig, Input, Stage, TransformRule};
 use crate::error::Result;
 use crate::frontend::cs16::ENVELOPE;
 use crate::frontend::{Dac, FrontEnd};
-use crate::modem::{BitLayout, GainLaw, KnownGain, Mapper};
+use crate::modem::{BitLayout, GainLaw, Mapper};
 use crate::ofdm::frame::FrameSequences;
 use crate::ofdm::{ShortTransform, Transform};
 use crate::precode::{Precoding, Setup};
@@ -78,16 +78,8 @@ impl Chain {
         }
     }
 
-    /// The precoder's, with what the front end adds.
     pub fn gain_law(&self) -> GainLaw {
-        let mut law = self.config.precoder.traits.gain;
-        // A drive to a peak scales each symbol.
-        law.varies_by_symbol |= self.setup().peak_limit.is_some();
-        if self.setup().front_end.is_driven() && law.known == KnownGain::Declared {
-            // It compresses by an amount that depends on the signal.
-            law.known = KnownGain::Fitted;
-        }
-        law
+        self.setup().behind_front_end(self.config.precoder.traits.gain)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::channel::MOST_FITTED_TAPS;
 use crate::frontend::{Dac, FrontEndSettings, PeakLimit};
-use crate::modem::Constellation;
+use crate::modem::{Constellation, GainLaw, KnownGain};
 use crate::ofdm::Grid;
 use crate::simd::Isa;
 
@@ -30,6 +30,17 @@ pub struct Setup {
 impl Setup {
     pub fn envelope(&self) -> f32 {
         self.grid.envelope(self.antennas)
+    }
+
+    /// A precoder's gain `law`, with what the front end adds.
+    pub fn behind_front_end(&self, mut law: GainLaw) -> GainLaw {
+        // A drive to a peak scales each symbol.
+        law.varies_by_symbol |= self.peak_limit.is_some();
+        if self.front_end.is_driven() && law.known == KnownGain::Declared {
+            // It compresses by an amount that depends on the signal.
+            law.known = KnownGain::Fitted;
+        }
+        law
     }
 
     /// The most taps that a channel can have within one symbol.

@@ -36,9 +36,6 @@ use receiver::SimulationSettings;
 use serde_json::{Map, Value};
 use std::sync::Arc;
 
-/// A blind gain needs at least this many received values on one channel.
-const FEWEST_BLIND_VALUES: u64 = 32;
-
 /// After so many passes through a file, a part of one more moves no figure.
 const PASSES_THAT_EVEN_OUT: u64 = 100;
 
@@ -127,9 +124,8 @@ impl Settings {
             }
             None => None,
         };
-        let values_per_channel = run.coherence.saturating_mul(grid.subcarriers as u64);
-        if simulation.blind.is_some() && (1..FEWEST_BLIND_VALUES).contains(&values_per_channel) {
-            notes.push("A blind gain from so few values per channel is unreliable; raise --coherence.".to_owned());
+        if command.simulates() && !is_sounded {
+            notes.extend(receiver::notes_on_gain(&simulation, &setup, traits, run.coherence));
         }
 
         let Setup { isa, users, antennas, .. } = setup;

@@ -5,11 +5,15 @@ use crate::io::options::{Choice, Fixed, Number, OptionReader, Options, Part, abo
 use crate::modem::BlindLaw;
 use crate::precode::linear::predict;
 use crate::precode::{Setup, Traits};
+use crate::receive::can_follow;
 
 pub const OPTIONS: Options = &[&SNR, &ESTIMATION_ERROR, &RECEIVER_GAIN, &PREDICT];
 
 /// A prediction that takes more arcsines than this is left out unless it is asked for.
 const CHEAP_PREDICTION: usize = 1 << 21;
+
+/// A blind gain needs at least this many received values on one channel.
+const FEWEST_BLIND_VALUES: u64 = 32;
 
 pub static SNR: Fixed<Number> = Fixed {
     about: about(
@@ -103,4 +107,28 @@ pub fn read(reader: &mut OptionReader, setup: &Setup, traits: &Traits, is_sounde
         predicts_rates: reader.get(&PREDICT)?.unwrap_or(is_cheap) && can_predict,
         blind,
     })
+}
+
+/// Where the receiver's gain, and not the precoder, may set the BER.
+pub fn notes_on_gain(simulation: &SimulationSettings, setup: &Setup, traits: &Traits, coherence: u64) -> Vec<String> {
+    let mut notes = Vec::new();
+    let is_blind = simulation.blind.is_some();
+    let values_per_channel = coherence.saturating_mul(setup.grid.subcarriers as u64);
+    if is_blind && (1..FEWEST_BLIND_VALUES).contains(&values_per_channel) {
+        notes.push("A blind gain from so few values per channel is unreliable; raise --coherence.");
+    }
+    let law = setup.behind_front_end(traits.gain);
+    let needs_gain = !setup.constellation.modulation.is_psk();
+    if needs_gain && !can_follow(&law, &setup.grid) {
+        notes.push(
+            "Each symbol has a scale of its own, which no receiver can learn from under 16 subcarriers, so the BER \
+             floors. Use more --subcarriers, or a linear precoder with --drive average.",
+        );
+    } else if needs_gain && is_blind && law.varies_by_symbol && law.varies_by_subcarrier {
+        notes.push(
+            "The gain changes with both the symbol and the subcarrier, which a blind receiver follows only roughly. \
+             Use --precoder zf, --drive average or --receiver-gain known.",
+        );
+    }
+    notes.into_iter().map(str::to_owned).collect()
 }

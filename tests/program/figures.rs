@@ -176,3 +176,16 @@ fn a_sweep_that_is_not_the_one_meant_says_so() {
         assert!(!has_note(&json(&format!("sweep --fft 16 --symbols 2 --snr {range}")), "FROM:STEP:TO"), "{range}");
     }
 }
+
+#[test]
+fn a_floor_from_the_receivers_gain_is_named() {
+    for (options, words) in [
+        ("--precoder zf --fft 16", "under 16 subcarriers"),
+        ("--precoder slp --fft 1", "under 16 subcarriers"),
+        ("--precoder mrt --fft 256 --receiver-gain blind", "only roughly"),
+    ] {
+        let run = |more: &str| json(&format!("loopback --antennas 4 --users 1 --pa clip --snr 60 --symbols 40 {more}"));
+        assert!(has_note(&run(&format!("{options} --modulation 64qam")), words), "{options}");
+        assert!(!has_note(&run(options), words) && !has_note(&run("--modulation 64qam --fft 32"), words));
+    }
+}
