@@ -189,3 +189,19 @@ fn a_floor_from_the_receivers_gain_is_named() {
         assert!(!has_note(&run(options), words) && !has_note(&run("--modulation 64qam --fft 32"), words));
     }
 }
+
+#[test]
+fn a_prediction_that_the_run_contradicts_gets_a_note() {
+    let greedy = "--precoder greedy --modulation 16qam --users 4";
+    for (options, words, is_far) in [
+        (format!("{greedy} --antennas 32 --snr 30"), "closed-form SER", true),
+        (format!("{greedy} --antennas 256 --snr 0"), "closed-form SER", false),
+        ("--antennas 16 --users 1 --precoder zf --snr 30".to_owned(), "Gaussian signal", true),
+        ("--antennas 64 --users 16 --precoder zf --snr 10".to_owned(), "Gaussian signal", false),
+    ] {
+        for command in ["loopback", "sweep"] {
+            let report = json(&format!("{command} --fft 1 --symbols 6400 {options}"));
+            assert_eq!(has_note(&report, words), is_far, "{command} {options}");
+        }
+    }
+}

@@ -6,6 +6,10 @@ use crate::receive::{Checker, Counts, ErrorRate, Tally};
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
 
+/// The factors beyond which a prediction gets a note.
+const FAR_SER: f64 = 5.0;
+const FAR_RATE: f64 = 1.25;
+
 #[derive(Clone, Debug, Serialize)]
 pub struct ErrorFields {
     #[serde(flatten)]
@@ -100,6 +104,30 @@ impl CountFields {
 }
 
 impl ErrorFields {
+    /// A note for each prediction that the measurement contradicts.
+    pub fn notes_on_predictions(&self, predicted_ser: Option<f64>) -> Vec<String> {
+        let mut notes = Vec::new();
+        let is_measured_well =
+            self.total.uncoded_rate.is_some_and(|rate| rate.value > 0.0 && rate.interval[0] > rate.value / 3.0);
+        if let (Some(measured), Some(predicted), true) = (self.total.ser, predicted_ser, is_measured_well)
+            && measured > FAR_SER * predicted
+        {
+            notes.push(
+                "The closed-form SER is far under the measured one. It assumes that the search reaches every point, \
+                 which takes many antennas for each user and a Rayleigh channel.",
+            );
+        }
+        if let (Some(measured), Some(predicted)) = (self.sum_rate, self.predicted_sum_rate)
+            && measured > FAR_RATE * predicted
+        {
+            notes.push(
+                "The predicted rates are far under the measured ones. They assume a Gaussian signal at the DAC, \
+                 which takes many subcarriers or users.",
+            );
+        }
+        notes.into_iter().map(str::to_owned).collect()
+    }
+
     /// With `has_code`, the decoder's fields are there even if it completed no codeword.
     pub fn new(tally: &Tally, has_code: bool) -> ErrorFields {
         let user = |(user, counts): (usize, &Counts)| UserFields {
@@ -146,6 +174,8 @@ impl Report {
                 tally.total.bits.clusters
             ));
         }
+        let predicted_ser = self.fields.designs.as_ref().and_then(|designs| designs.predicted_ser);
+        self.add_notes(errors.notes_on_predictions(predicted_ser));
         self.fields.errors = Some(errors);
         self.figures.splice(0..0, figures::of_checker(checker, None));
         if has_code && tally.total.coded_bits.trials == 0 {

@@ -65,6 +65,9 @@ pub fn report(state: &State, interrupted: bool) -> Report {
     report.add_notes(state.notes.iter().cloned());
     report.add_designs(&designs, &incidents, state.has_targets);
     report.add_notes(note_on_channels(state, &points));
+    for point in state.points.iter().zip(&points).filter(|(stored, _)| !stored.is_outdated).map(|(_, point)| point) {
+        report.add_notes(point.errors.notes_on_predictions(point.predicted_ser));
+    }
     let outdated = state.points.iter().filter(|point| point.is_outdated).count();
     if outdated > 0 {
         report.note(format!(
