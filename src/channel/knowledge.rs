@@ -14,6 +14,8 @@ pub struct Knowledge {
     /// The amplitude of the true channel over that of this one.
     pub scale: f32,
     pub provenance: Provenance,
+    /// `None` if the channel has a row for every user.
+    pub served: Option<Served>,
 }
 
 pub enum Provenance {
@@ -24,6 +26,14 @@ pub enum Provenance {
     File(String),
     /// With the number of the frame that it was measured in.
     Sounding(u64),
+}
+
+/// Users who are served while the others are left out.
+pub struct Served {
+    /// One for each row of the channel.
+    pub users: Vec<usize>,
+    /// The threads that will precode with the design.
+    pub threads: usize,
 }
 
 impl Knowledge {
@@ -51,7 +61,7 @@ impl Knowledge {
             _ => Provenance::Model,
         };
         let noise_power = (noise_power / gain).clamp(1e-30, 1e12);
-        Knowledge { channel, noise_power, scale: gain.sqrt() as f32, provenance }
+        Knowledge { channel, noise_power, scale: gain.sqrt() as f32, provenance, served: None }
     }
 
     /// From `taps` and the noise, both in a receiver's own units, as measured in frame number `frame`.
@@ -65,6 +75,7 @@ impl Knowledge {
             // The receiver learns its gain from pilots.
             scale: 1.0,
             provenance: Provenance::Sounding(frame),
+            served: None,
         }
     }
 }

@@ -9,8 +9,8 @@ mod source;
 mod taps;
 
 pub use air::Air;
-pub use fit::{MOST_FITTED_TAPS, fit_taps};
-pub use knowledge::{Knowledge, Provenance};
+pub use fit::{GOOD_ENOUGH, MOST_FITTED_TAPS, fit_taps, fit_taps_within};
+pub use knowledge::{Knowledge, Provenance, Served};
 pub use models::{Path, Ula};
 pub use propagate::Propagator;
 pub use source::{ChannelSource, StoredChannels};

@@ -2,10 +2,10 @@
 
 use super::Chain;
 use super::chain::Synthesis;
-use crate::channel::{Knowledge, Provenance};
+use crate::channel::{Knowledge, Provenance, Served};
 use crate::error::{Result, bad_input};
 use crate::precode::linear::{LinearDesign, Weights, singular_slot};
-use crate::precode::{DesignNotes, Designed, Precoding};
+use crate::precode::{DesignNotes, Designed, Precoding, Setup, Subset};
 use crate::simd::{Lanes, Words};
 use serde::{Deserialize, Serialize};
 use std::time::{Duration, Instant};
@@ -92,14 +92,26 @@ impl Chain {
         }
     }
 
-    fn solve(&self, Knowledge { channel, noise_power, .. }: &Knowledge) -> Result<Solution> {
-        match &self.precoding {
-            Precoding::Linear(linear) => Ok(Solution::Linear(linear.design(channel, *noise_power))),
-            Precoding::SymbolLevel(precoder) => {
-                let (designed, notes) = precoder.clone().designed(channel, *noise_power)?;
-                Ok(Solution::SymbolLevel(designed, notes))
+    fn solve(&self, knowledge: &Knowledge) -> Result<Solution> {
+        let Knowledge { channel, noise_power, served, .. } = knowledge;
+        match (&self.precoding, served) {
+            (precoding, None) => solve_with(precoding, knowledge),
+            (Precoding::Linear(linear), Some(served)) => {
+                Ok(Solution::Linear(linear.design_for_some(&served.users, channel, *noise_power)))
             }
+            (Precoding::SymbolLevel(_), Some(served)) => self.solve_for_some(served, knowledge),
         }
+    }
+
+    /// A symbol-level precoder is built for a count of users, so fewer users need one of their own.
+    fn solve_for_some(&self, Served { users, threads }: &Served, knowledge: &Knowledge) -> Result<Solution> {
+        let recipe = &self.config.precoder;
+        let fewer = recipe.build(&Setup { users: users.len(), ..self.setup().clone() })?;
+        let solution = solve_with(&fewer, knowledge)?;
+        let Solution::SymbolLevel(designed, notes) = solution else { return Ok(solution) };
+        let scratches = (0..*threads).map(|_| fewer.scratch()).collect();
+        let subset = Subset::new(designed, self.setup(), users, recipe.traits.together, scratches);
+        Ok(Solution::SymbolLevel(Box::new(subset), notes))
     }
 
     fn pack(&self, solution: Solution) -> Packed {
@@ -109,6 +121,16 @@ impl Chain {
                 Packed::ShortWeights(linear.into_short_weights(self.setup(), self.symbol_peak()))
             }
             (Solution::Linear(linear), _) => Packed::Weights(linear.into_weights(self.setup())),
+        }
+    }
+}
+
+fn solve_with(precoding: &Precoding, Knowledge { channel, noise_power, .. }: &Knowledge) -> Result<Solution> {
+    match precoding {
+        Precoding::Linear(linear) => Ok(Solution::Linear(linear.design(channel, *noise_power))),
+        Precoding::SymbolLevel(precoder) => {
+            let (designed, notes) = precoder.clone().designed(channel, *noise_power)?;
+            Ok(Solution::SymbolLevel(designed, notes))
         }
     }
 }

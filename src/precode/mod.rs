@@ -8,10 +8,12 @@ pub mod external;
 mod frequency_step;
 mod hull;
 mod setup;
+mod subset;
 mod symbol_level;
 
 pub use entry::{Entry, ITERATIONS, Memory, Precoding, Recipe, Serves, Traits};
 pub use setup::{DesignNotes, Setup};
+pub use subset::Subset;
 pub use symbol_level::{AnyScratch, Designed, Job, SymbolLevel};
 
 /// Declares each module, and lists its entries in [`PRECODERS`].

@@ -126,6 +126,25 @@ impl Linear {
         dither::design(self, &slots, channel, noise_power)
     }
 
+    /// For a `channel` that has rows only for the users `served`. The others get weights of zero.
+    pub fn design_for_some(&self, served: &[usize], channel: &Channel, noise_power: f64) -> LinearDesign {
+        let users = self.setup.users;
+        let targets = self.options.targets.chunks_exact(users).flat_map(|all| served.iter().map(|&user| all[user]));
+        let fewer = Linear {
+            method: self.method,
+            options: LinearOptions { targets: targets.collect(), ..self.options.clone() },
+            setup: Setup { users: served.len(), ..self.setup.clone() },
+        };
+        let design = fewer.design(channel, noise_power);
+        let mut weights = Matrices::zeroed(design.weights.blocks, self.setup.antennas, self.streams());
+        let rows = design.weights.values.chunks_exact(fewer.streams());
+        for (all, some) in weights.values.chunks_exact_mut(self.streams()).zip(rows) {
+            let streams = served.iter().copied().chain(users..self.streams());
+            streams.zip(some).for_each(|(stream, &weight)| all[stream] = weight);
+        }
+        LinearDesign { weights, ..design }
+    }
+
     /// Weights for the rows of `response`. Rows after the users' are dummy users, with `level` of their targets.
     fn solve(&self, slots: &DesignSlots, response: &Matrices, noise_power: f64, level: f64) -> (Matrices, DesignNotes) {
         let (users, given) = (self.setup.users, &self.options.targets);

@@ -1,0 +1,61 @@
+//! A symbol-level design that serves only some of the users.
+
+use super::{AnyScratch, Designed, Job, Setup};
+use crate::simd::Lanes;
+use crossbeam_channel::{Receiver, Sender};
+
+/// A thread's own scratch has the size of all users, so this design brings what fits it.
+struct Room {
+    scratch: AnyScratch,
+    symbols: Vec<Lanes>,
+    gains: Vec<f32>,
+}
+
+pub struct Subset {
+    designed: Box<dyn Designed>,
+    served: Vec<usize>,
+    users: usize,
+    free: Receiver<Room>,
+    release: Sender<Room>,
+}
+
+impl Subset {
+    /// `designed` is for the users `served` alone, out of those of `setup`. It solves up to `together` symbols at once.
+    /// Each thread that may precode at the same time needs one of the `scratches`.
+    pub fn new(
+        designed: Box<dyn Designed>,
+        setup: &Setup,
+        served: &[usize],
+        together: usize,
+        scratches: Vec<AnyScratch>,
+    ) -> Subset {
+        let (release, free) = crossbeam_channel::bounded(scratches.len());
+        let values = together * served.len();
+        for scratch in scratches {
+            let symbols = Vec::with_capacity(values * setup.grid.blocks());
+            // The queue has room for all.
+            let _ = release.try_send(Room { scratch, symbols, gains: Vec::with_capacity(values) });
+        }
+        Subset { designed, served: served.to_vec(), users: setup.users, free, release }
+    }
+
+    fn gather<T: Copy>(&self, all: &[T], some: &mut Vec<T>) {
+        some.clear();
+        some.extend(all.chunks_exact(self.users).flat_map(|row| self.served.iter().map(|&user| row[user])));
+    }
+}
+
+impl Designed for Subset {
+    fn precode(&self, _scratch: &mut AnyScratch, job: Job) -> bool {
+        let mut room = self.free.try_recv().expect("each thread has a room");
+        self.gather(job.symbols, &mut room.symbols);
+        self.gather(job.gains, &mut room.gains);
+        let own_job = Job { symbols: &room.symbols, waveform: job.waveform, gains: &mut room.gains };
+        let is_solved = self.designed.precode(&mut room.scratch, own_job);
+        for (all, some) in job.gains.chunks_exact_mut(self.users).zip(room.gains.chunks_exact(self.served.len())) {
+            self.served.iter().zip(some).for_each(|(&user, &gain)| all[user] = gain);
+        }
+        let _ = self.release.try_send(room);
+        is_solved
+    }
+}
