@@ -3,7 +3,7 @@
 use super::detector::Decisions;
 use super::tally::{Counts, Tally, decibels};
 use crate::modem::{BitLayout, SentBits};
-use crate::simd::{LANES, Planes, Row};
+use crate::simd::{LANES, Row};
 use num_complex::Complex32;
 use std::sync::Arc;
 
@@ -95,15 +95,14 @@ impl Checker {
     /// Counts the errors of data symbol number `address`, and returns its uncoded bit errors.
     pub fn check(&mut self, address: u64, decisions: &Decisions, expected: &SentBits) -> u64 {
         let mut bit_errors = 0;
-        for user in 0..self.layout.users {
+        for user in decisions.users.clone() {
             bit_errors += self.check_labels(user, decisions, expected);
-        }
-        for (user, message) in decisions.messages.into_iter().flatten().enumerate() {
+            let Some(message) = decisions.messages.map(|messages| &messages[user]) else { continue };
             let wrong = message.iter().zip(expected.message(user)).filter(|&(&decoded, sent)| decoded != sent);
             self.open[user].coded_bits += message.len() as u64;
             self.open[user].coded_errors += wrong.count() as u64;
         }
-        self.keep_points(address, decisions.equalized);
+        self.keep_points(address, decisions);
         bit_errors
     }
 
@@ -133,15 +132,15 @@ impl Checker {
     }
 
     /// Takes a sixteenth of the kept points from each symbol, spread over its users and subcarriers.
-    fn keep_points(&mut self, address: u64, equalized: &Planes) {
+    fn keep_points(&mut self, address: u64, decisions: &Decisions) {
         let BitLayout { grid, users, .. } = *self.layout;
         let per_user = (KEPT_POINTS / 16).div_ceil(users).min(grid.subcarriers);
         let first = address as usize % grid.subcarriers;
         let step = grid.subcarriers / per_user;
         for index in 0..per_user {
             let slot = grid.slot((first + index * step) % grid.subcarriers);
-            for user in 0..users {
-                let point = equalized.row(user).at(slot);
+            for user in decisions.users.clone() {
+                let point = decisions.equalized.row(user).at(slot);
                 match self.points.get_mut(self.next_point) {
                     Some(kept) => *kept = point,
                     None => self.points.push(point),

@@ -2,6 +2,7 @@
 
 use crate::modem::{BitLayout, Code, Decoder};
 use crate::simd::{Isa, LANES, Planes, Reals, Row};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// The most bits in a label.
@@ -9,6 +10,8 @@ const MOST_BITS: usize = 10;
 
 /// What a receiver made of one OFDM symbol.
 pub struct Decisions<'a> {
+    /// The users whom they are for. The arrays have room for the others too.
+    pub users: Range<usize>,
     /// Axes: user, slot.
     pub equalized: &'a Planes,
     /// Axes: user, subcarrier.
@@ -42,11 +45,17 @@ impl Detector {
         Detector { labels: vec![0; layout.users * layout.grid.subcarriers], layout, decoding }
     }
 
-    /// Decides data symbol number `address`. The `gains` (axes: user, block) weight the soft bits.
-    pub fn detect<'a>(&'a mut self, address: u64, equalized: &'a Planes, gains: &[Reals]) -> Decisions<'a> {
+    /// Decides data symbol number `address` of `users`. The `gains` (axes: user, block) weight the soft bits.
+    pub fn detect<'a>(
+        &'a mut self,
+        address: u64,
+        users: Range<usize>,
+        equalized: &'a Planes,
+        gains: &[Reals],
+    ) -> Decisions<'a> {
         let layout = &*self.layout;
-        for (user, labels) in self.labels.chunks_exact_mut(layout.grid.subcarriers).enumerate() {
-            let row = equalized.row(user);
+        for user in users.clone() {
+            let (row, labels) = (equalized.row(user), &mut self.labels[user * layout.grid.subcarriers..]);
             for (label, slot) in labels.iter_mut().zip(layout.grid.slots()) {
                 *label = layout.constellation.decide(row.at(slot));
             }
@@ -54,36 +63,43 @@ impl Detector {
         let mut messages = None;
         if let Some(decoding) = &mut self.decoding {
             let position = address % layout.span;
-            decoding.add_soft_bits(layout, position as usize, equalized, gains);
+            decoding.add_soft_bits(layout, position as usize, users.clone(), equalized, gains);
             if position + 1 == layout.span {
-                messages = Some(decoding.decode());
+                messages = Some(decoding.decode(users.clone()));
             }
         }
-        Decisions { equalized, labels: &self.labels, messages }
+        Decisions { users, equalized, labels: &self.labels, messages }
     }
 }
 
 impl Decoding {
     /// `position` is the symbol's place in its codeword.
-    fn add_soft_bits(&mut self, layout: &BitLayout, position: usize, equalized: &Planes, gains: &[Reals]) {
+    fn add_soft_bits(
+        &mut self,
+        layout: &BitLayout,
+        position: usize,
+        users: Range<usize>,
+        equalized: &Planes,
+        gains: &[Reals],
+    ) {
         let grid = &layout.grid;
         let bits = layout.constellation.bits();
         let sent_outputs = &self.code.sent_outputs()[position * grid.subcarriers * bits..];
         let mut soft = [0.0; MOST_BITS];
-        for (user, ratios) in self.ratios.iter_mut().enumerate() {
+        for user in users {
             for (slot, outputs) in grid.slots().zip(sent_outputs.chunks_exact(bits)) {
                 layout.constellation.soft_bits(equalized.row(user).at(slot), &mut soft[..bits]);
                 let weight = gains[user * grid.blocks() + slot / LANES].0[slot % LANES].powi(2);
                 for (&output, ratio) in outputs.iter().zip(soft) {
-                    ratios[output as usize] = ratio * weight;
+                    self.ratios[user][output as usize] = ratio * weight;
                 }
             }
         }
     }
 
-    fn decode(&mut self) -> &[Vec<u8>] {
-        for (ratios, message) in self.ratios.iter().zip(&mut self.messages) {
-            self.decoder.decode(ratios, message);
+    fn decode(&mut self, users: Range<usize>) -> &[Vec<u8>] {
+        for user in users {
+            self.decoder.decode(&self.ratios[user], &mut self.messages[user]);
         }
         &self.messages
     }

@@ -4,6 +4,7 @@ use super::detector::Detector;
 use super::{Checker, Clusters};
 use crate::modem::{BitLayout, Encoder, Source};
 use crate::simd::{Isa, Planes, Reals};
+use std::ops::Range;
 use std::sync::Arc;
 
 pub struct ErrorMeter {
@@ -23,7 +24,12 @@ impl ErrorMeter {
 
     /// Takes data symbol number `address`, and returns its bit errors. Both arrays have the axes user, block.
     pub fn take(&mut self, address: u64, equalized: &Planes, gains: &[Reals]) -> u64 {
-        let decisions = self.detector.detect(address, equalized, gains);
+        self.take_some(address, 0..self.checker.layout.users, equalized, gains)
+    }
+
+    /// The same for `users` alone, whose rows are the only ones that are read.
+    pub fn take_some(&mut self, address: u64, users: Range<usize>, equalized: &Planes, gains: &[Reals]) -> u64 {
+        let decisions = self.detector.detect(address, users, equalized, gains);
         self.checker.check(address, &decisions, &self.expected.encode(address))
     }
 }
