@@ -10,7 +10,7 @@ use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
 /// The version of the `signbeam:` fields, and of the frames and seeded data that they describe.
-const FORMAT: u64 = 1;
+const FORMAT: u64 = 2;
 
 /// Samples per channel that are interleaved at a time.
 const CHUNK: usize = 4096;

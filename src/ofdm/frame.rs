@@ -18,6 +18,12 @@ const SINGLE_CARRIER_GRID: Grid = Grid { fft: 64, subcarriers: 64, prefix: 8 };
 
 const HEADER_BITS: usize = 24;
 
+/// The cover slots from one reference to the next. Over more, a weak signal loses count of the carrier's turns.
+const SLOTS_BETWEEN_REFERENCES: usize = 8;
+
+/// On the check bits, it says that the sounding has references inside it. Format 1 had none.
+const INNER_REFERENCES: u32 = 0x55;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SymbolKind {
     Preamble,
@@ -44,15 +50,10 @@ impl Header {
             .fold(0x7f, |check: u32, bit| (check << 1 & 0x7f) ^ ((check >> 6 ^ payload >> bit & 1) * 0x09));
         payload << 7 | check
     }
-
-    pub fn from_word(word: u32) -> Option<Header> {
-        let header = Header { number: (word >> 8) as u16, carries_data: word >> 7 & 1 == 1 };
-        (header.word() == word).then_some(header)
-    }
 }
 
 /// How many symbols of each kind a frame has.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FrameLayout {
     /// The size of a frame's symbol.
     pub grid: Grid,
@@ -61,6 +62,8 @@ pub struct FrameLayout {
     pub digit_bits: usize,
     /// The length of the orthogonal covers: the antennas, rounded up to a power of two.
     pub covers: usize,
+    /// The cover slots that each reference of the sounding follows.
+    run: usize,
     pub pilots: usize,
     pub data: usize,
 }
@@ -70,7 +73,23 @@ impl FrameLayout {
         let (single_carrier, grid) = (grid.fft == 1, if grid.fft == 1 { SINGLE_CARRIER_GRID } else { *grid });
         // Shifts at least two resolution cells apart stay distinct behind the receiver's band limit.
         let digit_bits = (grid.subcarriers / 2).max(2).ilog2().min(8) as usize;
-        FrameLayout { grid, single_carrier, digit_bits, covers: antennas.next_power_of_two(), pilots, data }
+        let covers = antennas.next_power_of_two();
+        let run = covers.min(SLOTS_BETWEEN_REFERENCES);
+        FrameLayout { grid, single_carrier, digit_bits, covers, run, pilots, data }
+    }
+
+    fn header_word(&self, header: Header) -> u32 {
+        header.word() ^ if self.run < self.covers { INNER_REFERENCES } else { 0 }
+    }
+
+    /// The header that a received word spells, and the layout of its frame, which may be that of format 1.
+    pub fn read_header(&self, word: u32) -> Option<(Header, FrameLayout)> {
+        let header = Header { number: (word >> 8) as u16, carries_data: word >> 7 & 1 == 1 };
+        match header.word() ^ word {
+            0 => Some((header, FrameLayout { run: self.covers, ..*self })),
+            INNER_REFERENCES => Some((header, *self)),
+            _ => None,
+        }
     }
 
     pub fn header_symbols(&self) -> usize {
@@ -81,8 +100,14 @@ impl FrameLayout {
         FIRST_REFERENCE + 1 + self.header_symbols()
     }
 
+    /// Where the pair of symbols of a cover slot starts.
+    pub fn sounding_pair(&self, slot: usize) -> usize {
+        self.first_sounding() + 2 * slot + slot / self.run
+    }
+
+    /// The one after the sounding.
     pub fn middle_reference(&self) -> usize {
-        self.first_sounding() + 2 * self.covers
+        self.sounding_pair(self.covers) - 1
     }
 
     pub fn first_pilot(&self) -> usize {
@@ -104,11 +129,15 @@ impl FrameLayout {
     pub fn kind(&self, position: usize) -> SymbolKind {
         match position {
             _ if position < FIRST_REFERENCE => SymbolKind::Preamble,
-            _ if [FIRST_REFERENCE, self.middle_reference(), self.last_reference()].contains(&position) => {
-                SymbolKind::Reference
-            }
+            _ if position == FIRST_REFERENCE || position == self.last_reference() => SymbolKind::Reference,
             _ if position < self.first_sounding() => SymbolKind::Header(position - FIRST_REFERENCE - 1),
-            _ if position < self.first_pilot() => SymbolKind::Sounding(position - self.first_sounding()),
+            _ if position < self.first_pilot() => {
+                let (place, period) = (position - self.first_sounding(), 2 * self.run + 1);
+                match place % period == 2 * self.run {
+                    true => SymbolKind::Reference,
+                    false => SymbolKind::Sounding(place - place / period),
+                }
+            }
             _ if position < self.first_data() => SymbolKind::Pilot(position - self.first_pilot()),
             _ => SymbolKind::Data(position - self.first_data()),
         }
@@ -169,6 +198,7 @@ pub fn cover(antenna: usize, slot: usize) -> f32 {
 }
 
 /// The ±1 sequences of the fixed symbols.
+#[derive(Clone)]
 pub struct FrameSequences {
     pub layout: FrameLayout,
     pub preamble: Vec<f32>,
@@ -201,10 +231,13 @@ impl FrameSequences {
             SymbolKind::Preamble => (&self.preamble, spread_sign, spread_shift),
             SymbolKind::Sounding(index) => (&self.sounding[index % 2], cover(antenna, index / 2), 0),
             SymbolKind::Header(index) => {
-                let digit = header.word() as usize >> (index * layout.digit_bits) & ((1 << layout.digit_bits) - 1);
+                let word = layout.header_word(header) as usize;
+                let digit = word >> (index * layout.digit_bits) & ((1 << layout.digit_bits) - 1);
                 (&self.reference, spread_sign, spread_shift + layout.digit_shift(digit))
             }
-            _ => (&self.reference, spread_sign, spread_shift),
+            SymbolKind::Reference => (&self.reference, spread_sign, spread_shift),
+            // With one sign throughout, they would make spectral lines.
+            _ => (&self.reference, spread_sign * rudin_shapiro(index / layout.stride()), spread_shift),
         };
         let (end, start) = sequence.split_at((first_sample + fft - shift % fft) % fft);
         let point = self.point * gain * sign;
@@ -256,9 +289,29 @@ mod tests {
 
     #[test]
     fn a_header_survives_and_any_single_flipped_bit_is_caught() {
-        for header in [0, 1, 777, u16::MAX].map(|number| Header { number, carries_data: number % 2 == 1 }) {
-            assert_eq!(Header::from_word(header.word()), Some(header));
-            assert!((0..HEADER_BITS).all(|bit| Header::from_word(header.word() ^ 1 << bit).is_none()));
+        for (number, antennas) in [(0, 2), (1, 64), (777, 8), (u16::MAX, 9)] {
+            let (header, layout) = (Header { number, carries_data: number % 2 == 1 }, layout(antennas));
+            let word = layout.header_word(header);
+            assert_eq!(layout.read_header(word), Some((header, layout)));
+            assert!((0..HEADER_BITS).all(|bit| layout.read_header(word ^ 1 << bit).is_none()));
+        }
+    }
+
+    fn layout(antennas: usize) -> FrameLayout {
+        FrameLayout::new(&Grid { fft: 128, subcarriers: 76, prefix: 9 }, antennas, 4, 64)
+    }
+
+    #[test]
+    fn the_header_tells_a_frame_of_format_1_from_a_longer_one_of_format_2() {
+        let header = Header { number: 5, carries_data: true };
+        for (antennas, old, new) in [(8, 94, 94), (16, 110, 111), (128, 334, 349)] {
+            let layout = layout(antennas);
+            let (_, first_format) = layout.read_header(header.word()).unwrap();
+            assert_eq!((first_format.symbols(), layout.symbols()), (old, new));
+            for (layout, slot) in [layout, first_format].into_iter().zip([layout.covers - 1, layout.covers / 2]) {
+                assert_eq!(layout.kind(layout.sounding_pair(slot) + 1), SymbolKind::Sounding(2 * slot + 1));
+                assert_eq!(layout.kind(layout.middle_reference()), SymbolKind::Reference);
+            }
         }
     }
 }

@@ -143,7 +143,7 @@ fn a_newer_format_is_refused_with_the_mend() {
     let folder = Folder::new();
     std::fs::create_dir(folder.path("shard")).unwrap();
     folder.write("shard/state.json", r#"{"format": 3}"#);
-    folder.write("x.sigmf-meta", r#"{"global": {"signbeam:format": 2}}"#);
+    folder.write("x.sigmf-meta", r#"{"global": {"signbeam:format": 3}}"#);
     folder.refuses("merge shard --output merged", &["format 3", "update"]);
-    folder.refuses("rx --input x", &["format 2", "update"]);
+    folder.refuses("rx --input x", &["format 3", "update"]);
 }
