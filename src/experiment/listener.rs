@@ -2,8 +2,10 @@
 
 use super::report::Report;
 use super::rig::Rig;
-use crate::channel::Knowledge;
-use crate::error::{Result, bad_input, failure};
+use crate::channel::{Knowledge, Served};
+use crate::error::{Result, bad_input};
+use crate::frontend::Dac;
+use crate::modem::Modulation;
 use crate::pipeline::Design;
 use crate::receive::{Clusters, ErrorMeter, FrameConfig, FrameReceiver, Sounding};
 use num_complex::Complex32;
@@ -15,9 +17,10 @@ use std::time::Instant;
 const CLIPPED: Range<f32> = 0.998..1.001;
 
 impl Rig<'_> {
-    pub fn frame_receiver(&self) -> Result<FrameReceiver> {
+    /// For these `users`, one on each channel.
+    pub fn frame_receiver(&self, users: Vec<usize>) -> Result<FrameReceiver> {
         let chain = &self.chain;
-        let isa = chain.setup().isa;
+        let setup = chain.setup();
         let clusters = self.settings.clusters(self.settings.run.symbols);
         let cluster_frames = match clusters {
             Clusters::OnGivenChannels => 1,
@@ -25,60 +28,80 @@ impl Rig<'_> {
         };
         let config = FrameConfig {
             cluster_frames,
-            isa,
-            antennas: chain.setup().antennas,
-            mapper: &chain.mapper,
+            isa: setup.isa,
+            antennas: setup.antennas,
+            users,
+            mapper: chain.mapper.clone(),
+            seed: chain.config.seed,
             sequences: chain
                 .frames
-                .as_ref()
+                .clone()
                 .ok_or_else(|| bad_input!("the receiver needs frames; leave --frames on"))?,
             gain_law: chain.gain_law(),
+            is_circular: setup.constellation.modulation != Modulation::Psk(1) && setup.front_end.dac != Dac::Phase(1),
             largest_offset: self.settings.largest_offset,
         };
-        let meter = ErrorMeter::new(isa, &chain.mapper.layout, self.settings.expected.clone(), clusters);
+        let meter = ErrorMeter::new(setup.isa, &chain.mapper.layout, self.settings.expected.clone(), clusters);
         Ok(FrameReceiver::new(config, meter))
     }
 
-    /// The design for what a frame receiver measured. Its time includes the fit of the taps.
-    pub fn design_for(&self, sounding: &Sounding) -> Result<Arc<Design>> {
+    /// The design for the users who were sounded in frame `since` or later, if there are any.
+    /// Its time includes the fit of the taps.
+    pub fn design_for(&self, sounding: &Sounding, since: u64) -> Result<Option<Arc<Design>>> {
         let setup = self.chain.setup();
         let started = Instant::now();
-        let taps = sounding.taps();
-        let knowledge = Knowledge::of_sounding(setup.isa, &setup.grid, taps, sounding.noise_power, sounding.frame);
+        let Some(heard) = sounding.heard_since(since) else { return Ok(None) };
+        let (taps, noise_power) = heard.taps_and_noise();
+        let frame = heard.frame().unwrap_or(since);
+        let users: Vec<usize> = heard.rows.iter().map(|row| row.user).collect();
+        let knowledge = Knowledge {
+            served: (users.len() < setup.users).then(|| Served { users, threads: self.settings.run.cores.len() }),
+            ..Knowledge::of_sounding(setup.isa, &setup.grid, taps, noise_power, frame)
+        };
         let mut design = self.chain.design(&knowledge)?;
         design.took = started.elapsed();
-        Ok(Arc::new(design))
+        Ok(Some(Arc::new(design)))
     }
 }
 
 pub struct Listener {
     pub receiver: FrameReceiver,
-    users: usize,
     clipped: u64,
+    /// Whether it ended the run, because no frame came for too long.
+    pub has_given_up: bool,
+}
+
+/// What a command knows beyond the received samples.
+#[derive(Default)]
+pub struct Circumstances {
+    /// The frames with data that were sent.
+    pub sent: Option<u64>,
+    /// What explains it best if nothing was decoded.
+    pub likely_cause: Option<String>,
 }
 
 impl Listener {
-    pub fn new(rig: &Rig) -> Result<Listener> {
-        Ok(Listener { receiver: rig.frame_receiver()?, users: rig.chain.setup().users, clipped: 0 })
+    pub fn new(rig: &Rig, users: Vec<usize>) -> Result<Listener> {
+        Ok(Listener { receiver: rig.frame_receiver(users)?, clipped: 0, has_given_up: false })
     }
 
-    /// `sample(user, index)` has full scale at one.
-    pub fn push(&mut self, count: usize, sample: impl Fn(usize, usize) -> Complex32) {
+    /// `sample(channel, index)` has full scale at one.
+    pub fn push(&mut self, channels: Range<usize>, count: usize, sample: impl Fn(usize, usize) -> Complex32) {
         let is_clipped = |value: Complex32| CLIPPED.contains(&value.re.abs().max(value.im.abs()));
-        for user in 0..self.users {
-            self.clipped += (0..count).filter(|&index| is_clipped(sample(user, index))).count() as u64;
+        for channel in channels.clone() {
+            self.clipped += (0..count).filter(|&index| is_clipped(sample(channel, index))).count() as u64;
         }
-        self.receiver.push(count, sample);
+        self.receiver.push(channels, count, sample);
     }
 
-    /// `sent` is the number of frames with data, where the transmitter is known.
-    pub fn report(&self, rig: &Rig, sent: Option<u64>, report: &mut Report) {
-        report.add_frames(&self.receiver, rig.settings.rate, sent);
+    /// The chain's symbols in the frames that came.
+    pub fn symbols(&self) -> u64 {
+        self.receiver.user_logs().map(|log| log.symbols).max().unwrap_or(0)
+    }
+
+    pub fn report(&self, rig: &Rig, circumstances: Circumstances, report: &mut Report) {
+        report.add_frames(&self.receiver, rig.settings.rate, circumstances.sent);
         report.add_converter(self.clipped);
-        if self.receiver.log.decoded == 0 && !rig.monitor.stop_requested() {
-            report.fail(failure!(
-                "no frame with data was decoded; check the signal's level and length, and that the scenario matches the transmitter's"
-            ));
-        }
+        report.add_causes(self, rig.settings, circumstances.likely_cause);
     }
 }

@@ -1,30 +1,24 @@
 //! Receivers: one that is told the timing and the channel, and one that finds everything from frames.
 //! Both count errors with the same [`ErrorMeter`].
 
-mod acquire;
 mod blind;
 mod checker;
 mod confidence;
 mod detector;
-mod equalize;
-mod frame;
+mod frames;
 mod known;
-mod line;
 mod link;
 mod meter;
 mod rates;
 mod sent;
-mod sounding;
-mod stream;
 mod tally;
 
 pub use blind::BlindWindow;
 pub use checker::{Checker, Clusters, evm_of_bin};
 pub use confidence::{ErrorRate, HANDFUL};
+pub use frames::{Cause, FrameConfig, FrameReceiver, FrameRecord, Miss, Remaining, Sounding, UserLog};
 pub use known::{FEWEST_FITTED_VALUES, GainFit, Learning, can_follow};
 pub use link::{GainRule, LinkConfig, LinkReceiver};
 pub use meter::ErrorMeter;
 pub use sent::{IntendedGains, SentPoints};
-pub use sounding::Sounding;
-pub use stream::{FrameConfig, FrameReceiver, FrameRecord, Remaining};
 pub use tally::{Counts, Tally, decibels};

@@ -59,6 +59,7 @@ impl Command {
             Part::SimulatedReceiver => matches!(self, Loopback { .. } | Sweep),
             Part::Frames => matches!(self, Loopback { .. } | Profile { .. } | Tx(_) | Ota | Rx(_)),
             Part::FrameReceiver => matches!(self, Loopback { .. } | Ota | Rx(_)),
+            Part::Listener => matches!(self, Ota | Rx(_)),
             Part::Feedback => self == Ota,
             Part::Emission => matches!(self, Tx(_) | Ota),
             Part::Carrier => self == Tx(Destination::Recording) || self.has(Part::Radio),

@@ -1,6 +1,8 @@
 //! The frames around the data, and what is done with them on the air.
 
 use super::Command;
+use super::heard::RX_USERS;
+use super::radio::FREQUENCY;
 use super::waveform::Sizes;
 use crate::error::{Result, require};
 use crate::io::options::{
@@ -8,7 +10,13 @@ use crate::io::options::{
 };
 use crate::ofdm::frame::{FEWEST_SUBCARRIERS, FrameLayout, SMALLEST_FFT};
 
-pub const OPTIONS: Options = &[&FRAMES, &PILOTS, &DATA, &RESOUND, &LARGEST_OFFSET, &EMIT_USERS];
+pub const OPTIONS: Options = &[&FRAMES, &PILOTS, &DATA, &RESOUND, &LARGEST_OFFSET, &RX_USERS, &EMIT_USERS];
+
+/// Two radios' oscillators can be this far apart, as a share of the carrier.
+const OSCILLATORS_APART: f64 = 5e-6;
+
+/// Where the carrier is not known, as in another tool's recording, the search allows for one this high.
+const UNKNOWN_CARRIER: f64 = 6e9;
 
 static FRAMES: Open<Switch> = Open {
     about: about("frames", "on|off", Part::Frames, "Send frames with preamble, sounding and pilots"),
@@ -38,7 +46,7 @@ pub static RESOUND: Fixed<Whole> = Fixed {
 pub static LARGEST_OFFSET: Open<Number> = Open {
     about: about("max-cfo", "HZ", Part::FrameReceiver, "Largest carrier offset that the receiver searches"),
     kind: Number(0.0, f64::MAX),
-    otherwise: "four subcarrier spacings",
+    otherwise: "5 ppm of --freq, or four subcarrier spacings if more",
 };
 
 pub static EMIT_USERS: Fixed<Choice<bool>> = Fixed {
@@ -82,7 +90,11 @@ pub fn read(reader: &mut OptionReader, command: Command, sizes: Sizes) -> Result
     Ok(Some(FrameLayout::new(&grid, antennas, pilots, data)))
 }
 
-/// The carrier offset that a receiver searches up to, in subcarrier spacings.
-pub fn read_largest_offset(reader: &mut OptionReader, spacing_hz: f64) -> Result<f64> {
-    Ok(reader.get_as(&LARGEST_OFFSET, &Number(0.0, 64.0 * spacing_hz), 4.0 * spacing_hz)? / spacing_hz)
+/// The carrier offset that a receiver searches up to, in subcarrier spacings of an FFT of `size`.
+pub fn read_largest_offset(reader: &mut OptionReader, command: Command, rate: f64, size: usize) -> Result<f64> {
+    let spacing = rate / size as f64;
+    let carrier =
+        if command.has(Part::Listener) { reader.optional(&FREQUENCY)?.unwrap_or(UNKNOWN_CARRIER) } else { 0.0 };
+    let usual = (OSCILLATORS_APART * carrier).min(rate / 2.0).max(4.0 * spacing);
+    Ok(reader.get_as(&LARGEST_OFFSET, &Number(0.0, (64.0 * spacing).max(rate / 2.0)), usual)? / spacing)
 }

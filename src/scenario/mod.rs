@@ -6,6 +6,7 @@ mod command;
 pub mod cores;
 pub mod frames;
 pub mod front_end;
+mod heard;
 mod layers;
 mod limits;
 pub mod precoder;
@@ -32,6 +33,7 @@ use crate::radio::RadioSettings;
 use crate::random::Purpose;
 use crate::receive::Clusters;
 use front_end::AmplifierLabel;
+use heard::Heard;
 use receiver::SimulationSettings;
 use serde_json::{Map, Value};
 use std::sync::Arc;
@@ -62,6 +64,7 @@ pub struct Settings {
     pub resound: u64,
     /// The carrier offset that a receiver searches up to, in subcarrier spacings.
     pub largest_offset: f64,
+    pub heard: Heard,
     /// Every option's resolved value.
     pub config: Map<String, Value>,
     /// The numbers behind the precoders' options that may name a file.
@@ -135,11 +138,16 @@ impl Settings {
         let input = Input::Bits(bits.clone());
         let transform = reader.get(&run::TRANSFORM)?;
         let chain = ChainConfig { setup, precoder, input, code, frame, seed, transform, batch: run.batch };
-        let subcarrier_spacing = rate / frame.map_or(grid, |frame| frame.grid).fft as f64;
         let settings = Settings {
             has_targets: reader.given(&TARGETS).is_some(),
             resound: reader.get(&frames::RESOUND)?,
-            largest_offset: frames::read_largest_offset(reader, subcarrier_spacing)?,
+            largest_offset: frames::read_largest_offset(
+                reader,
+                command,
+                rate,
+                frame.map_or(grid, |frame| frame.grid).fft,
+            )?,
+            heard: Heard::read(reader, users, command.has(Part::Listener))?,
             radio: radio::read(reader)?,
             config: std::mem::take(&mut reader.config),
             contents: reader.contents.values().flatten().copied().collect(),

@@ -46,6 +46,9 @@ impl Layers {
             layers.put_recorded(&AMPLIFIER, &Model::Clip.name());
         }
         if description.scenario.is_empty() {
+            if let Some(frequency) = description.frequency.filter(|frequency| (0.0..=1e12).contains(frequency)) {
+                layers.put_recorded(&radio::FREQUENCY, &frequency.to_string());
+            }
             layers.put_recorded(&waveform::USERS, &description.channels.to_string());
             if let Some(rate) = description.rate {
                 layers.put_recorded(&waveform::RATE, &rate.to_string());

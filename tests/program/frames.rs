@@ -117,8 +117,8 @@ fn everything_in_a_frame_is_on_the_alphabet() {
 #[test]
 fn the_receiver_locks_again_after_a_gap_and_reports_what_it_lost() {
     let folder = Folder::new();
-    folder.json(&format!("tx {LINK} --emit users --symbols 1136 --output x"));
-    let (data, frame) = (folder.read("x.sigmf-data"), 142 * 137 * 8);
+    folder.json(&format!("tx {LINK} --emit users --symbols 1160 --output x"));
+    let (data, frame) = (folder.read("x.sigmf-data"), 145 * 137 * 8);
     // 333 samples of delay; frame 2 loses 17 samples; frame 4 is silent through part of its data; frame 6 is missing.
     let mut broken = [
         &[0; 333 * 8],

@@ -50,35 +50,36 @@ impl BatchSink for KnownChannelSink<'_> {
 /// Each frame is precoded from the sounding in the frame before, so the first one on a new channel has no data.
 fn with_frames(rig: &Rig) -> Result<Report> {
     let settings = rig.settings;
-    let receiver = rig.frame_receiver()?;
+    let receiver = rig.frame_receiver((0..settings.setup().users).collect())?;
     let (scenes, scene_writer) = Scenes::starting_with(Scene::at(&settings.air, 0), &settings.run);
     let (to_designer, from_sink) = crossbeam_channel::bounded(1);
     let (to_sink, from_designer) = crossbeam_channel::bounded(1);
     // The queue is empty, so the one buffer fits.
-    let _ = to_sink.try_send(FrameEnd { sounding: receiver.sounding_buffer(), is_fresh: false });
-    let mut designer = FrameDesigner { rig, scene_writer, from_sink, to_sink, next_symbol: 0, latest: None };
+    let _ = to_sink.try_send(Box::new(receiver.sounding().clone()));
+    let mut designer = FrameDesigner { rig, scene_writer, from_sink, to_sink, next_symbol: 0 };
     let mut sink = FrameSink {
         rig,
         scenes,
-        air: NoisyAir::new(settings),
+        air: NoisyAir::new(settings, &receiver),
         receiver,
         to_designer,
         from_designer,
         frames_with_data: 0,
-        frames_sounded: 0,
     };
     let schedule = Schedule::Every(settings.chain.frame_period(), Box::new(|| designer.update()));
     let mut report = rig.report(&rig.stream(Designs { first: None, schedule }, &mut sink));
     report.add_frames(&sink.receiver, settings.rate, Some(sink.frames_with_data));
+    if sink.receiver.sounding().frame().is_none() {
+        report.note("No frame was found. The signal may be too weak for the preamble.");
+    } else if sink.receiver.user_logs().any(|log| log.decoded < sink.frames_with_data) {
+        report
+            .note("The preamble and the sounding have no array gain, so they can be too weak where the data are not.");
+    }
     Ok(report)
 }
 
-/// Goes to the design thread after each frame, and comes back.
-struct FrameEnd {
-    sounding: Box<Sounding>,
-    /// Whether the sounding is that frame's.
-    is_fresh: bool,
-}
+/// It goes to the design thread after each frame, and comes back.
+type FrameEnd = Box<Sounding>;
 
 struct FrameSink<'a> {
     rig: &'a Rig<'a>,
@@ -88,7 +89,6 @@ struct FrameSink<'a> {
     to_designer: Sender<FrameEnd>,
     from_designer: Receiver<FrameEnd>,
     frames_with_data: u64,
-    frames_sounded: u64,
 }
 
 impl BatchSink for FrameSink<'_> {
@@ -114,17 +114,13 @@ impl BatchSink for FrameSink<'_> {
 impl FrameSink<'_> {
     fn end_frame(&mut self) {
         self.receiver.advance(Remaining::AfterThisFrame);
-        let log = &self.receiver.log;
-        if let Ok(mut message) = self.from_designer.try_recv() {
-            message.is_fresh = log.sounded > self.frames_sounded;
-            if let Some(sounding) = self.receiver.sounding() {
-                message.sounding.copy_from(sounding);
-            }
+        if let Ok(mut sounding) = self.from_designer.try_recv() {
+            sounding.copy_from(self.receiver.sounding());
             // The design thread has gone only if the run is ending.
-            let _ = self.to_designer.try_send(message);
+            let _ = self.to_designer.try_send(sounding);
         }
-        self.frames_sounded = log.sounded;
-        self.rig.monitor.show(&self.receiver.meter.checker, |snapshot| snapshot.frames = Some((log.decoded, log.lost)));
+        let log = self.receiver.log();
+        self.rig.monitor.show(self.receiver.checker(), |snapshot| snapshot.frames = Some((log.decoded, log.lost)));
     }
 }
 
@@ -135,27 +131,20 @@ struct FrameDesigner<'a> {
     to_sink: Sender<FrameEnd>,
     /// The first symbol of the frame that is designed for.
     next_symbol: u64,
-    /// The last sounding of the present channel.
-    latest: Option<Sounding>,
 }
 
 impl FrameDesigner<'_> {
     fn update(&mut self) -> Result<Update> {
-        let Ok(message) = self.from_sink.try_recv() else { return Ok(Update::NotYet) };
-        if message.is_fresh {
-            self.latest = Some(*message.sounding.clone());
-        }
-        // The sink has gone only if the run is ending.
-        let _ = self.to_sink.try_send(message);
-        let air = &self.rig.settings.air;
-        self.next_symbol += self.rig.chain.config.frame_period();
-        if air.still_around(self.next_symbol).start == self.next_symbol {
+        let Ok(sounding) = self.from_sink.try_recv() else { return Ok(Update::NotYet) };
+        let (air, period) = (&self.rig.settings.air, self.rig.chain.config.frame_period());
+        self.next_symbol += period;
+        let channel_began = air.still_around(self.next_symbol).start;
+        if channel_began == self.next_symbol {
             self.scene_writer.write(Scene::at(air, self.next_symbol))?;
-            self.latest = None;
         }
-        match &self.latest {
-            Some(sounding) => Ok(Update::Design(self.rig.design_for(sounding)?)),
-            None => Ok(Update::NoDesign),
-        }
+        let design = self.rig.design_for(&sounding, channel_began / period)?;
+        // The sink has gone only if the run is ending.
+        let _ = self.to_sink.try_send(sounding);
+        Ok(design.map_or(Update::NoDesign, Update::Design))
     }
 }

@@ -4,7 +4,7 @@ use super::transmit::Emitted;
 use crate::error::Result;
 use crate::experiment::Monitor;
 use crate::experiment::emit::describe;
-use crate::experiment::listener::Listener;
+use crate::experiment::listener::{Circumstances, Listener};
 use crate::experiment::radios::{Feedback, RadioSink, Radios, Reception, listening};
 use crate::experiment::report::Report;
 use crate::experiment::rig::{Designs, Rig};
@@ -36,7 +36,7 @@ fn from_soundings<'a>(rig: &'a Rig, buffer: Box<Sounding>) -> (Designer<'a>, Fee
         }
         held = soundings.try_recv().ok();
         match &held {
-            Some(sounding) => Ok(Update::Design(rig.design_for(sounding)?)),
+            Some(sounding) => Ok(rig.design_for(sounding, 0)?.map_or(Update::NotYet, Update::Design)),
             None => Ok(Update::NotYet),
         }
     };
@@ -49,8 +49,8 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
     let rig = &Rig::new(settings, monitor)?;
     let frame = settings.chain.frame_period();
     let recorder = recorder(settings, recording)?;
-    let listener = Listener::new(rig)?;
-    let (designer, feedback) = from_soundings(rig, listener.receiver.sounding_buffer());
+    let listener = Listener::new(rig, settings.heard.wanted())?;
+    let (designer, feedback) = from_soundings(rig, Box::new(listener.receiver.sounding().clone()));
     let designs = Designs { first: None, schedule: Schedule::WhenReady(frame, designer) };
     let scenes = settings.emit_users.then(|| Scenes::starting_with(Scene::at(&settings.air, 0), &settings.run).0);
 
@@ -72,7 +72,7 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
     let frame_ms = 1e3 * listener.receiver.frame_samples() as f64 / settings.rate;
     report.add_estimate_age(ages.in_milliseconds(frame_ms));
     report.add_radio(radio_fields);
-    listener.report(rig, Some(ages.frames), &mut report);
+    listener.report(rig, Circumstances { sent: Some(ages.frames), likely_cause: None }, &mut report);
     if let Some(recorder) = recorder {
         report.add_recording(recorder);
     }
@@ -83,7 +83,7 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
 pub fn receive(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> Result<Report> {
     let rig = &Rig::new(settings, monitor)?;
     let recorder = recorder(settings, recording)?;
-    let listener = Listener::new(rig)?;
+    let listener = Listener::new(rig, settings.heard.wanted())?;
     let radios = Radios::open(settings, false, true)?;
     let (_, readers) = radios.streams(settings)?;
     let mut reception = Reception::new(rig, listener, recorder, None, &radios.counters);
@@ -96,9 +96,9 @@ pub fn receive(settings: &Settings, recording: Option<&Path>, monitor: &Monitor)
         }
     });
     let Reception { listener, recorder, .. } = reception;
-    let mut report = Report::new(settings, listener.receiver.log.symbols, rig.control.error(), monitor);
+    let mut report = Report::new(settings, listener.symbols(), rig.control.error(), monitor);
     report.add_radio(radios.close());
-    listener.report(rig, None, &mut report);
+    listener.report(rig, Circumstances::default(), &mut report);
     if let Some(recorder) = recorder {
         report.add_recording(recorder);
     }

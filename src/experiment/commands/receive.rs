@@ -3,7 +3,7 @@
 use crate::channel::Channel;
 use crate::error::{Result, require};
 use crate::experiment::Monitor;
-use crate::experiment::listener::Listener;
+use crate::experiment::listener::{Circumstances, Listener};
 use crate::experiment::report::Report;
 use crate::experiment::rig::Rig;
 use crate::experiment::simulate::NoisyAir;
@@ -14,27 +14,41 @@ use crate::scenario::Settings;
 use crate::simd::{Planes, Row};
 use std::sync::atomic::Ordering;
 
+/// Rates that differ by less than this share are one rate, as two clocks see it.
+const SAME_RATE: f64 = 1e-4;
+
 /// A recording of the antennas passes through the scenario's channel and noise first.
 pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &Monitor) -> Result<Report> {
     let rig = &Rig::new(settings, monitor)?;
     let setup = settings.setup();
     let channels = recording.description.channels;
     let holds_antennas = recording.description.holds_antennas;
-    if holds_antennas {
-        require!(setup.antennas == channels, "the recording has {channels} channels; set --antennas to match");
-    } else {
-        require!(setup.users <= channels, "the recording has {channels} channels; set --users to match");
-    }
-    let mut listener = Listener::new(rig)?;
+    require!(
+        !holds_antennas || setup.antennas == channels,
+        "the recording has {channels} channels; set --antennas to match"
+    );
+    let (users, guess) = settings.heard.on(if holds_antennas { setup.users } else { channels }, "the recording")?;
+    let mut listener = Listener::new(rig, users)?;
     let error = decode(rig, &mut recording, &mut listener).err();
     listener.receiver.advance(Remaining::Nothing);
-    let mut report = Report::new(settings, listener.receiver.log.symbols, error, monitor);
+    let mut report = Report::new(settings, listener.symbols(), error, monitor);
+    report.add_notes(guess);
     if holds_antennas {
         report.note(
             "The recording holds the antennas' samples, so they passed through the scenario's channel and noise.",
         );
     }
-    listener.report(rig, None, &mut report);
+    let is_other = |rate: &f64| (rate / settings.rate - 1.0).abs() > SAME_RATE;
+    let likely_cause = recording.description.rate.filter(is_other).map(|rate| {
+        format!(
+            "the recording's sample rate is {rate} and --rate is {}; resample it to the transmitter's rate",
+            settings.rate
+        )
+    });
+    if let Some(rate) = recording.description.rate.filter(is_other) {
+        report.note(format!("The recording's sample rate is {rate}, but it was read at --rate {}.", settings.rate));
+    }
+    listener.report(rig, Circumstances { sent: None, likely_cause }, &mut report);
     Ok(report)
 }
 
@@ -42,18 +56,20 @@ fn decode(rig: &Rig, recording: &mut Recording, listener: &mut Listener) -> Resu
     let monitor = rig.monitor;
     let length = rig.chain.setup().grid.symbol_samples();
     let symbols = recording.samples.div_ceil(length as u64).min(rig.settings.run.symbols.unwrap_or(u64::MAX));
-    let mut replay = recording.description.holds_antennas.then(|| Replay::new(rig));
+    let mut replay = recording.description.holds_antennas.then(|| Replay::new(rig, &listener.receiver));
     monitor.begin(Some(symbols), "Decoding the recording.");
     for symbol in (0..symbols).take_while(|_| !monitor.stop_requested()) {
         let count = recording.advance(length)?;
         match &mut replay {
-            None => listener.push(count, |user, index| recording.sample(user, index)),
+            None => {
+                listener.push(listener.receiver.channels(), count, |channel, index| recording.sample(channel, index))
+            }
             Some(_) if count < length => break,
             Some(replay) => replay.pass(recording, symbol, &mut listener.receiver),
         }
-        let log = &listener.receiver.log;
+        let log = listener.receiver.log();
         monitor.done.store(symbol + 1, Ordering::Relaxed);
-        monitor.show(&listener.receiver.meter.checker, |snapshot| snapshot.frames = Some((log.decoded, log.lost)));
+        monitor.show(listener.receiver.checker(), |snapshot| snapshot.frames = Some((log.decoded, log.lost)));
     }
     Ok(())
 }
@@ -67,10 +83,10 @@ struct Replay<'a> {
 }
 
 impl<'a> Replay<'a> {
-    fn new(rig: &'a Rig) -> Replay<'a> {
+    fn new(rig: &'a Rig, receiver: &FrameReceiver) -> Replay<'a> {
         let air = &rig.settings.air;
         let waveform = Planes::zeroed(air.antennas, air.grid.time_blocks());
-        Replay { rig, air: NoisyAir::new(rig.settings), channel: air.at(0), waveform }
+        Replay { rig, air: NoisyAir::new(rig.settings, receiver), channel: air.at(0), waveform }
     }
 
     /// The recording is at OFDM symbol `symbol`.

@@ -9,6 +9,7 @@ use super::simulate::Scenes;
 use crate::channel::{Air, Propagator};
 use crate::error::Result;
 use crate::frontend::cs16::{Cs16Streams, FULL_SCALE};
+use crate::io::options::Part;
 use crate::io::sigmf::{Description, Recorder};
 use crate::ofdm::Grid;
 use crate::pipeline::{Batch, BatchSink, Form};
@@ -100,11 +101,16 @@ impl Sink for Recorder {
 
 /// What a recording of the scenario says of itself.
 pub fn describe(settings: &Settings, holds_antennas: bool) -> Description {
+    let mut scenario = settings.config.clone();
+    if !settings.command.has(Part::Listener) {
+        // A transmitter records all users, whatever it was told of a receiver's channels.
+        scenario.shift_remove("rx_users");
+    }
     Description {
-        channels: if holds_antennas { settings.setup().antennas } else { settings.setup().users },
+        channels: if holds_antennas { settings.setup().antennas } else { settings.heard.wanted().len() },
         rate: Some(settings.rate),
         frequency: settings.radio.frequency,
         holds_antennas,
-        scenario: settings.config.clone(),
+        scenario,
     }
 }

@@ -55,7 +55,7 @@ impl Radios {
         let receives_for_clock =
             transmits && !main_hears_users && main.channels(Direction::Rx) > 0 && main.clock_needs_receiver()?;
         let mut transmitting = if transmits { settings.emitted_channels() } else { 0 };
-        let mut receiving = if receives { settings.setup().users } else { usize::from(receives_for_clock) };
+        let mut receiving = if receives { settings.heard.wanted().len() } else { usize::from(receives_for_clock) };
         // A B210 refuses two channels one way with one the other way.
         let is_two_by_two = main.channels(Direction::Tx) == 2 && main.channels(Direction::Rx) == 2;
         if is_two_by_two && other.is_none() && transmitting * receiving == 2 {

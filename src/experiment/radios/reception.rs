@@ -7,7 +7,7 @@ use crate::frontend::cs16::{Cs16, FULL_SCALE};
 use crate::io::options::Part;
 use crate::io::sigmf::Recorder;
 use crate::radio::{Chunk, Counters};
-use crate::receive::{Remaining, Sounding};
+use crate::receive::Sounding;
 use crossbeam_channel::{Receiver, Sender};
 use num_complex::Complex32;
 use std::ops::Range;
@@ -15,6 +15,9 @@ use std::sync::atomic::Ordering;
 
 /// With no whole frame for this long on top of a few frames' time, the run ends.
 const SIGNAL_TIMEOUT_SECONDS: f64 = 3.0;
+
+/// A user who hears nothing for this long on top of a few frames' time, while another does, is left out.
+const DEAD_USER_SECONDS: f64 = 0.5;
 
 /// A recording keeps its timing across a gap by zeros, up to this many.
 const LONGEST_FILLED_GAP: u64 = 1 << 22;
@@ -51,8 +54,7 @@ impl<'a> Reception<'a> {
         let before_gap = chunk.gap.map_or(chunk.length, |(index, _)| index);
         self.take_unbroken(chunk, 0..before_gap)?;
         if let Some((_, missing)) = chunk.gap {
-            self.listener.receiver.advance(Remaining::AfterThisFrame);
-            self.listener.receiver.restart();
+            self.listener.receiver.interrupt(self.listener.receiver.channels());
             self.record_silence(missing.min(LONGEST_FILLED_GAP) as usize)?;
             self.take_unbroken(chunk, before_gap..chunk.length)?;
         }
@@ -63,7 +65,7 @@ impl<'a> Reception<'a> {
 
     fn take_unbroken(&mut self, chunk: &Chunk, range: Range<usize>) -> Result<()> {
         self.samples += range.len() as u64;
-        self.listener.push(range.len(), |user, index| {
+        self.listener.push(self.listener.receiver.channels(), range.len(), |user, index| {
             let sample = chunk.channels[user][range.start + index];
             Complex32::new(sample.re.into(), sample.im.into()) / FULL_SCALE
         });
@@ -80,13 +82,20 @@ impl<'a> Reception<'a> {
         Ok(())
     }
 
+    /// So many seconds and a few frames, in samples.
+    fn patience(&self, seconds: f64) -> u64 {
+        (seconds * self.rig.settings.rate) as u64 + 4 * self.listener.receiver.frame_samples() as u64
+    }
+
     fn feed_back(&mut self) {
-        if let (Some(feedback), Some(sounding)) = (&mut self.feedback, self.listener.receiver.sounding())
-            && sounding.frame >= feedback.next_frame
+        let is_complete = self.listener.receiver.give_up_on_the_silent(self.patience(DEAD_USER_SECONDS));
+        let sounding = self.listener.receiver.sounding();
+        if let (Some(feedback), Some(frame), true) = (&mut self.feedback, sounding.frame(), is_complete)
+            && frame >= feedback.next_frame
             && let Ok(mut buffer) = feedback.empty.try_recv()
         {
             buffer.copy_from(sounding);
-            feedback.next_frame = sounding.frame + self.rig.settings.resound;
+            feedback.next_frame = frame + self.rig.settings.resound;
             // The design thread has gone only if the run is ending.
             let _ = feedback.full.try_send(buffer);
         }
@@ -99,23 +108,22 @@ impl<'a> Reception<'a> {
         if !settings.command.has(Part::Transmitter) {
             monitor.done.store(self.samples / settings.air.grid.symbol_samples() as u64, Ordering::Relaxed);
         }
-        monitor.show(&receiver.meter.checker, |snapshot| {
+        monitor.show(receiver.checker(), |snapshot| {
             let Counters { underflows, late, overflows, lead_us, .. } = self.counters;
             let faults = [underflows, late, overflows].map(|counter| counter.load(Ordering::Relaxed));
-            snapshot.frames = Some((receiver.log.decoded, receiver.log.lost));
+            snapshot.frames = Some((receiver.log().decoded, receiver.log().lost));
             snapshot.radio = Some((lead_us.load(Ordering::Relaxed) as f64 / 1e3, faults));
         });
     }
 
-    fn require_signal(&self) -> Result<()> {
-        let receiver = &self.listener.receiver;
-        let patience = SIGNAL_TIMEOUT_SECONDS * self.rig.settings.rate + 4.0 * receiver.frame_samples() as f64;
-        if receiver.log.samples_unheard as f64 <= patience {
+    fn require_signal(&mut self) -> Result<()> {
+        let patience = self.patience(SIGNAL_TIMEOUT_SECONDS);
+        if self.listener.receiver.user_logs().any(|log| log.samples - log.heard_at <= patience) {
             return Ok(());
         }
-        let when = if receiver.log.sounded == 0 { "was found in" } else { "for" };
+        self.listener.has_given_up = true;
         Err(failure!(
-            "no signal {when} {SIGNAL_TIMEOUT_SECONDS} seconds; check the cables, --freq, --gain, --rx-gain and --max-cfo"
+            "no signal with frames for {SIGNAL_TIMEOUT_SECONDS} seconds; check the cables and the transmitter"
         ))
     }
 }

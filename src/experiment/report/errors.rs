@@ -65,13 +65,17 @@ pub(super) struct UserFields {
     predicted_sqinr_db: Option<f64>,
     /// From frames.
     #[serde(flatten)]
-    pub levels: Option<Levels>,
+    pub reception: Option<Reception>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(super) struct Levels {
+pub(super) struct Reception {
     pub gain_db: Option<f64>,
     pub noise_db: Option<f64>,
+    pub frames: u64,
+    pub frames_lost: u64,
+    pub cfo_hz: Option<f64>,
+    pub clock_offset_ppm: Option<f64>,
 }
 
 impl CountFields {
@@ -136,7 +140,7 @@ impl ErrorFields {
             sqinr_db: tally.measured.sqinr_db(user),
             predicted_rate: tally.predicted.user(user),
             predicted_sqinr_db: tally.predicted.sqinr_db(user),
-            levels: None,
+            reception: None,
         };
         ErrorFields {
             total: CountFields::new(&tally.total, has_code),
@@ -149,18 +153,19 @@ impl ErrorFields {
     }
 }
 
-/// A column of the users' table: its title, its value, and whether that is in dB.
+/// A column of the users' table: its title, its value, and whether that has a fixed point.
 type Column = (&'static str, fn(&UserFields) -> Option<f64>, bool);
 
-const COLUMNS: [Column; 8] = [
+const COLUMNS: [Column; 9] = [
     ("BER", |user| user.counts.ber, false),
     ("coded BER", |user| user.counts.coded.as_ref()?.coded_ber, false),
     ("SER", |user| user.counts.ser, false),
     ("EVM dB", |user| user.counts.evm_db, true),
     ("SQINR dB", |user| user.sqinr_db, true),
     ("predicted", |user| user.predicted_sqinr_db, true),
-    ("gain dB", |user| user.levels?.gain_db, true),
-    ("noise dB", |user| user.levels?.noise_db, true),
+    ("gain dB", |user| user.reception?.gain_db, true),
+    ("noise dB", |user| user.reception?.noise_db, true),
+    ("offset Hz", |user| user.reception?.cfo_hz, true),
 ];
 
 impl Report {
@@ -218,13 +223,15 @@ fn with_interval(errors: u64, bits: u64, rate: Option<f64>, interval: Option<[f6
 }
 
 fn write_users(out: &mut Formatter, users: &[UserFields]) -> Result {
-    let columns: Vec<Column> = COLUMNS.into_iter().filter(|(_, value, _)| value(&users[0]).is_some()).collect();
+    let columns: Vec<Column> =
+        COLUMNS.into_iter().filter(|(_, value, _)| users.iter().any(|user| value(user).is_some())).collect();
     if users.len() > MOST_ROWS || columns.is_empty() {
         return Ok(());
     }
     writeln!(out, "  user{}", row(columns.iter().map(|(title, ..)| title), 11))?;
     for (index, user) in users.iter().enumerate() {
-        let cell = |&(_, value, is_db): &Column| if is_db { fixed(value(user), 1) } else { error_rate(value(user)) };
+        let cell =
+            |&(_, value, is_fixed): &Column| if is_fixed { fixed(value(user), 1) } else { error_rate(value(user)) };
         writeln!(out, "{index:>6}{}", row(columns.iter().map(cell), 11))?;
     }
     Ok(())

@@ -1,9 +1,10 @@
 //! What the frame receiver found.
 
-use super::errors::Levels;
+use super::errors::Reception;
 use super::text::{MOST_ROWS, fixed};
 use super::{Report, figures};
-use crate::receive::{FrameReceiver, FrameRecord, Sounding};
+use crate::receive::{FrameReceiver, FrameRecord, UserLog, decibels};
+use num_complex::Complex32;
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
 
@@ -45,47 +46,89 @@ struct Antenna {
 }
 
 fn log_entry(record: &FrameRecord) -> LogEntry {
-    let decoded = record.result.map(|(bits, bit_errors, evm_db)| Decoded { bits, bit_errors, evm_db });
+    let decoded = record.counted.map(|counted| Decoded {
+        bits: counted.bits,
+        bit_errors: counted.errors,
+        evm_db: decibels(counted.error_energy / counted.points as f64),
+    });
     LogEntry { frame: record.number, lost: decoded.is_none(), decoded }
+}
+
+/// The mean carrier offset in Hz and clock offset in ppm over the whole frames of `logs`.
+fn offsets<'a>(logs: impl Iterator<Item = &'a UserLog> + Clone, spacing_hz: f64) -> [Option<f64>; 2] {
+    let frames: u64 = logs.clone().map(|log| log.whole).sum();
+    let carrier: f64 = logs.clone().map(|log| log.carrier_offset_sum * spacing_hz).sum();
+    let clock: f64 = logs.map(|log| log.clock_offset_sum * 1e6).sum();
+    [carrier, clock].map(|sum| (frames > 0).then(|| sum / frames as f64))
 }
 
 impl Report {
     /// `sent` is the number of frames with data, where the transmitter is known.
     pub(crate) fn add_frames(&mut self, receiver: &FrameReceiver, rate: f64, sent: Option<u64>) {
-        let log = &receiver.log;
-        self.add_errors(&receiver.meter.checker);
-        for (index, user) in self.fields.errors.iter_mut().flat_map(|errors| &mut errors.users).enumerate() {
-            let (gain_db, noise_db) = receiver.user_levels(index).unzip();
-            user.levels = Some(Levels { gain_db, noise_db });
-        }
+        let log = receiver.log();
+        let spacing_hz = rate / receiver.layout().grid.fft as f64;
+        self.add_errors(receiver.checker());
         let frames_lost = sent.map_or(log.lost, |sent| sent.saturating_sub(log.decoded));
         self.note_count(frames_lost, "frames were lost. Their bits are in no count above");
+        for user in receiver.user_logs() {
+            self.add_user(user, spacing_hz, [log.decoded, frames_lost], sent.is_some());
+        }
+        self.add_doubts(receiver, rate);
         let ber_by_position: Vec<Option<f64>> =
             log.by_position.iter().map(|&(bits, errors)| (bits > 0).then(|| errors as f64 / bits as f64)).collect();
         self.figures.extend(figures::by_position(&log.by_position));
-        let antennas = match receiver.sounding() {
-            Some(sounding) => self.add_sounding(sounding, rate),
-            None => {
-                self.note("No frame was found. The signal may be too weak for the preamble.");
-                Vec::new()
-            }
-        };
-        let mean = |sum: f64| (log.sounded > 0).then(|| sum / log.sounded as f64);
+        let antennas = self.add_sounding(receiver, rate);
+        let [cfo_hz, clock_offset_ppm] = offsets(receiver.user_logs(), spacing_hz);
         self.fields.frames = Some(FrameFields {
             frames: log.decoded,
             frames_lost,
-            locks: log.locks,
-            cfo_hz: mean(log.carrier_offset_sum * rate / receiver.grid.fft as f64),
-            clock_offset_ppm: mean(log.clock_offset_sum * 1e6),
+            locks: receiver.user_logs().map(|user| user.locks).max().unwrap_or(0),
+            cfo_hz,
+            clock_offset_ppm,
             ber_by_position,
             frame_log: log.records.iter().map(log_entry).collect(),
             antennas,
         });
     }
 
-    fn add_sounding(&mut self, sounding: &Sounding, rate: f64) -> Vec<Antenna> {
+    /// `decoded` and `lost` are the frames of all users together. With `is_served`, the design went by the soundings.
+    fn add_user(&mut self, log: &UserLog, spacing_hz: f64, [decoded, lost]: [u64; 2], is_served: bool) {
+        /// Receivers on separate radios start and stop up to so many frames apart.
+        const AT_THE_ENDS: u64 = 2;
+        let user = log.user;
+        let own_span = log.span.map_or(0, |(first, last)| last - first + 1);
+        let is_complete = !is_served && own_span == log.decoded && log.decoded + AT_THE_ENDS >= decoded;
+        let missed = if is_complete && log.decoded > 0 { 0 } else { decoded.saturating_sub(log.decoded) };
+        let design = if is_served && log.sounded == 0 { " It was left out of the design." } else { "" };
+        if missed > 0 && log.decoded == 0 {
+            self.note(format!("User {user} is dead: it decoded no frame, and is in no count above.{design}"));
+        } else if missed > 0 {
+            self.note(format!("User {user} lost {missed} frames that other users decoded."));
+        }
+        let [cfo_hz, clock_offset_ppm] = offsets(std::iter::once(log), spacing_hz);
+        let has_data = log.decoded > 0;
+        let reception = Reception {
+            gain_db: has_data.then(|| decibels(log.power_gain)),
+            noise_db: has_data.then(|| decibels(log.noise_sum / log.sounded as f64)),
+            frames: log.decoded,
+            frames_lost: lost + missed,
+            cfo_hz,
+            clock_offset_ppm,
+        };
+        self.fields.errors.iter_mut().for_each(|errors| errors.users[user].reception = Some(reception));
+    }
+
+    fn add_sounding(&mut self, receiver: &FrameReceiver, rate: f64) -> Vec<Antenna> {
+        let Some(sounding) = receiver.sounding().heard_since(0) else { return Vec::new() };
         let taps = sounding.taps();
-        self.sounded = Some(([1, taps.count, taps.users, taps.antennas], taps.values));
+        // A user who was not heard keeps its place, with zeros.
+        let users = receiver.checker().layout.users;
+        let mut values = vec![Complex32::ZERO; taps.count * users * taps.antennas];
+        for (index, links) in taps.values.chunks_exact(taps.antennas).enumerate() {
+            let place = index / taps.users * users + sounding.rows[index % taps.users].user;
+            values[place * taps.antennas..][..taps.antennas].copy_from_slice(links);
+        }
+        self.sounded = Some(([1, taps.count, users, taps.antennas], values));
         let mut antennas = Vec::new();
         for (index, health) in sounding.antenna_health().into_iter().enumerate() {
             if health.gain_db < WEAK_ANTENNA_DB {

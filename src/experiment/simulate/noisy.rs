@@ -13,10 +13,12 @@ pub struct NoisyAir {
     /// Samples in a symbol, with its prefix.
     length: usize,
     noisy: Planes,
+    /// The user on each of the receiver's channels.
+    heard: Vec<usize>,
 }
 
 impl NoisyAir {
-    pub fn new(settings: &Settings) -> NoisyAir {
+    pub fn new(settings: &Settings, receiver: &FrameReceiver) -> NoisyAir {
         let air = &settings.air;
         let length = air.grid.symbol_samples();
         NoisyAir {
@@ -24,6 +26,7 @@ impl NoisyAir {
             seed: air.seed,
             deviation: settings.simulation.noise_power().sqrt() as f32,
             length,
+            heard: receiver.user_logs().map(|log| log.user).collect(),
             noisy: Planes::zeroed(air.users, length.div_ceil(LANES)),
         }
     }
@@ -39,6 +42,7 @@ impl NoisyAir {
                 noisy.put(sample, clean.at(sample) + gaussian(&mut noise) * self.deviation);
             }
         }
-        receiver.push(self.length, |user, sample| self.noisy.row(user).at(sample));
+        receiver
+            .push(receiver.channels(), self.length, |channel, sample| self.noisy.row(self.heard[channel]).at(sample));
     }
 }

@@ -31,6 +31,8 @@ pub enum Part {
     SimulatedReceiver,
     Frames,
     FrameReceiver,
+    /// One that listens to a radio or a recording.
+    Listener,
     /// Soundings that come back over the air.
     Feedback,
     /// Samples that leave the program.

@@ -50,14 +50,6 @@ impl PhaseLine {
         })
     }
 
-    pub fn times(self, factor: f32) -> PhaseLine {
-        PhaseLine { phase: self.phase * factor, slope: self.slope * factor }
-    }
-
-    pub fn plus(self, other: PhaseLine) -> PhaseLine {
-        PhaseLine { phase: self.phase + other.phase, slope: self.slope + other.slope }
-    }
-
     /// The delay that gives this slope, in samples.
     pub fn delay(self, grid: &Grid) -> f32 {
         -self.slope * grid.fft as f32 / TAU

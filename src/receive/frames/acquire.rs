@@ -1,5 +1,6 @@
 //! The search for a preamble at an unknown delay and carrier offset, by correlation.
 
+use super::demodulate::overlap;
 use crate::ofdm::Grid;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
@@ -24,20 +25,21 @@ pub struct Acquirer {
     inverse: Arc<dyn Fft<f32>>,
     /// Each carrier offset that is tried, with the conjugate spectrum of the preamble at that offset.
     hypotheses: Vec<(f32, Vec<Complex32>)>,
-    spectra: Vec<Vec<Complex32>>,
+    spectrum: Vec<Complex32>,
     correlation: Vec<Complex32>,
     spare: Vec<Complex32>,
-    /// Per lag, summed over the users.
+    /// Per lag.
     power: Vec<f32>,
+    scales: Vec<f32>,
     cumulative_energy: Vec<f64>,
 }
 
 impl Acquirer {
-    pub fn new(grid: Grid, users: usize, preamble: &[f32], largest_offset: f64) -> Acquirer {
+    pub fn new(grid: Grid, preamble: &[f32], largest_offset: f64) -> Acquirer {
         let size = (6 * grid.symbol_samples()).next_power_of_two();
         let mut planner = FftPlanner::new();
         let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
-        let halves = (2.0 * largest_offset).round() as i32;
+        let halves = (2.0 * largest_offset - 0.2).ceil() as i32;
         let hypothesis = |half: i32| {
             let offset = half as f32 / 2.0;
             let turned = |(n, &value): (usize, &f32)| Complex32::cis(TAU * offset * n as f32 / grid.fft as f32) * value;
@@ -49,10 +51,11 @@ impl Acquirer {
         Acquirer {
             grid,
             hypotheses: (-halves..=halves).map(hypothesis).collect(),
-            spectra: vec![vec![Complex32::ZERO; size]; users],
+            spectrum: vec![Complex32::ZERO; size],
             correlation: vec![Complex32::ZERO; size],
             spare: vec![Complex32::ZERO; forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())],
             power: vec![0.0; size],
+            scales: vec![0.0; size],
             cumulative_energy: vec![0.0; size + 1],
             forward,
             inverse,
@@ -64,18 +67,15 @@ impl Acquirer {
         self.grid.symbol_samples() + self.grid.fft + SPREAD
     }
 
-    /// The best match among `positions` of `streams`, one per user. Whether it is a frame is for the decoder to say.
-    pub fn search(&mut self, streams: &[Vec<Complex32>], positions: std::ops::Range<usize>) -> Option<Candidate> {
+    /// The best match among `positions` of `stream`. Whether it is a frame is for the decoder to say.
+    pub fn search(&mut self, stream: &[Complex32], positions: std::ops::Range<usize>) -> Option<Candidate> {
         let (mut best, stride): (Option<Candidate>, usize) = (None, self.power.len() - self.reach());
         for first in positions.clone().step_by(stride) {
-            self.load(streams, first);
+            self.load(stream, first);
             for hypothesis in 0..self.hypotheses.len() {
                 self.correlate(hypothesis);
                 for lag in 0..stride.min(positions.end - first) {
-                    let pair = [lag, lag + self.grid.symbol_samples()]
-                        .map(|start| self.power[start..start + SPREAD].iter().sum::<f32>());
-                    // Both symbols must match, so the weaker one counts.
-                    let score = pair[0].min(pair[1]);
+                    let score = self.score(lag, best.map_or(0.0, |best| best.score));
                     if score > best.map_or(0.0, |best| best.score) {
                         best = Some(Candidate {
                             body: first + lag + 1,
@@ -89,35 +89,39 @@ impl Acquirer {
         best
     }
 
-    fn load(&mut self, streams: &[Vec<Complex32>], first: usize) {
-        for (spectrum, stream) in self.spectra.iter_mut().zip(streams) {
-            let present = (stream.len() - first).min(spectrum.len());
-            spectrum[..present].copy_from_slice(&stream[first..first + present]);
-            spectrum[present..].fill(Complex32::ZERO);
-        }
-        for index in 0..self.power.len() {
-            let energy: f32 = self.spectra.iter().map(|samples| samples[index].norm_sqr()).sum();
-            self.cumulative_energy[index + 1] = self.cumulative_energy[index] + f64::from(energy);
-        }
-        self.spectra.iter_mut().for_each(|spectrum| self.forward.process_with_scratch(spectrum, &mut self.spare));
-    }
-
-    /// The squared correlation at each lag, over the energy received there.
-    fn correlate(&mut self, hypothesis: usize) {
-        self.power.fill(0.0);
-        for spectrum in &self.spectra {
-            for ((product, bin), reference) in
-                self.correlation.iter_mut().zip(spectrum).zip(&self.hypotheses[hypothesis].1)
-            {
-                *product = bin * reference;
-            }
-            self.inverse.process_with_scratch(&mut self.correlation, &mut self.spare);
-            self.power.iter_mut().zip(&self.correlation).for_each(|(power, value)| *power += value.norm_sqr());
+    fn load(&mut self, stream: &[Complex32], first: usize) {
+        let present = (stream.len() - first).min(self.spectrum.len());
+        self.spectrum[..present].copy_from_slice(&stream[first..first + present]);
+        self.spectrum[present..].fill(Complex32::ZERO);
+        for (index, sample) in self.spectrum.iter().enumerate() {
+            self.cumulative_energy[index + 1] = self.cumulative_energy[index] + f64::from(sample.norm_sqr());
         }
         // Without a floor, rounding over exact silence would look like a match.
         let (energy, floor) = (&self.cumulative_energy, 1e-6 * self.cumulative_energy[self.power.len()] + 1e-30);
-        for ((power, start), end) in self.power.iter_mut().zip(energy).zip(&energy[self.grid.fft..]) {
-            *power /= (end - start + floor) as f32;
+        for ((scale, start), end) in self.scales.iter_mut().zip(energy).zip(&energy[self.grid.fft..]) {
+            *scale = ((end - start + floor) as f32).sqrt().recip();
         }
+        self.forward.process_with_scratch(&mut self.spectrum, &mut self.spare);
+    }
+
+    /// The correlation at each lag, over the root of the energy received there.
+    fn correlate(&mut self, hypothesis: usize) {
+        let products = self.spectrum.iter().zip(&self.hypotheses[hypothesis].1).map(|(bin, reference)| bin * reference);
+        self.correlation.iter_mut().zip(products).for_each(|(value, product)| *value = product);
+        self.inverse.process_with_scratch(&mut self.correlation, &mut self.spare);
+        for ((value, power), scale) in self.correlation.iter_mut().zip(&mut self.power).zip(&self.scales) {
+            *value *= scale;
+            *power = value.norm_sqr();
+        }
+    }
+
+    /// The power of the two preamble symbols from `lag` on, added in phase. Zero if it cannot be above `to_beat`.
+    fn score(&self, lag: usize, to_beat: f32) -> f32 {
+        let [first, second] = [lag, lag + self.grid.symbol_samples()].map(|start| start..start + SPREAD);
+        let power: f32 = self.power[first.clone()].iter().sum::<f32>() + self.power[second.clone()].iter().sum::<f32>();
+        if 2.0 * power <= to_beat {
+            return 0.0;
+        }
+        power + 2.0 * overlap(&self.correlation[first], &self.correlation[second]).norm()
     }
 }

@@ -1,0 +1,189 @@
+//! What keeps a user's receiver from a clean result, in words.
+
+use super::Report;
+use crate::error::failure;
+use crate::experiment::listener::Listener;
+use crate::io::options::Part;
+use crate::receive::{Cause, FrameReceiver, Miss, UserLog, decibels};
+use crate::scenario::Settings;
+use crate::scenario::waveform::MODULATION;
+
+/// Phase noise that makes more than this share of the error costs over half a decibel.
+const NOTED_PHASE_NOISE: f64 = 0.12;
+
+/// What makes up an error power under this is of no concern.
+const NOTED_ERROR: f64 = 1e-5;
+
+/// `Users 0 and 2`, or `User 1`.
+fn named(users: &[usize]) -> String {
+    match users {
+        [others @ .., last] if !others.is_empty() => {
+            format!("Users {} and {last}", others.iter().map(usize::to_string).collect::<Vec<String>>().join(", "))
+        }
+        _ => format!("User {}", users.first().unwrap_or(&0)),
+    }
+}
+
+fn of_miss(miss: Miss) -> &'static str {
+    match miss {
+        Miss::Sounding => {
+            "frames begin, but their sounding does not end where it should; the scenario differs from the \
+             transmitter's, so check --antennas, and that the sample rate is --rate to 300 ppm"
+        }
+        Miss::Length => {
+            "frames begin, but do not end where they should; the scenario differs from the transmitter's, so check \
+             --antennas, --pilots and --frame-data"
+        }
+        Miss::Silent => "frames fall silent within their data; check the transmitter for underflows",
+        Miss::Pilots => {
+            "frames come, but their pilots do not match; check --seed, --users, --modulation and --subcarriers against \
+             the transmitter's scenario, and that it precodes for the present channel"
+        }
+        Miss::Phase => {
+            "the carrier's phase moves too fast to follow; share a reference clock, or lower --modulation or \
+             --frame-data"
+        }
+    }
+}
+
+fn of_cause(cause: Cause, settings: &Settings, receiver: &FrameReceiver) -> String {
+    let grid = receiver.layout().grid;
+    let setup = settings.setup();
+    match cause {
+        Cause::Silence(level) => {
+            let level = if level < -200.0 { "all zero".to_owned() } else { format!("at {level:.0} dBFS") };
+            format!("no signal, only samples {level}; check the cables, --freq, --gain and --rx-gain")
+        }
+        Cause::NoFrames(level) => format!(
+            "a strong signal at {level:.0} dBFS, but no frame in it; check that it is signbeam's and has --frames on, and \
+             that --freq, --rate, --fft and --cp are the transmitter's"
+        ),
+        Cause::Period(period) if period == grid.fft || period.is_multiple_of(grid.symbol_samples()) => {
+            "a signal with symbols of the right FFT size, but no frame in it; check that it has --frames on, that --cp \
+             and --freq are the transmitter's, and that its preamble is above the noise"
+                .to_owned()
+        }
+        Cause::Period(period) => format!(
+            "a signal with no frame in it, which repeats after {period} samples where this scenario's would after {}; \
+             the sample rate is not the transmitter's --rate, or --fft or --cp differ",
+            grid.fft
+        ),
+        Cause::Offset(spacings) => {
+            let hertz = spacings * settings.rate / grid.fft as f64;
+            let enough = (1.2 * hertz.abs() / 1e3).ceil();
+            format!(
+                "the carrier offset is {hertz:.0} Hz, beyond the search; give --max-cfo {enough}k, or correct --freq"
+            )
+        }
+        Cause::Swapped => "I and Q are swapped, so the spectrum is mirrored; swap them back".to_owned(),
+        Cause::Other(sender) if sender.seed != settings.chain.seed => {
+            format!("the pilots are those of another scenario, with --seed {}", sender.seed)
+        }
+        Cause::Other(sender) if sender.modulation != setup.constellation.modulation => format!(
+            "the pilots are those of another scenario, with --modulation {}",
+            MODULATION.kind.name_of(&sender.modulation)
+        ),
+        Cause::Other(sender) if sender.users != setup.users => format!(
+            "the pilots are those of user {} in another scenario, with --users {} or a few more; name each channel's \
+             user with --rx-users",
+            sender.user, sender.users
+        ),
+        Cause::Other(sender) => format!(
+            "the pilots are those of user {}, so the users are crossed; swap the cables, or name each channel's user \
+             with --rx-users",
+            sender.user
+        ),
+        Cause::Missed(miss) => of_miss(miss).to_owned(),
+        Cause::NoData => "frames come, but end before any data; check the signal's length".to_owned(),
+    }
+}
+
+/// What makes the figures of a user doubtful who did decode frames.
+fn doubts(log: &UserLog, receiver: &FrameReceiver, rate: f64) -> Vec<String> {
+    let layout = receiver.layout();
+    let kilohertz = |spacings: f64| spacings * rate / layout.grid.fft as f64 / 1e3;
+    let has_errors = log.error_sum > NOTED_ERROR * log.decoded as f64;
+    let mut doubts = Vec::new();
+    if let Some(tone) = log.tone.filter(|_| 4 * log.frames_with_tone >= log.decoded.max(5)) {
+        doubts.push(format!(
+            "a narrowband interferer, a tone at {:.0} kHz and {:.0} dBc, was cancelled, which costs the subcarriers \
+             near it a little",
+            kilohertz(tone.frequency),
+            decibels(tone.power)
+        ));
+    } else if let Some(subcarrier) = log.disturbed_subcarrier(layout.pilots).filter(|_| has_errors) {
+        let frequency = layout.grid.frequency(subcarrier) as f64;
+        let is_outer = frequency.abs() > 0.4 * layout.grid.subcarriers as f64;
+        doubts.push(format!(
+            "a narrowband interferer or tone near {:.0} kHz raises the errors; move --freq{}",
+            kilohertz(frequency + log.carrier_offset_sum / log.whole as f64),
+            if is_outer { ", and check --subcarriers and --bandwidth" } else { "" }
+        ));
+    }
+    if has_errors && log.phase_error_sum > NOTED_PHASE_NOISE * log.error_sum {
+        doubts.push("phase noise raises the errors; share a reference clock, or use a smaller --fft".to_owned());
+    }
+    for miss in [Miss::Pilots, Miss::Phase].into_iter().filter(|&miss| log.misses(miss) > 0) {
+        let why = if miss == Miss::Pilots { "their pilots did not match" } else { of_miss(miss) };
+        doubts.push(format!("some frames were left out, because {why}"));
+    }
+    if (1..=log.decoded / 2).contains(&log.worse_than_pilots) {
+        doubts.push(
+            "in some frames the data had far more errors than the pilots; look for bursts of interference or clipping"
+                .to_owned(),
+        );
+    }
+    doubts
+}
+
+impl Report {
+    /// Notes each text once, with all the users whom it is about.
+    fn note_of_users(&mut self, texts: &[(usize, String)]) {
+        for (_, text) in texts {
+            let users: Vec<usize> = texts.iter().filter(|(_, other)| other == text).map(|&(user, _)| user).collect();
+            self.note(format!("{}: {text}.", named(&users)));
+        }
+    }
+
+    pub(super) fn add_doubts(&mut self, receiver: &FrameReceiver, rate: f64) {
+        let of_user = |log: &UserLog| {
+            let user = log.user;
+            doubts(log, receiver, rate).into_iter().map(move |text| (user, text))
+        };
+        let texts: Vec<(usize, String)> =
+            receiver.user_logs().filter(|log| log.decoded > 0).flat_map(of_user).collect();
+        self.note_of_users(&texts);
+    }
+
+    /// Names why users decoded nothing, and fails the run if its figures are missing or are not theirs.
+    pub(crate) fn add_causes(&mut self, listener: &Listener, settings: &Settings, likely_cause: Option<String>) {
+        let receiver = &listener.receiver;
+        let is_empty = receiver.log().decoded == 0;
+        if is_empty && !listener.has_given_up && (self.fields.interrupted || self.fields.error.is_some()) {
+            return;
+        }
+        let mut texts = Vec::new();
+        for (channel, log) in receiver.user_logs().enumerate() {
+            let cause = receiver.diagnose(channel).map(|cause| of_cause(cause, settings, receiver));
+            let cause = cause.or_else(|| {
+                let options =
+                    if settings.command.has(Part::Transmitter) { "" } else { "check --code and --precoder, and " };
+                let text = format!("the data do not match, although the pilots do; {options}look for interference");
+                (log.worse_than_pilots > log.decoded / 2).then_some(text)
+            });
+            let Some(cause) = cause else { continue };
+            if log.decoded > 0 {
+                self.fail(failure!("the figures of user {} are not to be used: {cause}", log.user));
+            }
+            texts.push((log.user, cause));
+        }
+        let cause = likely_cause.filter(|_| is_empty);
+        if cause.is_none() {
+            self.note_of_users(&texts);
+        }
+        if is_empty {
+            let cause = cause.or(texts.into_iter().next().map(|(_, text)| text)).unwrap_or_default();
+            self.fields.error = Some(failure!("no frame with data was decoded: {cause}"));
+        }
+    }
+}

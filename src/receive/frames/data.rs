@@ -1,0 +1,239 @@
+//! One user's data symbols in one frame: equalized, and turned back by the phase that their own decisions show.
+
+use super::demodulate::{Demodulator, energy};
+use super::oscillator::{Belief, Estimate, LOST_COUNT, Temper, Tracker, Unrest, wrapped};
+use super::pilots::Pilots;
+use super::sync::Offsets;
+use crate::modem::{GainLaw, Mapper, Modulation};
+use crate::ofdm::frame::FrameLayout;
+use crate::simd::{LANES, Planes, Reals, Row};
+use num_complex::Complex32;
+use std::f64::consts::{FRAC_PI_4, PI, TAU};
+use std::sync::Arc;
+
+/// Decisions that follow less of a phase error than this tell nothing of it.
+const LEAST_GRIP: f64 = 0.15;
+
+/// What the loop allows for where all decisions are right, even if the oscillator has been quiet. It costs 0.03 dB.
+const READINESS: Unrest = Unrest { phase: 1e-3, turn: 1e-4 };
+
+/// How the pilots came out, equalized like the data.
+#[derive(Clone, Copy, Default)]
+pub struct Quality {
+    /// The error's power, with each subcarrier weighted by its gain.
+    pub error_power: f64,
+    pub bit_error_rate: f64,
+    /// The share of a small phase error that the decisions show. Wrong ones hide the rest.
+    grip: f64,
+}
+
+pub struct DataSymbols {
+    layout: FrameLayout,
+    gain_law: GainLaw,
+    pub pilots: Pilots,
+    /// Axes: symbol, subcarrier or sample.
+    values: Vec<Complex32>,
+    /// One symbol of those, at its final phase and size.
+    settled: Vec<Complex32>,
+    magnitudes: Vec<f32>,
+    /// What the last symbol was divided by.
+    level: f32,
+    /// As the detector takes them. Axes: user, block.
+    gains: Vec<Reals>,
+    equalized: Planes,
+}
+
+impl DataSymbols {
+    pub fn new(layout: FrameLayout, mapper: Arc<Mapper>, gain_law: GainLaw) -> DataSymbols {
+        let (count, users, blocks) = (layout.grid.subcarriers, mapper.layout.users, mapper.layout.grid.blocks());
+        DataSymbols {
+            layout,
+            gain_law,
+            pilots: Pilots::new(layout, mapper),
+            values: vec![Complex32::ZERO; layout.data * count],
+            settled: vec![Complex32::ZERO; count],
+            magnitudes: vec![0.0; 2 * count],
+            level: 1.0,
+            gains: vec![Reals::default(); users * blocks],
+            equalized: Planes::zeroed(users, blocks),
+        }
+    }
+
+    /// The user's mean power gain.
+    pub fn power_gain(&self) -> f32 {
+        self.pilots.power * self.level.powi(2)
+    }
+
+    /// Reads the pilots and `data` symbols after them, from the position `first`.
+    pub fn read(
+        &mut self,
+        demodulator: &mut Demodulator,
+        stream: &[Complex32],
+        offsets: &Offsets,
+        first: usize,
+        data: usize,
+    ) {
+        let grid = self.layout.grid;
+        let pilots = self.pilots.received.chunks_exact_mut(grid.subcarriers);
+        for (position, values) in (first..).zip(pilots.chain(self.values.chunks_exact_mut(grid.subcarriers).take(data)))
+        {
+            demodulator.symbol(stream, position, offsets.slope_at(&grid, position), values);
+            if self.gain_law.varies_by_symbol {
+                self.level = (energy(values) / values.len() as f32).sqrt().max(1e-15);
+                values.iter_mut().for_each(|value| *value /= self.level);
+            }
+        }
+    }
+
+    /// Equalizes `data` symbols, once the pilots are trained on.
+    pub fn equalize(&mut self, demodulator: &mut Demodulator, data: usize) -> Quality {
+        let count = self.settled.len();
+        self.values.chunks_exact_mut(count).take(data).for_each(|values| self.pilots.equalize(demodulator, values));
+        let (mut error, mut wrong_points, mut wrong_bits) = (0.0, 0, 0);
+        for pilot in 0..self.layout.pilots {
+            self.settled.copy_from_slice(&self.pilots.received[pilot * count..][..count]);
+            self.pilots.equalize(demodulator, &mut self.settled);
+            self.undo_overshoot();
+            let constellation = &self.pilots.mapper.layout.constellation;
+            for (index, (&value, &point)) in self.settled.iter().zip(&self.pilots.points[pilot * count..]).enumerate() {
+                let wrong = constellation.decide(value) ^ constellation.decide(point);
+                wrong_points += u32::from(wrong != 0);
+                wrong_bits += wrong.count_ones();
+                error +=
+                    f64::from((value - point).norm_sqr() * self.pilots.weight(index) / self.pilots.power.max(1e-37));
+            }
+        }
+        let (values, constellation) = (self.pilots.received.len() as f64, &self.pilots.mapper.layout.constellation);
+        let error_power = (error / values).max(1e-10);
+        // A precoder may push points far into their regions, so few wrong ones count as well as a small error.
+        let by_count = 1.0 - 8.0 * f64::from(wrong_points + 1) / values;
+        let grip = grip_in_noise(&constellation.points, error_power).max(by_count);
+        Quality {
+            error_power,
+            bit_error_rate: f64::from(wrong_bits) / (values * constellation.bits() as f64),
+            grip: if grip < LEAST_GRIP { 0.0 } else { grip },
+        }
+    }
+
+    /// Points that overshoot bias the pilots.
+    fn undo_overshoot(&mut self) {
+        if !self.gain_law.overshoots {
+            return;
+        }
+        let parts = self.settled.iter().flat_map(|value| [value.re, value.im]);
+        self.magnitudes.iter_mut().zip(parts).for_each(|(magnitude, part)| *magnitude = part.abs());
+        let constellation = &self.pilots.mapper.layout.constellation;
+        let gain = constellation.gain_by_inner_level(&mut self.magnitudes).unwrap_or(1.0).max(1e-6);
+        self.settled.iter_mut().for_each(|value| *value /= gain);
+    }
+
+    fn settle(&mut self, symbol: usize, phase: f64) {
+        let (count, turn) = (self.settled.len(), Complex32::cis(-wrapped(phase) as f32));
+        self.settled
+            .iter_mut()
+            .zip(&self.values[symbol * count..])
+            .for_each(|(settled, value)| *settled = value * turn);
+        self.undo_overshoot();
+    }
+
+    /// By how much a symbol's points are off their decisions, once `phase` is taken out.
+    fn phase_error(&mut self, symbol: usize, phase: f64) -> f64 {
+        self.settle(symbol, phase);
+        let constellation = &self.pilots.mapper.layout.constellation;
+        let pull = |(index, value): (usize, &Complex32)| {
+            value * constellation.points[usize::from(constellation.decide(*value))].conj() * self.pilots.weight(index)
+        };
+        self.settled.iter().enumerate().map(pull).sum::<Complex32>().arg().into()
+    }
+
+    /// Gives the `tracker` the phase of the pilots and of `data` symbols, and then that of the `closing` reference.
+    /// Returns false if the phase has slipped, so that the decisions are not to be trusted.
+    pub fn follow(
+        &mut self,
+        tracker: &mut Tracker,
+        (start, temper): (Belief, &Temper),
+        quality: Quality,
+        data: usize,
+        closing: Option<Estimate>,
+    ) -> bool {
+        let pilots = self.layout.pilots;
+        let variance = quality.error_power / (2 * self.settled.len()) as f64;
+        let (known, ready) = (temper.unrest(), quality.grip.powi(2));
+        let unrest = Unrest { phase: known.phase + ready * READINESS.phase, turn: known.turn + ready * READINESS.turn };
+        tracker.begin(pilots + data + usize::from(closing.is_some()));
+        // One belief goes by the decisions, and the other by the pilots alone.
+        let (mut belief, mut blind) = (start, start);
+        for (symbol, sighting) in tracker.sightings[..pilots + data].iter_mut().enumerate() {
+            sighting.phase = match symbol.checked_sub(pilots) {
+                None => Some(Estimate { value: self.pilots.phases[symbol].into(), variance }),
+                Some(_) if quality.grip == 0.0 => None,
+                Some(index) => {
+                    Some(Estimate { value: self.sight(index, belief.phase.value, quality), variance: variance / ready })
+                }
+            };
+            if let Some(seen) = sighting.phase {
+                belief.see_phase(seen);
+                if symbol < pilots {
+                    blind.see_phase(seen);
+                }
+            }
+            belief.advance(unrest, None);
+            blind.advance(known, None);
+        }
+        let Some(closing) = closing else { return true };
+        tracker.sightings[pilots + data].phase = Some(closing);
+        let miss = |belief: &Belief| wrapped(closing.value - belief.phase.value).abs();
+        let deviation = |belief: &Belief| (belief.phase.variance + closing.variance).sqrt();
+        if quality.grip == 0.0 {
+            return blind.phase.variance < LOST_COUNT;
+        }
+        if miss(&belief) < self.half_a_slip().max(4.0 * deviation(&belief)) {
+            return true;
+        }
+        // Noise may have led the decisions astray while the carrier went straight on.
+        tracker.sightings[pilots..pilots + data].iter_mut().for_each(|sighting| sighting.phase = None);
+        temper.is_quiet() && miss(&blind) < (3.0 * deviation(&blind)).min(self.half_a_slip())
+    }
+
+    /// The phase of a data symbol, which is near `expected`.
+    fn sight(&mut self, symbol: usize, expected: f64, quality: Quality) -> f64 {
+        let error = self.phase_error(symbol, expected);
+        // A large error makes wrong decisions of its own, which a second look mends.
+        let looks_again = quality.grip > 0.5 && error.powi(2) > 0.04 * quality.error_power;
+        let turned = if looks_again { error } else { 0.0 };
+        let rest = if looks_again { self.phase_error(symbol, expected + turned) } else { error };
+        expected + turned + rest / quality.grip
+    }
+
+    /// Half the turn that maps the constellation onto itself.
+    fn half_a_slip(&self) -> f64 {
+        match self.pilots.mapper.layout.constellation.modulation {
+            Modulation::Psk(bits) => PI / f64::from(1 << bits),
+            Modulation::Qam(_) => FRAC_PI_4,
+        }
+    }
+
+    /// Gives `detect` each of the chain's symbols in `user`'s data symbol number `symbol`, with `phase` taken out:
+    /// its offset, its values and their gains, both with the axes user, block.
+    pub fn deliver(&mut self, user: usize, symbol: usize, phase: f64, mut detect: impl FnMut(u64, &Planes, &[Reals])) {
+        self.settle(symbol, phase);
+        let grid = self.pilots.mapper.layout.grid;
+        if symbol == 0 {
+            for (index, slot) in grid.slots().enumerate() {
+                self.gains[user * grid.blocks() + slot / LANES].0[slot % LANES] = self.pilots.weight(index).sqrt();
+            }
+        }
+        for (offset, values) in self.settled.chunks_exact(grid.subcarriers).enumerate() {
+            let row = self.equalized.row_mut(user);
+            grid.slots().zip(values).for_each(|(slot, &value)| row.put(slot, value));
+            detect(offset as u64, &self.equalized, &self.gains);
+        }
+    }
+}
+
+/// The grip on an endless lattice as dense as `points`, in Gaussian noise. A constellation with edges has more.
+fn grip_in_noise(points: &[Complex32], error_power: f64) -> f64 {
+    let nearest = points[1..].iter().map(|point| (point - points[0]).norm()).fold(f32::MAX, f32::min);
+    let margin = (f64::from(nearest) / 2.0 / (error_power / 2.0).sqrt()).max(1.0);
+    1.0 - 4.0 * margin * (-0.5 * margin * margin).exp() / TAU.sqrt()
+}

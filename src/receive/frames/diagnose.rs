@@ -1,0 +1,164 @@
+//! Why a user decodes nothing, or decodes badly. After the run, its samples are tried under other assumptions.
+
+use super::demodulate::Demodulator;
+use super::log::{Miss, UserLog};
+use super::pilots::Pilots;
+use super::spurs::{LineFinder, Spurs, power_without_dc};
+use super::{FrameConfig, FrameReceiver, Remaining};
+use crate::modem::{BitLayout, Mapper, Modulation, Seeded};
+use crate::ofdm::Grid;
+use crate::random::Purpose;
+use crate::receive::{Clusters, ErrorMeter, decibels};
+use num_complex::Complex32;
+use rustfft::FftPlanner;
+use std::sync::Arc;
+
+/// The carrier offset that is searched up to, in subcarrier spacings.
+const WIDEST_SEARCH: f64 = 64.0;
+
+/// Other seeds and counts of users are tried up to these.
+const TRIED_SEEDS: u64 = 64;
+const TRIED_USERS: usize = 16;
+
+/// Noise alone is not expected above this level, in dB of full scale.
+const STRONG_DB: f64 = -30.0;
+
+/// What a transmitter's pilots depend on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sender {
+    pub user: usize,
+    pub users: usize,
+    pub modulation: Modulation,
+    pub seed: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cause {
+    /// These two have the level in dB of full scale.
+    Silence(f64),
+    NoFrames(f64),
+    /// The signal repeats after so many samples, as OFDM does after the length of its FFT.
+    Period(usize),
+    /// A carrier offset beyond the search, in subcarrier spacings.
+    Offset(f64),
+    Swapped,
+    /// The pilots are this one's.
+    Other(Sender),
+    Missed(Miss),
+    NoData,
+}
+
+/// What a fresh receiver made of some samples.
+struct Trial {
+    log: UserLog,
+    /// The pilots of the last frame that had any.
+    pilots: Vec<Complex32>,
+}
+
+fn trial(config: &FrameConfig, samples: &[Complex32]) -> Trial {
+    let source = Arc::new(Seeded { isa: config.isa, seed: config.seed, purpose: Purpose::Data });
+    let meter = ErrorMeter::new(config.isa, &config.mapper.layout, source, Clusters::OnGivenChannels);
+    let mut receiver = FrameReceiver::new(config.clone(), meter);
+    receiver.push(0..1, samples.len(), |_, index| samples[index]);
+    receiver.advance(Remaining::Nothing);
+    Trial { log: receiver.users.swap_remove(0).log, pilots: receiver.tools.data.pilots.received }
+}
+
+impl Trial {
+    /// The sender whose pilots match best, if any do beyond doubt, and how well.
+    fn best_sender(&self, config: &FrameConfig, senders: impl Iterator<Item = Sender>) -> Option<(Sender, f32)> {
+        let (frame, _) = self.log.last_pilots?;
+        let layout = config.sequences.layout;
+        let mut demodulator = Demodulator::new(config.isa, layout.grid);
+        let matched = |sender: Sender| {
+            let bits = BitLayout::new(config.mapper.layout.grid, sender.users, sender.modulation, None);
+            let mut pilots = Pilots::new(layout, Arc::new(Mapper::new(config.isa, sender.seed, Arc::new(bits))));
+            pilots.received.copy_from_slice(&self.pilots);
+            let share = pilots.train(&mut demodulator, sender.user, frame);
+            (share > 1.5 * pilots.least_match().min(0.5)).then_some((sender, share))
+        };
+        senders.filter_map(matched).reduce(|best, next| if next.1 > best.1 { next } else { best })
+    }
+}
+
+/// Senders that differ from `own` in one way, or in the user and their count.
+fn other_senders(own: Sender) -> impl Iterator<Item = Sender> {
+    let of_users = move |users: usize| (0..users).map(move |user| Sender { user, users, ..own });
+    let counts = (1..=TRIED_USERS).filter(move |&users| users != own.users).flat_map(of_users);
+    let modulations = Modulation::NAMES.map(|(_, modulation)| Sender { modulation, ..own });
+    let seeds = (0..TRIED_SEEDS).map(move |seed| Sender { seed, ..own });
+    of_users(own.users).chain(modulations).chain(seeds).chain(counts).filter(move |sender| *sender != own)
+}
+
+/// `config` is for the one user whose `log` and `samples` these are. `None` if nothing is wrong but noise.
+pub fn diagnose(config: &FrameConfig, log: &UserLog, samples: &[Complex32]) -> Option<Cause> {
+    let found = trial(config, samples);
+    if let Some(cause) = misfit_of_pilots(config, &found, samples) {
+        return Some(cause);
+    }
+    if log.decoded > 0 {
+        return None;
+    }
+    let layout = config.sequences.layout;
+    let widest = WIDEST_SEARCH.max(2.0 * config.largest_offset).min(layout.grid.fft as f64 / 2.0);
+    if found.log.whole == 0 && widest > config.largest_offset {
+        let wide = trial(&FrameConfig { largest_offset: widest, ..config.clone() }, samples).log;
+        let offset = wide.carrier_offset_sum / wide.whole as f64;
+        if offset.abs() > config.largest_offset {
+            return Some(Cause::Offset(offset));
+        }
+    }
+    // Noise passes for a header now and then, but not in most frames.
+    let frames = log.samples / (layout.symbols() * layout.grid.symbol_samples()) as u64;
+    let usual = log.usual_miss().filter(|&miss| log.sounded > 0 || log.misses(miss) > frames / 20);
+    if let Some(miss) = usual {
+        return Some(Cause::Missed(miss));
+    }
+    if log.sounded > 0 {
+        return Some(Cause::NoData);
+    }
+    let level_db = decibels(power_without_dc(samples));
+    let by_level = if level_db > STRONG_DB { Cause::NoFrames(level_db) } else { Cause::Silence(level_db) };
+    Some(period(&layout.grid, samples).map_or(by_level, Cause::Period))
+}
+
+/// A reading of the samples under which the pilots match far better than they do.
+fn misfit_of_pilots(config: &FrameConfig, found: &Trial, samples: &[Complex32]) -> Option<Cause> {
+    let (_, own_share) = found.log.last_pilots?;
+    let bits = &config.mapper.layout;
+    let own = Sender {
+        user: config.users[0],
+        users: bits.users,
+        modulation: bits.constellation.modulation,
+        seed: config.seed,
+    };
+    let mirrored: Vec<Complex32> = samples.iter().map(Complex32::conj).collect();
+    let any_user = (0..own.users).map(|user| Sender { user, ..own });
+    let swapped = trial(config, &mirrored).best_sender(config, any_user).map(|(_, share)| (Cause::Swapped, share));
+    let other = found.best_sender(config, other_senders(own)).map(|(sender, share)| (Cause::Other(sender), share));
+    let (cause, share) = swapped.into_iter().chain(other).max_by(|a, b| a.1.total_cmp(&b.1))?;
+    (share > 1.4 * own_share).then_some(cause)
+}
+
+/// The lag at which a cyclic prefix makes the samples like themselves, if there is one.
+fn period(grid: &Grid, samples: &[Complex32]) -> Option<usize> {
+    const SHORTEST: usize = 16;
+    let mut values = samples.to_vec();
+    Spurs::default().remove(&mut LineFinder::new(grid), samples, &mut values);
+    // At one level throughout, a frame's repeated symbols weigh no more than they are long.
+    values.iter_mut().for_each(|value| *value /= value.norm().max(1e-18));
+    let longest = (16 * grid.fft).min(values.len() / 4);
+    values.resize((values.len() + longest).next_power_of_two(), Complex32::ZERO);
+    let mut planner = FftPlanner::new();
+    planner.plan_fft_forward(values.len()).process(&mut values);
+    values.iter_mut().for_each(|bin| *bin = bin.norm_sqr().into());
+    planner.plan_fft_inverse(values.len()).process(&mut values);
+    let power = |lag: usize| (values[lag] / values[0].re.max(1e-18)).norm_sqr();
+    // The band's edges make ripples at short lags, so each lag is held against those before it.
+    let prominence = |lag: &usize| {
+        let before = (lag * 3 / 4..lag - 2).map(power);
+        power(*lag) / (before.clone().sum::<f32>() / before.count() as f32 + 1.0 / samples.len() as f32)
+    };
+    let peaks = (SHORTEST..longest).filter(|&lag| power(lag) > 30.0 / samples.len() as f32 && prominence(&lag) > 8.0);
+    peaks.max_by(|&a, &b| power(a).total_cmp(&power(b)))
+}

@@ -1,0 +1,188 @@
+//! The frame receiver: one for each user, which finds everything from its own stream. `docs/frames.md` describes it.
+
+mod acquire;
+mod data;
+mod demodulate;
+mod diagnose;
+mod evidence;
+mod line;
+mod log;
+mod oscillator;
+mod pilots;
+mod results;
+mod sounding;
+mod spurs;
+mod sync;
+mod user;
+
+pub use diagnose::Cause;
+pub use log::{FrameRecord, Miss, UserLog};
+pub use sounding::Sounding;
+
+use super::{Checker, ErrorMeter};
+use crate::modem::{GainLaw, Mapper};
+use crate::ofdm::frame::{FrameLayout, FrameSequences};
+use crate::simd::Isa;
+use evidence::Evidence;
+use log::FrameLog;
+use num_complex::Complex32;
+use results::Results;
+use std::ops::Range;
+use std::sync::Arc;
+use user::{Tools, UserReceiver};
+
+/// A user who is given up searches only one stretch in so many more, because a search takes far longer than a frame.
+const REST_OF_THE_DEAD: u32 = 15;
+
+/// What follows the samples given so far.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Remaining {
+    More,
+    /// More, but only after the frame that just ended has been decoded.
+    AfterThisFrame,
+    Nothing,
+}
+
+#[derive(Clone)]
+pub struct FrameConfig {
+    pub isa: Isa,
+    pub antennas: usize,
+    /// The user on each receive channel.
+    pub users: Vec<usize>,
+    /// It makes the pilots, from this seed.
+    pub mapper: Arc<Mapper>,
+    pub seed: u64,
+    pub sequences: FrameSequences,
+    pub gain_law: GainLaw,
+    /// Whether the data's samples favour no axis.
+    pub is_circular: bool,
+    /// The carrier offset that the search allows for, in subcarrier spacings.
+    pub largest_offset: f64,
+    /// The frames whose errors are one cluster.
+    pub cluster_frames: u64,
+}
+
+pub struct FrameReceiver {
+    config: FrameConfig,
+    users: Vec<UserReceiver>,
+    evidence: Vec<Evidence>,
+    /// For each user: its newest sounding, and its count of samples when another user first had a newer one.
+    behind_since: Vec<Option<(Option<u64>, u64)>>,
+    tools: Tools,
+    results: Results,
+}
+
+impl FrameReceiver {
+    pub fn new(config: FrameConfig, meter: ErrorMeter) -> FrameReceiver {
+        let layout = config.sequences.layout;
+        // It holds a whole frame wherever it starts.
+        let stretch = (2 * layout.symbols() + 4) * layout.grid.symbol_samples();
+        FrameReceiver {
+            users: config
+                .users
+                .iter()
+                .enumerate()
+                .map(|(channel, &user)| UserReceiver::new(layout, channel, user))
+                .collect(),
+            evidence: config.users.iter().map(|_| Evidence::new(stretch)).collect(),
+            behind_since: vec![None; config.users.len()],
+            tools: Tools::new(&config),
+            results: Results::new(&config, meter),
+            config,
+        }
+    }
+
+    pub fn layout(&self) -> &FrameLayout {
+        &self.config.sequences.layout
+    }
+
+    pub fn frame_samples(&self) -> usize {
+        self.layout().symbols() * self.layout().grid.symbol_samples()
+    }
+
+    pub fn channels(&self) -> Range<usize> {
+        0..self.users.len()
+    }
+
+    pub fn log(&self) -> &FrameLog {
+        &self.results.log
+    }
+
+    /// One for each channel.
+    pub fn user_logs(&self) -> impl Iterator<Item = &UserLog> + Clone {
+        self.users.iter().map(|user| &user.log)
+    }
+
+    pub fn checker(&self) -> &Checker {
+        &self.results.meter.checker
+    }
+
+    /// Each user's channel in the last frame that it sounded.
+    pub fn sounding(&self) -> &Sounding {
+        &self.results.sounding
+    }
+
+    /// Takes `count` more samples of each of `channels`; `sample(channel, index)` gives them.
+    pub fn push(&mut self, channels: Range<usize>, count: usize, sample: impl Fn(usize, usize) -> Complex32) {
+        let mut taken = 0;
+        while taken < count {
+            // No user gets far ahead of the others.
+            let end = count.min(taken + self.frame_samples() / 2);
+            for channel in channels.clone() {
+                let (user, mut next) = (&mut self.users[channel], taken);
+                while next < end {
+                    let good_frames = user.log.well_matched;
+                    let samples = user.take(next..end, |index| sample(channel, index));
+                    next += samples.len();
+                    self.evidence[channel].take(samples, good_frames);
+                    user.advance(Remaining::More, &mut self.tools, &mut self.results);
+                }
+            }
+            taken = end;
+        }
+    }
+
+    /// Decodes whatever the samples so far allow.
+    pub fn advance(&mut self, remaining: Remaining) {
+        self.users.iter_mut().for_each(|user| user.advance(remaining, &mut self.tools, &mut self.results));
+    }
+
+    /// Says that samples of `channels` are missing here.
+    #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
+    pub fn interrupt(&mut self, channels: Range<usize>) {
+        for channel in channels {
+            self.users[channel].advance(Remaining::AfterThisFrame, &mut self.tools, &mut self.results);
+            self.users[channel].restart();
+            self.evidence[channel].restart();
+        }
+    }
+
+    /// Takes those users out of the sounding who have heard nothing for `patience` samples while another has.
+    /// Returns whether every other user has been sounded, so that a design need not wait.
+    #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
+    pub fn give_up_on_the_silent(&mut self, patience: u64) -> bool {
+        let newest = self.user_logs().filter_map(|log| log.last_sounded).max();
+        let mut is_complete = newest.is_some();
+        for ((user, since), row) in
+            self.users.iter_mut().zip(&mut self.behind_since).zip(&mut self.results.sounding.rows)
+        {
+            let now = (user.log.last_sounded, user.log.samples);
+            *since = (now.0 < newest).then(|| since.filter(|since| since.0 == now.0).unwrap_or(now));
+            let is_dead = since.is_some_and(|(_, samples)| now.1 - samples > patience);
+            user.rest_after_search = if is_dead { REST_OF_THE_DEAD } else { 0 };
+            row.frame = now.0.filter(|_| !is_dead);
+            is_complete &= is_dead || row.frame.is_some();
+        }
+        is_complete
+    }
+
+    /// Why `channel` decoded nothing, or decoded what may not be its own. It takes a while, and allocates.
+    pub fn diagnose(&self, channel: usize) -> Option<Cause> {
+        let log = &self.users[channel].log;
+        if log.well_matched > 0 {
+            return None;
+        }
+        let config = FrameConfig { users: vec![log.user], ..self.config.clone() };
+        diagnose::diagnose(&config, log, self.evidence[channel].samples())
+    }
+}

@@ -1,0 +1,97 @@
+//! Where the users' receivers meet: the frames' numbers, the counts of errors, and the rows of the sounding.
+
+use super::FrameConfig;
+use super::data::DataSymbols;
+use super::log::{Counted, FrameLog, LOGGED_FRAMES, UserLog};
+use super::sounding::{Sounder, Sounding};
+use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
+use crate::receive::ErrorMeter;
+
+pub struct Results {
+    layout: FrameLayout,
+    /// The newest header of any user, and its frame number without the wrap.
+    newest: Option<(Header, u64)>,
+    cluster_frames: u64,
+    /// The number of the cluster that is open.
+    cluster: u64,
+    pub meter: ErrorMeter,
+    pub log: FrameLog,
+    pub sounding: Sounding,
+}
+
+impl Results {
+    pub fn new(config: &FrameConfig, meter: ErrorMeter) -> Results {
+        let layout = config.sequences.layout;
+        Results {
+            layout,
+            newest: None,
+            cluster_frames: config.cluster_frames,
+            cluster: 0,
+            meter,
+            log: FrameLog::new(layout.data),
+            sounding: Sounding::unheard(layout, &config.users, config.antennas),
+        }
+    }
+
+    /// A frame's number without the wrap, for a user whose last frame was `own_last`.
+    /// The frames that all users passed over are logged as lost.
+    pub fn number_of(&mut self, header: Header, own_last: Option<u64>) -> u64 {
+        let Some((last, newest)) = self.newest else {
+            self.newest = Some((header, header.number.into()));
+            return header.number.into();
+        };
+        let step = i64::from(header.number.wrapping_sub(last.number) as i16);
+        // A user on another radio may be some frames behind. Otherwise the transmitter has started again.
+        let is_possible = |number: &u64| Some(*number) > own_last && step > -(LOGGED_FRAMES as i64);
+        let number = newest.checked_add_signed(step).filter(is_possible).unwrap_or(newest + 1);
+        if number > newest {
+            self.newest = Some((header, number));
+        }
+        if number > newest && last.carries_data {
+            (newest..number).for_each(|number| self.log.add_lost(number));
+        }
+        number
+    }
+
+    pub fn take_sounding(&mut self, channel: usize, sounder: &Sounder, log: &UserLog) {
+        sounder.write(&mut self.sounding, channel);
+        let row = &mut self.sounding.rows[channel];
+        (row.frame, row.noise_power) = (log.last_sounded, log.recent_noise);
+    }
+
+    /// Counts the errors of `user` in a frame with this header and number. Each data symbol has one of the `phases`.
+    pub fn count(
+        &mut self,
+        user: usize,
+        (header, number): (Header, u64),
+        symbols: &mut DataSymbols,
+        phases: impl Iterator<Item = f64>,
+    ) -> Counted {
+        if number / self.cluster_frames > self.cluster {
+            self.cluster = number / self.cluster_frames;
+            self.meter.checker.end_cluster();
+        }
+        let before = self.meter.checker.tally.users[user];
+        let points = self.layout.grid.subcarriers as u64;
+        let bits = points * self.meter.checker.layout.constellation.bits() as u64;
+        let mut counted = Counted::default();
+        for (index, phase) in phases.enumerate() {
+            let address = self.layout.address(header.number, SymbolKind::Data(index));
+            let mut errors = 0;
+            symbols.deliver(user, index, phase, |offset, equalized, gains| {
+                errors += self.meter.take_some(address + offset, user..user + 1, equalized, gains);
+            });
+            let position = &mut self.log.by_position[index];
+            *position = (position.0 + bits, position.1 + errors);
+            counted = Counted {
+                bits: counted.bits + bits,
+                errors: counted.errors + errors,
+                points: counted.points + points,
+                ..counted
+            };
+        }
+        counted.error_energy = self.meter.checker.tally.users[user].error_energy.value() - before.error_energy.value();
+        self.log.add_decoded(number, counted);
+        counted
+    }
+}

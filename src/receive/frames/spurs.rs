@@ -1,0 +1,238 @@
+//! What a radio and its surroundings add to the signal: a DC offset, the mirror image from unequal I and Q, and tones.
+
+use super::demodulate::energy;
+use crate::ofdm::Grid;
+use num_complex::{Complex32, Complex64};
+use rustfft::{Fft, FftPlanner};
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+/// A stretch is judged by how the sums of so many parts of it agree.
+const PARTS: usize = 16;
+
+/// Tones are looked for in stretches of about so many symbols. In shorter ones, those found before are removed.
+const SHORTEST_SEARCH: usize = 40;
+const USUAL_SEARCH: usize = 64;
+
+const MOST_TONES: usize = 4;
+
+/// The share of the parts' energy that must add up in phase. Noise does so in one bin of 70 million.
+const STEADY: f64 = 0.7;
+
+/// A bin under this multiple of its neighbours' power cannot be that steady.
+const PROMINENT: f32 = 15.0;
+const NEIGHBOURS: usize = 24;
+
+/// An estimate is used once its square is this multiple of its variance.
+const SIGNIFICANT: f64 = 10.0;
+
+/// Each stretch raises the variance of the DC estimate by this factor, so that it follows a drift.
+const DC_AGEING: f64 = 1.02;
+
+/// The samples that the estimate of the image remembers.
+const IMAGE_MEMORY: f64 = 4e6;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tone {
+    /// In turns per sample.
+    pub frequency: f64,
+    pub power: f64,
+}
+
+/// Finds the strongest spectral line. All users share one.
+pub struct LineFinder {
+    fft: Arc<dyn Fft<f32>>,
+    spectrum: Vec<Complex32>,
+    spare: Vec<Complex32>,
+    shortest: usize,
+}
+
+impl LineFinder {
+    pub fn new(grid: &Grid) -> LineFinder {
+        let size = (USUAL_SEARCH * grid.symbol_samples()).next_power_of_two();
+        let fft = FftPlanner::new().plan_fft_forward(size);
+        LineFinder {
+            spectrum: vec![Complex32::ZERO; size],
+            spare: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
+            shortest: SHORTEST_SEARCH * grid.symbol_samples(),
+            fft,
+        }
+    }
+
+    /// The frequency of a steady line in `samples`.
+    fn find(&mut self, samples: &[Complex32]) -> Option<f64> {
+        let size = self.spectrum.len();
+        self.spectrum[..samples.len()].copy_from_slice(samples);
+        self.spectrum[samples.len()..].fill(Complex32::ZERO);
+        self.fft.process_with_scratch(&mut self.spectrum, &mut self.spare);
+        let powers = self.spectrum.iter().map(Complex32::norm_sqr).enumerate();
+        let (bin, peak) = powers.fold((0, 0.0), |best, next| if next.1 > best.1 { next } else { best });
+        let cell = size.div_ceil(samples.len());
+        let beside = (2..2 + NEIGHBOURS).flat_map(|step| [bin + step * cell, bin + size - step * cell]);
+        let around = beside.map(|bin| self.spectrum[bin % size].norm_sqr()).sum::<f32>() / (2 * NEIGHBOURS) as f32;
+        if peak <= PROMINENT * around {
+            return None;
+        }
+        let coarse = bin as f64 / size as f64;
+        let parts = part_means(samples, coarse);
+        let [early, late] = [&parts[..PARTS / 2], &parts[PARTS / 2..]].map(|half| half.iter().sum::<Complex64>());
+        let frequency = coarse + (late * early.conj()).arg() / TAU / (samples.len() as f64 / 2.0);
+        let parts = part_means(samples, frequency);
+        let total: f64 = parts.iter().map(Complex64::norm_sqr).sum();
+        (mean_of(&parts).norm_sqr() * PARTS as f64 > STEADY * total).then_some(frequency - frequency.round())
+    }
+}
+
+fn widen(value: Complex32) -> Complex64 {
+    Complex64::new(value.re.into(), value.im.into())
+}
+
+fn narrow(value: Complex64) -> Complex32 {
+    Complex32::new(value.re as f32, value.im as f32)
+}
+
+fn oscillation(frequency: f64) -> impl Iterator<Item = Complex64> {
+    let step = Complex64::cis(TAU * frequency);
+    std::iter::successors(Some(Complex64::ONE), move |phasor| Some(phasor * step))
+}
+
+/// The amplitude at `frequency` in each part of `samples`.
+fn part_means(samples: &[Complex32], frequency: f64) -> [Complex64; PARTS] {
+    let mut phasors = oscillation(-frequency);
+    std::array::from_fn(|part| {
+        let samples = &samples[part * samples.len() / PARTS..(part + 1) * samples.len() / PARTS];
+        let sum: Complex64 = match frequency {
+            0.0 => samples.iter().map(|&sample| widen(sample)).sum(),
+            _ => samples.iter().zip(&mut phasors).map(|(&sample, phasor)| widen(sample) * phasor).sum(),
+        };
+        sum / samples.len().max(1) as f64
+    })
+}
+
+fn mean_of(parts: &[Complex64; PARTS]) -> Complex64 {
+    parts.iter().sum::<Complex64>() / PARTS as f64
+}
+
+fn remove_tone(samples: &mut [Complex32], frequency: f64) -> Tone {
+    let amplitude = mean_of(&part_means(samples, frequency));
+    samples.iter_mut().zip(oscillation(frequency)).for_each(|(sample, phasor)| *sample -= narrow(amplitude * phasor));
+    Tone { frequency, power: amplitude.norm_sqr() }
+}
+
+/// What one receive channel has.
+#[derive(Default)]
+pub struct Spurs {
+    /// With its variance.
+    dc: Option<(Complex64, f64)>,
+    /// Over the data so far: the sum of the squared samples, their energy, and how many of them are independent.
+    squares: Complex64,
+    energy: f64,
+    count: f64,
+    tones: [Option<Tone>; MOST_TONES],
+}
+
+impl Spurs {
+    /// Those of the last stretch, strongest first.
+    pub fn tones(&self) -> impl Iterator<Item = Tone> {
+        self.tones.into_iter().flatten()
+    }
+
+    /// Fills `clean` with `raw`, less what does not belong there.
+    pub fn remove(&mut self, finder: &mut LineFinder, raw: &[Complex32], clean: &mut [Complex32]) {
+        let length = raw.len().div_ceil(raw.len().div_ceil(finder.spectrum.len()).max(1)).max(1);
+        for (raw, clean) in raw.chunks(length).zip(clean.chunks_mut(length)) {
+            self.learn_dc(raw);
+            let (dc, image) = (self.offset(), self.image());
+            clean.iter_mut().zip(raw).for_each(|(clean, raw)| *clean = raw - dc - image * (raw - dc).conj());
+            let mut searches = clean.len() >= finder.shortest;
+            if searches {
+                self.tones = [None; MOST_TONES];
+            }
+            for tone in &mut self.tones {
+                let frequency = if searches { finder.find(clean) } else { tone.map(|tone| tone.frequency) };
+                *tone = frequency.map(|frequency| remove_tone(clean, frequency));
+                searches &= tone.is_some();
+            }
+        }
+    }
+
+    /// A long average, because the signal itself has power at DC once the carrier is off.
+    fn learn_dc(&mut self, raw: &[Complex32]) {
+        let parts = part_means(raw, 0.0);
+        let mean = mean_of(&parts);
+        let scatter: f64 = parts.iter().map(|part| (part - mean).norm_sqr()).sum();
+        let variance = scatter / (PARTS * (PARTS - 1)) as f64 + 1e-60;
+        self.dc = Some(match self.dc {
+            Some((dc, known)) if (mean - dc).norm_sqr() < 2.0 * SIGNIFICANT * (known + variance) => {
+                let gain = known / (known + variance);
+                (dc + gain * (mean - dc), DC_AGEING * known * (1.0 - gain))
+            }
+            _ => (mean, variance),
+        });
+    }
+
+    pub fn offset(&self) -> Complex32 {
+        self.dc
+            .filter(|(dc, variance)| dc.norm_sqr() > SIGNIFICANT * variance)
+            .map_or(Complex32::ZERO, |(dc, _)| narrow(dc))
+    }
+
+    /// `data` must be of a signal that has no preferred axis, so that only an image can give its squares a mean.
+    /// `occupancy` is the share of the band that it fills.
+    pub fn learn_image(&mut self, data: &[Complex32], occupancy: f64) {
+        let dc = narrow(mean_of(&part_means(data, 0.0)));
+        let kept = 1.0 / (1.0 + data.len() as f64 / IMAGE_MEMORY);
+        let (mut squares, mut power) = (Complex64::ZERO, 0.0);
+        for &sample in data {
+            let sample = widen(sample - dc);
+            squares += sample * sample;
+            power += sample.norm_sqr();
+        }
+        self.squares = kept * self.squares + squares;
+        self.energy = kept * self.energy + power;
+        self.count = kept * self.count + occupancy * data.len() as f64;
+    }
+
+    fn image(&self) -> Complex32 {
+        let share = self.squares / (2.0 * self.energy).max(1e-60);
+        if share.norm_sqr() * 2.0 * self.count > SIGNIFICANT { narrow(share) } else { Complex32::ZERO }
+    }
+}
+
+/// The mean power of `samples` about their mean.
+pub fn power_without_dc(samples: &[Complex32]) -> f64 {
+    let parts = samples.chunks(4096).map(|part| f64::from(energy(part)));
+    (parts.sum::<f64>() / samples.len().max(1) as f64 - mean_of(&part_means(samples, 0.0)).norm_sqr()).max(0.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::{Purpose, gaussian, stream};
+
+    /// The power by which white noise of unit power differs from itself, once `spoil` and the removal have acted on it.
+    fn damage(spoil: impl Fn(usize, Complex32) -> Complex32) -> f32 {
+        let grid = Grid { fft: 128, subcarriers: 76, prefix: 9 };
+        let (mut finder, mut spurs, mut random) =
+            (LineFinder::new(&grid), Spurs::default(), stream(7, Purpose::Noise, 0));
+        let mut last = 0.0;
+        for _ in 0..40 {
+            let signal: Vec<Complex32> = (0..10_000).map(|_| gaussian(&mut random)).collect();
+            let raw: Vec<Complex32> = signal.iter().enumerate().map(|(index, &sample)| spoil(index, sample)).collect();
+            let mut clean = raw.clone();
+            spurs.learn_image(&raw, 1.0);
+            spurs.remove(&mut finder, &raw, &mut clean);
+            last = clean.iter().zip(&signal).map(|(clean, signal)| (clean - signal).norm_sqr()).sum::<f32>() / 1e4;
+        }
+        last
+    }
+
+    #[test]
+    fn spurs_go_and_a_clean_signal_is_not_touched() {
+        let tone = |index: usize, frequency: f64| narrow(Complex64::cis(TAU * frequency * index as f64));
+        assert_eq!(damage(|_, sample| sample), 0.0);
+        assert!(damage(|_, sample| sample + Complex32::new(3.0, -1.0)) < 2e-5);
+        assert!(damage(|_, sample| sample + Complex32::new(0.03, 0.04) * sample.conj()) < 2e-5);
+        assert!(damage(|index, sample| sample + 3.0 * tone(index, 0.123_456) + 0.2 * tone(index, -0.3001)) < 1e-3);
+    }
+}

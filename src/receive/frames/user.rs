@@ -1,0 +1,350 @@
+//! One user's receiver. It has its own timing, carrier and clock, and follows frames through its own stream.
+
+use super::acquire::Acquirer;
+use super::data::DataSymbols;
+use super::demodulate::{Demodulator, energy};
+use super::log::{Miss, UserLog};
+use super::oscillator::{Belief, Estimate, Temper, Tracker};
+use super::results::Results;
+use super::sounding::Sounder;
+use super::spurs::{LineFinder, Spurs};
+use super::sync::{Beam, Offsets, Synchronizer};
+use super::{FrameConfig, Remaining};
+use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
+use num_complex::Complex32;
+use std::ops::Range;
+
+/// A data symbol with less than this share of the pilots' power was not sent.
+const SILENT: f32 = 0.1;
+
+/// The working memory of a receiver. It holds nothing from one step to the next, so all users share one.
+pub struct Tools {
+    acquirer: Acquirer,
+    finder: LineFinder,
+    /// The stream without its spurs, as far as a step needs it.
+    clean: Vec<Complex32>,
+    pub synchronizer: Synchronizer,
+    tracker: Tracker,
+    sounder: Sounder,
+    pub data: DataSymbols,
+    learns_image: bool,
+}
+
+impl Tools {
+    pub fn new(config: &FrameConfig) -> Tools {
+        let (sequences, layout) = (&config.sequences, config.sequences.layout);
+        let mut demodulator = Demodulator::new(config.isa, layout.grid);
+        Tools {
+            acquirer: Acquirer::new(layout.grid, &sequences.preamble, config.largest_offset),
+            finder: LineFinder::new(&layout.grid),
+            clean: Vec::with_capacity(buffer_samples(&layout)),
+            tracker: Tracker::new(layout.symbols()),
+            sounder: Sounder::new(&mut demodulator, sequences, config.antennas),
+            synchronizer: Synchronizer::new(demodulator, sequences),
+            data: DataSymbols::new(layout, config.mapper.clone(), config.gain_law),
+            learns_image: config.is_circular,
+        }
+    }
+}
+
+fn buffer_samples(layout: &FrameLayout) -> usize {
+    (2 * layout.symbols() + 16) * layout.grid.symbol_samples()
+}
+
+/// A frame whose header and sounding have been read.
+#[derive(Clone, Copy)]
+struct Begun {
+    header: Header,
+    layout: FrameLayout,
+    number: u64,
+}
+
+#[derive(Clone, Copy)]
+enum Stage {
+    Searching,
+    /// For a frame at the cursor.
+    Waiting,
+    Within(Begun),
+}
+
+pub struct UserReceiver {
+    /// Which receive channel it is, and whose.
+    channel: usize,
+    user: usize,
+    layout: FrameLayout,
+    stream: Vec<Complex32>,
+    /// Where the frame starts or, without a lock, where the search goes on.
+    cursor: usize,
+    stage: Stage,
+    is_locked: bool,
+    /// Stretches of a frame's length to pass over after each search that fails, and those still to pass.
+    pub rest_after_search: u32,
+    resting: u32,
+    spurs: Spurs,
+    offsets: Offsets,
+    temper: Temper,
+    beam: Beam,
+    pub log: UserLog,
+}
+
+impl UserReceiver {
+    pub fn new(layout: FrameLayout, channel: usize, user: usize) -> UserReceiver {
+        let mut receiver = UserReceiver {
+            channel,
+            user,
+            layout,
+            stream: Vec::with_capacity(buffer_samples(&layout)),
+            cursor: 0,
+            stage: Stage::Searching,
+            is_locked: false,
+            rest_after_search: 0,
+            resting: 0,
+            spurs: Spurs::default(),
+            offsets: Offsets::near(0.0),
+            temper: Temper::default(),
+            beam: Beam::new(&layout.grid),
+            log: UserLog::new(user, layout.grid.subcarriers),
+        };
+        receiver.restart();
+        receiver
+    }
+
+    fn samples(&self, symbols: usize) -> usize {
+        symbols * self.layout.grid.symbol_samples()
+    }
+
+    /// Samples kept before the cursor, because timing can move back.
+    fn margin(&self) -> usize {
+        self.samples(2)
+    }
+
+    /// Drops the lock and what is buffered, as after a gap in the stream.
+    pub fn restart(&mut self) {
+        self.search_from(self.margin());
+        self.stream.clear();
+        self.stream.resize(self.cursor + self.samples(1), self.spurs.offset());
+    }
+
+    fn search_from(&mut self, cursor: usize) {
+        (self.cursor, self.stage, self.is_locked) = (cursor, Stage::Searching, false);
+    }
+
+    /// Takes as many of the samples `range` as there is room for, and returns those.
+    pub fn take(&mut self, range: Range<usize>, sample: impl Fn(usize) -> Complex32) -> &[Complex32] {
+        let (before, room) = (self.stream.len(), self.stream.capacity() - self.stream.len());
+        self.stream.extend(range.take(room).map(sample));
+        self.log.samples += (self.stream.len() - before) as u64;
+        &self.stream[before..]
+    }
+
+    /// Decodes whatever the samples so far allow.
+    pub fn advance(&mut self, remaining: Remaining, tools: &mut Tools, results: &mut Results) {
+        while match self.stage {
+            Stage::Searching => self.search(remaining, tools),
+            Stage::Waiting => self.try_head(remaining, tools, results),
+            Stage::Within(frame) => self.try_body(frame, remaining, tools, results),
+        } {}
+        let spent = self.cursor.min(self.stream.len()).saturating_sub(self.margin());
+        self.stream.drain(..spent);
+        self.cursor -= spent;
+    }
+
+    /// Cleans as much of `range` as has arrived. The clean stream then ends there.
+    fn clean(&mut self, tools: &mut Tools, range: Range<usize>) {
+        let end = range.end.min(self.stream.len());
+        let range = range.start.min(end)..end;
+        tools.clean.resize(end, Complex32::ZERO);
+        self.spurs.remove(&mut tools.finder, &self.stream[range.clone()], &mut tools.clean[range]);
+    }
+
+    /// Any stretch of a frame's length holds one preamble, so the best match in it is the one to try.
+    fn search(&mut self, remaining: Remaining, tools: &mut Tools) -> bool {
+        let (whole, reach) = (self.cursor + self.samples(self.layout.symbols()), tools.acquirer.reach());
+        let end = self.stream.len().saturating_sub(reach).min(whole);
+        if end <= self.cursor || (remaining == Remaining::More && end < whole) {
+            return false;
+        }
+        let mut found = None;
+        if self.resting == 0 {
+            self.resting = self.rest_after_search;
+            self.clean(tools, self.cursor..end + reach);
+            found = tools.acquirer.search(&tools.clean, self.cursor..end);
+        } else {
+            self.resting -= 1;
+        }
+        let prefix = self.layout.grid.prefix;
+        self.cursor = found.map_or(end, |found| found.body - prefix - prefix / 2);
+        if let Some(found) = found {
+            (self.offsets, self.stage) = (Offsets::near(found.carrier_offset.into()), Stage::Waiting);
+        }
+        true
+    }
+
+    /// The sounding does not wait for the data, because the transmitter wants it fresh.
+    fn try_head(&mut self, remaining: Remaining, tools: &mut Tools, results: &mut Results) -> bool {
+        let end = self.cursor + self.samples(self.layout.first_pilot() + 1);
+        let is_last_chance = remaining == Remaining::Nothing && self.stream.len() > self.cursor + self.samples(4);
+        if self.stream.len() < end && !is_last_chance {
+            return false;
+        }
+        self.clean(tools, self.cursor.saturating_sub(self.margin())..end);
+        match self.read_head(tools) {
+            Ok((header, layout)) => {
+                let number = results.number_of(header, self.log.last_sounded);
+                self.log.add_sounding(number, self.beam.noise_power, !self.is_locked);
+                results.take_sounding(self.channel, &tools.sounder, &self.log);
+                self.cursor = tools.synchronizer.demodulator.start;
+                (self.stage, self.is_locked, self.resting) = (Stage::Within(Begun { header, layout, number }), true, 0);
+            }
+            Err(miss) => self.lose_lock(miss.filter(|_| self.stream.len() >= end)),
+        }
+        true
+    }
+
+    fn lose_lock(&mut self, miss: Option<Miss>) {
+        self.log.add_miss(miss);
+        // Past the body of the candidate, so that the search cannot return it again.
+        self.search_from(self.cursor + self.samples(1) + self.layout.grid.prefix);
+    }
+
+    /// The error is `None` where there was no frame at all.
+    fn read_head(&mut self, tools: &mut Tools) -> Result<(Header, FrameLayout), Option<Miss>> {
+        let Tools { clean, synchronizer, tracker, sounder, .. } = tools;
+        synchronizer.demodulator.start = self.cursor;
+        tracker.begin(self.layout.first_pilot());
+        let (header, layout) =
+            synchronizer.lock(clean, &mut self.offsets, &mut self.beam, &mut tracker.sightings).ok_or(None)?;
+        tracker.sightings.truncate(layout.first_pilot());
+        for position in
+            (layout.first_sounding()..layout.first_pilot()).filter(|&at| layout.kind(at) == SymbolKind::Reference)
+        {
+            let seen = synchronizer.sight_reference(clean, position, &mut self.offsets, &self.beam);
+            tracker.sightings[position].phase = Some(seen.ok_or(Miss::Sounding)?);
+        }
+        sounder.read(&mut synchronizer.demodulator, clean, &layout, &self.offsets, tracker);
+        self.smooth(tracker, &synchronizer.demodulator);
+        sounder.separate(&layout, tracker);
+        Ok((header, layout))
+    }
+
+    /// The carrier is then believed to be where it was at the last symbol.
+    fn smooth(&mut self, tracker: &mut Tracker, demodulator: &Demodulator) {
+        tracker.smooth(Belief::new(self.offsets.turn_variance), &mut self.temper);
+        let turn = tracker.at(tracker.sightings.len() - 1).turn;
+        self.offsets.carrier += turn.value / demodulator.turn_of_a_spacing();
+        self.offsets.turn_variance = turn.variance.clamp(1e-14, 0.5);
+    }
+
+    fn try_body(&mut self, frame: Begun, remaining: Remaining, tools: &mut Tools, results: &mut Results) -> bool {
+        let length = self.samples(frame.layout.symbols());
+        let available = self.stream.len().saturating_sub(self.cursor);
+        let is_whole = available + self.samples(1) / 2 >= length;
+        let is_ready = match remaining {
+            Remaining::More => available >= length,
+            Remaining::AfterThisFrame => is_whole,
+            Remaining::Nothing => true,
+        };
+        if !is_ready {
+            return false;
+        }
+        let outcome = self.read_body(frame, is_whole, tools, results);
+        if let Err(miss @ (Miss::Length | Miss::Silent)) = outcome {
+            // The next frame shows this one as lost. Without a next, the transmitter has only stopped.
+            self.lose_lock(Some(miss));
+            return true;
+        }
+        if outcome.is_err() {
+            results.log.add_lost(frame.number);
+        }
+        self.log.add_miss(outcome.err());
+        (self.cursor, self.stage) = (self.cursor + length, Stage::Waiting);
+        true
+    }
+
+    fn read_body(
+        &mut self,
+        frame: Begun,
+        is_whole: bool,
+        tools: &mut Tools,
+        results: &mut Results,
+    ) -> Result<(), Miss> {
+        let Begun { header, layout, number } = frame;
+        let at = |position: usize| self.cursor + position * layout.grid.symbol_samples();
+        let (middle, first_data, end) = (at(layout.middle_reference()), at(layout.first_data()), at(layout.symbols()));
+        let mut data = (self.stream.len().saturating_sub(first_data) / self.samples(1)).min(layout.data);
+        if data == 0 {
+            return Ok(());
+        }
+        if header.carries_data && tools.learns_image {
+            let occupancy = layout.grid.subcarriers as f64 / layout.grid.symbol_samples() as f64;
+            self.spurs.learn_image(&self.stream[first_data..][..data * layout.grid.symbol_samples()], occupancy);
+        }
+        // Tones are found only in a long stretch.
+        self.clean(tools, if layout.data < 64 { self.cursor } else { middle }..end);
+        let Tools { clean, synchronizer, tracker, data: symbols, .. } = tools;
+        synchronizer.demodulator.start = self.cursor;
+        synchronizer.demodulator.tune(self.offsets.carrier);
+        let opening = synchronizer.sight_reference(clean, layout.middle_reference(), &mut self.offsets, &self.beam);
+        let opening = opening.ok_or(Miss::Length)?;
+        let mut closing = None;
+        if is_whole {
+            let seen = synchronizer.sight_reference(clean, layout.last_reference(), &mut self.offsets, &self.beam);
+            closing = Some(seen.ok_or(Miss::Length)?);
+        }
+        let demodulator = &mut synchronizer.demodulator;
+        if let Some(position) = first_silence(demodulator, clean, &layout, data) {
+            // In a frame that the end cuts off, what came before the silence counts. It may have begun a symbol early.
+            data = position.saturating_sub(layout.first_data() + 1);
+            if is_whole || data == 0 {
+                return Err(Miss::Silent);
+            }
+        }
+        self.log.symbols += ((layout.first_data() + data + usize::from(is_whole)) * layout.stride()) as u64;
+        if !header.carries_data {
+            tracker.begin(layout.symbols() - layout.middle_reference());
+            tracker.sightings[0].phase = Some(opening);
+            tracker.sightings[layout.last_reference() - layout.middle_reference()].phase = closing;
+            self.smooth(tracker, demodulator);
+            self.log.add_whole_frame(&self.offsets);
+            return Ok(());
+        }
+
+        symbols.read(demodulator, clean, &self.offsets, layout.first_pilot(), data);
+        let matched = symbols.pilots.train(demodulator, self.user, header.number);
+        self.log.last_pilots = Some((header.number, matched));
+        if matched < symbols.pilots.least_match() {
+            return Err(Miss::Pilots);
+        }
+        let quality = symbols.equalize(demodulator, data);
+        // The pilots' phases are about their own mean, which lies a few symbols after the opening reference.
+        let gap = (layout.pilots + 1) as f64 / 2.0;
+        let doubt = opening.variance + gap * self.temper.unrest().phase + gap * gap * self.offsets.turn_variance;
+        let closing =
+            closing.map(|seen| Estimate { value: seen.value - opening.value, variance: seen.variance + doubt });
+        let start = Belief::new(self.offsets.turn_variance);
+        if !symbols.follow(tracker, (start, &self.temper), quality, data, closing) {
+            // The frequency that led to this is not to be trusted either.
+            self.offsets.turn_variance = self.offsets.turn_variance.max(1e-3);
+            return Err(Miss::Phase);
+        }
+        self.smooth(tracker, demodulator);
+        let phases = (layout.pilots..layout.pilots + data).map(|symbol| tracker.at(symbol).phase);
+        let counted = results.count(self.user, (header, number), symbols, phases.clone().map(|phase| phase.value));
+
+        self.log.add_whole_frame(&self.offsets);
+        self.log.add_data(number, counted, quality, symbols);
+        self.log.add_tones(self.spurs.tones(), &layout.grid, self.offsets.carrier, symbols.power_gain());
+        if !self.temper.is_quiet() {
+            // The part of the wander that falls within a symbol spreads over the subcarriers, and nothing undoes that.
+            let unfollowed = phases.map(|phase| phase.variance).sum::<f64>() / data as f64;
+            self.log.phase_error_sum += unfollowed + self.temper.unrest().phase / 4.0;
+        }
+        Ok(())
+    }
+}
+
+fn first_silence(demodulator: &Demodulator, stream: &[Complex32], layout: &FrameLayout, data: usize) -> Option<usize> {
+    let power = |position: usize| energy(demodulator.window(stream, position));
+    let pilots = (layout.first_pilot()..layout.first_data()).map(power).fold(0.0, f32::max);
+    (layout.first_pilot()..layout.first_data() + data).find(|&position| power(position) < SILENT * pilots)
+}
