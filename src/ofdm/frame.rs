@@ -78,6 +78,11 @@ impl FrameLayout {
         FrameLayout { grid, single_carrier, digit_bits, covers, run, pilots, data }
     }
 
+    /// It is never longer.
+    pub fn in_format_1(&self) -> FrameLayout {
+        FrameLayout { run: self.covers, ..*self }
+    }
+
     fn header_word(&self, header: Header) -> u32 {
         header.word() ^ if self.run < self.covers { INNER_REFERENCES } else { 0 }
     }
@@ -86,7 +91,7 @@ impl FrameLayout {
     pub fn read_header(&self, word: u32) -> Option<(Header, FrameLayout)> {
         let header = Header { number: (word >> 8) as u16, carries_data: word >> 7 & 1 == 1 };
         match header.word() ^ word {
-            0 => Some((header, FrameLayout { run: self.covers, ..*self })),
+            0 => Some((header, self.in_format_1())),
             INNER_REFERENCES => Some((header, *self)),
             _ => None,
         }

@@ -10,6 +10,9 @@ use std::sync::Arc;
 /// Neighbouring lags that are summed: the preamble leaves the array spread over four samples.
 const SPREAD: usize = 4;
 
+/// Added in phase, two symbols have at most twice their power. What is just short of that is not worth the time.
+const MOST_IN_PHASE: f32 = 1.75;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Candidate {
     /// Where the first preamble symbol's body starts.
@@ -28,8 +31,9 @@ pub struct Acquirer {
     spectrum: Vec<Complex32>,
     correlation: Vec<Complex32>,
     spare: Vec<Complex32>,
-    /// Per lag.
+    /// From each lag on, over the spread.
     power: Vec<f32>,
+    summed: Vec<f32>,
     scales: Vec<f32>,
     cumulative_energy: Vec<f64>,
 }
@@ -55,6 +59,7 @@ impl Acquirer {
             correlation: vec![Complex32::ZERO; size],
             spare: vec![Complex32::ZERO; forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())],
             power: vec![0.0; size],
+            summed: vec![0.0; size],
             scales: vec![0.0; size],
             cumulative_energy: vec![0.0; size + 1],
             forward,
@@ -74,9 +79,17 @@ impl Acquirer {
             self.load(stream, first);
             for hypothesis in 0..self.hypotheses.len() {
                 self.correlate(hypothesis);
-                for lag in 0..stride.min(positions.end - first) {
-                    let score = self.score(lag, best.map_or(0.0, |best| best.score));
-                    if score > best.map_or(0.0, |best| best.score) {
+                let (lags, length) = (stride.min(positions.end - first), self.grid.symbol_samples());
+                for lag in 0..lags {
+                    let (power, to_beat) =
+                        (self.power[lag] + self.power[lag + length], best.map_or(0.0, |best| best.score));
+                    if MOST_IN_PHASE * power <= to_beat {
+                        continue;
+                    }
+                    // The two preamble symbols, added in phase.
+                    let [early, late] = [lag, lag + length].map(|start| &self.correlation[start..start + SPREAD]);
+                    let score = power + 2.0 * overlap(early, late).norm_sqr().sqrt();
+                    if score > to_beat {
                         best = Some(Candidate {
                             body: first + lag + 1,
                             carrier_offset: self.hypotheses[hypothesis].0,
@@ -109,19 +122,15 @@ impl Acquirer {
         let products = self.spectrum.iter().zip(&self.hypotheses[hypothesis].1).map(|(bin, reference)| bin * reference);
         self.correlation.iter_mut().zip(products).for_each(|(value, product)| *value = product);
         self.inverse.process_with_scratch(&mut self.correlation, &mut self.spare);
-        for ((value, power), scale) in self.correlation.iter_mut().zip(&mut self.power).zip(&self.scales) {
-            *value *= scale;
-            *power = value.norm_sqr();
+        self.correlation.iter_mut().zip(&self.scales).for_each(|(value, scale)| *value *= scale);
+        self.power.iter_mut().zip(&self.correlation).for_each(|(power, value)| *power = value.norm_sqr());
+        // Each pass doubles the lags that are summed.
+        for reach in (0..SPREAD.ilog2()).map(|bit| 1 << bit) {
+            self.summed
+                .iter_mut()
+                .zip(self.power.iter().zip(&self.power[reach..]))
+                .for_each(|(sum, (own, next))| *sum = own + next);
+            std::mem::swap(&mut self.power, &mut self.summed);
         }
-    }
-
-    /// The power of the two preamble symbols from `lag` on, added in phase. Zero if it cannot be above `to_beat`.
-    fn score(&self, lag: usize, to_beat: f32) -> f32 {
-        let [first, second] = [lag, lag + self.grid.symbol_samples()].map(|start| start..start + SPREAD);
-        let power: f32 = self.power[first.clone()].iter().sum::<f32>() + self.power[second.clone()].iter().sum::<f32>();
-        if 2.0 * power <= to_beat {
-            return 0.0;
-        }
-        power + 2.0 * overlap(&self.correlation[first], &self.correlation[second]).norm()
     }
 }

@@ -1,7 +1,7 @@
-//! One user's data symbols in one frame: equalized, and turned back by the phase that their own decisions show.
+//! One user's data symbols in one frame: equalized, and held until their phase is known.
 
 use super::demodulate::{Demodulator, energy};
-use super::oscillator::{Belief, Estimate, LOST_COUNT, Temper, Tracker, Unrest, wrapped};
+use super::oscillator::wrapped;
 use super::pilots::Pilots;
 use super::sync::Offsets;
 use crate::modem::{GainLaw, Mapper, Modulation};
@@ -14,9 +14,6 @@ use std::sync::Arc;
 /// Decisions that follow less of a phase error than this tell nothing of it.
 const LEAST_GRIP: f64 = 0.15;
 
-/// What the loop allows for where all decisions are right, even if the oscillator has been quiet. It costs 0.03 dB.
-const READINESS: Unrest = Unrest { phase: 1e-3, turn: 1e-4 };
-
 /// How the pilots came out, equalized like the data.
 #[derive(Clone, Copy, Default)]
 pub struct Quality {
@@ -24,7 +21,9 @@ pub struct Quality {
     pub error_power: f64,
     pub bit_error_rate: f64,
     /// The share of a small phase error that the decisions show. Wrong ones hide the rest.
-    grip: f64,
+    pub grip: f64,
+    /// Of the phase of one symbol whose points are known.
+    pub phase_variance: f64,
 }
 
 pub struct DataSymbols {
@@ -111,6 +110,7 @@ impl DataSymbols {
         Quality {
             error_power,
             bit_error_rate: f64::from(wrong_bits) / (values * constellation.bits() as f64),
+            phase_variance: error_power / (2 * count) as f64,
             grip: if grip < LEAST_GRIP { 0.0 } else { grip },
         }
     }
@@ -146,57 +146,8 @@ impl DataSymbols {
         self.settled.iter().enumerate().map(pull).sum::<Complex32>().arg().into()
     }
 
-    /// Gives the `tracker` the phase of the pilots and of `data` symbols, and then that of the `closing` reference.
-    /// Returns false if the phase has slipped, so that the decisions are not to be trusted.
-    pub fn follow(
-        &mut self,
-        tracker: &mut Tracker,
-        (start, temper): (Belief, &Temper),
-        quality: Quality,
-        data: usize,
-        closing: Option<Estimate>,
-    ) -> bool {
-        let pilots = self.layout.pilots;
-        let variance = quality.error_power / (2 * self.settled.len()) as f64;
-        let (known, ready) = (temper.unrest(), quality.grip.powi(2));
-        let unrest = Unrest { phase: known.phase + ready * READINESS.phase, turn: known.turn + ready * READINESS.turn };
-        tracker.begin(pilots + data + usize::from(closing.is_some()));
-        // One belief goes by the decisions, and the other by the pilots alone.
-        let (mut belief, mut blind) = (start, start);
-        for (symbol, sighting) in tracker.sightings[..pilots + data].iter_mut().enumerate() {
-            sighting.phase = match symbol.checked_sub(pilots) {
-                None => Some(Estimate { value: self.pilots.phases[symbol].into(), variance }),
-                Some(_) if quality.grip == 0.0 => None,
-                Some(index) => {
-                    Some(Estimate { value: self.sight(index, belief.phase.value, quality), variance: variance / ready })
-                }
-            };
-            if let Some(seen) = sighting.phase {
-                belief.see_phase(seen);
-                if symbol < pilots {
-                    blind.see_phase(seen);
-                }
-            }
-            belief.advance(unrest, None);
-            blind.advance(known, None);
-        }
-        let Some(closing) = closing else { return true };
-        tracker.sightings[pilots + data].phase = Some(closing);
-        let miss = |belief: &Belief| wrapped(closing.value - belief.phase.value).abs();
-        let deviation = |belief: &Belief| (belief.phase.variance + closing.variance).sqrt();
-        if quality.grip == 0.0 {
-            return blind.phase.variance < LOST_COUNT;
-        }
-        if miss(&belief) < self.half_a_slip().max(4.0 * deviation(&belief)) {
-            return true;
-        }
-        // Noise may have led the decisions astray while the carrier went straight on.
-        tracker.sightings[pilots..pilots + data].iter_mut().for_each(|sighting| sighting.phase = None);
-        temper.is_quiet() && miss(&blind) < (3.0 * deviation(&blind)).min(self.half_a_slip())
-    }
-
     /// The phase of a data symbol, which is near `expected`.
-    fn sight(&mut self, symbol: usize, expected: f64, quality: Quality) -> f64 {
+    pub fn phase_by_decisions(&mut self, symbol: usize, expected: f64, quality: Quality) -> f64 {
         let error = self.phase_error(symbol, expected);
         // A large error makes wrong decisions of its own, which a second look mends.
         let looks_again = quality.grip > 0.5 && error.powi(2) > 0.04 * quality.error_power;
@@ -206,7 +157,7 @@ impl DataSymbols {
     }
 
     /// Half the turn that maps the constellation onto itself.
-    fn half_a_slip(&self) -> f64 {
+    pub fn half_a_slip(&self) -> f64 {
         match self.pilots.mapper.layout.constellation.modulation {
             Modulation::Psk(bits) => PI / f64::from(1 << bits),
             Modulation::Qam(_) => FRAC_PI_4,

@@ -1,12 +1,12 @@
 //! Symbols cut out of one user's stream.
 
-use super::line::PhaseLine;
 use crate::ofdm::{Grid, Transform, TransformScratch};
-use crate::simd::{Isa, Lanes, Row};
-use num_complex::Complex32;
+use crate::simd::{Cv, Isa, LANES, Lanes, Row, dispatch};
+use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
 
 pub struct Demodulator {
+    isa: Isa,
     pub grid: Grid,
     transform: Transform,
     scratch: TransformScratch,
@@ -16,13 +16,14 @@ pub struct Demodulator {
     pub start: usize,
     /// In subcarrier spacings.
     carrier_offset: f64,
-    derotation: Vec<Complex32>,
+    derotation: Vec<Lanes>,
 }
 
 impl Demodulator {
     pub fn new(isa: Isa, grid: Grid) -> Demodulator {
         let transform = Transform::new(isa, grid);
         Demodulator {
+            isa,
             grid,
             scratch: transform.scratch(),
             transform,
@@ -30,7 +31,7 @@ impl Demodulator {
             spectrum: vec![Lanes::ZERO; grid.blocks()],
             start: 0,
             carrier_offset: 0.0,
-            derotation: vec![Complex32::ONE; grid.fft],
+            derotation: vec![Lanes::ZERO; grid.time_blocks()],
         }
     }
 
@@ -39,13 +40,18 @@ impl Demodulator {
         TAU * self.grid.symbol_samples() as f64 / self.grid.fft as f64
     }
 
-    fn phasor(&self, sample: usize) -> Complex32 {
+    /// What the tuning multiplies a frame's `sample` by.
+    pub fn phasor(&self, sample: usize) -> Complex32 {
         Complex32::cis((-TAU * (self.carrier_offset * sample as f64 / self.grid.fft as f64).fract()) as f32)
     }
 
     pub fn tune(&mut self, carrier_offset: f64) {
         self.carrier_offset = carrier_offset;
-        (0..self.grid.fft).for_each(|sample| self.derotation[sample] = self.phasor(sample));
+        let first = Lanes::from_fn(|sample| self.phasor(sample));
+        for block in 0..self.derotation.len() {
+            let turn = self.phasor(block * LANES);
+            self.derotation[block] = Lanes::from_fn(|lane| first.get(lane) * turn);
+        }
     }
 
     /// The samples of a symbol's body that have arrived.
@@ -56,15 +62,30 @@ impl Demodulator {
 
     /// The subcarriers of the symbol at `position`, with the carrier offset and a phase of `slope` taken out.
     pub fn symbol(&mut self, stream: &[Complex32], position: usize, slope: f64, values: &mut [Complex32]) {
-        let line = PhaseLine { phase: -self.phasor(position * self.grid.symbol_samples()).arg(), slope: slope as f32 };
-        self.samples.fill(Lanes::ZERO);
-        for (sample, (value, phasor)) in self.window(stream, position).iter().zip(&self.derotation).enumerate() {
-            self.samples.put(sample, value * phasor);
-        }
+        let (grid, window) = (self.grid, self.window(stream, position));
+        let (whole, rest) = window.as_chunks::<LANES>();
+        dispatch!(self.isa, s => for (block, (samples, derotation)) in self.samples.iter_mut().zip(&self.derotation).enumerate() {
+            let arrived = match whole.get(block) {
+                Some(whole) => Lanes::from_fn(|lane| whole[lane]),
+                None => Lanes::from_fn(|lane| rest.get(lane).filter(|_| block == whole.len()).copied().unwrap_or_default()),
+            };
+            samples.store(arrived.load(s) * derotation.load(s));
+        });
         self.transform.analyze(&self.samples, &mut self.spectrum, &mut self.scratch);
-        for ((value, slot), phasor) in values.iter_mut().zip(self.grid.slots()).zip(line.phasors(&self.grid)) {
-            *value = self.spectrum.at(slot) * phasor.conj();
-        }
+
+        let (step, mut phasor) = (Complex64::cis(-slope), Complex64::ONE);
+        let across_block = Lanes::from_fn(|_| {
+            let now = phasor;
+            phasor *= step;
+            narrow(now)
+        });
+        let mut turn =
+            widen(self.phasor(position * grid.symbol_samples())) * Complex64::cis(slope * grid.dc_slot() as f64);
+        dispatch!(self.isa, s => for block in &mut self.spectrum {
+            block.store(block.load(s) * across_block.load(s) * Cv::splat(s, narrow(turn)));
+            turn *= phasor;
+        });
+        values.iter_mut().zip(grid.slots()).for_each(|(value, slot)| *value = self.spectrum.at(slot));
     }
 
     /// The spectrum of one of the frame's ±1 sequences on the occupied subcarriers.
@@ -111,8 +132,30 @@ impl Demodulator {
     }
 }
 
+pub fn widen(value: Complex32) -> Complex64 {
+    Complex64::new(value.re.into(), value.im.into())
+}
+
+pub fn narrow(value: Complex64) -> Complex32 {
+    Complex32::new(value.re as f32, value.im as f32)
+}
+
+/// The sum of `term` over `values`. Several partial sums let the additions run side by side, and keep it exact.
+#[inline]
+pub fn sum_of(values: &[Complex32], term: impl Fn(Complex32) -> Complex32) -> Complex64 {
+    let of_stretch = |stretch: &[Complex32]| {
+        let (mut sums, (whole, rest)) = ([Complex32::ZERO; 8], stretch.as_chunks::<8>());
+        for eight in whole {
+            sums = std::array::from_fn(|index| sums[index] + term(eight[index]));
+        }
+        widen(sums.into_iter().chain(rest.iter().map(|&value| term(value))).sum())
+    };
+    values.chunks(1024).map(of_stretch).sum()
+}
+
 pub fn energy(values: &[Complex32]) -> f32 {
-    values.iter().map(Complex32::norm_sqr).sum()
+    let squares = sum_of(values, |value| Complex32::new(value.re * value.re, value.im * value.im));
+    (squares.re + squares.im) as f32
 }
 
 /// The sum of `values` times the conjugates of `others`.

@@ -4,6 +4,7 @@ use super::data::{DataSymbols, Quality};
 use super::spurs::Tone;
 use super::sync::Offsets;
 use crate::ofdm::Grid;
+use num_complex::Complex32;
 use std::collections::VecDeque;
 
 /// The log keeps this many of the latest frames.
@@ -116,6 +117,8 @@ pub struct UserLog {
     /// Samples so far, and their count at the end of the last whole frame.
     pub samples: u64,
     pub heard_at: u64,
+    /// Those that are at a converter's limit, if full scale is one.
+    pub clipped: u64,
     pub locks: u64,
     /// The chain's symbols in whole frames.
     pub symbols: u64,
@@ -154,6 +157,14 @@ pub struct UserLog {
 impl UserLog {
     pub fn new(user: usize, subcarriers: usize) -> UserLog {
         UserLog { user, residuals: vec![0.0; subcarriers], ..UserLog::default() }
+    }
+
+    pub fn add_samples(&mut self, samples: &[Complex32]) {
+        // A 12-bit converter's largest value is a little under full scale. Larger values are not from a converter.
+        let is_clipped = |part: f32| (0.998..1.001).contains(&part.abs());
+        self.samples += samples.len() as u64;
+        self.clipped +=
+            samples.iter().map(|sample| u32::from(is_clipped(sample.re) | is_clipped(sample.im))).sum::<u32>() as u64;
     }
 
     pub fn add_miss(&mut self, miss: Option<Miss>) {

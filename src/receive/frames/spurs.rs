@@ -1,6 +1,6 @@
 //! What a radio and its surroundings add to the signal: a DC offset, the mirror image from unequal I and Q, and tones.
 
-use super::demodulate::energy;
+use super::demodulate::{narrow, sum_of, widen};
 use crate::ofdm::Grid;
 use num_complex::{Complex32, Complex64};
 use rustfft::{Fft, FftPlanner};
@@ -65,8 +65,14 @@ impl LineFinder {
         self.spectrum[..samples.len()].copy_from_slice(samples);
         self.spectrum[samples.len()..].fill(Complex32::ZERO);
         self.fft.process_with_scratch(&mut self.spectrum, &mut self.spare);
-        let powers = self.spectrum.iter().map(Complex32::norm_sqr).enumerate();
-        let (bin, peak) = powers.fold((0, 0.0), |best, next| if next.1 > best.1 { next } else { best });
+        let (mut bin, mut peak) = (0, 0.0);
+        for (index, bins) in self.spectrum.as_chunks::<16>().0.iter().enumerate() {
+            // Few groups have a new peak, and the others are passed over at once.
+            if bins.iter().fold(false, |any, value| any | (value.norm_sqr() > peak)) {
+                let powers = (16 * index..).zip(bins.iter().map(Complex32::norm_sqr));
+                (bin, peak) = powers.fold((bin, peak), |best, next| if next.1 > best.1 { next } else { best });
+            }
+        }
         let cell = size.div_ceil(samples.len());
         let beside = (2..2 + NEIGHBOURS).flat_map(|step| [bin + step * cell, bin + size - step * cell]);
         let around = beside.map(|bin| self.spectrum[bin % size].norm_sqr()).sum::<f32>() / (2 * NEIGHBOURS) as f32;
@@ -83,14 +89,6 @@ impl LineFinder {
     }
 }
 
-fn widen(value: Complex32) -> Complex64 {
-    Complex64::new(value.re.into(), value.im.into())
-}
-
-fn narrow(value: Complex64) -> Complex32 {
-    Complex32::new(value.re as f32, value.im as f32)
-}
-
 fn oscillation(frequency: f64) -> impl Iterator<Item = Complex64> {
     let step = Complex64::cis(TAU * frequency);
     std::iter::successors(Some(Complex64::ONE), move |phasor| Some(phasor * step))
@@ -102,7 +100,7 @@ fn part_means(samples: &[Complex32], frequency: f64) -> [Complex64; PARTS] {
     std::array::from_fn(|part| {
         let samples = &samples[part * samples.len() / PARTS..(part + 1) * samples.len() / PARTS];
         let sum: Complex64 = match frequency {
-            0.0 => samples.iter().map(|&sample| widen(sample)).sum(),
+            0.0 => sum_of(samples, |sample| sample),
             _ => samples.iter().zip(&mut phasors).map(|(&sample, phasor)| widen(sample) * phasor).sum(),
         };
         sum / samples.len().max(1) as f64
@@ -182,14 +180,8 @@ impl Spurs {
     pub fn learn_image(&mut self, data: &[Complex32], occupancy: f64) {
         let dc = narrow(mean_of(&part_means(data, 0.0)));
         let kept = 1.0 / (1.0 + data.len() as f64 / IMAGE_MEMORY);
-        let (mut squares, mut power) = (Complex64::ZERO, 0.0);
-        for &sample in data {
-            let sample = widen(sample - dc);
-            squares += sample * sample;
-            power += sample.norm_sqr();
-        }
-        self.squares = kept * self.squares + squares;
-        self.energy = kept * self.energy + power;
+        self.squares = kept * self.squares + sum_of(data, |sample| (sample - dc) * (sample - dc));
+        self.energy = kept * self.energy + power_without_dc(data) * data.len() as f64;
         self.count = kept * self.count + occupancy * data.len() as f64;
     }
 
@@ -201,8 +193,9 @@ impl Spurs {
 
 /// The mean power of `samples` about their mean.
 pub fn power_without_dc(samples: &[Complex32]) -> f64 {
-    let parts = samples.chunks(4096).map(|part| f64::from(energy(part)));
-    (parts.sum::<f64>() / samples.len().max(1) as f64 - mean_of(&part_means(samples, 0.0)).norm_sqr()).max(0.0)
+    let count = samples.len().max(1) as f64;
+    let dc = narrow(sum_of(samples, |sample| sample) / count);
+    sum_of(samples, |sample| (sample - dc).norm_sqr().into()).re / count
 }
 
 #[cfg(test)]

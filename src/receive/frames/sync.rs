@@ -14,7 +14,7 @@ const LARGEST_CLOCK_OFFSET: f64 = 300e-6;
 
 /// How far a clock is expected to be off before it is measured, and to move from one frame to the next.
 const USUAL_CLOCK_OFFSET: f64 = 30e-6;
-const CLOCK_WANDER: f64 = 0.05e-6;
+const CLOCK_WANDER: f64 = 0.02e-6;
 
 /// The unprecoded symbols as one user receives them.
 pub struct Beam {
@@ -41,16 +41,43 @@ pub struct Offsets {
     pub turn_variance: f64,
     /// How much faster the receiver's sample clock runs, as a ratio. `None` until a reference has shown it.
     clock: Option<Estimate>,
+    /// The template's own error in delay, which all references of a frame share, and its covariance with the clock.
+    anchor: Option<(Estimate, f64)>,
 }
 
 impl Offsets {
     /// From a search, which is good to a quarter of a spacing.
     pub fn near(carrier: f64) -> Offsets {
-        Offsets { carrier, turn_variance: 1.0, clock: None }
+        Offsets { carrier, turn_variance: 1.0, clock: None, anchor: None }
     }
 
     pub fn clock(&self) -> f64 {
         self.clock.map_or(0.0, |clock| clock.value)
+    }
+
+    fn known_clock(&self) -> Estimate {
+        self.clock.unwrap_or(Estimate { value: 0.0, variance: USUAL_CLOCK_OFFSET.powi(2) })
+    }
+
+    /// Takes in a reference so many `samples` into the frame, which came with this `delay` against the template.
+    fn see_delay(&mut self, delay: Estimate, samples: f64) {
+        // The template is the mean of three symbols.
+        let (mut anchor, covariance) =
+            self.anchor.unwrap_or((Estimate { value: 0.0, variance: delay.variance / 2.0 }, 0.0));
+        let mut clock = self.known_clock();
+        let surprise = delay.value - anchor.value - clock.value * samples;
+        let others = anchor.variance + 2.0 * samples * covariance + delay.variance;
+        // A clock that is far from the believed one has been misjudged, and the belief gives way.
+        clock.variance = clock.variance.max((surprise.powi(2) / 16.0 - others) / samples.powi(2));
+        let total = others + clock.variance * samples.powi(2);
+        let with = [anchor.variance + samples * covariance, covariance + samples * clock.variance];
+        for (estimate, with) in [&mut anchor, &mut clock].into_iter().zip(with) {
+            *estimate = Estimate {
+                value: estimate.value + with / total * surprise,
+                variance: estimate.variance - with * with / total,
+            };
+        }
+        (self.clock, self.anchor) = (Some(clock), Some((anchor, covariance - with[0] * with[1] / total)));
     }
 
     /// The phase slope that the clock's offset builds up from the preamble to `position`.
@@ -141,6 +168,7 @@ impl Synchronizer {
             turn = self.preamble_turn(stream);
         }
         sightings[0].turn = Some(turn);
+        offsets.anchor = None;
         if let Some(clock) = &mut offsets.clock {
             clock.variance += CLOCK_WANDER.powi(2);
         }
@@ -290,7 +318,7 @@ impl Synchronizer {
         let grid = self.demodulator.grid;
         let samples = samples_to(&grid, position);
         let most = self.compare(stream, position, offsets.slope_at(&grid, position), beam);
-        let known = offsets.clock.unwrap_or(Estimate { value: 0.0, variance: USUAL_CLOCK_OFFSET.powi(2) });
+        let known = offsets.known_clock();
         let doubt = (10.0 * known.variance.sqrt() + 2e-6).min(LARGEST_CLOCK_OFFSET) * samples;
         let delay = self.take_out_delay(doubt, beam);
         let deviation = (2.0 * grid.subcarriers as f32).sqrt().recip();
@@ -298,15 +326,9 @@ impl Synchronizer {
         if self.likeness(most) < least || delay.value.abs() > 0.5 + doubt + 4.0 * delay.variance.sqrt() {
             return None;
         }
-        let seen = Estimate { value: known.value + delay.value / samples, variance: delay.variance / samples.powi(2) };
-        // A clock that is far from the believed one has been misjudged, and the belief gives way.
-        let known = Estimate {
-            variance: known.variance.max((seen.value - known.value).powi(2) / 9.0 - seen.variance),
-            ..known
-        };
-        let clock = known.combined_with(seen);
-        offsets.clock = Some(clock);
-        self.take_out_slope(slope_of(&grid, (clock.value - seen.value) * samples));
+        let whole = Estimate { value: known.value * samples + delay.value, ..delay };
+        offsets.see_delay(whole, samples);
+        self.take_out_slope(slope_of(&grid, offsets.clock() * samples - whole.value));
         limit_outliers(&mut self.products);
         Some(common_phase(&self.products))
     }

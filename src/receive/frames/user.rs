@@ -3,8 +3,10 @@
 use super::acquire::Acquirer;
 use super::data::DataSymbols;
 use super::demodulate::{Demodulator, energy};
+use super::follow::{Course, follow};
 use super::log::{Miss, UserLog};
 use super::oscillator::{Belief, Estimate, Temper, Tracker};
+use super::prefix::Prefixes;
 use super::results::Results;
 use super::sounding::Sounder;
 use super::spurs::{LineFinder, Spurs};
@@ -25,6 +27,7 @@ pub struct Tools {
     clean: Vec<Complex32>,
     pub synchronizer: Synchronizer,
     tracker: Tracker,
+    prefixes: Prefixes,
     sounder: Sounder,
     pub data: DataSymbols,
     learns_image: bool,
@@ -39,6 +42,7 @@ impl Tools {
             finder: LineFinder::new(&layout.grid),
             clean: Vec::with_capacity(buffer_samples(&layout)),
             tracker: Tracker::new(layout.symbols()),
+            prefixes: Prefixes::new(layout.grid.prefix, layout.symbols()),
             sounder: Sounder::new(&mut demodulator, sequences, config.antennas),
             synchronizer: Synchronizer::new(demodulator, sequences),
             data: DataSymbols::new(layout, config.mapper.clone(), config.gain_law),
@@ -133,7 +137,7 @@ impl UserReceiver {
     pub fn take(&mut self, range: Range<usize>, sample: impl Fn(usize) -> Complex32) -> &[Complex32] {
         let (before, room) = (self.stream.len(), self.stream.capacity() - self.stream.len());
         self.stream.extend(range.take(room).map(sample));
-        self.log.samples += (self.stream.len() - before) as u64;
+        self.log.add_samples(&self.stream[before..]);
         &self.stream[before..]
     }
 
@@ -157,9 +161,9 @@ impl UserReceiver {
         self.spurs.remove(&mut tools.finder, &self.stream[range.clone()], &mut tools.clean[range]);
     }
 
-    /// Any stretch of a frame's length holds one preamble, so the best match in it is the one to try.
+    /// A stretch of a frame's length holds at most one preamble, so the best match in it is the one to try.
     fn search(&mut self, remaining: Remaining, tools: &mut Tools) -> bool {
-        let (whole, reach) = (self.cursor + self.samples(self.layout.symbols()), tools.acquirer.reach());
+        let (whole, reach) = (self.cursor + self.samples(self.layout.in_format_1().symbols()), tools.acquirer.reach());
         let end = self.stream.len().saturating_sub(reach).min(whole);
         if end <= self.cursor || (remaining == Remaining::More && end < whole) {
             return false;
@@ -247,7 +251,9 @@ impl UserReceiver {
         if !is_ready {
             return false;
         }
-        let outcome = self.read_body(frame, is_whole, tools, results);
+        // A frame that the end cuts off is not a lost one.
+        let outcome =
+            self.read_body(frame, is_whole, tools, results).or_else(|miss| if is_whole { Err(miss) } else { Ok(()) });
         if let Err(miss @ (Miss::Length | Miss::Silent)) = outcome {
             // The next frame shows this one as lost. Without a next, the transmitter has only stopped.
             self.lose_lock(Some(miss));
@@ -281,10 +287,11 @@ impl UserReceiver {
         }
         // Tones are found only in a long stretch.
         self.clean(tools, if layout.data < 64 { self.cursor } else { middle }..end);
-        let Tools { clean, synchronizer, tracker, data: symbols, .. } = tools;
+        let Tools { clean, synchronizer, tracker, prefixes, data: symbols, .. } = tools;
         synchronizer.demodulator.start = self.cursor;
         synchronizer.demodulator.tune(self.offsets.carrier);
-        let opening = synchronizer.sight_reference(clean, layout.middle_reference(), &mut self.offsets, &self.beam);
+        // The clock has had this one already.
+        let opening = synchronizer.sight_reference(clean, layout.middle_reference(), &mut { self.offsets }, &self.beam);
         let opening = opening.ok_or(Miss::Length)?;
         let mut closing = None;
         if is_whole {
@@ -321,8 +328,9 @@ impl UserReceiver {
         let doubt = opening.variance + gap * self.temper.unrest().phase + gap * gap * self.offsets.turn_variance;
         let closing =
             closing.map(|seen| Estimate { value: seen.value - opening.value, variance: seen.variance + doubt });
-        let start = Belief::new(self.offsets.turn_variance);
-        if !symbols.follow(tracker, (start, &self.temper), quality, data, closing) {
+        let turns = prefixes.turns(demodulator, clean, layout.first_pilot()..layout.first_data() + data);
+        let course = Course { start: Belief::new(self.offsets.turn_variance), temper: self.temper, turns, closing };
+        if !follow(tracker, symbols, quality, data, course) {
             // The frequency that led to this is not to be trusted either.
             self.offsets.turn_variance = self.offsets.turn_variance.max(1e-3);
             return Err(Miss::Phase);
