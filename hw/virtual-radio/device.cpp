@@ -12,13 +12,13 @@ namespace {
 using SoapySDR::Kwargs;
 
 struct ChannelSettings {
-    double rate = 1e6, frequency = 1e9, bandwidth = 1e6, gain = 20;
+    double rate = 1e6, frequency = 1e9, bandwidth = 1e6, gain = 20, loOffset = 0;
     std::string port;
     Sample phase = 1;
     bool hasRate = false, isTuned = false;
 };
 
-// The active receivers. The first one listens to the transmitter, and radios that do not transmit come first.
+// The active receivers of radios that do not transmit, in order.
 std::vector<Receiver *> &listeners() {
     static std::vector<Receiver *> all;
     return all;
@@ -28,13 +28,15 @@ class VirtualRadio : public SoapySDR::Device {
   public:
     explicit VirtualRadio(const Kwargs &items) : random(std::hash<std::string>()(Options{items}.text("serial"))) {
         const Options options{items};
-        const bool isLime = options.text("mode", "uhd") == "lime";
-        if (!isLime && options.text("mode", "uhd") != "uhd") throw std::invalid_argument("mode must be uhd or lime");
-        unit = {options, World::shared(), isLime, isLime ? 0.0 : double(random() % 1000),
-                1 + options.number("ppm", 0) / 1e6};
+        const std::string mode = options.text("mode", "uhd");
+        const bool isNg = mode == "limeng", isLime = isNg || mode == "lime";
+        if (!isLime && mode != "uhd") throw std::invalid_argument("mode must be uhd, lime or limeng");
+        const double clockSpeed = 1 + options.number("ppm", options.number("oscillator", 0)) / 1e6;
+        unit = {options, World::shared(), isLime, isNg, isLime ? 0.0 : double(random() % 1000), clockSpeed};
         for (auto &side : channels) side.resize(size_t(std::clamp(options.number("channels", 64), 1.0, 1024.0)));
         const Lock lock(unit.world->mutex);
         unit.world->stepped |= options.text("clock", "wall") == "stepped";
+        unit.world->pace = std::min(unit.world->pace, options.number("pace", NEVER));
     }
 
     ~VirtualRadio() override {
@@ -46,6 +48,8 @@ class VirtualRadio : public SoapySDR::Device {
         std::ofstream(unit.options.text("log"))
             << "{" << log.json() << ",\"gain_lowered\":" << (lowered ? "true" : "false")
             << ",\"gain_while_sending\":" << gainWhileSending << ",\"times_set\":" << timesSet
+            << ",\"bandwidths_set\":" << bandwidthsSet << ",\"tunings_lost\":" << tuningsLost
+            << ",\"calls_after_a_close\":" << callsAfterAClose
             << ",\"streams_open\":" << (bool(transmitter) + bool(receiver)) << "}\n";
     }
 
@@ -58,8 +62,8 @@ class VirtualRadio : public SoapySDR::Device {
     }
 
     std::vector<std::string> listAntennas(const int direction, const size_t) const override {
-        if (direction == SOAPY_SDR_TX) return {unit.isLime ? "BAND1" : "TX/RX"};
-        return {unit.isLime ? "LNAW" : "RX2"};
+        if (direction == SOAPY_SDR_TX) return {unit.isNg ? "Band1" : unit.isLime ? "BAND1" : "TX/RX"};
+        return unit.isLime ? std::vector<std::string>{"LNAW", "LNAH"} : std::vector<std::string>{"RX2"};
     }
     void setAntenna(const int direction, const size_t channel, const std::string &port) override {
         at(direction, channel).port = port;
@@ -71,11 +75,13 @@ class VirtualRadio : public SoapySDR::Device {
     SoapySDR::Range getGainRange(const int direction, const size_t) const override { return gains(direction); }
     void setGain(const int direction, const size_t channel, const double gain) override {
         at(direction, channel).gain = std::clamp(gain, gains(direction).minimum(), gains(direction).maximum());
+        if (direction == SOAPY_SDR_TX && channel == 0) unit.trace("gain " + std::to_string(int(gain)));
     }
     double getGain(const int direction, const size_t channel) const override { return at(direction, channel).gain; }
 
     SoapySDR::RangeList getFrequencyRange(const int, const size_t) const override { return {{50e6, 6e9}}; }
-    void setFrequency(const int direction, const size_t channel, const double frequency, const Kwargs &) override {
+    void setFrequency(const int direction, const size_t channel, const double frequency, const Kwargs &items) override {
+        at(direction, channel).loOffset = unit.isLime ? 0 : Options{items}.number("OFFSET", 0);
         at(direction, channel).isTuned = true;
         at(direction, channel).frequency = std::clamp(frequency, 50e6, 6e9);
         at(direction, channel).phase =
@@ -83,6 +89,10 @@ class VirtualRadio : public SoapySDR::Device {
     }
     double getFrequency(const int direction, const size_t channel) const override {
         return at(direction, channel).frequency;
+    }
+    double getFrequency(const int direction, const size_t channel, const std::string &part) const override {
+        const ChannelSettings &settings = at(direction, channel);
+        return part == "RF" ? settings.frequency + settings.loOffset : -settings.loOffset;
     }
 
     // Like UHD, it moves a rate to a whole fraction of its master clock without a word.
@@ -92,17 +102,30 @@ class VirtualRadio : public SoapySDR::Device {
         at(direction, channel).hasRate = true;
         at(direction, channel).rate = std::clamp(master / std::max(std::round(master / rate), 1.0), 1e3, 200e6);
     }
+    // A LimeSDR reads a rate back that is a little off the one which it stamps with.
     double getSampleRate(const int direction, const size_t channel) const override {
-        return at(direction, channel).rate;
+        return at(direction, channel).rate * (unit.isLime ? 1 - unit.options.number("rate_error", 1.1e-8) : 1);
     }
 
     SoapySDR::RangeList getBandwidthRange(const int, const size_t) const override { return {{200e3, 56e6}}; }
     void setBandwidth(const int direction, const size_t channel, const double bandwidth) override {
-        at(direction, channel).bandwidth = bandwidth;
+        at(direction, channel).bandwidth = bandwidth, bandwidthsSet++;
+        // An N3xx starts again.
+        tuningsLost += !unit.isLime && (at(SOAPY_SDR_TX, 0).isTuned || at(SOAPY_SDR_RX, 0).isTuned);
     }
     double getBandwidth(const int direction, const size_t channel) const override {
         return at(direction, channel).bandwidth;
     }
+
+    // Like a B210, it ignores the sources in its device string. A LimeSDR has none.
+    std::vector<std::string> listClockSources() const override {
+        return unit.isLime ? std::vector<std::string>{} : std::vector<std::string>{"internal", "external"};
+    }
+    std::vector<std::string> listTimeSources() const override { return listClockSources(); }
+    void setClockSource(const std::string &source) override { clockSource = source; }
+    void setTimeSource(const std::string &source) override { timeSource = source; }
+    std::string getClockSource() const override { return unit.isLime ? "" : clockSource; }
+    std::string getTimeSource() const override { return unit.isLime ? "" : timeSource; }
 
     std::vector<std::string> listSensors() const override { return {"ref_locked"}; }
     std::string readSensor(const std::string &) const override { return unit.options.text("ref_locked", "true"); }
@@ -153,8 +176,11 @@ class VirtualRadio : public SoapySDR::Device {
     }
 
     void closeStream(SoapySDR::Stream *stream) override {
-        deactivateStream(stream, 0, 0);
-        const Lock lock(unit.world->mutex);
+        stop(stream);
+        if (unit.options.text("close") == "aborts") std::abort();
+        Lock lock(unit.world->mutex);
+        unit.world->changed.wait(lock, [&] { return unit.options.text("close") != "hangs"; });
+        hasClosedAStream = true;
         transmits(stream) ? transmitter.reset() : receiver.reset();
     }
 
@@ -164,31 +190,27 @@ class VirtualRadio : public SoapySDR::Device {
         World &world = *unit.world;
         const Lock lock(world.mutex);
         if (!transmits(stream)) {
-            listeners().insert(transmitter ? listeners().end() : listeners().begin(), receiver.get());
+            if (!transmitter) listeners().push_back(receiver.get());
             return receiver->activate(flags, timeNs);
         }
         world.transmitting = true, world.carrier = at(SOAPY_SDR_TX, 0).frequency,
         world.antennaPhases = phases(SOAPY_SDR_TX, transmitChannels);
         gainWhileSending = at(SOAPY_SDR_TX, 0).gain;
-        if (!listeners().empty()) listeners().front()->listen();
+        size_t user = 0;
+        for (Receiver *listener : listeners()) user = listener->listen(user);
+        if (user == 0 && receiver) receiver->listen(0);
         return transmitter->activate(), 0;
     }
 
     int deactivateStream(SoapySDR::Stream *stream, const int, const long long) override {
-        const Lock lock(unit.world->mutex);
-        if (transmits(stream)) {
-            if (std::exchange(unit.world->transmitting, false)) transmitter->deactivate();
-        } else {
-            auto &all = listeners();
-            all.erase(std::remove(all.begin(), all.end(), receiver.get()), all.end());
-            receiver->deactivate();
-        }
-        return unit.world->changed.notify_all(), 0;
+        callsAfterAClose += hasClosedAStream;
+        return stop(stream), 0;
     }
 
     int writeStream(SoapySDR::Stream *, const void *const *buffers, const size_t count, int &flags,
                     const long long timeNs, const long timeoutUs) override {
         Lock lock(unit.world->mutex);
+        callsAfterAClose += hasClosedAStream;
         return transmitter->write(lock, reinterpret_cast<const int16_t *const *>(buffers), count, flags, timeNs,
                                   timeoutUs);
     }
@@ -196,6 +218,7 @@ class VirtualRadio : public SoapySDR::Device {
     int readStream(SoapySDR::Stream *, void *const *buffers, const size_t count, int &flags, long long &timeNs,
                    const long timeoutUs) override {
         Lock lock(unit.world->mutex);
+        callsAfterAClose += hasClosedAStream;
         return receiver->read(lock, reinterpret_cast<int16_t *const *>(buffers), count, flags, timeNs, timeoutUs);
     }
 
@@ -218,7 +241,11 @@ class VirtualRadio : public SoapySDR::Device {
     TransmitLog log;
     std::unique_ptr<Transmitter> transmitter;
     std::unique_ptr<Receiver> receiver;
-    size_t transmitChannels = 0, receiveChannels = 0, timesSet = 0;
+    size_t transmitChannels = 0, receiveChannels = 0, timesSet = 0, bandwidthsSet = 0, tuningsLost = 0;
+    // LimeSuiteNG frees both streams with the first.
+    bool hasClosedAStream = false;
+    size_t callsAfterAClose = 0;
+    std::string clockSource = "internal", timeSource = "internal";
     double gainWhileSending = 0;
     // A LimeSDR's time is the stamp of its last received samples.
     mutable long long frozenNs = 0;
@@ -227,6 +254,18 @@ class VirtualRadio : public SoapySDR::Device {
     const ChannelSettings &at(int direction, size_t channel) const { return channels[direction].at(channel); }
     bool transmits(SoapySDR::Stream *stream) const {
         return reinterpret_cast<Transmitter *>(stream) == transmitter.get();
+    }
+
+    void stop(SoapySDR::Stream *stream) {
+        const Lock lock(unit.world->mutex);
+        if (transmits(stream)) {
+            if (std::exchange(unit.world->transmitting, false)) transmitter->deactivate();
+        } else {
+            auto &all = listeners();
+            all.erase(std::remove(all.begin(), all.end(), receiver.get()), all.end());
+            receiver->deactivate();
+        }
+        unit.world->changed.notify_all();
     }
 
     SoapySDR::Range gains(int direction) const {

@@ -22,7 +22,7 @@ class Receiver {
           unplug{unit.options.number("rx_unplug_at", NEVER)},
           muteAt(unit.options.number("mute_at", NEVER)),
           muteFor(unit.options.number("mute_for", NEVER)),
-          cfo(unit.options.number("cfo", 0)) {}
+          offset(unit.options.number("cfo", -unit.options.number("oscillator", 0) * carrier / 1e6)) {}
 
     ~Receiver() { deactivate(); }
 
@@ -30,7 +30,7 @@ class Receiver {
         const bool timed = flags & SOAPY_SDR_HAS_TIME;
         if (!unit.isLime && phases.size() > 1 && !timed) return SOAPY_SDR_STREAM_ERROR;
         next = std::llround(double(std::max(timed ? timeNs : 0, unit.nanoseconds(world.now()))) / 1e9 * rate);
-        limit = timeOf(next) + BUFFER_SECONDS / 2, unit.receiving = true;
+        limit = timeOf(next) + slack(), unit.receiving = true;
         world.receiverLimits.push_back(&limit);
         return 0;
     }
@@ -38,13 +38,15 @@ class Receiver {
     void deactivate() {
         auto &limits = world.receiverLimits;
         limits.erase(std::remove(limits.begin(), limits.end(), &limit), limits.end());
+        world.media.erase(std::remove(world.media.begin(), world.media.end(), medium.get()), world.media.end());
         unit.receiving = false;
     }
 
-    // Called on one receiver when the transmitter starts. Any other hears silence.
-    void listen() {
-        world.medium = std::make_unique<Medium>(unit.options, rate, world.antennaPhases, phases);
-        listens = true;
+    // Called when the transmitter starts. Until then it hears silence. Returns the user after its own.
+    size_t listen(size_t firstUser) {
+        medium = std::make_unique<Medium>(unit.options, rate, world.antennaPhases, phases, firstUser, carriersApart());
+        world.media.push_back(medium.get());
+        return firstUser + phases.size();
     }
 
     int read(Lock &lock, int16_t *const *buffers, size_t count, int &flags, long long &timeNs, long timeoutUs) {
@@ -56,18 +58,16 @@ class Receiver {
         if (const int64_t lost = behind > BUFFER_SECONDS     ? int64_t(behind * rate)
                                  : overflow.strikes(seconds) ? 5000
                                                              : 0) {
-            next += lost, limit = timeOf(next) + BUFFER_SECONDS / 2;
+            next += lost, limit = timeOf(next) + slack();
             if (!unit.isLime) return SOAPY_SDR_OVERFLOW;
         }
         if (!world.reach(lock, timeOf(next + int64_t(count)), timeoutUs, !world.transmitting)) return SOAPY_SDR_TIMEOUT;
-        const double offset = (cfo + world.carrier - carrier) / rate;
-        const bool muted = (seconds >= muteAt && seconds - muteAt < muteFor) || std::abs(offset) > 0.5;
-        if (listens)
-            world.medium->receive(buffers, count, {timeOf(next) * rate, 1 / unit.clockSpeed, offset, gain, muted});
-        for (size_t channel = 0; !listens && channel < phases.size(); channel++)
+        const bool muted = (seconds >= muteAt && seconds - muteAt < muteFor) || std::abs(carriersApart()) > rate / 2;
+        if (medium) medium->receive(buffers, count, {timeOf(next) * rate, 1 / unit.clockSpeed, seconds, gain, muted});
+        for (size_t channel = 0; !medium && channel < phases.size(); channel++)
             std::memset(buffers[channel], 0, 2 * count * sizeof(int16_t));
         flags = SOAPY_SDR_HAS_TIME, timeNs = std::llround(double(next) / rate * 1e9);
-        next += int64_t(count), delivered += count, limit = timeOf(next) + BUFFER_SECONDS / 2;
+        next += int64_t(count), delivered += count, limit = timeOf(next) + slack();
         world.changed.notify_all();
         return int(count);
     }
@@ -81,12 +81,15 @@ class Receiver {
     const double rate, carrier;
     const float gain;
     Fault overflow, unplug;
-    const double muteAt, muteFor, cfo;
-    bool listens = false;
+    const double muteAt, muteFor, offset;
+    std::unique_ptr<Medium> medium;
     // The next sample, counted on this radio's clock.
     int64_t next = 0;
     uint64_t delivered = 0;
     double limit = 0;
 
+    // How far a stepped clock may run ahead of the reader. A paced one keeps it as close as a real clock would.
+    double slack() const { return world.pace == NEVER ? BUFFER_SECONDS / 2 : 0.005 + 2 * MTU / rate; }
+    double carriersApart() const { return offset + world.carrier - carrier; }
     double timeOf(int64_t sample) const { return (double(sample) / rate - unit.clockOffset) / unit.clockSpeed; }
 };

@@ -35,11 +35,14 @@ class Transmitter {
           log(log),
           channels(channels),
           rate(rate),
-          queueSeconds(std::min(unit.options.number("buffer", unit.isLime ? 4194304 / rate : 0.25), 1.0)),
+          queueSeconds(std::min(
+              unit.options.number("buffer", unit.options.number("queue", unit.isLime ? 4194304 : rate / 4) / rate), 1.0)),
+          latency(unit.options.number("latency", 0)),
           underflow{unit.options.number("underflow_at", NEVER)},
           late{unit.options.number("late_at", NEVER)},
           stall{unit.options.number("stall_at", NEVER)},
-          unplug{unit.options.number("unplug_at", NEVER)} {
+          unplug{unit.options.number("unplug_at", NEVER)},
+          hang{unit.options.number("hang_at", NEVER)} {
         if (!unit.options.text("capture").empty()) capture.open(unit.options.text("capture"), std::ios::binary);
     }
 
@@ -53,12 +56,16 @@ class Transmitter {
     // A host that reads the clock twice without writing is waiting for it.
     void clockRead() {
         if (!std::exchange(wroteSinceClockRead, false))
-            world.step(inBurst ? (world.now() + queuedUntil()) / 2 : world.now() + 0.002);
+            world.step(world.now() + (inBurst ? waitingStep() : 0.002));
     }
 
     int write(Lock &lock, const int16_t *const *buffers, size_t count, int flags, long long timeNs, long timeoutUs) {
         const bool stamped = flags & SOAPY_SDR_HAS_TIME, ends = flags & SOAPY_SDR_END_BURST;
         strike();
+        if (hang.strikes(seconds())) {
+            unit.trace("hangs");
+            world.changed.wait(lock, [] { return false; });
+        }
         if (unit.unplugged) return SOAPY_SDR_STREAM_ERROR;
         if (count == 0) return unit.isLime ? 0 : SOAPY_SDR_TIMEOUT;
         if (unit.isLime && stamped && timeNs <= 0) return SOAPY_SDR_STREAM_ERROR;
@@ -72,7 +79,8 @@ class Transmitter {
                       tick = stamped ? std::llround(unit.time(timeNs) * rate) : std::max(present, end);
         noticeUnderflow();
         log.writes++, log.partialWrites += taken < count, log.unstamped += !stamped, wroteSinceClockRead = true;
-        if (tick < present || late.strikes(seconds())) {
+        if (tick < present + std::llround(latency * rate) || late.strikes(seconds())) {
+            if (unit.isNg) stuckOn = SOAPY_SDR_TIME_ERROR;
             if (!unit.isLime || unit.receiving) events.push_back({SOAPY_SDR_TIME_ERROR, timeNs});
             log.late++, end = std::max(end, tick + int64_t(taken));
         } else {
@@ -85,6 +93,7 @@ class Transmitter {
         if (unit.unplugged) return SOAPY_SDR_STREAM_ERROR;
         if (unit.options.text("status") == "none") return SOAPY_SDR_NOT_SUPPORTED;
         noticeUnderflow();
+        if (stuckOn != 0) return timeNs = unit.nanoseconds(world.now()), stuckOn;
         if (events.empty()) return SOAPY_SDR_TIMEOUT;
         const Event event = events.front();
         events.pop_front();
@@ -101,11 +110,14 @@ class Transmitter {
     World &world;
     TransmitLog &log;
     const size_t channels;
-    const double rate, queueSeconds;
-    Fault underflow, late, stall, unplug;
+    const double rate, queueSeconds, latency;
+    Fault underflow, late, stall, unplug, hang;
     std::ofstream capture;
     std::vector<int16_t> interleaved;
     std::deque<Event> events;
+    // LimeSuiteNG reports its counts, which it never resets.
+    int stuckOn = 0;
+    int64_t burstStart = 0;
     // The sample after the last one queued.
     int64_t end = 0;
     uint64_t calls = 0;
@@ -114,6 +126,11 @@ class Transmitter {
 
     double seconds() const { return double(log.samples) / rate; }
     double queuedUntil() const { return double(end) / rate; }
+
+    // Small steps, so that the host sees its lead as it would on a real clock.
+    double waitingStep() const {
+        return std::max({double(burstStart) / rate - world.now(), (queuedUntil() - world.now()) / 16, 1 / rate});
+    }
 
     void strike() {
         // To the host, a clock that jumps is the same as having been held up.
@@ -127,17 +144,20 @@ class Transmitter {
         const double dryFor = world.now() - std::max(queuedUntil(), idleSince);
         if (starved || (unit.isLime ? dryFor <= 0.1 : !inBurst || dryFor <= 1 / rate)) return;
         starved = true, log.underflows += inBurst;
+        if (unit.isNg && stuckOn == 0) stuckOn = SOAPY_SDR_UNDERFLOW;
         events.insert(events.end(), unit.isLime ? 1 : channels,
                       {SOAPY_SDR_UNDERFLOW, unit.isLime ? 0 : unit.nanoseconds(world.now())});
     }
 
     void play(const int16_t *const *buffers, size_t count, int64_t tick, bool ends) {
         log.gaps += inBurst && tick != end && !ends, log.bursts += !inBurst, log.samples += count;
+        if (!inBurst) burstStart = tick, unit.trace("burst");
+        if (ends) unit.trace("end");
         inBurst = !ends, starved = false, end = tick + int64_t(count);
         endedWithZeros = ends && std::all_of(buffers, buffers + channels, [&](const int16_t *parts) {
                              return std::count(parts, parts + 2 * count, 0) == long(2 * count);
                          });
-        if (world.medium) world.medium->transmit(buffers, count, tick);
+        for (Medium *medium : world.media) medium->transmit(buffers, count, tick);
         if (!capture.is_open() || ends) return;
         interleaved.resize(2 * count * channels);
         for (size_t channel = 0; channel < channels; channel++)

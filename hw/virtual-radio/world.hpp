@@ -16,7 +16,10 @@ struct World {
     std::mutex mutex;
     std::condition_variable changed;
     bool stepped = false;
-    std::unique_ptr<Medium> medium;
+    // A stepped clock runs no faster than this multiple of the wall clock.
+    double pace = NEVER;
+    // One for each radio that listens.
+    std::vector<Medium *> media;
 
     // The active transmitter, if there is one.
     bool transmitting = false;
@@ -35,7 +38,7 @@ struct World {
         return world;
     }
 
-    double now() const { return skipped + (stepped ? 0 : std::chrono::duration<double>(Clock::now() - began).count()); }
+    double now() const { return skipped + (stepped ? 0 : wall()); }
 
     void skip(double seconds) {
         skipped += seconds;
@@ -45,6 +48,11 @@ struct World {
     // Steps toward `target`, as far as the receivers have room.
     void step(double target) {
         for (const double *limit : receiverLimits) target = std::min(target, *limit);
+        if (pace != NEVER) {
+            // Time that a slow host has let pass is not made up.
+            target = std::min(target, now() + pace * std::min(wall() - steppedAt, 0.004));
+            steppedAt = wall();
+        }
         if (stepped && target > now()) skip(target - now());
     }
 
@@ -57,23 +65,32 @@ struct World {
             if (Clock::now() >= deadline) return false;
             const auto due = Clock::now() +
                              std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(target - now()));
-            changed.wait_until(lock, stepped ? deadline : std::min(deadline, due));
+            const auto paced = drives && pace != NEVER ? Clock::now() + std::chrono::milliseconds(1) : deadline;
+            changed.wait_until(lock, std::min(deadline, stepped ? paced : due));
         }
     }
 
   private:
     using Clock = std::chrono::steady_clock;
     const Clock::time_point began = Clock::now();
-    double skipped = 0;
+    double skipped = 0, steppedAt = 0;
+
+    double wall() const { return std::chrono::duration<double>(Clock::now() - began).count(); }
 };
 
 // One radio's own view: its clock, which has an offset and an error, and the state that both its streams need.
 struct Unit {
     Options options;
     std::shared_ptr<World> world;
-    bool isLime;
+    // LimeSuiteNG is a Lime with habits of its own.
+    bool isLime, isNg;
     double clockOffset, clockSpeed;
     bool unplugged = false, receiving = false;
+
+    // Adds a line to the file `trace`, from which a test can tell the radio's state while it is open.
+    void trace(const std::string &line) const {
+        if (!options.text("trace").empty()) std::ofstream(options.text("trace"), std::ios::app) << line << "\n";
+    }
 
     long long nanoseconds(double time) const { return std::llround((time * clockSpeed + clockOffset) * 1e9); }
     double time(long long nanoseconds) const { return (double(nanoseconds) / 1e9 - clockOffset) / clockSpeed; }
