@@ -4,7 +4,37 @@ use crate::error::{Error, Result, bad_input, failure, require};
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use tempfile::TempPath;
+
+/// The temporary files that exist, each with its target if it is of use while unfinished.
+static UNFINISHED: Mutex<Vec<(PathBuf, Option<PathBuf>)>> = Mutex::new(Vec::new());
+
+fn unfinished() -> MutexGuard<'static, Vec<(PathBuf, Option<PathBuf>)>> {
+    UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// `x.partial.npy` for `x.npy`.
+pub fn partial(path: &Path) -> PathBuf {
+    let mut ending = std::ffi::OsString::from("partial");
+    path.extension().inspect(|own| ending.extend([".".as_ref(), *own]));
+    path.with_extension(ending)
+}
+
+/// For a process that is about to end at once: keeps the unfinished files that are of use, and returns their names.
+/// None replaces an older file.
+pub fn rescue() -> Vec<PathBuf> {
+    let files = std::mem::take(&mut *unfinished());
+    let has_older = files.iter().any(|(_, target)| target.as_ref().is_some_and(|target| target.exists()));
+    let keep = |(temporary, target): (PathBuf, Option<PathBuf>)| match target {
+        Some(target) => {
+            let target = if has_older { partial(&target) } else { target };
+            std::fs::rename(temporary, &target).ok().map(|()| target)
+        }
+        None => std::fs::remove_file(temporary).ok().and(None),
+    };
+    files.into_iter().filter_map(keep).collect()
+}
 
 /// Bytes go to a temporary file beside the target, which [`OutputFile::commit`] moves into place.
 /// Dropped without that, it leaves the target as it was.
@@ -13,6 +43,14 @@ pub struct OutputFile {
     pub path: PathBuf,
     /// `None` for a device or a pipe, which is written directly and must not be replaced.
     temporary: Option<TempPath>,
+    /// Its name in [`UNFINISHED`].
+    listed: PathBuf,
+}
+
+impl Drop for OutputFile {
+    fn drop(&mut self) {
+        unfinished().retain(|(temporary, _)| *temporary != self.listed);
+    }
 }
 
 impl OutputFile {
@@ -27,6 +65,7 @@ impl OutputFile {
                 file: File::options().write(true).open(path).map_err(refused)?,
                 path: path.to_owned(),
                 temporary: None,
+                listed: PathBuf::new(),
             });
         }
         // Following a link keeps it a link.
@@ -35,7 +74,24 @@ impl OutputFile {
         let create = |name: &Path| File::options().read(true).write(true).create_new(true).open(name);
         let (file, temporary) =
             tempfile::Builder::new().prefix(".signbeam-").make_in(folder, create).map_err(refused)?.into_parts();
-        Ok(OutputFile { file, path: target, temporary: Some(temporary) })
+        unfinished().push((temporary.to_path_buf(), None));
+        Ok(OutputFile { file, path: target, listed: temporary.to_path_buf(), temporary: Some(temporary) })
+    }
+
+    /// Says that what has been written so far is worth a [`rescue`].
+    pub fn useful_unfinished(self) -> OutputFile {
+        let mut files = unfinished();
+        files.iter_mut().filter(|file| file.0 == self.listed).for_each(|file| file.1 = Some(self.path.clone()));
+        self
+    }
+
+    /// Takes a [`partial`] name if an older file would be replaced. Returns whether it did.
+    pub fn step_aside(&mut self) -> bool {
+        let would_replace = self.path.is_file();
+        if would_replace {
+            self.path = partial(&self.path);
+        }
+        would_replace
     }
 
     pub fn write_failed(&self, error: &std::io::Error) -> Error {

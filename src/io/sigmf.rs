@@ -1,6 +1,6 @@
 //! Multi-channel SigMF recordings: `ci16_le` out, and `ci16_le` or `cf32_le` in.
 
-use super::output::OutputFile;
+use super::output::{OutputFile, partial};
 use crate::error::{Result, bad_input, failure, require};
 use crate::frontend::cs16::{Cs16, FULL_SCALE};
 use num_complex::Complex32;
@@ -51,7 +51,8 @@ impl Recorder {
     /// The metadata is written first, so that a full disk cannot take it away.
     pub fn create(name: &Path, description: &Description) -> Result<Recorder> {
         let [metadata, data] = paths(name);
-        let (mut metadata, data) = (OutputFile::create(&metadata)?, OutputFile::create(&data)?);
+        let (mut metadata, data) =
+            (OutputFile::create(&metadata)?.useful_unfinished(), OutputFile::create(&data)?.useful_unfinished());
         let mut capture = json!({ "core:sample_start": 0 });
         description.frequency.inspect(|&frequency| capture["core:frequency"] = frequency.into());
         let document = json!({
@@ -109,7 +110,7 @@ impl Recorder {
                 return Ok(None);
             }
             if self.data.path.is_file() {
-                [self.metadata.path, self.data.path] = paths(&self.metadata.path.with_extension("partial"));
+                [self.metadata.path, self.data.path] = [&self.metadata.path, &self.data.path].map(|path| partial(path));
             }
         }
         let path = self.metadata.path.clone();
