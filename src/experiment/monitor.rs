@@ -49,6 +49,8 @@ pub type Announcer = Box<dyn Fn(&str) + Send + Sync>;
 #[derive(Default)]
 pub struct Monitor {
     pub stop: Cancel,
+    /// The same request once more: nothing is to be waited for.
+    pub hurry: Cancel,
     /// Progress, in any unit. A total of zero is unknown.
     pub done: Arc<AtomicU64>,
     pub total: AtomicU64,
@@ -60,7 +62,7 @@ pub struct Monitor {
 
 impl Monitor {
     pub fn control(&self) -> Control {
-        Control::new(self.stop.0.clone(), self.done.clone())
+        Control::new([self.stop.0.clone(), self.hurry.0.clone()], self.done.clone())
     }
 
     pub fn stop_requested(&self) -> bool {

@@ -42,6 +42,12 @@ impl ChainConfig {
     pub fn frame_period(&self) -> u64 {
         self.frame.map_or(1, |frame| frame.period())
     }
+
+    /// The symbols at the start of a frame that need no design.
+    #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
+    pub fn unprecoded(&self) -> u64 {
+        self.frame.map_or(0, |frame| (frame.first_pilot() * frame.stride()) as u64)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

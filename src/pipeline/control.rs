@@ -10,6 +10,8 @@ use std::thread::Scope;
 pub struct Control {
     /// Set from outside, as by a signal, for an orderly stop.
     stop: Arc<AtomicBool>,
+    /// Set when that is asked for again. Nothing then waits for a frame's end.
+    hurry: Arc<AtomicBool>,
     pub symbols_done: Arc<AtomicU64>,
     over: AtomicBool,
     error: OnceLock<Error>,
@@ -18,12 +20,16 @@ pub struct Control {
 }
 
 impl Control {
-    pub fn new(stop: Arc<AtomicBool>, symbols_done: Arc<AtomicU64>) -> Control {
-        Control { stop, symbols_done, ..Control::default() }
+    pub fn new([stop, hurry]: [Arc<AtomicBool>; 2], symbols_done: Arc<AtomicU64>) -> Control {
+        Control { stop, hurry, symbols_done, ..Control::default() }
     }
 
     pub fn stop_requested(&self) -> bool {
         self.stop.load(Ordering::Relaxed)
+    }
+
+    pub fn must_hurry(&self) -> bool {
+        self.hurry.load(Ordering::Relaxed)
     }
 
     pub fn is_over(&self) -> bool {

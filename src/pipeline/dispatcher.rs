@@ -82,7 +82,7 @@ impl<'a> Dispatcher<'a> {
         }
         let is_stopping = self.progress.out_of_time || control.stop_requested();
         // With pacing or a slow precoder the batches in flight could take long, and nothing needs them.
-        let stops_at_once = is_stopping && !self.config.ends_whole_frames;
+        let stops_at_once = is_stopping && (!self.config.ends_whole_frames || control.must_hurry());
         if stops_at_once || (self.is_drained() && self.has_issued_all(is_stopping)) {
             return Ok(Step::Finished);
         }

@@ -30,9 +30,14 @@ pub enum Schedule<'a> {
     Never,
     /// Exactly every so many symbols. The stream waits for a design that is late, so the samples never depend on speed.
     Every(u64, Designer<'a>),
-    /// At the first multiple of so many symbols after a design is ready.
+    /// Once in each frame of `period` symbols, to the newest that is ready. The first design goes in at a frame's
+    /// start, whose header announces the data. Later ones go in after its `unprecoded` symbols, and so are fresher.
     #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
-    WhenReady(u64, Designer<'a>),
+    WhenReady {
+        period: u64,
+        unprecoded: u64,
+        designer: Designer<'a>,
+    },
 }
 
 /// The hot side of the hand-over.
@@ -42,6 +47,8 @@ pub struct Feed {
     /// Symbols between changes.
     interval: u64,
     waits: bool,
+    /// By how much the changes move once there is a design.
+    shift: u64,
     next_change: u64,
     pub log: DesignLog,
 }
@@ -50,6 +57,8 @@ pub struct Feed {
 pub struct Supply<'a> {
     designer: Designer<'a>,
     updates: Sender<Option<Arc<Design>>>,
+    /// Where a newer design replaces one that still waits, the way to take that back.
+    recall: Option<Receiver<Option<Arc<Design>>>>,
     /// Updates still to make, where that is known.
     remaining: u64,
     designs: Retainer<Design>,
@@ -68,10 +77,10 @@ pub struct DesignWork {
 impl Feed {
     /// `symbols` is the length of the run, where that is known.
     pub fn new(first: Option<Arc<Design>>, schedule: Schedule, symbols: Option<u64>) -> (Feed, Option<Supply>) {
-        let (interval, waits, designer) = match schedule {
-            Schedule::Never => (u64::MAX, false, None),
-            Schedule::Every(interval, designer) => (interval, true, Some(designer)),
-            Schedule::WhenReady(interval, designer) => (interval, false, Some(designer)),
+        let (interval, waits, shift, designer) = match schedule {
+            Schedule::Never => (u64::MAX, false, 0, None),
+            Schedule::Every(interval, designer) => (interval, true, 0, Some(designer)),
+            Schedule::WhenReady { period, unprecoded, designer } => (period, false, unprecoded, Some(designer)),
         };
         let remaining = match symbols {
             Some(symbols) if waits => (symbols - 1) / interval,
@@ -81,12 +90,13 @@ impl Feed {
         let supply = designer.map(|designer| Supply {
             designer,
             updates: sender,
+            recall: (!waits).then(|| updates.clone()),
             remaining,
             designs: Retainer::new(first.clone()),
             work: DesignWork { busy: Duration::ZERO, updates: 0, awaited_every: waits.then_some(interval) },
         });
         let mut feed =
-            Feed { current: None, updates, interval, waits, next_change: interval, log: DesignLog::default() };
+            Feed { current: None, updates, interval, waits, shift, next_change: interval, log: DesignLog::default() };
         feed.take_up(first);
         (feed, supply)
     }
@@ -108,7 +118,8 @@ impl Feed {
                 Err(TryRecvError::Empty) => {}
                 Err(TryRecvError::Disconnected) => return Err(failure!("the design thread stopped")),
             }
-            self.next_change += self.interval;
+            self.next_change +=
+                self.interval + if self.current.is_some() { std::mem::take(&mut self.shift) } else { 0 };
         }
         Ok(Some(self.next_change))
     }
@@ -122,7 +133,7 @@ impl Supply<'_> {
         let mut last_update = Instant::now();
         while !control.is_over() {
             self.designs.free_unused();
-            let is_wanted = self.remaining > 0 && !self.updates.is_full();
+            let is_wanted = self.remaining > 0 && (self.recall.is_some() || !self.updates.is_full());
             if is_wanted && self.make_update()? {
                 last_update = Instant::now();
             } else if spins && last_update.elapsed() < PATIENCE {
@@ -145,6 +156,7 @@ impl Supply<'_> {
         self.work.busy += started.elapsed();
         self.work.updates += 1;
         self.remaining -= 1;
+        self.recall.iter().for_each(|queue| drop(queue.try_recv()));
         // The queue had room, and its other end outlives this thread.
         self.updates.try_send(design).map_err(|_| failure!("the stream took no design"))?;
         Ok(true)

@@ -27,7 +27,7 @@ mod start;
 mod tests;
 mod timing;
 
-pub use batch::{Batch, Incidents, Ticket};
+pub use batch::{Batch, Content, Incidents, Ticket};
 pub use chain::Chain;
 pub use config::{ChainConfig, Input, PlacementRule, RunConfig, TransformRule};
 pub use control::{Control, Flag};

@@ -36,6 +36,8 @@ const SAMPLES_PER_BATCH: usize = 1 << 15;
 const LARGEST_USUAL_BATCH: usize = 128;
 /// The first symbol of a paced batch waits for the last, for at most this many seconds.
 const LONGEST_PACED_BATCH: f64 = 250e-6;
+/// A channel's estimate ages by all the batches that are under way.
+const LONGEST_FED_BACK_BATCH: f64 = 300e-6;
 
 const PROFILE_SECONDS: f64 = 2.0;
 const SINGLE_CARRIER_SYMBOLS: u64 = 12800;
@@ -257,10 +259,12 @@ fn usual_batch(context: &Context) -> usize {
         return 1;
     }
     let batch = (SAMPLES_PER_BATCH / (antennas * grid.time_blocks() * LANES)).clamp(1, LARGEST_USUAL_BATCH);
-    if !context.command.is_paced() {
-        return batch;
-    }
-    ((LONGEST_PACED_BATCH / context.symbol_seconds) as usize).clamp(1, batch)
+    let longest = match context.command {
+        Command::Ota => LONGEST_FED_BACK_BATCH,
+        command if command.is_paced() => LONGEST_PACED_BATCH,
+        _ => return batch,
+    };
+    ((longest / context.symbol_seconds) as usize).clamp(1, batch)
 }
 
 fn read_coherence(reader: &mut OptionReader, context: &Context, symbols: Option<u64>) -> Result<u64> {
