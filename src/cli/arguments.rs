@@ -85,6 +85,9 @@ fn option_flag(option: &dyn Definition) -> Arg {
     if option.is_switch() {
         return arg.num_args(0..=1).default_missing_value("on");
     }
+    if option.repeats() {
+        return arg.action(ArgAction::Append);
+    }
     // Lists such as -5:5:20 do not look like negative numbers to the parser.
     arg.allow_hyphen_values(option.is_signed()).allow_negative_numbers(true)
 }
@@ -99,9 +102,11 @@ pub fn layers_over(mut base: Layers, matches: &ArgMatches) -> Result<Layers> {
     }
     let mut flags = Layers::default();
     for option in catalogue::all() {
-        if let Some(text) = matches.get_many::<String>(option.key()).and_then(|mut texts| texts.next_back()) {
-            flags.put(option, Setting::of_flag(option.key(), text));
-        }
+        let texts: Vec<&str> =
+            matches.get_many::<String>(option.key()).into_iter().flatten().map(String::as_str).collect();
+        let Some(&last) = texts.last() else { continue };
+        let text = if option.repeats() { texts.join("\n") } else { last.to_owned() };
+        flags.put(option, Setting::of_flag(option.key(), &text));
     }
     base.overlay(&flags);
     Ok(base)

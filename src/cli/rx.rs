@@ -30,7 +30,7 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
     let Some(name) = path(matches, "input") else {
         let settings = settings(matches, Command::Rx(Origin::Radio))?;
         require!(
-            settings.radio.device.is_some() || settings.radio.rx_device.is_some(),
+            settings.radio.device.is_some() || !settings.radio.rx_devices.is_empty(),
             "rx needs a source; give --input NAME, or --device and --freq"
         );
         return from_radio(matches, settings);

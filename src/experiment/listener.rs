@@ -8,13 +8,8 @@ use crate::frontend::Dac;
 use crate::modem::Modulation;
 use crate::pipeline::Design;
 use crate::receive::{Clusters, ErrorMeter, FrameConfig, FrameReceiver, Sounding};
-use num_complex::Complex32;
-use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
-
-/// A 12-bit converter's largest value is a little under full scale. Larger values are not from a converter.
-const CLIPPED: Range<f32> = 0.998..1.001;
 
 impl Rig<'_> {
     /// For these `users`, one on each channel.
@@ -52,6 +47,8 @@ impl Rig<'_> {
         let started = Instant::now();
         let Some(heard) = sounding.heard_since(since) else { return Ok(None) };
         let (taps, noise_power) = heard.taps_and_noise();
+        // A lifted sounding makes the channel look stronger than the data find it.
+        let noise_power = noise_power * f64::from(self.fixed_lift).powi(2);
         let frame = heard.frame().unwrap_or(since);
         let users: Vec<usize> = heard.rows.iter().map(|row| row.user).collect();
         let knowledge = Knowledge {
@@ -66,7 +63,6 @@ impl Rig<'_> {
 
 pub struct Listener {
     pub receiver: FrameReceiver,
-    clipped: u64,
     /// Whether it ended the run, because no frame came for too long.
     pub has_given_up: bool,
 }
@@ -78,20 +74,13 @@ pub struct Circumstances {
     pub sent: Option<u64>,
     /// What explains it best if nothing was decoded.
     pub likely_cause: Option<String>,
+    /// Whether the samples came through a simulated channel, and so through no converter.
+    pub is_simulated: bool,
 }
 
 impl Listener {
     pub fn new(rig: &Rig, users: Vec<usize>) -> Result<Listener> {
-        Ok(Listener { receiver: rig.frame_receiver(users)?, clipped: 0, has_given_up: false })
-    }
-
-    /// `sample(channel, index)` has full scale at one.
-    pub fn push(&mut self, channels: Range<usize>, count: usize, sample: impl Fn(usize, usize) -> Complex32) {
-        let is_clipped = |value: Complex32| CLIPPED.contains(&value.re.abs().max(value.im.abs()));
-        for channel in channels.clone() {
-            self.clipped += (0..count).filter(|&index| is_clipped(sample(channel, index))).count() as u64;
-        }
-        self.receiver.push(channels, count, sample);
+        Ok(Listener { receiver: rig.frame_receiver(users)?, has_given_up: false })
     }
 
     /// The chain's symbols in the frames that came.
@@ -101,7 +90,11 @@ impl Listener {
 
     pub fn report(&self, rig: &Rig, circumstances: Circumstances, report: &mut Report) {
         report.add_frames(&self.receiver, rig.settings.rate, circumstances.sent);
-        report.add_converter(self.clipped);
+        report.add_converter(if circumstances.is_simulated {
+            0
+        } else {
+            self.receiver.user_logs().map(|log| log.clipped).sum()
+        });
         report.add_causes(self, rig.settings, circumstances.likely_cause);
     }
 }

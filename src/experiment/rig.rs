@@ -1,6 +1,7 @@
 //! What every streaming command sets up: the chain, and the control of its threads.
 
 use super::Monitor;
+use super::emit::lift_of_fixed_symbols;
 use super::report::{Report, placement_text};
 use crate::error::Result;
 use crate::pipeline::{BatchSink, Chain, Control, Design, Outcome, Run, Schedule};
@@ -12,6 +13,8 @@ pub struct Rig<'a> {
     pub monitor: &'a Monitor,
     pub chain: Chain,
     pub control: Control,
+    /// The amplitude at which a frame's fixed symbols leave, over their natural one.
+    pub fixed_lift: f32,
 }
 
 /// The design that a run starts with, and those that follow.
@@ -22,7 +25,9 @@ pub struct Designs<'a> {
 
 impl<'a> Rig<'a> {
     pub fn new(settings: &'a Settings, monitor: &'a Monitor) -> Result<Rig<'a>> {
-        Ok(Rig { settings, monitor, chain: Chain::new(&settings.chain)?, control: monitor.control() })
+        let chain = Chain::new(&settings.chain)?;
+        let fixed_lift = lift_of_fixed_symbols(settings, &chain);
+        Ok(Rig { settings, monitor, chain, control: monitor.control(), fixed_lift })
     }
 
     /// Announces the placement and runs the pipeline. A failure is left in the control, where the report finds it.

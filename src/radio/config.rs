@@ -1,5 +1,6 @@
 //! What is asked of the radios, and what they answer.
 
+use crate::error::{Result, bad_input};
 use serde::Serialize;
 
 /// The most channels of a stream. Their buffers are listed on the stack, so that a write does not allocate.
@@ -9,19 +10,56 @@ pub const MOST_RECEIVE_CHANNELS: usize = 128;
 /// The pairs of a SoapySDR argument string.
 pub type Pairs = Vec<(String, String)>;
 
+/// Items of a device string that have flags too.
+pub const CLOCK_SOURCE: &str = "clock_source";
+pub const TIME_SOURCE: &str = "time_source";
+pub const LO_OFFSET: &str = "lo_offset";
+
+/// The last value of `key`, which may be meant for a server's radio.
+pub fn item<'a>(pairs: &'a Pairs, key: &str) -> Option<&'a str> {
+    pairs.iter().rev().find(|(other, _)| other.trim_start_matches("remote:") == key).map(|(_, value)| value.as_str())
+}
+
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios read it"))]
+pub struct LeadSettings {
+    pub seconds: f64,
+    /// Whether the user chose it. It then grows only after a fault.
+    pub is_given: bool,
+}
+
+/// The lead that a run really had.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios make it"))]
+pub struct LeadHeld {
+    pub mean_ms: f64,
+    pub least_ms: f64,
+    /// What was aimed for in the end, and whether the radio's queue holds less.
+    pub wanted_ms: f64,
+    pub is_capped: bool,
+    pub is_given: bool,
+}
+
 #[derive(Clone, Debug)]
 #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios read it"))]
 pub struct RadioSettings {
     pub device: Option<Pairs>,
-    pub rx_device: Option<Pairs>,
+    pub rx_devices: Vec<Pairs>,
     pub frequency: Option<f64>,
     pub gain: Option<f64>,
     pub rx_gain: Option<f64>,
     pub tx_port: Option<String>,
     pub rx_port: Option<String>,
     pub bandwidth: Option<f64>,
-    pub lead_seconds: f64,
+    pub lead: LeadSettings,
     pub stream_args: Pairs,
+}
+
+impl RadioSettings {
+    #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios need it"))]
+    pub fn carrier(&self) -> Result<f64> {
+        self.frequency.ok_or_else(|| bad_input!("a radio needs a carrier; give --freq, like --freq 2.4G"))
+    }
 }
 
 /// The settings of one direction, as its first channel reads them back.
@@ -33,6 +71,13 @@ pub struct ReadBack {
     pub gain: f64,
     pub bandwidth: Option<f64>,
     pub port: Option<String>,
+    /// These three only where they were asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lo_offset: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clock_source: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_source: Option<String>,
 }
 
 /// A radio that a search found.

@@ -4,6 +4,30 @@ mod config;
 #[cfg(feature = "soapy")]
 mod soapy;
 
-pub use config::{Found, MOST_RECEIVE_CHANNELS, MOST_TRANSMIT_CHANNELS, Pairs, RadioSettings, ReadBack, Side};
+pub use config::*;
 #[cfg(feature = "soapy")]
-pub use soapy::{Chunk, Counters, Radio, Reader, Transmitter, survey};
+pub use soapy::*;
+#[cfg(not(feature = "soapy"))]
+pub use without_radios::*;
+
+/// What the program asks of all radios at once, in a build that has none.
+#[cfg(not(feature = "soapy"))]
+mod without_radios {
+    pub fn hush() {}
+
+    pub fn resume() {}
+
+    pub fn silence_for_good() {}
+
+    pub fn has_retired() -> bool {
+        false
+    }
+
+    pub fn close_retired() -> bool {
+        true
+    }
+
+    pub fn take_driver_warnings() -> Vec<String> {
+        Vec::new()
+    }
+}

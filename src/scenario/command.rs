@@ -62,7 +62,7 @@ impl Command {
             Part::Listener => matches!(self, Ota | Rx(_)),
             Part::Feedback => self == Ota,
             Part::Emission => matches!(self, Tx(_) | Ota),
-            Part::Carrier => self == Tx(Destination::Recording) || self.has(Part::Radio),
+            Part::Carrier => matches!(self, Tx(Destination::Recording) | Rx(_)) || self.has(Part::Radio),
             Part::Radio => self.has(Part::TransmitRadio) || self.has(Part::ReceiveRadio),
             Part::TransmitRadio => matches!(self, Tx(Destination::Radio) | Ota),
             Part::ReceiveRadio => matches!(self, Rx(Origin::Radio) | Ota),

@@ -76,11 +76,12 @@ impl Layers {
         let mut layers = profile.clone();
         layers.overlay(self);
         // Items without a driver, such as a serial number or addresses, add to the profile's device string.
-        for option in [&DEVICE, &RX_DEVICE] {
-            if let Some(own) = self.get(option).filter(|own| !own.text.contains("driver="))
-                && let Some(base) = profile.get(option).or(profile.get(&DEVICE))
-            {
-                layers.put(option, own.with_text(&format!("{},{}", base.text, own.text)));
+        for option in [&DEVICE as &dyn Definition, &RX_DEVICE] {
+            if let (Some(own), Some(base)) = (self.get(option), profile.get(option).or(profile.get(&DEVICE))) {
+                let whole = |line: &str| {
+                    if line.contains("driver=") { line.to_owned() } else { format!("{},{line}", base.text) }
+                };
+                layers.put(option, own.with_text(&own.text.split('\n').map(whole).collect::<Vec<String>>().join("\n")));
             }
         }
         Ok(layers)
@@ -148,12 +149,30 @@ impl Layers {
 
     fn insert(&mut self, key: &str, value: &Value, name: &str, folder: &Path, author: Author) -> Result<()> {
         require!(!value.is_object(), "{name} has a section [{key}]; put every option at the top level");
-        let key = catalogue::find(key, &format!(" in {name}"))?.key();
-        let setting =
-            Setting { text: as_text(value), origin: format!("{key} in {name}"), folder: folder.to_owned(), author };
+        let option = catalogue::find(key, &format!(" in {name}"))?;
+        let key = option.key();
+        let text =
+            value.as_array().filter(|_| option.repeats()).map_or_else(|| as_text(value), |list| as_devices(list));
+        let setting = Setting { text, origin: format!("{key} in {name}"), folder: folder.to_owned(), author };
         require!(self.settings.insert(key, setting).is_none(), "{name} sets {key} twice; keep one");
         Ok(())
     }
+}
+
+/// One radio on each line. A list may also hold the items of one radio, so an entry begins the next radio only if it
+/// repeats a key.
+fn as_devices(list: &[Value]) -> String {
+    let keys = |text: &str| {
+        text.split(',').map(|item| item.split('=').next().unwrap_or("").trim().to_owned()).collect::<Vec<String>>()
+    };
+    let mut lines: Vec<String> = Vec::new();
+    for entry in list.iter().map(as_text) {
+        match lines.last_mut().filter(|line| !keys(&entry).iter().any(|key| keys(line).contains(key))) {
+            Some(line) => *line += &format!(",{entry}"),
+            None => lines.push(entry),
+        }
+    }
+    lines.join("\n")
 }
 
 fn as_text(value: &Value) -> String {

@@ -148,7 +148,7 @@ impl Settings {
                 frame.map_or(grid, |frame| frame.grid).fft,
             )?,
             heard: Heard::read(reader, users, command.has(Part::Listener))?,
-            radio: radio::read(reader)?,
+            radio: radio::read(reader, command)?,
             config: std::mem::take(&mut reader.config),
             contents: reader.contents.values().flatten().copied().collect(),
             usages: reader.usages(),

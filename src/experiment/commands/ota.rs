@@ -5,11 +5,11 @@ use crate::error::Result;
 use crate::experiment::Monitor;
 use crate::experiment::emit::describe;
 use crate::experiment::listener::{Circumstances, Listener};
-use crate::experiment::radios::{Feedback, RadioSink, Radios, Reception, listening};
+use crate::experiment::radios::{Ageing, Feedback, RadioSink, Radios, Reception, listening};
 use crate::experiment::report::Report;
 use crate::experiment::rig::{Designs, Rig};
 use crate::experiment::simulate::{Scene, Scenes};
-use crate::io::sigmf::Recorder;
+use crate::io::sigmf::{Description, Recorder};
 use crate::pipeline::{Designer, Schedule, Update};
 use crate::receive::Sounding;
 use crate::scenario::Settings;
@@ -19,12 +19,15 @@ use std::time::Duration;
 
 const NAP: Duration = Duration::from_millis(1);
 
-fn recorder(settings: &Settings, name: Option<&Path>) -> Result<Option<Recorder>> {
-    name.map(|name| Recorder::create(name, &describe(settings, false))).transpose()
+/// So many restarts of the transmitter explain it if no frame comes through.
+const MANY_RESTARTS: u64 = 3;
+
+fn recorder(settings: &Settings, name: Option<&Path>, channels: usize) -> Result<Option<Recorder>> {
+    name.map(|name| Recorder::create(name, &Description { channels, ..describe(settings, false) })).transpose()
 }
 
 /// A designer that works from soundings, and the way by which they reach it in `buffer`.
-fn from_soundings<'a>(rig: &'a Rig, buffer: Box<Sounding>) -> (Designer<'a>, Feedback) {
+fn from_soundings<'a>(rig: &'a Rig, buffer: Box<Sounding>, ageing: &'a mut Ageing) -> (Designer<'a>, Feedback) {
     let (full, soundings) = crossbeam_channel::bounded(1);
     let (recycle, empty) = crossbeam_channel::bounded(1);
     let mut held = Some(buffer);
@@ -35,10 +38,9 @@ fn from_soundings<'a>(rig: &'a Rig, buffer: Box<Sounding>) -> (Designer<'a>, Fee
             let _ = recycle.try_send(buffer);
         }
         held = soundings.try_recv().ok();
-        match &held {
-            Some(sounding) => Ok(rig.design_for(sounding, 0)?.map_or(Update::NotYet, Update::Design)),
-            None => Ok(Update::NotYet),
-        }
+        let Some(sounding) = &held else { return Ok(Update::NotYet) };
+        ageing.add(sounding);
+        Ok(rig.design_for(sounding, 0)?.map_or(Update::NotYet, Update::Design))
     };
     (Box::new(designer), Feedback { empty, full, next_frame: 0 })
 }
@@ -47,32 +49,46 @@ fn from_soundings<'a>(rig: &'a Rig, buffer: Box<Sounding>) -> (Designer<'a>, Fee
 /// next frame.
 pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> Result<Report> {
     let rig = &Rig::new(settings, monitor)?;
-    let frame = settings.chain.frame_period();
-    let recorder = recorder(settings, recording)?;
     let listener = Listener::new(rig, settings.heard.wanted())?;
-    let (designer, feedback) = from_soundings(rig, Box::new(listener.receiver.sounding().clone()));
-    let designs = Designs { first: None, schedule: Schedule::WhenReady(frame, designer) };
+    let recorder = recorder(settings, recording, listener.receiver.channels().len())?;
+    let mut ageing = Ageing::default();
+    let (designer, feedback) = from_soundings(rig, Box::new(listener.receiver.sounding().clone()), &mut ageing);
+    let (period, unprecoded) = (settings.chain.frame_period(), settings.chain.unprecoded());
+    let designs = Designs { first: None, schedule: Schedule::WhenReady { period, unprecoded, designer } };
     let scenes = settings.emit_users.then(|| Scenes::starting_with(Scene::at(&settings.air, 0), &settings.run).0);
 
-    let radios = Radios::open(settings, true, true)?;
-    let (transmitter, readers) = radios.streams(settings)?;
-    let mut sink = RadioSink::new(transmitter, frame);
+    let mut radios = Radios::open(settings, true, true)?;
+    let mut sink = RadioSink::new(radios.transmitter.as_mut(), &settings.chain);
     let mut reception = Reception::new(rig, listener, recorder, Some(feedback), &radios.counters);
-    let emitted = listening(readers, Some(&mut reception), &rig.control, || {
+    let emitted = listening(&mut radios.readers, Some(&mut reception), &rig.control, || {
         let emitted = Emitted::stream(rig, (designs, scenes), &mut sink);
         sink.close(&rig.control);
         emitted
     });
-    let Reception { listener, recorder, .. } = reception;
+    let (listener, recorder) = reception.finish();
     let ages = sink.ages;
-    drop(sink);
     let radio_fields = radios.close();
 
     let mut report = emitted.report(rig);
     let frame_ms = 1e3 * listener.receiver.frame_samples() as f64 / settings.rate;
-    report.add_estimate_age(ages.in_milliseconds(frame_ms));
+    let age = ages.in_milliseconds(frame_ms);
+    report.add_estimate_age(age);
+    let restarts = radio_fields.restarts;
+    let likely_cause = (restarts >= MANY_RESTARTS).then(|| {
+        format!(
+            "the transmitter's burst had {restarts} restarts, after late packets or underflows; the notes have the mend"
+        )
+    });
+    let lead_ms = radio_fields.lead_ms.unwrap_or(0.0);
     report.add_radio(radio_fields);
-    listener.report(rig, Circumstances { sent: Some(ages.frames), likely_cause: None }, &mut report);
+    let (served, users) = (listener.receiver.channels().len(), settings.setup().users);
+    if served < users {
+        report.note(format!("Only the {served} of {users} users that --rx-users names are sounded and served."));
+    }
+    listener.report(rig, Circumstances { sent: Some(ages.frames), likely_cause, is_simulated: false }, &mut report);
+    if let Some((age, evm_db)) = age.zip(listener.receiver.checker().tally.total.evm_db()) {
+        report.add_notes(ageing.note([age.mean, frame_ms, lead_ms], [settings.setup().antennas, served], evm_db));
+    }
     if let Some(recorder) = recorder {
         report.add_recording(recorder);
     }
@@ -82,20 +98,19 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
 /// Listens to another process's transmitter.
 pub fn receive(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> Result<Report> {
     let rig = &Rig::new(settings, monitor)?;
-    let recorder = recorder(settings, recording)?;
-    let listener = Listener::new(rig, settings.heard.wanted())?;
-    let radios = Radios::open(settings, false, true)?;
-    let (_, readers) = radios.streams(settings)?;
+    let mut radios = Radios::open(settings, false, true)?;
+    let recorder = recorder(settings, recording, radios.users.len())?;
+    let listener = Listener::new(rig, radios.users.clone())?;
     let mut reception = Reception::new(rig, listener, recorder, None, &radios.counters);
     let symbols = settings.run.symbols;
     let has_heard_all = || symbols.is_some_and(|symbols| monitor.done.load(Ordering::Relaxed) >= symbols);
     monitor.begin(symbols, "Listening.");
-    listening(readers, Some(&mut reception), &rig.control, || {
+    listening(&mut radios.readers, Some(&mut reception), &rig.control, || {
         while !(rig.control.is_over() || monitor.stop_requested() || has_heard_all()) {
             std::thread::sleep(NAP);
         }
     });
-    let Reception { listener, recorder, .. } = reception;
+    let (listener, recorder) = reception.finish();
     let mut report = Report::new(settings, listener.symbols(), rig.control.error(), monitor);
     report.add_radio(radios.close());
     listener.report(rig, Circumstances::default(), &mut report);

@@ -48,7 +48,7 @@ pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &M
     if let Some(rate) = recording.description.rate.filter(is_other) {
         report.note(format!("The recording's sample rate is {rate}, but it was read at --rate {}.", settings.rate));
     }
-    listener.report(rig, Circumstances { sent: None, likely_cause }, &mut report);
+    listener.report(rig, Circumstances { sent: None, likely_cause, is_simulated: holds_antennas }, &mut report);
     Ok(report)
 }
 
@@ -61,9 +61,9 @@ fn decode(rig: &Rig, recording: &mut Recording, listener: &mut Listener) -> Resu
     for symbol in (0..symbols).take_while(|_| !monitor.stop_requested()) {
         let count = recording.advance(length)?;
         match &mut replay {
-            None => {
-                listener.push(listener.receiver.channels(), count, |channel, index| recording.sample(channel, index))
-            }
+            None => listener
+                .receiver
+                .push(listener.receiver.channels(), count, |channel, index| recording.sample(channel, index)),
             Some(_) if count < length => break,
             Some(replay) => replay.pass(recording, symbol, &mut listener.receiver),
         }

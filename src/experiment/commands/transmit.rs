@@ -73,15 +73,13 @@ pub fn to_radio(settings: &Settings, monitor: &Monitor) -> Result<Report> {
 
     let rig = &Rig::new(settings, monitor)?;
     let sources = sources(rig)?;
-    let radios = Radios::open(settings, true, false)?;
-    let (transmitter, readers) = radios.streams(settings)?;
-    let mut sink = RadioSink::new(transmitter, settings.chain.frame_period());
-    let emitted = listening(readers, None, &rig.control, || {
+    let mut radios = Radios::open(settings, true, false)?;
+    let mut sink = RadioSink::new(radios.transmitter.as_mut(), &settings.chain);
+    let emitted = listening(&mut radios.readers, None, &rig.control, || {
         let emitted = Emitted::stream(rig, sources, &mut sink);
         sink.close(&rig.control);
         emitted
     });
-    drop(sink);
     let radio_fields = radios.close();
     let mut report = emitted.report(rig);
     report.add_radio(radio_fields);

@@ -12,8 +12,9 @@ use crate::frontend::cs16::{Cs16Streams, FULL_SCALE};
 use crate::io::options::Part;
 use crate::io::sigmf::{Description, Recorder};
 use crate::ofdm::Grid;
-use crate::pipeline::{Batch, BatchSink, Form};
+use crate::pipeline::{Batch, BatchSink, Chain, Content, Form, Inline};
 use crate::scenario::Settings;
+use crate::simd::Row;
 
 /// A user's RMS stays this far under full scale even if the whole array adds up in phase.
 const USER_LEVEL: f64 = 0.3;
@@ -33,18 +34,44 @@ struct Users {
     clipped: u64,
 }
 
+/// The power gain of each user's beam, were the whole array to add up in phase.
+fn array_gain(air: &Air) -> f64 {
+    air.antennas as f64 / air.users.min(air.antennas) as f64
+}
+
+/// From the units of the signal conventions to the users' CS16.
+fn user_scale(air: &Air) -> f32 {
+    let unsteered = air.at(0).mean_gain(&air.grid) * air.grid.subcarriers as f64 / air.grid.fft as f64;
+    (USER_LEVEL * f64::from(FULL_SCALE) / (unsteered * array_gain(air)).sqrt()) as f32
+}
+
+/// A frame's fixed symbols have no array gain, so a radio that plays the users would send them far under the data.
+/// Returns the amplitude that lifts them to it, as far as they stay unclipped.
+pub fn lift_of_fixed_symbols(settings: &Settings, chain: &Chain) -> f32 {
+    let air = &settings.air;
+    let applies = settings.emit_users && settings.command.has(Part::TransmitRadio) && air.coherence == 0;
+    let Some(frame) = chain.config.frame.filter(|_| applies) else { return 1.0 };
+    let (channel, mut propagator, mut inline) = (air.at(0), air.propagator(), Inline::new(chain));
+    let mut peak = 0f32;
+    for position in 0..(frame.first_pilot() * frame.stride()) as u64 {
+        let heard = propagator.samples(&channel, inline.run_fixed(position).waveform.symbol(0));
+        for row in (0..air.users).map(|user| heard.row(user)) {
+            peak = (0..air.grid.symbol_samples()).map(|sample| row.at(sample).norm()).fold(peak, f32::max);
+        }
+    }
+    (array_gain(air).sqrt() as f32).min(FULL_SCALE / (user_scale(air) * peak)).max(1.0)
+}
+
 impl Users {
     fn new(air: &Air, batch: usize, scenes: Scenes) -> Users {
-        let Air { grid, users, antennas, .. } = *air;
-        let gain = air.at(0).mean_gain(&grid);
-        let in_phase = (gain * (antennas * grid.subcarriers) as f64 / (users.min(antennas) * grid.fft) as f64).sqrt();
+        let Air { grid, users, .. } = *air;
         // What the users receive has its prefix already.
         let whole = Grid { fft: grid.symbol_samples(), subcarriers: 1, prefix: 0 };
         Users {
             scenes,
             propagator: air.propagator(),
             heard: Cs16Streams::new(whole, users, batch),
-            scale: (USER_LEVEL * f64::from(FULL_SCALE) / in_phase) as f32,
+            scale: user_scale(air),
             clipped: 0,
         }
     }
@@ -84,10 +111,11 @@ impl BatchSink for Emitter<'_> {
             let scale = chain.cs16_scale;
             return self.sink.consume(&Samples { ticket, streams: &batch.cs16, channels: setup.antennas, scale });
         };
+        let lift = if matches!(ticket.content, Content::Fixed { .. }) { self.rig.fixed_lift } else { 1.0 };
         for symbol in 0..ticket.count {
             let scene = users.scenes.at(ticket.first + symbol as u64)?;
             let received = users.propagator.samples(&scene.channel, batch.waveform.symbol(symbol));
-            users.clipped += users.heard.write(setup.isa, received, users.scale, 0, symbol);
+            users.clipped += users.heard.write(setup.isa, received, lift * users.scale, 0, symbol);
         }
         self.sink.consume(&Samples { ticket, streams: &users.heard, channels: setup.users, scale: users.scale })
     }

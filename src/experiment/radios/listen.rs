@@ -1,44 +1,56 @@
-//! The threads that listen: one reads, and another records and decodes, so that a slow step of the decoder does not
-//! overflow the radio.
+//! The threads that listen: one reads each radio, and another records and decodes, so that a slow step of the decoder
+//! does not overflow a radio.
 
 use super::Reception;
-use super::open::Readers;
+use super::open::Listening;
 use crate::error::Result;
 use crate::pipeline::{Control, Flag};
 use crate::radio::{Chunk, Reader};
 use crate::receive::Remaining;
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
-/// After the transmitter has ended, the reader goes on for this long, because the received signal lags.
-const TAIL_NS: i64 = 50_000_000;
-
-/// The same in wall time, for a driver that gives no stamps.
+/// How long the reader goes on after the work has ended, with a driver whose stamps cannot tell when it has caught up.
 const UNSTAMPED_TAIL: Duration = Duration::from_secs(1);
 
 const NAP: Duration = Duration::from_micros(500);
 
+/// The decoder's ends of one radio's queues.
+struct Inlet {
+    channels: Range<usize>,
+    chunks: Receiver<Chunk>,
+    recycle: Sender<Chunk>,
+}
+
 /// Runs `work` while the readers' threads listen. Their errors go to `control`.
 pub fn listening<T>(
-    readers: Readers,
+    readers: &mut [Listening],
     reception: Option<&mut Reception>,
     control: &Control,
     work: impl FnOnce() -> T,
 ) -> T {
     let ended = &Flag::default();
+    control.guard("read", || readers.iter_mut().try_for_each(|listening| listening.reader.activate()));
+    let readers = if control.is_over() { &mut [] } else { readers };
     std::thread::scope(|scope| {
-        if let Some(mut reader) = readers.clock {
-            control.spawn(scope, "clock", move || read_and_drop(&mut reader, ended));
-        }
-        if let Some((reader, reception)) = readers.users.zip(reception) {
+        let mut inlets = Vec::new();
+        for Listening { reader, channels } in readers {
+            if Range::is_empty(channels) {
+                control.spawn(scope, "clock", move || read_and_drop(reader, ended));
+                continue;
+            }
             let count = reader.chunks_to_buffer();
             let (full, chunks) = crossbeam_channel::bounded(count);
             let (recycle, empty) = crossbeam_channel::bounded(count);
             for _ in 0..count {
                 pass_on(&recycle, reader.chunk());
             }
+            inlets.push(Inlet { channels: channels.clone(), chunks, recycle });
             control.spawn(scope, "read", move || read(reader, &empty, &full, ended, control));
-            control.spawn(scope, "decode", move || decode(reception, &chunks, &recycle));
+        }
+        if let Some(reception) = reception {
+            control.spawn(scope, "decode", move || decode(reception, &inlets, control));
         }
         ended.raise_after(work)
     })
@@ -58,9 +70,9 @@ fn read_and_drop(reader: &mut Reader, ended: &Flag) -> Result<()> {
     Ok(())
 }
 
-/// Fills chunks until the work has `ended`, and for the tail after that.
+/// Fills chunks until the work has `ended`, and then until it has read what had come by then.
 fn read(
-    mut reader: Reader,
+    reader: &mut Reader,
     empty: &Receiver<Chunk>,
     full: &Sender<Chunk>,
     ended: &Flag,
@@ -69,10 +81,10 @@ fn read(
     let mut tail: Option<(i64, Instant)> = None;
     loop {
         if tail.is_none() && ended.is_raised() {
-            if control.error().is_some() {
+            if control.error().is_some() || control.must_hurry() {
                 return Ok(());
             }
-            tail = Some((reader.time()? + TAIL_NS, Instant::now()));
+            tail = Some((reader.time()?, Instant::now()));
         }
         if let Some((end, since)) = tail
             && reader.reached().map_or(since.elapsed() > UNSTAMPED_TAIL, |reached| reached >= end)
@@ -82,24 +94,34 @@ fn read(
         match empty.try_recv() {
             Ok(mut chunk) => {
                 reader.fill(&mut chunk)?;
+                let has_all = tail.is_some() && chunk.length == 0;
                 pass_on(full, chunk);
+                if has_all {
+                    return Ok(());
+                }
             }
             Err(TryRecvError::Empty) => std::thread::sleep(NAP),
             // The decoder has failed. Reading goes on, because the transmitter may need the clock to end its burst.
-            Err(TryRecvError::Disconnected) => return read_and_drop(&mut reader, ended),
+            Err(TryRecvError::Disconnected) => return read_and_drop(reader, ended),
         }
     }
 }
 
-fn decode(reception: &mut Reception, chunks: &Receiver<Chunk>, recycle: &Sender<Chunk>) -> Result<()> {
-    loop {
-        match chunks.try_recv() {
-            Ok(chunk) => {
-                reception.take(&chunk)?;
-                pass_on(recycle, chunk);
+fn decode(reception: &mut Reception, inlets: &[Inlet], control: &Control) -> Result<()> {
+    let mut is_open = true;
+    while std::mem::take(&mut is_open) && !control.must_hurry() {
+        let mut is_idle = true;
+        for inlet in inlets {
+            let next = inlet.chunks.try_recv();
+            is_open |= !matches!(next, Err(TryRecvError::Disconnected));
+            if let Ok(chunk) = next {
+                reception.take(inlet.channels.clone(), &chunk)?;
+                pass_on(&inlet.recycle, chunk);
+                is_idle = false;
             }
-            Err(TryRecvError::Empty) => std::thread::sleep(NAP),
-            Err(TryRecvError::Disconnected) => break,
+        }
+        if is_idle {
+            std::thread::sleep(NAP);
         }
     }
     reception.listener.receiver.advance(Remaining::AfterThisFrame);

@@ -1,5 +1,6 @@
 //! What becomes of a radio's received samples: they are recorded and decoded, and soundings go back.
 
+use super::record::Interleaver;
 use crate::error::{Result, failure};
 use crate::experiment::listener::Listener;
 use crate::experiment::rig::Rig;
@@ -32,11 +33,9 @@ pub struct Feedback {
 pub struct Reception<'a> {
     rig: &'a Rig<'a>,
     pub listener: Listener,
-    pub recorder: Option<Recorder>,
+    recording: Option<Interleaver>,
     feedback: Option<Feedback>,
     counters: &'a Counters,
-    /// Of each user, so far.
-    samples: u64,
 }
 
 impl<'a> Reception<'a> {
@@ -47,39 +46,42 @@ impl<'a> Reception<'a> {
         feedback: Option<Feedback>,
         counters: &'a Counters,
     ) -> Reception<'a> {
-        Reception { rig, listener, recorder, feedback, counters, samples: 0 }
+        let recording = recorder.map(|recorder| Interleaver::new(recorder, listener.receiver.channels().len()));
+        Reception { rig, listener, recording, feedback, counters }
     }
 
-    pub(super) fn take(&mut self, chunk: &Chunk) -> Result<()> {
+    /// A failure to write the recording's end goes to the control.
+    pub fn finish(self) -> (Listener, Option<Recorder>) {
+        let (recorder, written) = self.recording.map(Interleaver::finish).unzip();
+        if let Some(Err(error)) = written {
+            self.rig.control.fail(error);
+        }
+        (self.listener, recorder)
+    }
+
+    /// The chunk's first channels are the receiver's `channels`.
+    pub(super) fn take(&mut self, channels: Range<usize>, chunk: &Chunk) -> Result<()> {
         let before_gap = chunk.gap.map_or(chunk.length, |(index, _)| index);
-        self.take_unbroken(chunk, 0..before_gap)?;
+        self.take_unbroken(&channels, chunk, 0..before_gap)?;
         if let Some((_, missing)) = chunk.gap {
-            self.listener.receiver.interrupt(self.listener.receiver.channels());
-            self.record_silence(missing.min(LONGEST_FILLED_GAP) as usize)?;
-            self.take_unbroken(chunk, before_gap..chunk.length)?;
+            self.listener.receiver.interrupt(channels.clone());
+            if let Some(recording) = &mut self.recording {
+                recording.add(channels.clone(), missing.min(LONGEST_FILLED_GAP) as usize, |_, _| Cs16::ZERO)?;
+            }
+            self.take_unbroken(&channels, chunk, before_gap..chunk.length)?;
         }
         self.feed_back();
         self.show();
         self.require_signal()
     }
 
-    fn take_unbroken(&mut self, chunk: &Chunk, range: Range<usize>) -> Result<()> {
-        self.samples += range.len() as u64;
-        self.listener.push(self.listener.receiver.channels(), range.len(), |user, index| {
-            let sample = chunk.channels[user][range.start + index];
+    fn take_unbroken(&mut self, channels: &Range<usize>, chunk: &Chunk, range: Range<usize>) -> Result<()> {
+        let sample = |channel: usize, index: usize| chunk.channels[channel - channels.start][range.start + index];
+        self.listener.receiver.push(channels.clone(), range.len(), |channel, index| {
+            let sample = sample(channel, index);
             Complex32::new(sample.re.into(), sample.im.into()) / FULL_SCALE
         });
-        let Some(recorder) = &mut self.recorder else { return Ok(()) };
-        recorder.write(range.len(), |user| &chunk.channels[user][range.clone()])
-    }
-
-    fn record_silence(&mut self, samples: usize) -> Result<()> {
-        const ZEROS: [Cs16; 1024] = [Cs16::ZERO; 1024];
-        let Some(recorder) = &mut self.recorder else { return Ok(()) };
-        for done in (0..samples).step_by(ZEROS.len()) {
-            recorder.write(ZEROS.len().min(samples - done), |_| &ZEROS)?;
-        }
-        Ok(())
+        self.recording.as_mut().map_or(Ok(()), |recording| recording.add(channels.clone(), range.len(), sample))
     }
 
     /// So many seconds and a few frames, in samples.
@@ -106,7 +108,8 @@ impl<'a> Reception<'a> {
         let receiver = &self.listener.receiver;
         // Where there is a transmitter, it reports the progress.
         if !settings.command.has(Part::Transmitter) {
-            monitor.done.store(self.samples / settings.air.grid.symbol_samples() as u64, Ordering::Relaxed);
+            let samples = receiver.user_logs().map(|log| log.samples).min().unwrap_or(0);
+            monitor.done.store(samples / settings.air.grid.symbol_samples() as u64, Ordering::Relaxed);
         }
         monitor.show(receiver.checker(), |snapshot| {
             let Counters { underflows, late, overflows, lead_us, .. } = self.counters;

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::experiment::emit::{Samples, Sink};
 use crate::experiment::report::EstimateAge;
-use crate::pipeline::Control;
+use crate::pipeline::{ChainConfig, Control};
 use crate::radio::Transmitter;
 
 /// The frames between a sounding and its use, over the frames with data.
@@ -23,27 +23,33 @@ impl Ages {
 }
 
 pub struct RadioSink<'a> {
-    /// `None` once it is closed.
-    transmitter: Option<Transmitter<'a>>,
-    /// The symbols from one frame to the next.
+    transmitter: Option<&'a mut Transmitter>,
+    /// The symbols from one frame to the next, and those of a frame before its design is used.
     frame: u64,
+    unprecoded: u64,
     /// After a fault, symbols before this one are dropped.
     resume_at: u64,
     pub ages: Ages,
 }
 
 impl<'a> RadioSink<'a> {
-    pub fn new(transmitter: Option<Transmitter<'a>>, frame: u64) -> RadioSink<'a> {
-        RadioSink { transmitter, frame, resume_at: 0, ages: Ages::default() }
+    pub fn new(transmitter: Option<&'a mut Transmitter>, chain: &ChainConfig) -> RadioSink<'a> {
+        RadioSink {
+            transmitter,
+            frame: chain.frame_period(),
+            unprecoded: chain.unprecoded(),
+            resume_at: 0,
+            ages: Ages::default(),
+        }
     }
 
-    /// Lets what is queued play, and leaves the transmitter silent.
+    /// Lets what is queued play and arrive, and leaves the transmitter silent.
     pub fn close(&mut self, control: &Control) {
-        if let Some(mut transmitter) = self.transmitter.take()
-            && let Err(error) = transmitter.finish()
-        {
-            control.fail(error);
-        }
+        let Some(transmitter) = self.transmitter.take() else { return };
+        control.guard("sink", || {
+            transmitter.finish()?;
+            if control.error().is_none() { transmitter.linger() } else { Ok(()) }
+        });
     }
 }
 
@@ -53,14 +59,12 @@ impl Sink for RadioSink<'_> {
     }
 
     fn start(&mut self) -> Result<()> {
-        let Some(transmitter) = &mut self.transmitter else { return Ok(()) };
-        transmitter.activate()?;
-        transmitter.wait_for_clock()
+        self.transmitter.as_mut().map_or(Ok(()), |transmitter| transmitter.activate())
     }
 
     fn consume(&mut self, samples: &Samples) -> Result<()> {
         let first = samples.first_symbol();
-        if first.is_multiple_of(self.frame)
+        if first % self.frame == self.unprecoded
             && let Some(sounded_in) = samples.ticket.design.as_ref().and_then(|design| design.sounded_in)
         {
             let age = (first / self.frame).saturating_sub(sounded_in);

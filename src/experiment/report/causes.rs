@@ -59,8 +59,8 @@ fn of_cause(cause: Cause, settings: &Settings, receiver: &FrameReceiver) -> Stri
              that --freq, --rate, --fft and --cp are the transmitter's"
         ),
         Cause::Period(period) if period == grid.fft || period.is_multiple_of(grid.symbol_samples()) => {
-            "a signal with symbols of the right FFT size, but no frame in it; check that it has --frames on, that --cp \
-             and --freq are the transmitter's, and that its preamble is above the noise"
+            "a signal with OFDM symbols, but no frame in it; check that it has --frames on, that --fft, --cp and --freq \
+             are the transmitter's, and that its preamble is above the noise"
                 .to_owned()
         }
         Cause::Period(period) => format!(
@@ -93,6 +93,11 @@ fn of_cause(cause: Cause, settings: &Settings, receiver: &FrameReceiver) -> Stri
              with --rx-users",
             sender.user
         ),
+        Cause::Missed(Miss::Pilots) if settings.command.has(Part::Feedback) => {
+            "frames come, but their pilots do not match; the channel changes too fast for its estimates, or the array \
+             cannot tell the users apart"
+                .to_owned()
+        }
         Cause::Missed(miss) => of_miss(miss).to_owned(),
         Cause::NoData => "frames come, but end before any data; check the signal's length".to_owned(),
     }
@@ -164,7 +169,13 @@ impl Report {
         }
         let mut texts = Vec::new();
         for (channel, log) in receiver.user_logs().enumerate() {
-            let cause = receiver.diagnose(channel).map(|cause| of_cause(cause, settings, receiver));
+            // In a closed loop both ends have one scenario, and the design follows the cables wherever they lead.
+            let is_possible =
+                |cause: &Cause| !(matches!(cause, Cause::Other(_)) && settings.command.has(Part::Feedback));
+            let cause = receiver.diagnose(channel);
+            let cause =
+                cause.filter(is_possible).or(cause.filter(|_| log.decoded == 0).and(Some(Cause::Missed(Miss::Pilots))));
+            let cause = cause.map(|cause| of_cause(cause, settings, receiver));
             let cause = cause.or_else(|| {
                 let options =
                     if settings.command.has(Part::Transmitter) { "" } else { "check --code and --precoder, and " };

@@ -31,7 +31,6 @@ impl Report {
         self.note_count(log.at_iteration_limit, "designs stopped at their iteration limit");
         self.note_count(incidents.unsolved, "symbols were sent as the solver left them at its iteration limit");
         self.note_count(incidents.overloads, "samples overloaded the amplifier or the loop");
-        self.note_count(incidents.clipped, "samples were clipped to the range of CS16");
         let target_ratio_db = log.target_ratio.map(decibels);
         if let Some(ratio_db) = target_ratio_db
             && has_targets

@@ -3,10 +3,13 @@
 use super::Report;
 use super::text::fixed;
 use crate::io::sigmf::Recorder;
-use crate::radio::ReadBack;
+use crate::radio::{LeadHeld, ReadBack};
 use crate::scenario::Settings;
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
+
+/// Clipping this share of a Gaussian signal's samples adds an error 49 dB under it.
+const HARMLESS_CLIPPING: f64 = 1e-4;
 
 /// An inner `None` is written as `null`: the field applies, and there is nothing to put in it.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -23,7 +26,7 @@ pub struct EndFields {
     recording: Option<Option<String>>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize)]
 pub struct EstimateAge {
     pub mean: f64,
     pub max: f64,
@@ -35,27 +38,55 @@ pub struct RadioFields {
     pub underflows: Option<u64>,
     pub late: Option<u64>,
     pub stalls: u64,
+    pub sequence_errors: u64,
+    pub pauses: u64,
     pub restarts: u64,
     pub overflows: u64,
+    pub lead_ms: Option<f64>,
     pub least_lead_ms: Option<f64>,
     pub calibration_warning: Option<String>,
     pub radio: Sides,
+    #[serde(skip)]
+    pub lead: Option<LeadHeld>,
+    /// The underflows, with those that only the radio's clock showed.
+    #[serde(skip)]
+    pub ran_dry: u64,
+    #[serde(skip)]
+    pub notes: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Sides {
     pub tx: Option<ReadBack>,
     pub rx: Option<ReadBack>,
+    /// The receive radios after the first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub more_rx: Vec<ReadBack>,
+}
+
+#[cfg(feature = "soapy")]
+impl Sides {
+    pub fn add_receiver(&mut self, receiver: Option<ReadBack>) {
+        match self.rx {
+            None => self.rx = receiver,
+            Some(_) => self.more_rx.extend(receiver),
+        }
+    }
 }
 
 impl Report {
     /// For a run into a sink. `clipped` counts the simulated users' samples.
     pub(crate) fn add_emission(&mut self, settings: &Settings, clipped: u64) {
         self.fields.ends.channels = Some(settings.emitted_channels());
-        if let Some(designs) = &mut self.fields.designs {
+        let samples =
+            self.fields.symbols * (settings.setup().grid.symbol_samples() * settings.emitted_channels()) as u64;
+        let clipped = self.fields.designs.as_mut().map_or(0, |designs| {
             designs.clipped += clipped;
+            designs.clipped
+        });
+        if clipped as f64 > HARMLESS_CLIPPING * samples as f64 {
+            self.note_count(clipped, "samples were clipped to the range of CS16");
         }
-        self.note_count(clipped, "of the users' samples were clipped to the range of CS16");
         let Some(frame) = settings.chain.frame else { return };
         let before_data = (frame.first_data() * frame.stride()) as u64;
         if self.fields.symbols <= before_data {
@@ -86,25 +117,42 @@ impl Report {
 
     #[cfg(feature = "soapy")]
     pub(crate) fn add_radio(&mut self, fields: RadioFields) {
-        self.add_notes(fields.calibration_warning.clone());
-        self.note_count(
-            fields.underflows.unwrap_or(0),
-            "underflows: the host fell behind the radio. Lower --rate, raise --lead or add --priority",
-        );
+        self.add_notes(fields.notes.iter().chain(&fields.calibration_warning).cloned());
+        let capped = fields.lead.filter(|lead| lead.is_capped);
+        if let Some(LeadHeld { mean_ms, wanted_ms, .. }) = capped.filter(|lead| lead.is_given) {
+            self.note(format!(
+                "The lead was {mean_ms:.0} ms and not {wanted_ms:.0}, because the radio's queue holds no more."
+            ));
+        }
+        let mend = match (capped, fields.lead) {
+            (Some(_), _) => {
+                "The radio's queue limits the lead; deepen it if the driver can, lower --rate or add --priority"
+                    .to_owned()
+            }
+            (_, lead) => format!(
+                "The lead grew to {} ms; start there with --lead, lower --rate or add --priority",
+                fixed(lead.map(|lead| lead.wanted_ms), 0)
+            ),
+        };
+        let underflows = match fields.underflows {
+            Some(_) => "underflows: the host fell behind the radio",
+            None => "times the queue ran dry, by the radio's clock; its driver reports no status",
+        };
+        self.note_count(fields.ran_dry, &format!("{underflows}. {mend}"));
         self.note_count(
             fields.late.unwrap_or(0),
-            "late packets: samples reached the radio after their time. Raise --lead, and check the link's load",
+            &format!("restarts after late packets: samples reached the radio after their time. {mend}"),
         );
         self.note_count(fields.stalls, "stalls: the radio took no samples for a while. Check the USB or network link");
+        self.note_count(
+            fields.sequence_errors,
+            "restarts after sequence errors: a packet was lost or dropped on the way to the radio. Check the link, its MTU and its buffers",
+        );
+        self.note_count(fields.pauses, "pauses: the radio was silent while the process was suspended");
         self.note_count(
             fields.overflows,
             "receive overflows: samples were not read in time. Lower --rate, or raise the driver's buffers",
         );
-        if fields.underflows.is_none() && fields.restarts > 0 {
-            self.note(
-                "The driver reports no status, but its clock showed that the queue ran dry. Lower --rate or raise --lead.",
-            );
-        }
         self.fields.ends.radios = Some(fields);
     }
 
@@ -113,14 +161,16 @@ impl Report {
         if let Some(Some(EstimateAge { mean, max })) = ends.estimate_age_ms {
             writeln!(out, "Channel estimates were {mean:.0} ms old on average, {max:.0} ms at most")?;
         }
-        if let Some(RadioFields { underflows, late, stalls, restarts, overflows, least_lead_ms, radio, .. }) =
-            &ends.radios
+        if let Some(RadioFields {
+            underflows, late, stalls, restarts, overflows, lead_ms, least_lead_ms, radio, ..
+        }) = &ends.radios
         {
             if let Some(ReadBack { gain, .. }) = radio.tx {
                 let [underflows, late] =
                     [underflows, late].map(|count| count.map_or("unknown".to_owned(), |count| count.to_string()));
                 write!(out, "Transmitter at {gain:?} dB: underflows {underflows}, late packets {late}, ")?;
-                writeln!(out, "stalls {stalls}, restarts {restarts}, least lead {} ms", fixed(*least_lead_ms, 1))?;
+                let [mean, least] = [lead_ms, least_lead_ms].map(|lead| fixed(*lead, 1));
+                writeln!(out, "stalls {stalls}, restarts {restarts}, lead {mean} ms and {least} at the least")?;
             }
             if let (Some(ReadBack { gain, .. }), Some(clipped)) = (&radio.rx, ends.rx_clipped) {
                 writeln!(out, "Receiver at {gain:?} dB: overflows {overflows}, clipped samples {clipped}")?;

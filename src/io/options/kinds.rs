@@ -8,6 +8,7 @@ pub trait Kind: Sync {
     type Value: Clone + Sync;
 
     const IS_SWITCH: bool = false;
+    const REPEATS: bool = false;
 
     fn parse(&self, setting: &Setting) -> Result<Self::Value>;
 
@@ -197,6 +198,23 @@ impl Kind for Text {
 
     fn record(&self, text: &String) -> Value {
         text.clone().into()
+    }
+}
+
+/// One text for each time that the flag is given. A setting has each on a line.
+pub struct Lines;
+
+impl Kind for Lines {
+    type Value = Vec<String>;
+
+    const REPEATS: bool = true;
+
+    fn parse(&self, setting: &Setting) -> Result<Vec<String>> {
+        Ok(Text.parse(setting)?.split('\n').map(str::to_owned).collect())
+    }
+
+    fn record(&self, lines: &Vec<String>) -> Value {
+        if let [only] = &lines[..] { only.clone().into() } else { lines.clone().into() }
     }
 }
 

@@ -5,7 +5,7 @@ mod kinds;
 mod reader;
 mod setting;
 
-pub use kinds::{Choice, Count, Custom, Kind, Named, Number, Switch, Table, Text, Whole};
+pub use kinds::{Choice, Count, Custom, Kind, Lines, Named, Number, Switch, Table, Text, Whole};
 pub use reader::{Given, OptionReader, Usage};
 pub use setting::{Author, Setting, parse_number};
 
@@ -83,6 +83,8 @@ pub trait Definition: Sync {
     fn accepted(&self) -> String;
     /// Whether the flag alone turns it on.
     fn is_switch(&self) -> bool;
+    /// Whether a second flag adds to the first.
+    fn repeats(&self) -> bool;
     /// Whether a value may start with a minus sign.
     fn is_signed(&self) -> bool;
 
@@ -111,6 +113,10 @@ macro_rules! definition {
 
             fn is_switch(&self) -> bool {
                 K::IS_SWITCH
+            }
+
+            fn repeats(&self) -> bool {
+                K::REPEATS
             }
 
             fn is_signed(&self) -> bool {

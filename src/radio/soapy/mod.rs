@@ -1,17 +1,28 @@
 //! Radios through SoapySDR. `docs/radios.md` gives the sequence that it follows, and why.
 
+mod burst;
+mod closing;
+mod configure;
 mod device;
+mod lead;
+mod messages;
 mod receive;
+mod references;
+mod silence;
+mod status;
 mod survey;
 mod transmit;
 
+pub use closing::{close_retired, has_retired, retire};
 pub use device::Radio;
+pub use messages::take_driver_warnings;
 pub use receive::{Chunk, Reader};
+pub use silence::{hush, resume, silence_for_good};
 pub use survey::survey;
 pub use transmit::Transmitter;
 
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// A radio that does nothing for this long is taken to be gone.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -22,18 +33,38 @@ pub struct Counters {
     pub underflows: AtomicU64,
     pub late: AtomicU64,
     pub stalls: AtomicU64,
+    /// Packets that were lost on the way to the radio.
+    pub sequence_errors: AtomicU64,
+    /// Times that the process was suspended.
+    pub pauses: AtomicU64,
     /// Bursts that were ended early and started anew.
     pub restarts: AtomicU64,
     pub overflows: AtomicU64,
     /// The driver has no status stream, so it cannot report underflows and late packets.
     pub status_unknown: AtomicBool,
-    /// How far the queued samples are ahead of the radio's clock: now, and at the least.
+    /// How far the queued samples are ahead of the radio's clock.
     pub lead_us: AtomicI64,
-    pub least_lead_us: AtomicI64,
 }
 
 fn count(counter: &AtomicU64) {
     counter.fetch_add(1, Ordering::Relaxed);
+}
+
+/// Calls in a row that came back with nothing.
+#[derive(Default)]
+struct Timeouts {
+    count: u32,
+    since: Option<Instant>,
+}
+
+impl Timeouts {
+    /// Counts one more that could wait for `timeout_us`. Returns whether they have used up the [`PATIENCE`].
+    /// Neither a process that was suspended nor a driver that returns at once does so.
+    fn add(&mut self, timeout_us: i64) -> bool {
+        self.count = self.count.saturating_add(1);
+        let could_wait = Duration::from_micros(timeout_us as u64) * self.count;
+        self.since.get_or_insert_with(Instant::now).elapsed().min(could_wait) > PATIENCE
+    }
 }
 
 /// Sample counts and nanoseconds, converted exactly enough for a clock that counts from 1970.

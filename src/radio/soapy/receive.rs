@@ -1,20 +1,20 @@
 //! A receive stream, read into recycled chunks with its gaps marked.
 
 use super::device::arguments;
-use super::{Counters, PATIENCE, Radio, Timebase, count};
-use crate::error::{Result, failure};
+use super::{Counters, PATIENCE, Radio, Timebase, Timeouts, count};
+use crate::error::Result;
 use crate::frontend::cs16::Cs16;
 use crate::radio::{MOST_RECEIVE_CHANNELS, RadioSettings};
 use soapysdr::{ErrorCode, RxStream};
-use std::time::Instant;
+use std::sync::Arc;
 
 const READ_TIMEOUT_US: i64 = 50_000;
 
 /// UHD refuses to start several channels at once, so the stream starts this much later.
 const START_DELAY_NS: i64 = 50_000_000;
 
-/// Samples that a chunk gathers before it is handed on.
-const CHUNK_SAMPLES: usize = 8192;
+/// A chunk gathers samples for so long before it is handed on, which a channel's estimate ages by.
+const CHUNK_NS: i64 = 1_000_000;
 
 pub struct Chunk {
     pub channels: Vec<Vec<Cs16>>,
@@ -23,61 +23,78 @@ pub struct Chunk {
     pub gap: Option<(usize, u64)>,
 }
 
-pub struct Reader<'a> {
-    radio: &'a Radio,
+pub struct Reader {
+    radio: Arc<Radio>,
     stream: RxStream<Cs16>,
     /// `None` when gaps do not matter.
-    counters: Option<&'a Counters>,
+    counters: Option<Arc<Counters>>,
     timebase: Timebase,
     channels: usize,
     /// Each read has room for a whole packet, because the rest of a split one may come without a stamp.
     packet: usize,
+    chunk_samples: usize,
     /// The stamp that the next sample should have, as a sample count.
     expected: Option<i64>,
     last_stamp: i64,
     overflowed: bool,
-    last_samples: Instant,
+    timeouts: Timeouts,
 }
 
-impl<'a> Reader<'a> {
+impl Reader {
+    /// The radio was `asked` for a rate, and has read the `actual` one back.
     pub fn new(
-        radio: &'a Radio,
+        radio: &Arc<Radio>,
         channels: usize,
-        rate: f64,
+        [asked, actual]: [f64; 2],
         settings: &RadioSettings,
-        counters: Option<&'a Counters>,
-    ) -> Result<Reader<'a>> {
+        counters: Option<Arc<Counters>>,
+    ) -> Result<Reader> {
         let indices: Vec<usize> = (0..channels).collect();
         let opening = |error: soapysdr::Error| radio.failed("opening the receive stream", &error);
         let stream = radio.device.rx_stream_args(&indices, arguments(&settings.stream_args)).map_err(opening)?;
         let packet = stream.mtu().map_err(opening)?.clamp(64, 1 << 17);
+        let timebase = radio.timebase(asked, actual);
         Ok(Reader {
-            radio,
+            radio: radio.clone(),
             stream,
             counters,
-            timebase: Timebase::new(rate),
+            timebase,
+            chunk_samples: (timebase.ticks(CHUNK_NS) as usize).next_multiple_of(packet).max(packet),
             channels,
             packet,
             expected: None,
             last_stamp: 0,
             overflowed: false,
-            last_samples: Instant::now(),
+            timeouts: Timeouts::default(),
         })
     }
 
     pub fn activate(&mut self) -> Result<()> {
-        let start = self.radio.time()? + START_DELAY_NS;
-        self.last_samples = Instant::now();
-        self.stream.activate(Some(start)).map_err(|error| self.radio.failed("starting to receive", &error))
+        // A LimeSDR's clock starts with its stream.
+        let start = if self.radio.is_lime { None } else { Some(self.radio.time()? + START_DELAY_NS) };
+        self.stream.activate(start).map_err(|error| self.radio.failed("starting to receive", &error))
+    }
+
+    pub fn deactivate(&mut self) {
+        if self.stream.active() && !self.radio.must_stay_open() {
+            // The run has ended, and closing tries again.
+            let _ = self.stream.deactivate(None);
+        }
     }
 
     pub fn chunk(&self) -> Chunk {
-        Chunk { channels: vec![vec![Cs16::ZERO; CHUNK_SAMPLES + self.packet]; self.channels], length: 0, gap: None }
+        Chunk {
+            channels: vec![vec![Cs16::ZERO; self.chunk_samples + self.packet]; self.channels],
+            length: 0,
+            gap: None,
+        }
     }
 
     /// Chunks that hold half a second, within reason.
     pub fn chunks_to_buffer(&self) -> usize {
-        (self.timebase.ticks(500_000_000) as usize / CHUNK_SAMPLES).clamp(8, 4096 / self.channels)
+        (self.timebase.ticks(500_000_000) as usize / self.chunk_samples)
+            .min((1 << 25) / (self.channels * self.chunk_samples))
+            .max(8)
     }
 
     /// The clock of the radio, in nanoseconds.
@@ -93,7 +110,7 @@ impl<'a> Reader<'a> {
     /// Fills `chunk` until it is full, a gap comes or the radio has nothing for a moment.
     pub fn fill(&mut self, chunk: &mut Chunk) -> Result<()> {
         (chunk.length, chunk.gap) = (0, None);
-        while chunk.length < CHUNK_SAMPLES && chunk.gap.is_none() {
+        while chunk.length < self.chunk_samples && chunk.gap.is_none() {
             let mut buffers: [&mut [Cs16]; MOST_RECEIVE_CHANNELS] = std::array::from_fn(|_| Default::default());
             buffers
                 .iter_mut()
@@ -101,18 +118,18 @@ impl<'a> Reader<'a> {
                 .for_each(|(buffer, channel)| *buffer = &mut channel[chunk.length..][..self.packet]);
             match self.stream.read(&mut buffers[..self.channels], READ_TIMEOUT_US).map_err(|error| (error.code, error))
             {
-                Ok(0) | Err((ErrorCode::Timeout, _)) if self.last_samples.elapsed() > PATIENCE => {
-                    return Err(failure!(
-                        "{} has delivered no samples for {} seconds; it may be unplugged",
-                        self.radio.name,
-                        PATIENCE.as_secs()
-                    ));
+                Ok(0) | Err((ErrorCode::Timeout, _)) => {
+                    if self.timeouts.add(READ_TIMEOUT_US) {
+                        return Err(self
+                            .radio
+                            .went_away(&format!("has delivered no samples for {} seconds", PATIENCE.as_secs())));
+                    }
+                    break;
                 }
-                Ok(0) | Err((ErrorCode::Timeout, _)) => break,
                 Ok(length) => {
                     chunk.gap = self.missing_before(length).map(|missing| (chunk.length, missing));
                     chunk.length += length.min(self.packet);
-                    self.last_samples = Instant::now();
+                    self.timeouts = Timeouts::default();
                 }
                 Err((ErrorCode::Overflow | ErrorCode::Corruption, _)) => {
                     self.overflowed = true;
@@ -132,7 +149,7 @@ impl<'a> Reader<'a> {
         let jump = first.zip(self.expected).map_or(0, |(first, expected)| first - expected);
         self.expected = first.map(|first| first + length as i64);
         let is_gap = std::mem::take(&mut self.overflowed) || jump.abs() > 1;
-        self.counters.filter(|_| is_gap).inspect(|counters| count(&counters.overflows));
+        self.counters.as_ref().filter(|_| is_gap).inspect(|counters| count(&counters.overflows));
         is_gap.then_some(jump.max(0) as u64)
     }
 }

@@ -21,6 +21,7 @@ fn side(device: &Device, direction: Direction) -> Side {
 
 /// A radio that is in use is listed with the error that opening it gave.
 pub fn survey(filter: &[(String, String)]) -> Result<Vec<Found>> {
+    super::messages::collect_driver_warnings();
     let found = soapysdr::enumerate(arguments(filter))
         .map_err(|error| failure!("looking for radios failed: {}", error.message))?;
     Ok(found.iter().map(|found| examine(filter, found)).collect())

@@ -15,7 +15,8 @@ pub const PRESETS: Catalogue = catalogue!("./":
     "squid" "squid-qpsk" "msm" "msm-qam" "sigma-delta" "sigma-delta-slp");
 
 pub const RADIO_PROFILES: Catalogue = catalogue!("../../../hw/profiles/":
-    "b210" "x310" "n310" "x410" "multi-usrp" "limesdr-usb" "limesdr-mini" "virtual");
+    "b210" "x310" "n310" "x410" "multi-usrp" "limesdr-usb" "limesdr-mini" "limesdr-usb-ng" "limesdr-mini-ng"
+    "virtual");
 
 /// The comment in the first line of an entry's text.
 pub fn description(text: &str) -> &str {

@@ -1,0 +1,88 @@
+//! Silence on demand from outside the run, as before the process is suspended or made to exit.
+
+use super::Radio;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::time::{Duration, Instant};
+
+/// A transmitter gets this long to end its burst in order.
+const TIME_TO_END: Duration = Duration::from_secs(1);
+const NAP: Duration = Duration::from_millis(1);
+
+static RADIOS: Mutex<Vec<Weak<Radio>>> = Mutex::new(Vec::new());
+
+/// The requests so far, whether the last still holds, and whether it will hold for ever.
+static REQUESTS: AtomicU64 = AtomicU64::new(0);
+static IS_HUSHED: AtomicBool = AtomicBool::new(false);
+static IS_FINAL: AtomicBool = AtomicBool::new(false);
+
+/// Transmitters whose radio may still be playing.
+static PLAYING: AtomicUsize = AtomicUsize::new(0);
+
+pub(super) fn watch(radio: &Arc<Radio>) {
+    RADIOS.lock().unwrap_or_else(PoisonError::into_inner).push(Arc::downgrade(radio));
+}
+
+fn lower_all_gains() {
+    let radios = RADIOS.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    radios.iter().filter_map(Weak::upgrade).for_each(|radio| radio.lower_gain());
+}
+
+/// Returns once every radio is silent, until [`resume`].
+pub fn hush() {
+    IS_HUSHED.store(true, SeqCst);
+    REQUESTS.fetch_add(1, SeqCst);
+    let started = Instant::now();
+    while PLAYING.load(SeqCst) > 0 && started.elapsed() < TIME_TO_END {
+        std::thread::sleep(NAP);
+    }
+    lower_all_gains();
+}
+
+pub fn resume() {
+    IS_HUSHED.store(false, SeqCst);
+}
+
+/// Lowers the gains at once. Nothing more is sent, and nothing waits for what is queued.
+pub fn silence_for_good() {
+    IS_FINAL.store(true, SeqCst);
+    REQUESTS.fetch_add(1, SeqCst);
+    lower_all_gains();
+}
+
+pub(super) fn is_final() -> bool {
+    IS_FINAL.load(SeqCst)
+}
+
+/// A transmitter's side of the requests.
+#[derive(Default)]
+pub(super) struct Obedience {
+    requests_met: u64,
+    is_playing: bool,
+}
+
+impl Obedience {
+    pub fn is_asked(&self) -> bool {
+        REQUESTS.load(SeqCst) != self.requests_met
+    }
+
+    pub fn set_playing(&mut self, is_playing: bool) {
+        match (std::mem::replace(&mut self.is_playing, is_playing), is_playing) {
+            (false, true) => PLAYING.fetch_add(1, SeqCst),
+            (true, false) => PLAYING.fetch_sub(1, SeqCst),
+            _ => 0,
+        };
+    }
+
+    /// Call it when silent. Returns whether to go on.
+    pub fn wait_for_leave(&mut self) -> bool {
+        let requests = REQUESTS.load(SeqCst);
+        while IS_HUSHED.load(SeqCst) && !is_final() {
+            std::thread::sleep(NAP);
+        }
+        if !is_final() {
+            self.requests_met = requests;
+        }
+        !is_final()
+    }
+}
