@@ -48,10 +48,27 @@ pub fn lock_memory() -> io::Result<()> {
     checked(unsafe { libc::mlockall(libc::MCL_CURRENT) })
 }
 
-/// Makes a file-size limit show as a failed write, which the recorder handles, and not end the process.
-pub fn survive_file_size_limit() {
+pub fn ignore(signal: i32) {
     // SAFETY: ignoring a signal installs no handler code.
-    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+    unsafe { libc::signal(signal, libc::SIG_IGN) };
+}
+
+pub fn ignores(signal: i32) -> bool {
+    // SAFETY: sigaction is integers and an optional pointer, for which zero is valid.
+    let mut action: libc::sigaction = unsafe { std::mem::zeroed() };
+    // SAFETY: with no new action it only writes the present one, to a live sigaction.
+    unsafe { libc::sigaction(signal, std::ptr::null(), &raw mut action) == 0 && action.sa_sigaction == libc::SIG_IGN }
+}
+
+/// Sets the environment variables that are not set, unless another thread could be reading them.
+pub fn default_environment(variables: &[(&str, &str)]) {
+    if std::fs::read_dir("/proc/self/task").map_or(true, |threads| threads.count() != 1) {
+        return;
+    }
+    for (name, value) in variables.iter().filter(|(name, _)| std::env::var_os(name).is_none()) {
+        // SAFETY: this is the process's only thread.
+        unsafe { std::env::set_var(name, value) };
+    }
 }
 
 /// The most memory that the process has held, in MiB, where the system tells.

@@ -9,15 +9,28 @@ use ratatui::prelude::{Color, CrosstermBackend};
 use ratatui::widgets::canvas::{Canvas, Points};
 use ratatui::widgets::{Block, Paragraph, Row, Table};
 use ratatui::{Frame, Terminal};
-use std::io::stderr;
+use std::io::{Write, stderr};
 use std::sync::atomic::Ordering;
 
 const REACH: f64 = 1.7;
 
+/// Standard error, with its failures hidden. The view's library panics on one, as when the terminal has closed.
+struct Forgiving;
+
+impl Write for Forgiving {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        Ok(stderr().write(bytes).unwrap_or(bytes.len()))
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
 /// Redraws for as long as `wait` returns true. A terminal that fails only loses the view.
 pub fn show(monitor: &Monitor, snapshots: &Receiver<Snapshot>, wait: impl Fn() -> bool) {
     let Ok(mut terminal) =
-        execute!(stderr(), EnterAlternateScreen).and_then(|()| Terminal::new(CrosstermBackend::new(stderr())))
+        execute!(stderr(), EnterAlternateScreen).and_then(|()| Terminal::new(CrosstermBackend::new(Forgiving)))
     else {
         return;
     };

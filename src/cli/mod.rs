@@ -10,6 +10,7 @@ mod ota;
 mod precode;
 mod profile;
 mod rx;
+mod signals;
 mod sweep;
 mod terminal;
 mod tx;
@@ -18,7 +19,7 @@ use crate::error::{Error, Result};
 use clap::error::ErrorKind;
 use clap::{ArgMatches, Command};
 use std::process::ExitCode;
-use terminal::{say, warn};
+use terminal::{say, warn, warn_for_drivers};
 
 type Subcommand = (fn() -> Command, fn(&ArgMatches) -> Result<()>);
 
@@ -34,12 +35,26 @@ const SUBCOMMANDS: [Subcommand; 9] = [
     (devices::command, devices::run),
 ];
 
-/// The `signbeam` program, on the process's own arguments. It installs a handler for Ctrl-C and SIGTERM.
+/// UHD prints what it also passes to SoapySDR's log, and a letter for each fault from the hot path.
+const QUIET_UHD: [(&str, &str); 2] = [("UHD_LOG_CONSOLE_LEVEL", "fatal"), ("UHD_LOG_FASTPATH_DISABLE", "1")];
+
+/// The `signbeam` program, on the process's own arguments. It installs handlers for Ctrl-C and the other signals that
+/// end or suspend a process. If a radio cannot be closed, it ends the process itself.
 pub fn run_program() -> ExitCode {
-    crate::system::survive_file_size_limit();
-    let Err(error) = parse_and_run() else { return ExitCode::SUCCESS };
-    warn(&format!("error: {error}"));
-    ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+    // A file-size limit then shows as a failed write, which the recorder handles.
+    crate::system::ignore(libc::SIGXFSZ);
+    crate::system::default_environment(&QUIET_UHD);
+    let result = parse_and_run();
+    warn_for_drivers();
+    let status = result.map_or_else(
+        |error| {
+            warn(&format!("error: {error}"));
+            if matches!(error, Error::Input(_)) { 2 } else { 1 }
+        },
+        |()| 0,
+    );
+    signals::close_radios(status);
+    ExitCode::from(status)
 }
 
 fn parse_and_run() -> Result<()> {

@@ -1,7 +1,7 @@
 //! A run as the user meets it: progress on standard error, then the report and its files.
 
 use super::arguments::{is_set, path};
-use super::live;
+use super::{live, signals};
 use crate::error::{Error, Result, failure, require};
 use crate::experiment::Monitor;
 use crate::experiment::report::{Report, html};
@@ -30,6 +30,10 @@ pub fn warn(text: &str) {
     let _ = writeln!(std::io::stderr(), "{text}");
 }
 
+pub fn warn_for_drivers() {
+    crate::radio::take_driver_warnings().iter().for_each(|text| warn(&format!("driver: {text}")));
+}
+
 /// Runs `work` under a progress bar or the live view, and presents its report.
 pub fn attend(matches: &ArgMatches, work: impl FnOnce(&Monitor) -> Result<Report>) -> Result<()> {
     let create = |name: &str| path(matches, name).map(OutputFile::create).transpose();
@@ -39,14 +43,19 @@ pub fn attend(matches: &ArgMatches, work: impl FnOnce(&Monitor) -> Result<Report
     let (viewer, snapshots) = crossbeam_channel::bounded(1);
     let bar = if is_terminal && !is_live { ProgressBar::no_length() } else { ProgressBar::hidden() };
     let under_bar = bar.clone();
+    let announce = move |text: &str| {
+        under_bar.suspend(|| {
+            warn_for_drivers();
+            warn(text);
+        })
+    };
     let monitor = Monitor {
-        announcer: (!is_live).then(|| Box::new(move |text: &str| under_bar.suspend(|| warn(text))) as _),
+        announcer: (!is_live).then(|| Box::new(announce) as _),
         snapshots: is_live.then_some(viewer),
         wants_figures: page.is_some(),
         ..Monitor::default()
     };
-    let stop = monitor.stop.clone();
-    ctrlc::set_handler(move || stop.cancel()).map_err(|error| failure!("cannot catch Ctrl-C: {error}"))?;
+    signals::watch(&monitor)?;
     let finished = AtomicBool::new(false);
     let mut report = std::thread::scope(|scope| {
         let wait = || {
@@ -61,29 +70,44 @@ pub fn attend(matches: &ArgMatches, work: impl FnOnce(&Monitor) -> Result<Report
         });
         let report = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(monitor)));
         finished.store(true, Ordering::Release);
-        display.inspect(|display| display.thread().unpark());
+        if let Some(display) = display {
+            display.thread().unpark();
+            // A display that fails, as on a terminal that has closed, does not take the report with it.
+            let _ = display.join();
+        }
         report.unwrap_or_else(|_| Err(failure!("the run ended in a panic; please report the message above")))
     })?;
-    if let Err(error) = save(&report, page, channel) {
-        report.fail(error);
-    }
+    let saved = [save_channel(&mut report, channel), save_page(&mut report, page)];
+    saved.into_iter().filter_map(Result::err).for_each(|error| report.fail(error));
     present(matches, &report)
 }
 
-fn save(report: &Report, page: Option<OutputFile>, channel: Option<OutputFile>) -> Result<()> {
-    // The files of a failed run would replace those of a good one.
-    if report.fields.error.is_some() {
-        return Ok(());
+/// The file, which after a failed run goes beside an older one. Bad input gets none.
+fn placed(report: &mut Report, file: Option<OutputFile>) -> Option<OutputFile> {
+    let mut file = file?;
+    match report.fields.error {
+        Some(Error::Input(_)) => return None,
+        Some(_) if file.step_aside() => {
+            report.note(format!("The older file stays, and this run's is {}.", file.path.display()))
+        }
+        _ => {}
     }
-    if let Some(file) = page {
-        file.finish(html::page(report, &html::drawings(report)?).as_bytes())?;
-    }
-    let Some(file) = channel else { return Ok(()) };
-    let (shape, values) = report
-        .sounded
-        .as_ref()
-        .ok_or_else(|| failure!("no channel was sounded, so {} was not written", file.path.display()))?;
-    let bytes = npy::to_bytes(shape, values).map_err(|error| file.write_failed(&error))?;
+    Some(file)
+}
+
+fn save_page(report: &mut Report, file: Option<OutputFile>) -> Result<()> {
+    let Some(file) = placed(report, file) else { return Ok(()) };
+    file.finish(html::page(report, &html::drawings(report)?).as_bytes())
+}
+
+fn save_channel(report: &mut Report, file: Option<OutputFile>) -> Result<()> {
+    let Some((shape, values)) = report.sounded.take() else {
+        return file.map_or(Ok(()), |file| {
+            Err(failure!("no channel was sounded, so {} was not written", file.path.display()))
+        });
+    };
+    let Some(file) = placed(report, file) else { return Ok(()) };
+    let bytes = npy::to_bytes(&shape, &values).map_err(|error| file.write_failed(&error))?;
     file.finish(&bytes)
 }
 
