@@ -11,6 +11,17 @@ pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
+#[cfg(feature = "soapy")]
+/// Builds the virtual radio's module once, and returns its folder.
+fn virtual_radio() -> &'static PathBuf {
+    static FOLDER: std::sync::OnceLock<PathBuf> = std::sync::OnceLock::new();
+    FOLDER.get_or_init(|| {
+        let folder = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join("virtual-radio");
+        assert!(Command::new(project("hw/virtual-radio/build")).arg(&folder).status().unwrap().success());
+        folder
+    })
+}
+
 /// A scratch folder that commands run in. `data` in it leads to the test data.
 pub struct Folder(tempfile::TempDir);
 
@@ -36,7 +47,7 @@ impl Folder {
         let mut command = Command::new(words.next().unwrap());
         command.args(words).current_dir(self.0.path());
         #[cfg(feature = "soapy")]
-        command.env("SOAPY_SDR_PLUGIN_PATH", crate::radio::virtual_radio());
+        command.env("SOAPY_SDR_PLUGIN_PATH", virtual_radio());
         command
     }
 
@@ -126,9 +137,14 @@ pub fn report(output: &Output, status: i32) -> Value {
     serde_json::from_slice(&output.stdout).unwrap()
 }
 
-/// Sends a signal by its name, and waits for the end.
-pub fn signal(child: Child, name: &str) -> Output {
+/// Sends a signal by its name.
+pub fn send(child: &Child, name: &str) {
     assert!(Command::new("sh").arg("-c").arg(format!("kill -{name} {}", child.id())).status().unwrap().success());
+}
+
+/// The same, and waits for the end.
+pub fn signal(child: Child, name: &str) -> Output {
+    send(&child, name);
     child.wait_with_output().unwrap()
 }
 
@@ -140,6 +156,10 @@ pub fn json(arguments: &str) -> Value {
 #[track_caller]
 pub fn number(report: &Value, path: &str) -> f64 {
     report.pointer(&format!("/{path}")).and_then(Value::as_f64).unwrap_or_else(|| panic!("no number at {path}"))
+}
+
+pub fn has_no_notes(report: &Value) -> bool {
+    report["notes"].as_array().unwrap().is_empty()
 }
 
 pub fn has_note(report: &Value, words: &str) -> bool {

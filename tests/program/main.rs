@@ -3,6 +3,7 @@
 #[path = "../releases/8abc153/api.rs"]
 mod api_of_8abc153;
 mod bad_input;
+mod capture;
 mod closed_forms;
 mod common;
 mod figures;
@@ -17,6 +18,11 @@ mod properties;
 mod radio;
 #[cfg(feature = "soapy")]
 mod radio_faults;
+#[cfg(feature = "soapy")]
+mod radio_links;
+mod receiving;
 mod reports;
+#[cfg(feature = "soapy")]
+mod signals;
 mod sweep;
 mod vectors;

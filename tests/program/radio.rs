@@ -2,20 +2,8 @@
 
 use crate::common::*;
 use serde_json::Value;
-use std::path::PathBuf;
-use std::sync::OnceLock;
 
 pub const MODES: [&str; 2] = ["uhd", "lime"];
-
-/// Builds the module once, and returns its folder.
-pub fn virtual_radio() -> &'static PathBuf {
-    static FOLDER: OnceLock<PathBuf> = OnceLock::new();
-    FOLDER.get_or_init(|| {
-        let folder = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join("virtual-radio");
-        assert!(std::process::Command::new(project("hw/virtual-radio/build")).arg(&folder).status().unwrap().success());
-        folder
-    })
-}
 
 /// The transmit radio's flags. It writes `log.json` when it is closed.
 pub fn array(mode: &str, more: &str) -> String {
@@ -31,6 +19,7 @@ pub fn users(mode: &str, more: &str) -> String {
 fn assert_closed(folder: &Folder) -> Value {
     let log: Value = serde_json::from_slice(&folder.read("log.json")).unwrap();
     assert!(log["ended_in_silence"] == true && log["gain_lowered"] == true && log["streams_open"] == 0, "{log}");
+    assert_eq!(log["calls_after_a_close"], 0);
     log
 }
 
@@ -126,7 +115,7 @@ fn devices_and_profiles_are_listed_and_every_profile_runs() {
 }
 
 /// Writes a channel for both the virtual radio and `--channel`, and returns the EVM of a loopback that knows it.
-fn known_channel_evm(folder: &Folder, scenario: &str, [users, antennas]: [u64; 2]) -> f64 {
+pub fn known_channel_evm(folder: &Folder, scenario: &str, [users, antennas]: [u64; 2]) -> f64 {
     use npyz::WriterBuilder;
     let link = |index: u64| {
         num_complex::Complex32::from_polar(
@@ -237,4 +226,95 @@ fn ota_works_through_a_soapy_remote_server() {
 fn items_without_a_driver_add_to_both_of_a_profiles_devices() {
     let report = json("ota --radio virtual --symbols 200 --device clock=stepped --rx-device cfo=-700");
     assert_near(number(&report, "cfo_hz"), -700.0, 20.0);
+}
+
+#[test]
+fn sources_and_the_oscillators_offset_are_set_and_read_back_from_flags_and_from_the_device_string() {
+    let (folder, run) = (Folder::new(), "tx --preset lab --symbols 100");
+    let flags = "--clock-source external --time-source external --lo-offset 3M";
+    for (items, flags) in [("", flags), ("clock_source=external,time_source=external,lo_offset=3M", "")] {
+        let report = folder.json(&format!("{run} {flags} {}", array("uhd", items)));
+        let tx = &report["radio"]["tx"];
+        assert!(tx["clock_source"] == "external" && tx["time_source"] == "external" && has_no_notes(&report), "{tx}");
+        assert!(tx["lo_offset"] == 3e6 && tx["freq"] == 2.4e9, "{tx}");
+    }
+    folder
+        .refuses(&format!("{run} --clock-source gps {}", array("uhd", "")), &["--clock-source", "internal, external"]);
+    folder.refuses(&format!("{run} --lo-offset 3M {}", array("lime", "")), &["--lo-offset"]);
+    assert!(has_note(
+        &folder.json(&format!("{run} --clock-source external {}", array("lime", ""))),
+        "does not confirm"
+    ));
+    let apart = folder.json(&format!("{run} {}", array("uhd", "addr0=a,addr1=b")));
+    assert!(has_note(&apart, "do not share"));
+}
+
+#[test]
+fn a_usrp_keeps_its_bandwidth_unless_one_is_given_and_gets_that_before_it_is_tuned() {
+    let folder = Folder::new();
+    for (mode, option, count) in [("uhd", "", 0), ("uhd", "--bandwidth 5M", 4), ("lime", "", 4)] {
+        folder.json(&format!(
+            "ota --antennas 2 --users 1 --fft 128 --symbols 200 {option} {}",
+            array(mode, "channels=2")
+        ));
+        let log = assert_silent(&folder);
+        assert!(log["bandwidths_set"] == count && log["tunings_lost"] == 0, "{mode} {option}: {log}");
+    }
+}
+
+#[test]
+fn a_limes_stamps_follow_the_rate_that_was_asked_for() {
+    let folder = Folder::new();
+    // A real one's error would take 24 seconds to slip a sample.
+    folder.json(&format!("tx --antennas 2 --users 1 --fft 128 --duration 1 {}", array("lime", "rate_error=9e-7")));
+    assert_eq!(assert_silent(&folder)["gaps"], 0);
+}
+
+#[test]
+fn both_lime_drivers_run_from_their_profiles_and_an_endless_status_counts_once() {
+    let folder = Folder::new();
+    for (profile, mode, channels) in
+        [("usb", "lime", 2), ("usb-ng", "limeng", 2), ("mini", "lime", 1), ("mini-ng", "limeng", 1)]
+    {
+        let radio = array(mode, &format!("channels={channels},taps=1"));
+        let report = folder.json(&format!("ota --radio limesdr-{profile} --precoder squid-fast --symbols 500 {radio}"));
+        assert!(number(&report, "ber") < 0.02 && has_no_notes(&report), "{profile}: {}", report["notes"]);
+        assert_silent(&folder);
+    }
+    for fault in ["underflow_at=0.3", "late_at=0.3"] {
+        let report = folder.json(&format!("tx --preset lab --duration 1 --tx-port BAND1 {}", array("limeng", fault)));
+        assert!(report["restarts"] == 1 && report["radio"]["tx"]["port"] == "Band1", "{fault}: {}", report["notes"]);
+    }
+}
+
+#[test]
+fn the_lead_that_holds_is_stated_and_a_full_queue_is_no_stall() {
+    let run = |more: &str| json(&format!("tx --preset lab --duration 2 {more} {}", array("uhd", "queue=65536")));
+    let (long, usual, short) = (run("--lead 0.5"), run(""), run("--lead 0.02"));
+    assert!(
+        long["stalls"] == 0 && has_note(&long, "queue holds no more") && has_no_notes(&usual) && has_no_notes(&short)
+    );
+    for (report, held) in [(long, 34.1), (usual, 34.1), (short, 20.0)] {
+        assert_near(number(&report, "lead_ms"), held, 4.0);
+    }
+}
+
+#[test]
+fn the_manuals_examples_work_as_written() {
+    let manual = std::fs::read_to_string(project("docs/radios.md")).unwrap().replace("\\\n", "");
+    let examples: Vec<&str> = manual.lines().filter_map(|line| line.strip_prefix("signbeam ota ")).collect();
+    assert_eq!(examples.len(), 4);
+    for (example, most) in examples.into_iter().zip([1e-5, 0.03, 0.03, 1e-4]) {
+        // The virtual radio stands in for each real one.
+        let channels = if example.contains("b210") { 2 } else { 4 };
+        let radio = array("uhd", &format!("channels={channels},taps=2"));
+        let options = example.replace("--live", "").replace("driver=uhd", "driver=virtual");
+        let report = json(&format!("ota {options} --symbols 2000 {radio}"));
+        assert!(
+            number(&report, "ber") < most && has_no_notes(&report),
+            "{example}: {} {}",
+            report["ber"],
+            report["notes"]
+        );
+    }
 }

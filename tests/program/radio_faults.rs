@@ -68,7 +68,11 @@ fn one_fault_counts_once_however_many_channels_report_it() {
         let folder = Folder::new();
         let report = folder.json(&format!("tx --preset lab --duration 1 --gain 30 {}", array(mode, fault)));
         assert!(
-            report[counter] == 1 && report["restarts"] == 1 && assert_silent(&folder)["bursts"] == 2,
+            report[counter] == 1
+                && ["underflows", "late", "stalls"].iter().map(|kind| number(&report, kind)).sum::<f64>() == 1.0
+                && has_note(&report, "grew to 200 ms")
+                && report["restarts"] == 1
+                && assert_silent(&folder)["bursts"] == 2,
             "{mode} {fault}: {}",
             report["notes"]
         );
@@ -133,26 +137,36 @@ fn clipping_and_a_dead_cable_show() {
 }
 
 #[test]
-fn a_signal_leaves_the_radio_silent_and_prints_the_report() {
-    for (mode, command, name) in [
-        ("uhd", "tx", "INT"),
-        ("lime", "tx", "TERM"),
-        ("uhd", "ota --record x", "TERM"),
-        ("lime", "ota --record x", "INT"),
-    ] {
+fn a_driver_that_calls_bursts_late_gets_a_longer_lead_or_has_its_restarts_named() {
+    let (slow, _) = faulty_at(1, "uhd", "latency=0.05", "", 0);
+    assert!(number(&slow, "frames") > 40.0 && number(&slow, "restarts") <= 3.0 && has_note(&slow, "late packets"));
+    let (hopeless, _) = faulty_at(1, "uhd", "latency=9", "", 1);
+    assert!(hopeless["error"].as_str().unwrap().contains("restart") && number(&hopeless, "restarts") <= 10.0);
+    let sending = report(&Folder::new().run(&format!("tx --preset lab --json {}", array("uhd", "latency=9"))), 1);
+    assert!(sending["error"].as_str().unwrap().contains("in a row late"));
+}
+
+#[test]
+fn a_failed_run_writes_its_page_and_its_channel_beside_older_ones() {
+    let folder = Folder::new();
+    let outputs = format!("{RUN} --report r.html --save-channel h.npy {}", users("uhd", ""));
+    let failing = format!("{outputs} {}", array("uhd", "unplug_at=1"));
+    report(&folder.run(&failing), 1);
+    assert!(folder.text("r.html").contains("The run failed") && folder.load("h.npy").0[2..] == [1, 4]);
+    let older = [folder.read("r.html"), folder.read("h.npy")];
+    assert!(has_note(&report(&folder.run(&failing), 1), "r.partial.html"));
+    assert_eq!(older, [folder.read("r.html"), folder.read("h.npy")]);
+    assert_eq!(folder.names(), ["h.npy", "h.partial.npy", "log.json", "r.html", "r.partial.html"]);
+}
+
+#[test]
+fn a_driver_that_aborts_or_hangs_on_closing_costs_no_output() {
+    for habit in ["aborts", "hangs"] {
         let folder = Folder::new();
-        let child =
-            folder.start(&format!("{command} --preset lab --rate 240k --gain 40 {}", array(mode, "capture=sent.bin")));
-        folder.wait_for_bytes(80 << 20);
-        let report = report(&signal(child, name), 0);
+        let radios = format!("{} {}", array("uhd", &format!("unplug_at=1,close={habit}")), users("uhd", ""));
+        let report = report(&folder.run(&format!("{RUN} --record take {radios}")), 1);
         assert!(
-            report["interrupted"] == true
-                && report["underflows"] == 0
-                && number(&assert_silent(&folder), "gain_while_sending") == 40.0
-        );
-        assert!(
-            command == "tx"
-                || (report["frames_lost"] == 0 && folder.json("rx --input x")["frames"] == report["frames"])
+            report["error"].as_str().unwrap().contains("unplugged") && folder.read("take.sigmf-data").len() > 1 << 20
         );
     }
 }

@@ -1,0 +1,140 @@
+//! Whole links through unkind virtual radios.
+
+use crate::capture::random;
+use crate::common::*;
+use crate::radio::{array, known_channel_evm, users};
+use rand::RngExt;
+use serde_json::Value;
+
+fn radio_of(serial: &str, items: &str) -> String {
+    format!("--rx-device driver=virtual,serial={serial},{items}")
+}
+
+#[test]
+fn users_on_radios_of_their_own_do_as_well_as_on_a_known_channel_and_are_recorded_together() {
+    let (folder, link) = (Folder::new(), "--antennas 16 --users 3 --fft 256 --rate 1.92M --precoder zf");
+    let known = known_channel_evm(&folder, link, [3, 16]);
+    let first = radio_of("a", "channel=h.npy,snr=20,delay=100,oscillator=2");
+    let second = radio_of("b", "channel=h.npy,snr=20,delay=2345.6,oscillator=-3,mode=lime");
+    let report = folder.json(&format!("ota {link} --symbols 2000 --record x {} {first} {second}", array("uhd", "")));
+    assert!(has_no_notes(&report), "{}", report["notes"]);
+    assert_near(number(&report, "evm_db"), known, 1.0);
+    for (user, hertz) in [-4800.0, -4800.0, 7200.0].into_iter().enumerate() {
+        assert_near(number(&report, &format!("users/{user}/cfo_hz")), hertz, 3.0);
+    }
+    assert!(report["radio"]["more_rx"][0]["device"].as_str().unwrap().contains("serial=b"));
+    let again = folder.json("rx --input x");
+    assert!(again["frames"] == report["frames"] && has_no_notes(&again), "{}", again["notes"]);
+    assert_near(number(&again, "evm_db"), number(&report, "evm_db"), 0.02);
+
+    let radios = format!("{} {first}", array("uhd", ""));
+    folder.refuses(&format!("ota {link} {radios} {first}"), &["one radio twice"]);
+    folder.refuses(&format!("ota {link} --users 1 {radios} {second}"), &["2 radios for 1 users"]);
+}
+
+#[test]
+fn a_list_in_a_file_names_several_radios_or_the_items_of_one() {
+    let folder = Folder::new();
+    for (list, radios) in [("'serial=a', 'serial=b'", 2), ("'driver=virtual', 'serial=a', 'snr=20'", 1)] {
+        folder.write(
+            "s.toml",
+            format!("radio = 'virtual'\ndevice = 'clock=stepped'\nsymbols = 200\nrx-device = [{list}]"),
+        );
+        let report = folder.json("ota --config s.toml");
+        assert_eq!(1 + report["radio"]["more_rx"].as_array().map_or(0, Vec::len), radios);
+    }
+}
+
+#[test]
+fn a_dead_user_is_named_and_the_others_do_as_well_as_without_it() {
+    for precoder in ["maxmin --targets 3,4,3", "zf --dither 0.1", "squid-fast", "greedy", "msm --fft 1 --symbols 15000"]
+    {
+        let link = format!(
+            "ota --antennas 8 --users 3 --fft 64 --rate 120k --symbols 300 --precoder {precoder} {}",
+            array("uhd", "")
+        );
+        let alive = json(&format!("{link} {}", users("uhd", "taps=1")));
+        let report = json(&format!("{link} {}", users("uhd", "taps=1,dead_user=1")));
+        assert!(
+            has_note(&report, "User 1 is dead") && has_note(&report, "left out of the design"),
+            "{}",
+            report["notes"]
+        );
+        assert!(report["frames_lost"] == 0 && report["users"][1]["bits"] == 0 && report["degenerate_channels"] == 0);
+        for user in ["users/0/ber", "users/2/ber"] {
+            assert!(number(&report, user) <= 1.1 * number(&alive, user) + 1e-3, "{precoder} {user}");
+        }
+    }
+    let link = format!("ota --preset lab --users 3 --symbols 300 {} {}", array("uhd", ""), users("uhd", ""));
+    let some = json(&format!("{link} --rx-users 2,0"));
+    assert!(number(&some, "ber") < 0.05 && some["users"][1]["bits"] == 0 && has_note(&some, "--rx-users"));
+}
+
+#[test]
+fn swapped_parts_are_named_over_the_air() {
+    let link = format!("ota --preset lab --symbols 1000 --json {} {}", array("uhd", ""), users("uhd", "swap_iq=1"));
+    assert!(report(&Folder::new().run(&link), 1)["error"].as_str().unwrap().contains("I and Q are swapped"));
+}
+
+#[test]
+fn a_hertz_of_doppler_costs_nothing_unless_the_lead_is_long() {
+    // The clock is slow enough for a busy machine to design as promptly as an idle one does in real time.
+    let run = |lead: &str, doppler: u32| {
+        let radios = format!("{} {}", array("uhd", "pace=0.2"), users("uhd", &format!("taps=8,doppler={doppler}")));
+        json(&format!("ota --antennas 16 --users 4 --fft 128 --cp 16 --rate 1.92M --duration 0.6 {lead} {radios}"))
+    };
+    let (rest, fresh, stale) = (run("", 0), run("", 1), run("--lead 0.13", 1));
+    assert!(has_no_notes(&fresh), "{}", fresh["notes"]);
+    assert_near(number(&fresh, "evm_db"), number(&rest, "evm_db"), 0.5);
+    assert!(number(&stale, "evm_db") > number(&rest, "evm_db") + 1.0 && has_note(&stale, "channel moves"));
+}
+
+#[test]
+fn a_radio_that_plays_the_users_sends_its_preamble_as_strong_as_its_data() {
+    let folder = Folder::new();
+    let link = "tx --antennas 128 --users 1 --fft 128 --emit users --precoder zf --symbols 600";
+    assert!(has_no_notes(&folder.json(&format!("{link} {}", array("uhd", "capture=sent.bin")))));
+    let parts: Vec<f64> =
+        folder.read("sent.bin").chunks(2).map(|bytes| i16::from_le_bytes([bytes[0], bytes[1]]).into()).collect();
+    let level =
+        |first: usize| 10.0 * parts[2 * 137 * first..][..4 * 137].iter().map(|part| part * part).sum::<f64>().log10();
+    assert_near(level(0), level(400), 5.0);
+}
+
+#[test]
+fn any_mix_of_a_radios_flaws_costs_the_closed_loop_under_a_decibel_or_is_named() {
+    let flaws = [
+        "oscillator=3",
+        "dc=-30",
+        "image=-35",
+        "phase_noise=1.5",
+        "linewidth=2",
+        "step_at=0.2,step=80",
+        "tone=151e3",
+        "doppler=1",
+    ];
+    let mut unharmed = 0;
+    let sizes = [(2, 1), (4, 2), (8, 2), (16, 4), (32, 2), (64, 3), (128, 1), (128, 4)];
+    for (seed, (antennas, count)) in sizes.into_iter().enumerate() {
+        let mut choice = random(seed as u64);
+        let link = format!(
+            "ota --antennas {antennas} --users {count} --fft 128 --rate 1.92M --duration 0.3 --precoder {} {}",
+            ["maxmin", "squid-fast --modulation 16qam", "zf --dac ideal --modulation 64qam"][seed % 3],
+            array("uhd", "channels=128,pace=0.3")
+        );
+        let run = |items: &mut dyn FnMut() -> String| -> Value {
+            let radio = |user: usize| {
+                radio_of(&user.to_string(), &format!("snr=15,seed={seed},delay={},{}", 700 * user, items()))
+            };
+            json(&format!("{link} {}", (0..count).map(radio).collect::<Vec<String>>().join(" ")))
+        };
+        let clean = run(&mut String::new);
+        assert!(has_no_notes(&clean), "{link}: {}", clean["notes"]);
+        let report = run(&mut || flaws.into_iter().filter(|_| choice.random()).collect::<Vec<&str>>().join(","));
+        let loss = number(&report, "evm_db") - number(&clean, "evm_db");
+        let is_named = ["interferer", "phase", "channel moves"].iter().any(|cause| has_note(&report, cause));
+        assert!(loss < 1.0 || is_named, "{}: {loss} dB, {}", report["config"]["rx_device"], report["notes"]);
+        unharmed += u32::from(loss < 1.0 && report["frames_lost"] == 0);
+    }
+    assert!(unharmed >= 6, "{unharmed}");
+}
