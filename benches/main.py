@@ -7,6 +7,7 @@ import chain
 import confidence
 import endurance
 import experiments
+import freshness
 import measure
 import precoders
 
@@ -24,7 +25,7 @@ SHORT: list[Callable[[], None]] = [
     experiments.grouping,
     experiments.slp,
 ]
-LONG: list[Callable[[], None]] = [endurance.stream, endurance.ota, endurance.soak, confidence.intervals]
+LONG: list[Callable[[], None]] = [freshness.age, endurance.stream, endurance.ota, endurance.soak, confidence.intervals]
 
 
 def main(names: list[str]) -> int:
