@@ -52,7 +52,7 @@ impl Rig<'_> {
         let frame = heard.frame().unwrap_or(since);
         let users: Vec<usize> = heard.rows.iter().map(|row| row.user).collect();
         let knowledge = Knowledge {
-            served: (users.len() < setup.users).then(|| Served { users, threads: self.settings.run.cores.len() }),
+            served: (users.len() < setup.users).then_some(Served { users, threads: self.settings.run.cores.len() }),
             ..Knowledge::of_sounding(setup.isa, &setup.grid, taps, noise_power, frame)
         };
         let mut design = self.chain.design(&knowledge)?;

@@ -3,6 +3,9 @@
 use crate::error::{Result, require};
 use crate::io::options::{Count, Custom, Kind, Open, OptionReader, Part, Setting, about};
 
+/// Its name in a report's `config`, and so in a recording.
+pub const RX_USERS_KEY: &str = "rx_users";
+
 pub static RX_USERS: Open<Custom<Vec<usize>>> = Open {
     about: about("rx-users", "LIST", Part::Listener, "Which of the --users the receive channels are, from 0, like 1,3"),
     kind: Custom { parse: parse_users, record: |users| users.clone().into() },
@@ -41,6 +44,12 @@ impl Heard {
     /// The user on each channel, if there is a channel for all who are wanted.
     pub fn wanted(&self) -> Vec<usize> {
         self.given.clone().unwrap_or_else(|| (0..self.users).collect())
+    }
+
+    /// The places of the wanted users among all `recorded` ones, if they are some of those.
+    pub fn among(&self, recorded: &[usize]) -> Option<Vec<usize>> {
+        let given = self.given.as_ref().filter(|given| given.len() < recorded.len())?;
+        given.iter().map(|user| recorded.iter().position(|other| other == user)).collect()
     }
 
     /// The user on each of up to so many `channels` of `source`, and a note if that is a guess.

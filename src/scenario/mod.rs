@@ -20,6 +20,7 @@ pub mod waveform;
 
 pub use channel::FileCache;
 pub use command::{Command, Destination, Origin};
+pub use heard::RX_USERS_KEY;
 pub use layers::Layers;
 
 use crate::channel::Air;

@@ -8,9 +8,9 @@ use crate::experiment::report::Report;
 use crate::experiment::rig::Rig;
 use crate::experiment::simulate::NoisyAir;
 use crate::frontend::cs16::FULL_SCALE;
-use crate::io::sigmf::Recording;
+use crate::io::sigmf::{Description, Recording};
 use crate::receive::{FrameReceiver, Remaining};
-use crate::scenario::Settings;
+use crate::scenario::{RX_USERS_KEY, Settings};
 use crate::simd::{Planes, Row};
 use std::sync::atomic::Ordering;
 
@@ -27,9 +27,9 @@ pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &M
         !holds_antennas || setup.antennas == channels,
         "the recording has {channels} channels; set --antennas to match"
     );
-    let (users, guess) = settings.heard.on(if holds_antennas { setup.users } else { channels }, "the recording")?;
+    let (users, sources, guess) = assign(settings, &recording.description)?;
     let mut listener = Listener::new(rig, users)?;
-    let error = decode(rig, &mut recording, &mut listener).err();
+    let error = decode(rig, &mut recording, &sources, &mut listener.receiver).err();
     listener.receiver.advance(Remaining::Nothing);
     let mut report = Report::new(settings, listener.symbols(), error, monitor);
     report.add_notes(guess);
@@ -38,38 +38,48 @@ pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &M
             "The recording holds the antennas' samples, so they passed through the scenario's channel and noise.",
         );
     }
-    let is_other = |rate: &f64| (rate / settings.rate - 1.0).abs() > SAME_RATE;
-    let likely_cause = recording.description.rate.filter(is_other).map(|rate| {
-        format!(
-            "the recording's sample rate is {rate} and --rate is {}; resample it to the transmitter's rate",
-            settings.rate
-        )
-    });
-    if let Some(rate) = recording.description.rate.filter(is_other) {
-        report.note(format!("The recording's sample rate is {rate}, but it was read at --rate {}.", settings.rate));
-    }
+    let other_rate = recording.description.rate.filter(|rate| (rate / settings.rate - 1.0).abs() > SAME_RATE);
+    let rates = other_rate.map(|rate| format!("recording's sample rate is {rate}, and --rate is {}", settings.rate));
+    report.add_notes(rates.iter().map(|rates| format!("The {rates}. The figures in Hz go by --rate.")));
+    let likely_cause = rates.map(|rates| format!("the {rates}; resample it to the transmitter's rate"));
     listener.report(rig, Circumstances { sent: None, likely_cause, is_simulated: holds_antennas }, &mut report);
     Ok(report)
 }
 
-fn decode(rig: &Rig, recording: &mut Recording, listener: &mut Listener) -> Result<()> {
+/// The users to decode, the recording's channel of each, and a note if that is a guess.
+fn assign(settings: &Settings, description: &Description) -> Result<(Vec<usize>, Vec<usize>, Option<String>)> {
+    let channels = if description.holds_antennas { settings.setup().users } else { description.channels };
+    let listed = description.scenario.get(RX_USERS_KEY).and_then(|users| serde_json::from_value(users.clone()).ok());
+    let recorded: Vec<usize> = listed.unwrap_or_else(|| (0..channels).collect());
+    // Some users out of a recording of more.
+    let is_known =
+        recorded.len() == channels && (!description.scenario.is_empty() || channels == settings.setup().users);
+    if let Some(sources) = settings.heard.among(&recorded).filter(|_| is_known) {
+        return Ok((settings.heard.wanted(), sources, None));
+    }
+    let (users, guess) = settings.heard.on(channels, "the recording")?;
+    let sources = (0..users.len()).collect();
+    Ok((users, sources, guess))
+}
+
+fn decode(rig: &Rig, recording: &mut Recording, sources: &[usize], receiver: &mut FrameReceiver) -> Result<()> {
     let monitor = rig.monitor;
     let length = rig.chain.setup().grid.symbol_samples();
     let symbols = recording.samples.div_ceil(length as u64).min(rig.settings.run.symbols.unwrap_or(u64::MAX));
-    let mut replay = recording.description.holds_antennas.then(|| Replay::new(rig, &listener.receiver));
+    let mut replay = recording.description.holds_antennas.then(|| Replay::new(rig, receiver));
     monitor.begin(Some(symbols), "Decoding the recording.");
     for symbol in (0..symbols).take_while(|_| !monitor.stop_requested()) {
         let count = recording.advance(length)?;
         match &mut replay {
-            None => listener
-                .receiver
-                .push(listener.receiver.channels(), count, |channel, index| recording.sample(channel, index)),
+            None => {
+                receiver.push(receiver.channels(), count, |channel, index| recording.sample(sources[channel], index))
+            }
             Some(_) if count < length => break,
-            Some(replay) => replay.pass(recording, symbol, &mut listener.receiver),
+            Some(replay) => replay.pass(recording, symbol, receiver),
         }
-        let log = listener.receiver.log();
+        let log = receiver.log();
         monitor.done.store(symbol + 1, Ordering::Relaxed);
-        monitor.show(listener.receiver.checker(), |snapshot| snapshot.frames = Some((log.decoded, log.lost)));
+        monitor.show(receiver.checker(), |snapshot| snapshot.frames = Some((log.decoded, log.lost)));
     }
     Ok(())
 }

@@ -13,7 +13,7 @@ use crate::io::options::Part;
 use crate::io::sigmf::{Description, Recorder};
 use crate::ofdm::Grid;
 use crate::pipeline::{Batch, BatchSink, Chain, Content, Form, Inline};
-use crate::scenario::Settings;
+use crate::scenario::{RX_USERS_KEY, Settings};
 use crate::simd::Row;
 
 /// A user's RMS stays this far under full scale even if the whole array adds up in phase.
@@ -132,7 +132,7 @@ pub fn describe(settings: &Settings, holds_antennas: bool) -> Description {
     let mut scenario = settings.config.clone();
     if !settings.command.has(Part::Listener) {
         // A transmitter records all users, whatever it was told of a receiver's channels.
-        scenario.shift_remove("rx_users");
+        scenario.shift_remove(RX_USERS_KEY);
     }
     Description {
         channels: if holds_antennas { settings.setup().antennas } else { settings.heard.wanted().len() },

@@ -32,7 +32,7 @@ fn of_miss(miss: Miss) -> &'static str {
         }
         Miss::Length => {
             "frames begin, but do not end where they should; the scenario differs from the transmitter's, so check \
-             --antennas, --pilots and --frame-data"
+             --antennas, --pilots, --frame-data and the sample rate"
         }
         Miss::Silent => "frames fall silent within their data; check the transmitter for underflows",
         Miss::Pilots => {
@@ -131,6 +131,11 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, rate: f64) -> Vec<String> {
     for miss in [Miss::Pilots, Miss::Phase].into_iter().filter(|&miss| log.misses(miss) > 0) {
         let why = if miss == Miss::Pilots { "their pilots did not match" } else { of_miss(miss) };
         doubts.push(format!("some frames were left out, because {why}"));
+    }
+    // One is only the transmitter's stop, and noise passes for a header now and then.
+    let silent_frames = (log.samples - log.heard_at) / receiver.frame_samples() as u64;
+    if let Some((count, miss)) = log.trailing.filter(|&(count, _)| count > 1 + silent_frames / 20) {
+        doubts.push(format!("the last {count} frames are in no count: {}", of_miss(miss)));
     }
     if (1..=log.decoded / 2).contains(&log.worse_than_pilots) {
         doubts.push(

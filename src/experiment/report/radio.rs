@@ -33,6 +33,7 @@ pub struct EstimateAge {
 }
 
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios make it"))]
 pub struct RadioFields {
     /// These two are `None` where the driver reports no status.
     pub underflows: Option<u64>,

@@ -1,9 +1,9 @@
 //! One user's data symbols in one frame: equalized, and held until their phase is known.
 
 use super::demodulate::{Demodulator, energy};
+use super::offsets::Offsets;
 use super::oscillator::wrapped;
 use super::pilots::Pilots;
-use super::sync::Offsets;
 use crate::modem::{GainLaw, Mapper, Modulation};
 use crate::ofdm::frame::FrameLayout;
 use crate::simd::{LANES, Planes, Reals, Row};

@@ -1,8 +1,8 @@
 //! What the receivers saw: of each frame, and of each user.
 
 use super::data::{DataSymbols, Quality};
+use super::offsets::Offsets;
 use super::spurs::Tone;
-use super::sync::Offsets;
 use crate::ofdm::Grid;
 use num_complex::Complex32;
 use std::collections::VecDeque;
@@ -123,6 +123,8 @@ pub struct UserLog {
     /// The chain's symbols in whole frames.
     pub symbols: u64,
     misses: [u64; Miss::ALL.len()],
+    /// The misses since the last whole frame, and the last of them.
+    pub trailing: Option<(u64, Miss)>,
 
     pub sounded: u64,
     pub last_sounded: Option<u64>,
@@ -168,7 +170,9 @@ impl UserLog {
     }
 
     pub fn add_miss(&mut self, miss: Option<Miss>) {
-        miss.inspect(|&miss| self.misses[miss as usize] += 1);
+        let Some(miss) = miss else { return };
+        self.misses[miss as usize] += 1;
+        self.trailing = Some((self.trailing.map_or(1, |(count, _)| count + 1), miss));
     }
 
     pub fn misses(&self, miss: Miss) -> u64 {
@@ -189,6 +193,7 @@ impl UserLog {
 
     pub fn add_whole_frame(&mut self, offsets: &Offsets) {
         self.heard_at = self.samples;
+        self.trailing = None;
         self.whole += 1;
         self.carrier_offset_sum += offsets.carrier;
         self.clock_offset_sum += offsets.clock();

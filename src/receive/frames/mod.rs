@@ -8,6 +8,7 @@ mod evidence;
 mod follow;
 mod line;
 mod log;
+mod offsets;
 mod oscillator;
 mod pilots;
 mod prefix;

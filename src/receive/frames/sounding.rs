@@ -2,8 +2,9 @@
 
 use super::demodulate::Demodulator;
 use super::line::PhaseLine;
+use super::offsets::Offsets;
 use super::oscillator::Tracker;
-use super::sync::{Offsets, common_phase, limit_outliers};
+use super::sync::{common_phase, limit_outliers};
 use crate::channel::{GOOD_ENOUGH, Taps, fit_taps_within};
 use crate::ofdm::frame::{FrameLayout, FrameSequences};
 use crate::receive::decibels;

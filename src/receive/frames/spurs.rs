@@ -12,7 +12,7 @@ const PARTS: usize = 16;
 
 /// Tones are looked for in stretches of about so many symbols. In shorter ones, those found before are removed.
 const SHORTEST_SEARCH: usize = 40;
-const USUAL_SEARCH: usize = 64;
+pub const USUAL_SEARCH: usize = 64;
 
 const MOST_TONES: usize = 4;
 

@@ -5,12 +5,13 @@ use super::data::DataSymbols;
 use super::demodulate::{Demodulator, energy};
 use super::follow::{Course, follow};
 use super::log::{Miss, UserLog};
+use super::offsets::Offsets;
 use super::oscillator::{Belief, Estimate, Temper, Tracker};
 use super::prefix::Prefixes;
 use super::results::Results;
 use super::sounding::Sounder;
-use super::spurs::{LineFinder, Spurs};
-use super::sync::{Beam, Offsets, Synchronizer};
+use super::spurs::{LineFinder, Spurs, USUAL_SEARCH};
+use super::sync::{Beam, Synchronizer};
 use super::{FrameConfig, Remaining};
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use num_complex::Complex32;
@@ -61,6 +62,13 @@ struct Begun {
     header: Header,
     layout: FrameLayout,
     number: u64,
+}
+
+/// So many data symbols have arrived, between references that showed these phases.
+struct Body {
+    data: usize,
+    opening: Estimate,
+    closing: Option<Estimate>,
 }
 
 #[derive(Clone, Copy)]
@@ -274,20 +282,38 @@ impl UserReceiver {
         tools: &mut Tools,
         results: &mut Results,
     ) -> Result<(), Miss> {
-        let Begun { header, layout, number } = frame;
+        let Some(body) = self.find_body(frame, is_whole, tools)? else { return Ok(()) };
+        let layout = frame.layout;
+        self.log.symbols += ((layout.first_data() + body.data + usize::from(is_whole)) * layout.stride()) as u64;
+        if frame.header.carries_data {
+            self.read_data(frame, body, tools, results)?;
+        } else {
+            let between = layout.last_reference() - layout.middle_reference();
+            tools.tracker.begin(between + 1);
+            tools.tracker.sightings[0].phase = Some(body.opening);
+            tools.tracker.sightings[between].phase = body.closing;
+            self.smooth(&mut tools.tracker, &tools.synchronizer.demodulator);
+        }
+        self.log.add_whole_frame(&self.offsets);
+        Ok(())
+    }
+
+    /// Checks that the data lie unbroken between two references. `None` if the stream ends before them.
+    fn find_body(&mut self, frame: Begun, is_whole: bool, tools: &mut Tools) -> Result<Option<Body>, Miss> {
+        let Begun { header, layout, .. } = frame;
         let at = |position: usize| self.cursor + position * layout.grid.symbol_samples();
         let (middle, first_data, end) = (at(layout.middle_reference()), at(layout.first_data()), at(layout.symbols()));
         let mut data = (self.stream.len().saturating_sub(first_data) / self.samples(1)).min(layout.data);
         if data == 0 {
-            return Ok(());
+            return Ok(None);
         }
         if header.carries_data && tools.learns_image {
             let occupancy = layout.grid.subcarriers as f64 / layout.grid.symbol_samples() as f64;
             self.spurs.learn_image(&self.stream[first_data..][..data * layout.grid.symbol_samples()], occupancy);
         }
         // Tones are found only in a long stretch.
-        self.clean(tools, if layout.data < 64 { self.cursor } else { middle }..end);
-        let Tools { clean, synchronizer, tracker, prefixes, data: symbols, .. } = tools;
+        self.clean(tools, if layout.data < USUAL_SEARCH { self.cursor } else { middle }..end);
+        let Tools { clean, synchronizer, .. } = tools;
         synchronizer.demodulator.start = self.cursor;
         synchronizer.demodulator.tune(self.offsets.carrier);
         // The clock has had this one already.
@@ -298,24 +324,20 @@ impl UserReceiver {
             let seen = synchronizer.sight_reference(clean, layout.last_reference(), &mut self.offsets, &self.beam);
             closing = Some(seen.ok_or(Miss::Length)?);
         }
-        let demodulator = &mut synchronizer.demodulator;
-        if let Some(position) = first_silence(demodulator, clean, &layout, data) {
+        if let Some(position) = first_silence(&synchronizer.demodulator, clean, &layout, data) {
             // In a frame that the end cuts off, what came before the silence counts. It may have begun a symbol early.
             data = position.saturating_sub(layout.first_data() + 1);
             if is_whole || data == 0 {
                 return Err(Miss::Silent);
             }
         }
-        self.log.symbols += ((layout.first_data() + data + usize::from(is_whole)) * layout.stride()) as u64;
-        if !header.carries_data {
-            tracker.begin(layout.symbols() - layout.middle_reference());
-            tracker.sightings[0].phase = Some(opening);
-            tracker.sightings[layout.last_reference() - layout.middle_reference()].phase = closing;
-            self.smooth(tracker, demodulator);
-            self.log.add_whole_frame(&self.offsets);
-            return Ok(());
-        }
+        Ok(Some(Body { data, opening, closing }))
+    }
 
+    fn read_data(&mut self, frame: Begun, body: Body, tools: &mut Tools, results: &mut Results) -> Result<(), Miss> {
+        let (Begun { header, layout, number }, Body { data, opening, closing }) = (frame, body);
+        let Tools { clean, synchronizer: Synchronizer { demodulator, .. }, tracker, prefixes, data: symbols, .. } =
+            tools;
         symbols.read(demodulator, clean, &self.offsets, layout.first_pilot(), data);
         let matched = symbols.pilots.train(demodulator, self.user, header.number);
         self.log.last_pilots = Some((header.number, matched));
@@ -339,7 +361,6 @@ impl UserReceiver {
         let phases = (layout.pilots..layout.pilots + data).map(|symbol| tracker.at(symbol).phase);
         let counted = results.count(self.user, (header, number), symbols, phases.clone().map(|phase| phase.value));
 
-        self.log.add_whole_frame(&self.offsets);
         self.log.add_data(number, counted, quality, symbols);
         self.log.add_tones(self.spurs.tones(), &layout.grid, self.offsets.carrier, symbols.power_gain());
         if !self.temper.is_quiet() {
