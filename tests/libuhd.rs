@@ -64,9 +64,9 @@ fn ota_runs_on_an_n310_and_an_x410_in_whole_packets_and_with_each_warning_once()
             run.device
         );
         let messages = run.messages();
-        let lines: Vec<&str> = messages.lines().filter(|line| !line.starts_with("Unpacking")).collect();
-        assert!(lines.iter().all(|line| line.starts_with("driver: ") || line.starts_with("Placement")), "{messages}");
-        assert!(lines.len() > 1 && (1..lines.len()).all(|line| !lines[..line].contains(&lines[line])), "{messages}");
+        let lines: Vec<&str> = messages.lines().filter(|line| line.starts_with("driver: ")).collect();
+        assert!(!messages.contains("[INFO]") && !messages.contains("[WARNING]") && !lines.is_empty(), "{messages}");
+        assert!((1..lines.len()).all(|line| !lines[..line].contains(&lines[line])), "{messages}");
     }
 }
 

@@ -35,8 +35,8 @@ class Transmitter {
           log(log),
           channels(channels),
           rate(rate),
-          queueSeconds(std::min(
-              unit.options.number("buffer", unit.options.number("queue", unit.isLime ? 4194304 : rate / 4) / rate), 1.0)),
+          queueSamples(unit.options.number("queue", unit.isLime ? 4194304 : rate / 4)),
+          queueSeconds(std::min(unit.options.number("buffer", queueSamples / rate), 1.0)),
           latency(unit.options.number("latency", 0)),
           underflow{unit.options.number("underflow_at", NEVER)},
           late{unit.options.number("late_at", NEVER)},
@@ -110,7 +110,7 @@ class Transmitter {
     World &world;
     TransmitLog &log;
     const size_t channels;
-    const double rate, queueSeconds, latency;
+    const double rate, queueSamples, queueSeconds, latency;
     Fault underflow, late, stall, unplug, hang;
     std::ofstream capture;
     std::vector<int16_t> interleaved;

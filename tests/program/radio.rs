@@ -1,6 +1,8 @@
 //! `tx`, `ota` and `devices` through a real SoapySDR module: the virtual radio, on its stepped clock.
 
 use crate::common::*;
+use npyz::WriterBuilder;
+use num_complex::Complex32;
 use serde_json::Value;
 
 pub const MODES: [&str; 2] = ["uhd", "lime"];
@@ -114,19 +116,17 @@ fn devices_and_profiles_are_listed_and_every_profile_runs() {
     assert!(folder.json("tx --radio b210 --output x --symbols 10")["config"]["freq"].is_null());
 }
 
-/// Writes a channel for both the virtual radio and `--channel`, and returns the EVM of a loopback that knows it.
-pub fn known_channel_evm(folder: &Folder, scenario: &str, [users, antennas]: [u64; 2]) -> f64 {
-    use npyz::WriterBuilder;
-    let link = |index: u64| {
-        num_complex::Complex32::from_polar(
-            0.3 + (index * index % 7) as f32 / 5.0,
-            (index * index * index % 1009) as f32,
-        )
-    };
+/// Writes `h.npy`, a channel for both the virtual radio and `--channel`. Its axes are tap, user, antenna.
+fn write_channel(folder: &Folder, shape: [u64; 3], link: impl Fn(u64) -> Complex32) {
     let file = std::fs::File::create(folder.path("h.npy")).unwrap();
-    let mut writer =
-        npyz::WriteOptions::new().default_dtype().shape(&[4, users, antennas]).writer(file).begin_nd().unwrap();
-    writer.extend((0..4 * users * antennas).map(link)).and_then(|()| writer.finish()).unwrap();
+    let mut writer = npyz::WriteOptions::new().default_dtype().shape(&shape).writer(file).begin_nd().unwrap();
+    writer.extend((0..shape.iter().product()).map(link)).and_then(|()| writer.finish()).unwrap();
+}
+
+/// Writes a channel, and returns the EVM of a loopback that knows it.
+pub fn known_channel_evm(folder: &Folder, scenario: &str, [users, antennas]: [u64; 2]) -> f64 {
+    let link = |index: u64| Complex32::from_polar(0.3 + (index * index % 7) as f32 / 5.0, (index.pow(3) % 1009) as f32);
+    write_channel(folder, [4, users, antennas], link);
     number(&folder.json(&format!("loopback {scenario} --channel h.npy --snr 20")), "evm_db")
 }
 
@@ -304,12 +304,15 @@ fn the_manuals_examples_work_as_written() {
     let manual = std::fs::read_to_string(project("docs/radios.md")).unwrap().replace("\\\n", "");
     let examples: Vec<&str> = manual.lines().filter_map(|line| line.strip_prefix("signbeam ota ")).collect();
     assert_eq!(examples.len(), 4);
+    let folder = Folder::new();
+    write_channel(&folder, [1, 2, 2], |index| Complex32::from(f32::from(u8::from(index % 3 == 0))));
     for (example, most) in examples.into_iter().zip([1e-5, 0.03, 0.03, 1e-4]) {
         // The virtual radio stands in for each real one.
         let channels = if example.contains("b210") { 2 } else { 4 };
-        let radio = array("uhd", &format!("channels={channels},taps=2"));
+        let cables = if example.contains("--emit users") { "channel=h.npy" } else { "taps=2" };
+        let radio = array("uhd", &format!("channels={channels},{cables}"));
         let options = example.replace("--live", "").replace("driver=uhd", "driver=virtual");
-        let report = json(&format!("ota {options} --symbols 2000 {radio}"));
+        let report = folder.json(&format!("ota {options} --symbols 2000 {radio}"));
         assert!(
             number(&report, "ber") < most && has_no_notes(&report),
             "{example}: {} {}",

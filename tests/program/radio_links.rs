@@ -90,6 +90,15 @@ fn a_hertz_of_doppler_costs_nothing_unless_the_lead_is_long() {
 }
 
 #[test]
+fn a_moving_channel_is_named_where_it_sets_the_error_and_a_still_one_is_not() {
+    for (doppler, snr, is_named) in [(3, 30, true), (0, 30, false), (0, 4, false)] {
+        let radios = format!("{} {}", array("uhd", "pace=0.5"), users("uhd", &format!("doppler={doppler},snr={snr}")));
+        let report = json(&format!("ota --preset lab --precoder zf --dac ideal --duration 0.5 {radios}"));
+        assert_eq!(has_note(&report, "channel moves"), is_named, "{doppler} {snr}: {}", report["notes"]);
+    }
+}
+
+#[test]
 fn a_radio_that_plays_the_users_sends_its_preamble_as_strong_as_its_data() {
     let folder = Folder::new();
     let link = "tx --antennas 128 --users 1 --fft 128 --emit users --precoder zf --symbols 600";
@@ -103,24 +112,16 @@ fn a_radio_that_plays_the_users_sends_its_preamble_as_strong_as_its_data() {
 
 #[test]
 fn any_mix_of_a_radios_flaws_costs_the_closed_loop_under_a_decibel_or_is_named() {
-    let flaws = [
-        "oscillator=3",
-        "dc=-30",
-        "image=-35",
-        "phase_noise=1.5",
-        "linewidth=2",
-        "step_at=0.2,step=80",
-        "tone=151e3",
-        "doppler=1",
-    ];
+    let flaws =
+        ["oscillator=3", "dc=-30", "image=-35", "phase_noise=1.5", "linewidth=2", "step_at=0.2,step=80", "tone=151e3"];
     let mut unharmed = 0;
     let sizes = [(2, 1), (4, 2), (8, 2), (16, 4), (32, 2), (64, 3), (128, 1), (128, 4)];
     for (seed, (antennas, count)) in sizes.into_iter().enumerate() {
         let mut choice = random(seed as u64);
         let link = format!(
-            "ota --antennas {antennas} --users {count} --fft 128 --rate 1.92M --duration 0.3 --precoder {} {}",
+            "ota --antennas {antennas} --users {count} --fft 128 --rate 1.92M --symbols 1000 --precoder {} {}",
             ["maxmin", "squid-fast --modulation 16qam", "zf --dac ideal --modulation 64qam"][seed % 3],
-            array("uhd", "channels=128,pace=0.3")
+            array("uhd", "channels=128,pace=1")
         );
         let run = |items: &mut dyn FnMut() -> String| -> Value {
             let radio = |user: usize| {
@@ -132,7 +133,7 @@ fn any_mix_of_a_radios_flaws_costs_the_closed_loop_under_a_decibel_or_is_named()
         assert!(has_no_notes(&clean), "{link}: {}", clean["notes"]);
         let report = run(&mut || flaws.into_iter().filter(|_| choice.random()).collect::<Vec<&str>>().join(","));
         let loss = number(&report, "evm_db") - number(&clean, "evm_db");
-        let is_named = ["interferer", "phase", "channel moves"].iter().any(|cause| has_note(&report, cause));
+        let is_named = has_note(&report, "interferer") || has_note(&report, "phase");
         assert!(loss < 1.0 || is_named, "{}: {loss} dB, {}", report["config"]["rx_device"], report["notes"]);
         unharmed += u32::from(loss < 1.0 && report["frames_lost"] == 0);
     }

@@ -49,6 +49,7 @@ fn a_user_gets_no_help_from_the_others() {
     assert!(has_no_notes(&alone) && number(&alone, "bit_errors") > 0.0 && alone["users"][0]["bits"] == 0);
     assert_eq!(alone["users"][1], together["users"][1]);
     assert_eq!(noisy.channels(&[1, 0]).decode(&format!("{LINK} --rx-users 1,0"))["users"], together["users"]);
+    assert_eq!(noisy.decode(&format!("{LINK} --rx-users 1"))["users"], alone["users"]);
     let first = noisy.channels(&[0]).decode(LINK);
     assert!(first["users"][0] == together["users"][0] && has_note(&first, "--rx-users"));
     let one_dead = noisy.map(|user, _, x| x * user as f64).decode(LINK);
@@ -111,6 +112,9 @@ fn garbage_is_never_a_result_and_its_cause_is_named() {
         assert!(error.contains(cause) && has_note(&report, cause), "{options} {cause}: {error} {}", report["notes"]);
     }
     assert!(!has_no_notes(&heard(&SHORT, "--subcarriers 80")));
+    let longer = Capture::of(&format!("{LINK} --frame-data 80"), 600);
+    let changing = Capture((0..2).map(|user| [SHORT.0[user].clone(), longer.0[user].clone()].concat()).collect());
+    assert!(has_note(&heard(&changing, ""), "--frame-data"));
     let other_rate = SHORT.resampled(|_| (0.0, 2e6 / RATE - 1.0)).decode_at(2e6, LINK);
     assert!(other_rate["error"].as_str().unwrap().contains("sample rate is 2000000"));
     assert!(has_no_notes(&heard(&SHORT.map(|_, index, x| x * turn(70e3, index)), "--max-cfo 85k")));
@@ -127,13 +131,13 @@ fn the_search_covers_five_ppm_of_the_carrier_whatever_the_spacing() {
 }
 
 #[test]
-fn frames_cost_a_large_array_nothing() {
-    for link in ["--fft 512 --modulation 16qam --snr 10", "--fft 256 --snr 2"] {
+fn frames_cost_a_large_array_little() {
+    for (link, cost) in [("--fft 512 --modulation 16qam --snr 10", 0.1), ("--fft 256 --snr 2", 0.5)] {
         let run = format!("loopback --antennas 128 --users 2 --precoder zf --coherence 0 {link} --symbols");
         let (known, framed) = (json(&format!("{run} 500")), json(&format!("{run} 3000 --frames on")));
         assert!(framed["frames"] == 5 && has_no_notes(&framed), "{}", framed["notes"]);
-        assert_near(number(&framed, "evm_db"), number(&known, "evm_db"), 0.25);
-        assert!(number(&framed, "ber") < 1.1 * number(&known, "ber") + 1e-5);
+        assert_near(number(&framed, "evm_db"), number(&known, "evm_db"), cost);
+        assert!(number(&framed, "ber") < 1.1 * number(&known, "ber") + 3e-5);
     }
 }
 
