@@ -73,11 +73,20 @@ impl Acquirer {
     }
 
     /// The best match among `positions` of `stream`. Whether it is a frame is for the decoder to say.
-    pub fn search(&mut self, stream: &[Complex32], positions: std::ops::Range<usize>) -> Option<Candidate> {
+    /// Only the carrier offsets next to `near` are tried, if that is given.
+    pub fn search(
+        &mut self,
+        stream: &[Complex32],
+        positions: std::ops::Range<usize>,
+        near: Option<f64>,
+    ) -> Option<Candidate> {
         let (mut best, stride): (Option<Candidate>, usize) = (None, self.power.len() - self.reach());
         for first in positions.clone().step_by(stride) {
             self.load(stream, first);
             for hypothesis in 0..self.hypotheses.len() {
+                if near.is_some_and(|near| (f64::from(self.hypotheses[hypothesis].0) - near).abs() > 0.5) {
+                    continue;
+                }
                 self.correlate(hypothesis);
                 let (lags, length) = (stride.min(positions.end - first), self.grid.symbol_samples());
                 for lag in 0..lags {

@@ -20,6 +20,10 @@ use std::ops::Range;
 /// A data symbol with less than this share of the pilots' power was not sent.
 const SILENT: f32 = 0.1;
 
+/// After a loss the carrier is mostly where it was. A search of all offsets takes so long that the receiver would fall
+/// behind a radio, so only one in so many is.
+const WIDE_SEARCH_EVERY: u64 = 8;
+
 /// The working memory of a receiver. It holds nothing from one step to the next, so all users share one.
 pub struct Tools {
     acquirer: Acquirer,
@@ -92,6 +96,9 @@ pub struct UserReceiver {
     /// Stretches of a frame's length to pass over after each search that fails, and those still to pass.
     pub rest_after_search: u32,
     resting: u32,
+    /// The carrier offset in the last whole frame, and the searches since.
+    last_carrier: Option<f64>,
+    searches: u64,
     spurs: Spurs,
     offsets: Offsets,
     temper: Temper,
@@ -111,6 +118,8 @@ impl UserReceiver {
             is_locked: false,
             rest_after_search: 0,
             resting: 0,
+            last_carrier: None,
+            searches: 0,
             spurs: Spurs::default(),
             offsets: Offsets::near(0.0),
             temper: Temper::default(),
@@ -180,7 +189,9 @@ impl UserReceiver {
         if self.resting == 0 {
             self.resting = self.rest_after_search;
             self.clean(tools, self.cursor..end + reach);
-            found = tools.acquirer.search(&tools.clean, self.cursor..end);
+            self.searches += 1;
+            let near = self.last_carrier.filter(|_| !self.searches.is_multiple_of(WIDE_SEARCH_EVERY));
+            found = tools.acquirer.search(&tools.clean, self.cursor..end, near);
         } else {
             self.resting -= 1;
         }
@@ -295,6 +306,7 @@ impl UserReceiver {
             self.smooth(&mut tools.tracker, &tools.synchronizer.demodulator);
         }
         self.log.add_whole_frame(&self.offsets);
+        (self.last_carrier, self.searches) = (Some(self.offsets.carrier), 0);
         Ok(())
     }
 
