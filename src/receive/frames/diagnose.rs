@@ -93,7 +93,9 @@ fn other_senders(own: Sender) -> impl Iterator<Item = Sender> {
 /// `config` is for the one user whose `log` and `samples` these are. `None` if nothing is wrong but noise.
 pub fn diagnose(config: &FrameConfig, log: &UserLog, samples: &[Complex32]) -> Option<Cause> {
     let found = trial(config, samples);
-    if let Some(cause) = misfit_of_pilots(config, &found, samples) {
+    // A frame of another shape has no pilots where they are looked for.
+    let has_its_shape = log.decoded > 0 || !matches!(log.usual_miss(), Some(Miss::Sounding | Miss::Length));
+    if let Some(cause) = misfit_of_pilots(config, &found, samples).filter(|_| has_its_shape) {
         return Some(cause);
     }
     if log.decoded > 0 {
@@ -134,7 +136,9 @@ fn misfit_of_pilots(config: &FrameConfig, found: &Trial, samples: &[Complex32]) 
     };
     let mirrored: Vec<Complex32> = samples.iter().map(Complex32::conj).collect();
     let any_user = (0..own.users).map(|user| Sender { user, ..own });
-    let swapped = trial(config, &mirrored).best_sender(config, any_user).map(|(_, share)| (Cause::Swapped, share));
+    // A real constellation is its own mirror image, so another sender wins a tie.
+    let swapped =
+        trial(config, &mirrored).best_sender(config, any_user).map(|(_, share)| (Cause::Swapped, 0.9 * share));
     let other = found.best_sender(config, other_senders(own)).map(|(sender, share)| (Cause::Other(sender), share));
     let (cause, share) = swapped.into_iter().chain(other).max_by(|a, b| a.1.total_cmp(&b.1))?;
     (share > 1.4 * own_share).then_some(cause)

@@ -149,6 +149,10 @@ pub struct UserLog {
     /// Sums over the decoded frames: the pilots' error power, and the part of it that phase noise accounts for.
     pub error_sum: f64,
     pub phase_error_sum: f64,
+    /// Sums over them of the data's error power, and of its logarithm.
+    data_error_sums: [f64; 2],
+    /// The last estimate of the image's amplitude over the signal's.
+    pub image: f32,
     /// The pilots' error energy on each subcarrier.
     residuals: Vec<f64>,
     /// The frames from which a tone was removed, and the last such tone.
@@ -209,7 +213,15 @@ impl UserLog {
         let allowed = 1.5 * quality.bit_error_rate + doubt.min(0.3) * (0.3 + quality.bit_error_rate.sqrt());
         self.worse_than_pilots += u64::from(counted.errors as f64 > allowed * counted.bits as f64);
         self.error_sum += quality.error_power;
+        let error = (counted.error_energy / counted.points as f64).max(1e-10);
+        self.data_error_sums = [self.data_error_sums[0] + error, self.data_error_sums[1] + error.ln()];
         symbols.pilots.add_residuals(&mut self.residuals);
+    }
+
+    /// The data's mean error power over that of a usual frame.
+    pub fn unevenness(&self) -> f64 {
+        let [mean, mean_logarithm] = self.data_error_sums.map(|sum| sum / self.decoded as f64);
+        mean / mean_logarithm.exp()
     }
 
     /// A tone on the transmitter's empty DC subcarrier, or outside its band, would have done no harm.

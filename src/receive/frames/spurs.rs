@@ -122,10 +122,9 @@ fn remove_tone(samples: &mut [Complex32], frequency: f64) -> Tone {
 pub struct Spurs {
     /// With its variance.
     dc: Option<(Complex64, f64)>,
-    /// Over the data so far: the sum of the squared samples, their energy, and how many of them are independent.
-    squares: Complex64,
-    energy: f64,
-    count: f64,
+    /// The image's amplitude over the signal's in each frame so far, summed with weights, and the sum of those.
+    images: Complex64,
+    image_weight: f64,
     tones: [Option<Tone>; MOST_TONES],
 }
 
@@ -179,15 +178,24 @@ impl Spurs {
     /// `occupancy` is the share of the band that it fills.
     pub fn learn_image(&mut self, data: &[Complex32], occupancy: f64) {
         let dc = narrow(mean_of(&part_means(data, 0.0)));
+        let power = power_without_dc(data);
+        if power < 1e-30 {
+            return;
+        }
+        let scale = power.sqrt().recip() as f32;
+        let square = |sample: Complex32| ((sample - dc) * scale).powu(2);
+        let image = sum_of(data, square) / (2 * data.len()) as f64;
+        // One loud impulse decides a frame's estimate, and the fourth moment then takes its weight away.
+        let fourth_moment = sum_of(data, |sample| square(sample).norm_sqr().into()).re / data.len() as f64;
+        let weight = 4.0 * occupancy * data.len() as f64 / fourth_moment;
         let kept = 1.0 / (1.0 + data.len() as f64 / IMAGE_MEMORY);
-        self.squares = kept * self.squares + sum_of(data, |sample| (sample - dc) * (sample - dc));
-        self.energy = kept * self.energy + power_without_dc(data) * data.len() as f64;
-        self.count = kept * self.count + occupancy * data.len() as f64;
+        self.images = kept * self.images + weight * image;
+        self.image_weight = kept * self.image_weight + weight;
     }
 
-    fn image(&self) -> Complex32 {
-        let share = self.squares / (2.0 * self.energy).max(1e-60);
-        if share.norm_sqr() * 2.0 * self.count > SIGNIFICANT { narrow(share) } else { Complex32::ZERO }
+    pub fn image(&self) -> Complex32 {
+        let image = self.images / self.image_weight.max(1e-60);
+        if image.norm_sqr() * self.image_weight > SIGNIFICANT { narrow(image) } else { Complex32::ZERO }
     }
 }
 

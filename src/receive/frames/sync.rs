@@ -253,7 +253,7 @@ impl Synchronizer {
         let delay = self.take_out_delay(doubt, beam);
         let deviation = (2.0 * grid.subcarriers as f32).sqrt().recip();
         let least = (beam.likeness - 4.0 * deviation).clamp(0.3 * beam.likeness, 0.55 * beam.likeness);
-        if self.likeness(most) < least || delay.value.abs() > 0.5 + doubt + 4.0 * delay.variance.sqrt() {
+        if self.likeness(most) < least || delay.value.abs() > 0.5 + doubt + (4.0 * delay.variance.sqrt()).min(0.4) {
             return None;
         }
         let whole = Estimate { value: known.value * samples + delay.value, ..delay };
@@ -267,13 +267,12 @@ impl Synchronizer {
     fn take_out_delay(&mut self, doubt: f64, beam: &Beam) -> Estimate {
         let grid = self.demodulator.grid;
         let mut delay = Estimate { value: 0.0, variance: 0.0 };
-        let reach = (doubt.round() as isize).min(grid.fft as isize / 2);
-        if reach > 0 {
-            let shifts = self.demodulator.by_delay(self.products.iter().copied());
-            let power = |delay: &isize| shifts.at(delay.rem_euclid(grid.fft as isize) as usize).norm_sqr();
-            delay.value = (-reach..=reach).max_by(|a, b| power(a).total_cmp(&power(b))).unwrap_or(0) as f64;
-            self.take_out_slope(slope_of(&grid, delay.value));
-        }
+        // It looks a little further, so that a slip of a few samples is found for what it is.
+        let reach = (doubt.round() as isize + 4).min(grid.fft as isize / 2);
+        let shifts = self.demodulator.by_delay(self.products.iter().copied());
+        let power = |delay: &isize| shifts.at(delay.rem_euclid(grid.fft as isize) as usize).norm_sqr();
+        delay.value = (-reach..=reach).max_by(|a, b| power(a).total_cmp(&power(b))).unwrap_or(0) as f64;
+        self.take_out_slope(slope_of(&grid, delay.value));
         let weights =
             || beam.template.iter().enumerate().map(|(index, value)| (grid.frequency(index) as f32, value.norm_sqr()));
         let total = energy(&beam.template);

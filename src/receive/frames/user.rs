@@ -374,6 +374,7 @@ impl UserReceiver {
         let counted = results.count(self.user, (header, number), symbols, phases.clone().map(|phase| phase.value));
 
         self.log.add_data(number, counted, quality, symbols);
+        self.log.image = self.spurs.image().norm();
         self.log.add_tones(self.spurs.tones(), &layout.grid, self.offsets.carrier, symbols.power_gain());
         if !self.temper.is_quiet() {
             // The part of the wander that falls within a symbol spreads over the subcarriers, and nothing undoes that.
