@@ -89,12 +89,10 @@ impl Listener {
     }
 
     pub fn report(&self, rig: &Rig, circumstances: Circumstances, report: &mut Report) {
-        report.add_frames(&self.receiver, rig.settings.rate, circumstances.sent);
-        report.add_converter(if circumstances.is_simulated {
-            0
-        } else {
-            self.receiver.user_logs().map(|log| log.clipped).sum()
-        });
+        report.add_frames(&self.receiver, rig.settings, circumstances.sent);
+        let logs = self.receiver.user_logs();
+        let clipped = logs.clone().filter(|_| !circumstances.is_simulated).map(|log| log.clipped).sum();
+        report.add_converter(clipped, logs.map(|log| log.samples).sum());
         report.add_causes(self, rig.settings, circumstances.likely_cause);
     }
 }

@@ -18,6 +18,9 @@ const OSCILLATORS_APART: f64 = 5e-6;
 /// Where the carrier is not known, as in another tool's recording, the search allows for one this high.
 const UNKNOWN_CARRIER: f64 = 6e9;
 
+/// A prefix must be so many samples shorter than the symbol, or the preamble matches in two places.
+const CLEAR_SAMPLES: usize = 8;
+
 static FRAMES: Open<Switch> = Open {
     about: about("frames", "on|off", Part::Frames, "Send frames with preamble, sounding and pilots"),
     kind: Switch,
@@ -86,6 +89,11 @@ pub fn read(reader: &mut OptionReader, command: Command, sizes: Sizes) -> Result
     require!(
         fits_ofdm || grid.fft == 1,
         "frames need one carrier, or --fft of at least {SMALLEST_FFT} and at least {FEWEST_SUBCARRIERS} --subcarriers; raise them"
+    );
+    require!(
+        !command.has(Part::FrameReceiver) || grid.fft == 1 || grid.prefix + CLEAR_SAMPLES <= grid.fft,
+        "with --cp as long as --fft, the receiver cannot tell where a frame starts; use a --cp of at most {}",
+        grid.fft.saturating_sub(CLEAR_SAMPLES)
     );
     Ok(Some(FrameLayout::new(&grid, antennas, pilots, data)))
 }

@@ -91,7 +91,7 @@ fn a_hertz_of_doppler_costs_nothing_unless_the_lead_is_long() {
 
 #[test]
 fn a_moving_channel_is_named_where_it_sets_the_error_and_a_still_one_is_not() {
-    for (doppler, snr, is_named) in [(3, 30, true), (0, 30, false), (0, 4, false)] {
+    for (doppler, snr, is_named) in [(3, 30, true), (0, 30, false), (0, 14, false)] {
         let radios = format!("{} {}", array("uhd", "pace=0.5"), users("uhd", &format!("doppler={doppler},snr={snr}")));
         let report = json(&format!("ota --preset lab --precoder zf --dac ideal --duration 0.5 {radios}"));
         assert_eq!(has_note(&report, "channel moves"), is_named, "{doppler} {snr}: {}", report["notes"]);

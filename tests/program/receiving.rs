@@ -112,12 +112,36 @@ fn garbage_is_never_a_result_and_its_cause_is_named() {
         assert!(error.contains(cause) && has_note(&report, cause), "{options} {cause}: {error} {}", report["notes"]);
     }
     assert!(!has_no_notes(&heard(&SHORT, "--subcarriers 80")));
-    let longer = Capture::of(&format!("{LINK} --frame-data 80"), 600);
+    let longer = Capture::of(&format!("{LINK} --frame-data 80"), 635);
     let changing = Capture((0..2).map(|user| [SHORT.0[user].clone(), longer.0[user].clone()].concat()).collect());
     assert!(has_note(&heard(&changing, ""), "--frame-data"));
     let other_rate = SHORT.resampled(|_| (0.0, 2e6 / RATE - 1.0)).decode_at(2e6, LINK);
     assert!(other_rate["error"].as_str().unwrap().contains("sample rate is 2000000"));
     assert!(has_no_notes(&heard(&SHORT.map(|_, index, x| x * turn(70e3, index)), "--max-cfo 85k")));
+}
+
+#[test]
+fn an_impulse_or_a_slip_spoils_only_its_own_frame_and_other_distortion_is_named() {
+    let link = "--antennas 16 --users 2 --fft 128 --precoder zf --dac ideal --modulation 64qam";
+    let sent = Capture::of(link, 1332).noisy(30.0);
+    let hit = sent.map(|_, index, x| if index == 70_000 { x + 200.0 } else { x }).decode(link);
+    let spoilt = hit["frame_log"].as_array().unwrap().iter().filter(|frame| frame["bit_errors"] != 0).count();
+    assert!(spoilt == 1 && !has_no_notes(&hit), "{spoilt} {}", hit["notes"]);
+    for slip in 1..=5 {
+        let cut = |samples: &Vec<Complex64>| [&samples[..70_000], &samples[70_000 + slip..]].concat();
+        let report = Capture(sent.0.iter().map(cut).collect()).decode(link);
+        assert!(report["frames_lost"] == 1 && report["bit_errors"] == 0, "{slip}: {}", report["notes"]);
+    }
+    let cases = [
+        (sent.map(|_, _, x| x.re.into()), "one of them is dead"),
+        (sent.map(|user, index, x| Complex64::new(x.re, sent.0[user][index.saturating_sub(1)].im)), "User"),
+        (sent.map(|_, _, x| Complex64::new(x.re.clamp(-0.07, 0.07), x.im.clamp(-0.07, 0.07))), "clipping"),
+    ];
+    for (capture, cause) in cases {
+        let report = capture.decode(link);
+        assert!(has_note(&report, cause), "{cause}: {}", report["notes"]);
+    }
+    Folder::new().refuses("loopback --frames --fft 128 --cp 128", &["--cp"]);
 }
 
 #[test]

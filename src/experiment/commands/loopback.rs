@@ -68,7 +68,7 @@ fn with_frames(rig: &Rig) -> Result<Report> {
     };
     let schedule = Schedule::Every(settings.chain.frame_period(), Box::new(|| designer.update()));
     let mut report = rig.report(&rig.stream(Designs { first: None, schedule }, &mut sink));
-    report.add_frames(&sink.receiver, settings.rate, Some(sink.frames_with_data));
+    report.add_frames(&sink.receiver, settings, Some(sink.frames_with_data));
     if sink.receiver.sounding().frame().is_none() {
         report.note("No frame was found. The signal may be too weak for the preamble.");
     } else if sink.receiver.user_logs().any(|log| log.decoded < sink.frames_with_data) {

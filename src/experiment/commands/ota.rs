@@ -83,7 +83,7 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
     report.add_radio(radio_fields);
     let (served, users) = (listener.receiver.channels().len(), settings.setup().users);
     if served < users {
-        report.note(format!("Only the {served} of {users} users that --rx-users names are sounded and served."));
+        report.note(format!("Of the {users} users, only those that --rx-users names are sounded and served."));
     }
     listener.report(rig, Circumstances { sent: Some(ages.frames), likely_cause, is_simulated: false }, &mut report);
     if let Some((age, evm_db)) = age.zip(listener.receiver.checker().tally.total.evm_db()) {

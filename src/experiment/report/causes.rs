@@ -3,6 +3,7 @@
 use super::Report;
 use crate::error::failure;
 use crate::experiment::listener::Listener;
+use crate::frontend::Dac;
 use crate::io::options::Part;
 use crate::receive::{Cause, FrameReceiver, Miss, UserLog, decibels};
 use crate::scenario::Settings;
@@ -13,6 +14,18 @@ const NOTED_PHASE_NOISE: f64 = 0.12;
 
 /// What makes up an error power under this is of no concern.
 const NOTED_ERROR: f64 = 1e-5;
+
+/// An image of more than this amplitude is more than a correction can take out.
+const BROKEN_IMAGE: f32 = 0.25;
+
+/// A mean error that is this factor above the usual frame's is set by a few frames.
+const NOTED_UNEVENNESS: f64 = 1.26;
+
+/// An error above both this multiple of the noise and this power has another source.
+const UNEXPLAINED: f64 = 4.0;
+const NOTED_UNEXPLAINED_ERROR: f64 = 1e-3;
+
+const DISTURBANCES: &str = "bursts of interference, gain steps from an AGC, dropped samples or a moving channel";
 
 /// `Users 0 and 2`, or `User 1`.
 fn named(users: &[usize]) -> String {
@@ -55,8 +68,8 @@ fn of_cause(cause: Cause, settings: &Settings, receiver: &FrameReceiver) -> Stri
             format!("no signal, only samples {level}; check the cables, --freq, --gain and --rx-gain")
         }
         Cause::NoFrames(level) => format!(
-            "a strong signal at {level:.0} dBFS, but no frame in it; check that it is signbeam's and has --frames on, and \
-             that --freq, --rate, --fft and --cp are the transmitter's"
+            "a strong signal at {level:.0} dBFS, but no frame in it; check that it is signbeam's and has --frames on, \
+             that --freq, --rate, --fft and --cp are the transmitter's, and that it is not noise"
         ),
         Cause::Period(period) if period == grid.fft || period.is_multiple_of(grid.symbol_samples()) => {
             "a signal with OFDM symbols, but no frame in it; check that it has --frames on, that --fft, --cp and --freq \
@@ -83,11 +96,9 @@ fn of_cause(cause: Cause, settings: &Settings, receiver: &FrameReceiver) -> Stri
             "the pilots are those of another scenario, with --modulation {}",
             MODULATION.kind.name_of(&sender.modulation)
         ),
-        Cause::Other(sender) if sender.users != setup.users => format!(
-            "the pilots are those of user {} in another scenario, with --users {} or a few more; name each channel's \
-             user with --rx-users",
-            sender.user, sender.users
-        ),
+        Cause::Other(sender) if sender.users != setup.users => {
+            format!("the pilots are those of user {} in another scenario, with --users {}", sender.user, sender.users)
+        }
         Cause::Other(sender) => format!(
             "the pilots are those of user {}, so the users are crossed; swap the cables, or name each channel's user \
              with --rx-users",
@@ -104,8 +115,10 @@ fn of_cause(cause: Cause, settings: &Settings, receiver: &FrameReceiver) -> Stri
 }
 
 /// What makes the figures of a user doubtful who did decode frames.
-fn doubts(log: &UserLog, receiver: &FrameReceiver, rate: f64) -> Vec<String> {
-    let layout = receiver.layout();
+fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<String> {
+    let (layout, rate) = (receiver.layout(), settings.rate);
+    // A simulated channel changes from frame to frame by design, and so may that of a simulated array.
+    let is_real = !settings.command.has(Part::SimulatedAir) && settings.air.coherence == 0;
     let kilohertz = |spacings: f64| spacings * rate / layout.grid.fft as f64 / 1e3;
     let has_errors = log.error_sum > NOTED_ERROR * log.decoded as f64;
     let mut doubts = Vec::new();
@@ -137,9 +150,25 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, rate: f64) -> Vec<String> {
     if let Some((count, miss)) = log.trailing.filter(|&(count, _)| count > 1 + silent_frames / 20) {
         doubts.push(format!("the last {count} frames are in no count: {}", of_miss(miss)));
     }
-    if (1..=log.decoded / 2).contains(&log.worse_than_pilots) {
+    if log.image > BROKEN_IMAGE {
+        doubts.push("I and Q are far from equal, or one of them is dead; check the receiver's two paths".to_owned());
+    }
+    let is_uneven = is_real && has_errors && log.unevenness() > NOTED_UNEVENNESS;
+    if log.worse_than_pilots <= log.decoded / 2 && (log.worse_than_pilots > 0 || is_uneven) {
+        doubts.push(format!(
+            "some frames have far more errors than the rest, as frame_log shows; look for {DISTURBANCES}"
+        ));
+    }
+    let setup = settings.setup();
+    // Only zero-forcing into an ideal front end leaves no error but the noise.
+    let has_only_noise = setup.front_end.dac == Dac::Ideal
+        && !setup.front_end.is_driven()
+        && !settings.chain.precoder.traits.serves.dependent_users;
+    let (error, noise) = (log.error_sum / log.decoded as f64, log.noise_sum / log.sounded as f64 / log.power_gain);
+    if is_real && has_only_noise && doubts.is_empty() && error > (UNEXPLAINED * noise).max(NOTED_UNEXPLAINED_ERROR) {
         doubts.push(
-            "in some frames the data had far more errors than the pilots; look for bursts of interference or clipping"
+            "the errors are far above what the noise explains; look for clipping, skewed I and Q, crosstalk, phase \
+             noise, echoes beyond --cp, or a channel that is not the one precoded for"
                 .to_owned(),
         );
     }
@@ -155,10 +184,10 @@ impl Report {
         }
     }
 
-    pub(super) fn add_doubts(&mut self, receiver: &FrameReceiver, rate: f64) {
+    pub(super) fn add_doubts(&mut self, receiver: &FrameReceiver, settings: &Settings) {
         let of_user = |log: &UserLog| {
             let user = log.user;
-            doubts(log, receiver, rate).into_iter().map(move |text| (user, text))
+            doubts(log, receiver, settings).into_iter().map(move |text| (user, text))
         };
         let texts: Vec<(usize, String)> =
             receiver.user_logs().filter(|log| log.decoded > 0).flat_map(of_user).collect();
@@ -184,7 +213,7 @@ impl Report {
             let cause = cause.or_else(|| {
                 let options =
                     if settings.command.has(Part::Transmitter) { "" } else { "check --code and --precoder, and " };
-                let text = format!("the data do not match, although the pilots do; {options}look for interference");
+                let text = format!("the data do not match, although the pilots do; {options}look for {DISTURBANCES}");
                 (log.worse_than_pilots > log.decoded / 2).then_some(text)
             });
             let Some(cause) = cause else { continue };

@@ -4,6 +4,7 @@ use super::errors::Reception;
 use super::text::{MOST_ROWS, fixed};
 use super::{Report, figures};
 use crate::receive::{FrameReceiver, FrameRecord, UserLog, decibels};
+use crate::scenario::Settings;
 use num_complex::Complex32;
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
@@ -64,8 +65,8 @@ fn offsets<'a>(logs: impl Iterator<Item = &'a UserLog> + Clone, spacing_hz: f64)
 
 impl Report {
     /// `sent` is the number of frames with data, where the transmitter is known.
-    pub(crate) fn add_frames(&mut self, receiver: &FrameReceiver, rate: f64, sent: Option<u64>) {
-        let log = receiver.log();
+    pub(crate) fn add_frames(&mut self, receiver: &FrameReceiver, settings: &Settings, sent: Option<u64>) {
+        let (log, rate) = (receiver.log(), settings.rate);
         let spacing_hz = rate / receiver.layout().grid.fft as f64;
         self.add_errors(receiver.checker());
         let frames_lost = sent.map_or(log.lost, |sent| sent.saturating_sub(log.decoded));
@@ -73,7 +74,7 @@ impl Report {
         for user in receiver.user_logs() {
             self.add_user(user, spacing_hz, [log.decoded, frames_lost], sent.is_some());
         }
-        self.add_doubts(receiver, rate);
+        self.add_doubts(receiver, settings);
         let ber_by_position: Vec<Option<f64>> =
             log.by_position.iter().map(|&(bits, errors)| (bits > 0).then(|| errors as f64 / bits as f64)).collect();
         self.figures.extend(figures::by_position(&log.by_position));
@@ -99,9 +100,11 @@ impl Report {
         let own_span = log.span.map_or(0, |(first, last)| last - first + 1);
         let is_complete = !is_served && own_span == log.decoded && log.decoded + AT_THE_ENDS >= decoded;
         let missed = if is_complete && log.decoded > 0 { 0 } else { decoded.saturating_sub(log.decoded) };
-        let design = if is_served && log.sounded == 0 { " It was left out of the design." } else { "" };
-        if missed > 0 && log.decoded == 0 {
-            self.note(format!("User {user} is dead: it decoded no frame, and is in no count above.{design}"));
+        let design = if is_served { " It was left out of the design." } else { "" };
+        if missed > 0 && log.sounded == 0 {
+            self.note(format!("User {user} is dead: it heard no frame, and is in no count above.{design}"));
+        } else if missed > 0 && log.decoded == 0 {
+            self.note(format!("User {user} decoded no frame, and is in no count above."));
         } else if missed > 0 {
             self.note(format!("User {user} lost {missed} frames that other users decoded."));
         }

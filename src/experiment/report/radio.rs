@@ -97,10 +97,12 @@ impl Report {
         }
     }
 
-    /// For received samples that came through a converter, which `clipped` so many.
-    pub(crate) fn add_converter(&mut self, clipped: u64) {
+    /// For received samples that came through a converter, which `clipped` so many of its `samples`.
+    pub(crate) fn add_converter(&mut self, clipped: u64, samples: u64) {
         self.fields.ends.rx_clipped = Some(clipped);
-        self.note_count(clipped, "received samples were clipped; lower --rx-gain or --gain, or add attenuation");
+        if clipped as f64 > HARMLESS_CLIPPING * samples as f64 {
+            self.note_count(clipped, "received samples were clipped; lower --rx-gain or --gain, or add attenuation");
+        }
     }
 
     /// Closes the recording, which keeps what was written even after a failure.

@@ -178,7 +178,8 @@ impl Bursts {
             self.timeouts.count = self.timeouts.count.min(1);
         }
         let full_queue = (2 * self.timebase.nanoseconds(self.packet as i64) / (1000 * WRITE_TIMEOUT_US)) as u32;
-        if self.timeouts.count >= TIMEOUTS_IN_A_STALL + full_queue && !std::mem::replace(&mut self.has_stalled, true) {
+        let is_stalled = is_playing && self.timeouts.count >= TIMEOUTS_IN_A_STALL + full_queue;
+        if is_stalled && !std::mem::replace(&mut self.has_stalled, true) {
             count(&self.counters.stalls);
         }
         // Not every driver notices a short underflow.
