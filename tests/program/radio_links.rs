@@ -83,9 +83,9 @@ fn a_hertz_of_doppler_costs_nothing_unless_the_lead_is_long() {
         let radios = format!("{} {}", array("uhd", "pace=0.2"), users("uhd", &format!("taps=8,doppler={doppler}")));
         json(&format!("ota --antennas 16 --users 4 --fft 128 --cp 16 --rate 1.92M --duration 0.6 {lead} {radios}"))
     };
-    let (rest, fresh, stale) = (run("", 0), run("", 1), run("--lead 0.13", 1));
+    let (rest, fresh, stale) = (run("", 0), run("", 1), run("--lead 0.24", 1));
     assert!(has_no_notes(&fresh), "{}", fresh["notes"]);
-    assert_near(number(&fresh, "evm_db"), number(&rest, "evm_db"), 0.5);
+    assert_near(number(&fresh, "evm_db"), number(&rest, "evm_db"), 0.3);
     assert!(number(&stale, "evm_db") > number(&rest, "evm_db") + 1.0 && has_note(&stale, "channel moves"));
 }
 

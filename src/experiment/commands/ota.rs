@@ -14,7 +14,7 @@ use crate::pipeline::{Designer, Schedule, Update};
 use crate::receive::Sounding;
 use crate::scenario::Settings;
 use std::path::Path;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 const NAP: Duration = Duration::from_millis(1);
@@ -27,7 +27,13 @@ fn recorder(settings: &Settings, name: Option<&Path>, channels: usize) -> Result
 }
 
 /// A designer that works from soundings, and the way by which they reach it in `buffer`.
-fn from_soundings<'a>(rig: &'a Rig, buffer: Box<Sounding>, ageing: &'a mut Ageing) -> (Designer<'a>, Feedback) {
+/// It expects each design to be used as many frames after its sounding as `age` says.
+fn from_soundings<'a>(
+    rig: &'a Rig,
+    buffer: Box<Sounding>,
+    ageing: &'a mut Ageing,
+    age: &'a AtomicU64,
+) -> (Designer<'a>, Feedback) {
     let (full, soundings) = crossbeam_channel::bounded(1);
     let (recycle, empty) = crossbeam_channel::bounded(1);
     let mut held = Some(buffer);
@@ -39,8 +45,8 @@ fn from_soundings<'a>(rig: &'a Rig, buffer: Box<Sounding>, ageing: &'a mut Agein
         }
         held = soundings.try_recv().ok();
         let Some(sounding) = &held else { return Ok(Update::NotYet) };
-        ageing.add(sounding);
-        Ok(rig.design_for(sounding, 0)?.map_or(Update::NotYet, Update::Design))
+        let predicted = ageing.predict(sounding, age.load(Ordering::Relaxed));
+        Ok(rig.design_for(predicted.as_ref().unwrap_or(sounding), 0)?.map_or(Update::NotYet, Update::Design))
     };
     (Box::new(designer), Feedback { empty, full, next_frame: 0 })
 }
@@ -51,14 +57,15 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
     let rig = &Rig::new(settings, monitor)?;
     let listener = Listener::new(rig, settings.heard.wanted())?;
     let recorder = recorder(settings, recording, listener.receiver.channels().len())?;
-    let mut ageing = Ageing::default();
-    let (designer, feedback) = from_soundings(rig, Box::new(listener.receiver.sounding().clone()), &mut ageing);
+    let (mut ageing, latest_age) = (Ageing::default(), AtomicU64::new(1));
+    let (designer, feedback) =
+        from_soundings(rig, Box::new(listener.receiver.sounding().clone()), &mut ageing, &latest_age);
     let (period, unprecoded) = (settings.chain.frame_period(), settings.chain.unprecoded());
     let designs = Designs { first: None, schedule: Schedule::WhenReady { period, unprecoded, designer } };
     let scenes = settings.emit_users.then(|| Scenes::starting_with(Scene::at(&settings.air, 0), &settings.run).0);
 
     let mut radios = Radios::open(settings, true, true)?;
-    let mut sink = RadioSink::new(radios.transmitter.as_mut(), &settings.chain);
+    let mut sink = RadioSink::new(radios.transmitter.as_mut(), &settings.chain, Some(&latest_age));
     let mut reception = Reception::new(rig, listener, recorder, Some(feedback), &radios.counters);
     let emitted = listening(&mut radios.readers, Some(&mut reception), &rig.control, || {
         let emitted = Emitted::stream(rig, (designs, scenes), &mut sink);

@@ -74,7 +74,7 @@ pub fn to_radio(settings: &Settings, monitor: &Monitor) -> Result<Report> {
     let rig = &Rig::new(settings, monitor)?;
     let sources = sources(rig)?;
     let mut radios = Radios::open(settings, true, false)?;
-    let mut sink = RadioSink::new(radios.transmitter.as_mut(), &settings.chain);
+    let mut sink = RadioSink::new(radios.transmitter.as_mut(), &settings.chain, None);
     let emitted = listening(&mut radios.readers, None, &rig.control, || {
         let emitted = Emitted::stream(rig, sources, &mut sink);
         sink.close(&rig.control);

@@ -5,6 +5,7 @@ use crate::experiment::emit::{Samples, Sink};
 use crate::experiment::report::EstimateAge;
 use crate::pipeline::{ChainConfig, Control};
 use crate::radio::Transmitter;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 /// The frames between a sounding and its use, over the frames with data.
 #[derive(Clone, Copy, Default)]
@@ -30,15 +31,22 @@ pub struct RadioSink<'a> {
     /// After a fault, symbols before this one are dropped.
     resume_at: u64,
     pub ages: Ages,
+    /// Where it tells the designer the last of those.
+    latest_age: Option<&'a AtomicU64>,
 }
 
 impl<'a> RadioSink<'a> {
-    pub fn new(transmitter: Option<&'a mut Transmitter>, chain: &ChainConfig) -> RadioSink<'a> {
+    pub fn new(
+        transmitter: Option<&'a mut Transmitter>,
+        chain: &ChainConfig,
+        latest_age: Option<&'a AtomicU64>,
+    ) -> RadioSink<'a> {
         RadioSink {
             transmitter,
             frame: chain.frame_period(),
             unprecoded: chain.unprecoded(),
             resume_at: 0,
+            latest_age,
             ages: Ages::default(),
         }
     }
@@ -68,6 +76,7 @@ impl Sink for RadioSink<'_> {
             && let Some(sounded_in) = samples.ticket.design.as_ref().and_then(|design| design.sounded_in)
         {
             let age = (first / self.frame).saturating_sub(sounded_in);
+            self.latest_age.inspect(|latest| latest.store(age, Ordering::Relaxed));
             self.ages.frames += 1;
             self.ages.sum += age;
             self.ages.oldest = self.ages.oldest.max(age);

@@ -8,6 +8,8 @@ mod evidence;
 mod follow;
 mod line;
 mod log;
+#[cfg(feature = "soapy")]
+mod motion;
 mod offsets;
 mod oscillator;
 mod pilots;

@@ -17,8 +17,8 @@ const UNEQUAL_NOISE: f64 = 2.0;
 /// A measured channel, in the receivers' units. It has a row for each receive channel.
 #[derive(Clone)]
 pub struct Sounding {
-    layout: FrameLayout,
-    response: Matrices,
+    pub(super) layout: FrameLayout,
+    pub(super) response: Matrices,
     pub rows: Vec<SoundedRow>,
 }
 
@@ -67,29 +67,6 @@ impl Sounding {
             rows.zip(&kept).for_each(|(links, &row)| links.copy_from_slice(self.response.row(block, row)));
         }
         Some(Sounding { layout: self.layout, response, rows: kept.iter().map(|&row| self.rows[row]).collect() })
-    }
-
-    /// The share of the channel that has changed in direction since an `earlier` sounding, beyond what noise explains.
-    /// `None` if they have no user in common.
-    #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
-    pub fn change_since(&self, earlier: &Sounding) -> Option<f64> {
-        let (grid, antennas) = (&self.layout.grid, self.response.columns);
-        let change = |row: usize| {
-            let (mut kept, mut most) = (0.0, 0.0);
-            for slot in grid.slots() {
-                let links = (0..antennas).map(|antenna| [self, earlier].map(|one| one.response.at(slot, row, antenna)));
-                let [now, then] =
-                    [0, 1].map(|one| links.clone().map(|links| f64::from(links[one].norm_sqr())).sum::<f64>());
-                kept += f64::from(links.map(|[now, then]| now * then.conj()).sum::<Complex32>().norm());
-                most += (now * then).sqrt();
-            }
-            // Each antenna's estimate has the noise of its share of the sounding's energy.
-            let noise = self.rows[row].noise_power * (antennas * grid.fft) as f64 / (2 * self.layout.covers) as f64;
-            1.0 - (kept / (most - noise * (antennas - 1) as f64).max(0.1 * most)).powi(2)
-        };
-        let common = (0..self.rows.len()).filter(|&row| self.rows[row].frame.and(earlier.rows[row].frame).is_some());
-        let count = common.clone().count();
-        (count > 0).then(|| common.map(change).sum::<f64>() / count as f64)
     }
 
     /// The taps, with each user's scaled so that all have one noise power, and that power.
