@@ -57,7 +57,7 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
     let rig = &Rig::new(settings, monitor)?;
     let listener = Listener::new(rig, settings.heard.wanted())?;
     let recorder = recorder(settings, recording, listener.receiver.channels().len())?;
-    let (mut ageing, latest_age) = (Ageing::default(), AtomicU64::new(1));
+    let (mut ageing, latest_age) = (Ageing::new(settings.resound > 1), AtomicU64::new(1));
     let (designer, feedback) =
         from_soundings(rig, Box::new(listener.receiver.sounding().clone()), &mut ageing, &latest_age);
     let (period, unprecoded) = (settings.chain.frame_period(), settings.chain.unprecoded());

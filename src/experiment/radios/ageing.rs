@@ -42,6 +42,8 @@ impl Changes {
 
 #[derive(Default)]
 pub struct Ageing {
+    /// Weights that are held for many frames have no one time to be made for.
+    only_watches: bool,
     /// The newest is last.
     recent: VecDeque<Sounding>,
     anchor: Option<Sounding>,
@@ -57,6 +59,10 @@ fn frames_between(earlier: &Sounding, later: &Sounding) -> Option<u64> {
 }
 
 impl Ageing {
+    pub fn new(only_watches: bool) -> Ageing {
+        Ageing { only_watches, ..Ageing::default() }
+    }
+
     fn learn(&mut self, sounding: &Sounding) {
         self.recent.back().inspect(|last| self.short.add(last, sounding));
         let gap = self.anchor.as_ref().and_then(|anchor| frames_between(anchor, sounding));
@@ -79,7 +85,7 @@ impl Ageing {
         (rate > 0.0).then(|| (rate, (short_change - rate * short_squares).max(0.0)))
     }
 
-    /// The channel to design for, if it is not `sounding` itself, whose design will be used so many frames of `age` later.
+    /// The channel to design for, unless that is `sounding` itself. The design will be used `age` frames later.
     pub fn predict(&mut self, sounding: &Sounding, age: u64) -> Option<Sounding> {
         self.learn(sounding);
         // The data lie about half a frame after the place of the sounding.
@@ -108,7 +114,7 @@ impl Ageing {
         let doubt = 2.0 * reach * (1.0 + reach) * noise + (stale * (1.0 + gap / ahead)).powi(2);
         let trust = stale / (stale + doubt);
         let missed = 1.0 - (-stale).exp();
-        Some(match trust > LEAST_TRUST {
+        Some(match trust > LEAST_TRUST && !self.only_watches {
             true => (Some(sounding.continued_from(earlier, trust * ahead)), missed * (1.0 - trust)),
             false => (None, missed),
         })
