@@ -9,8 +9,8 @@ use crate::receive::{Cause, FrameReceiver, Miss, UserLog, decibels};
 use crate::scenario::Settings;
 use crate::scenario::waveform::MODULATION;
 
-/// Phase noise that makes more than this share of the error costs over half a decibel.
-const NOTED_PHASE_NOISE: f64 = 0.12;
+/// The share of the error from which phase noise is named. It is low, because the fast part of that noise goes unseen.
+const NOTED_PHASE_NOISE: f64 = 0.07;
 
 /// What makes up an error power under this is of no concern.
 const NOTED_ERROR: f64 = 1e-5;
