@@ -24,7 +24,7 @@ pub enum Provenance {
     Model,
     /// With the drop's name, for messages.
     File(String),
-    /// With the number of the frame that it was measured in.
+    /// With the number in the header of the frame that it was measured in.
     Sounding(u64),
 }
 

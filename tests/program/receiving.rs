@@ -145,6 +145,15 @@ fn an_impulse_or_a_slip_spoils_only_its_own_frame_and_other_distortion_is_named(
 }
 
 #[test]
+fn a_header_with_a_dropout_is_never_believed() {
+    let (link, frame) = ("--antennas 2 --users 1 --fft 128 --frame-data 4 --dac ideal --precoder zf", 22 * 137);
+    let is_dropped = |index: usize| index >= 777 && (index - 777) / frame % 2 == 1 && (index - 777) % frame / 137 == 6;
+    let sent = Capture::of(link, 22 * 801);
+    let report = sent.map(|_, index, x| if is_dropped(index) { Complex64::ZERO } else { x }).noisy(25.0).decode(link);
+    assert!(report["frames"] == 401 && report["frames_lost"] == 400, "{} {}", report["frames"], report["frames_lost"]);
+}
+
+#[test]
 fn the_search_covers_five_ppm_of_the_carrier_whatever_the_spacing() {
     let link = "--antennas 4 --users 1 --fft 1024";
     let sent = Capture::of(link, 180);

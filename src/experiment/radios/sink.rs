@@ -75,7 +75,8 @@ impl Sink for RadioSink<'_> {
         if first % self.frame == self.unprecoded
             && let Some(sounded_in) = samples.ticket.design.as_ref().and_then(|design| design.sounded_in)
         {
-            let age = (first / self.frame).saturating_sub(sounded_in);
+            // The header's number wraps.
+            let age = u64::from(((first / self.frame) as u16).wrapping_sub(sounded_in as u16));
             self.latest_age.inspect(|latest| latest.store(age, Ordering::Relaxed));
             self.ages.frames += 1;
             self.ages.sum += age;

@@ -53,10 +53,10 @@ impl Results {
         number
     }
 
-    pub fn take_sounding(&mut self, channel: usize, sounder: &Sounder, log: &UserLog) {
+    pub fn take_sounding(&mut self, channel: usize, header: Header, sounder: &Sounder, log: &UserLog) {
         sounder.write(&mut self.sounding, channel);
         let row = &mut self.sounding.rows[channel];
-        (row.frame, row.noise_power) = (log.last_sounded, log.recent_noise);
+        (row.frame, row.header_number, row.noise_power) = (log.last_sounded, header.number, log.recent_noise);
     }
 
     /// Counts the errors of `user` in a frame with this header and number. Each data symbol has one of the `phases`.

@@ -27,6 +27,8 @@ pub struct SoundedRow {
     pub user: usize,
     /// The frame that it was measured in, counted from the first one seen. `None` for a user who is not heard.
     pub frame: Option<u64>,
+    /// That frame's number by its header, which is the transmitter's own count whatever the receiver has seen.
+    pub header_number: u16,
     pub noise_power: f64,
 }
 
@@ -42,7 +44,10 @@ impl Sounding {
         Sounding {
             layout,
             response: Matrices::zeroed(layout.grid.blocks(), users.len(), antennas),
-            rows: users.iter().map(|&user| SoundedRow { user, frame: None, noise_power: 0.0 }).collect(),
+            rows: users
+                .iter()
+                .map(|&user| SoundedRow { user, frame: None, header_number: 0, noise_power: 0.0 })
+                .collect(),
         }
     }
 

@@ -220,6 +220,7 @@ impl Synchronizer {
     ) -> Option<(Header, FrameLayout)> {
         let (layout, grid, mut word) = (self.layout, self.demodulator.grid, 0);
         beam.likeness = 0.0;
+        let (mut least, mut best) = (1f32, 0f32);
         for index in 0..layout.header_symbols() {
             let position = FIRST_REFERENCE + 1 + index;
             let most = self.compare(stream, position, offsets.slope_at(&grid, position), beam);
@@ -228,9 +229,15 @@ impl Synchronizer {
             let digit = (0..1 << layout.digit_bits).max_by(|a, b| power(a).total_cmp(&power(b)))?;
             word |= digit << (index * layout.digit_bits);
             self.take_out_slope(slope_of(&grid, layout.digit_shift(digit) as f64));
-            beam.likeness += self.likeness(most) / layout.header_symbols() as f32;
+            let likeness = self.likeness(most);
+            beam.likeness += likeness / layout.header_symbols() as f32;
+            (least, best) = (least.min(likeness), best.max(likeness));
             limit_outliers(&mut self.products);
             sightings[position].phase = Some(common_phase(&self.products));
+        }
+        // A symbol that a dropout took has a random digit, and the check bits let one such header in 64 through.
+        if best > 0.8 && least < 0.5 * best {
+            return None;
         }
         // The best of all digits reaches this in noise only by rare chance.
         let by_chance = (0.7 * layout.digit_bits as f32 + 4.0) / grid.subcarriers as f32;
