@@ -8,7 +8,6 @@ use common::*;
 use serde_json::Value;
 use std::process::Output;
 
-/// The lead and the rate leave room for a busy machine.
 const CARRIER: &str = "--freq 2.4G --rate 480k --lead 0.1 --json";
 const N310: &str = "--radio n310 --device addr=127.0.0.1";
 const TWO_BOARDS: &str = "--radio n310 --device addr0=127.0.0.1,addr1=127.0.0.2 --antennas 8 \
@@ -25,7 +24,8 @@ struct Run {
 fn behind(device: &str, wrapper: &[&str], arguments: &str) -> Run {
     let (folder, script) = (Folder::new(), project("tests/usrp/run"));
     let (command, options) = arguments.split_once(' ').unwrap();
-    let wrapper = [&[script.to_str().unwrap(), device], wrapper].concat();
+    let device = format!("{device} patient=1");
+    let wrapper = [&[script.to_str().unwrap(), &device], wrapper].concat();
     let output = folder.wrapped(&wrapper, &format!("{command} {CARRIER} {options}")).output().unwrap();
     let device = serde_json::from_slice(&folder.read("usrp.json")).unwrap();
     Run { folder, output, device }
@@ -94,9 +94,9 @@ fn a_lead_beyond_the_devices_buffer_is_no_stall_and_the_one_that_holds_is_stated
 
 #[test]
 fn a_stop_of_the_host_a_lost_packet_and_an_overflow_each_count_once() {
-    let stop = "\"$0\" \"$@\" & until grep -q streaming usrp.log; do sleep 0.1; done; \
-                sleep 0.7; kill -STOP $!; sleep 0.4; kill -CONT $!; wait $!";
-    let stopped = behind("n310", &["sh", "-c", stop], &format!("tx {N310} --duration 2.5"));
+    let stop = "\"$0\" \"$@\" & logs() { until grep -q $1 usrp.log; do kill -0 $! || exit; sleep 0.02; done; }; \
+                logs impatient_at; kill -STOP $!; logs underflow; sleep 0.3; kill -CONT $!; wait $!";
+    let stopped = behind("n310 impatient_at=0.7", &["sh", "-c", stop], &format!("tx {N310} --duration 2.5"));
     stopped.assert_faults([1, 0, 0, 0, 0, 1]);
     assert_eq!(stopped.device["underflow"], 4);
     let dropped = on("n310 drop_at=0.5", &format!("tx {N310} --duration 1.5")).assert_faults([0, 0, 0, 1, 0, 1]);

@@ -1,5 +1,6 @@
 """What all boards share: the time, the faults that were asked for, the counts, and the air between the ports."""
 
+import math
 import time
 from collections import Counter
 
@@ -10,6 +11,8 @@ MOST_PORTS = 16
 DELAY = 40
 NOISE = 10
 PATH_GAIN = 0.1
+# A patient clock moves no further while this process is kept from running.
+LONGEST_STEP = 0.06
 
 
 class Bench:
@@ -18,9 +21,17 @@ class Bench:
         self.counts = Counter()
         self.began = time.monotonic()
         self.streaming_since = None
+        # The clock stands still at this time.
+        self.horizon = math.inf
 
     def seconds(self):
-        return time.monotonic() - self.began
+        seconds = time.monotonic() - self.began
+        self.began += max(0.0, seconds - self.horizon)
+        return min(seconds, self.horizon)
+
+    def run_at_most_until(self, limits):
+        now = self.seconds()
+        self.horizon = max(now, min(now + LONGEST_STEP, *limits))
 
     def log(self, text):
         print(f"{self.seconds():.3f} {text}", flush=True)

@@ -10,11 +10,18 @@ from bench import Air, Bench
 from board import MODELS, Board
 from management import Daemon
 
-FAULTS = ("drop_at", "overflow_at", "silent_at", "die_at")
+FAULTS = ("drop_at", "overflow_at", "silent_at", "die_at", "impatient_at")
 BUSY_NAP, IDLE_NAP = 0.0005, 0.05
 
 
-def serve(bench, daemons):
+def wait_for_host(bench, transmitters):
+    if bench.strikes("impatient_at"):
+        for transmitter in transmitters:
+            transmitter.is_waited_for = False
+    bench.run_at_most_until(transmitter.runs_low_at() for transmitter in transmitters)
+
+
+def serve(bench, daemons, is_patient):
     boards = [daemon.board for daemon in daemons]
     while not bench.strikes("die_at"):
         if bench.strikes("silent_at"):
@@ -25,6 +32,8 @@ def serve(bench, daemons):
         for daemon in daemons:
             daemon.board.read_packets()
             daemon.serve(ready)
+        if is_patient:
+            wait_for_host(bench, [channel.transmitter for board in boards for channel in board.channels])
         # Everything is sent before anything is heard, at one moment.
         seconds = bench.seconds()
         channels = [(channel, board.ticks(seconds)) for board in boards for channel in board.channels]
@@ -38,13 +47,14 @@ def main(model, *items):
     options = {key: float(value) for key, value in (item.split("=") for item in items)}
     bench, air = Bench({fault: options.pop(fault) for fault in FAULTS if fault in options}), Air()
     count, unlocked = int(options.pop("boards", 1)), options.pop("unlocked", None)
+    is_patient = bool(options.pop("patient", False))
     if options:
         sys.exit(f"unknown items: {', '.join(options)}")
     daemons = [Daemon(Board(number, MODELS[model], bench, air), number != unlocked) for number in range(count)]
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     bench.log("ready")
     try:
-        serve(bench, daemons)
+        serve(bench, daemons, is_patient)
     finally:
         settings = [daemon.settings for daemon in daemons]
         Path("usrp.json").write_text(json.dumps({**bench.counts, "settings": settings}))

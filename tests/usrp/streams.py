@@ -1,5 +1,6 @@
 """One channel of a radio: timed bursts out of a finite buffer, and a continuous stream in."""
 
+import math
 from collections import deque
 
 import chdr
@@ -9,6 +10,8 @@ from chdr import Kind, bits
 
 TRANSMIT_BUFFER = 256 * 1024
 SAMPLE_BYTES = 4
+# A patient clock stops so many seconds before the buffer is empty.
+RESERVE = 0.001
 
 # A channel's registers in its radio block, and in the converters.
 RADIO_BASE, RADIO_STRIDE, CONVERTER_STRIDE = 0x1000, 128, 2048
@@ -73,6 +76,23 @@ class Transmitter:
         self.stamp = None
         self.end = 0
         self.is_playing = False
+        # The end of the last sample taken, which is None between bursts.
+        self.filled_until = None
+        self.is_waited_for = False
+
+    def runs_low_at(self):
+        """In the bench's seconds."""
+        if self.filled_until is None or not self.is_waited_for:
+            return math.inf
+        return self.board.zero + self.filled_until / self.board.clock_rate - RESERVE
+
+    def fill(self, packet):
+        if self.filled_until is None:
+            self.filled_until, self.is_waited_for = packet.word(1), True
+        step = self.channel.ticks_per_sample(graph.DUC, INTERPOLATION)
+        self.filled_until += len(packet.samples()) // SAMPLE_BYTES * step
+        if packet.ends_burst:
+            self.filled_until = None
 
     def report(self, name, ticks):
         self.channel.report(TX_EVENTS, name, TX_CODES[name], ticks)
@@ -99,6 +119,7 @@ class Transmitter:
             self.sequence = bits(packet.sequence + 1, 0, 16)
             self.bench.counts["packets"] += 1
             self.bench.note_streaming()
+            self.fill(packet)
         self.queue.append((packet, self.board.ticks()))
 
     def run(self, now):
@@ -119,6 +140,7 @@ class Transmitter:
 
     def run_dry(self, ticks):
         self.is_playing = False
+        self.bench.log("underflow")
         self.report("underflow", ticks)
 
     def play(self, packet, arrived, now):
