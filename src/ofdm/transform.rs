@@ -155,7 +155,7 @@ mod tests {
 
     #[test]
     fn both_directions_match_f64_with_garbage_in_the_buffers() {
-        let sizes = [1, 2, 7, 12, 32, 100, 1536].into_iter().chain((6..=14).map(|bits| 1 << bits));
+        let sizes = [1, 2, 7, 12, 32, 100, 384, 768, 1536, 3072, 6144, 12288].into_iter().chain((6..=14).map(|bits| 1 << bits));
         for fft in sizes {
             for (isa, subcarriers) in
                 Isa::available().into_iter().flat_map(|isa| [fft, fft - 1, fft * 3 / 5, 1].map(|n| (isa, n)))
@@ -167,7 +167,8 @@ mod tests {
 
     #[test]
     fn the_short_transform_matches_f64_to_minus_45_db_and_takes_the_same_signs() {
-        for (isa, fft) in Isa::available().into_iter().flat_map(|isa| (6..=12).map(move |bits| (isa, 1 << bits))) {
+        let sizes = [64, 128, 256, 512, 768, 1024, 1536, 2048, 3072, 4096];
+        for (isa, fft) in Isa::available().into_iter().flat_map(|isa| sizes.map(|fft| (isa, fft))) {
             let grid = Grid { fft, subcarriers: fft * 3 / 5, prefix: 0 };
             let short = ShortTransform::new(isa, &grid).unwrap();
             let mut scratch = short.scratch();

@@ -1,4 +1,4 @@
-//! Inverse DFTs of 4, 8 and 16 vectors, and the 16 × 16 transpose, all in registers and for any number format.
+//! Inverse DFTs of 4, 6, 8, 12 and 16 vectors, and the 16 × 16 transpose, all in registers and for any number format.
 
 use super::{LANES, Simd, SimdBase, unrolled};
 use num_complex::Complex32;
@@ -11,6 +11,8 @@ pub trait Vector<S: Simd>: Copy + Add<Output = Self> + Sub<Output = Self> {
     fn eighth_turn(self) -> Self;
     /// Multiplies by a constant of unit magnitude.
     fn turn(self, s: S, by: Complex32) -> Self;
+    /// Multiplies by a constant under one.
+    fn shrunk(self, by: f32) -> Self;
     /// Lane `j` of vector `i` becomes lane `i` of vector `j`.
     fn transpose(vectors: &mut [Self; LANES]);
 }
@@ -20,9 +22,38 @@ pub trait Vector<S: Simd>: Copy + Add<Output = Self> + Sub<Output = Self> {
 pub fn butterfly<S: Simd, V: Vector<S>, const RADIX: usize>(s: S, v: &mut [V; LANES]) {
     match RADIX {
         4 => [v[0], v[1], v[2], v[3]] = radix4(v[0], v[1], v[2], v[3]),
+        6 => radix6(v),
         8 => radix8(v),
+        12 => radix12(v),
         _ => radix16(s, v),
     }
+}
+
+#[inline(always)]
+fn radix3<S: Simd, V: Vector<S>>(a: V, b: V, c: V) -> [V; 3] {
+    const SINE: f32 = 0.866_025_4;
+    let (one, two) = (a - (b + c).shrunk(0.5)).with_quarter_turn((b - c).shrunk(SINE));
+    [a + (b + c), one, two]
+}
+
+/// Its factors share no divisor, so in the order of Good and Thomas it needs no twiddles. Nor does [`radix12`].
+#[inline(always)]
+fn radix6<S: Simd, V: Vector<S>>(v: &mut [V; LANES]) {
+    let (a, b) = (radix3(v[0], v[2], v[4]), radix3(v[3], v[5], v[1]));
+    (v[0], v[3]) = (a[0] + b[0], a[0] - b[0]);
+    (v[4], v[1]) = (a[1] + b[1], a[1] - b[1]);
+    (v[2], v[5]) = (a[2] + b[2], a[2] - b[2]);
+}
+
+#[inline(always)]
+fn radix12<S: Simd, V: Vector<S>>(v: &mut [V; LANES]) {
+    let a = radix3(v[0], v[4], v[8]);
+    let b = radix3(v[3], v[7], v[11]);
+    let c = radix3(v[6], v[10], v[2]);
+    let d = radix3(v[9], v[1], v[5]);
+    [v[0], v[9], v[6], v[3]] = radix4(a[0], b[0], c[0], d[0]);
+    [v[4], v[1], v[10], v[7]] = radix4(a[1], b[1], c[1], d[1]);
+    [v[8], v[5], v[2], v[11]] = radix4(a[2], b[2], c[2], d[2]);
 }
 
 #[inline(always)]

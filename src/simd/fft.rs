@@ -1,4 +1,4 @@
-//! An FFT on rows of sixteen-lane blocks, for powers of two from 64 to 16384.
+//! An FFT on rows of sixteen-lane blocks, for powers of two from 64 to 16384, and for three times those from 256.
 //!
 //! With `N = 16 R`, it runs `R`-point transforms down the vectors, sixteen at a time, then one twiddle, one transpose
 //! and a 16-point transform. The transpose is the only shuffle between lanes.
@@ -39,10 +39,15 @@ fn radices(size: usize) -> Option<&'static [usize]> {
         128 => &[8],
         256 => &[16],
         512 => &[8, 4],
+        768 => &[8, 6],
         1024 => &[8, 8],
+        1536 => &[16, 6],
         2048 => &[16, 8],
+        3072 => &[16, 12],
         4096 => &[8, 8, 4],
+        6144 => &[8, 8, 6],
         8192 => &[8, 8, 8],
+        12288 => &[8, 8, 12],
         16384 => &[16, 8, 8],
         _ => return None,
     })
@@ -123,7 +128,9 @@ impl<F: Format> LaneFft<F> {
         for pass in &self.later_passes {
             match pass.radix {
                 4 => dispatch!(self.isa, s => pass.run::<_, 4>(s, work)),
-                _ => dispatch!(self.isa, s => pass.run::<_, 8>(s, work)),
+                6 => dispatch!(self.isa, s => pass.run::<_, 6>(s, work)),
+                8 => dispatch!(self.isa, s => pass.run::<_, 8>(s, work)),
+                _ => dispatch!(self.isa, s => pass.run::<_, 12>(s, work)),
             }
         }
     }

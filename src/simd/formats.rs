@@ -46,6 +46,11 @@ impl<S: Simd> Vector<S> for Cv<S> {
     }
 
     #[inline(always)]
+    fn shrunk(self, by: f32) -> Self {
+        self * by
+    }
+
+    #[inline(always)]
     fn transpose(v: &mut [Self; LANES]) {
         let (mut re, mut im) = ([v[0].re; LANES], [v[0].im; LANES]);
         unrolled!(wide i < LANES, { (re[i], im[i]) = (v[i].re, v[i].im) });
@@ -205,6 +210,11 @@ impl<S: Simd> Vector<S> for Pairs<S> {
     #[inline(always)]
     fn turn(self, s: S, by: Complex32) -> Self {
         Words::apply(s, self, &Words::turn(by))
+    }
+
+    #[inline(always)]
+    fn shrunk(self, by: f32) -> Self {
+        Pairs(times_fraction(self.0, i16x32::splat(self.0.simd, (by * 32768.0 + 0.5) as i16)))
     }
 
     #[inline(always)]
