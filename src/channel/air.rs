@@ -37,6 +37,11 @@ impl Air {
         self.source.draw(self.isa, &self.grid, self.users, self.antennas, self.seed, self.index_at(symbol))
     }
 
+    /// The same, into the memory of another of its channels.
+    pub fn move_to(&self, symbol: u64, channel: &mut Channel) {
+        self.source.redraw(self.seed, self.index_at(symbol), channel);
+    }
+
     /// The drops of a file, where it has several.
     pub fn drops(&self) -> Option<u64> {
         self.source.stored().map(|stored| stored.drops.len() as u64).filter(|&drops| drops > 1)

@@ -132,12 +132,14 @@ mod tests {
         let (isa, grid) = (Isa::best(), Grid { fft: 256, subcarriers: 150, prefix: 18 });
         for (count, first_delay) in [(1, 0), (4, -2), (6, 9), (16, -5)] {
             let mut random = stream(3, Purpose::Channel, 0);
-            let truth = Taps { first_delay, ..models::rayleigh(count, 2, 8, &mut random) }.response(isa, &grid);
+            let mut taps = Taps { first_delay, ..Taps::zeroed(count, 2, 8) };
+            models::rayleigh(&mut taps, &mut random);
+            let truth = taps.response(isa, &grid);
             let fitted = fit_taps(&grid, &truth);
             assert!(fitted.count <= count + count / 2, "{count} became {}", fitted.count);
             assert!(distance(&fitted.response(isa, &grid), &truth) < 2e-4);
-            let noisy = Channel::from_response(truth.clone()).with_error(isa, &grid, 0.01, &mut random).response;
-            assert!(distance(&fit_taps(&grid, &noisy).response(isa, &grid), &truth) < 0.003);
+            let noisy = Channel::from_response(isa, &grid, truth.clone()).with_error(0.01, &mut random);
+            assert!(distance(&fit_taps(&grid, noisy.response()).response(isa, &grid), &truth) < 0.003);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! What the precoder knows of the channel, which need not be the truth.
 
-use super::{Air, Channel, ChannelSource, Taps};
+use super::{Air, Channel, ChannelSource, StoredChannels, Taps};
 use crate::ofdm::Grid;
 use crate::random::{self, Purpose};
 use crate::simd::Isa;
@@ -22,8 +22,8 @@ pub enum Provenance {
     /// Independent Gaussian links, no more users than antennas: the users can always be told apart.
     FullRankModel,
     Model,
-    /// With the drop's name, for messages.
-    File(String),
+    /// With the drop's number, for messages.
+    File(Arc<StoredChannels>, usize),
     /// With the number in the header of the frame that it was measured in.
     Sounding(u64),
 }
@@ -43,7 +43,7 @@ impl Knowledge {
         let mut channel = truth.clone();
         if error > 0.0 {
             let mut stream = random::stream(air.seed, Purpose::EstimationError, index);
-            channel = Arc::new(truth.with_error(air.isa, &air.grid, error, &mut stream));
+            channel = Arc::new(truth.with_error(error, &mut stream));
         }
         let mut gain = 1.0;
         if air.source.stored().is_some_and(|stored| stored.is_raw()) {
@@ -55,9 +55,7 @@ impl Knowledge {
         }
         let provenance = match &air.source {
             ChannelSource::Rayleigh { .. } if air.users <= air.antennas => Provenance::FullRankModel,
-            ChannelSource::Stored(stored) => {
-                Provenance::File(format!("drop {} of {}", index % stored.drops.len() as u64, stored.name))
-            }
+            ChannelSource::Stored(stored) => Provenance::File(stored.clone(), stored.drop_number(index)),
             _ => Provenance::Model,
         };
         let noise_power = (noise_power / gain).clamp(1e-30, 1e12);

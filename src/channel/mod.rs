@@ -19,12 +19,15 @@ pub use taps::Taps;
 use crate::ofdm::Grid;
 use crate::random::{Stream, gaussian};
 use crate::simd::{Isa, LANES, Matrices, Row};
+use std::sync::OnceLock;
 
 /// One realization.
 #[derive(Clone)]
 pub struct Channel {
-    /// Users by antennas in each slot; zero in empty slots.
-    pub response: Matrices,
+    isa: Isa,
+    grid: Grid,
+    /// It is hundreds of times as large as a few taps, so it is worked out from them only when it is asked for.
+    response: OnceLock<Matrices>,
     /// `None` when only the occupied subcarriers are known.
     pub taps: Option<Taps>,
     /// Each user's paths, when the channel comes from geometry.
@@ -33,65 +36,82 @@ pub struct Channel {
 
 impl Channel {
     pub fn from_taps(isa: Isa, grid: &Grid, taps: Taps) -> Channel {
-        Channel { response: taps.response(isa, grid), taps: Some(taps), paths: Vec::new() }
+        Channel { isa, grid: *grid, response: OnceLock::new(), taps: Some(taps), paths: Vec::new() }
     }
 
-    pub fn from_response(response: Matrices) -> Channel {
-        Channel { response, taps: None, paths: Vec::new() }
+    pub fn from_response(isa: Isa, grid: &Grid, response: Matrices) -> Channel {
+        Channel { isa, grid: *grid, response: response.into(), taps: None, paths: Vec::new() }
+    }
+
+    /// Users by antennas in each slot; zero in empty slots. The first call may allocate.
+    pub fn response(&self) -> &Matrices {
+        self.response.get_or_init(|| match &self.taps {
+            Some(taps) => taps.response(self.isa, &self.grid),
+            None => unreachable!("a channel without taps is made from its response"),
+        })
+    }
+
+    /// [`Channel::response`], if that costs nothing.
+    pub fn known_response(&self) -> Option<&Matrices> {
+        self.response.get()
     }
 
     pub fn users(&self) -> usize {
-        self.response.rows
+        self.taps.as_ref().map_or_else(|| self.response().rows, |taps| taps.users)
     }
 
     pub fn antennas(&self) -> usize {
-        self.response.columns
+        self.taps.as_ref().map_or_else(|| self.response().columns, |taps| taps.antennas)
     }
 
     /// The mean over users and antennas of a link's power, summed over taps or averaged over subcarriers.
     pub fn mean_gain(&self, grid: &Grid) -> f64 {
         let total = match &self.taps {
             Some(taps) => taps.values.iter().map(|tap| f64::from(tap.re).powi(2) + f64::from(tap.im).powi(2)).sum(),
-            None => self.response.values.energy() / grid.subcarriers as f64,
+            None => self.response().values.energy() / grid.subcarriers as f64,
         };
         total / (self.users() * self.antennas()) as f64
     }
 
     /// The response on the occupied subcarriers. Axes: subcarrier, user, antenna.
     pub fn by_subcarrier(&self, grid: &Grid) -> Vec<num_complex::Complex32> {
-        let links = |slot: usize| self.response.block(slot / LANES).iter().map(move |link| link.get(slot % LANES));
+        let links = |slot: usize| self.response().block(slot / LANES).iter().map(move |link| link.get(slot % LANES));
         grid.slots().flat_map(links).collect()
     }
 
     pub fn scale(&mut self, amplitude: f32) {
-        self.response.values.scale(amplitude);
+        if let Some(response) = self.response.get_mut() {
+            response.values.scale(amplitude);
+        }
         self.taps.iter_mut().flat_map(|taps| &mut taps.values).for_each(|tap| *tap *= amplitude);
         self.paths.iter_mut().flatten().for_each(|path| path.power *= f64::from(amplitude).powi(2));
     }
 
     /// `sqrt(1 - share) H + sqrt(share) Z`, where `Z` is Gaussian with each user's mean gain.
-    pub fn with_error(&self, isa: Isa, grid: &Grid, share: f64, stream: &mut Stream) -> Channel {
+    pub fn with_error(&self, share: f64, stream: &mut Stream) -> Channel {
+        let grid = &self.grid;
         let (users, antennas) = (self.users(), self.antennas());
-        let mut estimate = self.clone();
-        estimate.scale((1.0 - share).sqrt() as f32);
+        let kept = (1.0 - share).sqrt() as f32;
         let user_gain = |user: usize| {
-            let energy: f64 = (0..grid.blocks()).map(|block| self.response.row(block, user).energy()).sum();
+            let energy: f64 = (0..grid.blocks()).map(|block| self.response().row(block, user).energy()).sum();
             energy / (grid.subcarriers * antennas) as f64
         };
         let spread = self.taps.as_ref().map_or(1, |taps| taps.count) as f64;
         let deviations: Vec<f32> = (0..users).map(|user| (share * user_gain(user) / spread).sqrt() as f32).collect();
-        if let Some(taps) = &mut estimate.taps {
+        if let Some(mut taps) = self.taps.clone() {
             for (index, tap) in taps.values.iter_mut().enumerate() {
-                *tap += gaussian(stream) * deviations[index / antennas % users];
+                *tap = *tap * kept + gaussian(stream) * deviations[index / antennas % users];
             }
-            estimate.response = taps.response(isa, grid);
-            return estimate;
+            let mut paths = self.paths.clone();
+            paths.iter_mut().flatten().for_each(|path| path.power *= f64::from(kept).powi(2));
+            return Channel { paths, ..Channel::from_taps(self.isa, grid, taps) };
         }
+        let mut response = self.response().clone();
         for (slot, link) in grid.slots().flat_map(|slot| (0..users * antennas).map(move |link| (slot, link))) {
             let (user, antenna) = (link / antennas, link % antennas);
-            let noisy = estimate.response.at(slot, user, antenna) + gaussian(stream) * deviations[user];
-            estimate.response.put(slot, user, antenna, noisy);
+            let noisy = response.at(slot, user, antenna) * kept + gaussian(stream) * deviations[user];
+            response.put(slot, user, antenna, noisy);
         }
-        estimate
+        Channel::from_response(self.isa, grid, response)
     }
 }

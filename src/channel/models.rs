@@ -6,11 +6,13 @@ use num_complex::Complex32;
 use rand::RngExt;
 use std::f64::consts::{PI, TAU};
 
-/// Independent Gaussian taps of equal mean power.
-pub fn rayleigh(count: usize, users: usize, antennas: usize, stream: &mut Stream) -> Taps {
-    let deviation = (count as f32).sqrt().recip();
-    let values = (0..count * users * antennas).map(|_| gaussian(stream) * deviation).collect();
-    Taps { count, users, antennas, first_delay: 0, values }
+/// As many as have room on the stack.
+const ANTENNAS_AT_ONCE: usize = 256;
+
+/// Draws independent Gaussian taps of equal mean power.
+pub fn rayleigh(taps: &mut Taps, stream: &mut Stream) {
+    let deviation = (taps.count as f32).sqrt().recip();
+    taps.values.fill_with(|| gaussian(stream) * deviation);
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -59,11 +61,12 @@ impl Ula {
         TAU * self.spacing * degrees.to_radians().sin()
     }
 
-    /// A flat channel has one tap and no filter.
-    pub fn draw(&self, users: usize, antennas: usize, flat: bool, stream: &mut Stream) -> (Taps, Vec<Vec<Path>>) {
-        let count = if flat { 1 } else { self.taps() };
-        let mut values = vec![Complex32::ZERO; count * users * antennas];
-        let mut paths = vec![Vec::new(); users];
+    /// Draws `taps`, and each user's `paths`. A flat channel has one tap and no filter.
+    pub fn draw(&self, taps: &mut Taps, paths: &mut Vec<Vec<Path>>, stream: &mut Stream) {
+        let Taps { count, users, antennas, .. } = *taps;
+        taps.values.fill(Complex32::ZERO);
+        paths.resize(users, Vec::new());
+        paths.iter_mut().for_each(Vec::clear);
         for (user, path) in (0..users).flat_map(|user| (0..self.paths).map(move |path| (user, path))) {
             let fading = gaussian(stream);
             let fading = if self.line_of_sight && path == 0 { Complex32::cis(fading.arg()) } else { fading };
@@ -74,14 +77,19 @@ impl Ula {
             let spatial_frequency = self.spatial_frequency(placed.unwrap_or(random_angle));
             let delay = self.delays.0 + (self.delays.1 - self.delays.0) * stream.random::<f64>();
             paths[user].push(Path { power: f64::from(gain.norm_sqr()), spatial_frequency });
-            let pulse: Vec<f32> =
-                (0..count).map(|tap| if flat { 1.0 } else { self.pulse(tap as f64 - delay) as f32 }).collect();
-            for antenna in 0..antennas {
-                let steered = gain * Complex32::cis((-spatial_frequency * antenna as f64).rem_euclid(TAU) as f32);
-                (0..count).for_each(|tap| values[(tap * users + user) * antennas + antenna] += steered * pulse[tap]);
+            let mut steered = [Complex32::ZERO; ANTENNAS_AT_ONCE];
+            for first in (0..antennas).step_by(ANTENNAS_AT_ONCE) {
+                let steered = &mut steered[..ANTENNAS_AT_ONCE.min(antennas - first)];
+                for (antenna, steered) in (first..).zip(steered.iter_mut()) {
+                    *steered = gain * Complex32::cis((-spatial_frequency * antenna as f64).rem_euclid(TAU) as f32);
+                }
+                for tap in 0..count {
+                    let pulse = if count == 1 { 1.0 } else { self.pulse(tap as f64 - delay) as f32 };
+                    let links = &mut taps.values[(tap * users + user) * antennas + first..];
+                    links.iter_mut().zip(&*steered).for_each(|(link, steered)| *link += steered * pulse);
+                }
             }
         }
-        (Taps { count, users, antennas, first_delay: 0, values }, paths)
     }
 
     /// The DAC's hold through the receive filter, on the paper's seven points a sample.
@@ -128,7 +136,8 @@ mod tests {
     #[test]
     fn a_placed_line_of_sight_user_gets_the_steering_vector_of_its_angle() {
         let ula = Ula { paths: 1, spacing: 0.5, separation: Some(60.0), line_of_sight: true, ..Ula::PAPER };
-        let (taps, _) = ula.draw(2, 4, true, &mut stream(1, Purpose::Channel, 0));
+        let mut taps = Taps::zeroed(1, 2, 4);
+        ula.draw(&mut taps, &mut Vec::new(), &mut stream(1, Purpose::Channel, 0));
         // At ±30° and half a wavelength, each antenna is a quarter turn from the last.
         assert!((taps.at(0, 0, 1) / taps.at(0, 0, 0) - Complex32::I).norm() < 1e-5);
         assert!((taps.at(0, 1, 3) / taps.at(0, 1, 2) + Complex32::I).norm() < 1e-5);

@@ -86,7 +86,7 @@ impl Propagator {
             for (antenna, value) in self.column.iter_mut().enumerate() {
                 *value = self.antenna_spectra[antenna * blocks + block];
             }
-            multiply(s, channel.response.block(block), &self.column, &mut self.user_spectra[block..], blocks);
+            multiply(s, channel.response().block(block), &self.column, &mut self.user_spectra[block..], blocks);
         })
     }
 
@@ -137,7 +137,8 @@ mod tests {
             Isa::available().into_iter().flat_map(|isa| sizes.map(|size| (isa, size)))
         {
             let grid = Grid { fft, subcarriers, prefix };
-            let taps = rayleigh(count, 2, 3, &mut stream(1, Purpose::Channel, 0));
+            let mut taps = Taps::zeroed(count, 2, 3);
+            rayleigh(&mut taps, &mut stream(1, Purpose::Channel, 0));
             let channel = Channel::from_taps(isa, &grid, taps.clone());
             let symbols: Vec<Vec<Lanes>> = (0..3).map(|seed| random_lanes(seed, 3 * grid.time_blocks())).collect();
             let length = fft + prefix;

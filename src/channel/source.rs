@@ -3,7 +3,7 @@
 use super::{Channel, Taps, Ula, models};
 use crate::ofdm::Grid;
 use crate::random::{self, Purpose};
-use crate::simd::{Isa, Matrices};
+use crate::simd::{Isa, LANES, Matrices};
 use num_complex::Complex32;
 use std::sync::Arc;
 
@@ -22,6 +22,15 @@ pub struct StoredChannels {
 }
 
 impl StoredChannels {
+    /// They repeat in order.
+    pub fn drop_number(&self, index: u64) -> usize {
+        (index % self.drops.len() as u64) as usize
+    }
+
+    fn values(&self, index: u64) -> &[Complex32] {
+        &self.drops[self.drop_number(index)]
+    }
+
     pub fn is_raw(&self) -> bool {
         self.normalization_db.is_empty()
     }
@@ -63,32 +72,33 @@ impl ChannelSource {
         if let ChannelSource::Stored(stored) = self { Some(stored) } else { None }
     }
 
-    /// Realization number `index`. A file's drops repeat in order.
+    /// Realization number `index`.
     pub fn draw(&self, isa: Isa, grid: &Grid, users: usize, antennas: usize, seed: u64, index: u64) -> Channel {
+        let mut channel = match self.taps(grid) {
+            Some(count) => Channel::from_taps(isa, grid, Taps::zeroed(count, users, antennas)),
+            None => Channel::from_response(isa, grid, Matrices::zeroed(grid.blocks(), users, antennas)),
+        };
+        self.redraw(seed, index, &mut channel);
+        channel
+    }
+
+    /// The same, into the memory of a `channel` that it drew before.
+    pub fn redraw(&self, seed: u64, index: u64, channel: &mut Channel) {
         let mut stream = random::stream(seed, Purpose::Channel, index);
+        let Some(taps) = &mut channel.taps else {
+            let Some((stored, response)) = self.stored().zip(channel.response.get_mut()) else { return };
+            for (slot, links) in channel.grid.slots().zip(stored.values(index).chunks_exact(response.block(0).len())) {
+                for (lanes, &link) in response.block_mut(slot / LANES).iter_mut().zip(links) {
+                    lanes.set(slot % LANES, link);
+                }
+            }
+            return;
+        };
+        channel.response.take();
         match self {
-            ChannelSource::Rayleigh { taps } => {
-                Channel::from_taps(isa, grid, models::rayleigh(*taps, users, antennas, &mut stream))
-            }
-            ChannelSource::Ula(ula) => {
-                let (taps, paths) = ula.draw(users, antennas, grid.fft == 1, &mut stream);
-                Channel { paths, ..Channel::from_taps(isa, grid, taps) }
-            }
-            ChannelSource::Stored(stored) => {
-                let drop = &stored.drops[(index % stored.drops.len() as u64) as usize];
-                if !stored.per_subcarrier {
-                    let taps = Taps { count: stored.entries, users, antennas, first_delay: 0, values: drop.clone() };
-                    return Channel::from_taps(isa, grid, taps);
-                }
-                let mut response = Matrices::zeroed(grid.blocks(), users, antennas);
-                for (slot, links) in grid.slots().zip(drop.chunks_exact(users * antennas)) {
-                    links
-                        .iter()
-                        .enumerate()
-                        .for_each(|(link, &value)| response.put(slot, link / antennas, link % antennas, value));
-                }
-                Channel::from_response(response)
-            }
+            ChannelSource::Rayleigh { .. } => models::rayleigh(taps, &mut stream),
+            ChannelSource::Ula(ula) => ula.draw(taps, &mut channel.paths, &mut stream),
+            ChannelSource::Stored(stored) => taps.values.copy_from_slice(stored.values(index)),
         }
     }
 }

@@ -1,8 +1,9 @@
 //! A channel's impulse response, and its frequency response.
 
 use crate::ofdm::Grid;
-use crate::simd::{Cv, Isa, LANES, Lanes, Matrices, dispatch};
+use crate::simd::{Cv, Isa, LANES, Lanes, Matrices, Simd, SimdBase, dispatch, unrolled};
 use num_complex::Complex32;
+use std::ops::Range;
 
 #[derive(Clone, Debug)]
 pub struct Taps {
@@ -22,6 +23,10 @@ pub fn delay_phasor(grid: &Grid, frequency: isize, delay: isize) -> Complex32 {
 }
 
 impl Taps {
+    pub fn zeroed(count: usize, users: usize, antennas: usize) -> Taps {
+        Taps { count, users, antennas, first_delay: 0, values: vec![Complex32::ZERO; count * users * antennas] }
+    }
+
     #[inline(always)]
     pub fn at(&self, tap: usize, user: usize, antenna: usize) -> Complex32 {
         self.values[(tap * self.users + user) * self.antennas + antenna]
@@ -39,17 +44,73 @@ impl Taps {
 
     pub fn response(&self, isa: Isa, grid: &Grid) -> Matrices {
         let mut response = Matrices::zeroed(grid.blocks(), self.users, self.antennas);
-        for (block, mask) in grid.occupancy().iter().enumerate() {
-            for (tap, values) in self.values.chunks_exact(self.users * self.antennas).enumerate() {
-                let delay = self.first_delay + tap as isize;
-                let phasors = Lanes::from_fn(|lane| {
-                    delay_phasor(grid, grid.slot_frequency(block * LANES + lane), delay) * mask.0[lane]
-                });
-                dispatch!(isa, s => for (sum, &value) in response.block_mut(block).iter_mut().zip(values) {
-                    sum.store(sum.load(s).plus_product(Cv::splat(s, value), phasors.load(s)));
-                });
-            }
+        let mut phasors = DelayPhasors::default();
+        phasors.prepare(grid, self, grid.blocks(), |slot| (slot, 1.0));
+        for block in 0..grid.blocks() {
+            self.respond(isa, &phasors, block, response.block_mut(block));
         }
         response
+    }
+
+    /// One block of the response, in the lanes that `phasors` were prepared for. Axes: user, antenna.
+    pub fn respond(&self, isa: Isa, phasors: &DelayPhasors, block: usize, links: &mut [Lanes]) {
+        let phasors = &phasors.values[block * self.count..][..self.count];
+        dispatch!(isa, s => self.sum_all(s, phasors, links))
+    }
+
+    #[inline(always)]
+    fn sum_all<S: Simd>(&self, s: S, phasors: &[Lanes], links: &mut [Lanes]) {
+        let mut first = 0;
+        while first < links.len() {
+            first += match links.len() - first {
+                8.. if S::f32s::LEN == LANES => self.sum::<S, 8>(s, phasors, first, links),
+                2.. => self.sum::<S, 2>(s, phasors, first, links),
+                _ => self.sum::<S, 1>(s, phasors, first, links),
+            };
+        }
+    }
+
+    /// Writes `COUNT` links from `first`, and returns that number.
+    #[inline(always)]
+    fn sum<S: Simd, const COUNT: usize>(&self, s: S, phasors: &[Lanes], first: usize, links: &mut [Lanes]) -> usize {
+        let mut sums = [Cv::zero(s); COUNT];
+        for (tap, phasor) in phasors.iter().enumerate() {
+            let (values, phasor) = (&self.values[tap * links.len() + first..][..COUNT], phasor.load(s));
+            unrolled!(wide link < COUNT, {
+                sums[link % COUNT] = sums[link % COUNT].plus_product(Cv::splat(s, values[link]), phasor);
+            });
+        }
+        let links = &mut links[first..][..COUNT];
+        unrolled!(wide link < COUNT, { links[link].store(sums[link % COUNT]) });
+        COUNT
+    }
+}
+
+/// The response of each tap's delay in lanes that each stand for some subcarriers.
+#[derive(Default)]
+pub struct DelayPhasors {
+    delays: Range<isize>,
+    /// Axes: block, tap.
+    values: Vec<Lanes>,
+}
+
+impl DelayPhasors {
+    /// `place` gives the lane of an occupied slot and its weight there. It must be the same in every call, because
+    /// nothing is done if the delays are those of the last.
+    pub fn prepare(&mut self, grid: &Grid, taps: &Taps, blocks: usize, place: impl Fn(usize) -> (usize, f32)) {
+        let delays = taps.first_delay..taps.first_delay + taps.count as isize;
+        if delays == self.delays {
+            return;
+        }
+        self.values.clear();
+        self.values.resize(blocks * taps.count, Lanes::ZERO);
+        for slot in grid.slots() {
+            let (lane, weight) = place(slot);
+            for (sum, delay) in self.values[lane / LANES * taps.count..].iter_mut().zip(delays.clone()) {
+                let phasor = delay_phasor(grid, grid.slot_frequency(slot), delay);
+                sum.set(lane % LANES, sum.get(lane % LANES) + phasor * weight);
+            }
+        }
+        self.delays = delays;
     }
 }

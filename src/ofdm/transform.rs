@@ -155,7 +155,8 @@ mod tests {
 
     #[test]
     fn both_directions_match_f64_with_garbage_in_the_buffers() {
-        let sizes = [1, 2, 7, 12, 32, 100, 384, 768, 1536, 3072, 6144, 12288].into_iter().chain((6..=14).map(|bits| 1 << bits));
+        let sizes =
+            [1, 2, 7, 12, 32, 100, 384, 768, 1536, 3072, 6144, 12288].into_iter().chain((6..=14).map(|bits| 1 << bits));
         for fft in sizes {
             for (isa, subcarriers) in
                 Isa::available().into_iter().flat_map(|isa| [fft, fft - 1, fft * 3 / 5, 1].map(|n| (isa, n)))

@@ -82,9 +82,10 @@ impl Chain {
         }
         let setup = self.setup();
         let precoder = &self.config.precoder;
-        match (singular_slot(setup.isa, &setup.grid, &knowledge.channel.response), &knowledge.provenance) {
-            (Some(slot), Provenance::File(drop)) if !precoder.traits.serves.dependent_users => Err(bad_input!(
-                "{drop} is singular (at frequency index {}), so {} cannot separate its users; use fewer --users, or --precoder wf or maxmin",
+        match (singular_slot(setup.isa, &setup.grid, knowledge.channel.response()), &knowledge.provenance) {
+            (Some(slot), Provenance::File(file, drop)) if !precoder.traits.serves.dependent_users => Err(bad_input!(
+                "drop {drop} of {} is singular (at frequency index {}), so {} cannot separate its users; use fewer --users, or --precoder wf or maxmin",
+                file.name,
                 setup.grid.slot_frequency(slot),
                 precoder.name
             )),

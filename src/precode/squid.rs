@@ -119,7 +119,7 @@ impl SymbolLevel for Squid {
         let noise_power = if self.form == Form::Printed { noise_power } else { noise_power.max(LEAST_NOISE_POWER) };
         let gamma = (self.setup.antennas * self.setup.users * self.setup.grid.fft) as f64 * noise_power;
         let penalty = if self.hull == Hull::Square { 2.0 * gamma } else { gamma };
-        Ok(Design { inverter: Inverter::new(&self.setup, &channel.response, 0.5), penalty })
+        Ok(Design { inverter: Inverter::new(&self.setup, channel.response(), 0.5), penalty })
     }
 
     fn scratch(&self) -> Scratch {

@@ -107,7 +107,7 @@ impl SymbolLevel for SquidFast {
         let users = self.setup.users as f64;
         let noise_energy = (NOISE_WEIGHT * noise_power * users * self.setup.grid.subcarriers as f64) as f32;
         Ok(Design {
-            inverter: Inverter::new(&self.setup, &channel.response, users * (noise_power + RIDGE)),
+            inverter: Inverter::new(&self.setup, channel.response(), users * (noise_power + RIDGE)),
             noise_energy,
         })
     }

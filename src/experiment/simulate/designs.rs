@@ -2,7 +2,7 @@
 
 use super::gains::train;
 use super::scene::{Prediction, Scene, Scenes};
-use crate::channel::Knowledge;
+use crate::channel::{Channel, Knowledge};
 use crate::error::Result;
 use crate::experiment::rig::{Designs, Rig};
 use crate::pipeline::{Chain, Design, Schedule, Solution, Update};
@@ -10,31 +10,31 @@ use crate::precode::linear::predict;
 use crate::scenario::Settings;
 use std::sync::Arc;
 
-fn knowledge_of(settings: &Settings, scene: &Scene) -> Knowledge {
+fn knowledge_of(settings: &Settings, symbol: u64, truth: &Arc<Channel>) -> Knowledge {
     let simulation = &settings.simulation;
-    let symbol = scene.symbols.start;
-    Knowledge::of_air(&settings.air, symbol, &scene.channel, simulation.estimation_error, simulation.noise_power())
+    Knowledge::of_air(&settings.air, symbol, truth, simulation.estimation_error, simulation.noise_power())
 }
 
 /// The design for the air at OFDM symbol `symbol`.
 pub fn design_at(settings: &Settings, chain: &Chain, symbol: u64) -> Result<Arc<Design>> {
-    Ok(Arc::new(chain.design(&knowledge_of(settings, &Scene::at(&settings.air, symbol)))?))
+    Ok(Arc::new(chain.design(&knowledge_of(settings, symbol, &Arc::new(settings.air.at(symbol))))?))
 }
 
 /// The same, and that air with what a simulated receiver is told of it.
 pub fn design_and_scene(settings: &Settings, chain: &Chain, symbol: u64) -> Result<(Arc<Design>, Scene)> {
     let simulation = &settings.simulation;
     let mut scene = Scene::at(&settings.air, symbol);
-    let (design, prediction) = chain.design_and_inspect(&knowledge_of(settings, &scene), |solution| {
-        let Solution::Linear(linear) = solution else { return None };
-        let setup = chain.setup();
-        let truth = &scene.channel.response;
-        let rates = || predict::rates(&setup.grid, &predict::sqinr(setup, truth, linear, simulation.noise_power()));
-        Some(Prediction {
-            slot_gains: predict::user_gains(setup, truth, linear),
-            rates: simulation.predicts_rates.then(rates),
-        })
-    })?;
+    let (design, prediction) =
+        chain.design_and_inspect(&knowledge_of(settings, symbol, &scene.channel), |solution| {
+            let Solution::Linear(linear) = solution else { return None };
+            let setup = chain.setup();
+            let truth = scene.channel.response();
+            let rates = || predict::rates(&setup.grid, &predict::sqinr(setup, truth, linear, simulation.noise_power()));
+            Some(Prediction {
+                slot_gains: predict::user_gains(setup, truth, linear),
+                rates: simulation.predicts_rates.then(rates),
+            })
+        })?;
     let design = Arc::new(design);
     scene.prediction = prediction;
     scene.trained_gains = train(settings, chain, &design, &scene);

@@ -28,6 +28,8 @@ pub struct Scene {
 impl Scene {
     pub fn at(air: &Air, symbol: u64) -> Scene {
         let channel = Arc::new(air.at(symbol));
+        // A sink may need the response, and must not be the one to allocate it.
+        channel.response();
         Scene { symbols: air.still_around(symbol), channel, prediction: None, trained_gains: None }
     }
 

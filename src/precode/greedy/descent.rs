@@ -146,11 +146,11 @@ impl<O: Order> SymbolLevel for Descent<O> {
 
     fn design(&self, channel: &Channel, noise_power: f64) -> Result<Design<O>> {
         let Setup { isa, grid, users, .. } = self.setup;
-        let taps = channel.taps.clone().unwrap_or_else(|| fit_taps(&grid, &channel.response));
+        let taps = channel.taps.clone().unwrap_or_else(|| fit_taps(&grid, channel.response()));
         let first_delay = taps.first_delay;
         let taps = taps.folded(grid.fft, self.setup.envelope());
         Ok(Design {
-            wiener: Inverter::new(&self.setup, &channel.response, users as f64 * noise_power),
+            wiener: Inverter::new(&self.setup, channel.response(), users as f64 * noise_power),
             wideband_response: Response::new(&self.setup, &taps.response(isa, &grid.filled())),
             first_delay,
             noise_power,

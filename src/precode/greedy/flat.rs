@@ -169,12 +169,12 @@ impl SymbolLevel for Flat {
         for (subcarrier, slot) in grid.slots().enumerate() {
             for (user, row) in channels.row_mut(subcarrier).chunks_exact_mut(width).enumerate() {
                 (0..antennas)
-                    .for_each(|antenna| row.put(antenna, channel.response.at(slot, user, antenna) * amplitude));
+                    .for_each(|antenna| row.put(antenna, channel.response().at(slot, user, antenna) * amplitude));
             }
         }
         let energies =
             (0..grid.subcarriers).map(|subcarrier| column_energies(channels.row(subcarrier), width)).collect();
-        Ok(Design { channels, energies, gain: range::gain(&self.setup, self.options, &channel.response) })
+        Ok(Design { channels, energies, gain: range::gain(&self.setup, self.options, channel.response()) })
     }
 
     fn scratch(&self) -> Scratch {

@@ -41,7 +41,7 @@ impl SymbolLevel for Reference {
     }
 
     fn design(&self, channel: &Channel, _noise_power: f64) -> Result<Design> {
-        let (Setup { isa, users, antennas, .. }, response) = (&self.setup, &channel.response);
+        let (Setup { isa, users, antennas, .. }, response) = (&self.setup, channel.response());
         let (gain, inverse) =
             (range::gain(&self.setup, self.options, response), regularized_inverse(*isa, response, 1e-9));
         let total_magnitude: f32 = (0..*antennas).map(|antenna| response.at(0, 0, antenna).norm()).sum();

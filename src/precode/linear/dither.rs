@@ -31,7 +31,7 @@ pub fn design(linear: &Linear, slots: &DesignSlots, channel: &Channel, noise_pow
         return at_level(level);
     }
     // The paper's line search: raise the level for as long as the weakest user gains, by the exact arcsine law.
-    let score = |design: &LinearDesign| predict::weakest_rate(&linear.setup, &channel.response, design, noise_power);
+    let score = |design: &LinearDesign| predict::weakest_rate(&linear.setup, channel.response(), design, noise_power);
     let mut best = at_level(0.0);
     let mut best_score = score(&best);
     for step in 0..LEVELS {

@@ -118,7 +118,7 @@ impl Linear {
     }
 
     pub fn design(&self, channel: &Channel, noise_power: f64) -> LinearDesign {
-        let slots = DesignSlots::new(&self.setup.grid, &channel.response, self.options.group);
+        let slots = DesignSlots::new(&self.setup.grid, channel.response(), self.options.group);
         if self.options.dither == Dither::Off {
             let (weights, notes) = self.solve(&slots, &slots.response, noise_power, 0.0);
             return self.finish(&slots, weights, notes);

@@ -27,7 +27,10 @@ fn algorithm_2_matches_the_reference_vector() {
     {
         let precoder =
             linear(method, &format!("antennas=16 users=4 fft=1 targets={} simd={}", targets.join(","), isa.name()));
-        let design = precoder.design(&Channel::from_response(response.clone()), vector("maxmin", "n0").values[0].re);
+        let design = precoder.design(
+            &Channel::from_response(isa, &precoder.setup.grid, response.clone()),
+            vector("maxmin", "n0").values[0].re,
+        );
         assert!((design.notes.target_ratio.unwrap() - vector("maxmin", "ratio").values[0].re).abs() < 1e-5);
         for (index, &expected) in vector("maxmin", "weights").values.iter().enumerate() {
             assert_close(design.weights.at(0, index / 4, index % 4), expected, 2e-5);
@@ -46,7 +49,7 @@ fn model_sqinr(
     user: usize,
 ) -> f64 {
     let (bussgang, antennas) = (setup.dac.bussgang_gain().powi(2), 0..setup.antennas);
-    let link = |antenna: usize| wide(channel.response.at(slot, user, antenna));
+    let link = |antenna: usize| wide(channel.response().at(slot, user, antenna));
     let through = |stream: usize| {
         antennas.clone().map(|m| link(m) * wide(weights.at(slot, m, stream))).sum::<Complex64>().norm_sqr()
     };
@@ -93,9 +96,9 @@ proptest! {
     fn uplink_and_downlink_reach_the_same_sqinrs_with_the_same_power(seed: u64, users in 2..6usize, snr in -5.0..30.0f64) {
         let precoder = linear(Method::MaxMinJoint, &format!("antennas=12 users={users} fft=16 subcarriers=16"));
         let (setup, channel) = (&precoder.setup, rayleigh(&precoder.setup, seed));
-        let slots = DesignSlots::new(&setup.grid, &channel.response, 1);
+        let slots = DesignSlots::new(&setup.grid, channel.response(), 1);
         let targets = (0..slots.shares.len() * users).map(|index| Octet::splat(1.0 + (index % users) as f64)).collect();
-        let problem = Problem { setup, iterations: precoder.options.iterations, response: &channel.response, shares: &slots.shares, targets, noise_power: 10f64.powf(-snr / 10.0) };
+        let problem = Problem { setup, iterations: precoder.options.iterations, response: channel.response(), shares: &slots.shares, targets, noise_power: 10f64.powf(-snr / 10.0) };
         let (mut joint, _) = Joint::optimize(&problem);
         let (uplink, uplink_powers) = (joint.balance(Link::Up).0, joint.powers.clone());
         let downlink = joint.balance(Link::Down).0;
@@ -112,7 +115,7 @@ proptest! {
         let (weights, mut dither_power) = (precoder.design(&channel, 0.1).weights, 0.0f64);
         for (slot, stream) in precoder.setup.grid.slots().flat_map(|slot| (3..8).map(move |stream| (slot, stream))) {
             dither_power += (0..8).map(|m| wide(weights.at(slot, m, stream)).norm_sqr()).sum::<f64>() / 10.0;
-            let leak = |user: usize| (0..8).map(|m| wide(channel.response.at(slot, user, m) * weights.at(slot, m, stream))).sum::<Complex64>();
+            let leak = |user: usize| (0..8).map(|m| wide(channel.response().at(slot, user, m) * weights.at(slot, m, stream))).sum::<Complex64>();
             prop_assert!((0..3).all(|user| leak(user).norm() < 1e-5));
         }
         prop_assert!((dither_power - level / (1.0 + level)).abs() < 1e-4);

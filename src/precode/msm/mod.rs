@@ -183,8 +183,12 @@ impl SymbolLevel for Msm {
     type Scratch = Scratch;
 
     fn design(&self, channel: &Channel, _noise_power: f64) -> Result<Design> {
-        let links: Vec<Complex64> =
-            channel.response.block(0).iter().map(|link| Complex64::new(link.re[0].into(), link.im[0].into())).collect();
+        let links: Vec<Complex64> = channel
+            .response()
+            .block(0)
+            .iter()
+            .map(|link| Complex64::new(link.re[0].into(), link.im[0].into()))
+            .collect();
         let strongest =
             links.chunks(self.setup.antennas).map(|row| row.iter().map(|link| link.norm()).sum()).fold(0.0, f64::max);
         let reach = links.iter().flat_map(|link| self.segments.iter().map(move |segment| link * segment)).collect();

@@ -40,7 +40,7 @@ fn margins_match_the_reference_vectors() {
             {
                 let scratch = relax(
                     &msm,
-                    &Channel::from_response(response.clone()),
+                    &Channel::from_response(isa, &msm.setup.grid, response.clone()),
                     &lanes(symbols.iter().map(|value| narrow(value * unit))),
                 );
                 assert!(
@@ -75,7 +75,7 @@ fn reference_margin(msm: &Msm, channel: &Channel, symbols: &[Lanes]) -> f64 {
         for (user, symbol) in symbols.iter().map(|symbol| wide(symbol.get(0))).enumerate() {
             // Re(factor · y) - margin + extra ≥ 0
             let mut bound = |factor: Complex64, extra: Option<f64>| {
-                let link = |antenna: usize| wide(channel.response.at(0, user, antenna)) * factor;
+                let link = |antenna: usize| wide(channel.response().at(0, user, antenna)) * factor;
                 let mut terms: Vec<_> =
                     x.iter().enumerate().flat_map(|(m, &[re, im])| [(re, link(m).re), (im, -link(m).im)]).collect();
                 terms.push((margin, -1.0));

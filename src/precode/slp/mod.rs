@@ -163,7 +163,7 @@ impl Slp {
                 .sum(),
             None => {
                 let grid = &self.setup.grid;
-                grid.slots().map(|slot| summed(&|antenna| channel.response.at(slot, user, antenna))).sum::<f64>()
+                grid.slots().map(|slot| summed(&|antenna| channel.response().at(slot, user, antenna))).sum::<f64>()
                     / grid.subcarriers as f64
             }
         };
@@ -235,7 +235,7 @@ impl SymbolLevel for Slp {
     type Scratch = Scratch;
 
     fn design(&self, channel: &Channel, noise_power: f64) -> Result<Design> {
-        let (response, users) = (&channel.response, self.setup.users);
+        let (response, users) = (channel.response(), self.setup.users);
         let (mut gram, mut gram_bound) =
             (Matrices::zeroed(response.blocks, users, users), vec![Reals::default(); response.blocks]);
         dispatch!(self.setup.isa, s => for block in 0..response.blocks {
