@@ -16,7 +16,10 @@ const SHORT_INPUT_PEAK: f32 = INPUT_PEAK / 4.0;
 const LARGEST_ENTRY: f32 = 32760.0;
 
 /// A row of short products, summed over all its slots, has parts with this deviation: an eighth of the range.
-const SHORT_DEVIATION: f32 = 4096.0;
+pub const SHORT_DEVIATION: f32 = 4096.0;
+
+/// Adding 1.5 · 2²³ leaves the rounded integer in the low bits of a float.
+pub const ROUNDER: f32 = 12_582_912.0;
 
 /// `Product` is the form of the result: [`Lanes`] or [`Words`].
 pub struct FixedMatrices<Product> {
@@ -51,8 +54,6 @@ impl FixedInput {
 /// Rounds both parts and puts them in one word, `low` first. Their magnitudes must be below 32768.
 #[inline(always)]
 pub fn round_to_pair<S: Simd>(low: f32x16<S>, high: f32x16<S>) -> i32x16<S> {
-    // Adding 1.5 · 2²³ leaves the rounded integer in the low bits of the float.
-    const ROUNDER: f32 = 12_582_912.0;
     ((low + ROUNDER).bitcast::<i32x16<S>>() & 0xffff) | ((high + ROUNDER).bitcast::<i32x16<S>>() << 16)
 }
 

@@ -1,6 +1,7 @@
 //! The two number formats that the FFT runs in: f32, and pairs of 16-bit integers.
 
 use super::butterfly::{Vector, transpose_words};
+use super::instructions::times_fraction;
 use super::{Cv, LANES, Lanes, Words, f32x16, i32x16, unrolled};
 use bytemuck::Pod;
 use fearless_simd::{i16x32, prelude::*, u32x16};
@@ -134,46 +135,6 @@ impl<S: Simd> Pairs<S> {
     fn times(self, by_real: i32x16<S>, by_imaginary: i32x16<S>) -> Self {
         Pairs(times_fraction(self.0, by_real.bitcast()) + times_fraction(self.exchanged(), by_imaginary.bitcast()))
     }
-}
-
-#[cfg(target_arch = "x86_64")]
-fearless_simd::kernel!(
-    #[inline(always)]
-    fn times_fraction_avx512(s: Avx512, a: [i16; 32], b: [i16; 32]) -> [i16; 32] {
-        let product =
-            std::arch::x86_64::_mm512_mulhrs_epi16(i16x32::load_array(s, a).into(), i16x32::load_array(s, b).into());
-        i16x32::simd_from(s, product).to_array()
-    }
-);
-
-#[cfg(target_arch = "x86_64")]
-fearless_simd::kernel!(
-    #[inline(always)]
-    fn times_fraction_avx2(s: Avx2, a: [i16; 32], b: [i16; 32]) -> [i16; 32] {
-        use std::arch::x86_64::{__m256i, _mm256_mulhrs_epi16};
-        let (a, b): ([__m256i; 2], [__m256i; 2]) = (bytemuck::cast(a), bytemuck::cast(b));
-        bytemuck::cast([_mm256_mulhrs_epi16(a[0], b[0]), _mm256_mulhrs_epi16(a[1], b[1])])
-    }
-);
-
-/// `a b / 2¹⁵`, rounded. It has an instruction of its own on x86, which `fearless_simd` does not offer.
-#[inline(always)]
-fn times_fraction<S: Simd>(a: i16x32<S>, b: i16x32<S>) -> i16x32<S> {
-    #[cfg(target_arch = "x86_64")]
-    match a.simd.level() {
-        fearless_simd::Level::Avx512(s) => {
-            return i16x32::load_array(a.simd, times_fraction_avx512(s, a.to_array(), b.to_array()));
-        }
-        fearless_simd::Level::Avx2(s) => {
-            return i16x32::load_array(a.simd, times_fraction_avx2(s, a.to_array(), b.to_array()));
-        }
-        _ => {}
-    }
-    let (mut product, b) = (a.to_array(), b.to_array());
-    for lane in 0..product.len() {
-        product[lane] = ((i32::from(product[lane]) * i32::from(b[lane]) + 0x4000) >> 15) as i16;
-    }
-    i16x32::load_array(a.simd, product)
 }
 
 impl<S: Simd> Add for Pairs<S> {

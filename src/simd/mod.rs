@@ -4,14 +4,17 @@
 //! Whatever it calls must be `#[inline(always)]`, or that part is compiled without the instruction set.
 
 mod butterfly;
+pub mod bytes;
 mod complex;
 pub mod fft;
 pub mod fixed;
 pub mod formats;
 pub mod hermitian;
+pub mod instructions;
 mod lanes;
 pub mod math;
 mod matrices;
+pub mod sharing;
 pub mod short_channel;
 
 pub use complex::Cv;
