@@ -14,7 +14,7 @@ pub use knowledge::{Knowledge, Provenance, Served};
 pub use models::{Path, Ula};
 pub use propagate::Propagator;
 pub use source::{ChannelSource, StoredChannels};
-pub use taps::Taps;
+pub use taps::{DelayPhasors, Taps};
 
 use crate::ofdm::Grid;
 use crate::random::{Stream, gaussian};

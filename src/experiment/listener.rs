@@ -6,7 +6,7 @@ use crate::channel::{Knowledge, Served};
 use crate::error::{Result, bad_input};
 use crate::frontend::Dac;
 use crate::modem::Modulation;
-use crate::pipeline::Design;
+use crate::pipeline::{Design, Workshop};
 use crate::receive::{Clusters, ErrorMeter, FrameConfig, FrameReceiver, Sounding};
 use std::sync::Arc;
 use std::time::Instant;
@@ -42,7 +42,7 @@ impl Rig<'_> {
 
     /// The design for the users who were sounded in frame `since` or later, if there are any.
     /// Its time includes the fit of the taps.
-    pub fn design_for(&self, sounding: &Sounding, since: u64) -> Result<Option<Arc<Design>>> {
+    pub fn design_for(&self, workshop: &mut Workshop, sounding: &Sounding, since: u64) -> Result<Option<Arc<Design>>> {
         let setup = self.chain.setup();
         let started = Instant::now();
         let Some(heard) = sounding.heard_since(since) else { return Ok(None) };
@@ -55,9 +55,7 @@ impl Rig<'_> {
             served: (users.len() < setup.users).then_some(Served { users, threads: self.settings.run.cores.len() }),
             ..Knowledge::of_sounding(setup.isa, &setup.grid, taps, noise_power, frame)
         };
-        let mut design = self.chain.design(&knowledge)?;
-        design.took = started.elapsed();
-        Ok(Some(Arc::new(design)))
+        workshop.design_after(started.elapsed(), &knowledge).map(Some)
     }
 }
 

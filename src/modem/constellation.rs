@@ -83,6 +83,11 @@ impl Constellation {
         self.points.iter().map(|point| point.norm()).fold(0.0, f32::max)
     }
 
+    /// The unit that all parts are multiples of, and the largest multiple: for QAM whose levels fit a table of sixteen.
+    pub fn lattice(&self) -> Option<(f32, usize)> {
+        matches!(self.modulation, Modulation::Qam(..=8)).then_some((self.unit, self.levels as usize - 1))
+    }
+
     /// The points of sixteen labels. Bits above the label are ignored.
     #[inline(always)]
     pub fn map<S: Simd>(&self, s: S, labels: &Labels) -> Cv<S> {

@@ -2,7 +2,9 @@
 
 use super::{BitLayout, Constellation, Labels, Modulation, Seeded, Source};
 use crate::random::{self, Purpose};
+use crate::simd::bytes::{ByteFormat, Inputs};
 use crate::simd::{Isa, LANES, Lanes, Reals, dispatch};
+use fearless_simd::{i32x16, prelude::*, u8x16, u8x64, u16x16};
 use num_complex::Complex32;
 use std::sync::Arc;
 
@@ -36,6 +38,32 @@ impl Mapper {
                     symbol.store(constellation.map(s, labels) * mask.load(s));
                 }
             }
+        })
+    }
+
+    /// The same points as integers, for 8-bit weights. `format` must be made from the constellation's lattice.
+    pub fn map_bytes(&self, labels: &[Labels], format: &ByteFormat, inputs: &mut [Inputs]) {
+        let BitLayout { users, constellation, .. } = &*self.layout;
+        let (levels, axis_bits) = (constellation.levels as i32, constellation.bits() as u32 / 2);
+        let part = |label: usize| constellation.points[label % levels as usize].re / constellation.unit;
+        let table: [u8; 16] =
+            std::array::from_fn(|label| (part(label).round() as i8 * format.multiplier as i8).cast_unsigned());
+        // The highest bit of a Gray label mirrors its level.
+        let (axis, mirror) = ((levels - 1) * 0x1_0001, (levels / 2) * 0x1_0001);
+        dispatch!(self.isa, s => {
+            let table = u8x64::block_splat(u8x16::load_array(s, table));
+            format.write_inputs(s, inputs, #[inline(always)] |block, user| {
+                let labels = &labels[block * users..][..*users];
+                let first = u16x16::load_array_ref(s, &labels[user]);
+                let (low, high) = first.interleave(u16x16::load_array_ref(s, &labels[(user + 1).min(users - 1)]));
+                let pairs: i32x16<_> = low.combine(high).bitcast();
+                let (re, im) = (pairs & axis, (pairs >> axis_bits) & axis);
+                let present = if user + 1 < *users { -1 } else { 0xffff };
+                let kept = self.occupancy[block].load(s).simd_gt(0.0).to_vector() & present;
+                let for_real = table.swizzle_dyn_within_blocks((re | (im ^ mirror) << 8).to_bytes());
+                let for_imaginary = table.swizzle_dyn_within_blocks((im | re << 8).to_bytes());
+                [for_real.bitcast::<i32x16<_>>() & kept, for_imaginary.bitcast::<i32x16<_>>() & kept]
+            })
         })
     }
 

@@ -1,6 +1,6 @@
 //! The buffer that circulates through the stages, with its ticket.
 
-use super::buffers::{Extent, Gains, Points, Waveform, Workspace};
+use super::buffers::{BytePoints, Extent, Gains, Points, Waveform, Workspace};
 use super::route::{Holder, Plan};
 use super::timing::Timing;
 use super::{Design, Form};
@@ -65,7 +65,9 @@ impl Incidents {
 
 pub struct Batch {
     pub ticket: Ticket,
+    /// A sink finds them filled if it takes floats.
     pub points: Points,
+    pub(super) byte_points: BytePoints,
     /// For [`Holder::Batch`].
     pub(super) workspace: Option<Workspace>,
     /// What leaves the front end. Only the [`Form`] that the sink takes has room.
@@ -85,6 +87,7 @@ impl Batch {
         Batch {
             ticket: Ticket::of_data(0, 0, None),
             points: Points::zeroed(&setup.grid, whole.symbols, chain.streams(), chain.symbol_peak()),
+            byte_points: BytePoints::zeroed(whole.symbols, chain.bytes.map_or(0, |format| format.input_length())),
             workspace: plan.workspace_for(Holder::Batch),
             waveform: Waveform::zeroed(&setup.grid, room(Form::Float)),
             cs16: Cs16Streams::new(setup.grid, room(Form::Cs16).antennas, whole.symbols),

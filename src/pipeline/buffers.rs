@@ -1,6 +1,7 @@
 //! The buffers between the stages. Each type says what its values are, and in which order they lie.
 
 use crate::ofdm::Grid;
+use crate::simd::bytes::Inputs;
 use crate::simd::{Lanes, Words};
 use bytemuck::Zeroable;
 use std::marker::PhantomData;
@@ -25,10 +26,20 @@ impl Extent {
     }
 }
 
-/// A part of a batch: whole symbols, or some antennas of one symbol.
+/// A part of a batch: some antennas of some symbols.
 pub struct Piece {
     pub symbols: Range<usize>,
     pub antennas: Range<usize>,
+}
+
+impl Piece {
+    /// Cuts it into pieces of at most so many `symbols`.
+    pub fn parts(&self, symbols: usize) -> impl Iterator<Item = Piece> {
+        let Range { start, end } = self.symbols;
+        let part =
+            move |first: usize| Piece { symbols: first..end.min(first + symbols), antennas: self.antennas.clone() };
+        (start..end).step_by(symbols).map(part)
+    }
 }
 
 /// What a row runs along.
@@ -77,15 +88,30 @@ impl<A: Axis, Block: Zeroable + Clone> Signal<A, Block> {
         Signal { extent, width, blocks, axis: PhantomData }
     }
 
-    fn place(&self, piece: &Piece) -> Range<usize> {
-        let Extent { symbols, antennas } = self.extent;
+    /// The blocks from one symbol to the next.
+    pub fn stride(&self) -> usize {
+        self.extent.antennas * self.width
+    }
+
+    /// From the piece's first block to its last. It has gaps unless it is of one symbol or of all antennas.
+    fn span(&self, piece: &Piece) -> Range<usize> {
         // A buffer for one piece has every piece at its start.
-        let first_symbol = if piece.symbols.start < symbols { piece.symbols.start } else { 0 };
-        let first_antenna = if piece.antennas.start < antennas { piece.antennas.start } else { 0 };
-        let is_unbroken = piece.symbols.len() == 1 || piece.antennas.len() == antennas;
-        assert!(is_unbroken && first_antenna + piece.antennas.len() <= antennas, "the piece does not fit its buffer");
-        let first = (first_symbol * antennas + first_antenna) * self.width;
-        first..first + piece.symbols.len() * piece.antennas.len() * self.width
+        let first_antenna = piece.antennas.start % self.extent.antennas;
+        assert!(first_antenna + piece.antennas.len() <= self.extent.antennas, "the piece does not fit its buffer");
+        let first = piece.symbols.start % self.extent.symbols * self.stride() + first_antenna * self.width;
+        first..first + (piece.symbols.len() - 1) * self.stride() + piece.antennas.len() * self.width
+    }
+
+    fn place(&self, piece: &Piece) -> Range<usize> {
+        let span = self.span(piece);
+        assert!(span.len() == piece.symbols.len() * piece.antennas.len() * self.width, "the piece has gaps");
+        span
+    }
+
+    /// A piece that may have gaps. Each symbol starts [`Signal::stride`] after the last.
+    pub fn span_mut(&mut self, piece: &Piece) -> &mut [Block] {
+        let span = self.span(piece);
+        &mut self.blocks[span]
     }
 
     pub fn piece(&self, piece: &Piece) -> &[Block] {
@@ -99,14 +125,13 @@ impl<A: Axis, Block: Zeroable + Clone> Signal<A, Block> {
 
     /// Each of the piece's symbols, with its number in the batch. Axes: antenna, block.
     pub fn symbols_mut(&mut self, piece: &Piece) -> impl Iterator<Item = (usize, &mut [Block])> {
-        let length = piece.antennas.len() * self.width;
-        piece.symbols.clone().zip(self.piece_mut(piece).chunks_exact_mut(length))
+        let (length, stride) = (piece.antennas.len() * self.width, self.stride());
+        piece.symbols.clone().zip(self.span_mut(piece).chunks_mut(stride).map(move |rows| &mut rows[..length]))
     }
 
     /// One symbol of a buffer that holds a whole batch. Axes: antenna, block.
     pub fn symbol(&self, symbol: usize) -> &[Block] {
-        let length = self.extent.antennas * self.width;
-        &self.blocks[symbol * length..][..length]
+        &self.blocks[symbol * self.stride()..][..self.stride()]
     }
 }
 
@@ -134,6 +159,26 @@ impl Points {
 
     pub fn symbol_mut(&mut self, symbol: usize) -> &mut [Lanes] {
         &mut self.blocks[symbol * self.per_symbol..][..self.per_symbol]
+    }
+}
+
+/// The same points as the inputs of 8-bit weights.
+pub struct BytePoints {
+    per_symbol: usize,
+    inputs: Vec<Inputs>,
+}
+
+impl BytePoints {
+    pub fn zeroed(symbols: usize, per_symbol: usize) -> BytePoints {
+        BytePoints { per_symbol, inputs: vec![Inputs::default(); symbols * per_symbol] }
+    }
+
+    pub fn symbols(&self, symbols: &Range<usize>) -> &[Inputs] {
+        &self.inputs[symbols.start * self.per_symbol..symbols.end * self.per_symbol]
+    }
+
+    pub fn symbol_mut(&mut self, symbol: usize) -> &mut [Inputs] {
+        &mut self.inputs[symbol * self.per_symbol..][..self.per_symbol]
     }
 }
 

@@ -1,19 +1,24 @@
 //! The stages' shared, immutable parts, made once.
 
-use super::{ChainConfig, Input, Stage, TransformRule};
-use crate::error::Result;
+use super::{ChainConfig, Input, Stage, TransformRule, WeightRule};
+use crate::error::{Result, require};
 use crate::frontend::cs16::ENVELOPE;
 use crate::frontend::{Dac, FrontEnd};
 use crate::modem::{BitLayout, GainLaw, Mapper};
 use crate::ofdm::frame::FrameSequences;
 use crate::ofdm::{ShortTransform, Transform};
+use crate::precode::linear::{LinearDesign, WeightForm};
 use crate::precode::{Precoding, Setup};
+use crate::simd::bytes::ByteFormat;
 use num_complex::Complex32;
 use std::f32::consts::{FRAC_PI_4, SQRT_2};
 use std::sync::Arc;
 
 /// Signals without a constant envelope run this much lower in CS16, which puts their RMS 12 dB under full scale.
 const HEADROOM: f32 = 2.0 * SQRT_2;
+
+/// With fewer users the product is a small part of the work, and 8 bits would save nothing.
+const FEWEST_USERS_FOR_BYTES: usize = 4;
 
 /// How spectra become samples.
 pub enum Synthesis {
@@ -28,6 +33,8 @@ pub struct Chain {
     pub mapper: Arc<Mapper>,
     pub(super) precoding: Precoding,
     pub(super) synthesis: Synthesis,
+    /// Where designs may have 8-bit weights.
+    pub(super) bytes: Option<ByteFormat>,
     pub(super) front_end: FrontEnd,
     pub frames: Option<FrameSequences>,
     /// From the units of the signal conventions to CS16.
@@ -44,11 +51,13 @@ impl Chain {
         let front_end = FrontEnd::new(setup.isa, &setup.grid, setup.antennas, &setup.front_end)?;
         let is_bounded = stays_within_envelope(config);
         let frame_point = setup.front_end.dac.alphabet().first().copied().unwrap_or(Complex32::cis(FRAC_PI_4));
+        let synthesis = choose_synthesis(config);
         Ok(Chain {
             config: config.clone(),
             mapper: Arc::new(Mapper::new(setup.isa, config.seed, Arc::new(layout))),
+            bytes: choose_bytes(config, &precoding, &synthesis)?,
             precoding,
-            synthesis: choose_synthesis(config),
+            synthesis,
             frames: config.frame.map(|layout| FrameSequences::new(layout, frame_point)),
             cs16_scale: ENVELOPE / setup.envelope() / if is_bounded { 1.0 } else { HEADROOM },
             has_fixed_levels: front_end.takes_signs() && is_bounded,
@@ -78,6 +87,20 @@ impl Chain {
         }
     }
 
+    /// The form of linear weights that are not in bytes.
+    pub(super) fn wide_weights(&self) -> WeightForm {
+        match self.synthesis {
+            Synthesis::Short(_) => WeightForm::Short { peak: self.symbol_peak() },
+            _ if self.setup().short_weights => WeightForm::Fixed,
+            _ => WeightForm::Float,
+        }
+    }
+
+    pub(super) fn weights_for(&self, design: &LinearDesign) -> WeightForm {
+        let is_wanted = |_: &ByteFormat| self.config.weights == WeightRule::Bytes || design.is_even(self.setup().isa);
+        self.bytes.filter(is_wanted).map_or(self.wide_weights(), WeightForm::Bytes)
+    }
+
     pub fn gain_law(&self) -> GainLaw {
         self.setup().behind_front_end(self.config.precoder.traits.gain)
     }
@@ -91,6 +114,26 @@ fn stays_within_envelope(config: &ChainConfig) -> bool {
         return !has_linear_antennas || config.setup.peak_limit.is_some();
     }
     front_end.dac != Dac::Ideal && !has_linear_antennas && !config.precoder.traits.unequal_antennas
+}
+
+fn choose_bytes(config: &ChainConfig, precoding: &Precoding, synthesis: &Synthesis) -> Result<Option<ByteFormat>> {
+    let Setup { isa, grid, users, ref constellation, .. } = config.setup;
+    let format = match (precoding, synthesis, constellation.lattice()) {
+        (Precoding::Linear(linear), Synthesis::Short(_), Some(lattice)) if linear.streams() == users => {
+            ByteFormat::new(isa, grid.blocks(), users, linear.run(), lattice)
+        }
+        _ => None,
+    };
+    require!(
+        format.is_some() || config.weights != WeightRule::Bytes,
+        "--weight-bits 8 needs a linear precoder without dither, the 16-bit IFFT, and QPSK or QAM: 16qam for up to 43 users, \
+         64qam for 18 or 256qam for 8; use --weight-bits auto"
+    );
+    Ok(match config.weights {
+        WeightRule::Auto => format.filter(|_| users >= FEWEST_USERS_FOR_BYTES),
+        WeightRule::Bytes => format,
+        WeightRule::Wider => None,
+    })
 }
 
 fn choose_synthesis(config: &ChainConfig) -> Synthesis {

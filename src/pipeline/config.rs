@@ -22,6 +22,15 @@ pub enum TransformRule {
     RustFft,
 }
 
+/// Whether weights before the 16-bit transform have 8 bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WeightRule {
+    /// Where that is possible, faster and harmless.
+    Auto,
+    Bytes,
+    Wider,
+}
+
 /// What the stages do. The samples depend on nothing else but the designs.
 #[derive(Clone)]
 pub struct ChainConfig {
@@ -33,6 +42,7 @@ pub struct ChainConfig {
     /// Of the pilots and the dither.
     pub seed: u64,
     pub transform: TransformRule,
+    pub weights: WeightRule,
     /// The most OFDM symbols in a batch.
     pub batch: usize,
 }

@@ -1,6 +1,6 @@
 //! The design stage. New designs are made on a thread of their own, and swapped in at a symbol boundary.
 
-use super::{Control, Design, DesignLog, Retainer};
+use super::{Control, Design, DesignLog};
 use crate::error::{Result, failure};
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use std::sync::Arc;
@@ -23,6 +23,7 @@ pub enum Update {
     NoDesign,
 }
 
+/// It must hold on to its designs, as a [`Workshop`](super::Workshop) does, or a hot thread would free them.
 pub type Designer<'a> = Box<dyn FnMut() -> Result<Update> + Send + 'a>;
 
 /// When the design changes.
@@ -61,7 +62,6 @@ pub struct Supply<'a> {
     recall: Option<Receiver<Option<Arc<Design>>>>,
     /// Updates still to make, where that is known.
     remaining: u64,
-    designs: Retainer<Design>,
     pub work: DesignWork,
 }
 
@@ -92,7 +92,6 @@ impl Feed {
             updates: sender,
             recall: (!waits).then(|| updates.clone()),
             remaining,
-            designs: Retainer::new(first.clone()),
             work: DesignWork { busy: Duration::ZERO, updates: 0, awaited_every: waits.then_some(interval) },
         });
         let mut feed =
@@ -132,7 +131,6 @@ impl Supply<'_> {
         let spins = has_own_core && self.work.awaited_every.is_some();
         let mut last_update = Instant::now();
         while !control.is_over() {
-            self.designs.free_unused();
             let is_wanted = self.remaining > 0 && (self.recall.is_some() || !self.updates.is_full());
             if is_wanted && self.make_update()? {
                 last_update = Instant::now();
@@ -150,7 +148,7 @@ impl Supply<'_> {
         let started = Instant::now();
         let design = match (self.designer)()? {
             Update::NotYet => return Ok(false),
-            Update::Design(design) => Some(self.designs.share(design)),
+            Update::Design(design) => Some(design),
             Update::NoDesign => None,
         };
         self.work.busy += started.elapsed();

@@ -17,7 +17,6 @@ mod latency;
 mod load;
 mod path;
 mod placement;
-mod retainer;
 mod route;
 mod runner;
 #[cfg(test)]
@@ -26,12 +25,13 @@ mod start;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod workshop;
 
 pub use batch::{Batch, Content, Incidents, Ticket};
 pub use chain::Chain;
-pub use config::{ChainConfig, Input, PlacementRule, RunConfig, TransformRule};
+pub use config::{ChainConfig, Input, PlacementRule, RunConfig, TransformRule, WeightRule};
 pub use control::{Control, Flag};
-pub use design::{Design, DesignLog, Solution};
+pub use design::{Design, DesignLog};
 #[cfg(feature = "soapy")]
 pub use feed::Designer;
 pub use feed::{Schedule, Update};
@@ -39,8 +39,8 @@ pub use inline::{Inline, Observation};
 pub use latency::{Histogram, Latencies, measure_jitter};
 pub use load::KEPT_UP;
 pub use placement::{Placement, Stage};
-pub use retainer::Retainer;
 pub use runner::{Outcome, Run};
+pub use workshop::Workshop;
 
 use crate::error::Result;
 

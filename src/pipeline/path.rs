@@ -15,9 +15,9 @@ use crate::frontend::LoopState;
 use crate::modem::{Encoder, Labels};
 use crate::ofdm::TransformScratch;
 use crate::ofdm::frame::Header;
-use crate::precode::linear::{WeightInput, Weights};
+use crate::precode::linear::Weights;
 use crate::precode::{AnyScratch, Job};
-use crate::simd::fixed::FixedInput;
+use crate::simd::fixed::{FixedInput, FixedMatrices, Sums};
 use crate::simd::{Lanes, Words};
 use bytemuck::Zeroable;
 use num_complex::Complex32;
@@ -93,13 +93,15 @@ impl<'a> Worker<'a> {
                 self.precode(&design, &piece, &mut signals, batch);
                 batch.timing.worked(Stage::Precode);
             }
-            if transforms {
-                self.ifft(&piece, &mut signals, batch);
-                batch.timing.worked(Stage::Ifft);
-            }
-            if self.stages.contains(&Stage::Dac) {
-                self.dac(&design, &piece, &mut signals, batch);
-                batch.timing.worked(Stage::Dac);
+            for part in piece.parts(self.plan.part_symbols) {
+                if transforms {
+                    self.ifft(&part, &mut signals, batch);
+                    batch.timing.worked(Stage::Ifft);
+                }
+                if self.stages.contains(&Stage::Dac) {
+                    self.dac(&design, &part, &mut signals, batch);
+                    batch.timing.worked(Stage::Dac);
+                }
             }
         }
         *self.workspace_of(batch) = Some(signals);
@@ -120,18 +122,29 @@ impl<'a> Worker<'a> {
             return;
         };
         let mapper = &self.plan.chain.mapper;
+        let bytes = match batch.ticket.design.as_ref().and_then(|design| design.weights()) {
+            Some(Weights::Bytes(weights)) => Some(weights.format),
+            _ => None,
+        };
         for (symbol, address) in (first..).take(batch.ticket.count).enumerate() {
             let points = batch.points.symbol_mut(symbol);
             mapper.map_dither(address, points);
-            match (batch.ticket.content, &mut self.data) {
-                (Content::Data { .. }, Data::Bits(encoder)) => mapper.map(encoder.encode(address).labels, points),
+            let labels = match (batch.ticket.content, &mut self.data) {
+                (Content::Data { .. }, Data::Bits(encoder)) => encoder.encode(address).labels,
                 (Content::Data { .. }, Data::Symbols(given)) => {
                     batch.points.peaks[symbol] = mapper.place(given, address as usize, points);
+                    continue;
                 }
                 _ => {
                     mapper.pilot_labels(address, &mut self.pilot_labels);
-                    mapper.map(&self.pilot_labels, points);
+                    &self.pilot_labels
                 }
+            };
+            if let Some(format) = &bytes {
+                mapper.map_bytes(labels, format, batch.byte_points.symbol_mut(symbol));
+            }
+            if bytes.is_none() || self.plan.form == Form::Float {
+                mapper.map(labels, points);
             }
         }
     }
@@ -139,8 +152,20 @@ impl<'a> Worker<'a> {
     /// Points to spectra, or straight to samples.
     fn precode(&mut self, design: &Design, piece: &Piece, signals: &mut Workspace, batch: &mut Batch) {
         match &design.packed {
-            Packed::Weights(weights) => self.weigh(&**weights, piece, &batch.points, &mut signals.spectra),
-            Packed::ShortWeights(weights) => self.weigh(&**weights, piece, &batch.points, &mut signals.short_spectra),
+            Packed::Weights(Weights::Float(weights)) => {
+                for (symbol, spectra) in signals.spectra.symbols_mut(piece) {
+                    let isa = self.plan.chain.setup().isa;
+                    weights.multiply(isa, batch.points.symbol(symbol), piece.antennas.start, spectra);
+                }
+            }
+            Packed::Weights(Weights::Fixed(weights)) => self.weigh(weights, piece, &batch.points, &mut signals.spectra),
+            Packed::Weights(Weights::Short(weights)) => {
+                self.weigh(weights, piece, &batch.points, &mut signals.short_spectra)
+            }
+            Packed::Weights(Weights::Bytes(weights)) => {
+                let (inputs, stride) = (batch.byte_points.symbols(&piece.symbols), signals.short_spectra.stride());
+                weights.multiply(inputs, piece.antennas.clone(), signals.short_spectra.span_mut(piece), stride);
+            }
             Packed::SymbolLevel(precoder) => {
                 let job = Job {
                     symbols: batch.points.symbols(&piece.symbols),
@@ -154,9 +179,9 @@ impl<'a> Worker<'a> {
         }
     }
 
-    fn weigh<Block: Zeroable + Clone>(
+    fn weigh<Block: Sums + Zeroable + Clone>(
         &mut self,
-        weights: &dyn Weights<Block>,
+        weights: &FixedMatrices<Block>,
         piece: &Piece,
         points: &Points,
         spectra: &mut Signal<Frequency, Block>,
@@ -164,8 +189,11 @@ impl<'a> Worker<'a> {
         let last = self.integers.len() - 1;
         for (symbol, spectra) in spectra.symbols_mut(piece) {
             let integers = &mut self.integers[symbol.min(last)];
-            let input = WeightInput { symbols: points.symbol(symbol), peak: points.peaks[symbol], integers };
-            weights.apply(input, piece.antennas.start, spectra);
+            // They are made for the first antennas, and serve again for the rest.
+            if piece.antennas.start == 0 {
+                weights.prepare(points.symbol(symbol), points.peaks[symbol], integers);
+            }
+            weights.multiply(integers, piece.antennas.start, spectra);
         }
     }
 

@@ -10,6 +10,9 @@ use crate::simd::fixed::TILE;
 /// Samples in a piece, where the array is small enough to choose: 64 KiB of them.
 const PIECE_SAMPLES: usize = 8192;
 
+/// The symbols that 8-bit weights serve in one turn. The spectra of more would leave the second-level cache.
+const MOST_SYMBOLS_ON_WEIGHTS: usize = 4;
+
 #[derive(Clone, Copy)]
 pub enum Route<'a> {
     /// The precoder writes the samples itself.
@@ -74,13 +77,19 @@ pub struct Plan<'a> {
     pub route: Route<'a>,
     pub form: Form,
     pub holder: Holder,
-    /// The most that the stages work on in one turn.
+    /// The most that the precoder works on in one turn, and the symbols of that which the later stages take at once.
     pub piece: Extent,
+    pub part_symbols: usize,
 }
 
 impl<'a> Plan<'a> {
     pub fn new(chain: &'a Chain, form: Form, holder: Holder) -> Plan<'a> {
-        Plan { chain, route: Route::choose(chain, form, holder), form, holder, piece: piece_size(chain) }
+        let mut piece = piece_size(chain);
+        let part_symbols = piece.symbols;
+        if chain.bytes.is_some() && piece.antennas < chain.setup().antennas {
+            piece.symbols = chain.config.batch.min(MOST_SYMBOLS_ON_WEIGHTS);
+        }
+        Plan { chain, route: Route::choose(chain, form, holder), form, holder, piece, part_symbols }
     }
 
     pub fn whole_batch(&self) -> Extent {
@@ -93,14 +102,20 @@ impl<'a> Plan<'a> {
             return None;
         }
         let grid = &self.chain.setup().grid;
-        let extent = if holder == Holder::Thread { self.piece } else { self.whole_batch() };
-        let room = |is_used: bool| if is_used { extent } else { Extent::NONE };
+        let [piece, part] = match holder {
+            Holder::Thread => [self.piece, Extent { symbols: self.part_symbols, ..self.piece }],
+            Holder::Batch => [self.whole_batch(); 2],
+        };
+        let room = |extent: Extent, is_used: bool| if is_used { extent } else { Extent::NONE };
         let route = self.route;
         Some(Workspace {
-            spectra: Signal::zeroed(grid, room(matches!(route, Route::Float(..)))),
-            samples: Signal::zeroed(grid, room(!matches!(route, Route::ShortSigns(_) | Route::FusedSigns(_)))),
-            short_spectra: Signal::zeroed(grid, room(!matches!(route, Route::SymbolLevel(_) | Route::Float(..)))),
-            short_samples: Signal::zeroed(grid, room(matches!(route, Route::Short(..) | Route::ShortSigns(_)))),
+            spectra: Signal::zeroed(grid, room(piece, matches!(route, Route::Float(..)))),
+            samples: Signal::zeroed(grid, room(part, !matches!(route, Route::ShortSigns(_) | Route::FusedSigns(_)))),
+            short_spectra: Signal::zeroed(
+                grid,
+                room(piece, !matches!(route, Route::SymbolLevel(_) | Route::Float(..))),
+            ),
+            short_samples: Signal::zeroed(grid, room(part, matches!(route, Route::Short(..) | Route::ShortSigns(_)))),
         })
     }
 }

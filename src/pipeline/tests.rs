@@ -72,17 +72,18 @@ impl Bench {
         Bench { chain: Chain::new(&settings.chain).unwrap(), settings }
     }
 
-    fn design_at(&self, symbol: u64) -> Design {
+    fn design_at(&self, workshop: &mut Workshop, symbol: u64) -> Arc<Design> {
         let air = &self.settings.air;
         let noise_power = self.settings.simulation.noise_power();
-        self.chain.design(&Knowledge::of_air(air, symbol, &Arc::new(air.at(symbol)), 0.0, noise_power)).unwrap()
+        workshop.design(&Knowledge::of_air(air, symbol, &Arc::new(air.at(symbol)), 0.0, noise_power)).unwrap()
     }
 
     /// A design for each of the scenario's channels.
     fn schedule(&self) -> Schedule<'_> {
         let interval = self.settings.air.coherence;
         let mut symbols = (1..).map(move |index| index * interval);
-        let designer = move || Ok(Update::Design(Arc::new(self.design_at(symbols.next().unwrap()))));
+        let mut workshop = Workshop::new(&self.chain);
+        let designer = move || Ok(Update::Design(self.design_at(&mut workshop, symbols.next().unwrap())));
         if interval == 0 { Schedule::Never } else { Schedule::Every(interval, Box::new(designer)) }
     }
 
@@ -90,7 +91,7 @@ impl Bench {
         let chain = &self.chain;
         let mut sink = Keeper { chain, form, streams: vec![Vec::new(); chain.setup().antennas], trap };
         let control = Control::default();
-        let first = Some(Arc::new(self.design_at(0)));
+        let first = Some(self.design_at(&mut Workshop::new(chain), 0));
         let outcome = Run { chain, config: &self.settings.run, control: &control, first, schedule }.stream(&mut sink);
         (sink.streams, outcome, control.error())
     }

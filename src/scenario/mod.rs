@@ -27,7 +27,7 @@ use crate::channel::Air;
 use crate::error::Result;
 use crate::io::options::{Author, Definition, OptionReader, Part, Usage};
 use crate::modem::{Coding, Seeded, Source};
-use crate::pipeline::{ChainConfig, Input, RunConfig};
+use crate::pipeline::{ChainConfig, Input, RunConfig, WeightRule};
 use crate::precode::linear::TARGETS;
 use crate::precode::{Recipe, Setup};
 use crate::radio::RadioSettings;
@@ -138,7 +138,12 @@ impl Settings {
         let bits: Arc<dyn Source> = Arc::new(Seeded { isa, seed, purpose: Purpose::Data });
         let input = Input::Bits(bits.clone());
         let transform = reader.get(&run::TRANSFORM)?;
-        let chain = ChainConfig { setup, precoder, input, code, frame, seed, transform, batch: run.batch };
+        let weights = match reader.get(&run::WEIGHT_BITS)? {
+            None => WeightRule::Auto,
+            Some(8) => WeightRule::Bytes,
+            Some(_) => WeightRule::Wider,
+        };
+        let chain = ChainConfig { setup, precoder, input, code, frame, seed, transform, weights, batch: run.batch };
         let settings = Settings {
             has_targets: reader.given(&TARGETS).is_some(),
             resound: reader.get(&frames::RESOUND)?,

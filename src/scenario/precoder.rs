@@ -1,6 +1,6 @@
 //! The choice of a precoder, and the setup that it is built from. Its own options are in its own file.
 
-use super::run::{SHORT_WEIGHTS, SIMD};
+use super::run::{SIMD, WEIGHT_BITS};
 use super::waveform::{MODULATION, Sizes};
 use crate::channel::ChannelSource;
 use crate::error::{Result, require};
@@ -57,7 +57,7 @@ pub fn read_setup(
         front_end,
         taps: if is_sounded { None } else { channel.taps(&grid) },
         filter_peak_gain: if let ChannelSource::Ula(ula) = channel { ula.filter_peak_gain() } else { 1.0 },
-        short_weights: reader.get(&SHORT_WEIGHTS)?.unwrap_or(dac != Dac::Ideal || distorts),
+        short_weights: reader.get(&WEIGHT_BITS)?.map_or(dac != Dac::Ideal || distorts, |bits| bits < 32),
     })
 }
 

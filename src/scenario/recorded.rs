@@ -18,6 +18,7 @@ const NOT_OF_THE_SIGNAL: Options = &[
     &run::PRIORITY,
     &run::LOCK_MEMORY,
     &run::SIMD,
+    &run::WEIGHT_BITS,
     &radio::PROFILE,
     &radio::DEVICE,
     &radio::RX_DEVICE,

@@ -25,7 +25,7 @@ pub const OPTIONS: Options = &[
     &PRIORITY,
     &LOCK_MEMORY,
     &SIMD,
-    &SHORT_WEIGHTS,
+    &WEIGHT_BITS,
     &TRANSFORM,
 ];
 
@@ -109,14 +109,14 @@ pub static SIMD: Open<Custom<Isa>> = Open {
     otherwise: "auto",
 };
 
-pub static SHORT_WEIGHTS: Fixed<Choice<Option<bool>>> = Fixed {
+pub static WEIGHT_BITS: Fixed<Choice<Option<u32>>> = Fixed {
     about: about(
         "weight-bits",
         "BITS",
         Part::Transmitter,
-        "Precision of weights and of large channels on the hot path; auto takes 16 where the front end's own error is far larger",
+        "Precision of weights and of large channels on the hot path; auto takes 8 or 16 where the front end's own error is far larger",
     ),
-    kind: Choice(&[("auto", None), ("16", Some(true)), ("32", Some(false))]),
+    kind: Choice(&[("auto", None), ("8", Some(8)), ("16", Some(16)), ("32", Some(32))]),
     default: None,
 };
 

@@ -3,8 +3,9 @@
 //! A word holds one complex entry. Two pairwise dot products, with `(re, -im)` and `(im, re)` of the input, give the
 //! real and imaginary parts of a complex product.
 
-use super::{Cv, Isa, LANES, Lanes, Matrices, Reals, Row, Words, dispatch, f32x16, i32x16, splat, unrolled};
-use fearless_simd::{i16x32, i32x4, prelude::*, u8x64, u64x8};
+use super::sharing::{Run, SharedMatrices, load_repeated, to_slot_order, with_run};
+use super::{Cv, Isa, LANES, Lanes, Matrices, Words, dispatch, f32x16, i32x16, splat, unrolled};
+use fearless_simd::{i16x32, prelude::*};
 use std::marker::PhantomData;
 
 /// Rows that are stored and multiplied together.
@@ -24,18 +25,17 @@ pub const ROUNDER: f32 = 12_582_912.0;
 /// `Product` is the form of the result: [`Lanes`] or [`Words`].
 pub struct FixedMatrices<Product> {
     isa: Isa,
+    /// Of slots.
     blocks: usize,
     columns: usize,
+    run: Run,
+    /// For a product in 16 bits, a bound on the inputs' magnitudes.
+    peak: f32,
     product: PhantomData<Product>,
-    /// Different matrices in a block: 16, or 2 or 4 when neighbouring lanes share one.
-    distinct: usize,
-    /// Axes: tile, block, column, row in the tile, distinct matrix.
-    entries: Vec<Words>,
-    /// What one integer step is worth in each slot, for a product in floats.
-    steps: Vec<Reals>,
-    /// Byte shuffles into and out of the lane order in which shared entries can be broadcast from memory.
-    to_broadcast_order: [u8; 4 * LANES],
-    to_slot_order: [u8; 4 * LANES],
+    /// Axes: tile, stored block, column, row in the tile.
+    entries: Vec<[Words; TILE]>,
+    /// For a product in floats, what one integer step is worth, as a float's bits. Axis: stored block.
+    steps: Vec<Words>,
 }
 
 /// An input vector as integers. Axes: block, column.
@@ -58,63 +58,45 @@ pub fn round_to_pair<S: Simd>(low: f32x16<S>, high: f32x16<S>) -> i32x16<S> {
 }
 
 impl FixedMatrices<Lanes> {
-    /// Products come out to scale. Aligned runs of `shared` lanes must hold equal matrices.
-    pub fn to_scale(isa: Isa, matrices: &Matrices, shared: usize) -> Self {
-        let mut steps = vec![Reals::default(); matrices.blocks];
-        dispatch!(isa, s => for (block, step) in steps.iter_mut().enumerate() {
-            step.store(step_without_overflow(s, matrices, block));
-        });
-        FixedMatrices::pack(isa, matrices, shared, &vec![1.0; matrices.rows], steps)
+    /// Products will come out to scale. `matrices` has a lane for each run.
+    pub fn pack_to_scale(&mut self, matrices: &Matrices) {
+        dispatch!(self.isa, s => for block in 0..matrices.blocks {
+            let step = step_without_overflow(s, matrices, block);
+            step.bitcast::<i32x16<_>>().store_array(&mut self.steps[block].0);
+            for row in 0..matrices.rows {
+                self.pack_row(s, matrices, block, row, splat(s, 1.0) / step);
+            }
+        })
     }
 }
 
 impl FixedMatrices<Words> {
-    /// Each row of products comes out at a scale of its own that leaves a 16-bit IFFT room. The inputs must be
-    /// independent, of unit mean energy and at most `peak` in magnitude. `shared` is as for `to_scale`.
-    pub fn with_headroom(isa: Isa, matrices: &Matrices, shared: usize, peak: f32) -> Self {
-        let mut row_gains = vec![0.0; matrices.rows];
-        dispatch!(isa, s => for (row, gain) in row_gains.iter_mut().enumerate() {
-            *gain = short_gain(s, matrices, row, peak);
-        });
-        FixedMatrices::pack(isa, matrices, shared, &row_gains, vec![Reals([1.0; LANES]); matrices.blocks])
+    /// Each row of products will come out at a scale of its own that leaves a 16-bit IFFT room. The inputs must be
+    /// independent and of unit mean energy.
+    pub fn pack_with_headroom(&mut self, shared: SharedMatrices) {
+        dispatch!(self.isa, s => for row in 0..shared.matrices.rows {
+            let gain = splat(s, short_gain(s, shared, row, self.peak));
+            for block in 0..shared.matrices.blocks {
+                self.pack_row(s, shared.matrices, block, row, gain);
+            }
+        })
     }
 }
 
 impl<Product: Sums> FixedMatrices<Product> {
-    fn pack(isa: Isa, matrices: &Matrices, shared: usize, row_gains: &[f32], steps: Vec<Reals>) -> Self {
-        let Matrices { blocks, rows, columns, .. } = *matrices;
-        let distinct = [2, 4].into_iter().find(|distinct| shared.is_multiple_of(LANES / distinct)).unwrap_or(LANES);
-        let run = LANES / distinct;
-        let count = rows.next_multiple_of(TILE) * blocks * columns * distinct;
-        let mut entries = vec![Words::default(); count.div_ceil(LANES)];
-        let words: &mut [i32] = bytemuck::cast_slice_mut(&mut entries);
-        dispatch!(isa, s => for (block, step) in steps.iter().enumerate() {
-            for (row, &row_gain) in row_gains.iter().enumerate() {
-                let gain = splat(s, row_gain) / step.load(s);
-                for (column, entry) in matrices.row(block, row).iter().enumerate() {
-                    let entry = entry.load(s) * gain;
-                    let pairs = round_to_pair(entry.re, entry.im).to_array();
-                    let index = ((row / TILE * blocks + block) * columns + column) * TILE + row % TILE;
-                    let stored = &mut words[index * distinct..][..distinct];
-                    match distinct {
-                        LANES => stored.copy_from_slice(&pairs),
-                        _ => (0..distinct).for_each(|matrix| stored[matrix] = pairs[matrix * run]),
-                    }
-                }
-            }
-        });
-        let shuffle =
-            |lane_of: &dyn Fn(usize) -> usize| std::array::from_fn(|byte| (4 * lane_of(byte / 4) + byte % 4) as u8);
-        FixedMatrices {
-            to_broadcast_order: shuffle(&|lane| lane % distinct * run + lane / distinct),
-            to_slot_order: shuffle(&|lane| lane % run * distinct + lane / run),
-            product: PhantomData,
-            isa,
-            blocks,
-            columns,
-            distinct,
-            entries,
-            steps,
+    pub fn new(isa: Isa, [blocks, rows, columns]: [usize; 3], run: Run, peak: f32) -> Self {
+        let stored = blocks.div_ceil(run.slots());
+        let entries = vec![[Words::default(); TILE]; rows.div_ceil(TILE) * stored * columns];
+        let steps = vec![Words::default(); stored];
+        FixedMatrices { isa, blocks, columns, run, peak, product: PhantomData, entries, steps }
+    }
+
+    #[inline(always)]
+    fn pack_row<S: Simd>(&mut self, s: S, matrices: &Matrices, block: usize, row: usize, gain: f32x16<S>) {
+        let entries = &mut self.entries[(row / TILE * matrices.blocks + block) * self.columns..];
+        for (entries, value) in entries.iter_mut().zip(matrices.row(block, row)) {
+            let value = value.load(s) * gain;
+            round_to_pair(value.re, value.im).store_array(&mut entries[row % TILE].0);
         }
     }
 
@@ -122,16 +104,10 @@ impl<Product: Sums> FixedMatrices<Product> {
     pub fn prepare(&self, input: &[Lanes], peak: f32, fixed: &mut FixedInput) {
         fixed.step = peak / Product::INPUT_PEAK;
         let gain = fixed.step.recip();
-        let is_shared = self.distinct < LANES;
         dispatch!(self.isa, s => for (value, pair) in input.iter().zip(&mut fixed.pairs) {
             let value = value.load(s) * gain;
-            let mut words: [i32x16<_>; 2] = [round_to_pair(value.re, -value.im), round_to_pair(value.im, value.re)];
-            if is_shared {
-                let order = u8x64::load_array_ref(s, &self.to_broadcast_order);
-                words = [words[0].swizzle_dyn(order), words[1].swizzle_dyn(order)];
-            }
-            words[0].store_array(&mut pair[0].0);
-            words[1].store_array(&mut pair[1].0);
+            self.run.to_repeated_order(round_to_pair(value.re, -value.im)).store_array(&mut pair[0].0);
+            self.run.to_repeated_order(round_to_pair(value.im, value.re)).store_array(&mut pair[1].0);
         })
     }
 
@@ -139,42 +115,30 @@ impl<Product: Sums> FixedMatrices<Product> {
     pub fn multiply(&self, input: &FixedInput, first_row: usize, output: &mut [Product]) {
         for (index, output) in output.chunks_mut(TILE * self.blocks).enumerate() {
             let tile = first_row / TILE + index;
-            match self.distinct {
-                2 => dispatch!(self.isa, s => self.multiply_tile::<_, 2>(s, input, tile, output)),
-                4 => dispatch!(self.isa, s => self.multiply_tile::<_, 4>(s, input, tile, output)),
-                _ => dispatch!(self.isa, s => self.multiply_tile::<_, LANES>(s, input, tile, output)),
-            }
+            with_run!(self.run, RUN => dispatch!(self.isa, s => self.multiply_tile::<_, RUN>(s, input, tile, output)));
         }
     }
 
     #[inline(always)]
-    fn multiply_tile<S: Simd, const DISTINCT: usize>(
-        &self,
-        s: S,
-        input: &FixedInput,
-        tile: usize,
-        output: &mut [Product],
-    ) {
-        let entries = bytemuck::cast_slice::<Words, i32>(&self.entries).as_chunks::<DISTINCT>().0.as_chunks::<TILE>().0;
-        let (blocks, order) =
-            (self.blocks, (DISTINCT < LANES).then_some(u8x64::load_array_ref(s, &self.to_slot_order)));
-        let entries = entries[tile * blocks * self.columns..].chunks(self.columns);
-        for (block, ((entries, pairs), steps)) in
-            entries.zip(input.pairs.chunks(self.columns)).zip(&self.steps).enumerate()
-        {
+    fn multiply_tile<S: Simd, const RUN: usize>(&self, s: S, input: &FixedInput, tile: usize, output: &mut [Product]) {
+        let entries = &self.entries[tile * self.steps.len() * self.columns..];
+        for (block, pairs) in input.pairs.chunks_exact(self.columns).enumerate() {
+            let entries = &entries[block / RUN * self.columns..][..self.columns];
             // Narrower registers hold the sums of only two rows.
             let sums = if S::f32s::LEN == LANES {
-                accumulate::<S, DISTINCT, 0, TILE>(s, Product::START, entries, pairs)
+                accumulate::<S, RUN, 0, TILE>(s, Product::START, block, entries, pairs)
             } else {
-                let [a, b, ..] = accumulate::<S, DISTINCT, 0, 2>(s, Product::START, entries, pairs);
-                let [c, d, ..] = accumulate::<S, DISTINCT, 2, 2>(s, Product::START, entries, pairs);
-                let [e, f, ..] = accumulate::<S, DISTINCT, 4, 2>(s, Product::START, entries, pairs);
-                let [g, h, ..] = accumulate::<S, DISTINCT, 6, 2>(s, Product::START, entries, pairs);
+                let [a, b, ..] = accumulate::<S, RUN, 0, 2>(s, Product::START, block, entries, pairs);
+                let [c, d, ..] = accumulate::<S, RUN, 2, 2>(s, Product::START, block, entries, pairs);
+                let [e, f, ..] = accumulate::<S, RUN, 4, 2>(s, Product::START, block, entries, pairs);
+                let [g, h, ..] = accumulate::<S, RUN, 6, 2>(s, Product::START, block, entries, pairs);
                 [a, b, c, d, e, f, g, h]
             };
+            let steps = to_slot_order::<S, RUN>(load_repeated::<S, RUN>(s, &self.steps[block / RUN], block));
+            let steps = steps.bitcast::<f32x16<S>>() * input.step;
             unrolled!(wide row < TILE, {
-                if let Some(output) = output.get_mut(row * blocks + block) {
-                    output.keep(sums[row % TILE], order, steps.load(s) * input.step);
+                if let Some(output) = output.get_mut(row * self.blocks + block) {
+                    output.keep::<S, RUN>(sums[row % TILE], steps);
                 }
             });
         }
@@ -186,12 +150,7 @@ pub trait Sums {
     const INPUT_PEAK: f32;
     const START: i32;
 
-    fn keep<S: Simd>(&mut self, sums: [i32x16<S>; 2], order: Option<u8x64<S>>, step: f32x16<S>);
-}
-
-#[inline(always)]
-fn reordered<S: Simd>(words: i32x16<S>, order: Option<u8x64<S>>) -> i32x16<S> {
-    if let Some(order) = order { words.swizzle_dyn(order) } else { words }
+    fn keep<S: Simd, const RUN: usize>(&mut self, sums: [i32x16<S>; 2], step: f32x16<S>);
 }
 
 impl Sums for Lanes {
@@ -199,8 +158,10 @@ impl Sums for Lanes {
     const START: i32 = 0;
 
     #[inline(always)]
-    fn keep<S: Simd>(&mut self, [re, im]: [i32x16<S>; 2], order: Option<u8x64<S>>, step: f32x16<S>) {
-        self.store(Cv { re: reordered(re, order).to_float(), im: reordered(im, order).to_float() } * step);
+    fn keep<S: Simd, const RUN: usize>(&mut self, [re, im]: [i32x16<S>; 2], step: f32x16<S>) {
+        self.store(
+            Cv { re: to_slot_order::<S, RUN>(re).to_float(), im: to_slot_order::<S, RUN>(im).to_float() } * step,
+        );
     }
 }
 
@@ -210,16 +171,17 @@ impl Sums for Words {
     const START: i32 = 0x8000;
 
     #[inline(always)]
-    fn keep<S: Simd>(&mut self, [re, im]: [i32x16<S>; 2], order: Option<u8x64<S>>, _step: f32x16<S>) {
-        reordered((re.cast_unsigned() >> 16).cast_signed() | (im & !0xffff), order).store_array(&mut self.0);
+    fn keep<S: Simd, const RUN: usize>(&mut self, [re, im]: [i32x16<S>; 2], _step: f32x16<S>) {
+        to_slot_order::<S, RUN>((re.cast_unsigned() >> 16).cast_signed() | (im & !0xffff)).store_array(&mut self.0);
     }
 }
 
 #[inline(always)]
-fn accumulate<S: Simd, const DISTINCT: usize, const FIRST: usize, const ROWS: usize>(
+fn accumulate<S: Simd, const RUN: usize, const FIRST: usize, const ROWS: usize>(
     s: S,
     start: i32,
-    entries: &[[[i32; DISTINCT]; TILE]],
+    block: usize,
+    entries: &[[Words; TILE]],
     pairs: &[[Words; 2]],
 ) -> [[i32x16<S>; 2]; TILE] {
     let mut sums = [[i32x16::splat(s, start); 2]; TILE];
@@ -227,12 +189,7 @@ fn accumulate<S: Simd, const DISTINCT: usize, const FIRST: usize, const ROWS: us
         let for_real: i16x32<S> = pair[0].load(s).bitcast();
         let for_imaginary: i16x32<S> = pair[1].load(s).bitcast();
         unrolled!(wide row < ROWS, {
-            let entry = &entries[(FIRST + row) % TILE];
-            let entry: i16x32<S> = match DISTINCT {
-                2 => u64x8::splat(s, bytemuck::pod_read_unaligned(bytemuck::cast_slice(entry))).bitcast(),
-                4 => i32x16::block_splat(i32x4::from_slice(s, entry)).bitcast(),
-                _ => i32x16::from_slice(s, entry).bitcast(),
-            };
+            let entry: i16x32<S> = load_repeated::<S, RUN>(s, &entries[(FIRST + row) % TILE], block).bitcast();
             sums[row % TILE][0] += entry.pairwise_dot_product(for_real);
             sums[row % TILE][1] += entry.pairwise_dot_product(for_imaginary);
         });
@@ -258,14 +215,16 @@ fn step_without_overflow<S: Simd>(s: S, matrices: &Matrices, block: usize) -> f3
 
 /// The gain on a row's entries that gives it [`SHORT_DEVIATION`], or less if an entry would not fit.
 #[inline(always)]
-fn short_gain<S: Simd>(s: S, matrices: &Matrices, row: usize, peak: f32) -> f32 {
-    let (mut largest, mut energy) = (splat(s, 1e-36), 1e-36);
-    for block in 0..matrices.blocks {
-        energy += matrices.row(block, row).energy() as f32;
+fn short_gain<S: Simd>(s: S, SharedMatrices { matrices, shares }: SharedMatrices, row: usize, peak: f32) -> f32 {
+    let (mut largest, mut energies) = (splat(s, 1e-36), splat(s, 1e-36));
+    for (block, shares) in shares.iter().enumerate() {
         for entry in matrices.row(block, row) {
-            largest = largest.max(entry.load(s).norm_sqr());
+            let power = entry.load(s).norm_sqr();
+            largest = largest.max(power);
+            energies = power.mul_add(shares.load(s), energies);
         }
     }
+    let energy = energies.reduce_sum();
     let per_unit = SHORT_INPUT_PEAK / peak / 65536.0;
     (SHORT_DEVIATION / per_unit / (energy / 2.0).sqrt()).min(LARGEST_ENTRY / largest.reduce_max().sqrt())
 }
@@ -276,15 +235,17 @@ mod tests {
     use crate::testing::{assert_close, random_lanes, wide};
     use num_complex::Complex32;
 
-    fn check(isa: Isa, matrices: &Matrices, shared: usize, input: &[Lanes], peak: f32, tolerance: f64) {
-        let (blocks, rows, columns) = (matrices.blocks, matrices.rows, matrices.columns);
-        let fixed = FixedMatrices::to_scale(isa, matrices, shared);
+    fn check(isa: Isa, matrices: &Matrices, run: usize, input: &[Lanes], peak: f32, tolerance: f64) {
+        let (blocks, rows, columns) = (input.len() / matrices.columns, matrices.rows, matrices.columns);
+        let mut fixed = FixedMatrices::new(isa, [blocks, rows, columns], Run::within(run), peak);
+        fixed.pack_to_scale(matrices);
         let (mut prepared, mut output) = (FixedInput::zeroed(blocks, columns), random_lanes(3, rows * blocks));
         fixed.prepare(input, peak, &mut prepared);
         fixed.multiply(&prepared, 0, &mut output);
         for (row, slot) in (0..rows).flat_map(|row| (0..blocks * LANES).map(move |slot| (row, slot))) {
-            let term =
-                |c: usize| wide(matrices.at(slot, row, c)) * wide(input[slot / LANES * columns + c].get(slot % LANES));
+            let term = |c: usize| {
+                wide(matrices.at(slot / run, row, c)) * wide(input[slot / LANES * columns + c].get(slot % LANES))
+            };
             assert_close(
                 output[row * blocks + slot / LANES].get(slot % LANES),
                 (0..columns).map(term).sum(),
@@ -296,16 +257,11 @@ mod tests {
     #[test]
     fn products_match_f64_for_every_size_and_sharing() {
         for isa in Isa::available() {
-            for (rows, columns, shared) in
-                [(1, 1, 1), (3, 2, 4), (4, 5, 8), (7, 3, 16), (9, 17, 1), (5, 4, 3), (6, 2, 12)]
-            {
-                let mut matrices = Matrices::zeroed(3, rows, columns);
-                let distinct = random_lanes(1, 3 * rows * columns);
-                let run = if shared % 4 == 0 { (shared & (!shared + 1)).min(LANES) } else { 1 };
-                for (entry, source) in matrices.values.iter_mut().zip(&distinct) {
-                    *entry = Lanes::from_fn(|lane| source.get(lane / run * run));
-                }
-                check(isa, &matrices, shared, &random_lanes(2, 3 * columns), 4.0, 3e-3);
+            for (rows, columns, run) in [(1, 1, 1), (3, 2, 4), (4, 5, 8), (17, 3, 8), (9, 17, 1), (5, 4, 4)] {
+                let mut matrices = Matrices::zeroed(11usize.div_ceil(run), rows, columns);
+                let values = random_lanes(1, matrices.values.len());
+                matrices.values.copy_from_slice(&values);
+                check(isa, &matrices, run, &random_lanes(2, 11 * columns), 4.0, 3e-3);
             }
         }
     }

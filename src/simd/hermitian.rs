@@ -1,227 +1,235 @@
-//! Small dense matrix algebra in f64 for weight design, eight subcarriers at a time.
+//! Small dense matrix algebra for weight design, with one matrix in each lane.
 //!
-//! A Gram matrix squares the channel's condition number, which f32 cannot carry for correlated users.
+//! The products work on tiles that fill the registers. A tile that overhangs the matrix repeats its last row or column.
 
-use super::{Isa, Lanes, Simd, SimdBase, SimdFloat, dispatch, f64x8, unrolled};
-use std::ops::{Add, AddAssign, Div, Mul, Sub};
+use super::precision::{Parts, Precision};
+use super::{Isa, LANES, Simd, SimdBase, SimdFloat, dispatch, unrolled};
 
-pub const OCTET: usize = 8;
+/// Runs `$kernel` on tiles of `$wide` rows and columns with AVX-512, and of `$narrow` with fewer registers.
+macro_rules! with_tile {
+    ($isa:expr, $s:ident, $wide:expr, $narrow:expr, $kernel:ident($($argument:expr),*)) => {
+        dispatch!($isa, $s => if is_wide($s) {
+            $kernel::<_, P, { $wide.0 }, { $wide.1 }>($s, $($argument),*)
+        } else {
+            $kernel::<_, P, { $narrow.0 }, { $narrow.1 }>($s, $($argument),*)
+        })
+    };
+}
 
-/// Stops the compiler from vectorizing the loop around it. It would gather one lane from each of eight octets, which
-/// is many times slower than taking each octet as a vector.
 #[inline(always)]
-pub fn keep_lanes_together() {
-    std::hint::black_box(());
+fn is_wide<S: Simd>(_s: S) -> bool {
+    S::f32s::LEN == LANES
 }
 
-/// Eight real values. The compiler vectorizes its operators.
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(C, align(64))]
-pub struct Octet(pub [f64; OCTET]);
-
-impl Octet {
-    #[inline(always)]
-    pub fn splat(value: f64) -> Octet {
-        Octet([value; OCTET])
-    }
-
-    #[inline(always)]
-    pub fn zip(mut self, other: Octet, combine: impl Fn(f64, f64) -> f64) -> Octet {
-        keep_lanes_together();
-        for lane in 0..OCTET {
-            self.0[lane] = combine(self.0[lane], other.0[lane]);
-        }
-        self
-    }
-
-    #[inline(always)]
-    pub fn map(self, change: impl Fn(f64) -> f64) -> Octet {
-        self.zip(self, |value, _| change(value))
-    }
-
-    #[inline(always)]
-    pub fn at_least(self, floor: f64) -> Octet {
-        self.map(|value| if value > floor { value } else { floor })
-    }
-
-    #[inline(always)]
-    pub fn sum(self) -> f64 {
-        self.0.iter().sum()
-    }
-
-    #[inline(always)]
-    fn load<S: Simd>(&self, s: S) -> f64x8<S> {
-        f64x8::load_array_ref(s, &self.0)
-    }
+/// `COUNT` indices from `first`, none beyond `end`.
+#[inline(always)]
+fn tile_indices<const COUNT: usize>(first: usize, end: usize) -> [usize; COUNT] {
+    let mut indices = [0; COUNT];
+    unrolled!(index < COUNT, { indices[index % COUNT] = (first + index).min(end - 1) });
+    indices
 }
 
-macro_rules! lanewise {
-    ($($operator:ident $method:ident),*) => {$(
-        impl $operator for Octet {
-            type Output = Octet;
+/// `COUNT` rows of `length` entries.
+#[inline(always)]
+fn tile_rows<T, const COUNT: usize>(matrix: &[T], length: usize, indices: [usize; COUNT]) -> [&[T]; COUNT] {
+    let mut rows = [&matrix[..length]; COUNT];
+    unrolled!(row < COUNT, { rows[row % COUNT] = &matrix[indices[row % COUNT] * length..][..length] });
+    rows
+}
 
-            #[inline(always)]
-            fn $method(self, other: Octet) -> Octet {
-                self.zip(other, f64::$method)
+/// `gram = aᴴ diag(weights) a`
+pub fn gram<P: Precision>(isa: Isa, a: &[Parts<P>], weights: &[P], gram: &mut [Parts<P>]) {
+    with_tile!(isa, s, (2, 4), (1, 2), gram_tiles(a, weights, gram))
+}
+
+#[inline(always)]
+fn gram_tiles<S: Simd, P: Precision, const ROWS: usize, const COLUMNS: usize>(
+    s: S,
+    a: &[Parts<P>],
+    weights: &[P],
+    gram: &mut [Parts<P>],
+) {
+    let size = a.len() / weights.len();
+    for first_row in (0..size).step_by(ROWS) {
+        for first_column in (0..size.min(first_row + ROWS)).step_by(COLUMNS) {
+            let (rows, columns) = (tile_indices::<ROWS>(first_row, size), tile_indices::<COLUMNS>(first_column, size));
+            let mut sums = [[Parts::<P>::default().vector(s); COLUMNS]; ROWS];
+            for (line, weight) in a.chunks_exact(size).zip(weights) {
+                unrolled!(i < ROWS, {
+                    let left = line[rows[i % ROWS]].vector(s).scaled(weight.vector(s));
+                    unrolled!(j < COLUMNS, {
+                        let sum = &mut sums[i % ROWS][j % COLUMNS];
+                        *sum = sum.plus_times_conj(line[columns[j % COLUMNS]].vector(s), left);
+                    });
+                });
             }
+            unrolled!(i < ROWS, {
+                unrolled!(j < COLUMNS, {
+                    let (row, column, sum) = (rows[i % ROWS], columns[j % COLUMNS], sums[i % ROWS][j % COLUMNS]);
+                    gram[column * size + row] = Parts::of::<S>(sum.conj());
+                    gram[row * size + column] = Parts::of::<S>(sum);
+                });
+            });
         }
+    }
+}
 
-        impl $operator<f64> for Octet {
-            type Output = Octet;
+/// `product = diag(weights) a bᴴ`, for a square `b`.
+pub fn times_adjoint<P: Precision>(isa: Isa, a: &[Parts<P>], weights: &[P], b: &[Parts<P>], product: &mut [Parts<P>]) {
+    with_tile!(isa, s, (4, 2), (2, 1), adjoint_tiles(a, weights, b, product))
+}
 
-            #[inline(always)]
-            fn $method(self, other: f64) -> Octet {
-                self.$method(Octet::splat(other))
+#[inline(always)]
+fn adjoint_tiles<S: Simd, P: Precision, const ROWS: usize, const COLUMNS: usize>(
+    s: S,
+    a: &[Parts<P>],
+    weights: &[P],
+    b: &[Parts<P>],
+    product: &mut [Parts<P>],
+) {
+    let size = a.len() / weights.len();
+    for first_row in (0..weights.len()).step_by(ROWS) {
+        let rows = tile_indices::<ROWS>(first_row, weights.len());
+        let left = tile_rows(a, size, rows);
+        for first_column in (0..size).step_by(COLUMNS) {
+            let columns = tile_indices::<COLUMNS>(first_column, size);
+            let right = tile_rows(b, size, columns);
+            let mut sums = [[Parts::<P>::default().vector(s); COLUMNS]; ROWS];
+            for index in 0..size {
+                unrolled!(i < ROWS, {
+                    let left = left[i % ROWS][index].vector(s);
+                    unrolled!(j < COLUMNS, {
+                        let sum = &mut sums[i % ROWS][j % COLUMNS];
+                        *sum = sum.plus_times_conj(left, right[j % COLUMNS][index].vector(s));
+                    });
+                });
             }
+            unrolled!(i < ROWS, {
+                unrolled!(j < COLUMNS, {
+                    let sum = sums[i % ROWS][j % COLUMNS].scaled(weights[rows[i % ROWS]].vector(s));
+                    product[rows[i % ROWS] * size + columns[j % COLUMNS]] = Parts::of::<S>(sum);
+                });
+            });
         }
-    )*};
-}
-lanewise!(Add add, Sub sub, Mul mul, Div div);
-
-impl AddAssign for Octet {
-    #[inline(always)]
-    fn add_assign(&mut self, other: Octet) {
-        *self = *self + other;
     }
 }
 
-/// Eight complex values.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Wide {
-    pub re: Octet,
-    pub im: Octet,
-}
-
-impl Wide {
-    /// The lower (`half` 0) or upper eight of `lanes`.
-    #[inline(always)]
-    pub fn widen(lanes: &Lanes, half: usize) -> Wide {
-        keep_lanes_together();
-        let part = |values: &[f32]| Octet(values.as_chunks::<OCTET>().0[half].map(f64::from));
-        Wide { re: part(&lanes.re), im: part(&lanes.im) }
-    }
-
-    #[inline(always)]
-    pub fn narrow_into(self, lanes: &mut Lanes, half: usize) {
-        lanes.re.as_chunks_mut().0[half] = self.re.0.map(|value| value as f32);
-        lanes.im.as_chunks_mut().0[half] = self.im.0.map(|value| value as f32);
-    }
-
-    #[inline(always)]
-    pub fn scaled(self, factor: Octet) -> Wide {
-        Wide { re: self.re * factor, im: self.im * factor }
-    }
-
-    #[inline(always)]
-    pub fn conj(self) -> Wide {
-        Wide { re: self.re, im: self.im * -1.0 }
-    }
-
-    #[inline(always)]
-    pub fn norm_sqr(self) -> Octet {
-        self.re * self.re + self.im * self.im
-    }
-}
-
-/// `product = a bᴴ`, where the rows of both have `length` entries.
-pub fn times_adjoint(isa: Isa, a: &[Wide], b: &[Wide], length: usize, product: &mut [Wide]) {
-    dispatch!(isa, s => for (row, product) in a.chunks_exact(length).zip(product.chunks_exact_mut(b.len() / length)) {
-        row_times_adjoint(s, row, b, product);
-    })
-}
-
-/// [`times_adjoint`] for a product that is known to be Hermitian, at about half the cost.
-pub fn hermitian_product(isa: Isa, a: &[Wide], b: &[Wide], length: usize, product: &mut [Wide]) {
-    let size = a.len() / length;
-    dispatch!(isa, s => for row in 0..size {
-        row_times_adjoint(s, &a[row * length..][..length], b, &mut product[row * size..][..row + 1]);
-        for column in 0..row {
-            product[column * size + row] = product[row * size + column].conj();
-        }
-    })
+/// `product = a bᵀ` for real matrices of `size` rows.
+pub fn times_transpose<P: Precision>(isa: Isa, a: &[P], b: &[P], size: usize, product: &mut [P]) {
+    with_tile!(isa, s, (4, 4), (2, 2), transpose_tiles(a, b, size, product))
 }
 
 #[inline(always)]
-fn row_times_adjoint<S: Simd>(s: S, row: &[Wide], b: &[Wide], product: &mut [Wide]) {
-    let (fours, rest) = product.as_chunks_mut::<4>();
-    for (index, four) in fours.iter_mut().enumerate() {
-        dot_rows::<S, 4>(s, row, &b[4 * index * row.len()..], four);
-    }
-    for (index, one) in rest.chunks_exact_mut(1).enumerate() {
-        dot_rows::<S, 1>(s, row, &b[(4 * fours.len() + index) * row.len()..], one);
+fn transpose_tiles<S: Simd, P: Precision, const ROWS: usize, const COLUMNS: usize>(
+    s: S,
+    a: &[P],
+    b: &[P],
+    size: usize,
+    product: &mut [P],
+) {
+    let length = a.len() / size;
+    for first_row in (0..size).step_by(ROWS) {
+        for first_column in (0..size).step_by(COLUMNS) {
+            let (rows, columns) = (tile_indices::<ROWS>(first_row, size), tile_indices::<COLUMNS>(first_column, size));
+            let (left, right) = (tile_rows(a, length, rows), tile_rows(b, length, columns));
+            let mut sums = [[P::constant(s, 0.0); COLUMNS]; ROWS];
+            for index in 0..length {
+                unrolled!(i < ROWS, {
+                    unrolled!(j < COLUMNS, {
+                        let sum = &mut sums[i % ROWS][j % COLUMNS];
+                        *sum = left[i % ROWS][index].vector(s).mul_add(right[j % COLUMNS][index].vector(s), *sum);
+                    });
+                });
+            }
+            unrolled!(i < ROWS, {
+                unrolled!(j < COLUMNS, {
+                    product[rows[i % ROWS] * size + columns[j % COLUMNS]] = P::of::<S>(sums[i % ROWS][j % COLUMNS]);
+                });
+            });
+        }
     }
 }
 
-#[inline(always)]
-fn dot_rows<S: Simd, const ROWS: usize>(s: S, row: &[Wide], b: &[Wide], product: &mut [Wide]) {
-    let mut sums = [[f64x8::splat(s, 0.0); 2]; 4];
-    for (index, a) in row.iter().enumerate() {
-        let (re, im) = (a.re.load(s), a.im.load(s));
-        unrolled!(other < ROWS, {
-            let b = &b[other * row.len() + index];
-            sums[other][0] = im.mul_add(b.im.load(s), re.mul_add(b.re.load(s), sums[other][0]));
-            sums[other][1] = (-re).mul_add(b.im.load(s), im.mul_add(b.re.load(s), sums[other][1]));
-        });
-    }
-    unrolled!(other < ROWS, {
-        product[other] = Wide { re: Octet(sums[other][0].to_array()), im: Octet(sums[other][1].to_array()) };
-    });
-}
-
-/// Inverts a positive definite matrix in place by Gauss-Jordan elimination, which needs no pivoting here.
+/// Inverts a positive definite matrix in place. `column` is room for one of its columns.
 /// Returns the smallest pivot: the energy of a row outside the span of the rows before it.
-pub fn invert(isa: Isa, matrix: &mut [Wide], size: usize) -> Octet {
+///
+/// This is Gauss-Jordan elimination in the form that stays Hermitian, so it works on the lower triangle alone.
+pub fn invert<P: Precision>(isa: Isa, matrix: &mut [Parts<P>], column: &mut [Parts<P>]) -> P {
+    let size = column.len();
     dispatch!(isa, s => {
-        let mut smallest = Octet::splat(f64::MAX);
+        let mut smallest = P::constant(s, P::TINY.recip());
         for step in 0..size {
-            let pivot = matrix[step * size + step].re;
-            smallest = smallest.zip(pivot, f64::min);
-            let reciprocal = Octet::splat(1.0) / pivot.at_least(1e-100);
-            matrix[step * size + step] = Wide { re: Octet::splat(1.0), im: Octet::default() };
-            for entry in &mut matrix[step * size..][..size] {
-                *entry = entry.scaled(reciprocal);
+            let pivot = matrix[step * size + step].re.vector(s);
+            smallest = smallest.min(pivot);
+            let reciprocal = P::constant(s, 1.0) / pivot.max(P::constant(s, P::TINY));
+            for (row, entry) in column.iter_mut().enumerate() {
+                let above = matrix[step * size + row].vector(s).conj();
+                *entry = if row < step { Parts::of(above) } else { matrix[row * size + step] };
             }
-            for row in (0..size).filter(|&row| row != step) {
-                let factor = std::mem::take(&mut matrix[row * size + step]);
-                let (re, im) = (factor.re.load(s), factor.im.load(s));
-                for column in 0..size {
-                    let (source, entry) = (matrix[step * size + column], &mut matrix[row * size + column]);
-                    let (source_re, source_im) = (source.re.load(s), source.im.load(s));
-                    im.mul_add(source_im, (-re).mul_add(source_re, entry.re.load(s))).store_array(&mut entry.re.0);
-                    (-im).mul_add(source_re, (-re).mul_add(source_im, entry.im.load(s))).store_array(&mut entry.im.0);
+            for (row, entries) in matrix.chunks_exact_mut(size).enumerate() {
+                let factor = column[row].vector(s).scaled(-reciprocal);
+                for (entry, other) in entries[..=row].iter_mut().zip(&*column) {
+                    *entry = Parts::of(entry.vector(s).plus_times_conj(factor, other.vector(s)));
                 }
             }
+            for (row, entry) in column.iter().enumerate() {
+                let entry = entry.vector(s).scaled(reciprocal);
+                let (place, entry) = if row < step { (step * size + row, entry.conj()) } else { (row * size + step, entry) };
+                matrix[place] = Parts::of(entry);
+            }
+            matrix[step * size + step] = Parts { re: P::of(-reciprocal), im: P::default() };
         }
-        smallest
+        for row in 0..size {
+            for column in 0..=row {
+                let entry = matrix[row * size + column].vector(s).scaled(P::constant(s, -1.0));
+                matrix[row * size + column] = Parts::of(entry);
+                matrix[column * size + row] = Parts::of(entry.conj());
+            }
+        }
+        P::of(smallest)
     })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::simd::Reals;
+    use crate::simd::octet::Octet;
     use crate::testing::random_lanes;
     use nalgebra::DMatrix;
     use num_complex::Complex64;
 
-    fn lane_matrix(values: &[Wide], columns: usize, lane: usize) -> DMatrix<Complex64> {
-        let entry = |value: Wide| Complex64::new(value.re.0[lane], value.im.0[lane]);
+    fn lane_matrix<P: Precision>(values: &[Parts<P>], columns: usize, lane: usize) -> DMatrix<Complex64> {
+        let entry = |value: Parts<P>| Complex64::new(value.re.lane(lane), value.im.lane(lane));
         DMatrix::from_fn(values.len() / columns, columns, |row, column| entry(values[row * columns + column]))
     }
 
+    fn check<P: Precision>(isa: Isa, size: usize, tolerance: f64) {
+        let rows = size + 6;
+        let a: Vec<Parts<P>> = random_lanes(7, rows * size).iter().map(|lanes| Parts::of_part(lanes, 0)).collect();
+        let weights: Vec<P> = (0..rows).map(|row| P::all(1.0 + row as f64)).collect();
+        let (mut square, mut result) = (vec![Parts::default(); size * size], vec![Parts::default(); a.len()]);
+        gram(isa, &a, &weights, &mut square);
+        assert!(invert(isa, &mut square, &mut result[..size]).lanes().all(|pivot| pivot > 1e-3));
+        times_adjoint(isa, &a, &weights, &square, &mut result);
+        let (re, im): (Vec<P>, Vec<P>) = a.iter().map(|entry| (entry.re, entry.im)).unzip();
+        let mut real = vec![P::default(); rows * rows];
+        times_transpose(isa, &re, &im, rows, &mut real);
+        for lane in 0..P::LANES {
+            let a = lane_matrix(&a, size, lane);
+            let weighted = DMatrix::from_fn(rows, size, |row, column| a[(row, column)] * (1.0 + row as f64));
+            let expected = &weighted * (a.adjoint() * &weighted).try_inverse().unwrap();
+            assert!((lane_matrix(&result, size, lane) - expected).norm() < tolerance);
+            let expected = a.map(|entry| entry.re) * a.map(|entry| entry.im).transpose();
+            assert!((DMatrix::from_fn(rows, rows, |i, j| real[i * rows + j].lane(lane)) - expected).amax() < tolerance);
+        }
+    }
+
     #[test]
-    fn the_pseudo_inverse_matches_nalgebra_at_every_size() {
-        for (isa, rows) in Isa::available().into_iter().flat_map(|isa| (1..10).map(move |rows| (isa, rows))) {
-            let columns = rows + 3;
-            let a: Vec<Wide> = random_lanes(7, rows * columns).iter().map(|lanes| Wide::widen(lanes, 1)).collect();
-            let adjoint: Vec<Wide> = (0..a.len()).map(|i| a[i % rows * columns + i / rows].conj()).collect();
-            let (mut gram, mut result) = (vec![Wide::default(); rows * rows], vec![Wide::default(); a.len()]);
-            hermitian_product(isa, &a, &a, columns, &mut gram);
-            assert!(invert(isa, &mut gram, rows).0.iter().all(|&pivot| pivot > 1e-3));
-            times_adjoint(isa, &adjoint, &gram, rows, &mut result);
-            for lane in 0..OCTET {
-                let expected = lane_matrix(&a, columns, lane).pseudo_inverse(1e-12).unwrap();
-                assert!((lane_matrix(&result, rows, lane) - expected).norm() < 1e-9);
-            }
+    fn the_weighted_pseudo_inverse_matches_nalgebra_at_every_size() {
+        for (isa, size) in Isa::available().into_iter().flat_map(|isa| (1..10).map(move |size| (isa, size))) {
+            check::<Octet>(isa, size, 1e-12);
+            check::<Reals>(isa, size, 1e-5);
         }
     }
 }

@@ -106,7 +106,7 @@ impl Row for [Lanes] {
     fn energy(&self) -> f64 {
         let mut sums = [0.0; LANES];
         for lanes in self {
-            super::hermitian::keep_lanes_together();
+            super::octet::keep_lanes_together();
             for lane in 0..LANES {
                 sums[lane] += f64::from(lanes.re[lane]).powi(2) + f64::from(lanes.im[lane]).powi(2);
             }

@@ -1,6 +1,6 @@
 //! One matrix per lane, and its products with vectors.
 
-use super::{Cv, LANES, Lanes, Planes, Simd, unrolled};
+use super::{Cv, Isa, LANES, Lanes, Planes, Simd, dispatch, unrolled};
 use num_complex::Complex32;
 
 /// A matrix for each slot (see `ofdm::Grid`). Axes: block of sixteen slots, row, column.
@@ -42,6 +42,14 @@ impl Matrices {
     pub fn put(&mut self, slot: usize, row: usize, column: usize, value: Complex32) {
         let index = row * self.columns + column;
         self.block_mut(slot / LANES)[index].set(slot % LANES, value);
+    }
+
+    /// Fills `output` (axes: row, block) with the rows from `first_row` of the product with `input` (axes: block, column).
+    pub fn multiply(&self, isa: Isa, input: &[Lanes], first_row: usize, output: &mut [Lanes]) {
+        let entries = first_row * self.columns..(first_row + output.len() / self.blocks) * self.columns;
+        dispatch!(isa, s => for (block, input) in input.chunks_exact(self.columns).enumerate() {
+            multiply(s, &self.block(block)[entries.clone()], input, &mut output[block..], self.blocks);
+        })
     }
 }
 
@@ -107,7 +115,6 @@ fn multiply_columns<S: Simd, const COLUMNS: usize>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::simd::{Isa, dispatch};
     use crate::testing::{assert_close, random_lanes, wide};
 
     #[test]

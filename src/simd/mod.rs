@@ -14,6 +14,8 @@ pub mod instructions;
 mod lanes;
 pub mod math;
 mod matrices;
+pub mod octet;
+pub mod precision;
 pub mod sharing;
 pub mod short_channel;
 

@@ -5,7 +5,7 @@ use crate::experiment::Monitor;
 use crate::experiment::report::Report;
 use crate::experiment::rig::{Designs, Rig};
 use crate::experiment::simulate::{NoisyAir, Scene, SceneWriter, Scenes, SimulatedLink, model_designs_and_scenes};
-use crate::pipeline::{Batch, BatchSink, Form, Schedule, Update};
+use crate::pipeline::{Batch, BatchSink, Form, Schedule, Update, Workshop};
 use crate::receive::{FrameReceiver, Remaining, Sounding};
 use crate::scenario::Settings;
 use crossbeam_channel::{Receiver, Sender};
@@ -56,7 +56,8 @@ fn with_frames(rig: &Rig) -> Result<Report> {
     let (to_sink, from_designer) = crossbeam_channel::bounded(1);
     // The queue is empty, so the one buffer fits.
     let _ = to_sink.try_send(Box::new(receiver.sounding().clone()));
-    let mut designer = FrameDesigner { rig, scene_writer, from_sink, to_sink, next_symbol: 0 };
+    let mut designer =
+        FrameDesigner { rig, workshop: Workshop::new(&rig.chain), scene_writer, from_sink, to_sink, next_symbol: 0 };
     let mut sink = FrameSink {
         rig,
         scenes,
@@ -126,6 +127,7 @@ impl FrameSink<'_> {
 
 struct FrameDesigner<'a> {
     rig: &'a Rig<'a>,
+    workshop: Workshop<'a>,
     scene_writer: SceneWriter,
     from_sink: Receiver<FrameEnd>,
     to_sink: Sender<FrameEnd>,
@@ -142,7 +144,7 @@ impl FrameDesigner<'_> {
         if channel_began == self.next_symbol {
             self.scene_writer.write(Scene::at(air, self.next_symbol))?;
         }
-        let design = self.rig.design_for(&sounding, channel_began / period)?;
+        let design = self.rig.design_for(&mut self.workshop, &sounding, channel_began / period)?;
         // The sink has gone only if the run is ending.
         let _ = self.to_sink.try_send(sounding);
         Ok(design.map_or(Update::NoDesign, Update::Design))

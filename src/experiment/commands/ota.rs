@@ -10,7 +10,7 @@ use crate::experiment::report::Report;
 use crate::experiment::rig::{Designs, Rig};
 use crate::experiment::simulate::{Scene, Scenes};
 use crate::io::sigmf::{Description, Recorder};
-use crate::pipeline::{Designer, Schedule, Update};
+use crate::pipeline::{Designer, Schedule, Update, Workshop};
 use crate::receive::Sounding;
 use crate::scenario::Settings;
 use std::path::Path;
@@ -37,6 +37,7 @@ fn from_soundings<'a>(
     let (full, soundings) = crossbeam_channel::bounded(1);
     let (recycle, empty) = crossbeam_channel::bounded(1);
     let mut held = Some(buffer);
+    let mut workshop = Workshop::new(&rig.chain);
     let designer = move || {
         // The buffer goes back only when a design is wanted, so each one is made from a fresh sounding.
         if let Some(buffer) = held.take() {
@@ -46,7 +47,9 @@ fn from_soundings<'a>(
         held = soundings.try_recv().ok();
         let Some(sounding) = &held else { return Ok(Update::NotYet) };
         let predicted = ageing.predict(sounding, age.load(Ordering::Relaxed));
-        Ok(rig.design_for(predicted.as_ref().unwrap_or(sounding), 0)?.map_or(Update::NotYet, Update::Design))
+        Ok(rig
+            .design_for(&mut workshop, predicted.as_ref().unwrap_or(sounding), 0)?
+            .map_or(Update::NotYet, Update::Design))
     };
     (Box::new(designer), Feedback { empty, full, next_frame: 0 })
 }

@@ -22,6 +22,8 @@ pub struct DesignFields {
     pub dither_level: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub predicted_ser: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    weight_bits: Option<u32>,
 }
 
 impl Report {
@@ -52,6 +54,7 @@ impl Report {
             targets_met: target_ratio_db.map(|_| log.under_target == 0),
             dither_level: None,
             predicted_ser: None,
+            weight_bits: None,
         });
     }
 
@@ -60,6 +63,7 @@ impl Report {
         let Some(fields) = &mut self.fields.designs else { return };
         let designs = log.designs as f64;
         let has_dither = settings.chain.precoder.traits.dither_streams > 0;
+        fields.weight_bits = log.weight_bits;
         fields.dither_level = has_dither.then_some(log.dither_level_sum / designs);
         fields.predicted_ser = log.predicted_ser_sum.filter(|_| settings.fits_closed_forms()).map(|sum| sum / designs);
     }

@@ -5,7 +5,7 @@ use super::scene::{Prediction, Scene, Scenes};
 use crate::channel::{Channel, Knowledge};
 use crate::error::Result;
 use crate::experiment::rig::{Designs, Rig};
-use crate::pipeline::{Chain, Design, Schedule, Solution, Update};
+use crate::pipeline::{Chain, Design, Schedule, Update, Workshop};
 use crate::precode::linear::predict;
 use crate::scenario::Settings;
 use std::sync::Arc;
@@ -17,41 +17,50 @@ fn knowledge_of(settings: &Settings, symbol: u64, truth: &Arc<Channel>) -> Knowl
 
 /// The design for the air at OFDM symbol `symbol`.
 pub fn design_at(settings: &Settings, chain: &Chain, symbol: u64) -> Result<Arc<Design>> {
-    Ok(Arc::new(chain.design(&knowledge_of(settings, symbol, &Arc::new(settings.air.at(symbol))))?))
+    Workshop::new(chain).design(&knowledge_of(settings, symbol, &Arc::new(settings.air.at(symbol))))
 }
 
 /// The same, and that air with what a simulated receiver is told of it.
-pub fn design_and_scene(settings: &Settings, chain: &Chain, symbol: u64) -> Result<(Arc<Design>, Scene)> {
+pub fn design_and_scene(
+    settings: &Settings,
+    chain: &Chain,
+    workshop: &mut Workshop,
+    symbol: u64,
+) -> Result<(Arc<Design>, Scene)> {
     let simulation = &settings.simulation;
     let mut scene = Scene::at(&settings.air, symbol);
-    let (design, prediction) =
-        chain.design_and_inspect(&knowledge_of(settings, symbol, &scene.channel), |solution| {
-            let Solution::Linear(linear) = solution else { return None };
-            let setup = chain.setup();
-            let truth = scene.channel.response();
-            let rates = || predict::rates(&setup.grid, &predict::sqinr(setup, truth, linear, simulation.noise_power()));
-            Some(Prediction {
-                slot_gains: predict::user_gains(setup, truth, linear),
-                rates: simulation.predicts_rates.then(rates),
-            })
-        })?;
-    let design = Arc::new(design);
-    scene.prediction = prediction;
+    let design = workshop.design(&knowledge_of(settings, symbol, &scene.channel))?;
+    scene.prediction = workshop.linear_design().map(|linear| {
+        let (setup, truth) = (chain.setup(), scene.channel.response());
+        let rates = || predict::rates(&setup.grid, &predict::sqinr(setup, truth, linear, simulation.noise_power()));
+        Prediction {
+            slot_gains: predict::user_gains(setup, truth, linear),
+            rates: simulation.predicts_rates.then(rates),
+        }
+    });
     scene.trained_gains = train(settings, chain, &design, &scene);
     Ok((design, scene))
 }
 
 /// For a sink that has no use for the air.
 pub fn model_designs<'a>(rig: &'a Rig) -> Result<Designs<'a>> {
-    let design = |symbol: u64| design_at(rig.settings, &rig.chain, symbol);
-    Ok(continued(rig, design(0)?, design))
+    let air = &rig.settings.air;
+    let mut workshop = Workshop::new(&rig.chain);
+    let mut truth = Arc::new(air.at(0));
+    let first = workshop.design(&knowledge_of(rig.settings, 0, &truth))?;
+    let next = move |symbol: u64| {
+        air.move_to(symbol, Arc::make_mut(&mut truth));
+        workshop.design(&knowledge_of(rig.settings, symbol, &truth))
+    };
+    Ok(continued(rig, first, next))
 }
 
 pub fn model_designs_and_scenes<'a>(rig: &'a Rig) -> Result<(Designs<'a>, Scenes)> {
-    let (first, scene) = design_and_scene(rig.settings, &rig.chain, 0)?;
+    let mut workshop = Workshop::new(&rig.chain);
+    let (first, scene) = design_and_scene(rig.settings, &rig.chain, &mut workshop, 0)?;
     let (scenes, mut writer) = Scenes::starting_with(scene, &rig.settings.run);
     let next = move |symbol: u64| {
-        let (design, scene) = design_and_scene(rig.settings, &rig.chain, symbol)?;
+        let (design, scene) = design_and_scene(rig.settings, &rig.chain, &mut workshop, symbol)?;
         writer.write(scene)?;
         Ok(design)
     };

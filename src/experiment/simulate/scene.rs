@@ -2,7 +2,7 @@
 
 use crate::channel::{Air, Channel};
 use crate::error::{Result, failure};
-use crate::pipeline::{Placement, Retainer, RunConfig};
+use crate::pipeline::{Placement, RunConfig};
 use crate::simd::Reals;
 use crossbeam_channel::{Receiver, Sender};
 use std::ops::Range;
@@ -48,16 +48,17 @@ pub struct Scenes {
 /// The design thread's side.
 pub struct SceneWriter {
     upcoming: Sender<Arc<Scene>>,
-    scenes: Retainer<Scene>,
+    /// It holds on to them, so that the sink is never the one to free a scene.
+    written: Vec<Arc<Scene>>,
 }
 
 impl Scenes {
     pub fn starting_with(first: Scene, run: &RunConfig) -> (Scenes, SceneWriter) {
         // Each batch under way may be in a scene of its own, and one more design may be waiting.
         let (sender, receiver) = crossbeam_channel::bounded(Placement::most_batches(run.cores.len()) + 2);
-        let mut scenes = Retainer::new(None);
-        let current = scenes.share(Arc::new(first));
-        (Scenes { current, upcoming: receiver }, SceneWriter { upcoming: sender, scenes })
+        let current = Arc::new(first);
+        let written = vec![current.clone()];
+        (Scenes { current, upcoming: receiver }, SceneWriter { upcoming: sender, written })
     }
 
     /// The scene of OFDM symbol `symbol`. Time only moves forward.
@@ -72,9 +73,9 @@ impl Scenes {
 
 impl SceneWriter {
     pub fn write(&mut self, scene: Scene) -> Result<()> {
-        self.scenes.free_unused();
-        self.upcoming
-            .try_send(self.scenes.share(Arc::new(scene)))
-            .map_err(|_| failure!("the sink took no simulated channel"))
+        let scene = Arc::new(scene);
+        self.written.retain(|scene| Arc::strong_count(scene) > 1);
+        self.written.push(scene.clone());
+        self.upcoming.try_send(scene).map_err(|_| failure!("the sink took no simulated channel"))
     }
 }

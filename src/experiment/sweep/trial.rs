@@ -10,7 +10,7 @@ use crate::experiment::report::figures;
 use crate::experiment::report::plot::Figure;
 use crate::experiment::sent::{SentSignal, SentWith};
 use crate::experiment::simulate::{Scene, SimulatedLink, design_and_scene};
-use crate::pipeline::{Chain, Design, DesignLog, Incidents, Inline};
+use crate::pipeline::{Chain, Design, DesignLog, Incidents, Inline, Workshop};
 use crate::receive::Tally;
 use std::sync::Arc;
 
@@ -19,6 +19,7 @@ pub struct Bench<'a> {
     point: &'a Point,
     chain: &'a Chain,
     inline: Inline<'a>,
+    workshop: Workshop<'a>,
     link: SimulatedLink,
     /// Those of the last trial, which serve again if the channel stands still.
     last: Option<(Arc<Design>, Scene)>,
@@ -27,7 +28,7 @@ pub struct Bench<'a> {
 impl<'a> Bench<'a> {
     pub fn new(point: &'a Point, chain: &'a Chain) -> Bench<'a> {
         let link = SimulatedLink::new(&point.settings, chain, point.clusters);
-        Bench { point, chain, inline: Inline::new(chain), link, last: None }
+        Bench { point, chain, inline: Inline::new(chain), workshop: Workshop::new(chain), link, last: None }
     }
 
     /// `None` if a stop was requested before it was done.
@@ -36,7 +37,7 @@ impl<'a> Bench<'a> {
         let end = (first + self.point.trial_symbols).min(self.point.budget);
         let (design, scene) = match self.last.take().filter(|(_, scene)| scene.symbols.contains(&first)) {
             Some(same) => same,
-            None => design_and_scene(&self.point.settings, self.chain, first)?,
+            None => design_and_scene(&self.point.settings, self.chain, &mut self.workshop, first)?,
         };
         self.fill_echoes(&design, &scene, first);
         let mut incidents = Incidents::default();

@@ -1,7 +1,8 @@
 //! How users disturb each other through given beams, and the powers that balance them on one subcarrier.
 
-use crate::simd::hermitian::Octet;
-use crate::simd::{Isa, dispatch};
+use crate::simd::hermitian::times_transpose;
+use crate::simd::precision::Precision;
+use crate::simd::{Isa, Simd, SimdBase, SimdFloat, SimdMask, dispatch};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Link {
@@ -9,21 +10,21 @@ pub enum Link {
     Down,
 }
 
-/// For eight subcarriers and beams of unit norm.
+/// For a subcarrier in each lane, and beams of unit norm.
 #[derive(Clone)]
-pub struct Coupling {
+pub struct Coupling<P> {
     /// Each user's target over the gain of its own beam: the paper's D.
-    pub demand: Vec<Octet>,
+    pub demand: Vec<P>,
     /// The power of each beam at each other user: the paper's Ψ. Axes: user, beam.
-    pub interference: Vec<Octet>,
+    pub interference: Vec<P>,
     /// Axes: user, antenna.
-    pub channel_power: Vec<Octet>,
-    pub beam_power: Vec<Octet>,
+    pub channel_power: Vec<P>,
+    pub beam_power: Vec<P>,
 }
 
-impl Coupling {
-    pub fn zeroed(users: usize, antennas: usize) -> Coupling {
-        let zeros = |length: usize| vec![Octet::default(); length];
+impl<P: Precision> Coupling<P> {
+    pub fn zeroed(users: usize, antennas: usize) -> Coupling<P> {
+        let zeros = |length: usize| vec![P::default(); length];
         Coupling {
             demand: zeros(users),
             interference: zeros(users * users),
@@ -33,63 +34,59 @@ impl Coupling {
     }
 
     /// Interference, quantization error and noise per unit of each beam's power, when those powers sum to one.
-    pub fn disturbance(&self, isa: Isa, noise: f64, distortion: f64, matrix: &mut [Octet]) {
-        let users = self.demand.len();
-        let antennas = self.beam_power.len() / users;
-        dispatch!(isa, _s => for (user, channel) in self.channel_power.chunks_exact(antennas).enumerate() {
-            for (beam, power) in self.beam_power.chunks_exact(antennas).enumerate() {
-                matrix[user * users + beam] = self.interference[user * users + beam] + dot(channel, power) * distortion + noise;
-            }
+    pub fn disturbance(&self, isa: Isa, noise: f64, distortion: f64, matrix: &mut [P]) {
+        times_transpose(isa, &self.channel_power, &self.beam_power, self.demand.len(), matrix);
+        dispatch!(isa, s => for (entry, interference) in matrix.iter_mut().zip(&self.interference) {
+            let rest = interference.vector(s) + P::constant(s, noise);
+            *entry = P::of(entry.vector(s).mul_add(P::constant(s, distortion), rest));
         })
     }
 }
 
+/// Row `user` of `matrix` times `powers`; on the uplink, of its transpose.
 #[inline(always)]
-pub fn dot(a: &[Octet], b: &[Octet]) -> Octet {
-    let mut sums = [Octet::default(); 2];
-    for (&a, &b) in a.iter().zip(b) {
-        sums = [sums[1], sums[0] + a * b];
+pub fn received<S: Simd, P: Precision>(s: S, matrix: &[P], link: Link, user: usize, powers: &[P]) -> P::Vector<S> {
+    let (start, step) = if link == Link::Down { (user * powers.len(), 1) } else { (user, powers.len()) };
+    let mut sums = [P::constant(s, 0.0); 2];
+    for (other, power) in powers.iter().enumerate() {
+        sums = [sums[1], matrix[start + other * step].vector(s).mul_add(power.vector(s), sums[0])];
     }
     sums[0] + sums[1]
 }
 
-/// Row `user` of `matrix` times `powers`; on the uplink, of its transpose.
-#[inline(always)]
-pub fn received(matrix: &[Octet], link: Link, user: usize, powers: &[Octet]) -> Octet {
-    let (start, step) = if link == Link::Down { (user * powers.len(), 1) } else { (user, powers.len()) };
-    let mut sum = Octet::default();
-    for (other, &power) in powers.iter().enumerate() {
-        sum += matrix[start + other * step] * power;
-    }
-    sum
-}
-
 /// Turns `powers`, which sum to one, into the dominant eigenvector of `diag(demand) matrix`, and returns the
-/// eigenvalue: target over SQINR, which is then the same for every user.
-pub fn balance(isa: Isa, demand: &[Octet], matrix: &[Octet], link: Link, powers: &mut [Octet]) -> Octet {
+/// eigenvalue: target over SQINR, which is then the same for every user. `needed` is room for as many.
+pub fn balance<P: Precision>(
+    isa: Isa,
+    demand: &[P],
+    matrix: &[P],
+    link: Link,
+    powers: &mut [P],
+    needed: &mut [P],
+) -> P {
     const STEPS: usize = 400;
     const UNDAMPED_STEPS: usize = 12;
-    let mut needed = powers.to_vec();
-    dispatch!(isa, _s => {
-        let mut eigenvalue = Octet::default();
+    dispatch!(isa, s => {
+        let mut eigenvalue = P::constant(s, 0.0);
         for step in 0..STEPS {
-            eigenvalue = Octet::default();
+            eigenvalue = P::constant(s, 0.0);
             for (user, needed) in needed.iter_mut().enumerate() {
-                *needed = demand[user] * received(matrix, link, user, powers);
-                eigenvalue += *needed;
+                *needed = P::of(demand[user].vector(s) * received(s, matrix, link, user, powers));
+                eigenvalue += needed.vector(s);
             }
             // Two users that mostly disturb each other make the plain iteration swing between them.
-            let pace = if step < UNDAMPED_STEPS { 1.0 } else { 0.6 };
-            let (unit, mut excess) = (Octet::splat(1.0) / eigenvalue.at_least(1e-200), Octet::default());
-            for (power, &needed) in powers.iter_mut().zip(&needed) {
-                let change = needed * unit - *power;
-                excess += (change.map(f64::abs) - *power * 1e-7).at_least(0.0);
-                *power += change * pace;
+            let pace = P::constant(s, if step < UNDAMPED_STEPS { 1.0 } else { 0.6 });
+            let unit = P::constant(s, 1.0) / eigenvalue.max(P::constant(s, P::TINY));
+            let mut excess = P::constant(s, 0.0);
+            for (power, needed) in powers.iter_mut().zip(&*needed) {
+                let change = needed.vector(s) * unit - power.vector(s);
+                excess = excess.max(change.abs() - power.vector(s) * P::constant(s, P::SETTLED));
+                *power = P::of(change.mul_add(pace, power.vector(s)));
             }
-            if excess.sum() < 1e-20 {
+            if excess.simd_lt(P::constant(s, 1e-20)).all_true() {
                 break;
             }
         }
-        eigenvalue
+        P::of(eigenvalue)
     })
 }

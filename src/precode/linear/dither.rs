@@ -2,13 +2,13 @@
 //!
 //! The max-min designs serve it as dummy users with a target of their own. The others add it at a fixed power.
 
-use super::group::DesignSlots;
-use super::{Dither, Linear, LinearDesign, predict};
+use super::group::Responses;
+use super::solver::Solver;
+use super::{Dither, Linear, LinearDesign, Problem, predict};
 use crate::channel::Channel;
-use crate::precode::DesignNotes;
+use crate::precode::{DesignNotes, Setup};
 use crate::random::{self, Purpose, gaussian};
-use crate::simd::hermitian::OCTET;
-use crate::simd::{LANES, Matrices, Row};
+use crate::simd::{LANES, Lanes, Matrices, Row};
 use nalgebra::DMatrix;
 use num_complex::Complex32;
 
@@ -16,16 +16,22 @@ const FIRST_LEVEL: f64 = 1.0 / 32.0;
 const LEVEL_STEP: f64 = 1.6;
 const LEVELS: i32 = 16;
 
-pub fn design(linear: &Linear, slots: &DesignSlots, channel: &Channel, noise_power: f64) -> LinearDesign {
-    let extended = with_dummy_users(slots, linear.streams());
-    let (plain, plain_notes) = linear.solve(slots, &slots.response, noise_power, 0.0);
+pub fn design(linear: &Linear, problem: &Problem, solver: &mut Solver, channel: &Channel) -> LinearDesign {
+    let Problem { setup, noise_power, .. } = *problem;
+    let streams = linear.streams();
+    let extended = with_dummy_users(problem, streams);
+    let mut plain = linear.zeroed_weights(setup.users);
+    let plain_notes = linear.solve(problem, solver, &mut plain);
     let at_level = |level: f64| {
-        let (weights, notes): (Matrices, DesignNotes) = if linear.method.balances() && level > 0.0 {
-            linear.solve(slots, &extended, noise_power, level)
-        } else {
-            (with_dither_columns(&plain, &extended, level), plain_notes)
-        };
-        linear.finish(slots, weights, DesignNotes { dither_level: level, ..notes })
+        if !linear.method.balances() || level == 0.0 {
+            let notes = DesignNotes { dither_level: level, ..plain_notes };
+            return linear.finished(with_dither_columns(&plain, &extended, level), notes);
+        }
+        let targets = linear.targets(streams, level);
+        let with_dummies = Problem { responses: Responses::Stored(&extended), targets: &targets, ..*problem };
+        let mut weights = linear.zeroed_weights(streams);
+        let notes = linear.solve(&with_dummies, &mut Solver::new(setup.isa, streams, setup.antennas), &mut weights);
+        linear.finished(weights, DesignNotes { dither_level: level, ..notes })
     };
     if let Dither::Level(level) = linear.options.dither {
         return at_level(level);
@@ -46,19 +52,22 @@ pub fn design(linear: &Linear, slots: &DesignSlots, channel: &Channel, noise_pow
 }
 
 /// The channel with more rows: orthogonal to the users' and to each other, and as strong as the mean user.
-fn with_dummy_users(slots: &DesignSlots, streams: usize) -> Matrices {
-    let (response, users, antennas) = (&slots.response, slots.response.rows, slots.response.columns);
-    let mut extended = Matrices::zeroed(response.blocks, streams, antennas);
-    for slot in (0..response.blocks * LANES).filter(|slot| slots.shares[slot / OCTET].0[slot % OCTET] > 0.0) {
+fn with_dummy_users(problem: &Problem, streams: usize) -> Matrices {
+    let Setup { isa, users, antennas, .. } = *problem.setup;
+    let mut extended = Matrices::zeroed(problem.groups.blocks(), streams, antennas);
+    let mut room = vec![Lanes::ZERO; users * antennas];
+    for block in 0..extended.blocks {
+        extended.block_mut(block)[..users * antennas].copy_from_slice(problem.responses.block(isa, block, &mut room));
+    }
+    for slot in (0..extended.blocks * LANES).filter(|&slot| problem.groups.share(slot) > 0.0) {
         let mut stream = random::stream(0, Purpose::NullSpace, slot as u64);
         let columns = DMatrix::from_fn(antennas, streams, |antenna, column| {
-            if column < users { response.at(slot, column, antenna) } else { gaussian(&mut stream) }
+            if column < users { extended.at(slot, column, antenna) } else { gaussian(&mut stream) }
         });
         let strength = columns.columns(0, users).norm() / (users as f32).sqrt();
-        let basis = columns.clone().qr().q();
-        for (row, antenna) in (0..streams).flat_map(|row| (0..antennas).map(move |antenna| (row, antenna))) {
-            let value = if row < users { columns[(antenna, row)] } else { basis[(antenna, row)] * strength };
-            extended.put(slot, row, antenna, value);
+        let basis = columns.qr().q();
+        for (row, antenna) in (users..streams).flat_map(|row| (0..antennas).map(move |antenna| (row, antenna))) {
+            extended.put(slot, row, antenna, basis[(antenna, row)] * strength);
         }
     }
     extended

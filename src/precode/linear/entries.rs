@@ -147,7 +147,7 @@ fn read(name: &str, method: Method, setup: &Setup, reader: &mut OptionReader) ->
     let has_dither = options.dither != Dither::Off;
     let recipe = Recipe::new(name, traits(method, &options), move |setup| {
         check(method, &options, &setup)?;
-        Ok(Precoding::Linear(Box::new(Linear { method, options: options.clone(), setup })))
+        Ok(Precoding::Linear(Box::new(Linear::new(method, options.clone(), setup))))
     });
     Ok(recipe
         .idle_if(!has_targets, &[&TARGETS], "without --user-power optimal")

@@ -3,54 +3,67 @@
 //! Its coupling matrix is block-diagonal plus a term that passes through the antennas' total powers. It is only ever
 //! applied in that form, so memory is linear in the subcarriers.
 
-use super::balance::{Coupling, Link, dot, received};
+use super::balance::{Coupling, Link, received};
 use super::{Beams, Problem};
 use crate::precode::DesignNotes;
-use crate::simd::hermitian::{OCTET, Octet};
-use crate::simd::{Matrices, dispatch};
+use crate::simd::octet::{OCTET, Octet};
+use crate::simd::precision::Precision;
+use crate::simd::{Lanes, Matrices, Reals, dispatch};
 
 /// The relative step of the eigenvalue that ends the iteration.
 const TOLERANCE: f64 = 1e-5;
 
 pub struct Joint<'a> {
     problem: &'a Problem<'a>,
-    beams: Beams,
-    couplings: Vec<Coupling>,
+    beams: Beams<Octet>,
+    /// For each half block.
+    couplings: Vec<Coupling<Octet>>,
+    shares: Vec<Octet>,
     /// Axes: half block, user. Over the subcarriers they sum to the number of subcarriers.
     pub powers: Vec<Octet>,
     /// The beams, at unit norm until [`Joint::finish`].
-    weights: Matrices,
+    weights: &'a mut Matrices,
 }
 
-pub fn design(problem: &Problem) -> (Matrices, DesignNotes) {
-    let (mut joint, converged) = Joint::optimize(problem);
-    let (weights, mut notes) = joint.finish();
+pub fn design(problem: &Problem, weights: &mut Matrices) -> DesignNotes {
+    let (mut joint, converged) = Joint::optimize(problem, weights);
+    let mut notes = joint.finish();
     notes.hit_iteration_limit |= !converged;
-    (weights, notes)
+    notes
 }
 
-/// The paper's optimal power allocation for the beams that `steer` forms.
-pub fn allocate_power(problem: &Problem, steer: impl Fn(&mut Beams)) -> (Matrices, DesignNotes) {
-    let mut joint = Joint::new(problem);
-    joint.steer_all(|beams, _| steer(beams));
+/// The paper's optimal power allocation for the classic beams.
+pub fn allocate_power(problem: &Problem, weights: &mut Matrices) -> DesignNotes {
+    let mut joint = Joint::new(problem, weights);
+    joint.steer_all(|beams, _| problem.steer_classic(beams));
     joint.finish()
 }
 
+#[inline(always)]
+fn dot(a: &[Octet], b: &[Octet]) -> Octet {
+    let mut sums = [Octet::default(); 2];
+    for (&a, &b) in a.iter().zip(b) {
+        sums = [sums[1], sums[0] + a * b];
+    }
+    sums[0] + sums[1]
+}
+
 impl<'a> Joint<'a> {
-    fn new(problem: &'a Problem) -> Joint<'a> {
-        let (users, antennas, halves) = (problem.response.rows, problem.response.columns, problem.shares.len());
+    fn new(problem: &'a Problem, weights: &'a mut Matrices) -> Joint<'a> {
+        let (users, antennas, halves) = (problem.responses.users(), problem.setup.antennas, 2 * weights.blocks);
         Joint {
             problem,
-            beams: Beams::new(problem.setup.isa, problem.response),
+            beams: Beams::new(problem.setup.isa, users, antennas),
             couplings: vec![Coupling::zeroed(users, antennas); halves],
+            shares: (0..halves).map(|half| Octet::of_part(&problem.groups.shares[half / 2].0, half % 2)).collect(),
             powers: vec![Octet::splat(1.0 / users as f64); halves * users],
-            weights: problem.zeroed_weights(),
+            weights,
         }
     }
 
     /// Alternates between beams and uplink powers. Also says whether that converged.
-    pub fn optimize(problem: &'a Problem) -> (Joint<'a>, bool) {
-        let (mut joint, noise) = (Joint::new(problem), problem.noise_and_distortion().0);
+    pub fn optimize(problem: &'a Problem, weights: &'a mut Matrices) -> (Joint<'a>, bool) {
+        let (mut joint, noise) = (Joint::new(problem, weights), problem.noise_and_distortion().0);
         let mut eigenvalue = f64::MAX;
         for iteration in 0..problem.iterations {
             // No channel has been loaded before the first step, which therefore sees noise alone.
@@ -65,26 +78,34 @@ impl<'a> Joint<'a> {
         (joint, false)
     }
 
-    fn steer_all(&mut self, steer: impl Fn(&mut Beams, &[Octet])) {
-        let users = self.problem.response.rows;
+    fn steer_all(&mut self, steer: impl Fn(&mut Beams<Octet>, &[Octet])) {
+        let Problem { setup, responses, .. } = self.problem;
+        let users = responses.users();
         let ones = vec![Octet::splat(1.0); users];
-        for half in self.problem.halves() {
-            self.beams.load(self.problem.response, half);
-            self.beams.channel_power(&mut self.couplings[half].channel_power);
-            steer(&mut self.beams, &self.powers[half * users..][..users]);
-            self.beams.couple(self.problem.targets(half), &mut self.couplings[half]);
-            self.beams.store_with_powers(&ones, &mut self.weights, half);
+        let mut targets = ones.clone();
+        let mut room = vec![Lanes::ZERO; users * setup.antennas];
+        for block in 0..self.weights.blocks {
+            let links = responses.block(setup.isa, block, &mut room);
+            for half in (2 * block..2 * block + 2).filter(|&half| self.shares[half].sum() > 0.0) {
+                self.beams.load(links, half % 2);
+                self.beams.channel_power(&mut self.couplings[half].channel_power);
+                steer(&mut self.beams, &self.powers[half * users..][..users]);
+                self.problem.read_targets(block, half % 2, &mut targets);
+                self.beams.couple(&targets, &mut self.couplings[half]);
+                self.beams.set_powers(&ones);
+                self.beams.store(self.weights.block_mut(block), half % 2);
+            }
         }
     }
 
     /// The quantization error's power in each bin at each antenna, in every lane.
     fn antenna_distortion(&self, link: Link) -> Vec<Octet> {
-        let (users, antennas) = (self.problem.response.rows, self.problem.response.columns);
+        let (users, antennas) = (self.problem.responses.users(), self.problem.setup.antennas);
         let mut loads = vec![Octet::default(); antennas];
         dispatch!(self.problem.setup.isa, _s => for (half, coupling) in self.couplings.iter().enumerate() {
             let spread = if link == Link::Down { &coupling.beam_power } else { &coupling.channel_power };
             for (user, spread) in spread.chunks_exact(antennas).enumerate() {
-                let power = self.powers[half * users + user] * self.problem.shares[half];
+                let power = self.powers[half * users + user] * self.shares[half];
                 for (load, &share) in loads.iter_mut().zip(spread) {
                     *load += share * power;
                 }
@@ -96,13 +117,13 @@ impl<'a> Joint<'a> {
 
     /// The power with which each user would just meet its target against the present disturbance.
     pub fn needed_powers(&self, link: Link) -> Vec<Octet> {
-        let (users, antennas) = (self.problem.response.rows, self.problem.response.columns);
+        let (users, antennas) = (self.problem.responses.users(), self.problem.setup.antennas);
         let (distortion, noise) = (self.antenna_distortion(link), self.problem.noise_and_distortion().0);
         let mut needed = self.powers.clone();
-        dispatch!(self.problem.setup.isa, _s => for (half, coupling) in self.couplings.iter().enumerate() {
+        dispatch!(self.problem.setup.isa, s => for (half, coupling) in self.couplings.iter().enumerate() {
             let gather = if link == Link::Down { &coupling.channel_power } else { &coupling.beam_power };
             for (user, gather) in gather.chunks_exact(antennas).enumerate() {
-                let interference = received(&coupling.interference, link, user, &self.powers[half * users..][..users]);
+                let interference = Octet::of(received(s, &coupling.interference, link, user, &self.powers[half * users..][..users]));
                 needed[half * users + user] = coupling.demand[user] * (interference + dot(gather, &distortion) + noise);
             }
         });
@@ -110,8 +131,8 @@ impl<'a> Joint<'a> {
     }
 
     pub fn total(&self, powers: &[Octet]) -> f64 {
-        let users = self.problem.response.rows;
-        powers.iter().enumerate().map(|(index, &power)| (power * self.problem.shares[index / users]).sum()).sum()
+        let users = self.problem.responses.users();
+        powers.iter().enumerate().map(|(index, &power)| (power * self.shares[index / users]).sum()).sum()
     }
 
     /// Power iteration. Returns target over SQINR, and whether it settled.
@@ -135,17 +156,21 @@ impl<'a> Joint<'a> {
         (eigenvalue, false)
     }
 
-    fn finish(&mut self) -> (Matrices, DesignNotes) {
+    fn finish(&mut self) -> DesignNotes {
         let (eigenvalue, settled) = self.balance(Link::Down);
-        let (users, mut weights) = (self.problem.response.rows, self.weights.clone());
-        for half in self.problem.halves() {
-            for (index, weight) in weights.block_mut(half / 2).iter_mut().enumerate() {
-                let amplitude = self.powers[half * users + index % users].map(f64::sqrt);
-                crate::simd::hermitian::Wide::widen(weight, half % 2).scaled(amplitude).narrow_into(weight, half % 2);
+        let users = self.weights.columns;
+        for (block, user) in (0..self.weights.blocks).flat_map(|block| (0..users).map(move |user| (block, user))) {
+            let mut amplitude = Reals::default();
+            for half in 0..2 {
+                self.powers[(2 * block + half) * users + user].map(f64::sqrt).write_part(&mut amplitude.0, half);
             }
+            dispatch!(self.problem.setup.isa, s => for row in self.weights.block_mut(block).chunks_exact_mut(users) {
+                let weight = row[user].load(s);
+                row[user].store(weight * amplitude.load(s));
+            });
         }
         let mut notes = DesignNotes { hit_iteration_limit: !settled, ..DesignNotes::default() };
         notes.note_target_ratio(eigenvalue.recip());
-        (weights, notes)
+        notes
     }
 }

@@ -1,49 +1,85 @@
 //! Algorithm 2 of Mazher, Mezghani and Heath: each subcarrier alone maximizes its smallest SQINR-to-target ratio.
 
+use super::Problem;
 use super::balance::{Coupling, Link, balance};
-use super::{Beams, Problem};
+use super::beams::Beams;
 use crate::precode::DesignNotes;
-use crate::simd::hermitian::{OCTET, Octet};
-use crate::simd::{Matrices, dispatch};
+use crate::simd::precision::Precision;
+use crate::simd::{SimdFloat, dispatch};
 
 pub const DEFAULT_ITERATIONS: usize = 30;
 
 /// Convergence is quadratic: a last step this small leaves the SQINR within about 1e-6 of the optimum.
 const TOLERANCE: f64 = 5e-3;
 
-pub fn design(problem: &Problem) -> (Matrices, DesignNotes) {
-    let (isa, users, antennas) = (problem.setup.isa, problem.response.rows, problem.response.columns);
-    let (noise, distortion) = problem.noise_and_distortion();
-    let (mut weights, mut notes) = (problem.zeroed_weights(), DesignNotes::default());
-    let (mut beams, mut coupling) = (Beams::new(isa, problem.response), Coupling::zeroed(users, antennas));
-    let (mut matrix, mut disturbance) = (vec![Octet::default(); users * users], vec![Octet::default(); antennas]);
-    for half in problem.halves() {
-        beams.load(problem.response, half);
-        beams.channel_power(&mut coupling.channel_power);
+/// Its working memory.
+pub struct MaxMin<P> {
+    coupling: Coupling<P>,
+    /// Axes: user, beam.
+    matrix: Vec<P>,
+    /// For each antenna.
+    disturbance: Vec<P>,
+    /// For each user.
+    targets: Vec<P>,
+    powers: Vec<P>,
+    needed: Vec<P>,
+}
+
+impl<P: Precision> MaxMin<P> {
+    pub fn new(users: usize, antennas: usize) -> MaxMin<P> {
+        let zeros = |length: usize| vec![P::default(); length];
+        MaxMin {
+            coupling: Coupling::zeroed(users, antennas),
+            matrix: zeros(users * users),
+            disturbance: zeros(antennas),
+            targets: zeros(users),
+            powers: zeros(users),
+            needed: zeros(users),
+        }
+    }
+
+    /// Steers `beams`, which have `part` of `block` loaded, and gives them their powers.
+    pub fn steer(&mut self, problem: &Problem, beams: &mut Beams<P>, block: usize, part: usize) -> DesignNotes {
+        let isa = problem.setup.isa;
+        let (noise, distortion) = problem.noise_and_distortion();
+        problem.read_targets(block, part, &mut self.targets);
+        beams.channel_power(&mut self.coupling.channel_power);
         // The paper starts from zero power. Equal powers reach the same optimum a step sooner.
-        let mut powers = vec![Octet::splat(1.0 / users as f64); users];
-        let (mut eigenvalue, mut converged) = (Octet::splat(f64::MAX), false);
+        self.powers.fill(P::all((self.targets.len() as f64).recip()));
+        let (mut eigenvalue, mut converged) = (P::all(f64::INFINITY), false);
         for _ in 0..problem.iterations {
-            dispatch!(isa, _s => for (antenna, level) in disturbance.iter_mut().enumerate() {
-                *level = Octet::splat(noise);
-                for (user, &power) in powers.iter().enumerate() {
-                    *level += coupling.channel_power[user * antennas + antenna] * power * distortion;
-                }
-            });
-            beams.for_uplink(&powers, &disturbance);
-            beams.couple(problem.targets(half), &mut coupling);
-            coupling.disturbance(isa, noise, distortion, &mut matrix);
-            let before =
-                std::mem::replace(&mut eigenvalue, balance(isa, &coupling.demand, &matrix, Link::Up, &mut powers));
-            converged = (0..OCTET).all(|lane| before.0[lane] - eigenvalue.0[lane] <= TOLERANCE * eigenvalue.0[lane]);
+            self.sum_disturbance(problem);
+            beams.for_uplink(&self.powers, &self.disturbance);
+            beams.couple(&self.targets, &mut self.coupling);
+            self.coupling.disturbance(isa, noise, distortion, &mut self.matrix);
+            let before = std::mem::replace(&mut eigenvalue, self.balance(problem, Link::Up));
+            converged = before.lanes().zip(eigenvalue.lanes()).all(|(before, now)| before - now <= TOLERANCE * now);
             if converged {
                 break;
             }
         }
-        let eigenvalue = balance(isa, &coupling.demand, &matrix, Link::Down, &mut powers);
-        beams.store_with_powers(&powers, &mut weights, half);
-        notes.hit_iteration_limit |= !converged;
-        eigenvalue.0.iter().filter(|&&value| value > 0.0).for_each(|value| notes.note_target_ratio(value.recip()));
+        let eigenvalue = self.balance(problem, Link::Down);
+        beams.fits_single &= eigenvalue.lanes().all(f64::is_finite);
+        beams.set_powers(&self.powers);
+        let mut notes = DesignNotes { hit_iteration_limit: !converged, ..DesignNotes::default() };
+        eigenvalue.lanes().filter(|&value| value > 0.0).for_each(|value| notes.note_target_ratio(value.recip()));
+        notes
     }
-    (weights, notes)
+
+    fn balance(&mut self, problem: &Problem, link: Link) -> P {
+        balance(problem.setup.isa, &self.coupling.demand, &self.matrix, link, &mut self.powers, &mut self.needed)
+    }
+
+    /// The uplink's noise and quantization error at each antenna.
+    fn sum_disturbance(&mut self, problem: &Problem) {
+        let (noise, distortion) = problem.noise_and_distortion();
+        self.disturbance.fill(P::all(noise));
+        let rows = self.coupling.channel_power.chunks_exact(self.disturbance.len());
+        dispatch!(problem.setup.isa, s => for (links, power) in rows.zip(&self.powers) {
+            let error = power.vector(s) * P::constant(s, distortion);
+            for (level, link) in self.disturbance.iter_mut().zip(links) {
+                *level = P::of(link.vector(s).mul_add(error, level.vector(s)));
+            }
+        })
+    }
 }

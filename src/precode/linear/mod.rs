@@ -8,23 +8,27 @@ mod group;
 mod joint;
 mod maxmin;
 pub mod predict;
+mod solver;
 mod targets;
 #[cfg(test)]
 mod tests;
 mod weights;
 
-pub use beams::{regularized_inverse, singular_slot};
+pub use beams::regularized_inverse;
 pub use entries::{DITHER, DUMMY_USERS, MATCHED, MAXMIN, MAXMIN_JOINT, WIENER, ZERO_FORCING};
 pub use targets::TARGETS;
-pub use weights::{WeightInput, Weights};
+pub use weights::{Packer, WeightForm, Weights};
 
 use super::{DesignNotes, Setup};
 use crate::channel::Channel;
 use crate::frontend::Dac;
-use crate::simd::hermitian::{OCTET, Octet};
-use crate::simd::{LANES, Matrices, Row};
+use crate::simd::precision::Precision;
+use crate::simd::{Isa, LANES, Lanes, Matrices, Reals, SimdBase, dispatch, splat};
 use beams::Beams;
-use group::DesignSlots;
+use group::{Groups, ResponseRoom, Responses};
+use solver::Solver;
+use std::borrow::Cow;
+use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -68,26 +72,36 @@ pub struct Linear {
     pub method: Method,
     pub options: LinearOptions,
     pub setup: Setup,
+    groups: Arc<Groups>,
 }
 
 pub struct LinearDesign {
-    /// Antennas by streams in each slot, at unit mean power. The users' streams come first, then the dither.
-    pub weights: Matrices,
+    groups: Arc<Groups>,
+    /// Antennas by streams in each group, at unit mean power. The users' streams come first, then the dither.
+    weights: Matrices,
     /// The DAC's output amplitude at each antenna.
     pub amplitudes: Vec<f32>,
-    /// The neighbouring subcarriers that share a matrix.
-    pub group: usize,
     pub notes: DesignNotes,
 }
 
-/// What a design works on: slots in halves of a block, each lane standing for `shares` subcarriers.
+/// The memory that one design after another is made in.
+pub struct LinearRoom {
+    responses: ResponseRoom,
+    solver: Solver,
+    targets: Vec<Reals>,
+    pub design: LinearDesign,
+}
+
+/// What a design works on.
+#[derive(Clone, Copy)]
 struct Problem<'a> {
     setup: &'a Setup,
+    method: Method,
     iterations: usize,
-    response: &'a Matrices,
-    shares: &'a [Octet],
-    /// Axes: half block, stream.
-    targets: Vec<Octet>,
+    groups: &'a Groups,
+    responses: Responses<'a>,
+    /// Axes: block, stream.
+    targets: &'a [Reals],
     noise_power: f64,
 }
 
@@ -98,127 +112,147 @@ impl Problem<'_> {
         (self.noise_power / gain, 1.0 / gain - 1.0)
     }
 
-    fn targets(&self, half: usize) -> &[Octet] {
-        &self.targets[half * self.response.rows..][..self.response.rows]
+    fn read_targets<P: Precision>(&self, block: usize, part: usize, targets: &mut [P]) {
+        let given = &self.targets[block * targets.len()..];
+        targets.iter_mut().zip(given).for_each(|(target, given)| *target = P::of_part(&given.0, part));
     }
 
-    fn zeroed_weights(&self) -> Matrices {
-        Matrices::zeroed(self.response.blocks, self.response.columns, self.response.rows)
-    }
-
-    /// Half blocks with at least one lane in use.
-    fn halves(&self) -> impl Iterator<Item = usize> {
-        (0..self.shares.len()).filter(|&half| self.shares[half].sum() > 0.0)
+    fn steer_classic<P: Precision>(&self, beams: &mut Beams<P>) {
+        match self.method {
+            Method::Matched => beams.matched(),
+            Method::Wiener => beams.regularized(self.setup.users as f64 * self.noise_power),
+            _ => beams.regularized(0.0),
+        }
     }
 }
 
 impl Linear {
+    pub fn new(method: Method, options: LinearOptions, setup: Setup) -> Linear {
+        Linear { method, groups: Arc::new(Groups::new(setup.grid, options.group)), options, setup }
+    }
+
     pub fn streams(&self) -> usize {
         self.setup.users + self.options.dummy_users
     }
 
-    pub fn design(&self, channel: &Channel, noise_power: f64) -> LinearDesign {
-        let slots = DesignSlots::new(&self.setup.grid, channel.response(), self.options.group);
-        if self.options.dither == Dither::Off {
-            let (weights, notes) = self.solve(&slots, &slots.response, noise_power, 0.0);
-            return self.finish(&slots, weights, notes);
+    fn zeroed_weights(&self, streams: usize) -> Matrices {
+        Matrices::zeroed(self.groups.blocks(), self.setup.antennas, streams)
+    }
+
+    pub fn room(&self) -> LinearRoom {
+        let Setup { isa, users, antennas, .. } = self.setup;
+        LinearRoom {
+            responses: ResponseRoom::default(),
+            solver: Solver::new(isa, users, antennas),
+            targets: self.targets(users, 0.0),
+            design: self.finished(self.zeroed_weights(self.streams()), DesignNotes::default()),
         }
-        dither::design(self, &slots, channel, noise_power)
+    }
+
+    /// A subcarrier on which the users' channels are linearly dependent, as the design sees them.
+    pub fn singular_subcarrier(&self, channel: &Channel, room: &mut LinearRoom) -> Option<usize> {
+        room.solver.singular_subcarrier(&self.groups, Responses::new(&self.groups, channel, &mut room.responses))
+    }
+
+    /// Makes [`LinearRoom::design`]. Only dither and powers that are balanced over all subcarriers allocate.
+    pub fn design(&self, channel: &Channel, noise_power: f64, room: &mut LinearRoom) {
+        let LinearRoom { responses, solver, targets, design } = room;
+        let problem = self.problem(Responses::new(&self.groups, channel, responses), targets, noise_power);
+        if self.options.dither != Dither::Off {
+            *design = dither::design(self, &problem, solver, channel);
+            return;
+        }
+        design.notes = self.solve(&problem, solver, &mut design.weights);
+        self.set_amplitudes(design);
     }
 
     /// For a `channel` that has rows only for the users `served`. The others get weights of zero.
-    pub fn design_for_some(&self, served: &[usize], channel: &Channel, noise_power: f64) -> LinearDesign {
+    pub fn design_for_some(&self, served: &[usize], channel: &Channel, noise_power: f64, design: &mut LinearDesign) {
         let users = self.setup.users;
         let targets = self.options.targets.chunks_exact(users).flat_map(|all| served.iter().map(|&user| all[user]));
-        let fewer = Linear {
-            method: self.method,
-            options: LinearOptions { targets: targets.collect(), ..self.options.clone() },
-            setup: Setup { users: served.len(), ..self.setup.clone() },
-        };
-        let design = fewer.design(channel, noise_power);
-        let mut weights = Matrices::zeroed(design.weights.blocks, self.setup.antennas, self.streams());
-        let rows = design.weights.values.chunks_exact(fewer.streams());
-        for (all, some) in weights.values.chunks_exact_mut(self.streams()).zip(rows) {
+        let options = LinearOptions { targets: targets.collect(), ..self.options.clone() };
+        let fewer = Linear::new(self.method, options, Setup { users: served.len(), ..self.setup.clone() });
+        let mut room = fewer.room();
+        fewer.design(channel, noise_power, &mut room);
+        design.weights.values.fill(Lanes::ZERO);
+        let rows = room.design.weights.values.chunks_exact(fewer.streams());
+        for (all, some) in design.weights.values.chunks_exact_mut(self.streams()).zip(rows) {
             let streams = served.iter().copied().chain(users..self.streams());
             streams.zip(some).for_each(|(stream, &weight)| all[stream] = weight);
         }
-        LinearDesign { weights, ..design }
+        design.amplitudes = room.design.amplitudes;
+        design.notes = room.design.notes;
     }
 
-    /// Weights for the rows of `response`. Rows after the users' are dummy users, with `level` of their targets.
-    fn solve(&self, slots: &DesignSlots, response: &Matrices, noise_power: f64, level: f64) -> (Matrices, DesignNotes) {
+    fn problem<'a>(&'a self, responses: Responses<'a>, targets: &'a [Reals], noise_power: f64) -> Problem<'a> {
+        let Linear { method, options, setup, groups } = self;
+        Problem { setup, method: *method, iterations: options.iterations, groups, responses, targets, noise_power }
+    }
+
+    /// Axes: block, stream. Streams after the users' are dummy users, with `level` of their targets.
+    fn targets(&self, streams: usize, level: f64) -> Vec<Reals> {
         let (users, given) = (self.setup.users, &self.options.targets);
-        let target = |slot: usize, stream: usize| {
-            let own = &given[slots.subcarriers[slot] * users % given.len()..][..users];
-            own.get(stream).copied().unwrap_or_else(|| level * own.iter().sum::<f64>() / (response.rows - users) as f64)
+        let target = |group: usize, stream: usize| {
+            let own = &given[self.groups.subcarriers[group] * users % given.len()..][..users];
+            own.get(stream).copied().unwrap_or_else(|| level * own.iter().sum::<f64>() / (streams - users) as f64)
         };
-        let targets = (0..slots.shares.len() * response.rows)
-            .map(|index| {
-                Octet(std::array::from_fn(|lane| target(index / response.rows * OCTET + lane, index % response.rows)))
-            })
-            .collect();
-        let problem = Problem {
-            setup: &self.setup,
-            iterations: self.options.iterations,
-            response,
-            shares: &slots.shares,
-            targets,
-            noise_power,
-        };
+        let lanes =
+            |index: usize| std::array::from_fn(|lane| target(index / streams * LANES + lane, index % streams) as f32);
+        (0..self.groups.blocks() * streams).map(lanes).map(Reals).collect()
+    }
+
+    fn solve(&self, problem: &Problem, solver: &mut Solver, weights: &mut Matrices) -> DesignNotes {
         match self.method {
-            Method::MaxMin => maxmin::design(&problem),
-            Method::MaxMinJoint => joint::design(&problem),
-            _ if self.options.optimal_user_power => {
-                joint::allocate_power(&problem, |beams| self.steer(beams, noise_power))
+            Method::MaxMinJoint => joint::design(problem, weights),
+            method if self.options.optimal_user_power && !method.balances() => joint::allocate_power(problem, weights),
+            _ => solver.solve(problem, weights),
+        }
+    }
+
+    fn finished(&self, weights: Matrices, notes: DesignNotes) -> LinearDesign {
+        let amplitudes = vec![self.setup.envelope(); self.setup.antennas];
+        let mut design = LinearDesign { groups: self.groups.clone(), weights, amplitudes, notes };
+        self.set_amplitudes(&mut design);
+        design
+    }
+
+    fn set_amplitudes(&self, design: &mut LinearDesign) {
+        if self.options.optimal_antenna_power && self.setup.dac != Dac::Ideal {
+            for antenna in 0..self.setup.antennas {
+                design.amplitudes[antenna] = design.deviation(self.setup.isa, antenna);
             }
-            _ => (self.classic(&problem), DesignNotes::default()),
         }
-    }
-
-    fn steer(&self, beams: &mut Beams, noise_power: f64) {
-        match self.method {
-            Method::Matched => beams.matched(),
-            Method::Wiener => beams.regularized(self.setup.users as f64 * noise_power),
-            _ => beams.regularized(0.0),
-        }
-    }
-
-    /// One scale for all users and subcarriers.
-    fn classic(&self, problem: &Problem) -> Matrices {
-        let (mut weights, mut beams) = (problem.zeroed_weights(), Beams::new(self.setup.isa, problem.response));
-        let (ones, mut energy) = (vec![Octet::splat(1.0); problem.response.rows], 0.0);
-        for half in problem.halves() {
-            beams.load(problem.response, half);
-            self.steer(&mut beams, problem.noise_power);
-            energy += (beams.energy() * problem.shares[half]).sum();
-            beams.store(&ones, &mut weights, half);
-        }
-        weights.values.scale((self.setup.grid.subcarriers as f64 / energy.max(1e-60)).sqrt() as f32);
-        weights
-    }
-
-    fn finish(&self, slots: &DesignSlots, weights: Matrices, notes: DesignNotes) -> LinearDesign {
-        let weights = slots.expand(weights);
-        let amplitudes = if self.options.optimal_antenna_power && self.setup.dac != Dac::Ideal {
-            antenna_deviations(&self.setup, &weights)
-        } else {
-            vec![self.setup.envelope(); self.setup.antennas]
-        };
-        LinearDesign { weights, amplitudes, group: self.options.group, notes }
     }
 }
 
-/// The RMS amplitude of each antenna's samples before the DAC.
-fn antenna_deviations(setup: &Setup, weights: &Matrices) -> Vec<f32> {
-    crate::simd::dispatch!(setup.isa, _s => {
-        let mut energies = vec![0.0; weights.rows];
-        for block in 0..weights.blocks {
-            for (antenna, energy) in energies.iter_mut().enumerate() {
-                *energy += weights.row(block, antenna).energy();
-            }
+impl LinearDesign {
+    /// Antennas by streams in each slot; zero in empty slots.
+    fn by_slot(&self, isa: Isa) -> Cow<'_, Matrices> {
+        if self.groups.size == 1 {
+            return Cow::Borrowed(&self.weights);
         }
-        energies.into_iter().map(|energy| (energy / setup.grid.fft as f64).sqrt() as f32).collect()
-    })
+        let slots = Groups::new(self.groups.grid, 1);
+        let mut weights = Matrices::zeroed(slots.blocks(), self.weights.rows, self.weights.columns);
+        self.groups.spread(isa, &self.weights, &slots, &mut weights);
+        Cow::Owned(weights)
+    }
+
+    /// The RMS amplitude of an antenna's samples before the DAC.
+    fn deviation(&self, isa: Isa, antenna: usize) -> f32 {
+        let mut energy = 0.0;
+        dispatch!(isa, s => for (block, shares) in self.groups.shares.iter().enumerate() {
+            let mut sum = splat(s, 0.0);
+            for weight in self.weights.row(block, antenna) {
+                sum += weight.load(s).norm_sqr();
+            }
+            energy += f64::from((sum * shares.load(s)).reduce_sum());
+        });
+        (energy / self.groups.grid.fft as f64).sqrt() as f32
+    }
 }
 
-const _: () = assert!(LANES == 2 * OCTET);
+/// A subcarrier on which the users' channels are linearly dependent.
+pub fn singular_subcarrier(setup: &Setup, channel: &Channel) -> Option<usize> {
+    let mut solver = Solver::new(setup.isa, channel.users(), channel.antennas());
+    solver.singular_subcarrier(&Groups::new(setup.grid, 1), Responses::Stored(channel.response()))
+}

@@ -1,6 +1,6 @@
 //! Each user's gain and SQINR behind the DAC, for Gaussian symbols, by Bussgang's theorem and the exact arcsine law.
 
-use super::{LinearDesign, antenna_deviations};
+use super::LinearDesign;
 use crate::frontend::Dac;
 use crate::ofdm::{Grid, Transform};
 use crate::precode::Setup;
@@ -28,7 +28,11 @@ fn bussgang_gains(setup: &Setup, design: &LinearDesign) -> Vec<f32> {
     }
     let gain =
         |(amplitude, deviation): (&f32, f32)| amplitude * setup.dac.bussgang_gain() as f32 / deviation.max(1e-15);
-    design.amplitudes.iter().zip(antenna_deviations(setup, &design.weights)).map(gain).collect()
+    design.amplitudes.iter().zip(deviations(setup, design)).map(gain).collect()
+}
+
+fn deviations(setup: &Setup, design: &LinearDesign) -> Vec<f32> {
+    (0..setup.antennas).map(|antenna| design.deviation(setup.isa, antenna)).collect()
 }
 
 #[inline(always)]
@@ -51,9 +55,12 @@ fn effective_gain<S: Simd>(
 pub fn user_gains(setup: &Setup, response: &Matrices, design: &LinearDesign) -> Vec<Reals> {
     let (antenna_gains, mut gains) =
         (bussgang_gains(setup, design), vec![Reals::default(); setup.users * response.blocks]);
-    dispatch!(setup.isa, s => for (index, gain) in gains.iter_mut().enumerate() {
-        let (user, block) = (index / response.blocks, index % response.blocks);
-        gain.store(effective_gain(s, response.row(block, user), &antenna_gains, &design.weights, block, user).re);
+    let weights = design.by_slot(setup.isa);
+    dispatch!(setup.isa, s => for block in 0..response.blocks {
+        for user in 0..setup.users {
+            let gain = effective_gain(s, response.row(block, user), &antenna_gains, &weights, block, user);
+            gains[user * response.blocks + block].store(gain.re);
+        }
     });
     gains
 }
@@ -61,15 +68,16 @@ pub fn user_gains(setup: &Setup, response: &Matrices, design: &LinearDesign) -> 
 /// Axes: user, block. Zero in empty slots.
 pub fn sqinr(setup: &Setup, response: &Matrices, design: &LinearDesign, noise_power: f64) -> Vec<Reals> {
     let antenna_gains = bussgang_gains(setup, design);
+    let weights = design.by_slot(setup.isa);
     let mut ratios = vec![Reals::default(); setup.users * response.blocks];
     if setup.dac != Dac::Ideal {
-        add_distortion(setup, response, design, &mut ratios);
+        add_distortion(setup, response, design, &weights, &mut ratios);
     }
     dispatch!(setup.isa, s => for (index, ratio) in ratios.iter_mut().enumerate() {
         let (user, block) = (index / response.blocks, index % response.blocks);
         let (mut signal, mut disturbance) = (splat(s, 0.0), crate::simd::SimdBase::max(ratio.load(s), 0.0) + noise_power as f32);
-        for stream in 0..design.weights.columns {
-            let gain = effective_gain(s, response.row(block, user), &antenna_gains, &design.weights, block, stream);
+        for stream in 0..weights.columns {
+            let gain = effective_gain(s, response.row(block, user), &antenna_gains, &weights, block, stream);
             if stream == user {
                 // The receiver divides by a real, positive gain, so a turn of the phase disturbs it.
                 let useful = crate::simd::SimdBase::max(gain.re, 0.0);
@@ -98,9 +106,9 @@ pub fn weakest_rate(setup: &Setup, response: &Matrices, design: &LinearDesign, n
 
 /// Adds the quantization error's power at each user: for each pair of antennas, from the inputs' cross-spectrum to
 /// their correlation over time, through the law, and back.
-fn add_distortion(setup: &Setup, response: &Matrices, design: &LinearDesign, power: &mut [Reals]) {
-    let (grid, weights) = (&setup.grid, &design.weights);
-    let (transform, deviations) = (Transform::new(setup.isa, *grid), antenna_deviations(setup, weights));
+fn add_distortion(setup: &Setup, response: &Matrices, design: &LinearDesign, weights: &Matrices, power: &mut [Reals]) {
+    let grid = &setup.grid;
+    let (transform, deviations) = (Transform::new(setup.isa, *grid), deviations(setup, design));
     let (mut scratch, root_fft) = (transform.scratch(), (grid.fft as f32).sqrt());
     let (mut spectrum, mut correlation) = (vec![Lanes::ZERO; grid.blocks()], vec![Lanes::ZERO; grid.time_blocks()]);
     let law = ArcsineLaw::new(setup.dac);

@@ -2,14 +2,20 @@ use super::balance::Link;
 use super::joint::Joint;
 use super::*;
 use crate::channel::ChannelSource;
-use crate::simd::Isa;
+use crate::simd::Row;
 use crate::testing::{assert_close, flat_response, seeded, setup_and, vector, wide};
 use num_complex::Complex64;
 use proptest::prelude::*;
 
 fn linear(method: Method, options: &str) -> Linear {
     let (setup, options) = setup_and(options, LinearOptions::read);
-    Linear { method, options, setup }
+    Linear::new(method, options, setup)
+}
+
+fn design(precoder: &Linear, channel: &Channel, noise_power: f64) -> LinearDesign {
+    let mut room = precoder.room();
+    precoder.design(channel, noise_power, &mut room);
+    room.design
 }
 
 fn rayleigh(setup: &Setup, seed: u64) -> Channel {
@@ -27,7 +33,8 @@ fn algorithm_2_matches_the_reference_vector() {
     {
         let precoder =
             linear(method, &format!("antennas=16 users=4 fft=1 targets={} simd={}", targets.join(","), isa.name()));
-        let design = precoder.design(
+        let design = design(
+            &precoder,
             &Channel::from_response(isa, &precoder.setup.grid, response.clone()),
             vector("maxmin", "n0").values[0].re,
         );
@@ -80,7 +87,7 @@ proptest! {
         precoder.options.targets = (0..21 * users).map(|index| 0.5 + (index * 7 % 5) as f64).collect();
         let (setup, noise) = (&precoder.setup, 10f64.powf(-snr / 10.0));
         let channel = rayleigh(setup, seed);
-        let design = precoder.design(&channel, noise);
+        let design = design(&precoder, &channel, noise);
         prop_assert!((design.weights.values.energy() / 21.0 - 1.0).abs() < 1e-4 && !design.notes.hit_iteration_limit);
         let mut lowest = f64::MAX;
         for (subcarrier, slot) in setup.grid.slots().enumerate() {
@@ -96,10 +103,10 @@ proptest! {
     fn uplink_and_downlink_reach_the_same_sqinrs_with_the_same_power(seed: u64, users in 2..6usize, snr in -5.0..30.0f64) {
         let precoder = linear(Method::MaxMinJoint, &format!("antennas=12 users={users} fft=16 subcarriers=16"));
         let (setup, channel) = (&precoder.setup, rayleigh(&precoder.setup, seed));
-        let slots = DesignSlots::new(&setup.grid, channel.response(), 1);
-        let targets = (0..slots.shares.len() * users).map(|index| Octet::splat(1.0 + (index % users) as f64)).collect();
-        let problem = Problem { setup, iterations: precoder.options.iterations, response: channel.response(), shares: &slots.shares, targets, noise_power: 10f64.powf(-snr / 10.0) };
-        let (mut joint, _) = Joint::optimize(&problem);
+        let targets: Vec<Reals> = (0..setup.grid.blocks() * users).map(|index| Reals::all(1.0 + (index % users) as f64)).collect();
+        let problem = precoder.problem(Responses::Stored(channel.response()), &targets, 10f64.powf(-snr / 10.0));
+        let mut weights = precoder.zeroed_weights(users);
+        let (mut joint, _) = Joint::optimize(&problem, &mut weights);
         let (uplink, uplink_powers) = (joint.balance(Link::Up).0, joint.powers.clone());
         let downlink = joint.balance(Link::Down).0;
         prop_assert!((uplink / downlink - 1.0).abs() < 1e-5);
@@ -112,7 +119,7 @@ proptest! {
     fn null_space_dither_reaches_no_user_and_has_its_share_of_the_power(seed: u64, level in 0.1..2.0f64) {
         let precoder = linear(Method::ZeroForcing, &format!("antennas=8 users=3 fft=16 subcarriers=10 dither={level}"));
         let channel = rayleigh(&precoder.setup, seed);
-        let (weights, mut dither_power) = (precoder.design(&channel, 0.1).weights, 0.0f64);
+        let (weights, mut dither_power) = (design(&precoder, &channel, 0.1).weights, 0.0f64);
         for (slot, stream) in precoder.setup.grid.slots().flat_map(|slot| (3..8).map(move |stream| (slot, stream))) {
             dither_power += (0..8).map(|m| wide(weights.at(slot, m, stream)).norm_sqr()).sum::<f64>() / 10.0;
             let leak = |user: usize| (0..8).map(|m| wide(channel.response().at(slot, user, m) * weights.at(slot, m, stream))).sum::<Complex64>();

@@ -1,71 +1,125 @@
 //! Designed weights in the forms that the hot path multiplies.
 
-use super::LinearDesign;
-use super::group::fill_empty_slots;
-use crate::precode::Setup;
-use crate::simd::fixed::{FixedInput, FixedMatrices, Sums};
-use crate::simd::{Isa, Lanes, Matrices, Words, dispatch, multiply};
+use super::group::Groups;
+use super::{Linear, LinearDesign};
+use crate::simd::bytes::{ByteFormat, ByteMatrices};
+use crate::simd::fixed::FixedMatrices;
+use crate::simd::sharing::{Run, SharedMatrices};
+use crate::simd::{Isa, Lanes, Matrices, SimdBase, Words, dispatch, splat};
 
-/// One OFDM symbol's streams.
-pub struct WeightInput<'a> {
-    /// Axes: block, stream.
-    pub symbols: &'a [Lanes],
-    /// A bound on their magnitudes.
-    pub peak: f32,
-    /// Room for them as integers, which is filled when the first antennas are served and used again for the rest.
-    pub integers: &'a mut FixedInput,
+/// A user's weights are rounded with the step of the strongest. At about 1e-4 of their energy they would vanish.
+const LEAST_SHARE_IN_BYTES: f32 = 3e-3;
+
+/// So many blocks show the users' shares well enough.
+const SAMPLED_BLOCKS: usize = 3;
+
+#[derive(Clone, Copy, Debug)]
+pub enum WeightForm {
+    Float,
+    /// 16 bits, for spectra in floats.
+    Fixed,
+    /// 16 bits, for the 16-bit transform, and symbols of at most this magnitude.
+    Short {
+        peak: f32,
+    },
+    /// 8 bits, for the same transform.
+    Bytes(ByteFormat),
 }
 
-/// Weights whose spectra are made of `Element`.
-pub trait Weights<Element>: Send + Sync {
-    /// Fills `spectra` (axes: antenna, block) for the antennas from `first`, a multiple of the tile.
-    fn apply(&self, input: WeightInput, first: usize, spectra: &mut [Element]);
+pub enum Weights {
+    Float(Matrices),
+    Fixed(FixedMatrices<Lanes>),
+    Short(FixedMatrices<Words>),
+    Bytes(ByteMatrices),
 }
 
-impl<Element: Sums + Send + Sync> Weights<Element> for FixedMatrices<Element> {
-    fn apply(&self, input: WeightInput, first: usize, spectra: &mut [Element]) {
-        if first == 0 {
-            self.prepare(input.symbols, input.peak, input.integers);
+impl Weights {
+    /// For forms that one chain has, which differ only in whether they are bytes.
+    pub fn has_form(&self, form: WeightForm) -> bool {
+        matches!(self, Weights::Bytes(_)) == matches!(form, WeightForm::Bytes(_))
+    }
+
+    pub fn bits(&self) -> u32 {
+        match self {
+            Weights::Float(_) => 32,
+            Weights::Fixed(_) | Weights::Short(_) => 16,
+            Weights::Bytes(_) => 8,
         }
-        self.multiply(input.integers, first, spectra);
     }
 }
 
-struct FloatWeights {
+/// Packs one design after another, into weights that are used again.
+pub struct Packer {
     isa: Isa,
-    matrices: Matrices,
+    /// The groups that packed weights have a lane for, and room for a design whose own are longer.
+    runs: Groups,
+    spread: Option<Matrices>,
+    shape: [usize; 2],
 }
 
-impl Weights<Lanes> for FloatWeights {
-    fn apply(&self, input: WeightInput, first: usize, spectra: &mut [Lanes]) {
-        let Matrices { blocks, columns: streams, .. } = self.matrices;
-        let antennas = spectra.len() / blocks;
-        let entries = first * streams..(first + antennas) * streams;
-        dispatch!(self.isa, s => for (block, symbols) in input.symbols.chunks_exact(streams).enumerate() {
-            multiply(s, &self.matrices.block(block)[entries.clone()], symbols, &mut spectra[block..], blocks);
-        })
+impl Packer {
+    /// `form` is any of those that it will be asked for.
+    pub fn new(linear: &Linear, form: WeightForm) -> Packer {
+        let is_float = matches!(form, WeightForm::Float);
+        let runs = Groups::new(linear.setup.grid, if is_float { 1 } else { linear.run().slots() });
+        let shape @ [antennas, streams] = [linear.setup.antennas, linear.streams()];
+        let spreads = runs.size != linear.groups.size && !is_float;
+        let spread = spreads.then(|| Matrices::zeroed(runs.blocks(), antennas, streams));
+        Packer { isa: linear.setup.isa, runs, spread, shape }
+    }
+
+    pub fn allocate(&self, form: WeightForm) -> Weights {
+        let [rows, columns] = self.shape;
+        let (blocks, run) = (self.runs.grid.blocks(), Run::within(self.runs.size));
+        match form {
+            WeightForm::Float => Weights::Float(Matrices::zeroed(blocks, rows, columns)),
+            WeightForm::Fixed => Weights::Fixed(FixedMatrices::new(self.isa, [blocks, rows, columns], run, 1.0)),
+            WeightForm::Short { peak } => {
+                Weights::Short(FixedMatrices::new(self.isa, [blocks, rows, columns], run, peak))
+            }
+            WeightForm::Bytes(format) => Weights::Bytes(ByteMatrices::new(format, rows)),
+        }
+    }
+
+    pub fn pack(&mut self, design: &LinearDesign, weights: &mut Weights) {
+        let mut matrices = &design.weights;
+        if let Some(spread) = &mut self.spread {
+            design.groups.spread(self.isa, matrices, &self.runs, spread);
+            matrices = spread;
+        }
+        let shared = SharedMatrices { matrices, shares: &self.runs.shares };
+        match weights {
+            Weights::Float(floats) => design.groups.spread(self.isa, matrices, &self.runs, floats),
+            Weights::Fixed(fixed) => fixed.pack_to_scale(matrices),
+            Weights::Short(short) => short.pack_with_headroom(shared),
+            Weights::Bytes(bytes) => bytes.pack(shared),
+        }
+    }
+}
+
+impl Linear {
+    /// The slots that share a lane of packed weights.
+    pub fn run(&self) -> Run {
+        Run::within(self.options.group)
     }
 }
 
 impl LinearDesign {
-    /// For the transform in floats.
-    pub fn into_weights(mut self, setup: &Setup) -> Box<dyn Weights<Lanes>> {
-        if !setup.short_weights {
-            return Box::new(FloatWeights { isa: setup.isa, matrices: self.weights });
-        }
-        self.fill_groups(setup);
-        Box::new(FixedMatrices::to_scale(setup.isa, &self.weights, self.group))
-    }
-
-    /// For the 16-bit transform. `peak` bounds the magnitudes of the symbols.
-    pub fn into_short_weights(mut self, setup: &Setup, peak: f32) -> Box<dyn Weights<Words>> {
-        self.fill_groups(setup);
-        Box::new(FixedMatrices::with_headroom(setup.isa, &self.weights, self.group, peak))
-    }
-
-    fn fill_groups(&mut self, setup: &Setup) {
-        if self.group > 1 {
-            fill_empty_slots(&setup.grid, self.group, &mut self.weights);
-        }
+    /// Whether the users who are served have weights of a like size, as 8 bits need.
+    pub fn is_even(&self, isa: Isa) -> bool {
+        let Matrices { blocks, rows, columns, .. } = self.weights;
+        let (mut weakest, mut strongest) = (f32::MAX, 0f32);
+        dispatch!(isa, s => for stream in 0..columns {
+            let mut sums = splat(s, 0.0);
+            for block in (0..blocks).step_by(blocks.div_ceil(SAMPLED_BLOCKS)) {
+                for row in 0..rows {
+                    sums += self.weights.row(block, row)[stream].load(s).norm_sqr();
+                }
+            }
+            let energy = sums.reduce_sum();
+            strongest = strongest.max(energy);
+            weakest = if energy > 0.0 { weakest.min(energy) } else { weakest };
+        });
+        weakest >= LEAST_SHARE_IN_BYTES * strongest
     }
 }

@@ -3,7 +3,7 @@
 //! With all variables boxed, any basis is dual feasible once each of the others sits at the right end of its range,
 //! so no first phase is needed. The ratio test flips as many variables as it can, which moves many antennas in a step.
 
-use crate::simd::hermitian::{OCTET, Octet};
+use crate::simd::octet::{OCTET, Octet};
 use crate::simd::{Isa, dispatch};
 
 const PIVOT_TOLERANCE: f64 = 1e-9;
