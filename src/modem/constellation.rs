@@ -1,6 +1,6 @@
 //! Gray-labelled PSK and square QAM of unit mean energy.
 
-use crate::simd::{Cv, LANES, Lanes, Simd, f32x16, u32x16};
+use crate::simd::{Cv, LANES, Lanes, Simd, f32x16, i32x16, splat, u32x16};
 use fearless_simd::{prelude::*, u8x64, u16x16};
 use num_complex::Complex32;
 use std::f32::consts::PI;
@@ -128,6 +128,31 @@ impl Constellation {
         }
     }
 
+    /// [`Constellation::decide`] in each lane.
+    #[inline(always)]
+    pub fn decide_all<S: Simd>(&self, s: S, values: Cv<S>) -> u16x16<S> {
+        let mut labels = u32x16::splat(s, 0);
+        if let Modulation::Qam(bits) = self.modulation {
+            labels = self.decide_axis(values.re) | self.decide_axis(values.im) << (bits / 2);
+        } else {
+            let mut best = splat(s, f32::MIN);
+            for (label, point) in self.points.iter().enumerate() {
+                let alignment = values.re * point.re + values.im * point.im;
+                labels = alignment.simd_ge(best).select(u32x16::splat(s, label as u32), labels);
+                best = best.max(alignment);
+            }
+        }
+        let (low, high) = labels.split();
+        low.narrow(high)
+    }
+
+    #[inline(always)]
+    fn decide_axis<S: Simd>(&self, parts: f32x16<S>) -> u32x16<S> {
+        let place = parts * (0.5 / self.unit) + 0.5 * self.levels as f32;
+        let index = place.max_precise(0.0).min((self.levels - 1) as f32).to_int::<i32x16<S>>().cast_unsigned();
+        index ^ (index >> 1)
+    }
+
     /// The gain of received QAM from a quantile of its parts' magnitudes, which ignores how far the outermost points
     /// overshoot. `None` when the constellation has no inner level.
     pub fn gain_by_inner_level(&self, magnitudes: &mut [f32]) -> Option<f32> {
@@ -193,6 +218,21 @@ mod tests {
                 dispatch!(isa, s => mapped.store(constellation.map(s, &labels)));
                 let table = &constellation.points;
                 assert_eq!(mapped, Lanes::from_fn(|lane| table[(first + lane) % table.len()]));
+            }
+        }
+    }
+
+    #[test]
+    fn vector_decisions_are_the_plain_ones_on_every_instruction_set() {
+        let mut values = random_lanes(2, 64);
+        values[0] = Lanes::from_fn(|lane| Complex32::cis(lane as f32) * [0.0, 1e30][lane % 2]);
+        for (isa, (name, modulation)) in
+            Isa::available().into_iter().flat_map(|isa| Modulation::NAMES.map(|m| (isa, m)))
+        {
+            let constellation = Constellation::new(modulation);
+            for values in &values[usize::from(matches!(modulation, Modulation::Psk(_)))..] {
+                let labels: Labels = dispatch!(isa, s => constellation.decide_all(s, values.load(s)).to_array());
+                assert_eq!(labels, std::array::from_fn(|lane| constellation.decide(values.get(lane))), "{name}");
             }
         }
     }

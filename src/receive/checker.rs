@@ -3,7 +3,8 @@
 use super::detector::Decisions;
 use super::tally::{Counts, Tally, decibels};
 use crate::modem::{BitLayout, SentBits};
-use crate::simd::{LANES, Row};
+use crate::simd::{Isa, Reals, Row, dispatch, splat};
+use fearless_simd::{prelude::*, u16x16, u32x16};
 use num_complex::Complex32;
 use std::sync::Arc;
 
@@ -63,6 +64,8 @@ impl OpenCluster {
 }
 
 pub struct Checker {
+    isa: Isa,
+    occupancy: Vec<Reals>,
     pub layout: Arc<BitLayout>,
     pub clusters: Clusters,
     half_distance_squared: f64,
@@ -77,10 +80,12 @@ pub struct Checker {
 }
 
 impl Checker {
-    pub fn new(layout: Arc<BitLayout>, clusters: Clusters) -> Checker {
+    pub fn new(isa: Isa, layout: Arc<BitLayout>, clusters: Clusters) -> Checker {
         let points = &layout.constellation.points;
         let nearest = points[1..].iter().map(|point| (point - points[0]).norm_sqr()).fold(f32::MAX, f32::min);
         Checker {
+            isa,
+            occupancy: layout.grid.occupancy(),
             clusters,
             half_distance_squared: f64::from(nearest) / 4.0,
             open: vec![OpenCluster::default(); layout.users],
@@ -107,19 +112,10 @@ impl Checker {
     }
 
     fn check_labels(&mut self, user: usize, decisions: &Decisions, expected: &SentBits) -> u64 {
-        let BitLayout { grid, users, constellation, .. } = &*self.layout;
-        let mask = (constellation.points.len() - 1) as u16;
-        let row = decisions.equalized.row(user);
-        let mut counts = Counts { symbols: grid.subcarriers as u64, ..Counts::default() };
-        let mut bit_errors = 0;
-        let mut error_energy = 0.0;
-        for (slot, decided) in grid.slots().zip(&decisions.labels[user * grid.subcarriers..]) {
-            let sent = expected.labels[slot / LANES * users + user][slot % LANES] & mask;
-            let wrong = decided ^ sent;
-            bit_errors += u64::from(wrong.count_ones());
-            counts.symbol_errors += u64::from(wrong != 0);
-            error_energy += f64::from((row.at(slot) - constellation.points[usize::from(sent)]).norm_sqr());
-        }
+        let BitLayout { grid, constellation, .. } = &*self.layout;
+        let (bit_errors, symbol_errors, error_energy) =
+            dispatch!(self.isa, s => self.compare(s, user, decisions, expected));
+        let mut counts = Counts { symbols: grid.subcarriers as u64, symbol_errors, ..Counts::default() };
         counts.error_energy.add(error_energy);
         self.tally.users[user].merge(&counts);
         self.tally.total.merge(&counts);
@@ -129,6 +125,25 @@ impl Checker {
         self.open[user].error_energy += error_energy / self.half_distance_squared;
         self.evm_histogram[bin_of_evm(decibels(error_energy / grid.subcarriers as f64))] += 1;
         bit_errors
+    }
+
+    /// One user's wrong bits, its wrong points, and the energy of its errors.
+    #[inline(always)]
+    fn compare<S: Simd>(&self, s: S, user: usize, decisions: &Decisions, expected: &SentBits) -> (u64, u64, f64) {
+        let BitLayout { grid, users, constellation, .. } = &*self.layout;
+        let mask = (constellation.points.len() - 1) as u16;
+        let (mut bits, mut points, mut energy) = (u32x16::splat(s, 0), u32x16::splat(s, 0), splat(s, 0.0));
+        for (block, (received, occupancy)) in decisions.equalized.row(user).iter().zip(&self.occupancy).enumerate() {
+            let is_occupied = occupancy.load(s).simd_gt(0.0);
+            let sent = &expected.labels[block * users + user];
+            let decided = u16x16::load_array_ref(s, &decisions.labels[user * grid.blocks() + block]);
+            let (low, high) = ((decided ^ u16x16::load_array_ref(s, sent)) & mask).widen();
+            let wrong = is_occupied.select(low.combine(high), u32x16::splat(s, 0));
+            bits += wrong.count_ones();
+            points += wrong.min(1);
+            energy += is_occupied.select((received.load(s) - constellation.map(s, sent)).norm_sqr(), splat(s, 0.0));
+        }
+        (bits.reduce_sum().into(), points.reduce_sum().into(), energy.to_array().into_iter().map(f64::from).sum())
     }
 
     /// Takes a sixteenth of the kept points from each symbol, spread over its users and subcarriers.

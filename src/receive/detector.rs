@@ -1,7 +1,7 @@
 //! Decisions on equalized symbols, and the decoding of codewords. It knows nothing of what was sent.
 
-use crate::modem::{BitLayout, Code, Decoder};
-use crate::simd::{Isa, LANES, Planes, Reals, Row};
+use crate::modem::{BitLayout, Code, Decoder, Labels};
+use crate::simd::{Isa, LANES, Planes, Reals, Row, SimdBase, dispatch};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -14,15 +14,16 @@ pub struct Decisions<'a> {
     pub users: Range<usize>,
     /// Axes: user, slot.
     pub equalized: &'a Planes,
-    /// Axes: user, subcarrier.
-    pub labels: &'a [u16],
+    /// Axes: user, block.
+    pub labels: &'a [Labels],
     /// Each user's message, one bit in a byte, if this symbol completed a codeword.
     pub messages: Option<&'a [Vec<u8>]>,
 }
 
 pub struct Detector {
+    isa: Isa,
     layout: Arc<BitLayout>,
-    labels: Vec<u16>,
+    labels: Vec<Labels>,
     decoding: Option<Decoding>,
 }
 
@@ -42,7 +43,7 @@ impl Detector {
             messages: vec![vec![0; code.message_bits()]; layout.users],
             code,
         });
-        Detector { labels: vec![0; layout.users * layout.grid.subcarriers], layout, decoding }
+        Detector { isa, labels: layout.label_buffer(), layout, decoding }
     }
 
     /// Decides data symbol number `address` of `users`. The `gains` (axes: user, block) weight the soft bits.
@@ -54,12 +55,10 @@ impl Detector {
         gains: &[Reals],
     ) -> Decisions<'a> {
         let layout = &*self.layout;
-        for user in users.clone() {
-            let (row, labels) = (equalized.row(user), &mut self.labels[user * layout.grid.subcarriers..]);
-            for (label, slot) in labels.iter_mut().zip(layout.grid.slots()) {
-                *label = layout.constellation.decide(row.at(slot));
-            }
-        }
+        let blocks = users.start * layout.grid.blocks()..users.end * layout.grid.blocks();
+        dispatch!(self.isa, s => for (labels, values) in self.labels[blocks.clone()].iter_mut().zip(&equalized[blocks]) {
+            layout.constellation.decide_all(s, values.load(s)).store_array(labels);
+        });
         let mut messages = None;
         if let Some(decoding) = &mut self.decoding {
             let position = address % layout.span;

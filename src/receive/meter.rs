@@ -18,7 +18,7 @@ impl ErrorMeter {
         ErrorMeter {
             detector: Detector::new(isa, layout.clone()),
             expected: Encoder::new(layout.clone(), expected),
-            checker: Checker::new(layout.clone(), clusters),
+            checker: Checker::new(isa, layout.clone(), clusters),
         }
     }
 
