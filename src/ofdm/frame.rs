@@ -2,7 +2,7 @@
 
 use super::Grid;
 use crate::random::{self, Purpose};
-use crate::simd::{Lanes, Row};
+use crate::simd::{Cv, Isa, LANES, Lanes, Reals, dispatch};
 use num_complex::Complex32;
 use rand::RngExt;
 
@@ -225,7 +225,7 @@ impl FrameSequences {
 
     /// Fills `row` with one antenna's samples of the chain's symbol number `index` of a frame, times `gain`.
     /// A frame without data sends references in its place.
-    pub fn write(&self, header: Header, index: usize, antenna: usize, gain: Complex32, row: &mut [Lanes]) {
+    pub fn write(&self, isa: Isa, header: Header, index: usize, antenna: usize, gain: Complex32, row: &mut [Lanes]) {
         let layout = &self.layout;
         let fft = layout.grid.fft;
         let (kind, first_sample, _) = layout.locate(index);
@@ -244,12 +244,19 @@ impl FrameSequences {
             // With one sign throughout, they would make spectral lines.
             _ => (&self.reference, spread_sign * rudin_shapiro(index / layout.stride()), spread_shift),
         };
-        let (end, start) = sequence.split_at((first_sample + fft - shift % fft) % fft);
+        let start = (first_sample + fft - shift % fft) % fft;
+        let samples = fft / layout.values();
         let point = self.point * gain * sign;
-        row[row.len() - 1] = Lanes::ZERO;
-        for (sample, value) in start.iter().chain(end).take(fft / layout.values()).enumerate() {
-            row.put(sample, point * value);
-        }
+        dispatch!(isa, s => for (block, lanes) in row.iter_mut().enumerate() {
+            let first = start + block * LANES;
+            let first = if first < fft { first } else { first - fft };
+            let count = LANES.min(samples - block * LANES);
+            let signs = match sequence[first..].first_chunk() {
+                Some(&signs) if count == LANES => signs,
+                _ => std::array::from_fn(|lane| if lane < count { sequence[(first + lane) % fft] } else { 0.0 }),
+            };
+            lanes.store(Cv::splat(s, point) * Reals(signs).load(s));
+        })
     }
 }
 

@@ -272,7 +272,7 @@ impl<'a> Worker<'a> {
         for symbol in 0..batch.ticket.count {
             for antenna in 0..chain.setup().antennas {
                 let gain = chain.front_end.reference_gain(antenna);
-                frames.write(header, position + symbol, antenna, gain, &mut self.fixed_row);
+                frames.write(chain.setup().isa, header, position + symbol, antenna, gain, &mut self.fixed_row);
                 let part = Piece { symbols: symbol..symbol + 1, antennas: antenna..antenna + 1 };
                 deliver(&self.plan, &part, &self.fixed_row, batch);
             }
