@@ -20,6 +20,12 @@ pub fn memory_limit() -> u64 {
     physical.min(container.unwrap_or(u64::MAX)).min(process.rlim_cur as _)
 }
 
+/// The bytes of a core's second-level cache, where the system tells.
+pub fn second_cache_bytes() -> Option<usize> {
+    let size = std::fs::read_to_string("/sys/devices/system/cpu/cpu0/cache/index2/size").ok()?;
+    Some(1024 * size.trim().strip_suffix('K')?.parse::<usize>().ok()?)
+}
+
 /// Pins the calling thread. Returns whether the system took it.
 pub fn pin_to(core: usize) -> bool {
     core_affinity::set_for_current(core_affinity::CoreId { id: core })

@@ -39,6 +39,7 @@ pub use inline::{Inline, Observation};
 pub use latency::{Histogram, Latencies, measure_jitter};
 pub use load::KEPT_UP;
 pub use placement::{Placement, Stage};
+pub use route::SYMBOLS_ON_FETCHED_WEIGHTS;
 pub use runner::{Outcome, Run};
 pub use workshop::Workshop;
 

@@ -10,8 +10,8 @@ use crate::simd::fixed::TILE;
 /// Samples in a piece, where the array is small enough to choose: 64 KiB of them.
 const PIECE_SAMPLES: usize = 8192;
 
-/// The symbols that 8-bit weights serve in one turn. The spectra of more would leave the second-level cache.
-const MOST_SYMBOLS_ON_WEIGHTS: usize = 4;
+/// The symbols that share the cost of fetching weights. The spectra of more would leave the second-level cache.
+pub const SYMBOLS_ON_FETCHED_WEIGHTS: usize = 4;
 
 #[derive(Clone, Copy)]
 pub enum Route<'a> {
@@ -87,7 +87,7 @@ impl<'a> Plan<'a> {
         let mut piece = piece_size(chain);
         let part_symbols = piece.symbols;
         if chain.bytes.is_some() && piece.antennas < chain.setup().antennas {
-            piece.symbols = chain.config.batch.min(MOST_SYMBOLS_ON_WEIGHTS);
+            piece.symbols = chain.config.batch.min(SYMBOLS_ON_FETCHED_WEIGHTS);
         }
         Plan { chain, route: Route::choose(chain, form, holder), form, holder, piece, part_symbols }
     }

@@ -44,6 +44,8 @@ pub struct Traits {
     pub memory: Memory,
     /// The OFDM symbols that it solves together.
     pub together: usize,
+    /// The subcarriers that share one stored matrix of weights.
+    pub shared_by: usize,
     /// Streams of dither beside the users' own.
     pub dither_streams: usize,
     /// Whether each antenna's DAC has an amplitude of its own.
@@ -81,6 +83,7 @@ impl Traits {
         serves: Serves { spatial_loop: false, dependent_users: true, any_symbols: true },
         memory: Memory { responses: 3, per_antenna: 0, symbols: 4 },
         together: 1,
+        shared_by: 1,
         dither_streams: 0,
         unequal_antennas: false,
         usual_symbols: 200,

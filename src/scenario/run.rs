@@ -9,9 +9,10 @@ use crate::io::options::{
     Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Switch, Whole, about,
 };
 use crate::ofdm::frame::FrameLayout;
-use crate::pipeline::{PlacementRule, RunConfig, TransformRule};
+use crate::pipeline::{PlacementRule, RunConfig, SYMBOLS_ON_FETCHED_WEIGHTS, TransformRule};
 use crate::precode::{Setup, Traits};
 use crate::simd::{Isa, LANES};
+use crate::system;
 use std::time::Duration;
 
 pub const OPTIONS: Options = &[
@@ -34,6 +35,7 @@ pub const LONGEST_RUN: u64 = 1 << 50;
 /// Samples over all antennas that make the handing-over of a batch cheap beside its work.
 const SAMPLES_PER_BATCH: usize = 1 << 15;
 const LARGEST_USUAL_BATCH: usize = 128;
+const USUAL_CACHE_BYTES: usize = 1 << 20;
 /// The first symbol of a paced batch waits for the last, for at most this many seconds.
 const LONGEST_PACED_BATCH: f64 = 250e-6;
 /// A channel's estimate ages by all the batches that are under way.
@@ -82,7 +84,7 @@ pub static PLACEMENT: Fixed<Choice<PlacementRule>> = Fixed {
 pub static BATCH: Open<Count> = Open {
     about: about("batch", "SYMBOLS", Part::Transmitter, "OFDM symbols that move through the stages together"),
     kind: Count(1, 4096),
-    otherwise: "1 for large symbols, more for small",
+    otherwise: "more for small symbols, and for weights larger than the cache",
 };
 
 pub static DEADLINE: Open<Number> = Open {
@@ -254,11 +256,15 @@ fn in_whole_frames(context: &Context, symbols: u64) -> u64 {
 }
 
 fn usual_batch(context: &Context) -> usize {
-    let Setup { grid, antennas, .. } = *context.setup;
+    let Setup { grid, antennas, users, .. } = *context.setup;
     if !context.traits.is_linear && grid.fft > 1 {
         return 1;
     }
-    let batch = (SAMPLES_PER_BATCH / (antennas * grid.time_blocks() * LANES)).clamp(1, LARGEST_USUAL_BATCH);
+    // At least a byte for each part. They share the cache with the samples.
+    let weight_bytes = 2 * antennas * users * grid.subcarriers / context.traits.shared_by;
+    let are_fetched = 2 * weight_bytes > system::second_cache_bytes().unwrap_or(USUAL_CACHE_BYTES);
+    let fewest = if are_fetched && context.traits.is_linear { SYMBOLS_ON_FETCHED_WEIGHTS } else { 1 };
+    let batch = (SAMPLES_PER_BATCH / (antennas * grid.time_blocks() * LANES)).clamp(fewest, LARGEST_USUAL_BATCH);
     let longest = match context.command {
         Command::Ota => LONGEST_FED_BACK_BATCH,
         command if command.is_paced() => LONGEST_PACED_BATCH,

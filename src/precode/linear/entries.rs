@@ -11,6 +11,7 @@ use crate::io::options::{
 use crate::modem::GainLaw;
 use crate::ofdm::LARGEST_FFT;
 use crate::precode::{Entry, ITERATIONS, Memory, Precoding, Recipe, Serves, Setup, Traits};
+use crate::simd::sharing::Run;
 use serde_json::Value;
 
 pub const MAXMIN: Entry = Entry {
@@ -165,6 +166,7 @@ fn traits(method: Method, options: &LinearOptions) -> Traits {
         serves: Serves { spatial_loop: true, dependent_users: !is_zero_forcing, any_symbols: true },
         memory: Memory { responses: if keeps_couplings { 8 } else { 3 }, per_antenna: 0, symbols: 1 },
         together: 1,
+        shared_by: Run::within(options.group).slots(),
         dither_streams: options.dummy_users,
         unequal_antennas: options.optimal_antenna_power,
         usual_symbols: 2000,
