@@ -7,7 +7,7 @@ use crate::frontend::{Dac, FrontEnd};
 use crate::modem::{BitLayout, GainLaw, Mapper};
 use crate::ofdm::frame::FrameSequences;
 use crate::ofdm::{ShortTransform, Transform};
-use crate::precode::linear::{LinearDesign, WeightForm};
+use crate::precode::linear::WeightForm;
 use crate::precode::{Precoding, Setup};
 use crate::simd::bytes::ByteFormat;
 use num_complex::Complex32;
@@ -94,11 +94,6 @@ impl Chain {
             _ if self.setup().short_weights => WeightForm::Fixed,
             _ => WeightForm::Float,
         }
-    }
-
-    pub(super) fn weights_for(&self, design: &LinearDesign) -> WeightForm {
-        let is_wanted = |_: &ByteFormat| self.config.weights == WeightRule::Bytes || design.is_even(self.setup().isa);
-        self.bytes.filter(is_wanted).map_or(self.wide_weights(), WeightForm::Bytes)
     }
 
     pub fn gain_law(&self) -> GainLaw {

@@ -1,8 +1,10 @@
 //! What the stages take of a design, and what a run keeps of those that it used.
 
+use crate::error::{Result, failure};
 use crate::precode::linear::Weights;
-use crate::precode::{DesignNotes, Designed};
+use crate::precode::{DesignNotes, Designed, Setup};
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 use std::time::Duration;
 
 /// A design in the form that the chain's route takes.
@@ -29,6 +31,23 @@ pub struct Design {
 }
 
 impl Design {
+    pub(super) fn blank(packed: Packed, setup: &Setup, channel_scale: f32) -> Arc<Design> {
+        Arc::new(Design {
+            packed,
+            amplitudes: vec![setup.envelope(); setup.antennas],
+            channel_scale,
+            notes: DesignNotes::default(),
+            degenerate: false,
+            sounded_in: None,
+            took: Duration::ZERO,
+        })
+    }
+
+    /// One that nobody else holds, to fill.
+    pub(super) fn sole(design: &mut Arc<Design>) -> Result<&mut Design> {
+        Arc::get_mut(design).ok_or_else(|| failure!("a design was still in use when it was made again"))
+    }
+
     /// `None` for a symbol-level precoder.
     pub fn weights(&self) -> Option<&Weights> {
         match &self.packed {

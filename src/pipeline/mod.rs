@@ -25,6 +25,7 @@ mod start;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod weigher;
 mod workshop;
 
 pub use batch::{Batch, Content, Incidents, Ticket};

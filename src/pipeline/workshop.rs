@@ -5,31 +5,33 @@
 
 use super::Chain;
 use super::design::{Design, Packed};
+use super::weigher::Weigher;
 use crate::channel::{Knowledge, Provenance, Served};
 use crate::error::{Result, bad_input, failure};
-use crate::precode::linear::{Linear, LinearDesign, LinearRoom, Packer, singular_subcarrier};
+use crate::precode::linear::{LinearDesign, singular_subcarrier};
 use crate::precode::{DesignNotes, Designed, Precoding, Setup, Subset};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 pub struct Workshop<'a> {
     chain: &'a Chain,
-    linear: Option<(&'a Linear, LinearRoom, Packer)>,
+    linear: Option<Weigher<'a>>,
     made: Vec<Arc<Design>>,
 }
 
 impl<'a> Workshop<'a> {
     pub fn new(chain: &'a Chain) -> Workshop<'a> {
-        let linear = match &chain.precoding {
-            Precoding::Linear(linear) => Some((&**linear, linear.room(), Packer::new(linear, chain.wide_weights()))),
-            Precoding::SymbolLevel(_) => None,
-        };
-        Workshop { chain, linear, made: Vec::new() }
+        Workshop { chain, linear: Weigher::new(chain, false), made: Vec::new() }
+    }
+
+    /// One that has [`Workshop::linear_design`].
+    pub fn with_whole_designs(chain: &'a Chain) -> Workshop<'a> {
+        Workshop { chain, linear: Weigher::new(chain, true), made: Vec::new() }
     }
 
     /// The last design at full precision, if it is linear.
     pub fn linear_design(&self) -> Option<&LinearDesign> {
-        self.linear.as_ref().map(|(_, room, _)| &room.design)
+        self.linear.as_ref().map(|weigher| &weigher.room.design)
     }
 
     pub fn design(&mut self, knowledge: &Knowledge) -> Result<Arc<Design>> {
@@ -39,11 +41,11 @@ impl<'a> Workshop<'a> {
     /// `spent` is the time that went into the knowledge, and counts as the design's.
     pub fn design_after(&mut self, spent: Duration, knowledge: &Knowledge) -> Result<Arc<Design>> {
         let degenerate = self.is_degenerate(knowledge)?;
-        let place = match self.weigh(knowledge)? {
-            Some(place) => place,
+        let place = match &mut self.linear {
+            Some(weigher) => weigher.weigh(knowledge, &mut self.made)?,
             None => self.solve_symbol_level(knowledge)?,
         };
-        let design = sole(&mut self.made[place])?;
+        let design = Design::sole(&mut self.made[place])?;
         design.took += spent;
         design.degenerate = degenerate;
         design.sounded_in = if let Provenance::Sounding(frame) = knowledge.provenance { Some(frame) } else { None };
@@ -55,7 +57,7 @@ impl<'a> Workshop<'a> {
         let (setup, precoder) = (self.chain.setup(), &self.chain.config.precoder);
         let subcarrier = match (provenance, &mut self.linear, served) {
             (Provenance::FullRankModel, ..) => None,
-            (_, Some((linear, room, _)), None) => linear.singular_subcarrier(channel, room),
+            (_, Some(Weigher { linear, room, .. }), None) => linear.singular_subcarrier(channel, room),
             _ => singular_subcarrier(setup, channel),
         };
         match (subcarrier, provenance) {
@@ -71,36 +73,6 @@ impl<'a> Workshop<'a> {
         }
     }
 
-    /// Makes linear weights, and returns their place. `None` if the precoder has none.
-    fn weigh(&mut self, Knowledge { channel, noise_power, served, .. }: &Knowledge) -> Result<Option<usize>> {
-        let Some((linear, room, packer)) = &mut self.linear else { return Ok(None) };
-        let solving = Instant::now();
-        match served {
-            None => linear.design(channel, *noise_power, room),
-            Some(served) => linear.design_for_some(&served.users, channel, *noise_power, &mut room.design),
-        }
-        let form = self.chain.weights_for(&room.design);
-        let solved_in = solving.elapsed();
-
-        let fits = |design: &Design| design.weights().is_some_and(|weights| weights.has_form(form));
-        let free = self.made.iter().position(|design| Arc::strong_count(design) == 1 && fits(design));
-        let place = free.unwrap_or_else(|| {
-            // Weights declare no gain, so the scale of their channel drops out.
-            self.made.push(blank(Packed::Weights(packer.allocate(form)), &linear.setup, 1.0));
-            self.made.len() - 1
-        });
-
-        let packing = Instant::now();
-        let design = sole(&mut self.made[place])?;
-        if let Packed::Weights(weights) = &mut design.packed {
-            packer.pack(&room.design, weights);
-        }
-        design.amplitudes.copy_from_slice(&room.design.amplitudes);
-        design.notes = room.design.notes;
-        design.took = solved_in + packing.elapsed();
-        Ok(Some(place))
-    }
-
     /// Returns the design's place.
     fn solve_symbol_level(&mut self, knowledge: &Knowledge) -> Result<usize> {
         self.made.retain(|design| Arc::strong_count(design) > 1);
@@ -109,8 +81,8 @@ impl<'a> Workshop<'a> {
             None => solve_with(&self.chain.precoding, knowledge)?,
             Some(served) => self.solve_for_some(served, knowledge)?,
         };
-        let mut made = blank(Packed::SymbolLevel(designed), self.chain.setup(), knowledge.scale);
-        let design = sole(&mut made)?;
+        let mut made = Design::blank(Packed::SymbolLevel(designed), self.chain.setup(), knowledge.scale);
+        let design = Design::sole(&mut made)?;
         design.notes = notes;
         design.took = solving.elapsed();
         self.made.push(made);
@@ -134,20 +106,4 @@ fn solve_with(precoding: &Precoding, Knowledge { channel, noise_power, .. }: &Kn
         Precoding::SymbolLevel(precoder) => precoder.clone().designed(channel, *noise_power),
         Precoding::Linear(_) => Err(failure!("linear weights were taken for a symbol-level precoder")),
     }
-}
-
-fn blank(packed: Packed, setup: &Setup, channel_scale: f32) -> Arc<Design> {
-    Arc::new(Design {
-        packed,
-        amplitudes: vec![setup.envelope(); setup.antennas],
-        channel_scale,
-        notes: DesignNotes::default(),
-        degenerate: false,
-        sounded_in: None,
-        took: Duration::ZERO,
-    })
-}
-
-fn sole(design: &mut Arc<Design>) -> Result<&mut Design> {
-    Arc::get_mut(design).ok_or_else(|| failure!("a design was still in use when it was made again"))
 }

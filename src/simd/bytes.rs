@@ -7,7 +7,7 @@
 use super::fixed::{ROUNDER, SHORT_DEVIATION, TILE};
 use super::instructions::{ByteSums, times_fraction};
 use super::sharing::{Run, SharedMatrices, load_repeated, to_slot_order, with_run};
-use super::{Isa, LANES, Lanes, Words, dispatch, f32x16, i32x16, splat, unrolled};
+use super::{Isa, LANES, Lanes, Reals, Words, dispatch, f32x16, i32x16, splat, unrolled};
 use fearless_simd::{i16x32, prelude::*};
 use std::ops::Range;
 
@@ -55,6 +55,11 @@ impl ByteFormat {
         self.columns.div_ceil(2) + 1
     }
 
+    #[inline(always)]
+    fn tile_length(&self) -> usize {
+        self.blocks.div_ceil(self.run.slots()) * self.depth()
+    }
+
     /// The [`Inputs`] of one vector.
     pub fn input_length(&self) -> usize {
         self.blocks * self.depth()
@@ -87,41 +92,51 @@ pub struct ByteMatrices {
     pub format: ByteFormat,
     /// Axes: tile, stored block, word of [`ByteFormat::depth`], row in the tile.
     entries: Vec<[Words; TILE]>,
+    /// For each row, while it is being packed: its energy, and its largest step.
+    sizes: Vec<[Reals; 2]>,
 }
 
 impl ByteMatrices {
     pub fn new(format: ByteFormat, rows: usize) -> ByteMatrices {
-        let tile = format.blocks.div_ceil(format.run.slots()) * format.depth();
-        ByteMatrices { format, entries: vec![[Words::default(); TILE]; rows.div_ceil(TILE) * tile] }
+        let entries = vec![[Words::default(); TILE]; rows.div_ceil(TILE) * format.tile_length()];
+        ByteMatrices { format, entries, sizes: vec![Default::default(); rows] }
     }
 
-    fn tile_length(&self) -> usize {
-        self.format.blocks.div_ceil(self.format.run.slots()) * self.format.depth()
-    }
-
-    /// Each row of products will come out at a scale of its own that leaves a 16-bit IFFT room. The inputs must be
-    /// independent and of unit mean energy.
     pub fn pack(&mut self, SharedMatrices { matrices, shares }: SharedMatrices) {
-        let (format, tile_length) = (self.format, self.tile_length());
-        dispatch!(format.isa, s => for (tile, entries) in self.entries.chunks_exact_mut(tile_length).enumerate() {
-            let rows = (matrices.rows - tile * TILE).min(TILE);
-            let mut energies = [splat(s, 0.0); TILE];
-            let mut largest_steps = [splat(s, 1e-18); TILE];
-            for (block, entries) in entries.chunks_exact_mut(format.depth()).enumerate() {
-                for row in 0..rows {
-                    let (step, energy) = pack_row(s, matrices.row(block, tile * TILE + row), entries, row);
-                    energies[row] = energy.mul_add(shares[block].load(s), energies[row]);
-                    largest_steps[row] = largest_steps[row].max(step);
-                }
-            }
-            for row in 0..rows {
-                let deviation = (energies[row].reduce_sum() / 2.0).sqrt().max(1e-18);
-                let gain = (SHORT_DEVIATION / deviation * format.input_step).min(0.9999 / largest_steps[row].reduce_max());
-                for entries in entries.chunks_exact_mut(format.depth()) {
-                    let stored = &mut entries[format.depth() - 1][row];
-                    let fraction = stored.load(s).bitcast::<f32x16<_>>().mul_add(32768.0 * gain, ROUNDER);
-                    ((fraction.bitcast::<i32x16<_>>() & 0xffff) * 0x1_0001).store_array(&mut stored.0);
-                }
+        for (block, shares) in shares.iter().enumerate() {
+            self.pack_block(block, matrices.block(block), shares);
+        }
+        self.finish();
+    }
+
+    /// Takes stored block number `block` (axes: row, column), whose lanes stand for `shares` subcarriers.
+    /// All blocks must come in order, and then [`ByteMatrices::finish`].
+    pub fn pack_block(&mut self, block: usize, values: &[Lanes], shares: &Reals) {
+        let format = self.format;
+        if block == 0 {
+            self.sizes.fill(Default::default());
+        }
+        dispatch!(format.isa, s => for (row, values) in values.chunks_exact(format.columns).enumerate() {
+            let entries = &mut self.entries[row / TILE * format.tile_length() + block * format.depth()..];
+            let (step, energy) = pack_row(s, values, &mut entries[..format.depth()], row % TILE);
+            let [energies, steps] = &mut self.sizes[row];
+            energies.store(energy.mul_add(shares.load(s), energies.load(s)));
+            steps.store(step.max(steps.load(s)));
+        })
+    }
+
+    /// Gives each row of products a scale of its own that leaves a 16-bit IFFT room. The inputs must be independent
+    /// and of unit mean energy.
+    pub fn finish(&mut self) {
+        let format = self.format;
+        dispatch!(format.isa, s => for (row, [energies, steps]) in self.sizes.iter().enumerate() {
+            let deviation = (energies.load(s).reduce_sum() / 2.0).sqrt().max(1e-18);
+            let gain = (SHORT_DEVIATION / deviation * format.input_step).min(0.9999 / steps.load(s).reduce_max());
+            let tile = &mut self.entries[row / TILE * format.tile_length()..][..format.tile_length()];
+            for entries in tile.chunks_exact_mut(format.depth()) {
+                let step = &mut entries[format.depth() - 1][row % TILE];
+                let fraction = step.load(s).bitcast::<f32x16<_>>().mul_add(32768.0 * gain, ROUNDER);
+                ((fraction.bitcast::<i32x16<_>>() & 0xffff) * 0x1_0001).store_array(&mut step.0);
             }
         })
     }
@@ -131,7 +146,7 @@ impl ByteMatrices {
     pub fn multiply(&self, inputs: &[Inputs], rows: Range<usize>, output: &mut [Words], stride: usize) {
         let ByteFormat { isa, blocks, run, .. } = self.format;
         for first in rows.clone().step_by(TILE) {
-            let entries = &self.entries[first / TILE * self.tile_length()..];
+            let entries = &self.entries[first / TILE * self.format.tile_length()..];
             let output = &mut output[(first - rows.start) * blocks..];
             let rows = (rows.end - first).min(TILE);
             with_run!(run, RUN => dispatch!(isa, s => self.multiply_tile::<_, RUN>(s, entries, inputs, rows, output, stride)));

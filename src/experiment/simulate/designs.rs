@@ -20,7 +20,7 @@ pub fn design_at(settings: &Settings, chain: &Chain, symbol: u64) -> Result<Arc<
     Workshop::new(chain).design(&knowledge_of(settings, symbol, &Arc::new(settings.air.at(symbol))))
 }
 
-/// The same, and that air with what a simulated receiver is told of it.
+/// The same, and that air with what a simulated receiver is told of it. The workshop must keep whole designs.
 pub fn design_and_scene(
     settings: &Settings,
     chain: &Chain,
@@ -56,7 +56,7 @@ pub fn model_designs<'a>(rig: &'a Rig) -> Result<Designs<'a>> {
 }
 
 pub fn model_designs_and_scenes<'a>(rig: &'a Rig) -> Result<(Designs<'a>, Scenes)> {
-    let mut workshop = Workshop::new(&rig.chain);
+    let mut workshop = Workshop::with_whole_designs(&rig.chain);
     let (first, scene) = design_and_scene(rig.settings, &rig.chain, &mut workshop, 0)?;
     let (scenes, mut writer) = Scenes::starting_with(scene, &rig.settings.run);
     let next = move |symbol: u64| {

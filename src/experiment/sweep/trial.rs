@@ -28,7 +28,14 @@ pub struct Bench<'a> {
 impl<'a> Bench<'a> {
     pub fn new(point: &'a Point, chain: &'a Chain) -> Bench<'a> {
         let link = SimulatedLink::new(&point.settings, chain, point.clusters);
-        Bench { point, chain, inline: Inline::new(chain), workshop: Workshop::new(chain), link, last: None }
+        Bench {
+            point,
+            chain,
+            inline: Inline::new(chain),
+            workshop: Workshop::with_whole_designs(chain),
+            link,
+            last: None,
+        }
     }
 
     /// `None` if a stop was requested before it was done.

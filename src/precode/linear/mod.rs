@@ -22,6 +22,7 @@ pub use weights::{Packer, WeightForm, Weights};
 use super::{DesignNotes, Setup};
 use crate::channel::Channel;
 use crate::frontend::Dac;
+use crate::simd::bytes::ByteMatrices;
 use crate::simd::precision::Precision;
 use crate::simd::{Isa, LANES, Lanes, Matrices, Reals, SimdBase, dispatch, splat};
 use beams::Beams;
@@ -90,6 +91,7 @@ pub struct LinearRoom {
     solver: Solver,
     targets: Vec<Reals>,
     pub design: LinearDesign,
+    keeps_whole: bool,
 }
 
 /// What a design works on.
@@ -139,13 +141,16 @@ impl Linear {
         Matrices::zeroed(self.groups.blocks(), self.setup.antennas, streams)
     }
 
-    pub fn room(&self) -> LinearRoom {
+    /// Without room for `whole` designs it serves [`Linear::design_in_bytes`], and grows at the first other use.
+    pub fn room(&self, whole: bool) -> LinearRoom {
+        let blocks = if whole { self.groups.blocks() } else { 0 };
         let Setup { isa, users, antennas, .. } = self.setup;
         LinearRoom {
             responses: ResponseRoom::default(),
             solver: Solver::new(isa, users, antennas),
             targets: self.targets(users, 0.0),
-            design: self.finished(self.zeroed_weights(self.streams()), DesignNotes::default()),
+            design: self.undesigned(Matrices::zeroed(blocks, antennas, self.streams())),
+            keeps_whole: whole,
         }
     }
 
@@ -156,7 +161,8 @@ impl Linear {
 
     /// Makes [`LinearRoom::design`]. Only dither and powers that are balanced over all subcarriers allocate.
     pub fn design(&self, channel: &Channel, noise_power: f64, room: &mut LinearRoom) {
-        let LinearRoom { responses, solver, targets, design } = room;
+        let LinearRoom { responses, solver, targets, design, .. } = room;
+        self.make_whole(design);
         let problem = self.problem(Responses::new(&self.groups, channel, responses), targets, noise_power);
         if self.options.dither != Dither::Off {
             *design = dither::design(self, &problem, solver, channel);
@@ -166,14 +172,45 @@ impl Linear {
         self.set_amplitudes(design);
     }
 
+    /// Whether each block of weights is final but for a common scale, and has the lanes of packed ones.
+    pub fn can_design_in_bytes(&self) -> bool {
+        let LinearOptions { dither, optimal_antenna_power, group, .. } = self.options;
+        dither == Dither::Off && !self.balances_jointly() && !optimal_antenna_power && group == self.run().slots()
+    }
+
+    /// The same design, with each block packed while it is in the cache. Returns false if `only_even` and it is not.
+    /// [`LinearRoom::design`] gets the notes, and the weights if the room is for whole designs.
+    pub fn design_in_bytes(
+        &self,
+        channel: &Channel,
+        noise_power: f64,
+        room: &mut LinearRoom,
+        bytes: &mut ByteMatrices,
+        only_even: bool,
+    ) -> bool {
+        let LinearRoom { responses, solver, targets, design, keeps_whole } = room;
+        let problem = self.problem(Responses::new(&self.groups, channel, responses), targets, noise_power);
+        let pack = |block: usize, weights: &[Lanes]| {
+            bytes.pack_block(block, weights, &self.groups.shares[block]);
+            block > 0 || !only_even || weights::is_even(self.setup.isa, weights, self.setup.users)
+        };
+        let Some(notes) = solver.solve_each(&problem, keeps_whole.then_some(&mut design.weights), pack) else {
+            return false;
+        };
+        design.notes = notes;
+        bytes.finish();
+        true
+    }
+
     /// For a `channel` that has rows only for the users `served`. The others get weights of zero.
     pub fn design_for_some(&self, served: &[usize], channel: &Channel, noise_power: f64, design: &mut LinearDesign) {
         let users = self.setup.users;
         let targets = self.options.targets.chunks_exact(users).flat_map(|all| served.iter().map(|&user| all[user]));
         let options = LinearOptions { targets: targets.collect(), ..self.options.clone() };
         let fewer = Linear::new(self.method, options, Setup { users: served.len(), ..self.setup.clone() });
-        let mut room = fewer.room();
+        let mut room = fewer.room(true);
         fewer.design(channel, noise_power, &mut room);
+        self.make_whole(design);
         design.weights.values.fill(Lanes::ZERO);
         let rows = room.design.weights.values.chunks_exact(fewer.streams());
         for (all, some) in design.weights.values.chunks_exact_mut(self.streams()).zip(rows) {
@@ -201,17 +238,31 @@ impl Linear {
         (0..self.groups.blocks() * streams).map(lanes).map(Reals).collect()
     }
 
+    fn balances_jointly(&self) -> bool {
+        self.method == Method::MaxMinJoint || (self.options.optimal_user_power && !self.method.balances())
+    }
+
     fn solve(&self, problem: &Problem, solver: &mut Solver, weights: &mut Matrices) -> DesignNotes {
         match self.method {
             Method::MaxMinJoint => joint::design(problem, weights),
-            method if self.options.optimal_user_power && !method.balances() => joint::allocate_power(problem, weights),
+            _ if self.balances_jointly() => joint::allocate_power(problem, weights),
             _ => solver.solve(problem, weights),
         }
     }
 
-    fn finished(&self, weights: Matrices, notes: DesignNotes) -> LinearDesign {
+    fn undesigned(&self, weights: Matrices) -> LinearDesign {
         let amplitudes = vec![self.setup.envelope(); self.setup.antennas];
-        let mut design = LinearDesign { groups: self.groups.clone(), weights, amplitudes, notes };
+        LinearDesign { groups: self.groups.clone(), weights, amplitudes, notes: DesignNotes::default() }
+    }
+
+    fn make_whole(&self, design: &mut LinearDesign) {
+        if design.weights.blocks == 0 {
+            design.weights = self.zeroed_weights(self.streams());
+        }
+    }
+
+    fn finished(&self, weights: Matrices, notes: DesignNotes) -> LinearDesign {
+        let mut design = LinearDesign { notes, ..self.undesigned(weights) };
         self.set_amplitudes(&mut design);
         design
     }

@@ -13,6 +13,7 @@ use crate::simd::{Isa, LANES, Lanes, Matrices, Reals, Row, dispatch};
 pub struct Solver {
     isa: Isa,
     links: Vec<Lanes>,
+    weights: Vec<Lanes>,
     single: Steering<Reals>,
     double: Steering<Octet>,
 }
@@ -62,6 +63,7 @@ impl Solver {
         Solver {
             isa,
             links: vec![Lanes::ZERO; users * antennas],
+            weights: vec![Lanes::ZERO; users * antennas],
             single: Steering::new(isa, users, antennas),
             double: Steering::new(isa, users, antennas),
         }
@@ -69,30 +71,46 @@ impl Solver {
 
     /// Max-min has unit power in each group. The others have one scale for all users and subcarriers.
     pub fn solve(&mut self, problem: &Problem, weights: &mut Matrices) -> DesignNotes {
+        self.solve_each(problem, Some(weights), |_, _| true).unwrap_or_default()
+    }
+
+    /// Shows `take` each block's number and weights, before any common scale. It gives up if that returns false.
+    pub fn solve_each(
+        &mut self,
+        problem: &Problem,
+        mut kept: Option<&mut Matrices>,
+        mut take: impl FnMut(usize, &[Lanes]) -> bool,
+    ) -> Option<DesignNotes> {
         let mut totals = Totals::default();
         // The rounding of f32 shows only where the weights are not rounded further.
-        let mut tries_single = problem.setup.short_weights;
+        let mut is_single = problem.setup.short_weights;
         for (block, shares) in problem.groups.shares.iter().enumerate() {
             let links = problem.responses.block(self.isa, block, &mut self.links);
-            if tries_single {
+            let weights = kept.as_mut().map_or(&mut self.weights[..], |kept| kept.block_mut(block));
+            if is_single {
                 let notes = self.single.steer(problem, links, block, 0);
-                // The other subcarriers of such a channel are mostly as hard.
-                tries_single = self.single.beams.fits_single;
-                if tries_single {
-                    totals.add(self.single.beams.store(weights.block_mut(block), 0), *shares, notes);
-                    continue;
+                // If not, the other subcarriers of the channel are mostly as hard.
+                is_single = self.single.beams.fits_single;
+                if is_single {
+                    totals.add(self.single.beams.store(weights, 0), *shares, notes);
                 }
             }
-            for (half, shares) in halves(shares) {
-                let notes = self.double.steer(problem, links, block, half);
-                totals.add(self.double.beams.store(weights.block_mut(block), half), shares, notes);
+            if !is_single {
+                weights.fill(Lanes::ZERO);
+                for (half, shares) in halves(shares) {
+                    let notes = self.double.steer(problem, links, block, half);
+                    totals.add(self.double.beams.store(weights, half), shares, notes);
+                }
+            }
+            if !take(block, weights) {
+                return None;
             }
         }
-        if problem.method != Method::MaxMin {
+        if let Some(kept) = kept.filter(|_| problem.method != Method::MaxMin) {
             let scale = (problem.setup.grid.subcarriers as f64 / totals.energy.max(1e-60)).sqrt() as f32;
-            dispatch!(self.isa, _s => weights.values.scale(scale));
+            dispatch!(self.isa, _s => kept.values.scale(scale));
         }
-        totals.notes
+        Some(totals.notes)
     }
 
     /// A subcarrier of the first group in which the users' channels are linearly dependent.

@@ -13,7 +13,7 @@ fn linear(method: Method, options: &str) -> Linear {
 }
 
 fn design(precoder: &Linear, channel: &Channel, noise_power: f64) -> LinearDesign {
-    let mut room = precoder.room();
+    let mut room = precoder.room(true);
     precoder.design(channel, noise_power, &mut room);
     room.design
 }

@@ -10,9 +10,6 @@ use crate::simd::{Isa, Lanes, Matrices, SimdBase, Words, dispatch, splat};
 /// A user's weights are rounded with the step of the strongest. At about 1e-4 of their energy they would vanish.
 const LEAST_SHARE_IN_BYTES: f32 = 3e-3;
 
-/// So many blocks show the users' shares well enough.
-const SAMPLED_BLOCKS: usize = 3;
-
 #[derive(Clone, Copy, Debug)]
 pub enum WeightForm {
     Float,
@@ -105,21 +102,23 @@ impl Linear {
 }
 
 impl LinearDesign {
-    /// Whether the users who are served have weights of a like size, as 8 bits need.
     pub fn is_even(&self, isa: Isa) -> bool {
-        let Matrices { blocks, rows, columns, .. } = self.weights;
-        let (mut weakest, mut strongest) = (f32::MAX, 0f32);
-        dispatch!(isa, s => for stream in 0..columns {
-            let mut sums = splat(s, 0.0);
-            for block in (0..blocks).step_by(blocks.div_ceil(SAMPLED_BLOCKS)) {
-                for row in 0..rows {
-                    sums += self.weights.row(block, row)[stream].load(s).norm_sqr();
-                }
-            }
-            let energy = sums.reduce_sum();
-            strongest = strongest.max(energy);
-            weakest = if energy > 0.0 { weakest.min(energy) } else { weakest };
-        });
-        weakest >= LEAST_SHARE_IN_BYTES * strongest
+        is_even(isa, self.weights.block(0), self.weights.columns)
     }
+}
+
+/// Whether the users who are served have weights of a like size in a `block`, as 8 bits need. What sets users far
+/// apart is their path loss, which is the same in every block.
+pub fn is_even(isa: Isa, block: &[Lanes], streams: usize) -> bool {
+    let (mut weakest, mut strongest) = (f32::MAX, 0f32);
+    dispatch!(isa, s => for stream in 0..streams {
+        let mut sums = splat(s, 0.0);
+        for row in block.chunks_exact(streams) {
+            sums += row[stream].load(s).norm_sqr();
+        }
+        let energy = sums.reduce_sum();
+        strongest = strongest.max(energy);
+        weakest = if energy > 0.0 { weakest.min(energy) } else { weakest };
+    });
+    weakest >= LEAST_SHARE_IN_BYTES * strongest
 }
