@@ -1,9 +1,11 @@
 //! The design stage. New designs are made on a thread of their own, and swapped in at a symbol boundary.
 
+use super::turns::Turns;
 use super::{Control, Design, DesignLog};
 use crate::error::{Result, failure};
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 /// Polling spares the hot side from waking the design thread, which would take a lock.
@@ -51,6 +53,8 @@ pub struct Feed {
     /// By how much the changes move once there is a design.
     shift: u64,
     next_change: u64,
+    /// Whether the stream has taken the last design that was made, and will wait for another.
+    pub is_hungry: Arc<AtomicBool>,
     pub log: DesignLog,
 }
 
@@ -62,6 +66,7 @@ pub struct Supply<'a> {
     recall: Option<Receiver<Option<Arc<Design>>>>,
     /// Updates still to make, where that is known.
     remaining: u64,
+    is_hungry: Arc<AtomicBool>,
     pub work: DesignWork,
 }
 
@@ -72,6 +77,8 @@ pub struct DesignWork {
     pub updates: u64,
     /// The symbols that each update serves, if the stream waits for it.
     pub awaited_every: Option<u64>,
+    /// Whether it took turns with a worker.
+    pub took_turns: bool,
 }
 
 impl Feed {
@@ -87,15 +94,30 @@ impl Feed {
             _ => u64::MAX,
         };
         let (sender, updates) = crossbeam_channel::bounded(1);
+        let is_hungry = Arc::new(AtomicBool::new(true));
         let supply = designer.map(|designer| Supply {
             designer,
             updates: sender,
             recall: (!waits).then(|| updates.clone()),
             remaining,
-            work: DesignWork { busy: Duration::ZERO, updates: 0, awaited_every: waits.then_some(interval) },
+            is_hungry: is_hungry.clone(),
+            work: DesignWork {
+                busy: Duration::ZERO,
+                updates: 0,
+                awaited_every: waits.then_some(interval),
+                took_turns: false,
+            },
         });
-        let mut feed =
-            Feed { current: None, updates, interval, waits, shift, next_change: interval, log: DesignLog::default() };
+        let mut feed = Feed {
+            current: None,
+            updates,
+            interval,
+            waits,
+            shift,
+            next_change: interval,
+            is_hungry,
+            log: DesignLog::default(),
+        };
         feed.take_up(first);
         (feed, supply)
     }
@@ -112,7 +134,10 @@ impl Feed {
     pub fn advance(&mut self, symbol: u64) -> Result<Option<u64>> {
         if symbol == self.next_change {
             match self.updates.try_recv() {
-                Ok(design) => self.take_up(design),
+                Ok(design) => {
+                    self.take_up(design);
+                    self.is_hungry.store(true, Ordering::Release);
+                }
                 Err(TryRecvError::Empty) if self.waits => return Ok(None),
                 Err(TryRecvError::Empty) => {}
                 Err(TryRecvError::Disconnected) => return Err(failure!("the design thread stopped")),
@@ -143,6 +168,20 @@ impl Supply<'_> {
         Ok(())
     }
 
+    /// The same, on the turns that a worker gives it whenever the stream is hungry.
+    pub fn run_in_turns(&mut self, control: &Control, turns: &Turns) -> Result<()> {
+        self.work.took_turns = true;
+        while turns.borrow(control) {
+            if self.remaining == 0 {
+                self.is_hungry.store(false, Ordering::Release);
+            } else {
+                self.make_update()?;
+            }
+            turns.give_back();
+        }
+        Ok(())
+    }
+
     /// Returns whether the designer had one.
     fn make_update(&mut self) -> Result<bool> {
         let started = Instant::now();
@@ -155,6 +194,7 @@ impl Supply<'_> {
         self.work.updates += 1;
         self.remaining -= 1;
         self.recall.iter().for_each(|queue| drop(queue.try_recv()));
+        self.is_hungry.store(false, Ordering::Release);
         // The queue had room, and its other end outlives this thread.
         self.updates.try_send(design).map_err(|_| failure!("the stream took no design"))?;
         Ok(true)

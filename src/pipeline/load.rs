@@ -1,6 +1,6 @@
 //! Which stage limits a run's rate.
 
-use super::feed::LONGEST_NAP;
+use super::feed::{DesignWork, LONGEST_NAP};
 use super::{Outcome, RunConfig, Stage};
 
 /// The share of the busiest core's time that a paced stream can use. The rest lets it catch up after a delay.
@@ -68,9 +68,13 @@ impl Outcome {
             [only] => self.of_whole_chains(stages, only.cores.len()),
             _ => self.of_busiest_core(stages),
         };
-        let Some(interval) = self.design_work.and_then(|work| work.awaited_every) else { return hot };
+        let Some(DesignWork { awaited_every: Some(interval), took_turns, .. }) = self.design_work else { return hot };
         let design = self.seconds_per_symbol(Stage::Design);
         let stage = if design > hot.seconds_per_symbol { Stage::Design } else { hot.stage };
+        if took_turns {
+            let shared = hot.seconds_per_symbol + design / config.cores.len() as f64;
+            return Bottleneck { seconds_per_symbol: shared.max(design), stage };
+        }
         if config.spare_cores.is_empty() {
             // The design takes its time from the other stages, and naps between designs.
             let naps = LONGEST_NAP.as_secs_f64() / interval as f64;

@@ -25,6 +25,7 @@ mod start;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod turns;
 mod weigher;
 mod workshop;
 

@@ -85,6 +85,12 @@ impl Placement {
         if self.segments.iter().any(runs_both) { Holder::Thread } else { Holder::Batch }
     }
 
+    /// The core of the last worker, if the others can do its work meanwhile.
+    pub(super) fn core_to_lend(&self) -> Option<usize> {
+        let [Segment { cores, .. }] = self.segments.as_slice() else { return None };
+        cores[1..].last().copied()
+    }
+
     /// The batches that circulate: enough that no worker runs dry, and few enough to stay in the caches.
     pub(super) fn batches(&self) -> usize {
         let workers: usize = self.segments.iter().map(|segment| segment.cores.len()).sum();

@@ -8,11 +8,13 @@ use super::path::Worker;
 use super::route::Plan;
 use super::start::Start;
 use super::timing::Timing;
+use super::turns::Turns;
 use super::{BatchSink, Chain, Control, Design, DesignLog, Latencies, Placement, RunConfig, Schedule, Stage};
 use crate::error::Result;
 use crate::system;
 use crossbeam_channel::{Receiver, Sender};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 /// How long an idle thread spins before it sleeps. Behind a sink that waits, idling is the rule.
@@ -50,18 +52,25 @@ struct Station<'a> {
     output: Sender<Box<Batch>>,
     /// A batch whose symbols are not all due yet.
     held: Option<Box<Batch>>,
+    /// If it shares its core with the design thread: their turns, and whether a design is wanted.
+    lends: Option<(&'a Turns, &'a AtomicBool)>,
 }
 
 impl Station<'_> {
     /// Returns whether it had a batch, done or not.
-    fn step(&mut self, pace: Option<f64>, started: Instant) -> bool {
+    fn step(&mut self, start: &Start, started: Instant) -> bool {
+        if let (Some((turns, is_hungry)), None) = (self.lends, &self.held)
+            && is_hungry.load(Ordering::Acquire)
+        {
+            turns.lend(start.control);
+        }
         let Some(mut batch) = self.held.take().or_else(|| self.input.try_recv().ok()) else { return false };
         if self.worker.stages.contains(&Stage::Map) {
             let now = Instant::now();
             let ticket = &batch.ticket;
             // Unpaced, a batch is due as soon as it could have started, had its design been there.
             let mut due = now - ticket.stall;
-            if let Some(seconds) = pace {
+            if let Some(seconds) = start.config.pace {
                 let due_at = |symbol: u64| started + Duration::from_secs_f64(symbol as f64 * seconds);
                 let last_due = due_at(ticket.first + ticket.count as u64 - 1);
                 if last_due > now {
@@ -98,7 +107,7 @@ fn hot_loop(
             step = dispatcher.step(start.control, started)?;
         }
         if let (Step::Idle, Some(station)) = (&step, &mut station)
-            && station.step(start.config.pace, started)
+            && station.step(start, started)
         {
             step = Step::Worked;
         }
@@ -128,21 +137,28 @@ impl Run<'_> {
             (0..=placement.segments.len()).map(|_| crossbeam_channel::bounded::<Box<Batch>>(batches)).unzip();
         let ends = Ends { tickets: senders[0].clone(), finished: receivers[placement.segments.len()].clone(), batches };
         let (feed, mut supply) = Feed::new(first, schedule, config.symbols);
+        let is_awaited = supply.as_ref().is_some_and(|supply| supply.work.awaited_every.is_some());
+        let lent_core = placement.core_to_lend().filter(|_| is_awaited && config.spare_cores.is_empty());
+        let (turns, is_hungry) = (&Turns::default(), &*feed.is_hungry.clone());
         let mut dispatcher = Dispatcher::new(&plan, config, sink, feed, ends);
         let start = &Start::new(config, control, placement.threads(chain.stages()).len());
 
         std::thread::scope(|scope| {
             if let Some(supply) = &mut supply {
                 control.spawn(scope, Stage::Design.name(), move || {
-                    if let Some(&core) = config.spare_cores.first() {
+                    if let Some(core) = lent_core.or(config.spare_cores.first().copied()) {
                         system::pin_to(core);
                     }
-                    supply.run(control, !config.spare_cores.is_empty())
+                    match lent_core {
+                        Some(_) => supply.run_in_turns(control, turns),
+                        None => supply.run(control, !config.spare_cores.is_empty()),
+                    }
                 });
             }
             let mut unplaced = Some(&mut dispatcher);
             for (index, segment) in placement.segments.iter().enumerate() {
-                for &core in &segment.cores {
+                for (place, &core) in segment.cores.iter().enumerate() {
+                    let lends = (lent_core.is_some() && place + 1 == segment.cores.len()).then_some((turns, is_hungry));
                     let input = receivers[index].clone();
                     let output = senders[index + 1].clone();
                     let dispatcher = if placement.sink_shares_thread { unplaced.take() } else { None };
@@ -150,7 +166,12 @@ impl Run<'_> {
                         // Pinning first puts the worker's memory on its own core's node.
                         start.take_core(core);
                         let worker = Worker::new(plan, segment.stages.clone());
-                        hot_loop(start, Some(Station { worker, input, output, held: None }), dispatcher, patience)
+                        hot_loop(
+                            start,
+                            Some(Station { worker, input, output, held: None, lends }),
+                            dispatcher,
+                            patience,
+                        )
                     });
                 }
             }
