@@ -2,8 +2,9 @@
 
 mod counting;
 
-use counting::{assert_no_more_calls, take_hot_calls};
+use counting::{DESIGN_CALLS, assert_no_more_calls, take_hot_calls};
 use signbeam::{Error, Report, Samples, Scenario, Sink};
+use std::sync::atomic::Ordering;
 
 struct Discard;
 
@@ -25,8 +26,38 @@ fn hot_calls(options: &str, symbols: u64, command: Command) -> [u64; 2] {
     take_hot_calls()
 }
 
+/// One test, because the counters serve the whole process.
 #[test]
 fn a_longer_run_with_more_channels_takes_no_more_allocations() {
+    check_stages();
+    check_linear_designs();
+}
+
+fn check_linear_designs() {
+    let design_calls = |case: &str| {
+        DESIGN_CALLS.store(0, Ordering::Relaxed);
+        hot_calls(&format!("antennas=12 fft=256 coherence=2 frames=off {case}"), 1000, |scenario| {
+            scenario.stream(&mut Discard)
+        });
+        DESIGN_CALLS.load(Ordering::Relaxed)
+    };
+    let file = "users=4 channel=tests/data/channels/uma-los-two-drops.npy";
+    for case in [
+        "users=4",
+        "users=4 precoder=zf group=8",
+        "precoder=wf group=3 antenna-power=optimal",
+        "dac=ideal",
+        "channel=ula",
+        file,
+    ] {
+        // Only the few designs that can be in use at once are allocated. The run makes 500.
+        let calls = design_calls(case);
+        assert!(calls < 250, "{case}: {calls}");
+    }
+    assert!(design_calls("precoder=squid iterations=1") > 500);
+}
+
+fn check_stages() {
     let cases = [
         "precoder=maxmin code=1/2 receiver-gain=blind",
         "precoder=maxmin-joint placement=stages",
@@ -47,6 +78,7 @@ fn a_longer_run_with_more_channels_takes_no_more_allocations() {
         "fft=256",
         "fft=256 placement=stages",
         "fft=2048 antennas=20 group=8 batch=3",
+        "fft=1536 antennas=20 users=5 batch=6",
         "emit=users frames=off",
     ];
     let commands: [Command; 3] = [Scenario::loopback, Scenario::profile, |scenario| scenario.stream(&mut Discard)];

@@ -99,3 +99,85 @@ impl Mapper {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ofdm::Grid;
+    use crate::simd::bytes::ByteMatrices;
+    use crate::simd::sharing::{Run, SharedMatrices};
+    use crate::simd::{Matrices, Words};
+    use crate::testing::{random_lanes, wide};
+    use num_complex::Complex64;
+
+    const GRID: Grid = Grid { fft: 256, subcarriers: 171, prefix: 0 };
+    const ROWS: usize = 11;
+
+    /// For each row of the product in bytes, its error against f64 in dB and the deviation of its sum over the slots.
+    fn errors_and_deviations(
+        isa: Isa,
+        bits: u32,
+        run: usize,
+        matrices: &Matrices,
+        labels: &[Labels],
+    ) -> Vec<(f64, f64)> {
+        let (users, blocks) = (matrices.columns, GRID.blocks());
+        let mapper = Mapper::new(isa, 0, Arc::new(BitLayout::new(GRID, users, Modulation::Qam(bits), None)));
+        let constellation = &mapper.layout.constellation;
+        let format = ByteFormat::new(isa, blocks, users, Run::within(run), constellation.lattice().unwrap()).unwrap();
+        let mut shares = vec![Reals::default(); matrices.blocks];
+        GRID.slots().for_each(|slot| shares[slot / run / LANES].0[slot / run % LANES] += 1.0);
+        let mut bytes = ByteMatrices::new(format, ROWS);
+        bytes.pack(SharedMatrices { matrices, shares: &shares });
+        let (mut inputs, mut output) =
+            (vec![Inputs::default(); format.input_length()], vec![Words([1; LANES]); ROWS * blocks]);
+        mapper.map_bytes(labels, &format, &mut inputs);
+        bytes.multiply(&inputs, 0..ROWS, &mut output, 0);
+        let measure = |(row, words): (usize, &[Words])| {
+            let parts: &[[i16; 2]] = bytemuck::cast_slice(words);
+            let got = Vec::from_iter(parts.iter().map(|&[re, im]| Complex64::new(re.into(), im.into())));
+            let mut exact = vec![Complex64::ZERO; got.len()];
+            for (slot, user) in GRID.slots().flat_map(|slot| (0..users).map(move |user| (slot, user))) {
+                let label = usize::from(labels[slot / LANES * users + user][slot % LANES]) % constellation.points.len();
+                exact[slot] += wide(matrices.at(slot / run, row, user)) * wide(constellation.points[label]);
+            }
+            let energy = |values: &[Complex64]| values.iter().map(Complex64::norm_sqr).sum::<f64>();
+            let gain = (energy(&got) / energy(&exact)).sqrt();
+            let error = Vec::from_iter(got.iter().zip(&exact).map(|(got, exact)| got - exact * gain));
+            (10.0 * (energy(&error) / energy(&got)).log10(), (energy(&got) / 2.0).sqrt())
+        };
+        output.chunks(blocks).enumerate().map(measure).collect()
+    }
+
+    #[test]
+    fn products_in_bytes_match_f64_for_every_size_and_sharing() {
+        let cases = [(2, 1, 1), (2, 129, 4), (4, 5, 8), (4, 16, 1), (4, 43, 8), (6, 18, 4), (6, 7, 1), (8, 8, 1)];
+        for (isa, (bits, users, run)) in Isa::available().into_iter().flat_map(|isa| cases.map(|case| (isa, case))) {
+            let mut matrices = Matrices::zeroed(GRID.blocks().div_ceil(run), ROWS, users);
+            let values = random_lanes(1, matrices.values.len());
+            matrices.values.copy_from_slice(&values);
+            let mut labels = vec![[0; LANES]; GRID.blocks() * users];
+            Seeded { isa, seed: 3, purpose: Purpose::Data }.labels(0, bits as usize, &mut labels);
+            for (error, deviation) in errors_and_deviations(isa, bits, run, &matrices, &labels) {
+                assert!(
+                    error < -41.0 && (3300.0..4900.0).contains(&deviation),
+                    "{bits} bits, {users} users: {error} dB, {deviation}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn the_largest_sum_of_bytes_does_not_wrap() {
+        for (isa, (bits, users)) in
+            Isa::available().into_iter().flat_map(|isa| [(2, 129), (4, 43), (6, 2)].map(|case| (isa, case)))
+        {
+            let mut matrices = Matrices::zeroed(GRID.blocks(), ROWS, users);
+            matrices.values.fill(Lanes::from_fn(|_| Complex32::new(1.0, -1.0)));
+            // Label 0 is a corner.
+            let results = errors_and_deviations(isa, bits, 1, &matrices, &vec![[0; LANES]; GRID.blocks() * users]);
+            assert!(results.iter().all(|&(error, _)| error < -60.0), "{bits} bits: {results:?}");
+        }
+        assert!(ByteFormat::new(Isa::best(), 1, 44, Run::within(1), (1.0, 3)).is_none());
+    }
+}

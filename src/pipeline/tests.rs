@@ -112,6 +112,9 @@ fn samples_depend_on_neither_placement_nor_batch_nor_output_form() {
     let scenarios = [
         "antennas=19 users=3 fft=1024 code=3/4",
         "antennas=5 users=2 fft=256",
+        "antennas=19 users=5 fft=1536 subcarriers=200 modulation=16qam",
+        "antennas=17 users=4 fft=1024 subcarriers=300 precoder=zf group=8",
+        "antennas=9 users=6 fft=128 group=12 dac=phase:3",
         "antennas=6 users=2 fft=64 group=8 dither=0.3",
         "antennas=9 users=2 fft=100 dac=phase:3 antenna-power=optimal",
         "antennas=12 users=2 fft=1024 pa=rapp sigma-delta=1 precoder=zf",
@@ -153,6 +156,8 @@ fn sixteen_bits_flip_hardly_any_sign_on_any_instruction_set() {
         "fft=1024 modulation=1024qam",
         "fft=2048 group=3",
         "fft=4096",
+        "fft=768 group=12",
+        "fft=3072 group=16",
     ] {
         let options = format!("antennas=11 users=3 symbols=40 coherence=0 {size}");
         let exact = samples(&format!("{options} weight-bits=32 transform=rustfft"), 1, Form::Cs16).concat();

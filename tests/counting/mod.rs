@@ -7,6 +7,8 @@ struct Counting;
 
 static ALLOCATIONS: AtomicU64 = AtomicU64::new(0);
 static FREES: AtomicU64 = AtomicU64::new(0);
+/// Both kinds on the design thread, which some precoders need.
+pub static DESIGN_CALLS: AtomicU64 = AtomicU64::new(0);
 
 /// The SoapySDR binding makes an empty C string, of one byte, each time that it reads a radio's clock. It has no call
 /// without one, so those are not counted.
@@ -22,6 +24,7 @@ fn count_if_hot(counter: &AtomicU64, layout: Layout) {
     let hot: [&[u8]; 9] =
         [b"chain\0", b"map\0", b"precode\0", b"ifft\0", b"dac\0", b"sink\0", b"read\0", b"decode\0", b"clock\0"];
     counter.fetch_add(u64::from(hot.iter().any(|hot| name.starts_with(hot))), Ordering::Relaxed);
+    DESIGN_CALLS.fetch_add(u64::from(name.starts_with(b"design\0")), Ordering::Relaxed);
 }
 
 // SAFETY: every call goes to the system allocator unchanged, and counting does not allocate.

@@ -12,6 +12,7 @@ mod intervals;
 mod library;
 mod options;
 mod papers;
+mod precision;
 mod promises;
 mod properties;
 #[cfg(feature = "soapy")]

@@ -76,7 +76,7 @@ fn model_sqinr(
 }
 
 proptest! {
-    #![proptest_config(seeded(32))]
+    #![proptest_config(seeded(64))]
 
     #[test]
     fn ratios_to_targets_are_balanced_at_full_power(
@@ -113,6 +113,51 @@ proptest! {
         prop_assert!((joint.total(&uplink_powers) / joint.total(&joint.powers) - 1.0).abs() < 1e-6);
         // The allocations themselves differ, so the agreement is not a copy.
         prop_assert!(uplink_powers.iter().zip(&joint.powers).any(|(up, down)| (*up - *down).map(f64::abs).sum() > 1e-4));
+    }
+
+    #[test]
+    fn a_design_that_may_use_f32_is_the_one_in_f64_however_hard_the_channel(
+        seed: u64, users in 1..7usize, spare in 0..6usize, snr in -100.0..120.0f64, case in 0..4usize,
+        closeness in 0.0..4.0f32, spread in 0.0..4.0f32,
+    ) {
+        let method = [Method::MaxMin, Method::ZeroForcing, Method::Wiener, Method::Matched][case];
+        // All lanes iterate until the last has converged, so a free count would differ between sixteen lanes and eight.
+        let options = format!("antennas={} users={users} fft=64 subcarriers=40 iterations=2", users + spare);
+        let (single, double) = (linear(method, &options), linear(method, &format!("{options} weight-bits=32")));
+        let mut channel = rayleigh(&single.setup, seed);
+        for links in channel.taps.as_mut().unwrap().values.chunks_mut(users * (users + spare)) {
+            let (first, others) = links.split_at_mut(users + spare);
+            others.iter_mut().zip(&*first).for_each(|(second, first)| *second = first + *second * 10f32.powf(-closeness));
+            first.iter_mut().for_each(|link| *link *= 10f32.powf(-spread));
+        }
+        let [got, exact] = [single, double].map(|precoder| design(&precoder, &channel, 10f64.powf(-snr / 10.0)).weights);
+        for user in 0..users {
+            let pairs = || got.values.iter().zip(exact.values.iter()).skip(user).step_by(users);
+            let error: f64 = pairs().map(|(got, exact)| [Lanes::from_fn(|lane| got.get(lane) - exact.get(lane))].energy()).sum();
+            let energy: f64 = pairs().map(|(_, exact)| [*exact].energy()).sum();
+            prop_assert!(error <= 1e-5 * energy, "user {user}: {}", error / energy);
+        }
+    }
+
+    #[test]
+    fn each_subcarrier_gets_the_weights_of_its_groups_mean_channel(seed: u64, group in 1..20isize, subcarriers in 1..100usize) {
+        let precoder = linear(Method::Matched, &format!("antennas=3 users=2 fft=128 subcarriers={subcarriers} group={group}"));
+        let Setup { isa, grid, .. } = precoder.setup;
+        let of_taps = rayleigh(&precoder.setup, seed);
+        let response = of_taps.clone().response().clone();
+        let mean = |slot: usize, user: usize, antenna: usize| {
+            let number = |slot: usize| grid.slot_frequency(slot).div_euclid(group);
+            let members = grid.slots().filter(|&other| number(other) == number(slot));
+            members.clone().map(|slot| wide(response.at(slot, user, antenna))).sum::<Complex64>() / members.count() as f64
+        };
+        let links = || grid.slots().flat_map(|slot| (0..6).map(move |link| (slot, link / 3, link % 3)));
+        let scale = (subcarriers as f64 / links().map(|(slot, k, m)| mean(slot, k, m).norm_sqr()).sum::<f64>()).sqrt();
+        for channel in [of_taps, Channel::from_response(isa, &grid, response.clone())] {
+            let design = design(&precoder, &channel, 0.1);
+            let weights = design.by_slot(isa);
+            links().for_each(|(slot, k, m)| assert_close(weights.at(slot, m, k), mean(slot, k, m).conj() * scale, 1e-5));
+            prop_assert!((weights.values.energy() / subcarriers as f64 - 1.0).abs() < 1e-5);
+        }
     }
 
     #[test]
