@@ -10,8 +10,15 @@ import experiments
 import freshness
 import measure
 import precoders
+import speed
 
 SHORT: list[Callable[[], None]] = [
+    speed.still,
+    speed.moving,
+    speed.sizes,
+    speed.delivered,
+    speed.errors,
+    speed.kernels,
     chain.linear,
     chain.stages,
     chain.loop,

@@ -33,7 +33,11 @@ mod radio;
 mod random;
 mod receive;
 mod scenario;
+#[cfg(not(feature = "kernel-benchmarks"))]
 mod simd;
+#[cfg(feature = "kernel-benchmarks")]
+#[doc(hidden)]
+pub mod simd;
 #[allow(unsafe_code)]
 mod system;
 #[cfg(test)]

@@ -28,6 +28,8 @@ struct TransmitLog {
 class Transmitter {
   public:
     static constexpr size_t MTU = 2040;
+    // Buffers that a driver fills in turn, one channel's packet in each.
+    static constexpr size_t PACKETS = 128;
 
     Transmitter(Unit &unit, TransmitLog &log, size_t channels, double rate)
         : unit(unit),
@@ -44,6 +46,7 @@ class Transmitter {
           unplug{unit.options.number("unplug_at", NEVER)},
           hang{unit.options.number("hang_at", NEVER)} {
         if (!unit.options.text("capture").empty()) capture.open(unit.options.text("capture"), std::ios::binary);
+        if (unit.options.number("copy", 0) != 0) packets.resize(PACKETS * 2 * MTU);
     }
 
     void activate() { idleSince = world.now(); }
@@ -113,7 +116,8 @@ class Transmitter {
     const double rate, queueSamples, queueSeconds, latency;
     Fault underflow, late, stall, unplug, hang;
     std::ofstream capture;
-    std::vector<int16_t> interleaved;
+    std::vector<int16_t> interleaved, packets;
+    size_t copies = 0;
     std::deque<Event> events;
     // LimeSuiteNG reports its counts, which it never resets.
     int stuckOn = 0;
@@ -158,6 +162,8 @@ class Transmitter {
                              return std::count(parts, parts + 2 * count, 0) == long(2 * count);
                          });
         for (Medium *medium : world.media) medium->transmit(buffers, count, tick);
+        for (size_t channel = 0; channel < channels && !packets.empty(); channel++)
+            std::copy_n(buffers[channel], 2 * count, &packets[copies++ % PACKETS * 2 * MTU]);
         if (!capture.is_open() || ends) return;
         interleaved.resize(2 * count * channels);
         for (size_t channel = 0; channel < channels; channel++)
