@@ -65,6 +65,8 @@ impl Incidents {
 
 pub struct Batch {
     pub ticket: Ticket,
+    /// The worker that took its ticket.
+    pub(super) home: usize,
     /// A sink finds them filled if it takes floats.
     pub points: Points,
     pub(super) byte_points: BytePoints,
@@ -86,6 +88,7 @@ impl Batch {
         let room = |form: Form| if plan.form == form { whole } else { Extent::NONE };
         Batch {
             ticket: Ticket::of_data(0, 0, None),
+            home: 0,
             points: Points::zeroed(&setup.grid, whole.symbols, chain.streams(), chain.symbol_peak()),
             byte_points: BytePoints::zeroed(whole.symbols, chain.bytes.map_or(0, |format| format.input_length())),
             workspace: plan.workspace_for(Holder::Batch),

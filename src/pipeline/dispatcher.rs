@@ -15,10 +15,9 @@ pub struct Dispatcher<'a> {
     config: &'a RunConfig,
     pub sink: &'a mut dyn BatchSink,
     pub feed: Feed,
-    tickets: Sender<Box<Batch>>,
+    tickets: Sender<Ticket>,
     finished: Receiver<Box<Batch>>,
-    #[allow(clippy::vec_box, reason = "batches travel through the queues boxed")]
-    free: Vec<Box<Batch>>,
+    pools: Vec<Sender<Box<Batch>>>,
     /// Finished batches that wait for an earlier one, at their sequence number modulo the pool's size.
     early: Vec<Option<Box<Batch>>>,
     /// Since when the stages have had nothing to do for want of a design.
@@ -49,15 +48,20 @@ pub enum Step {
     Finished,
 }
 
-/// The first stage's queue and the last one's. Each has room for all batches.
+/// The first stage's queue, its workers' pools of free batches, and the last stage's queue. Each has room for all batches.
 pub struct Ends {
-    pub tickets: Sender<Box<Batch>>,
+    pub tickets: Sender<Ticket>,
+    pub pools: Vec<Sender<Box<Batch>>>,
     pub finished: Receiver<Box<Batch>>,
     pub batches: usize,
 }
 
 impl<'a> Dispatcher<'a> {
     pub fn new(plan: &Plan<'a>, config: &'a RunConfig, sink: &'a mut dyn BatchSink, feed: Feed, ends: Ends) -> Self {
+        for pool in ends.pools.iter().cycle().take(ends.batches) {
+            // It has room, and its other end is still there.
+            let _ = pool.try_send(Box::new(Batch::new(plan)));
+        }
         Dispatcher {
             chain: &plan.chain.config,
             config,
@@ -65,7 +69,7 @@ impl<'a> Dispatcher<'a> {
             feed,
             tickets: ends.tickets,
             finished: ends.finished,
-            free: (0..ends.batches).map(|_| Box::new(Batch::new(plan))).collect(),
+            pools: ends.pools,
             early: (0..ends.batches).map(|_| None).collect(),
             stalled_since: None,
             design_debt: Duration::ZERO,
@@ -137,22 +141,22 @@ impl<'a> Dispatcher<'a> {
 
         // A free batch must not keep an old design alive.
         batch.ticket.design = None;
-        self.free.push(batch);
-        Ok(())
+        self.pools[batch.home].try_send(batch).map_err(|_| failure!("the first stage stopped"))
     }
 
-    /// Sends a free batch on its way. Returns false if there is none, or if its design is not ready.
+    /// Issues the ticket for a free batch. Returns false if there is none, or if its design is not ready.
     fn issue(&mut self) -> Result<bool> {
-        let Some(mut batch) = self.free.pop() else { return Ok(false) };
+        if self.progress.issued - self.progress.delivered == self.early.len() as u64 {
+            return Ok(false);
+        }
         let Some(change) = self.feed.advance(self.progress.next_symbol)? else {
             if self.is_drained() {
                 self.stalled_since.get_or_insert_with(Instant::now);
             }
-            self.free.push(batch);
             return Ok(false);
         };
-        batch.ticket = self.next_ticket(change);
-        self.tickets.try_send(batch).map_err(|_| failure!("the first stage stopped"))?;
+        let ticket = self.next_ticket(change);
+        self.tickets.try_send(ticket).map_err(|_| failure!("the first stage stopped"))?;
         Ok(true)
     }
 

@@ -1,6 +1,6 @@
 //! The one chain that every command runs: its stages, their placement on cores, the queues and the latency.
 //!
-//! Batches of symbols go round in a loop. The sink's thread writes a ticket on each free batch, the stages fill it,
+//! Batches of symbols go round in a loop. The sink's thread issues a ticket for each free batch, the stages fill it,
 //! and the sink takes the batches in the order of their tickets. `path.rs` has what the stages do.
 
 mod batch;
@@ -13,6 +13,7 @@ mod dispatcher;
 mod feed;
 mod idle;
 mod inline;
+mod intake;
 mod latency;
 mod load;
 mod path;

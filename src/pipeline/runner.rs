@@ -4,6 +4,7 @@ use super::batch::{Batch, Incidents};
 use super::dispatcher::{Dispatcher, Ends, Step};
 use super::feed::{DesignWork, Feed};
 use super::idle::{self, Idle};
+use super::intake::Intake;
 use super::path::Worker;
 use super::route::Plan;
 use super::start::Start;
@@ -12,7 +13,7 @@ use super::turns::Turns;
 use super::{BatchSink, Chain, Control, Design, DesignLog, Latencies, Placement, RunConfig, Schedule, Stage};
 use crate::error::Result;
 use crate::system;
-use crossbeam_channel::{Receiver, Sender};
+use crossbeam_channel::Sender;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -48,7 +49,7 @@ pub struct Outcome {
 /// A worker between its two queues.
 struct Station<'a> {
     worker: Worker<'a>,
-    input: Receiver<Box<Batch>>,
+    intake: Intake,
     output: Sender<Box<Batch>>,
     /// A batch whose symbols are not all due yet.
     held: Option<Box<Batch>>,
@@ -64,7 +65,7 @@ impl Station<'_> {
         {
             turns.lend(start.control);
         }
-        let Some(mut batch) = self.held.take().or_else(|| self.input.try_recv().ok()) else { return false };
+        let Some(mut batch) = self.held.take().or_else(|| self.intake.take()) else { return false };
         if self.worker.stages.contains(&Stage::Map) {
             let now = Instant::now();
             let ticket = &batch.ticket;
@@ -132,10 +133,14 @@ impl Run<'_> {
         let plan = Plan::new(chain, sink.form(), placement.holder());
         let patience = if sink.waits() { PATIENCE_BEHIND_A_WAITING_SINK } else { PATIENCE };
         let batches = placement.batches();
-        // One queue leads into each segment, and the last one to the sink.
-        let (senders, receivers): (Vec<_>, Vec<_>) =
-            (0..=placement.segments.len()).map(|_| crossbeam_channel::bounded::<Box<Batch>>(batches)).unzip();
-        let ends = Ends { tickets: senders[0].clone(), finished: receivers[placement.segments.len()].clone(), batches };
+        let queues = |count: usize| -> (Vec<_>, Vec<_>) {
+            (0..count).map(|_| crossbeam_channel::bounded::<Box<Batch>>(batches)).unzip()
+        };
+        // One queue leads out of each segment, and the last one to the sink.
+        let (senders, receivers) = queues(placement.segments.len());
+        let (to_pools, pools) = queues(placement.segments[0].cores.len());
+        let (issuer, tickets) = crossbeam_channel::bounded(batches);
+        let ends = Ends { tickets: issuer, pools: to_pools, finished: receivers[receivers.len() - 1].clone(), batches };
         let (feed, mut supply) = Feed::new(first, schedule, config.symbols);
         let is_awaited = supply.as_ref().is_some_and(|supply| supply.work.awaited_every.is_some());
         let lent_core = placement.core_to_lend().filter(|_| is_awaited && config.spare_cores.is_empty());
@@ -159,8 +164,11 @@ impl Run<'_> {
             for (index, segment) in placement.segments.iter().enumerate() {
                 for (place, &core) in segment.cores.iter().enumerate() {
                     let lends = (lent_core.is_some() && place + 1 == segment.cores.len()).then_some((turns, is_hungry));
-                    let input = receivers[index].clone();
-                    let output = senders[index + 1].clone();
+                    let intake = match index.checked_sub(1) {
+                        None => Intake::Tickets { tickets: tickets.clone(), pools: pools.clone(), home: place },
+                        Some(before) => Intake::Batches(receivers[before].clone()),
+                    };
+                    let output = senders[index].clone();
                     let dispatcher = if placement.sink_shares_thread { unplaced.take() } else { None };
                     control.spawn(scope, segment.name(), move || {
                         // Pinning first puts the worker's memory on its own core's node.
@@ -168,7 +176,7 @@ impl Run<'_> {
                         let worker = Worker::new(plan, segment.stages.clone());
                         hot_loop(
                             start,
-                            Some(Station { worker, input, output, held: None, lends }),
+                            Some(Station { worker, intake, output, held: None, lends }),
                             dispatcher,
                             patience,
                         )
