@@ -82,7 +82,7 @@ fn short_sums<S: Simd>(s: S) {
         s,
         one,
         #[inline(always)]
-        |sum| sum.saturating_add(one),
+        |sum| (sum + one) ^ other,
     );
 }
 
