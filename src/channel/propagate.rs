@@ -11,7 +11,8 @@ pub struct Propagator {
     grid: Grid,
     transform: Transform,
     scratch: TransformScratch,
-    antenna_spectra: Planes,
+    /// These and the users' spectra are for each of the symbols that pass together.
+    antenna_spectra: [Planes; Propagator::TOGETHER],
     column: Vec<Lanes>,
     /// The real and imaginary parts of each antenna's last `history` samples, then of the current symbol.
     lines: Vec<[Vec<f32>; 2]>,
@@ -19,10 +20,13 @@ pub struct Propagator {
     /// Each user's samples, prefix first.
     streams: Planes,
     user_samples: Planes,
-    user_spectra: Planes,
+    user_spectra: [Planes; Propagator::TOGETHER],
 }
 
 impl Propagator {
+    /// The symbols that share one reading of the response, which is far larger than the cache.
+    pub const TOGETHER: usize = 4;
+
     pub fn new(isa: Isa, grid: Grid, users: usize, antennas: usize, taps: usize) -> Propagator {
         let transform = Transform::new(isa, grid);
         let (history, stream_blocks) = (taps.saturating_sub(1), grid.symbol_samples().div_ceil(LANES));
@@ -31,13 +35,13 @@ impl Propagator {
             grid,
             scratch: transform.scratch(),
             transform,
-            antenna_spectra: Planes::zeroed(antennas, grid.blocks()),
+            antenna_spectra: std::array::from_fn(|_| Planes::zeroed(antennas, grid.blocks())),
             column: vec![Lanes::ZERO; antennas],
             lines: vec![[0, 1].map(|_| vec![0.0; history + (stream_blocks + 1) * LANES]); antennas],
             history,
             streams: Planes::zeroed(users, stream_blocks),
             user_samples: Planes::zeroed(users, grid.time_blocks()),
-            user_spectra: Planes::zeroed(users, grid.blocks()),
+            user_spectra: std::array::from_fn(|_| Planes::zeroed(users, grid.blocks())),
         }
     }
 
@@ -48,19 +52,31 @@ impl Propagator {
 
     /// The users' subcarriers (axes: user, block) for one symbol of `waveform` (axes: antenna, time block).
     pub fn subcarriers(&mut self, channel: &Channel, waveform: &[Lanes]) -> &Planes {
+        &self.subcarriers_of_several(channel, waveform)[0]
+    }
+
+    /// The same for up to [`Propagator::TOGETHER`] symbols in a row.
+    pub fn subcarriers_of_several(&mut self, channel: &Channel, waveforms: &[Lanes]) -> &[Planes] {
+        let symbols = waveforms.chunks_exact(self.symbol_length());
+        let count = symbols.len();
         // A prefix that covers the taps makes the convolution circular, which is much cheaper per subcarrier.
-        match channel.taps.as_ref().filter(|taps| taps.count > self.grid.prefix + 1) {
-            None => self.multiply_spectra(channel, waveform),
-            Some(taps) => {
-                self.convolve(taps, waveform);
-                for user in 0..channel.users() {
-                    let (stream, window) = (self.streams.row(user), self.user_samples.row_mut(user));
-                    (0..self.grid.fft).for_each(|sample| window.put(sample, stream.at(self.grid.prefix + sample)));
-                }
-                self.transform.analyze(&self.user_samples, &mut self.user_spectra, &mut self.scratch);
+        let Some(taps) = channel.taps.as_ref().filter(|taps| taps.count > self.grid.prefix + 1) else {
+            self.multiply_spectra(channel, waveforms);
+            return &self.user_spectra[..count];
+        };
+        for (symbol, waveform) in symbols.enumerate() {
+            self.convolve(taps, waveform);
+            for user in 0..channel.users() {
+                let (stream, window) = (self.streams.row(user), self.user_samples.row_mut(user));
+                (0..self.grid.fft).for_each(|sample| window.put(sample, stream.at(self.grid.prefix + sample)));
             }
+            self.transform.analyze(&self.user_samples, &mut self.user_spectra[symbol], &mut self.scratch);
         }
-        &self.user_spectra
+        &self.user_spectra[..count]
+    }
+
+    fn symbol_length(&self) -> usize {
+        self.column.len() * self.grid.time_blocks()
     }
 
     /// The users' samples, prefix first. A channel without taps passes only the occupied subcarriers.
@@ -70,7 +86,7 @@ impl Propagator {
             return &self.streams;
         }
         self.multiply_spectra(channel, waveform);
-        self.transform.synthesize(&self.user_spectra, &mut self.user_samples, &mut self.scratch);
+        self.transform.synthesize(&self.user_spectra[0], &mut self.user_samples, &mut self.scratch);
         let Grid { fft, prefix, .. } = self.grid;
         for user in 0..channel.users() {
             let (body, stream) = (self.user_samples.row(user), self.streams.row_mut(user));
@@ -79,14 +95,20 @@ impl Propagator {
         &self.streams
     }
 
-    fn multiply_spectra(&mut self, channel: &Channel, waveform: &[Lanes]) {
-        self.transform.analyze(waveform, &mut self.antenna_spectra, &mut self.scratch);
-        let blocks = self.grid.blocks();
+    fn multiply_spectra(&mut self, channel: &Channel, waveforms: &[Lanes]) {
+        let symbols = waveforms.chunks_exact(self.symbol_length());
+        let antenna_spectra = &mut self.antenna_spectra[..symbols.len()];
+        for (waveform, spectra) in symbols.zip(antenna_spectra.iter_mut()) {
+            self.transform.analyze(waveform, spectra, &mut self.scratch);
+        }
+        let (blocks, response) = (self.grid.blocks(), channel.response());
         dispatch!(self.isa, s => for block in 0..blocks {
-            for (antenna, value) in self.column.iter_mut().enumerate() {
-                *value = self.antenna_spectra[antenna * blocks + block];
+            for (at_antennas, at_users) in antenna_spectra.iter().zip(&mut self.user_spectra) {
+                for (antenna, value) in self.column.iter_mut().enumerate() {
+                    value.store(at_antennas[antenna * blocks + block].load(s));
+                }
+                multiply(s, response.block(block), &self.column, &mut at_users[block..], blocks);
             }
-            multiply(s, channel.response().block(block), &self.column, &mut self.user_spectra[block..], blocks);
         })
     }
 
@@ -153,9 +175,9 @@ mod tests {
             };
             let (mut in_time, mut in_frequency) =
                 (Propagator::new(isa, grid, 2, 3, count), Propagator::new(isa, grid, 2, 3, count));
-            for (symbol, waveform) in symbols.iter().enumerate() {
-                let (samples, spectra) =
-                    (in_time.samples(&channel, waveform), in_frequency.subcarriers(&channel, waveform));
+            let together = in_frequency.subcarriers_of_several(&channel, &symbols.concat());
+            for (symbol, (waveform, spectra)) in symbols.iter().zip(together).enumerate() {
+                let samples = in_time.samples(&channel, waveform);
                 (0..length).for_each(|n| assert_close(samples.row(1).at(n), heard(1, symbol * length + n), 1e-5));
                 for (subcarrier, slot) in grid.slots().enumerate() {
                     let turn = -std::f64::consts::TAU * grid.frequency(subcarrier) as f64 / fft as f64;

@@ -131,7 +131,11 @@ impl<A: Axis, Block: Zeroable + Clone> Signal<A, Block> {
 
     /// One symbol of a buffer that holds a whole batch. Axes: antenna, block.
     pub fn symbol(&self, symbol: usize) -> &[Block] {
-        &self.blocks[symbol * self.stride()..][..self.stride()]
+        self.symbols(symbol..symbol + 1)
+    }
+
+    pub fn symbols(&self, symbols: Range<usize>) -> &[Block] {
+        &self.blocks[symbols.start * self.stride()..symbols.end * self.stride()]
     }
 }
 

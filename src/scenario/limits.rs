@@ -1,6 +1,7 @@
 //! Sizes beyond which a scenario is refused, before anything of that size is allocated.
 
 use super::{Command, Settings};
+use crate::channel::Propagator;
 use crate::error::{Result, require};
 use crate::radio::{MOST_RECEIVE_CHANNELS, MOST_TRANSMIT_CHANNELS};
 use crate::simd::LANES;
@@ -37,7 +38,10 @@ fn values_held(settings: &Settings) -> f64 {
     let scratch = cores * traits.memory.symbols as f64 * symbol;
     let frame_samples = settings.chain.frame.map_or(0, |frame| frame.symbols() * frame.grid.symbol_samples()) as f64;
     let blind_window = if settings.simulation.blind.is_some() { 3.0 * 128.0 * slots } else { 0.0 };
-    let receivers = users * (7.0 * frame_samples + blind_window) + 4.0 * frame_samples + antennas * taps;
+    let receivers = users * (7.0 * frame_samples + blind_window)
+        + 4.0 * frame_samples
+        + antennas * taps
+        + (Propagator::TOGETHER as f64) * (antennas + users) * slots;
     designs_at_once * design + batches + scratch + receivers
 }
 

@@ -262,7 +262,9 @@ fn usual_batch(context: &Context) -> usize {
     }
     // At least a byte for each part. They share the cache with the samples.
     let weight_bytes = 2 * antennas * users * grid.subcarriers / context.traits.shared_by;
-    let are_fetched = 2 * weight_bytes > system::second_cache_bytes().unwrap_or(USUAL_CACHE_BYTES);
+    // A simulated channel is read for each symbol too, and is in floats.
+    let response_bytes = if context.command.simulates() { 8 * antennas * users * grid.subcarriers } else { 0 };
+    let are_fetched = 2 * (weight_bytes + response_bytes) > system::second_cache_bytes().unwrap_or(USUAL_CACHE_BYTES);
     let fewest = if are_fetched && context.traits.is_linear { SYMBOLS_ON_FETCHED_WEIGHTS } else { 1 };
     let batch = (SAMPLES_PER_BATCH / (antennas * grid.time_blocks() * LANES)).clamp(fewest, LARGEST_USUAL_BATCH);
     let longest = match context.command {

@@ -39,9 +39,7 @@ impl BatchSink for KnownChannelSink<'_> {
     }
 
     fn consume(&mut self, batch: &Batch) -> Result<()> {
-        for symbol in 0..batch.ticket.count {
-            self.link.receive(batch, symbol, self.scenes.at(batch.ticket.first + symbol as u64)?);
-        }
+        self.link.receive(batch, self.scenes.at(batch.ticket.first)?);
         self.monitor.show(self.link.checker(), |_| ());
         Ok(())
     }

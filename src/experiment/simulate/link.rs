@@ -51,8 +51,8 @@ impl SimulatedLink {
         &mut self.receiver.meter().checker
     }
 
-    /// Receives the batch's symbol number `symbol` through `scene`.
-    pub fn receive(&mut self, batch: &Batch, symbol: usize, scene: &Scene) {
+    /// Receives the batch through `scene`. A new channel has a new design, and so starts a new batch.
+    pub fn receive(&mut self, batch: &Batch, scene: &Scene) {
         let prediction = scene.prediction.as_ref();
         if self.scene != Some(scene.symbols.start) {
             self.end_channel();
@@ -61,12 +61,17 @@ impl SimulatedLink {
                 self.checker().tally.predicted.add_channel(rates);
             }
         }
-        let address = batch.ticket.first + symbol as u64;
-        let points = SentPoints { blocks: batch.points.symbol(symbol), streams: self.streams };
-        let clean = self.propagator.subcarriers(&scene.channel, batch.waveform.symbol(symbol));
-        self.receiver.receive(address, clean, points, self.told.of(batch, symbol, scene));
-        if self.cluster_symbols.is_some_and(|symbols| (address + 1).is_multiple_of(symbols)) {
-            self.checker().end_cluster();
+        for first in (0..batch.ticket.count).step_by(Propagator::TOGETHER) {
+            let symbols = first..batch.ticket.count.min(first + Propagator::TOGETHER);
+            let heard = self.propagator.subcarriers_of_several(&scene.channel, batch.waveform.symbols(symbols.clone()));
+            for (symbol, clean) in symbols.zip(heard) {
+                let address = batch.ticket.first + symbol as u64;
+                let points = SentPoints { blocks: batch.points.symbol(symbol), streams: self.streams };
+                self.receiver.receive(address, clean, points, self.told.of(batch, symbol, scene));
+                if self.cluster_symbols.is_some_and(|symbols| (address + 1).is_multiple_of(symbols)) {
+                    self.receiver.meter().checker.end_cluster();
+                }
+            }
         }
     }
 

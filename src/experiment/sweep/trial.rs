@@ -49,9 +49,7 @@ impl<'a> Bench<'a> {
         self.fill_echoes(&design, &scene, first);
         let mut incidents = Incidents::default();
         let finished = self.inline.run(&design, first..end, |batch| {
-            for symbol in 0..batch.ticket.count {
-                self.link.receive(batch, symbol, &scene);
-            }
+            self.link.receive(batch, &scene);
             incidents.merge(&batch.incidents);
             !monitor.stop_requested()
         });
