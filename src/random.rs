@@ -1,8 +1,8 @@
 //! Randomness addressed by seed, purpose and index, so that no result depends on threads or shards.
 
 use num_complex::Complex32;
-use rand::{Rng, RngExt, SeedableRng};
-use rand_distr::StandardNormal;
+use rand::{Rng, SeedableRng};
+use rand_distr::{Distribution, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 pub type Stream = Xoshiro256PlusPlus;
@@ -36,7 +36,9 @@ fn mix(value: u64) -> u64 {
 /// A circular Gaussian sample of unit power.
 #[inline]
 pub fn gaussian(stream: &mut Stream) -> Complex32 {
-    Complex32::new(stream.sample(StandardNormal), stream.sample(StandardNormal)) * std::f32::consts::FRAC_1_SQRT_2
+    // The f32 form gives the same values, but through a call that keeps the stream out of the registers.
+    let parts: [f64; 2] = [StandardNormal.sample(stream), StandardNormal.sample(stream)];
+    Complex32::new(parts[0] as f32, parts[1] as f32) * std::f32::consts::FRAC_1_SQRT_2
 }
 
 /// Fills `words` with random bits, four from each draw.
