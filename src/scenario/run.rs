@@ -3,8 +3,9 @@
 use super::Command;
 use super::cores::{self, CORES};
 use super::sweep::MOST_SYMBOLS;
-use crate::channel::ChannelSource;
+use crate::channel::{ChannelSource, Propagator};
 use crate::error::{Result, bad_input, require};
+use crate::frontend::cs16::Cs16;
 use crate::io::options::{
     Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Switch, Whole, about,
 };
@@ -13,6 +14,7 @@ use crate::pipeline::{PlacementRule, RunConfig, SYMBOLS_ON_FETCHED_WEIGHTS, Tran
 use crate::precode::{Setup, Traits};
 use crate::simd::{Isa, LANES};
 use crate::system;
+use num_complex::Complex32;
 use std::time::Duration;
 
 pub const OPTIONS: Options = &[
@@ -255,18 +257,31 @@ fn in_whole_frames(context: &Context, symbols: u64) -> u64 {
     symbols.div_ceil(frame.period()).max(fewest) * frame.period()
 }
 
-fn usual_batch(context: &Context) -> usize {
+/// Matrices that do not stay in the cache are fetched once for each batch, so it should have several symbols.
+fn fewest_symbols_in_batch(context: &Context) -> usize {
     let Setup { grid, antennas, users, .. } = *context.setup;
+    let links = antennas * users * grid.subcarriers;
+    let cache_bytes = system::second_cache_bytes().unwrap_or(USUAL_CACHE_BYTES);
+    // They share the cache with the samples.
+    let are_fetched = |bytes: usize| 2 * bytes > cache_bytes;
+    if context.command.simulates() && are_fetched(links * size_of::<Complex32>()) {
+        return Propagator::TOGETHER;
+    }
+    // A weight has at least two bytes.
+    if !are_fetched(2 * links / context.traits.shared_by) {
+        return 1;
+    }
+    let symbol_bytes = antennas * grid.symbol_samples() * size_of::<Cs16>();
+    cache_bytes.div_ceil(symbol_bytes).clamp(2, SYMBOLS_ON_FETCHED_WEIGHTS)
+}
+
+fn usual_batch(context: &Context) -> usize {
+    let Setup { grid, antennas, .. } = *context.setup;
     if !context.traits.is_linear && grid.fft > 1 {
         return 1;
     }
-    // At least a byte for each part. They share the cache with the samples.
-    let weight_bytes = 2 * antennas * users * grid.subcarriers / context.traits.shared_by;
-    // A simulated channel is read for each symbol too, and is in floats.
-    let response_bytes = if context.command.simulates() { 8 * antennas * users * grid.subcarriers } else { 0 };
-    let are_fetched = 2 * (weight_bytes + response_bytes) > system::second_cache_bytes().unwrap_or(USUAL_CACHE_BYTES);
-    let fewest = if are_fetched && context.traits.is_linear { SYMBOLS_ON_FETCHED_WEIGHTS } else { 1 };
-    let batch = (SAMPLES_PER_BATCH / (antennas * grid.time_blocks() * LANES)).clamp(fewest, LARGEST_USUAL_BATCH);
+    let for_handing_over = SAMPLES_PER_BATCH / (antennas * grid.time_blocks() * LANES);
+    let batch = for_handing_over.clamp(fewest_symbols_in_batch(context), LARGEST_USUAL_BATCH);
     let longest = match context.command {
         Command::Ota => LONGEST_FED_BACK_BATCH,
         command if command.is_paced() => LONGEST_PACED_BATCH,
