@@ -62,8 +62,8 @@ def sample_time(size: Size) -> Callable[[], float]:
 
 def sizes() -> None:
     """64 × 16 at FFT sizes with a factor of three, in ns for a sample of all antennas"""
-    grids = {str(fft): LTE._replace(fft=fft, subcarriers=fft * 75 // 128, cp=fft * 9 // 128) for fft in (1536, 2048, 3072)}
-    times = Rounds("N", **{name: sample_time(size) for name, size in grids.items()})
+    grids = [LTE._replace(fft=fft, subcarriers=fft * 75 // 128, cp=fft * 9 // 128) for fft in (1536, 2048, 3072)]
+    times = Rounds("N", **{str(size.fft): sample_time(size) for size in grids})
     for name in ("1536", "3072"):
         target(f"{name} over 2048", times.ratio(name, "2048"), most=1.3)
 
@@ -90,7 +90,8 @@ def errors() -> None:
     row(["Precoder", *(f"{modulation} at {snr} dB" for modulation in ("QPSK", "16-QAM") for snr in (10, 20))])
     for precoder in ("maxmin", "zf --group 8"):
         sweep = f"sweep {LTE.options()} --precoder {precoder} --snr 10,20 --symbols 280 --coherence 14 --modulation"
-        row([precoder, *(f"{point['ber']:.1e}" for name in ("qpsk", "16qam") for point in run(f"{sweep} {name}")["points"])])
+        points = [point for name in ("qpsk", "16qam") for point in run(f"{sweep} {name}")["points"]]
+        row([precoder, *(f"{point['ber']:.1e}" for point in points)])
 
 
 def kernels() -> None:
