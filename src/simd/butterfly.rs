@@ -1,6 +1,6 @@
-//! Inverse DFTs of 4, 6, 8, 12 and 16 vectors, and the 16 × 16 transpose, all in registers and for any number format.
+//! Inverse DFTs of 4, 6, 8, 12 and 16 vectors, in registers and for any number format.
 
-use super::{LANES, Simd, SimdBase, unrolled};
+use super::{LANES, Simd};
 use num_complex::Complex32;
 use std::ops::{Add, Sub};
 
@@ -13,7 +13,7 @@ pub trait Vector<S: Simd>: Copy + Add<Output = Self> + Sub<Output = Self> {
     fn turn(self, s: S, by: Complex32) -> Self;
     /// Multiplies by a constant under one.
     fn shrunk(self, by: f32) -> Self;
-    /// Lane `j` of vector `i` becomes lane `i` of vector `j`.
+    /// As [`transpose`](super::part::transpose) does to words.
     fn transpose(vectors: &mut [Self; LANES]);
 }
 
@@ -92,19 +92,4 @@ fn radix16<S: Simd, V: Vector<S>>(s: S, v: &mut [V; LANES]) {
     [v[2], v[6], v[10], v[14]] =
         finish_radix4(a[2].with_quarter_turn(c[2]), b[2].eighth_turn().with_quarter_turn(d[2].eighth_turn()));
     [v[3], v[7], v[11], v[15]] = finish_radix4(a[3].with_quarter_turn(c[3].eighth_turn()), (b3 + d3, b3 - d3));
-}
-
-/// Transposes 16 × 16 words. A perfect shuffle rotates their index by one bit, so four of them do it.
-#[inline(always)]
-pub fn transpose_words<S: Simd, V: SimdBase<S>>(v: [V; LANES]) -> [V; LANES] {
-    shuffle(shuffle(shuffle(shuffle(v))))
-}
-
-#[inline(always)]
-fn shuffle<S: Simd, V: SimdBase<S>>(v: [V; LANES]) -> [V; LANES] {
-    let mut out = v;
-    unrolled!(wide i < LANES, {
-        out[i] = if i.is_multiple_of(2) { v[i / 2].zip_low(v[i / 2 + 8]) } else { v[i / 2].zip_high(v[i / 2 + 8]) };
-    });
-    out
 }

@@ -5,7 +5,8 @@
 
 use super::butterfly::{Vector, butterfly};
 use super::formats::{Format, one_bit};
-use super::{Isa, LANES, Lanes, Simd, SimdBase, Words, dispatch, unrolled};
+use super::part::Part;
+use super::{Isa, LANES, Lanes, Simd, Words, dispatch, unrolled};
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
 
@@ -95,25 +96,27 @@ impl<F: Format> LaneFft<F> {
         })
     }
 
+    /// Short rows need one tile for their input, and one for their output.
     pub fn work_len(&self) -> usize {
-        self.vectors.max(LANES)
+        self.vectors.max(2 * LANES)
     }
 
     /// Transforms each row of `input` into the same row of `output`.
     pub fn run(&self, input: &[F], output: &mut [F], work: &mut [F]) {
         let (isa, work) = (self.isa, &mut work[..self.work_len()]);
+        let length = self.vectors.max(LANES);
         // Short rows share a transpose, so that its sixteen vectors are all in use.
         let together = (LANES / self.vectors).max(1);
         for (rows, output) in
             input.chunks(self.input_width * together).zip(output.chunks_mut(self.output_width * together))
         {
-            self.early_passes(rows, work);
+            self.early_passes(rows, &mut work[..length]);
             match self.vectors {
                 4 => dispatch!(isa, s => self.last_pass_of_short_rows::<_, 4>(s, work, output)),
                 8 => dispatch!(isa, s => self.last_pass_of_short_rows::<_, 8>(s, work, output)),
                 // An absent block goes to spent memory, because a branch here would make the compiler spill registers.
-                _ => dispatch!(isa, s => self.last_pass(s, work, #[inline(always)] |target, value, spent| {
-                    (if target < output.len() { &mut output[target] } else { spent }).write(value, self.exchanged)
+                _ => dispatch!(isa, s => self.last_pass(s, work, #[inline(always)] |target, part, value, spent| {
+                    (if target < output.len() { &mut output[target] } else { spent }).write(part, value, self.exchanged)
                 })),
             }
         }
@@ -140,41 +143,44 @@ impl<F: Format> LaneFft<F> {
         let (exchanged, mut work) = (self.exchanged, work.as_chunks_mut::<RADIX>().0.iter_mut());
         for row in rows.chunks(self.input_width) {
             for (sources, work) in self.sources.as_chunks::<RADIX>().0.iter().zip(work.by_ref()) {
-                let mut v = [F::ZERO.read(s, 0); LANES];
-                unrolled!(wide i < RADIX, {
-                    if let Some(block) = row.get(usize::from(sources[i % RADIX])) {
-                        v[i] = block.read(s, exchanged);
-                    }
-                });
-                butterfly::<_, _, RADIX>(s, &mut v);
-                unrolled!(wide i < RADIX, { work[i % RADIX].write(v[i], 0) });
+                for part in Part::all::<S>() {
+                    let mut v = [F::ZERO.read(s, part, 0); LANES];
+                    unrolled!(wide i < RADIX, {
+                        if let Some(block) = row.get(usize::from(sources[i % RADIX])) {
+                            v[i] = block.read(s, part, exchanged);
+                        }
+                    });
+                    butterfly::<_, _, RADIX>(s, &mut v);
+                    unrolled!(wide i < RADIX, { work[i % RADIX].write(part, v[i], 0) });
+                }
             }
         }
     }
 
-    /// `keep` gets each block's place in the output, its values, and memory that is no longer needed.
+    /// `keep` gets each block's place in the output, a part's values, and memory that is no longer needed.
     #[inline(always)]
-    fn last_pass<S: Simd>(&self, s: S, work: &mut [F], mut keep: impl FnMut(usize, F::Vector<S>, &mut F)) {
+    fn last_pass<S: Simd>(&self, s: S, work: &mut [F], mut keep: impl FnMut(usize, Part, F::Vector<S>, &mut F)) {
         let twiddles = self.lane_twiddles.as_chunks::<LANES>().0;
         for ((work, twiddles), targets) in
             work.as_chunks_mut::<LANES>().0.iter_mut().zip(twiddles).zip(self.targets.as_chunks::<LANES>().0)
         {
-            let mut v = [F::ZERO.read(s, 0); LANES];
-            unrolled!(wide i < LANES, { v[i] = F::apply_lanes(s, work[i].read(s, 0), &twiddles[i]) });
-            Vector::transpose(&mut v);
-            butterfly::<_, _, LANES>(s, &mut v);
-            unrolled!(wide i < LANES, { keep(usize::from(targets[i]), v[i], &mut work[0]) });
+            for part in Part::all::<S>() {
+                let v = across_lanes::<S, F, LANES>(s, part, work, twiddles);
+                unrolled!(wide i < LANES, { keep(usize::from(targets[i]), part, v[i], &mut work[0]) });
+            }
         }
     }
 
     #[inline(always)]
     fn last_pass_of_short_rows<S: Simd, const VECTORS: usize>(&self, s: S, work: &mut [F], output: &mut [F]) {
-        let (work, twiddles) = (&mut work[..LANES], &self.lane_twiddles[..VECTORS]);
-        let mut v = [F::ZERO.read(s, 0); LANES];
-        unrolled!(wide i < LANES, { v[i] = F::apply_lanes(s, work[i].read(s, 0), &twiddles[i % VECTORS]) });
-        Vector::transpose(&mut v);
-        butterfly::<_, _, LANES>(s, &mut v);
-        unrolled!(wide i < LANES, { work[i].write(v[i], self.exchanged) });
+        let ([tile, work, ..], Some(twiddles)) = (work.as_chunks_mut::<LANES>().0, self.lane_twiddles.first_chunk())
+        else {
+            return;
+        };
+        for part in Part::all::<S>() {
+            let v = across_lanes::<S, F, VECTORS>(s, part, tile, twiddles);
+            unrolled!(wide i < LANES, { work[i].write(part, v[i], self.exchanged) });
+        }
         for (row, output) in output.chunks_mut(self.output_width).enumerate().take(LANES / VECTORS) {
             for (pieces, &target) in work.chunks_exact(LANES / VECTORS).zip(&self.targets) {
                 let Some(block) = output.get_mut(usize::from(target)) else { continue };
@@ -184,6 +190,24 @@ impl<F: Format> LaneFft<F> {
             }
         }
     }
+}
+
+/// One part of the twiddles, the transpose and the 16-point transform of a tile, whose rows are `VECTORS` long.
+#[inline(always)]
+fn across_lanes<S: Simd, F: Format, const VECTORS: usize>(
+    s: S,
+    part: Part,
+    tile: &[F; LANES],
+    twiddles: &[F::LaneTurns; VECTORS],
+) -> [F::Vector<S>; LANES] {
+    let mut v = [F::ZERO.read(s, part, 0); LANES];
+    unrolled!(wide i < LANES, {
+        let (row, part) = part.source::<S>(i);
+        v[i] = F::apply_lanes(s, part, tile[row].read(s, part, 0), &twiddles[row % VECTORS]);
+    });
+    Vector::transpose(&mut v);
+    butterfly::<_, _, LANES>(s, &mut v);
+    v
 }
 
 impl LaneFft<Words> {
@@ -196,8 +220,8 @@ impl LaneFft<Words> {
     pub fn run_to_signs(&self, row: &[Words], output: &mut [[i32; LANES]], work: &mut [Words]) {
         let work = &mut work[..self.vectors];
         self.early_passes(row, work);
-        dispatch!(self.isa, s => self.last_pass(s, work, #[inline(always)] |target, value, spent| {
-            one_bit(value.words()).store_array(if target < output.len() { &mut output[target] } else { &mut spent.0 })
+        dispatch!(self.isa, s => self.last_pass(s, work, #[inline(always)] |target, part, value, spent| {
+            part.store(one_bit(value.words()), if target < output.len() { &mut output[target] } else { &mut spent.0 })
         }))
     }
 }
@@ -214,14 +238,16 @@ impl<F: Format> Pass<F> {
                 |_| &mut parts.next().unwrap_or_default()[..span],
             );
             for (offset, twiddles) in twiddles.iter().enumerate() {
-                let mut v = [rows[0][offset].read(s, 0); LANES];
-                unrolled!(wide i < RADIX, {
-                    if i > 0 {
-                        v[i] = F::apply(s, rows[i % RADIX][offset].read(s, 0), &twiddles[i % RADIX]);
-                    }
-                });
-                butterfly::<_, _, RADIX>(s, &mut v);
-                unrolled!(wide i < RADIX, { rows[i % RADIX][offset].write(v[i], 0) });
+                for part in Part::all::<S>() {
+                    let mut v = [rows[0][offset].read(s, part, 0); LANES];
+                    unrolled!(wide i < RADIX, {
+                        if i > 0 {
+                            v[i] = F::apply(s, rows[i % RADIX][offset].read(s, part, 0), &twiddles[i % RADIX]);
+                        }
+                    });
+                    butterfly::<_, _, RADIX>(s, &mut v);
+                    unrolled!(wide i < RADIX, { rows[i % RADIX][offset].write(part, v[i], 0) });
+                }
             }
         }
     }

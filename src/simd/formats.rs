@@ -1,8 +1,9 @@
 //! The two number formats that the FFT runs in: f32, and pairs of 16-bit integers.
 
-use super::butterfly::{Vector, transpose_words};
+use super::butterfly::Vector;
 use super::instructions::times_fraction;
-use super::{Cv, LANES, Lanes, Words, f32x16, i32x16, unrolled};
+use super::part::{Part, transpose};
+use super::{Cv, LANES, Lanes, Words, i32x16, unrolled};
 use bytemuck::Pod;
 use fearless_simd::{i16x32, prelude::*, u32x16};
 use num_complex::Complex32;
@@ -21,10 +22,10 @@ pub trait Format: Pod {
     fn turn(factor: Complex32) -> Self::Turn;
     fn lane_turns(factors: Lanes) -> Self::LaneTurns;
     /// `exchanged` is 1 to exchange the real and imaginary parts, and 0 not to.
-    fn read<S: Simd>(&self, s: S, exchanged: usize) -> Self::Vector<S>;
-    fn write<S: Simd>(&mut self, value: Self::Vector<S>, exchanged: usize);
+    fn read<S: Simd>(&self, s: S, part: Part, exchanged: usize) -> Self::Vector<S>;
+    fn write<S: Simd>(&mut self, part: Part, value: Self::Vector<S>, exchanged: usize);
     fn apply<S: Simd>(s: S, value: Self::Vector<S>, turn: &Self::Turn) -> Self::Vector<S>;
-    fn apply_lanes<S: Simd>(s: S, value: Self::Vector<S>, turns: &Self::LaneTurns) -> Self::Vector<S>;
+    fn apply_lanes<S: Simd>(s: S, part: Part, value: Self::Vector<S>, turns: &Self::LaneTurns) -> Self::Vector<S>;
     /// Copies run number `from` of `RUN` lanes of `source` to run number `to`.
     fn copy_run<const RUN: usize>(&mut self, to: usize, source: &Self, from: usize);
 }
@@ -53,10 +54,11 @@ impl<S: Simd> Vector<S> for Cv<S> {
 
     #[inline(always)]
     fn transpose(v: &mut [Self; LANES]) {
-        let (mut re, mut im) = ([v[0].re; LANES], [v[0].im; LANES]);
-        unrolled!(wide i < LANES, { (re[i], im[i]) = (v[i].re, v[i].im) });
-        let (re, im) = (transpose_words(re), transpose_words(im));
-        unrolled!(wide i < LANES, { v[i] = Cv { re: re[i], im: im[i] } });
+        let mut re: [i32x16<S>; LANES] = [v[0].re.bitcast(); LANES];
+        let mut im = re;
+        unrolled!(wide i < LANES, { (re[i], im[i]) = (v[i].re.bitcast(), v[i].im.bitcast()) });
+        let (re, im) = (transpose(re), transpose(im));
+        unrolled!(wide i < LANES, { v[i] = Cv { re: re[i].bitcast(), im: im[i].bitcast() } });
     }
 }
 
@@ -76,19 +78,16 @@ impl Format for Lanes {
     }
 
     #[inline(always)]
-    fn read<S: Simd>(&self, s: S, exchanged: usize) -> Cv<S> {
-        let parts: &[[f32; LANES]; 2] = bytemuck::cast_ref(self);
-        Cv {
-            re: f32x16::load_array_ref(s, &parts[exchanged & 1]),
-            im: f32x16::load_array_ref(s, &parts[!exchanged & 1]),
-        }
+    fn read<S: Simd>(&self, s: S, part: Part, exchanged: usize) -> Cv<S> {
+        let planes: &[[i32; LANES]; 2] = bytemuck::cast_ref(self);
+        Cv { re: part.load(s, &planes[exchanged & 1]).bitcast(), im: part.load(s, &planes[!exchanged & 1]).bitcast() }
     }
 
     #[inline(always)]
-    fn write<S: Simd>(&mut self, value: Cv<S>, exchanged: usize) {
-        let parts: &mut [[f32; LANES]; 2] = bytemuck::cast_mut(self);
-        value.re.store_array(&mut parts[exchanged & 1]);
-        value.im.store_array(&mut parts[!exchanged & 1]);
+    fn write<S: Simd>(&mut self, part: Part, value: Cv<S>, exchanged: usize) {
+        let planes: &mut [[i32; LANES]; 2] = bytemuck::cast_mut(self);
+        part.store::<S>(value.re.bitcast(), &mut planes[exchanged & 1]);
+        part.store::<S>(value.im.bitcast(), &mut planes[!exchanged & 1]);
     }
 
     #[inline(always)]
@@ -97,8 +96,8 @@ impl Format for Lanes {
     }
 
     #[inline(always)]
-    fn apply_lanes<S: Simd>(s: S, value: Cv<S>, turns: &Lanes) -> Cv<S> {
-        value * turns.load(s)
+    fn apply_lanes<S: Simd>(s: S, part: Part, value: Cv<S>, turns: &Lanes) -> Cv<S> {
+        value * turns.read(s, part, 0)
     }
 
     #[inline(always)]
@@ -182,7 +181,7 @@ impl<S: Simd> Vector<S> for Pairs<S> {
     fn transpose(v: &mut [Self; LANES]) {
         let mut words: [i32x16<S>; LANES] = [v[0].0.bitcast(); LANES];
         unrolled!(wide i < LANES, { words[i] = v[i].0.bitcast() });
-        let words = transpose_words(words);
+        let words = transpose(words);
         unrolled!(wide i < LANES, { v[i] = Pairs(words[i].bitcast()) });
     }
 }
@@ -207,13 +206,13 @@ impl Format for Words {
     }
 
     #[inline(always)]
-    fn read<S: Simd>(&self, s: S, _exchanged: usize) -> Pairs<S> {
-        Pairs(self.load(s).bitcast())
+    fn read<S: Simd>(&self, s: S, part: Part, _exchanged: usize) -> Pairs<S> {
+        Pairs(part.load(s, &self.0).bitcast())
     }
 
     #[inline(always)]
-    fn write<S: Simd>(&mut self, value: Pairs<S>, _exchanged: usize) {
-        value.words().store_array(&mut self.0);
+    fn write<S: Simd>(&mut self, part: Part, value: Pairs<S>, _exchanged: usize) {
+        part.store(value.words(), &mut self.0);
     }
 
     #[inline(always)]
@@ -222,8 +221,8 @@ impl Format for Words {
     }
 
     #[inline(always)]
-    fn apply_lanes<S: Simd>(s: S, value: Pairs<S>, turns: &[Words; 2]) -> Pairs<S> {
-        value.times(turns[0].load(s), turns[1].load(s))
+    fn apply_lanes<S: Simd>(s: S, part: Part, value: Pairs<S>, turns: &[Words; 2]) -> Pairs<S> {
+        value.times(part.load(s, &turns[0].0), part.load(s, &turns[1].0))
     }
 
     #[inline(always)]

@@ -15,6 +15,7 @@ mod lanes;
 pub mod math;
 mod matrices;
 pub mod octet;
+mod part;
 pub mod precision;
 pub mod sharing;
 pub mod short_channel;
