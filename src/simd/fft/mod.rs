@@ -3,10 +3,12 @@
 //! With `N = 16 R`, it runs `R`-point transforms down the vectors, sixteen at a time, then one twiddle, one transpose
 //! and a 16-point transform. The transpose is the only shuffle between lanes.
 
+mod signs;
+
 use super::butterfly::{Vector, butterfly};
-use super::formats::{Format, one_bit};
+use super::formats::Format;
 use super::part::Part;
-use super::{Isa, LANES, Lanes, Simd, Words, dispatch, unrolled};
+use super::{Isa, LANES, Lanes, Simd, dispatch, unrolled};
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
 
@@ -114,10 +116,7 @@ impl<F: Format> LaneFft<F> {
             match self.vectors {
                 4 => dispatch!(isa, s => self.last_pass_of_short_rows::<_, 4>(s, work, output)),
                 8 => dispatch!(isa, s => self.last_pass_of_short_rows::<_, 8>(s, work, output)),
-                // An absent block goes to spent memory, because a branch here would make the compiler spill registers.
-                _ => dispatch!(isa, s => self.last_pass(s, work, #[inline(always)] |target, part, value, spent| {
-                    (if target < output.len() { &mut output[target] } else { spent }).write(part, value, self.exchanged)
-                })),
+                _ => dispatch!(isa, s => self.last_pass_to_targets(s, work, output)),
             }
         }
     }
@@ -157,18 +156,31 @@ impl<F: Format> LaneFft<F> {
         }
     }
 
-    /// `keep` gets each block's place in the output, a part's values, and memory that is no longer needed.
+    /// `keep` gets a tile's number, a row's number in it, a part of that row, and memory that is no longer needed.
     #[inline(always)]
-    fn last_pass<S: Simd>(&self, s: S, work: &mut [F], mut keep: impl FnMut(usize, Part, F::Vector<S>, &mut F)) {
+    fn last_pass<S: Simd>(&self, s: S, work: &mut [F], mut keep: impl FnMut([usize; 2], Part, F::Vector<S>, &mut F)) {
         let twiddles = self.lane_twiddles.as_chunks::<LANES>().0;
-        for ((work, twiddles), targets) in
-            work.as_chunks_mut::<LANES>().0.iter_mut().zip(twiddles).zip(self.targets.as_chunks::<LANES>().0)
-        {
+        for (tile, (work, twiddles)) in work.as_chunks_mut::<LANES>().0.iter_mut().zip(twiddles).enumerate() {
             for part in Part::all::<S>() {
                 let v = across_lanes::<S, F, LANES>(s, part, work, twiddles);
-                unrolled!(wide i < LANES, { keep(usize::from(targets[i]), part, v[i], &mut work[0]) });
+                unrolled!(wide i < LANES, { keep([tile, i], part, v[i], &mut work[0]) });
             }
         }
+    }
+
+    #[inline(always)]
+    fn last_pass_to_targets<S: Simd>(&self, s: S, work: &mut [F], output: &mut [F]) {
+        let targets = self.targets.as_chunks::<LANES>().0;
+        self.last_pass(
+            s,
+            &mut work[..targets.len() * LANES],
+            #[inline(always)]
+            |[tile, row], part, value, spent| {
+                // An absent block goes to spent memory, because a branch here would make the compiler spill registers.
+                let target = usize::from(targets[tile][row]);
+                (if target < output.len() { &mut output[target] } else { spent }).write(part, value, self.exchanged)
+            },
+        )
     }
 
     #[inline(always)]
@@ -208,22 +220,6 @@ fn across_lanes<S: Simd, F: Format, const VECTORS: usize>(
     Vector::transpose(&mut v);
     butterfly::<_, _, LANES>(s, &mut v);
     v
-}
-
-impl LaneFft<Words> {
-    /// Whether [`LaneFft::run_to_signs`] serves this size.
-    pub fn can_take_signs(&self) -> bool {
-        self.vectors >= LANES
-    }
-
-    /// Transforms one row straight into one-bit words, so that the stores overlap with the arithmetic.
-    pub fn run_to_signs(&self, row: &[Words], output: &mut [[i32; LANES]], work: &mut [Words]) {
-        let work = &mut work[..self.vectors];
-        self.early_passes(row, work);
-        dispatch!(self.isa, s => self.last_pass(s, work, #[inline(always)] |target, part, value, spent| {
-            part.store(one_bit(value.words()), if target < output.len() { &mut output[target] } else { &mut spent.0 })
-        }))
-    }
 }
 
 impl<F: Format> Pass<F> {
