@@ -1,6 +1,7 @@
 //! Radio channels: the true one at each moment, what the precoder knows of it, and how a waveform passes through.
 
 mod air;
+mod blocks;
 mod fit;
 mod knowledge;
 mod models;
@@ -9,6 +10,7 @@ mod source;
 mod taps;
 
 pub use air::Air;
+pub use blocks::ResponseBlocks;
 pub use fit::{GOOD_ENOUGH, MOST_FITTED_TAPS, fit_taps, fit_taps_within};
 pub use knowledge::{Knowledge, Provenance, Served};
 pub use models::{Path, Ula};

@@ -1,9 +1,17 @@
 //! What the users receive from the array's samples, before noise.
 
-use super::{Channel, Taps};
+use super::{Channel, ResponseBlocks, Taps};
 use crate::ofdm::{Grid, Transform, TransformScratch};
 use crate::simd::{Cv, Isa, LANES, Lanes, Planes, Row, Simd, SimdBase, dispatch, f32x16, multiply};
 use num_complex::Complex32;
+
+/// Neighbouring blocks are fetched together, because each antenna's lie far from the next one's.
+const GATHERED_BLOCKS: usize = 4;
+
+/// The transform reads and writes out of order, which is slow beyond the cache. So a symbol with more blocks than
+/// this is copied to it and back, [`STAGED_BLOCKS`] at a time.
+const LARGEST_UNSTAGED: usize = 1024;
+const STAGED_BLOCKS: usize = 128;
 
 /// Symbols must pass in order: the tail of each leaks into the next.
 pub struct Propagator {
@@ -13,7 +21,11 @@ pub struct Propagator {
     scratch: TransformScratch,
     /// These and the users' spectra are for each of the symbols that pass together.
     antenna_spectra: [Planes; Propagator::TOGETHER],
-    column: Vec<Lanes>,
+    /// A few blocks of those spectra. Axes: block, symbol, antenna.
+    gathered: Vec<Lanes>,
+    /// The samples and the spectra of a few antennas, on their way through the transform.
+    staged: Option<[Vec<Lanes>; 2]>,
+    response: ResponseBlocks,
     /// The real and imaginary parts of each antenna's last `history` samples, then of the current symbol.
     lines: Vec<[Vec<f32>; 2]>,
     history: usize,
@@ -30,13 +42,17 @@ impl Propagator {
     pub fn new(isa: Isa, grid: Grid, users: usize, antennas: usize, taps: usize) -> Propagator {
         let transform = Transform::new(isa, grid);
         let (history, stream_blocks) = (taps.saturating_sub(1), grid.symbol_samples().div_ceil(LANES));
+        let staged_rows = STAGED_BLOCKS.div_ceil(grid.time_blocks());
         Propagator {
             isa,
             grid,
             scratch: transform.scratch(),
             transform,
             antenna_spectra: std::array::from_fn(|_| Planes::zeroed(antennas, grid.blocks())),
-            column: vec![Lanes::ZERO; antennas],
+            gathered: vec![Lanes::ZERO; GATHERED_BLOCKS * Propagator::TOGETHER * antennas],
+            staged: (antennas * grid.time_blocks() > LARGEST_UNSTAGED)
+                .then(|| [grid.time_blocks(), grid.blocks()].map(|row| vec![Lanes::ZERO; staged_rows * row])),
+            response: ResponseBlocks::new(&grid, users, antennas),
             lines: vec![[0, 1].map(|_| vec![0.0; history + (stream_blocks + 1) * LANES]); antennas],
             history,
             streams: Planes::zeroed(users, stream_blocks),
@@ -76,7 +92,7 @@ impl Propagator {
     }
 
     fn symbol_length(&self) -> usize {
-        self.column.len() * self.grid.time_blocks()
+        self.lines.len() * self.grid.time_blocks()
     }
 
     /// The users' samples, prefix first. A channel without taps passes only the occupied subcarriers.
@@ -97,19 +113,43 @@ impl Propagator {
 
     fn multiply_spectra(&mut self, channel: &Channel, waveforms: &[Lanes]) {
         let symbols = waveforms.chunks_exact(self.symbol_length());
-        let antenna_spectra = &mut self.antenna_spectra[..symbols.len()];
-        for (waveform, spectra) in symbols.zip(antenna_spectra.iter_mut()) {
-            self.transform.analyze(waveform, spectra, &mut self.scratch);
+        let (count, antennas, blocks) = (symbols.len(), self.lines.len(), self.grid.blocks());
+        for (symbol, waveform) in symbols.enumerate() {
+            self.analyze(symbol, waveform);
         }
-        let (blocks, response) = (self.grid.blocks(), channel.response());
-        dispatch!(self.isa, s => for block in 0..blocks {
-            for (at_antennas, at_users) in antenna_spectra.iter().zip(&mut self.user_spectra) {
-                for (antenna, value) in self.column.iter_mut().enumerate() {
-                    value.store(at_antennas[antenna * blocks + block].load(s));
+        for first in (0..blocks).step_by(GATHERED_BLOCKS) {
+            let few = first..blocks.min(first + GATHERED_BLOCKS);
+            dispatch!(self.isa, s => for (symbol, spectra) in self.antenna_spectra[..count].iter().enumerate() {
+                for antenna in 0..antennas {
+                    for (place, value) in spectra.row(antenna)[few.clone()].iter().enumerate() {
+                        self.gathered[(place * count + symbol) * antennas + antenna].store(value.load(s));
+                    }
                 }
-                multiply(s, response.block(block), &self.column, &mut at_users[block..], blocks);
+            });
+            for (block, at_antennas) in few.zip(self.gathered.chunks_exact(count * antennas)) {
+                let links = self.response.of(channel, block);
+                let mut heard = [Lanes::ZERO; Propagator::TOGETHER];
+                dispatch!(self.isa, s => for (user, links) in links.chunks_exact(antennas).enumerate() {
+                    multiply(s, at_antennas, links, &mut heard, 1);
+                    for (spectra, heard) in self.user_spectra.iter_mut().zip(&heard[..count]) {
+                        spectra[user * blocks + block].store(heard.load(s));
+                    }
+                });
             }
-        })
+        }
+    }
+
+    fn analyze(&mut self, symbol: usize, waveform: &[Lanes]) {
+        let spectra = &mut self.antenna_spectra[symbol];
+        let Some([samples, slots]) = &mut self.staged else {
+            return self.transform.analyze(waveform, spectra, &mut self.scratch);
+        };
+        for (rows, spectra) in waveform.chunks(samples.len()).zip(spectra.chunks_mut(slots.len())) {
+            let (samples, slots) = (&mut samples[..rows.len()], &mut slots[..spectra.len()]);
+            samples.copy_from_slice(rows);
+            self.transform.analyze(samples, slots, &mut self.scratch);
+            spectra.copy_from_slice(slots);
+        }
     }
 
     fn convolve(&mut self, taps: &Taps, waveform: &[Lanes]) {
@@ -185,6 +225,36 @@ mod tests {
                         .map(|n| heard(0, symbol * length + prefix + n) * Complex64::cis(turn * n as f64))
                         .sum();
                     assert_close(spectra.row(0).at(slot), bin / (fft as f64).sqrt(), 2e-5);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn large_arrays_match_the_response_of_their_taps_in_f64() {
+        // These take their response from the taps or from memory, in whole and in ragged groups of rows and blocks.
+        for (fft, subcarriers, users, antennas, count) in
+            [(512, 300, 9, 51, 3), (2048, 1200, 7, 17, 8), (2048, 1190, 7, 17, 9), (100, 70, 11, 171, 2)]
+        {
+            let (isa, grid) = (Isa::best(), Grid { fft, subcarriers, prefix: 8 });
+            let mut propagator = Propagator::new(isa, grid, users, antennas, count);
+            for symbols in 1..=Propagator::TOGETHER {
+                let mut taps = Taps::zeroed(count, users, antennas);
+                rayleigh(&mut taps, &mut stream(2, Purpose::Channel, symbols as u64));
+                let waveforms = random_lanes(7, symbols * antennas * grid.time_blocks());
+                let heard =
+                    propagator.subcarriers_of_several(&Channel::from_taps(isa, &grid, taps.clone()), &waveforms);
+                for (subcarrier, slot) in grid.slots().enumerate().step_by(23) {
+                    let (symbol, user) = (subcarrier % symbols, subcarrier % users);
+                    let turn = -std::f64::consts::TAU * grid.frequency(subcarrier) as f64 / fft as f64;
+                    let phasor = |delay: usize| Complex64::cis(turn * delay as f64);
+                    let from_antenna = |antenna: usize| {
+                        let row = &waveforms[(symbol * antennas + antenna) * grid.time_blocks()..];
+                        let bin: Complex64 = (0..fft).map(|n| wide(row.at(n)) * phasor(n)).sum();
+                        bin * (0..count).map(|tap| wide(taps.at(tap, user, antenna)) * phasor(tap)).sum::<Complex64>()
+                    };
+                    let expected = (0..antennas).map(from_antenna).sum::<Complex64>() / (fft as f64).sqrt();
+                    assert_close(heard[symbol].row(user).at(slot), expected, 1e-4);
                 }
             }
         }

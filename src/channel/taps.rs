@@ -95,6 +95,11 @@ pub struct DelayPhasors {
 }
 
 impl DelayPhasors {
+    /// They can then be prepared without allocating, for up to `room` blocks times taps.
+    pub fn with_room(room: usize) -> DelayPhasors {
+        DelayPhasors { delays: 0..0, values: Vec::with_capacity(room) }
+    }
+
     /// `place` gives the lane of an occupied slot and its weight there. It must be the same in every call, because
     /// nothing is done if the delays are those of the last.
     pub fn prepare(&mut self, grid: &Grid, taps: &Taps, blocks: usize, place: impl Fn(usize) -> (usize, f32)) {

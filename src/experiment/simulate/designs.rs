@@ -31,8 +31,9 @@ pub fn design_and_scene(
     let mut scene = Scene::at(&settings.air, symbol);
     let design = workshop.design(&knowledge_of(settings, symbol, &scene.channel))?;
     scene.prediction = workshop.linear_design().map(|linear| {
-        let (setup, truth) = (chain.setup(), scene.channel.response());
-        let rates = || predict::rates(&setup.grid, &predict::sqinr(setup, truth, linear, simulation.noise_power()));
+        let (setup, truth) = (chain.setup(), &scene.channel);
+        let sqinr = || predict::sqinr(setup, truth.response(), linear, simulation.noise_power());
+        let rates = || predict::rates(&setup.grid, &sqinr());
         Prediction {
             slot_gains: predict::user_gains(setup, truth, linear),
             rates: simulation.predicts_rates.then(rates),

@@ -1,6 +1,6 @@
 //! The true channel, handed to a sink by time. The pipeline never sees it.
 
-use crate::channel::{Air, Channel};
+use crate::channel::{Air, Channel, ResponseBlocks};
 use crate::error::{Result, failure};
 use crate::pipeline::{Placement, RunConfig};
 use crate::simd::Reals;
@@ -29,7 +29,7 @@ impl Scene {
     pub fn at(air: &Air, symbol: u64) -> Scene {
         let channel = Arc::new(air.at(symbol));
         // A sink may need the response, and must not be the one to allocate it.
-        channel.response();
+        ResponseBlocks::make_ready(&channel);
         Scene { symbols: air.still_around(symbol), channel, prediction: None, trained_gains: None }
     }
 

@@ -290,14 +290,21 @@ impl LinearDesign {
 
     /// The RMS amplitude of an antenna's samples before the DAC.
     fn deviation(&self, isa: Isa, antenna: usize) -> f32 {
-        let mut energy = 0.0;
-        dispatch!(isa, s => for (block, shares) in self.groups.shares.iter().enumerate() {
+        self.deviation_of((0..self.weights.blocks).map(|block| self.energy(isa, block, antenna)).sum())
+    }
+
+    /// What one block of groups adds to the energy of an antenna's symbol.
+    fn energy(&self, isa: Isa, block: usize, antenna: usize) -> f64 {
+        dispatch!(isa, s => {
             let mut sum = splat(s, 0.0);
             for weight in self.weights.row(block, antenna) {
                 sum += weight.load(s).norm_sqr();
             }
-            energy += f64::from((sum * shares.load(s)).reduce_sum());
-        });
+            f64::from((sum * self.groups.shares[block].load(s)).reduce_sum())
+        })
+    }
+
+    fn deviation_of(&self, energy: f64) -> f32 {
         (energy / self.groups.grid.fft as f64).sqrt() as f32
     }
 }

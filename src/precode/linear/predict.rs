@@ -1,6 +1,7 @@
 //! Each user's gain and SQINR behind the DAC, for Gaussian symbols, by Bussgang's theorem and the exact arcsine law.
 
 use super::LinearDesign;
+use crate::channel::{Channel, ResponseBlocks};
 use crate::frontend::Dac;
 use crate::ofdm::{Grid, Transform};
 use crate::precode::Setup;
@@ -32,7 +33,13 @@ fn bussgang_gains(setup: &Setup, design: &LinearDesign) -> Vec<f32> {
 }
 
 fn deviations(setup: &Setup, design: &LinearDesign) -> Vec<f32> {
-    (0..setup.antennas).map(|antenna| design.deviation(setup.isa, antenna)).collect()
+    let mut energies = vec![0.0; setup.antennas];
+    for block in 0..design.weights.blocks {
+        for (antenna, energy) in energies.iter_mut().enumerate() {
+            *energy += design.energy(setup.isa, block, antenna);
+        }
+    }
+    energies.into_iter().map(|energy| design.deviation_of(energy)).collect()
 }
 
 #[inline(always)]
@@ -52,16 +59,23 @@ fn effective_gain<S: Simd>(
 }
 
 /// The real gain of each user's own symbol. Axes: user, block.
-pub fn user_gains(setup: &Setup, response: &Matrices, design: &LinearDesign) -> Vec<Reals> {
-    let (antenna_gains, mut gains) =
-        (bussgang_gains(setup, design), vec![Reals::default(); setup.users * response.blocks]);
+pub fn user_gains(setup: &Setup, channel: &Channel, design: &LinearDesign) -> Vec<Reals> {
+    let blocks = setup.grid.blocks();
+    let antenna_gains = bussgang_gains(setup, design);
     let weights = design.by_slot(setup.isa);
-    dispatch!(setup.isa, s => for block in 0..response.blocks {
-        for user in 0..setup.users {
-            let gain = effective_gain(s, response.row(block, user), &antenna_gains, &weights, block, user);
-            gains[user * response.blocks + block].store(gain.re);
-        }
-    });
+    let mut response = ResponseBlocks::new(&setup.grid, setup.users, setup.antennas);
+    let mut gains = vec![Reals::default(); setup.users * blocks];
+    for block in 0..blocks {
+        let links = response.of(channel, block);
+        // The weights are read in the order in which they lie, because they are far larger than the cache.
+        dispatch!(setup.isa, s => for (antenna, &antenna_gain) in antenna_gains.iter().enumerate() {
+            for (user, weight) in weights.row(block, antenna)[..setup.users].iter().enumerate() {
+                let link = links[user * setup.antennas + antenna].load(s) * antenna_gain;
+                let gain = &mut gains[user * blocks + block];
+                gain.store(Cv { re: gain.load(s), im: splat(s, 0.0) }.plus_product(link, weight.load(s)).re);
+            }
+        });
+    }
     gains
 }
 
