@@ -7,6 +7,8 @@ from statistics import median
 from measure import FIRST, LAB, LTE, MEDIUM, ONE_CORE, ROUNDS, SECOND, TWO_CORES, Report, Rounds, Size
 from measure import baseline, free_run, row, run, symbol_time, target
 
+BYTES_IN_A_WEIGHT = 2
+
 
 def time_of_two_processes(size: Size) -> float:
     """The µs per symbol of two one-core runs at once, taken together."""
@@ -61,7 +63,7 @@ def stages() -> None:
         products = size.antennas * size.users * size.subcarriers
         work = [
             ("precode", 8 * products),
-            ("precode", 4 * products / group),
+            ("precode", BYTES_IN_A_WEIGHT * products / group),
             ("ifft", 5 * size.antennas * size.fft * log2(size.fft)),
         ]
         spent = [times[name] for name in ("map", "precode", "ifft", "dac")]
