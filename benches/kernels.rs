@@ -7,7 +7,7 @@ use fearless_simd::{Level, dispatch, i16x32, i32x16, prelude::*};
 use num_complex::Complex32;
 use rand::{RngExt, SeedableRng};
 use signbeam::simd::bytes::{ByteFormat, ByteMatrices, Inputs};
-use signbeam::simd::fft::LaneFft;
+use signbeam::simd::fft::{LaneFft, OneBit};
 use signbeam::simd::fixed::{FixedInput, FixedMatrices, TILE};
 use signbeam::simd::hermitian::{gram, invert, times_adjoint};
 use signbeam::simd::instructions::ByteSums;
@@ -136,7 +136,7 @@ fn transforms(criterion: &mut Criterion) {
         let (mut signs, mut room) = (vec![[0; LANES]; blocks.len()], spectrum.clone());
         let work = elements((5.0 * size as f64 * (size as f64).log2()) as usize);
         measure(criterion, "16-bit IFFT", &size.to_string(), work, || {
-            fft.run_to_signs(&spectrum, &mut signs, &mut room)
+            fft.run_to_words::<OneBit>(&spectrum, &mut signs, &mut room)
         });
     }
 }

@@ -1,7 +1,7 @@
 //! The unitary DFT between slots and time samples, for any size.
 
 use super::Grid;
-use crate::simd::fft::{self, ABSENT, LaneFft};
+use crate::simd::fft::{self, ABSENT, LaneFft, OneBit};
 use crate::simd::{Isa, LANES, Lanes, Row, Words};
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
@@ -97,7 +97,7 @@ impl Transform {
 }
 
 /// Where a row keeps each block of sixteen bins, and of sixteen samples. `None` if the vector kernel does not apply.
-fn block_maps(grid: &Grid) -> Option<[Vec<u16>; 2]> {
+pub fn block_maps(grid: &Grid) -> Option<[Vec<u16>; 2]> {
     let vectors = grid.time_blocks();
     if !fft::supports(grid.fft) || grid.blocks() > vectors {
         return None;
@@ -122,7 +122,7 @@ pub struct ShortTransform(LaneFft<Words>);
 
 impl ShortTransform {
     /// The error grows with the subcarriers that share the range, so it stops at this size.
-    const LARGEST: usize = 4096;
+    pub const LARGEST: usize = 4096;
 
     pub fn new(isa: Isa, grid: &Grid) -> Option<ShortTransform> {
         let [in_frequency, in_time] = block_maps(grid).filter(|_| grid.fft <= ShortTransform::LARGEST)?;
@@ -138,12 +138,12 @@ impl ShortTransform {
     }
 
     pub fn can_take_signs(&self) -> bool {
-        self.0.can_take_signs()
+        self.0.can_make_words()
     }
 
     /// One row through the IFFT and the one-bit DAC, into CS16 words.
     pub fn synthesize_signs(&self, spectrum: &[Words], words: &mut [[i32; LANES]], scratch: &mut TransformScratch) {
-        self.0.run_to_signs(spectrum, words, &mut scratch.words);
+        self.0.run_to_words::<OneBit>(spectrum, words, &mut scratch.words);
     }
 }
 

@@ -186,7 +186,7 @@ impl<S: Simd> Vector<S> for Pairs<S> {
     }
 }
 
-/// Only the inverse transform runs in this format, so parts are never exchanged.
+/// Only inverse transforms run in this format, so parts are never exchanged.
 impl Format for Words {
     type Vector<S: Simd> = Pairs<S>;
     type Turn = [i32; 2];

@@ -3,7 +3,9 @@
 //! With `N = 16 R`, it runs `R`-point transforms down the vectors, sixteen at a time, then one twiddle, one transpose
 //! and a 16-point transform. The transpose is the only shuffle between lanes.
 
-mod signs;
+mod to_words;
+
+pub use to_words::{Doubled, Finish, OneBit};
 
 use super::butterfly::{Vector, butterfly};
 use super::formats::Format;
