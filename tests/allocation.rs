@@ -69,6 +69,8 @@ fn check_stages() {
         "precoder=greedy-subcarrier exhaustive=4",
         "precoder=squid squid-form=printed",
         "precoder=squid-fast",
+        "band-limit=on cp=16 frames=on frame-data=8",
+        "band-limit=on fft=100 cp=4 ramp=4 emit=users frames=off",
         "precoder=slp pa=rapp modulation=16qam iterations=3 receiver-gain=blind",
         "precoder=msm fft=1 modulation=16qam",
         "precoder=greedy fft=1",

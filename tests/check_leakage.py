@@ -16,6 +16,23 @@ SIZES = [
     "--antennas 8 --users 2 --fft 256 --symbols 890 --frames on",
     "--antennas 8 --users 8 --fft 256 --precoder zf --symbols 600 --frames off --coherence 1",
 ]
+BAND_LIMITED = [
+    "--frames on",
+    "--frames off --fft 2048",
+    "--precoder cascade --modulation 16qam",
+    "--precoder squid --dac phase:3 --fft 512",
+    "--dac phase:1",
+    "--dac ideal",
+    "--precoder zf --sigma-delta 1",
+    "--pa rapp --drive average",
+]
+
+
+def record(name, options):
+    command = [sys.argv[1], "tx", *options.split(), "--output", str(name), "--json"]
+    report = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+    parts = np.fromfile(f"{name}.sigmf-data", "<i2").astype(np.float32)
+    return report, parts.view(np.complex64).reshape(-1, report["config"]["antennas"])
 
 
 def leakage_db(samples, config):
@@ -35,10 +52,12 @@ def peak_db(samples):
 with tempfile.TemporaryDirectory() as folder:
     name = Path(folder) / "array"
     for options in (f"{size} {front_end}" for size in SIZES for front_end in FRONT_ENDS):
-        command = [sys.argv[1], "tx", *options.split(), "--output", str(name), "--json"]
-        report = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
-        parts = np.fromfile(f"{name}.sigmf-data", "<i2").astype(np.float32)
-        samples = parts.view(np.complex64).reshape(-1, report["config"]["antennas"])
+        report, samples = record(name, options)
         for field, expected in (("aclr_db", leakage_db(samples, report["config"])), ("rf_papr_db", peak_db(samples))):
             print(f"{options}: {field} {report[field]:.2f}, SciPy {expected:.2f}")
             assert abs(report[field] - expected) < 1
+    for options in BAND_LIMITED:
+        report, samples = record(name, f"--antennas 16 --users 4 --band-limit on --symbols 400 {options}")
+        expected = leakage_db(samples, report["config"])
+        print(f"{options}: aclr_db {report['aclr_db']:.2f}, SciPy {expected:.2f}")
+        assert expected < -50 and abs(report["aclr_db"] - expected) < 2 and not report["notes"]

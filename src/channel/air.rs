@@ -9,6 +9,8 @@ use std::ops::Range;
 pub struct Air {
     pub isa: Isa,
     pub grid: Grid,
+    /// The samples of each prefix that a band limit uses up.
+    pub ramp: usize,
     pub users: usize,
     pub antennas: usize,
     pub source: ChannelSource,
@@ -57,12 +59,12 @@ impl Air {
         self.source.taps(&self.grid).unwrap_or(1)
     }
 
-    /// Whether a symbol reaches past the next one's prefix.
-    pub fn has_echoes(&self) -> bool {
-        self.taps() > self.grid.prefix + 1
+    /// The samples by which a symbol reaches past the next one's prefix.
+    pub fn overhang(&self) -> usize {
+        (self.taps() - 1 + self.ramp).saturating_sub(self.grid.prefix)
     }
 
     pub fn propagator(&self) -> Propagator {
-        Propagator::new(self.isa, self.grid, self.users, self.antennas, self.taps())
+        Propagator::new(self.isa, self.grid, self.ramp, self.users, self.antennas, self.taps())
     }
 }

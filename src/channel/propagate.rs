@@ -1,6 +1,7 @@
 //! What the users receive from the array's samples, before noise.
 
 use super::{Channel, ResponseBlocks, Taps};
+use crate::ofdm::ramps::Ramps;
 use crate::ofdm::{Grid, Transform, TransformScratch};
 use crate::simd::{Cv, Isa, LANES, Lanes, Planes, Row, Simd, SimdBase, dispatch, f32x16, multiply};
 use num_complex::Complex32;
@@ -17,6 +18,10 @@ const STAGED_BLOCKS: usize = 128;
 pub struct Propagator {
     isa: Isa,
     grid: Grid,
+    /// The longest channel that the prefix covers after its ramp.
+    covered_taps: usize,
+    /// Of the antennas, or of the users if the channel has no taps.
+    ramps: Ramps,
     transform: Transform,
     scratch: TransformScratch,
     /// These and the users' spectra are for each of the symbols that pass together.
@@ -39,13 +44,15 @@ impl Propagator {
     /// The symbols that share one reading of the response, which is far larger than the cache.
     pub const TOGETHER: usize = 4;
 
-    pub fn new(isa: Isa, grid: Grid, users: usize, antennas: usize, taps: usize) -> Propagator {
+    pub fn new(isa: Isa, grid: Grid, ramp: usize, users: usize, antennas: usize, taps: usize) -> Propagator {
         let transform = Transform::new(isa, grid);
         let (history, stream_blocks) = (taps.saturating_sub(1), grid.symbol_samples().div_ceil(LANES));
         let staged_rows = STAGED_BLOCKS.div_ceil(grid.time_blocks());
         Propagator {
             isa,
             grid,
+            covered_taps: grid.prefix - ramp + 1,
+            ramps: Ramps::new(grid, ramp, antennas.max(users)),
             scratch: transform.scratch(),
             transform,
             antenna_spectra: std::array::from_fn(|_| Planes::zeroed(antennas, grid.blocks())),
@@ -63,6 +70,7 @@ impl Propagator {
 
     /// Forgets the symbols before.
     pub fn reset(&mut self) {
+        self.ramps.reset();
         self.lines.iter_mut().flatten().for_each(|line| line[..self.history].fill(0.0));
     }
 
@@ -76,7 +84,7 @@ impl Propagator {
         let symbols = waveforms.chunks_exact(self.symbol_length());
         let count = symbols.len();
         // A prefix that covers the taps makes the convolution circular, which is much cheaper per subcarrier.
-        let Some(taps) = channel.taps.as_ref().filter(|taps| taps.count > self.grid.prefix + 1) else {
+        let Some(taps) = channel.taps.as_ref().filter(|taps| taps.count > self.covered_taps) else {
             self.multiply_spectra(channel, waveforms);
             return &self.user_spectra[..count];
         };
@@ -103,10 +111,9 @@ impl Propagator {
         }
         self.multiply_spectra(channel, waveform);
         self.transform.synthesize(&self.user_spectra[0], &mut self.user_samples, &mut self.scratch);
-        let Grid { fft, prefix, .. } = self.grid;
         for user in 0..channel.users() {
             let (body, stream) = (self.user_samples.row(user), self.streams.row_mut(user));
-            (0..fft + prefix).for_each(|sample| stream.put(sample, body.at((sample + fft - prefix) % fft)));
+            self.ramps.symbol(user, body).enumerate().for_each(|(sample, value)| stream.put(sample, value));
         }
         &self.streams
     }
@@ -154,12 +161,17 @@ impl Propagator {
 
     fn convolve(&mut self, taps: &Taps, waveform: &[Lanes]) {
         let (Grid { fft, prefix, .. }, history) = (self.grid, self.history);
-        for (line, row) in self.lines.iter_mut().zip(waveform.chunks_exact(self.grid.time_blocks())) {
+        for (antenna, (line, row)) in
+            self.lines.iter_mut().zip(waveform.chunks_exact(self.grid.time_blocks())).enumerate()
+        {
             for (part, line) in line.iter_mut().enumerate() {
                 for (lanes, target) in row.iter().zip(line[history + prefix..].as_chunks_mut().0) {
                     *target = if part == 0 { lanes.re } else { lanes.im };
                 }
                 line.copy_within(history + fft..history + fft + prefix, history);
+            }
+            for (sample, value) in self.ramps.join(antenna, row).iter().enumerate() {
+                (line[0][history + sample], line[1][history + sample]) = (value.re, value.im);
             }
         }
         dispatch!(self.isa, s => for user in 0..taps.users {
@@ -214,7 +226,7 @@ mod tests {
                     .sum()
             };
             let (mut in_time, mut in_frequency) =
-                (Propagator::new(isa, grid, 2, 3, count), Propagator::new(isa, grid, 2, 3, count));
+                (Propagator::new(isa, grid, 0, 2, 3, count), Propagator::new(isa, grid, 0, 2, 3, count));
             let together = in_frequency.subcarriers_of_several(&channel, &symbols.concat());
             for (symbol, (waveform, spectra)) in symbols.iter().zip(together).enumerate() {
                 let samples = in_time.samples(&channel, waveform);
@@ -237,7 +249,7 @@ mod tests {
             [(512, 300, 9, 51, 3), (2048, 1200, 7, 17, 8), (2048, 1190, 7, 17, 9), (100, 70, 11, 171, 2)]
         {
             let (isa, grid) = (Isa::best(), Grid { fft, subcarriers, prefix: 8 });
-            let mut propagator = Propagator::new(isa, grid, users, antennas, count);
+            let mut propagator = Propagator::new(isa, grid, 0, users, antennas, count);
             for symbols in 1..=Propagator::TOGETHER {
                 let mut taps = Taps::zeroed(count, users, antennas);
                 rayleigh(&mut taps, &mut stream(2, Purpose::Channel, symbols as u64));

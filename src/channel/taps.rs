@@ -32,6 +32,15 @@ impl Taps {
         self.values[(tap * self.users + user) * self.antennas + antenna]
     }
 
+    /// The share of a user's energy that its strongest run of `length` taps leaves out.
+    pub fn share_beyond(&self, user: usize, length: usize) -> f32 {
+        let energy = |tap: usize| (0..self.antennas).map(|antenna| self.at(tap, user, antenna).norm_sqr()).sum();
+        let profile: Vec<f32> = (0..self.count).map(energy).collect();
+        let most = profile.windows(length.min(self.count)).map(|run| run.iter().sum()).fold(0.0, f32::max);
+        let total: f32 = profile.iter().sum();
+        (total - most) / total.max(f32::MIN_POSITIVE)
+    }
+
     /// The taps of the circular convolution over `period` samples, times `scale`, counted from the first.
     pub fn folded(&self, period: usize, scale: f32) -> Taps {
         let count = self.count.min(period);

@@ -3,6 +3,7 @@
 use super::arguments::{ScenarioCommand, file, of_receiver, settings};
 use crate::error::Result;
 use crate::scenario::Command;
+use crate::scenario::band_limit::BAND_LIMIT;
 use crate::scenario::precoder::PRECODER;
 use crate::scenario::radio::{DEVICE, FREQUENCY, GAIN, PROFILE, RX_DEVICE};
 use crate::scenario::run::DURATION;
@@ -18,7 +19,18 @@ pub fn command() -> clap::Command {
         name: "ota",
         about: "Sound, precode, transmit, receive and decode through radios",
         forms: &[Command::Ota],
-        main_options: &[&PROFILE, &DEVICE, &RX_DEVICE, &FREQUENCY, &GAIN, &ANTENNAS, &USERS, &PRECODER, &DURATION],
+        main_options: &[
+            &PROFILE,
+            &DEVICE,
+            &RX_DEVICE,
+            &FREQUENCY,
+            &GAIN,
+            &BAND_LIMIT,
+            &ANTENNAS,
+            &USERS,
+            &PRECODER,
+            &DURATION,
+        ],
     };
     command.with_flags(of_receiver().into_iter().chain([record()]))
 }
@@ -26,6 +38,10 @@ pub fn command() -> clap::Command {
 #[cfg(feature = "soapy")]
 pub fn run(matches: &ArgMatches) -> Result<()> {
     let settings = settings(matches, Command::Ota)?;
+    // The live view takes no announcements.
+    if let Some(warning) = settings.full_band_warning().filter(|_| super::arguments::is_set(matches, "live")) {
+        super::terminal::warn(&warning);
+    }
     super::terminal::attend(matches, |monitor| {
         crate::experiment::commands::ota::run(&settings, super::arguments::path(matches, "record"), monitor)
     })

@@ -4,6 +4,7 @@ use super::arguments::{ScenarioCommand, file, path, report, settings};
 use super::terminal::attend;
 use crate::error::{Result, require};
 use crate::experiment::commands::transmit;
+use crate::scenario::band_limit::BAND_LIMIT;
 use crate::scenario::precoder::PRECODER;
 use crate::scenario::radio::{DEVICE, FREQUENCY, GAIN, PROFILE};
 use crate::scenario::run::DURATION;
@@ -29,6 +30,7 @@ pub fn command() -> clap::Command {
             &DEVICE,
             &FREQUENCY,
             &GAIN,
+            &BAND_LIMIT,
             &ANTENNAS,
             &USERS,
             &RATE,

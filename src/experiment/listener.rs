@@ -23,6 +23,7 @@ impl Rig<'_> {
         };
         let config = FrameConfig {
             cluster_frames,
+            ramp: chain.config.ramp(),
             isa: setup.isa,
             antennas: setup.antennas,
             users,

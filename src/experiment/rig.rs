@@ -33,7 +33,9 @@ impl<'a> Rig<'a> {
     /// Announces the placement and runs the pipeline. A failure is left in the control, where the report finds it.
     pub fn stream<'r>(&'r self, Designs { first, schedule }: Designs<'r>, sink: &mut dyn BatchSink) -> Outcome {
         let run = Run { chain: &self.chain, config: &self.settings.run, control: &self.control, first, schedule };
-        self.monitor.begin(self.settings.run.symbols, &placement_text(&self.chain, &run.placement(sink)));
+        let mut announcement = placement_text(&self.chain, &run.placement(sink));
+        announcement.extend(self.settings.full_band_warning().map(|warning| format!("\n{warning}")));
+        self.monitor.begin(self.settings.run.symbols, &announcement);
         run.stream(sink)
     }
 

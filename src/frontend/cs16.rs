@@ -1,6 +1,6 @@
 //! Samples as the radios take them: 16-bit I and Q, with the cyclic prefix.
 
-use crate::ofdm::Grid;
+use crate::ofdm::{Grid, ramps};
 use crate::simd::fixed::round_to_pair;
 use crate::simd::formats::one_bit;
 use crate::simd::{Isa, LANES, Lanes, Words, dispatch, i32x16, splat};
@@ -83,6 +83,35 @@ impl Cs16Streams {
             }
             self.add_prefix(first + index, symbol);
         })
+    }
+}
+
+/// What [`ramps::Ramps`] does to floats. Batches must pass in order.
+pub struct Cs16Ramps {
+    /// For each part of each sample, as a fraction of 2¹⁵.
+    rise: Vec<i32>,
+    /// How each channel's last symbol runs on.
+    tails: Vec<i16>,
+}
+
+impl Cs16Ramps {
+    /// `ramp` must not be zero.
+    pub fn new(ramp: usize, channels: usize) -> Cs16Ramps {
+        let rise = ramps::rise(ramp).flat_map(|share| [(share * 32767.0).round() as i32; 2]).collect();
+        Cs16Ramps { rise, tails: vec![0; 2 * ramp * channels] }
+    }
+
+    pub fn join(&mut self, streams: &mut Cs16Streams, symbols: usize) {
+        let body = 2 * streams.grid.prefix;
+        for (channel, tails) in self.tails.chunks_exact_mut(self.rise.len()).enumerate() {
+            for symbol in 0..symbols {
+                let parts: &mut [i16] = bytemuck::cast_slice_mut(streams.symbol_mut(channel, symbol));
+                for ((part, &tail), rise) in parts.iter_mut().zip(tails.iter()).zip(&self.rise) {
+                    *part = ((i32::from(*part) * rise + i32::from(tail) * (32768 - rise) + 16384) >> 15) as i16;
+                }
+                tails.copy_from_slice(&parts[body..][..self.rise.len()]);
+            }
+        }
     }
 }
 

@@ -3,11 +3,13 @@
 //! Samples come in with the mean energy of the signal conventions, and leave in the same units.
 
 mod amplifier;
+pub mod band_limit;
 pub mod cs16;
 mod dac;
 mod gain_series;
 mod gain_table;
 mod measured;
+pub mod short_limit;
 mod sigma_delta;
 
 pub use amplifier::{Amplifier, Rapp};

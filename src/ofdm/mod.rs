@@ -2,7 +2,8 @@
 
 pub mod frame;
 mod grid;
+pub mod ramps;
 mod transform;
 
 pub use grid::{Grid, LARGEST_FFT};
-pub use transform::{ShortTransform, Transform, TransformScratch};
+pub use transform::{ShortTransform, Transform, TransformScratch, block_maps};

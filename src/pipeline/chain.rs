@@ -2,7 +2,9 @@
 
 use super::{ChainConfig, Input, Stage, TransformRule, WeightRule};
 use crate::error::{Result, require};
-use crate::frontend::cs16::ENVELOPE;
+use crate::frontend::band_limit::Limiter;
+use crate::frontend::cs16::{ENVELOPE, FULL_SCALE};
+use crate::frontend::short_limit::ShortLimiter;
 use crate::frontend::{Dac, FrontEnd};
 use crate::modem::{BitLayout, GainLaw, Mapper};
 use crate::ofdm::frame::FrameSequences;
@@ -36,10 +38,13 @@ pub struct Chain {
     /// Where designs may have 8-bit weights.
     pub(super) bytes: Option<ByteFormat>,
     pub(super) front_end: FrontEnd,
+    pub(super) limiter: Option<Limiter>,
+    /// Where the 16-bit IFFT feeds a one-bit DAC, it stands in for both and for the limiter.
+    pub(super) short_limiter: Option<ShortLimiter>,
     pub frames: Option<FrameSequences>,
     /// From the units of the signal conventions to CS16.
     pub cs16_scale: f32,
-    /// Whether CS16 holds nothing but the one-bit DAC's two levels.
+    /// Whether the front end makes nothing but the one-bit DAC's two levels.
     pub(super) has_fixed_levels: bool,
 }
 
@@ -49,18 +54,25 @@ impl Chain {
         let precoding = config.precoder.build(setup)?;
         let layout = BitLayout::new(setup.grid, setup.users, setup.constellation.modulation, config.code);
         let front_end = FrontEnd::new(setup.isa, &setup.grid, setup.antennas, &setup.front_end)?;
-        let is_bounded = stays_within_envelope(config);
         let frame_point = setup.front_end.dac.alphabet().first().copied().unwrap_or(Complex32::cis(FRAC_PI_4));
         let synthesis = choose_synthesis(config);
+        let cs16_scale = ENVELOPE / setup.envelope() / headroom(config);
+        let has_fixed_levels = front_end.takes_signs() && stays_within_envelope(config);
+        // A user's own symbols leave as floats, which have no full scale.
+        let ceiling = if matches!(config.input, Input::Bits(_)) { (FULL_SCALE - 1.0) / cs16_scale } else { f32::MAX };
+        let limits_in_16_bits =
+            config.band_limit.is_some() && has_fixed_levels && matches!(synthesis, Synthesis::Short(_));
         Ok(Chain {
+            limiter: config.band_limit.map(|_| Limiter::new(setup.isa, setup.grid, ceiling)),
+            short_limiter: limits_in_16_bits.then(|| ShortLimiter::new(setup.isa, setup.grid)).flatten(),
             config: config.clone(),
             mapper: Arc::new(Mapper::new(setup.isa, config.seed, Arc::new(layout))),
             bytes: choose_bytes(config, &precoding, &synthesis)?,
             precoding,
             synthesis,
             frames: config.frame.map(|layout| FrameSequences::new(layout, frame_point)),
-            cs16_scale: ENVELOPE / setup.envelope() / if is_bounded { 1.0 } else { HEADROOM },
-            has_fixed_levels: front_end.takes_signs() && is_bounded,
+            cs16_scale,
+            has_fixed_levels,
             front_end,
         })
     }
@@ -98,6 +110,18 @@ impl Chain {
 
     pub fn gain_law(&self) -> GainLaw {
         self.setup().behind_front_end(self.config.precoder.traits.gain)
+    }
+}
+
+/// How far the constant envelope lies under its usual level in CS16.
+fn headroom(config: &ChainConfig) -> f32 {
+    let front_end = &config.setup.front_end;
+    let is_one_bit = front_end.dac == Dac::ONE_BIT && front_end.amplifier.is_none();
+    match stays_within_envelope(config) {
+        false => HEADROOM,
+        // The in-band part has peaks of twice the DAC's largest part, which only one bit leaves room for.
+        true if config.band_limit.is_some() && !is_one_bit => SQRT_2,
+        true => 1.0,
     }
 }
 

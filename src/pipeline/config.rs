@@ -2,6 +2,7 @@
 
 use crate::modem::{Coding, Source};
 use crate::ofdm::frame::FrameLayout;
+use crate::ofdm::ramps::Ramps;
 use crate::precode::{Recipe, Setup};
 use num_complex::Complex32;
 use std::sync::Arc;
@@ -31,6 +32,13 @@ pub enum WeightRule {
     Wider,
 }
 
+/// Only the in-band part of the front end's output is sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct BandLimit {
+    /// The samples at the start of each prefix over which one symbol fades into the next.
+    pub ramp: usize,
+}
+
 /// What the stages do. The samples depend on nothing else but the designs.
 #[derive(Clone)]
 pub struct ChainConfig {
@@ -39,6 +47,7 @@ pub struct ChainConfig {
     pub input: Input,
     pub code: Option<Coding>,
     pub frame: Option<FrameLayout>,
+    pub band_limit: Option<BandLimit>,
     /// Of the pilots and the dither.
     pub seed: u64,
     pub transform: TransformRule,
@@ -48,6 +57,15 @@ pub struct ChainConfig {
 }
 
 impl ChainConfig {
+    pub fn ramp(&self) -> usize {
+        self.band_limit.map_or(0, |limit| limit.ramp)
+    }
+
+    /// For a sink that takes floats, which come without their prefixes and ramps.
+    pub fn ramps(&self) -> Ramps {
+        Ramps::new(self.setup.grid, self.ramp(), self.setup.antennas)
+    }
+
     /// The symbols from one frame to the next; one without frames.
     pub fn frame_period(&self) -> u64 {
         self.frame.map_or(1, |frame| frame.period())

@@ -3,8 +3,9 @@
 use super::batch::{Batch, Content, Incidents, Ticket};
 use super::feed::Feed;
 use super::route::Plan;
-use super::{BatchSink, ChainConfig, Control, Latencies, RunConfig, Stage};
+use super::{BatchSink, ChainConfig, Control, Form, Latencies, RunConfig, Stage};
 use crate::error::{Result, failure};
+use crate::frontend::cs16::Cs16Ramps;
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use crossbeam_channel::{Receiver, Sender};
 use std::sync::atomic::Ordering;
@@ -14,6 +15,8 @@ pub struct Dispatcher<'a> {
     chain: &'a ChainConfig,
     config: &'a RunConfig,
     pub sink: &'a mut dyn BatchSink,
+    /// A ramp joins two symbols, so it is made here, where the batches are in order.
+    ramps: Option<Cs16Ramps>,
     pub feed: Feed,
     tickets: Sender<Ticket>,
     finished: Receiver<Box<Batch>>,
@@ -62,7 +65,9 @@ impl<'a> Dispatcher<'a> {
             // It has room, and its other end is still there.
             let _ = pool.try_send(Box::new(Batch::new(plan)));
         }
+        let (ramp, antennas) = (plan.chain.config.ramp(), plan.chain.setup().antennas);
         Dispatcher {
+            ramps: (plan.form == Form::Cs16 && ramp > 0).then(|| Cs16Ramps::new(ramp, antennas)),
             chain: &plan.chain.config,
             config,
             sink,
@@ -121,6 +126,9 @@ impl<'a> Dispatcher<'a> {
 
     fn deliver(&mut self, mut batch: Box<Batch>, control: &Control, started: Instant) -> Result<()> {
         batch.timing.waited(Stage::Sink);
+        if let Some(ramps) = &mut self.ramps {
+            ramps.join(&mut batch.cs16, batch.ticket.count);
+        }
         self.sink.consume(&batch)?;
         batch.timing.worked(Stage::Sink);
 

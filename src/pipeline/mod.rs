@@ -32,7 +32,7 @@ mod workshop;
 
 pub use batch::{Batch, Content, Incidents, Ticket};
 pub use chain::Chain;
-pub use config::{ChainConfig, Input, PlacementRule, RunConfig, TransformRule, WeightRule};
+pub use config::{BandLimit, ChainConfig, Input, PlacementRule, RunConfig, TransformRule, WeightRule};
 pub use control::{Control, Flag};
 pub use design::{Design, DesignLog};
 #[cfg(feature = "soapy")]

@@ -12,6 +12,8 @@ use super::design::{Design, Packed};
 use super::route::{Exit, Holder, Plan, Route};
 use super::{Form, Input, Stage};
 use crate::frontend::LoopState;
+use crate::frontend::band_limit::{Limiter, LimiterScratch};
+use crate::frontend::short_limit::{ShortLimiter, ShortScratch};
 use crate::modem::{Encoder, Labels};
 use crate::ofdm::TransformScratch;
 use crate::ofdm::frame::Header;
@@ -42,6 +44,8 @@ pub struct Worker<'a> {
     solver: AnyScratch,
     transform: TransformScratch,
     loop_state: LoopState,
+    limiter: LimiterScratch,
+    short_limiter: ShortScratch,
     /// One antenna's samples of a frame's fixed symbol.
     fixed_row: Vec<Lanes>,
 }
@@ -64,6 +68,8 @@ impl<'a> Worker<'a> {
             solver: if precodes { chain.precoding.scratch() } else { Box::new(()) },
             transform: plan.route.transform_scratch(),
             loop_state: chain.front_end.loop_state(),
+            limiter: chain.limiter.as_ref().map(Limiter::scratch).unwrap_or_default(),
+            short_limiter: chain.short_limiter.as_ref().map(ShortLimiter::scratch).unwrap_or_default(),
             fixed_row: vec![Lanes::ZERO; setup.grid.time_blocks()],
             plan,
             stages,
@@ -212,6 +218,12 @@ impl<'a> Worker<'a> {
             Route::ShortSigns(transform) => {
                 transform.synthesize(short_spectra.piece(piece), short_samples.piece_mut(piece), scratch);
             }
+            Route::ShortLimited(limiter) => {
+                for (symbol, rows) in short_spectra.symbols_mut(piece) {
+                    let place = [piece.antennas.start, symbol];
+                    batch.incidents.clipped += limiter.write(rows, &mut batch.cs16, place, &mut self.short_limiter);
+                }
+            }
             Route::FusedSigns(transform) => {
                 for (symbol, rows) in short_spectra.symbols_mut(piece) {
                     for (antenna, spectrum) in piece.antennas.clone().zip(rows.chunks_exact(setup.grid.blocks())) {
@@ -239,6 +251,7 @@ impl<'a> Worker<'a> {
                     batch.cs16.write_signs(isa, rows, first, symbol);
                 }
             }
+            Route::ShortLimited(_) => {}
             Route::SymbolLevel(exit) | Route::Float(_, exit) | Route::Short(_, exit) => {
                 for (symbol, rows) in signals.samples.symbols_mut(piece) {
                     let part = Piece { symbols: symbol..symbol + 1, antennas: piece.antennas.clone() };
@@ -246,7 +259,7 @@ impl<'a> Worker<'a> {
                         Exit::Signs => batch.cs16.write_signs(isa, rows, first, symbol),
                         Exit::FrontEnd => {
                             self.convert(design, &part, rows, batch);
-                            deliver(&self.plan, &part, rows, batch);
+                            deliver(&self.plan, &part, rows, &mut self.limiter, batch);
                         }
                     }
                 }
@@ -274,15 +287,18 @@ impl<'a> Worker<'a> {
                 let gain = chain.front_end.reference_gain(antenna);
                 frames.write(chain.setup().isa, header, position + symbol, antenna, gain, &mut self.fixed_row);
                 let part = Piece { symbols: symbol..symbol + 1, antennas: antenna..antenna + 1 };
-                deliver(&self.plan, &part, &self.fixed_row, batch);
+                deliver(&self.plan, &part, &mut self.fixed_row, &mut self.limiter, batch);
             }
         }
     }
 }
 
-/// Puts the front end's output, for antennas of one symbol, where the sink looks for it.
-fn deliver(plan: &Plan, part: &Piece, rows: &[Lanes], batch: &mut Batch) {
+/// Puts the front end's output, for antennas of one symbol, through any band limit to where the sink looks for it.
+fn deliver(plan: &Plan, part: &Piece, rows: &mut [Lanes], scratch: &mut LimiterScratch, batch: &mut Batch) {
     let chain = plan.chain;
+    if let Some(limiter) = &chain.limiter {
+        batch.incidents.clipped += limiter.limit(rows, scratch);
+    }
     match plan.form {
         Form::Float => batch.waveform.piece_mut(part).copy_from_slice(rows),
         Form::Cs16 => {

@@ -3,6 +3,7 @@
 use super::buffers::{Extent, Signal, Workspace};
 use super::chain::Synthesis;
 use super::{Chain, Form};
+use crate::frontend::short_limit::ShortLimiter;
 use crate::ofdm::{ShortTransform, Transform, TransformScratch};
 use crate::simd::LANES;
 use crate::simd::fixed::TILE;
@@ -25,12 +26,14 @@ pub enum Route<'a> {
     ShortSigns(&'a ShortTransform),
     /// The same, but the IFFT's last pass takes the signs, and no samples are stored.
     FusedSigns(&'a ShortTransform),
+    /// Weights, then the IFFT, the one-bit DAC and the band limit in 16 bits, a row at a time.
+    ShortLimited(&'a ShortLimiter),
 }
 
 /// How samples in floats leave the chain.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Exit {
-    /// Through the front end, into the form that the sink takes.
+    /// Through the front end and any band limit, into the form that the sink takes.
     FrontEnd,
     /// As their signs in CS16, which is all that a one-bit front end would make of them.
     Signs,
@@ -47,7 +50,11 @@ pub enum Holder {
 
 impl<'a> Route<'a> {
     pub fn choose(chain: &'a Chain, form: Form, holder: Holder) -> Route<'a> {
-        let exit = if form == Form::Cs16 && chain.has_fixed_levels { Exit::Signs } else { Exit::FrontEnd };
+        if let (Form::Cs16, Some(limiter)) = (form, &chain.short_limiter) {
+            return Route::ShortLimited(limiter);
+        }
+        let sends_signs = form == Form::Cs16 && chain.has_fixed_levels && chain.limiter.is_none();
+        let exit = if sends_signs { Exit::Signs } else { Exit::FrontEnd };
         match &chain.synthesis {
             Synthesis::ByPrecoder => Route::SymbolLevel(exit),
             Synthesis::Float(transform) => Route::Float(transform, exit),
@@ -61,7 +68,7 @@ impl<'a> Route<'a> {
 
     pub fn transform_scratch(self) -> TransformScratch {
         match self {
-            Route::SymbolLevel(_) => TransformScratch::default(),
+            Route::SymbolLevel(_) | Route::ShortLimited(_) => TransformScratch::default(),
             Route::Float(transform, _) => transform.scratch(),
             Route::Short(transform, _) | Route::ShortSigns(transform) | Route::FusedSigns(transform) => {
                 transform.scratch()
@@ -110,7 +117,10 @@ impl<'a> Plan<'a> {
         let route = self.route;
         Some(Workspace {
             spectra: Signal::zeroed(grid, room(piece, matches!(route, Route::Float(..)))),
-            samples: Signal::zeroed(grid, room(part, !matches!(route, Route::ShortSigns(_) | Route::FusedSigns(_)))),
+            samples: Signal::zeroed(
+                grid,
+                room(part, matches!(route, Route::SymbolLevel(_) | Route::Float(..) | Route::Short(..))),
+            ),
             short_spectra: Signal::zeroed(
                 grid,
                 room(piece, !matches!(route, Route::SymbolLevel(_) | Route::Float(..))),

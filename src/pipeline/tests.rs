@@ -2,8 +2,8 @@ use super::*;
 use crate::channel::Knowledge;
 use crate::error::{Error, failure};
 use crate::frontend::cs16::Cs16;
+use crate::ofdm::ramps::Ramps;
 use crate::scenario::{Command, Settings};
-use crate::simd::{LANES, Row};
 use crate::testing::settings;
 use num_complex::Complex32;
 use std::sync::Arc;
@@ -20,6 +20,7 @@ enum Trap {
 struct Keeper<'a> {
     chain: &'a Chain,
     form: Form,
+    ramps: Ramps,
     streams: Vec<Vec<Cs16>>,
     trap: Trap,
 }
@@ -42,9 +43,9 @@ impl BatchSink for Keeper<'_> {
                 continue;
             }
             for symbol in 0..batch.ticket.count {
-                for sample in (grid.fft - grid.prefix..grid.fft).chain(0..grid.fft) {
-                    let index = antenna * grid.time_blocks() * LANES + sample;
-                    let value: Complex32 = batch.waveform.symbol(symbol).at(index) * self.chain.cs16_scale;
+                let row = &batch.waveform.symbol(symbol)[antenna * grid.time_blocks()..];
+                for sample in self.ramps.symbol(antenna, row) {
+                    let value: Complex32 = sample * self.chain.cs16_scale;
                     let round = |part: f32| part.round_ties_even().clamp(-32767.0, 32767.0) as i16;
                     stream.push(Cs16::new(round(value.re), round(value.im)));
                 }
@@ -89,7 +90,13 @@ impl Bench {
 
     fn run<'a>(&'a self, schedule: Schedule<'a>, form: Form, trap: Trap) -> (Vec<Vec<Cs16>>, Outcome, Option<Error>) {
         let chain = &self.chain;
-        let mut sink = Keeper { chain, form, streams: vec![Vec::new(); chain.setup().antennas], trap };
+        let mut sink = Keeper {
+            chain,
+            form,
+            ramps: chain.config.ramps(),
+            streams: vec![Vec::new(); chain.setup().antennas],
+            trap,
+        };
         let control = Control::default();
         let first = Some(self.design_at(&mut Workshop::new(chain), 0));
         let outcome = Run { chain, config: &self.settings.run, control: &control, first, schedule }.stream(&mut sink);
@@ -134,6 +141,30 @@ fn samples_depend_on_neither_placement_nor_batch_nor_output_form() {
                 "{scenario} on {cores} cores"
             );
         }
+    }
+}
+
+#[test]
+fn a_band_limit_gives_the_same_samples_on_any_cores_and_nearly_those_of_floats() {
+    let sizes =
+        [(64, 38), (128, 76), (256, 2), (512, 400), (1024, 100), (1536, 900), (2048, 1200), (4096, 3276), (100, 60)];
+    for (isa, (fft, subcarriers)) in
+        crate::simd::Isa::available().into_iter().flat_map(|isa| sizes.map(|size| (isa, size)))
+    {
+        let options = format!(
+            "antennas=7 users=2 fft={fft} subcarriers={subcarriers} cp=24 band-limit=on symbols=9 coherence=4 simd={}",
+            isa.name()
+        );
+        let integers = samples(&options, 1, Form::Cs16);
+        for (cores, batch) in [(2, 1), (5, 4)] {
+            assert!(samples(&format!("{options} batch={batch}"), cores, Form::Cs16) == integers, "{options}");
+        }
+        let widened =
+            |samples: Vec<Vec<Cs16>>| samples.concat().into_iter().map(|x| Complex32::new(x.re.into(), x.im.into()));
+        let pairs = widened(integers).zip(widened(samples(&options, 1, Form::Float)));
+        let (error, power) =
+            pairs.fold((0.0, 0.0), |sums, (a, b)| (sums.0 + (a - b).norm_sqr(), sums.1 + b.norm_sqr()));
+        assert!(error < 1e-4 * power, "{options}: {} dB", 10.0 * (error / power).log10());
     }
 }
 

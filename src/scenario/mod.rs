@@ -1,5 +1,6 @@
 //! Options, checked once, into the typed values that everything after this works from.
 
+pub mod band_limit;
 pub mod catalogue;
 pub mod channel;
 mod command;
@@ -93,10 +94,14 @@ impl Settings {
         let grid = sizes.grid;
         let rate = waveform::read_rate(reader, grid.fft)?;
         let (front_end, amplifier) = front_end::read(reader, sizes.antennas, &channel, &mut notes)?;
+        let band_limit = band_limit::read(reader, &grid)?;
+        let ramp = band_limit.map_or(0, |limit| limit.ramp);
         let spacing = channel::read_spacing(reader, &channel, front_end.loop_order)?;
         let frame = frames::read(reader, command, sizes)?;
         let emit_users = reader.get(&frames::EMIT_USERS)?;
-        if !(command.has(Part::SimulatedAir) || (command == Command::Ota && emit_users)) {
+        if command.has(Part::SimulatedAir) || (command == Command::Ota && emit_users) {
+            notes.extend(band_limit::note_on_ramp(&grid, ramp, channel.taps(&grid).unwrap_or(1)));
+        } else {
             channel::set_unused(reader, &channel, sizes);
         }
 
@@ -134,7 +139,7 @@ impl Settings {
 
         let Setup { isa, users, antennas, .. } = setup;
         let seed = reader.get(&run::SEED)?;
-        let air = Air { isa, grid, users, antennas, source: channel, seed, coherence: run.coherence };
+        let air = Air { isa, grid, ramp, users, antennas, source: channel, seed, coherence: run.coherence };
         let bits: Arc<dyn Source> = Arc::new(Seeded { isa, seed, purpose: Purpose::Data });
         let input = Input::Bits(bits.clone());
         let transform = reader.get(&run::TRANSFORM)?;
@@ -143,7 +148,8 @@ impl Settings {
             Some(8) => WeightRule::Bytes,
             Some(_) => WeightRule::Wider,
         };
-        let chain = ChainConfig { setup, precoder, input, code, frame, seed, transform, weights, batch: run.batch };
+        let chain =
+            ChainConfig { setup, precoder, input, code, frame, band_limit, seed, transform, weights, batch: run.batch };
         let settings = Settings {
             has_targets: reader.given(&TARGETS).is_some(),
             resound: reader.get(&frames::RESOUND)?,
@@ -218,7 +224,13 @@ impl Settings {
 
     /// A precoder's closed form knows of no amplifier, no error in the channel's estimate and no echo.
     pub fn fits_closed_forms(&self) -> bool {
-        !self.setup().front_end.is_driven() && self.simulation.estimation_error == 0.0 && !self.air.has_echoes()
+        !self.setup().front_end.is_driven() && self.simulation.estimation_error == 0.0 && self.air.overhang() == 0
+    }
+
+    /// What to say before a run that fills a radio's whole sample rate.
+    pub fn full_band_warning(&self) -> Option<String> {
+        let applies = self.chain.band_limit.is_none() && self.command.has(Part::TransmitRadio);
+        applies.then(|| band_limit::warning(&self.setup().grid))
     }
 
     /// The air time of one OFDM symbol.

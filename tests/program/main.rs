@@ -3,6 +3,7 @@
 #[path = "../releases/8abc153/api.rs"]
 mod api_of_8abc153;
 mod bad_input;
+mod band_limit;
 mod capture;
 mod closed_forms;
 mod common;

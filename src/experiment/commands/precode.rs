@@ -7,11 +7,10 @@ use crate::experiment::rig::Rig;
 use crate::experiment::simulate::model_designs;
 use crate::io::array::Array;
 use crate::io::channel_file::with_rank;
-use crate::ofdm::Grid;
+use crate::ofdm::ramps::Ramps;
 use crate::pipeline::{Batch, BatchSink, Form, Input};
 use crate::scenario::Settings;
 use crate::scenario::waveform::MODULATION;
-use crate::simd::Row;
 use num_complex::Complex32;
 use std::sync::Arc;
 
@@ -22,7 +21,8 @@ const LARGEST_SYMBOL: f64 = 1e9;
 pub type Writer<'a> = dyn FnMut(&[Complex32]) -> Result<()> + Send + 'a;
 
 struct WaveformSink<'a, 'w> {
-    grid: Grid,
+    ramps: Ramps,
+    time_blocks: usize,
     samples: Vec<Complex32>,
     write: &'a mut Writer<'w>,
 }
@@ -33,12 +33,10 @@ impl BatchSink for WaveformSink<'_, '_> {
     }
 
     fn consume(&mut self, batch: &Batch) -> Result<()> {
-        let Grid { fft, prefix, .. } = self.grid;
         for symbol in 0..batch.ticket.count {
-            for row in batch.waveform.symbol(symbol).chunks_exact(self.grid.time_blocks()) {
-                for (sample, index) in self.samples.iter_mut().zip((fft - prefix..fft).chain(0..fft)) {
-                    *sample = row.at(index);
-                }
+            for (antenna, row) in batch.waveform.symbol(symbol).chunks_exact(self.time_blocks).enumerate() {
+                self.samples.clear();
+                self.samples.extend(self.ramps.symbol(antenna, row));
                 (self.write)(&self.samples)?;
             }
         }
@@ -109,6 +107,11 @@ pub fn run(mut settings: Settings, symbols: Vec<Complex32>, write: &mut Writer, 
     settings.chain.input = Input::Symbols(Arc::new(symbols));
     let rig = &Rig::new(&settings, monitor)?;
     let grid = settings.setup().grid;
-    let mut sink = WaveformSink { grid, samples: vec![Complex32::ZERO; grid.symbol_samples()], write };
+    let mut sink = WaveformSink {
+        ramps: settings.chain.ramps(),
+        time_blocks: grid.time_blocks(),
+        samples: Vec::with_capacity(grid.symbol_samples()),
+        write,
+    };
     rig.report(&rig.stream(model_designs(rig)?, &mut sink)).completed()
 }

@@ -3,6 +3,8 @@
 use super::errors::Reception;
 use super::text::{MOST_ROWS, fixed};
 use super::{Report, figures};
+use crate::channel::Taps;
+use crate::io::options::Part;
 use crate::receive::{FrameReceiver, FrameRecord, UserLog, decibels};
 use crate::scenario::Settings;
 use num_complex::Complex32;
@@ -11,6 +13,9 @@ use std::fmt::{Formatter, Result};
 
 /// An antenna this far under the median one is named in a note.
 const WEAK_ANTENNA_DB: f64 = -12.0;
+
+/// The share of a channel's energy in echoes that reach into a ramp, from which they are named.
+const NOTED_LATE_ECHOES: f32 = 0.05;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct FrameFields {
@@ -78,7 +83,7 @@ impl Report {
         let ber_by_position: Vec<Option<f64>> =
             log.by_position.iter().map(|&(bits, errors)| (bits > 0).then(|| errors as f64 / bits as f64)).collect();
         self.figures.extend(figures::by_position(&log.by_position));
-        let antennas = self.add_sounding(receiver, rate);
+        let antennas = self.add_sounding(receiver, settings);
         let [cfo_hz, clock_offset_ppm] = offsets(receiver.user_logs(), spacing_hz);
         self.fields.frames = Some(FrameFields {
             frames: log.decoded,
@@ -121,9 +126,26 @@ impl Report {
         self.fields.errors.iter_mut().for_each(|errors| errors.users[user].reception = Some(reception));
     }
 
-    fn add_sounding(&mut self, receiver: &FrameReceiver, rate: f64) -> Vec<Antenna> {
+    /// The scenario has said so already where it knows the channel.
+    fn note_echoes_in_ramp(&mut self, taps: &Taps, settings: &Settings) {
+        let (prefix, ramp) = (settings.setup().grid.prefix, settings.chain.ramp());
+        if ramp == 0 || settings.command.has(Part::SimulatedAir) {
+            return;
+        }
+        let share = (0..taps.users).map(|user| taps.share_beyond(user, prefix - ramp + 1)).fold(0.0, f32::max);
+        if share > NOTED_LATE_ECHOES {
+            self.note(format!(
+                "{:.0}% of a user's sounded channel lies beyond what the prefix of {prefix} covers after the ramp of \
+                 {ramp}, so symbols interfere. Raise --cp, or lower --ramp.",
+                100.0 * share
+            ));
+        }
+    }
+
+    fn add_sounding(&mut self, receiver: &FrameReceiver, settings: &Settings) -> Vec<Antenna> {
         let Some(sounding) = receiver.sounding().heard_since(0) else { return Vec::new() };
         let taps = sounding.taps();
+        self.note_echoes_in_ramp(&taps, settings);
         // A user who was not heard keeps its place, with zeros.
         let users = receiver.checker().layout.users;
         let mut values = vec![Complex32::ZERO; taps.count * users * taps.antennas];
@@ -138,7 +160,7 @@ impl Report {
                 let loss = -health.gain_db;
                 self.note(format!("Antenna {index} is {loss:.0} dB under the others; check its cable and port."));
             }
-            antennas.push(Antenna { gain_db: health.gain_db, delay_ns: health.delay_samples * (1e9 / rate) });
+            antennas.push(Antenna { gain_db: health.gain_db, delay_ns: health.delay_samples * (1e9 / settings.rate) });
         }
         antennas
     }

@@ -173,6 +173,9 @@ fn headline(settings: &Settings) -> String {
     }
     let rate = text::sample_rate(settings.rate);
     let mut waveform = format!("FFT {}, {} subcarriers, prefix {}, {rate}", grid.fft, grid.subcarriers, grid.prefix);
+    if let Some(limit) = settings.chain.band_limit {
+        waveform += &format!(", band-limited with a ramp of {}", limit.ramp);
+    }
     if settings.command.has(Part::SimulatedAir) {
         waveform += &format!(", channel {}, SNR {:?} dB", settings.air.source.name(), settings.simulation.snr_db);
     }

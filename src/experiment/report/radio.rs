@@ -11,6 +11,9 @@ use std::fmt::{Formatter, Result};
 /// Clipping this share of a Gaussian signal's samples adds an error 49 dB under it.
 const HARMLESS_CLIPPING: f64 = 1e-4;
 
+/// A band limit saturates by design, and by little: at this share its error is about 50 dB under the signal.
+const HARMLESS_SATURATION: f64 = 2e-3;
+
 /// An inner `None` is written as `null`: the field applies, and there is nothing to put in it.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct EndFields {
@@ -85,7 +88,8 @@ impl Report {
             designs.clipped += clipped;
             designs.clipped
         });
-        if clipped as f64 > HARMLESS_CLIPPING * samples as f64 {
+        let is_limited = settings.chain.band_limit.is_some() && !settings.emit_users;
+        if clipped as f64 > if is_limited { HARMLESS_SATURATION } else { HARMLESS_CLIPPING } * samples as f64 {
             self.note_count(clipped, "samples were clipped to the range of CS16");
         }
         let Some(frame) = settings.chain.frame else { return };

@@ -9,9 +9,9 @@ pub use spectrum::Spectrum;
 
 use super::simulate::design_at;
 use crate::frontend::Dac;
+use crate::ofdm::ramps::Ramps;
 use crate::pipeline::{Batch, Chain, Design, Inline, Input};
 use crate::scenario::Settings;
-use crate::simd::Row;
 use num_complex::Complex32;
 use peaks::Peaks;
 use serde::{Deserialize, Serialize};
@@ -44,6 +44,7 @@ pub struct SentSignal {
     peaks: Peaks,
     /// Each antenna's samples since the last were measured.
     burst: Vec<Vec<Complex32>>,
+    ramps: Ramps,
 }
 
 /// The designs that a run sent its data with.
@@ -59,7 +60,8 @@ impl SentSignal {
     pub fn measure(settings: &Settings, chain: &Chain, designs: SentWith, symbols: u64) -> Option<SentSignal> {
         let setup = chain.setup();
         let burst = vec![Vec::new(); setup.antennas];
-        let mut signal = SentSignal { spectrum: Spectrum::new(setup.grid), peaks: Peaks::new(), burst };
+        let mut signal =
+            SentSignal { spectrum: Spectrum::new(setup.grid), peaks: Peaks::new(), burst, ramps: chain.config.ramps() };
         let mut inline = Inline::new(chain);
         let data_share = signal.add_fixed(chain, &mut inline, symbols);
         let wanted = wanted_symbols(chain, symbols);
@@ -112,20 +114,20 @@ impl SentSignal {
     fn append(&mut self, chain: &Chain, batch: &Batch) {
         let grid = &chain.setup().grid;
         for symbol in 0..batch.ticket.count {
-            for (burst, row) in
-                self.burst.iter_mut().zip(batch.waveform.symbol(symbol).chunks_exact(grid.time_blocks()))
-            {
-                burst.extend((grid.fft - grid.prefix..grid.fft).chain(0..grid.fft).map(|sample| row.at(sample)));
+            for (antenna, row) in batch.waveform.symbol(symbol).chunks_exact(grid.time_blocks()).enumerate() {
+                self.burst[antenna].extend(self.ramps.symbol(antenna, row));
             }
         }
     }
 
     fn end_burst(&mut self, weight: f64) {
-        for burst in self.burst.iter_mut().filter(|burst| !burst.is_empty()) {
+        for (antenna, burst) in self.burst.iter_mut().enumerate().filter(|(_, burst)| !burst.is_empty()) {
+            burst.extend(self.ramps.fall(antenna));
             self.spectrum.add(burst, weight);
             self.peaks.add(burst, weight);
             burst.clear();
         }
+        self.ramps.reset();
     }
 
     /// To a thousandth of a dB, which a sweep's state keeps exactly.

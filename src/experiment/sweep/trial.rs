@@ -66,7 +66,7 @@ impl<'a> Bench<'a> {
     /// Sends the symbols before `first` that leak into it, as they do when the prefix is short.
     fn fill_echoes(&mut self, design: &Arc<Design>, scene: &Scene, first: u64) {
         let air = &self.point.settings.air;
-        let leaking = air.taps().saturating_sub(air.grid.prefix + 1).div_ceil(air.grid.symbol_samples());
+        let leaking = air.overhang().div_ceil(air.grid.symbol_samples());
         let propagator = &mut self.link.propagator;
         propagator.reset();
         self.inline.run(design, first.saturating_sub(leaking as u64)..first, |batch| {

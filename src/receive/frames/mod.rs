@@ -58,6 +58,8 @@ pub struct FrameConfig {
     pub mapper: Arc<Mapper>,
     pub seed: u64,
     pub sequences: FrameSequences,
+    /// The samples of each prefix that a band limit uses up.
+    pub ramp: usize,
     pub gain_law: GainLaw,
     /// Whether the data's samples favour no axis.
     pub is_circular: bool,

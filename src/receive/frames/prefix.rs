@@ -12,6 +12,8 @@ const FEWEST_SYMBOLS: usize = 8;
 const CAUTION: f64 = 2.5;
 
 pub struct Prefixes {
+    /// The echoes are centred in the clear prefix, so what repeats lies this much later than the frame's start says.
+    delay: usize,
     /// For each sample of the prefix: its weight, and sums over the symbols.
     weights: Vec<f32>,
     sums: Vec<(Complex32, f32)>,
@@ -20,8 +22,9 @@ pub struct Prefixes {
 }
 
 impl Prefixes {
-    pub fn new(prefix: usize, most_symbols: usize) -> Prefixes {
+    pub fn new(prefix: usize, ramp: usize, most_symbols: usize) -> Prefixes {
         Prefixes {
+            delay: (prefix - ramp) / 2,
             weights: vec![0.0; prefix],
             sums: vec![(Complex32::ZERO, 0.0); prefix],
             turns: Vec::with_capacity(most_symbols),
@@ -38,10 +41,9 @@ impl Prefixes {
     ) -> Option<(&[f64], f64)> {
         let grid = demodulator.grid;
         let count = positions.len() as f32;
-        // The echoes are centred in the prefix, so what repeats lies half a prefix later than the frame's start says.
+        let delay = self.delay;
         let pairs = |position: usize| {
-            let early =
-                &stream[(demodulator.start + position * grid.symbol_samples() + grid.prefix / 2).min(stream.len())..];
+            let early = &stream[(demodulator.start + position * grid.symbol_samples() + delay).min(stream.len())..];
             early.iter().zip(early.iter().skip(grid.fft)).take(grid.prefix)
         };
         self.sums.fill((Complex32::ZERO, 0.0));

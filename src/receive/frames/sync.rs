@@ -49,6 +49,8 @@ pub fn limit_outliers(products: &mut [Complex32]) {
 pub struct Synchronizer {
     pub demodulator: Demodulator,
     layout: FrameLayout,
+    /// The prefix less its ramp.
+    clear_prefix: usize,
     /// The spectra of the two sequences.
     preamble: Vec<Complex32>,
     reference: Vec<Complex32>,
@@ -61,7 +63,7 @@ pub struct Synchronizer {
 }
 
 impl Synchronizer {
-    pub fn new(mut demodulator: Demodulator, sequences: &FrameSequences) -> Synchronizer {
+    pub fn new(mut demodulator: Demodulator, sequences: &FrameSequences, ramp: usize) -> Synchronizer {
         let grid = demodulator.grid;
         let taper =
             |subcarrier: usize| (std::f32::consts::PI * (subcarrier as f32 + 0.5) / grid.subcarriers as f32).sin();
@@ -74,6 +76,7 @@ impl Synchronizer {
             reference: demodulator.spectrum_of(&sequences.reference),
             demodulator,
             layout: sequences.layout,
+            clear_prefix: grid.prefix - ramp,
             symbols: std::array::from_fn(|_| zeros.clone()),
             products: zeros,
             profile: vec![0.0; grid.fft],
@@ -110,7 +113,7 @@ impl Synchronizer {
         (0..2).for_each(|position| self.demodulator.symbol(stream, position, 0.0, &mut self.symbols[position]));
     }
 
-    /// Moves the start so that the middle of the channel's echoes is in the middle of the prefix.
+    /// Moves the start so that the middle of the channel's echoes is in the middle of the clear prefix.
     fn centre_echoes(&mut self, stream: &[Complex32]) {
         let Grid { fft, prefix, .. } = self.demodulator.grid;
         self.load_preamble(stream);
@@ -130,7 +133,7 @@ impl Synchronizer {
         let mut echoes = (strongest - reach..=strongest + reach).filter(|&delay| power(delay) >= floor);
         let first = echoes.next().unwrap_or(strongest);
         // The spread of the preamble across antennas adds one sample before and two after.
-        let error = (first + echoes.next_back().unwrap_or(first) - prefix as isize).div_euclid(2);
+        let error = (first + echoes.next_back().unwrap_or(first) - self.clear_prefix as isize).div_euclid(2);
         self.demodulator.start = self.demodulator.start.saturating_add_signed(error);
     }
 

@@ -47,9 +47,9 @@ impl Tools {
             finder: LineFinder::new(&layout.grid),
             clean: Vec::with_capacity(buffer_samples(&layout)),
             tracker: Tracker::new(layout.symbols()),
-            prefixes: Prefixes::new(layout.grid.prefix, layout.symbols()),
+            prefixes: Prefixes::new(layout.grid.prefix, config.ramp, layout.symbols()),
             sounder: Sounder::new(&mut demodulator, sequences, config.antennas),
-            synchronizer: Synchronizer::new(demodulator, sequences),
+            synchronizer: Synchronizer::new(demodulator, sequences, config.ramp),
             data: DataSymbols::new(layout, config.mapper.clone(), config.gain_law),
             learns_image: config.is_circular,
         }
