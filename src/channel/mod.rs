@@ -89,17 +89,36 @@ impl Channel {
         self.paths.iter_mut().flatten().for_each(|path| path.power *= f64::from(amplitude).powi(2));
     }
 
+    /// For each user, the mean power of its links over the antennas and the subcarriers.
+    pub fn user_gains(&self) -> Vec<f64> {
+        let energy = |user: usize| (0..self.grid.blocks()).map(move |block| self.response().row(block, user).energy());
+        let links = (self.grid.subcarriers * self.antennas()) as f64;
+        (0..self.users()).map(|user| energy(user).sum::<f64>() / links).collect()
+    }
+
+    /// With each user's links times its amplitude.
+    pub fn with_user_amplitudes(&self, amplitudes: &[f32]) -> Channel {
+        let (mut channel, antennas) = (self.clone(), self.antennas());
+        let rows =
+            channel.response.get_mut().into_iter().flat_map(|response| response.values.chunks_exact_mut(antennas));
+        rows.zip(amplitudes.iter().cycle()).for_each(|(links, &amplitude)| links.scale(amplitude));
+        let rows = channel.taps.iter_mut().flat_map(|taps| taps.values.chunks_exact_mut(antennas));
+        for (taps, amplitude) in rows.zip(amplitudes.iter().cycle()) {
+            taps.iter_mut().for_each(|tap| *tap *= amplitude);
+        }
+        for (paths, &amplitude) in channel.paths.iter_mut().zip(amplitudes) {
+            paths.iter_mut().for_each(|path| path.power *= f64::from(amplitude).powi(2));
+        }
+        channel
+    }
+
     /// `sqrt(1 - share) H + sqrt(share) Z`, where `Z` is Gaussian with each user's mean gain.
     pub fn with_error(&self, share: f64, stream: &mut Stream) -> Channel {
         let grid = &self.grid;
         let (users, antennas) = (self.users(), self.antennas());
         let kept = (1.0 - share).sqrt() as f32;
-        let user_gain = |user: usize| {
-            let energy: f64 = (0..grid.blocks()).map(|block| self.response().row(block, user).energy()).sum();
-            energy / (grid.subcarriers * antennas) as f64
-        };
         let spread = self.taps.as_ref().map_or(1, |taps| taps.count) as f64;
-        let deviations: Vec<f32> = (0..users).map(|user| (share * user_gain(user) / spread).sqrt() as f32).collect();
+        let deviations: Vec<f32> = self.user_gains().iter().map(|gain| (share * gain / spread).sqrt() as f32).collect();
         if let Some(mut taps) = self.taps.clone() {
             for (index, tap) in taps.values.iter_mut().enumerate() {
                 *tap = *tap * kept + gaussian(stream) * deviations[index / antennas % users];

@@ -1,4 +1,4 @@
-//! The convex hull of a DAC's points, which both SQUIDs clip to.
+//! The convex hull of a DAC's points, which the iterative precoders clip to.
 
 use super::Setup;
 use crate::error::{Result, require};
@@ -24,6 +24,12 @@ impl Hull {
             Dac::Phase(2) => Hull::Square,
             _ => Hull::Disc,
         })
+    }
+
+    /// Its size when points of the amplitude `envelope` are on its rim.
+    #[inline(always)]
+    pub fn level(self, envelope: f32) -> f32 {
+        envelope * if self == Hull::Square { std::f32::consts::FRAC_1_SQRT_2 } else { 1.0 }
     }
 
     #[inline(always)]

@@ -10,6 +10,7 @@ mod hull;
 mod setup;
 mod subset;
 mod symbol_level;
+pub mod user_weights;
 
 pub use entry::{Entry, ITERATIONS, Memory, Precoding, Recipe, Serves, Traits};
 pub use setup::{DesignNotes, Setup};

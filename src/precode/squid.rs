@@ -6,6 +6,7 @@
 
 use super::frequency_step::{FrequencyStep, Inverter, StepScratch};
 use super::hull::Hull;
+use super::user_weights::{USER_WEIGHTS, UserWeights};
 use super::{Entry, ITERATIONS, Job, Recipe, Setup, SymbolLevel, Traits};
 use crate::channel::Channel;
 use crate::error::Result;
@@ -15,7 +16,7 @@ use crate::simd::{Lanes, Planes, dispatch};
 pub const SQUID: Entry = Entry {
     name: "squid",
     summary: "SQUID-OFDM of Jacobsson et al., for any phase DAC",
-    options: &[&ITERATIONS, &FORM],
+    options: &[&ITERATIONS, &FORM, &USER_WEIGHTS],
     iterations: Some(DEFAULT_ITERATIONS),
     read,
 };
@@ -40,8 +41,10 @@ enum Form {
 fn read(_setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
     let iterations = reader.optional(&ITERATIONS)?.unwrap_or(DEFAULT_ITERATIONS);
     let form = reader.get(&FORM)?;
+    let weights = UserWeights::Equal.unless_given(reader)?;
     Ok(Recipe::symbol_level(SQUID.name, Traits::SYMBOL_LEVEL, move |setup| {
-        Ok(Squid { iterations, form, hull: Hull::of(&setup, SQUID.name)?, step: FrequencyStep::new(&setup), setup })
+        let (hull, step) = (Hull::of(&setup, SQUID.name)?, FrequencyStep::new(&setup));
+        Ok(weights.around(Squid { iterations, form, hull, step, setup }))
     }))
 }
 

@@ -8,6 +8,7 @@
 
 use super::frequency_step::{FrequencyStep, Inverter, StepScratch};
 use super::hull::Hull;
+use super::user_weights::{USER_WEIGHTS, UserWeights};
 use super::{Entry, ITERATIONS, Job, Recipe, Setup, SymbolLevel, Traits};
 use crate::channel::Channel;
 use crate::error::Result;
@@ -17,7 +18,7 @@ use crate::simd::{Lanes, Row, SimdBase, dispatch, splat};
 pub const SQUID_FAST: Entry = Entry {
     name: "squid-fast",
     summary: "SQUID's steps in a third of the iterations; tuned for one bit",
-    options: &[&ITERATIONS],
+    options: &[&ITERATIONS, &USER_WEIGHTS],
     iterations: Some(DEFAULT_ITERATIONS),
     read,
 };
@@ -44,7 +45,10 @@ const EXPECTED_PROGRESS: f32 = 0.8;
 
 fn read(_setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
     let iterations = reader.optional(&ITERATIONS)?.unwrap_or(DEFAULT_ITERATIONS);
-    Ok(Recipe::symbol_level(SQUID_FAST.name, Traits::SYMBOL_LEVEL, move |setup| SquidFast::new(setup, iterations)))
+    let weights = UserWeights::Auto.unless_given(reader)?;
+    Ok(Recipe::symbol_level(SQUID_FAST.name, Traits::SYMBOL_LEVEL, move |setup| {
+        Ok(weights.around(SquidFast::new(setup, iterations)?))
+    }))
 }
 
 struct SquidFast {
@@ -70,7 +74,7 @@ struct Scratch {
 impl SquidFast {
     fn new(setup: Setup, iterations: usize) -> Result<SquidFast> {
         let hull = Hull::of(&setup, SQUID_FAST.name)?;
-        let level = setup.envelope() * if hull == Hull::Square { std::f32::consts::FRAC_1_SQRT_2 } else { 1.0 };
+        let level = hull.level(setup.envelope());
         Ok(SquidFast { iterations, hull, level, step: FrequencyStep::new(&setup), setup })
     }
 

@@ -69,6 +69,7 @@ pub fn read(reader: &mut OptionReader, setup: &Setup, outside: Option<&Recipe>) 
         None => ((entry.read)(setup, reader)?, entry.options),
     };
     reader.record(&PRECODER, recipe.name.clone());
+    let chosen = reader.config.clone();
     for other in PRECODERS {
         if other.options.iter().any(|&option| !reader.has_read(option)) {
             (other.read)(setup, reader)?;
@@ -77,6 +78,8 @@ pub fn read(reader: &mut OptionReader, setup: &Setup, outside: Option<&Recipe>) 
             reader.set_idle(&[option], &format!("on {}", recipe.name));
         }
     }
+    // Another precoder may have recorded its own default for an option that they share.
+    reader.config.extend(chosen);
     for &(option, why) in &recipe.idle {
         reader.set_idle(&[option], why);
     }

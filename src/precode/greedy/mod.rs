@@ -8,6 +8,7 @@ mod reference;
 mod search;
 mod time;
 
+use super::user_weights::{USER_WEIGHTS, UserWeights};
 use super::{Entry, ITERATIONS, Memory, Recipe, Setup, Traits};
 use crate::error::{Result, require};
 use crate::frontend::Dac;
@@ -19,7 +20,7 @@ use descent::{Descent, Order};
 pub const GREEDY: Entry = Entry {
     name: "greedy",
     summary: "The search of Sohrabi et al.; with OFDM, on the time samples",
-    options: &[&ITERATIONS, &EXHAUSTIVE, &RANGE, &LIMIT_EACH_ANTENNA],
+    options: &[&ITERATIONS, &EXHAUSTIVE, &RANGE, &LIMIT_EACH_ANTENNA, &USER_WEIGHTS],
     iterations: Some(DEFAULT_PASSES),
     read: read_greedy,
 };
@@ -29,13 +30,13 @@ pub const PER_SUBCARRIER: Entry = Entry {
     summary: "The one-carrier search on each subcarrier, which the IFFT undoes",
     options: &[&EXHAUSTIVE, &RANGE, &LIMIT_EACH_ANTENNA],
     iterations: None,
-    read: |_, reader| Ok(on_each_subcarrier(PER_SUBCARRIER.name, FlatOptions::read(reader)?)),
+    read: |_, reader| Ok(on_each_subcarrier(PER_SUBCARRIER.name, FlatOptions::read(reader)?, UserWeights::Equal)),
 };
 
 pub const MAGIQ: Entry = Entry {
     name: "magiq",
     summary: "The search on the time samples, with the best antenna first",
-    options: &[&ITERATIONS],
+    options: &[&ITERATIONS, &USER_WEIGHTS],
     iterations: Some(DEFAULT_PASSES),
     read: |setup, reader| on_samples::<magiq::BestFirst>(MAGIQ.name, setup, reader),
 };
@@ -111,28 +112,29 @@ fn read_greedy(setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
         let traits = Traits { gain: GainLaw::DECLARED, ..Traits::SYMBOL_LEVEL };
         Recipe::symbol_level(GREEDY.name, traits, move |setup| reference::Reference::new(setup, options))
     } else {
-        on_each_subcarrier(GREEDY.name, options)
+        on_each_subcarrier(GREEDY.name, options, UserWeights::Equal.unless_given(reader)?)
     };
     let recipe = recipe.idle_if(true, &[&ITERATIONS], "on greedy with one carrier");
-    Ok(recipe.idle_if(setup.dac == Dac::Ideal, &[&EXHAUSTIVE], "with an ideal DAC"))
+    Ok(recipe.idle_if(setup.dac == Dac::Ideal, &[&EXHAUSTIVE, &USER_WEIGHTS], "with an ideal DAC"))
 }
 
-fn on_each_subcarrier(name: &'static str, options: FlatOptions) -> Recipe {
+fn on_each_subcarrier(name: &'static str, options: FlatOptions, weights: UserWeights) -> Recipe {
     // The search falls short of the range that it aims at, so the gain is not declared.
     Recipe::symbol_level(name, Traits { usual_symbols: 20, ..Traits::SYMBOL_LEVEL }, move |setup| {
         needs_coarse_dac(&setup, name)?;
-        flat::Flat::new(setup, options)
+        Ok(weights.around(flat::Flat::new(setup, options)?))
     })
 }
 
 fn on_samples<O: Order>(name: &'static str, setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
     let passes = reader.optional(&ITERATIONS)?.unwrap_or(DEFAULT_PASSES);
+    let weights = UserWeights::Equal.unless_given(reader)?;
     // The response over all bins, and a Gram matrix of the antennas.
     let per_antenna = setup.grid.time_blocks() * LANES * setup.users + setup.antennas;
     let traits = Traits { memory: Memory { per_antenna, ..Traits::SYMBOL_LEVEL.memory }, ..Traits::SYMBOL_LEVEL };
     Ok(Recipe::symbol_level(name, traits, move |setup| {
         needs_coarse_dac(&setup, name)?;
-        Ok(Descent::<O>::new(setup, passes))
+        Ok(weights.around(Descent::<O>::new(setup, passes)))
     }))
 }
 
