@@ -1,7 +1,7 @@
 //! A sweep's exact counts on disk: what a resumed run continues from, and what `merge` joins.
 
 use super::Shard;
-use super::identity::hash_inputs;
+use super::identity::{add_later_options, hash_inputs};
 use super::plan::{Plan, Point};
 use crate::error::{Result, bad_input, require};
 use crate::exact_sum::ExactSum;
@@ -144,6 +144,7 @@ impl State {
         state.format = FORMAT;
         for point in &mut state.points {
             point.is_outdated |= format == 1;
+            add_later_options(&mut point.config);
         }
         let whole_curves = !state.points.is_empty() && state.points.len().is_multiple_of(state.illustrations.len());
         let sound = whole_curves
