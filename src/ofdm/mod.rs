@@ -3,6 +3,7 @@
 pub mod frame;
 mod grid;
 pub mod ramps;
+pub mod scaled;
 mod transform;
 
 pub use grid::{Grid, LARGEST_FFT};
