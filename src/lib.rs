@@ -51,4 +51,7 @@ pub use experiment::emit::{Samples, Sink};
 pub use experiment::radiation::AnglePower;
 pub use experiment::report::Report;
 pub use num_complex::{Complex, Complex32};
+#[cfg(feature = "kernel-benchmarks")]
+#[doc(hidden)]
+pub use precode::cascade::trial as cascade_trial;
 pub use precode::external::{ChannelState, Precoder, Shape, TimeDomainPrecoder};

@@ -29,6 +29,7 @@ macro_rules! table {
 
 table! {
     linear: MAXMIN, MAXMIN_JOINT, ZERO_FORCING, WIENER, MATCHED;
+    cascade: CASCADE;
     greedy: GREEDY, PER_SUBCARRIER, MAGIQ;
     squid: SQUID;
     squid_fast: SQUID_FAST;

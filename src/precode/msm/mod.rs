@@ -96,7 +96,7 @@ impl Msm {
     fn new(setup: Setup, options: Options) -> Result<Msm> {
         require!(
             setup.grid.fft == 1,
-            "msm is for one carrier: use --fft 1, or with OFDM use squid, squid-fast, greedy, magiq or a linear precoder"
+            "msm is for one carrier: use --fft 1, or with OFDM use cascade, squid, greedy, magiq or a linear precoder"
         );
         require!(
             setup.taps == Some(1) || setup.taps.is_none(),

@@ -1,0 +1,123 @@
+//! The factor `L` of `L Lᴴ = H Hᴴ + ridge`, for one subcarrier in each lane.
+
+use crate::simd::{Cv, Isa, Lanes, Matrices, Planes, Simd, SimdBase, SimdFloat, dispatch, multiply, splat};
+
+/// The rows of each block's triangle, one after the other.
+/// A diagonal entry holds its reciprocal in the real part, and itself in the imaginary part.
+pub struct Cholesky(Planes);
+
+#[inline(always)]
+fn row_start(row: usize) -> usize {
+    row * (row + 1) / 2
+}
+
+/// `start - Σ factors values`
+#[inline(always)]
+fn less_products<S: Simd>(s: S, start: Cv<S>, factors: &[Lanes], values: &[Lanes]) -> Cv<S> {
+    let mut sum = Cv::zero(s);
+    for (factor, value) in factors.iter().zip(values) {
+        sum = sum.plus_product(factor.load(s), value.load(s));
+    }
+    start - sum
+}
+
+impl Cholesky {
+    pub fn new(isa: Isa, response: &Matrices, ridge: f32) -> Cholesky {
+        let (users, antennas) = (response.rows, response.columns);
+        let mut factors = Planes::zeroed(response.blocks, row_start(users));
+        let mut conjugate = vec![Lanes::ZERO; antennas];
+        dispatch!(isa, s => for block in 0..response.blocks {
+            for user in 0..users {
+                let (above, row) = factors.row_mut(block)[..row_start(user + 1)].split_at_mut(row_start(user));
+                for (conjugate, link) in conjugate.iter_mut().zip(response.row(block, user)) {
+                    conjugate.store(link.load(s).conj());
+                }
+                // This is the conjugate of the Gram matrix's row, and becomes that of the factor's.
+                multiply(s, &response.block(block)[..(user + 1) * antennas], &conjugate, row, 1);
+                let (entries, diagonal) = row.split_at_mut(user);
+                divide(s, above, entries);
+                let mut pivot = diagonal[0].load(s).re;
+                for entry in entries {
+                    pivot -= entry.load(s).norm_sqr();
+                    entry.store(entry.load(s).conj());
+                }
+                let root = (pivot.max(0.0) + ridge).sqrt();
+                diagonal[0].store(Cv { re: splat(s, 1.0) / root, im: root });
+            }
+        });
+        Cholesky(factors)
+    }
+
+    /// `values = L⁻¹ values`
+    #[inline(always)]
+    pub fn divide<S: Simd>(&self, s: S, block: usize, values: &mut [Lanes]) {
+        divide(s, self.0.row(block), values)
+    }
+
+    /// `values = L⁻ᴴ values`
+    #[inline(always)]
+    pub fn divide_by_adjoint<S: Simd>(&self, s: S, block: usize, values: &mut [Lanes]) {
+        for user in (0..values.len()).rev() {
+            let row = &self.0.row(block)[row_start(user)..][..=user];
+            let value = values[user].load(s) * row[user].load(s).re;
+            values[user].store(value);
+            for (earlier, factor) in values[..user].iter_mut().zip(row) {
+                earlier.store(earlier.load(s).plus_conj_product(factor.load(s), Cv::zero(s) - value));
+            }
+        }
+    }
+
+    /// One user's entry of `L values`.
+    #[inline(always)]
+    pub fn times<S: Simd>(&self, s: S, block: usize, user: usize, values: &[Lanes]) -> Cv<S> {
+        let row = &self.0.row(block)[row_start(user)..][..=user];
+        values[user].load(s) * row[user].load(s).im - less_products(s, Cv::zero(s), &row[..user], values)
+    }
+}
+
+#[inline(always)]
+fn divide<S: Simd>(s: S, triangle: &[Lanes], values: &mut [Lanes]) {
+    for user in 0..values.len() {
+        let row = &triangle[row_start(user)..][..=user];
+        let rest = less_products(s, values[user].load(s), &row[..user], values);
+        values[user].store(rest * row[user].load(s).re);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::LANES;
+    use crate::testing::{assert_close, random_lanes, wide};
+    use nalgebra::{DMatrix, DVector};
+    use num_complex::Complex64;
+
+    #[test]
+    fn its_three_products_match_nalgebra() {
+        for (isa, (users, antennas)) in
+            Isa::available().into_iter().flat_map(|isa| [(1, 2), (3, 2), (7, 19)].map(|size| (isa, size)))
+        {
+            let mut response = Matrices::zeroed(2, users, antennas);
+            response.values.copy_from_slice(&random_lanes(1, 2 * users * antennas));
+            let (factor, values) = (Cholesky::new(isa, &response, 0.7), random_lanes(2, users));
+            let [mut forward, mut backward, mut product] = [(); 3].map(|()| values.clone());
+            dispatch!(isa, s => {
+                factor.divide(s, 1, &mut forward);
+                factor.divide_by_adjoint(s, 1, &mut backward);
+                (0..users).for_each(|user| product[user].store(factor.times(s, 1, user, &values)));
+            });
+            for lane in 0..LANES {
+                let h = DMatrix::from_fn(users, antennas, |k, m| wide(response.at(LANES + lane, k, m)));
+                let ridge = DMatrix::from_diagonal_element(users, users, Complex64::from(0.7));
+                let l = (&h * h.adjoint() + ridge).cholesky().unwrap().l();
+                let (inverse, x) =
+                    (l.clone().try_inverse().unwrap(), DVector::from_fn(users, |k, _| wide(values[k].get(lane))));
+                for (ours, expected) in
+                    [(&forward, &inverse * &x), (&backward, inverse.adjoint() * &x), (&product, l * &x)]
+                {
+                    (0..users).for_each(|user| assert_close(ours[user].get(lane), expected[user], 1e-4));
+                }
+            }
+        }
+    }
+}

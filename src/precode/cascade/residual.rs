@@ -1,0 +1,119 @@
+//! The error at the users in whitened terms, and the gain that it is measured against.
+
+use super::design::Design;
+use super::schedule::Pass;
+use crate::precode::Setup;
+use crate::simd::{Isa, Lanes, SimdBase, dispatch, splat};
+
+/// The axes of its rows are block and user.
+pub struct Residual {
+    isa: Isa,
+    pub targets: Vec<Lanes>,
+    /// What the antennas cancel: the error, and what is carried over from the last pass.
+    pub aim: Vec<Lanes>,
+    carried: Vec<Lanes>,
+    pub gain: f32,
+    symbol_energy: f32,
+    target_energy: f32,
+    column: Vec<Lanes>,
+}
+
+impl Residual {
+    pub fn new(setup: &Setup) -> Residual {
+        let values = vec![Lanes::ZERO; setup.grid.blocks() * setup.users];
+        Residual {
+            isa: setup.isa,
+            targets: values.clone(),
+            aim: values.clone(),
+            carried: values,
+            gain: 0.0,
+            symbol_energy: 0.0,
+            target_energy: 0.0,
+            column: vec![Lanes::ZERO; setup.users],
+        }
+    }
+
+    /// Takes a symbol. Returns the energy of its regularized solution `Aᴴ t`.
+    pub fn load(&mut self, design: &Design, symbols: &[Lanes]) -> f32 {
+        let users = self.column.len();
+        let rows =
+            symbols.chunks_exact(users).zip(self.targets.chunks_exact_mut(users).zip(self.aim.chunks_exact_mut(users)));
+        let energies = dispatch!(self.isa, s => {
+            let mut sums = [splat(s, 0.0); 3];
+            for (block, (symbols, (targets, received))) in rows.enumerate() {
+                targets.copy_from_slice(symbols);
+                design.factor.divide(s, block, targets);
+                // A Aᴴ = 1 - ridge L⁻¹ L⁻ᴴ, which spares two products with all the links.
+                self.column.copy_from_slice(targets);
+                design.factor.divide_by_adjoint(s, block, &mut self.column);
+                design.factor.divide(s, block, &mut self.column);
+                for user in 0..users {
+                    let target = targets[user].load(s);
+                    let value = target - self.column[user].load(s) * design.ridge;
+                    received[user].store(value);
+                    sums = [sums[0] + symbols[user].load(s).norm_sqr(), sums[1] + target.norm_sqr(), sums[2] + value.dot(target)];
+                }
+            }
+            [sums[0].reduce_sum(), sums[1].reduce_sum(), sums[2].reduce_sum()]
+        });
+        let solution_energy;
+        [self.symbol_energy, self.target_energy, solution_energy] = energies.map(|energy| energy.max(1e-30));
+        solution_energy
+    }
+
+    /// Makes the error that of the regularized solution times `amplitude`.
+    pub fn start(&mut self, amplitude: f32) {
+        self.gain = 0.0;
+        dispatch!(self.isa, s => for (aim, carried) in self.aim.iter_mut().zip(&mut self.carried) {
+            aim.store(aim.load(s) * -amplitude);
+            *carried = Lanes::ZERO;
+        })
+    }
+
+    /// The gain that fits what the users receive, raised by so much of the share of noise and error.
+    pub fn pulled_gain(&self, design: &Design, pull: f32) -> f32 {
+        let [along, energy] = dispatch!(self.isa, s => {
+            let mut sums = [splat(s, 0.0); 2];
+            for ((aim, carried), target) in self.aim.iter().zip(&self.carried).zip(&self.targets) {
+                let error = aim.load(s) - carried.load(s);
+                sums = [sums[0] + error.dot(target.load(s)), sums[1] + error.norm_sqr()];
+            }
+            [sums[0].reduce_sum(), sums[1].reduce_sum()]
+        });
+        let excess = along / self.target_energy;
+        let (gain, error) = (self.gain - excess, (energy - excess * along).max(0.0));
+        let share = (design.noise_energy / self.symbol_energy + error / self.target_energy) / (gain * gain);
+        // A gain that has turned negative would be followed ever further.
+        gain.abs() * (1.0 + pull * share.min(design.start.most_pulled))
+    }
+
+    /// Sets what `pass` is to cancel.
+    pub fn aim_at(&mut self, gain: f32, pass: &Pass) {
+        let rise = gain - std::mem::replace(&mut self.gain, gain);
+        dispatch!(self.isa, s => for ((aim, carried), target) in self.aim.iter_mut().zip(&mut self.carried).zip(&self.targets) {
+            let (error, remembered) = (aim.load(s) - carried.load(s), aim.load(s) * pass.memory);
+            aim.store(error + target.load(s) * rise + remembered);
+            carried.store(remembered);
+        })
+    }
+
+    /// Noise and error over the signal, as the users receive them and not whitened.
+    pub fn cost(&mut self, design: &Design, symbols: &[Lanes]) -> f32 {
+        let users = self.column.len();
+        let [along, energy] = dispatch!(self.isa, s => {
+            let mut sums = [splat(s, 0.0); 2];
+            for (block, symbols) in symbols.chunks_exact(users).enumerate() {
+                for (user, error) in self.column.iter_mut().enumerate() {
+                    error.store(self.aim[block * users + user].load(s) - self.carried[block * users + user].load(s));
+                }
+                for (user, symbol) in symbols.iter().enumerate() {
+                    let error = design.factor.times(s, block, user, &self.column);
+                    sums = [sums[0] + error.dot(symbol.load(s)), sums[1] + error.norm_sqr()];
+                }
+            }
+            [sums[0].reduce_sum(), sums[1].reduce_sum()]
+        });
+        let excess = if design.steady_gains.is_some() { 0.0 } else { along / self.symbol_energy };
+        (design.noise_energy + energy - excess * along) / (self.gain - excess).powi(2)
+    }
+}

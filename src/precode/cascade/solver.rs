@@ -1,0 +1,140 @@
+//! The passes over one symbol.
+
+use super::Cascade;
+use super::design::Design;
+use super::links::LARGEST_GROUP;
+use super::residual::Residual;
+use super::schedule::Pass;
+use super::turn::Turn;
+use crate::ofdm::TransformScratch;
+use crate::ofdm::scaled::{Revision, ScaledScratch, ScaledTransform};
+use crate::simd::{Lanes, Planes, dispatch};
+
+pub struct Scratch {
+    residual: Residual,
+    /// One group's. Axes: member, block.
+    spectra: Planes,
+    first_spectra: Planes,
+    samples: Planes,
+    transform: TransformScratch,
+    short_transform: ScaledScratch,
+    /// The waveform before a pass that may be undone.
+    best: Planes,
+    /// Of the last symbol's start and passes.
+    pub(super) gains: Vec<f32>,
+}
+
+impl Scratch {
+    pub(super) fn new(cascade: &Cascade) -> Scratch {
+        let (setup, size, schedule) = (&cascade.setup, cascade.groups.size, &cascade.schedule);
+        let saved_rows = if schedule.passes > schedule.planned() { setup.antennas } else { 0 };
+        Scratch {
+            residual: Residual::new(setup),
+            spectra: Planes::zeroed(size, setup.grid.blocks()),
+            first_spectra: Planes::zeroed(size, setup.grid.blocks()),
+            samples: Planes::zeroed(size, setup.grid.time_blocks()),
+            transform: cascade.transform.scratch(),
+            short_transform: cascade.short_transform.as_ref().map(ScaledTransform::scratch).unwrap_or_default(),
+            best: Planes::zeroed(saved_rows, setup.grid.time_blocks()),
+            gains: vec![0.0; schedule.planned() + 1],
+        }
+    }
+}
+
+/// What a pass starts from, and where it leaves the samples.
+#[derive(Clone, Copy)]
+struct Ends {
+    /// The first pass starts from the regularized solution at this amplitude, which it makes on the way.
+    amplitude: Option<f32>,
+    on_points: bool,
+}
+
+impl Cascade {
+    /// Returns false if the symbols were too large for single precision.
+    pub(super) fn solve(
+        &self,
+        design: &Design,
+        scratch: &mut Scratch,
+        symbols: &[Lanes],
+        waveform: &mut [Lanes],
+    ) -> bool {
+        let steady = |index: usize| design.steady_gains.as_ref().map(|gains| gains[index]);
+        let energy = scratch.residual.load(design, symbols);
+        let amplitude = steady(0).unwrap_or(design.start.drive * (self.setup.grid.subcarriers as f32 / energy).sqrt());
+        scratch.residual.start(amplitude);
+        scratch.gains[0] = amplitude;
+        for (index, pass) in design.passes.iter().enumerate() {
+            let gain = steady(index + 1).unwrap_or_else(|| scratch.residual.pulled_gain(design, pass.pull));
+            scratch.gains[index + 1] = gain;
+            scratch.residual.aim_at(gain, &Pass { memory: if index == 0 { 0.0 } else { pass.memory }, ..*pass });
+            let ends =
+                Ends { amplitude: (index == 0).then_some(amplitude), on_points: index + 1 == design.passes.len() };
+            self.run_pass(design, scratch, pass, ends, waveform);
+        }
+        if self.schedule.passes > design.passes.len() {
+            self.polish(design, scratch, symbols, waveform);
+        }
+        scratch.residual.gain.is_finite()
+    }
+
+    /// Repeats the last pass for as long as that helps.
+    fn polish(&self, design: &Design, scratch: &mut Scratch, symbols: &[Lanes], waveform: &mut [Lanes]) {
+        let pass = Pass { memory: 0.0, ..design.passes[design.passes.len() - 1] };
+        let mut least = scratch.residual.cost(design, symbols);
+        for _ in design.passes.len()..self.schedule.passes {
+            scratch.best.copy_from_slice(waveform);
+            scratch.residual.aim_at(scratch.residual.gain, &pass);
+            self.run_pass(design, scratch, &pass, Ends { amplitude: None, on_points: true }, waveform);
+            match scratch.residual.cost(design, symbols) {
+                cost if cost < least => least = cost,
+                _ => return waveform.copy_from_slice(&scratch.best),
+            }
+        }
+    }
+
+    fn run_pass(&self, design: &Design, scratch: &mut Scratch, pass: &Pass, ends: Ends, waveform: &mut [Lanes]) {
+        let Scratch { residual, spectra, first_spectra, samples, transform, short_transform, .. } = scratch;
+        let (groups, time_blocks) = (self.groups, self.setup.grid.time_blocks());
+        let (envelope, push) = (self.setup.envelope(), (!ends.on_points).then_some(pass.push));
+        let growth = (pass.slope / groups.count as f32).exp();
+        let mut step = pass.step * growth.sqrt() * (-0.5 * pass.slope).exp();
+        for group in 0..groups.count {
+            let mut steps = [0.0; LARGEST_GROUP];
+            steps.iter_mut().zip(groups.members(group)).for_each(|(own, antenna)| *own = step * design.steps[antenna]);
+            step *= growth;
+            design.links.correct(group, &residual.aim, &steps, spectra);
+            if let Some(amplitude) = ends.amplitude {
+                design.links.correct(group, &residual.targets, &[amplitude; LARGEST_GROUP], first_spectra);
+                self.add(spectra, first_spectra, 1.0);
+            }
+            if self.short_transform.is_none() {
+                self.transform.synthesize(spectra, samples, transform);
+            }
+            for (member, antenna) in groups.members(group).enumerate() {
+                let own = &mut waveform[antenna * time_blocks..][..time_blocks];
+                let mut turn = Turn { cascade: self, samples: own, envelope, is_first: ends.amplitude.is_some(), push };
+                match &self.short_transform {
+                    Some(short) => short.revise(spectra.row_mut(member), &mut turn, short_transform),
+                    None => {
+                        dispatch!(self.setup.isa, s => for (block, change) in samples.row_mut(member).iter_mut().enumerate() {
+                            change.store(turn.revise(s, block, change.load(s)));
+                        })
+                    }
+                }
+            }
+            if self.short_transform.is_none() {
+                self.transform.analyze(samples, spectra, transform);
+            }
+            if ends.amplitude.is_some() {
+                self.add(spectra, first_spectra, -1.0);
+            }
+            design.links.subtract(group, spectra, &mut residual.aim);
+        }
+    }
+
+    fn add(&self, sums: &mut [Lanes], terms: &[Lanes], sign: f32) {
+        dispatch!(self.setup.isa, s => for (sum, term) in sums.iter_mut().zip(terms) {
+            sum.store(sum.load(s) + term.load(s) * sign);
+        })
+    }
+}
