@@ -127,6 +127,8 @@ fn samples_depend_on_neither_placement_nor_batch_nor_output_form() {
         "antennas=12 users=2 fft=1024 pa=rapp sigma-delta=1 precoder=zf",
         "antennas=8 users=2 fft=64 precoder=squid",
         "antennas=8 users=2 fft=64 precoder=greedy",
+        "antennas=8 users=2 fft=64 precoder=cascade modulation=16qam",
+        "antennas=66 users=8 fft=32 precoder=cascade iterations=18 dac=phase:3",
         "antennas=8 users=2 fft=1 precoder=msm modulation=16qam msm-block=2",
     ];
     for scenario in scenarios {

@@ -15,6 +15,7 @@ fn every_precoder_works_from_sounded_channels() {
         "magiq",
         "squid",
         "squid-fast",
+        "cascade",
     ];
     let others = [
         "zf --fft 96 --code 1/2",

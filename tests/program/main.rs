@@ -5,6 +5,7 @@ mod api_of_8abc153;
 mod bad_input;
 mod band_limit;
 mod capture;
+mod cascade;
 mod closed_forms;
 mod common;
 mod figures;

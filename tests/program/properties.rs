@@ -30,8 +30,20 @@ fn is_on_alphabet(sample: &Complex32, bits: u32) -> bool {
         && ((sample.arg() * (1 << bits) as f32 / std::f32::consts::PI).rem_euclid(2.0) - 1.0).abs() < 1e-3
 }
 
-const COARSE: [&str; 11] =
-    ["maxmin", "maxmin-joint", "zf", "wf", "mrt", "greedy", "greedy-subcarrier", "magiq", "squid", "squid-fast", "msm"];
+const COARSE: [&str; 12] = [
+    "maxmin",
+    "maxmin-joint",
+    "zf",
+    "wf",
+    "mrt",
+    "greedy",
+    "greedy-subcarrier",
+    "magiq",
+    "squid",
+    "squid-fast",
+    "cascade",
+    "msm",
+];
 
 proptest! {
     #![proptest_config(seeded(120))]
@@ -76,7 +88,7 @@ proptest! {
 #[test]
 fn symbol_level_precoders_beat_zero_forcing_at_every_size_and_snr() {
     for (antennas, users, symbols) in [(8, 2, 96), (16, 4, 48), (32, 4, 48), (64, 4, 24), (64, 8, 24), (128, 16, 16)] {
-        let precoders = ["squid", "squid-fast", "greedy", "magiq"];
+        let precoders = ["cascade", "squid", "squid-fast", "greedy", "magiq"];
         let report = json(&format!(
             "sweep --antennas {antennas} --users {users} --fft 128 --modulation 16qam --snr 10:5:40 --symbols {symbols} --precoder zf,{}",
             precoders.join(",")
