@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 
+import cascade
 import chain
 import confidence
 import endurance
@@ -25,6 +26,9 @@ SHORT: list[Callable[[], None]] = [
     chain.latency,
     chain.scaling,
     confidence.holds,
+    cascade.passes,
+    cascade.cascade,
+    cascade.band_limit,
     precoders.costs,
     precoders.squid,
     precoders.msm,

@@ -13,6 +13,7 @@ FLAT_LAB, FLAT = Size(8, 2, 1, 1, 0), Size(64, 8, 1, 1, 0)
 # The precoder, its further options, a lab's size and its paper's size.
 CASES: list[tuple[str, str, Size, Size]] = [
     *((name, "", LAB, MAZHER) for name in ("maxmin", "maxmin-joint", "zf", "wf", "mrt")),
+    ("cascade", "", LAB, WIDE),
     ("squid", "", LAB, WIDE),
     ("squid-fast", "", LAB, WIDE),
     *((name, "", LAB, OFDM) for name in ("greedy", "magiq", "greedy-subcarrier")),
