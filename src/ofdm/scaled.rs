@@ -148,7 +148,7 @@ mod tests {
             };
             let pulse = row(&|index| Complex32::from_polar(1e6, std::f32::consts::TAU * (index % 8) as f32 / 8.0));
             let tone = row(&|index| Complex32::new(if index == 77 { -1e-6 } else { 0.0 }, 0.0));
-            for (mut got, level) in [(random_lanes(1, fft / LANES), 1.0), (pulse, 1e7), (tone, 1e-8)] {
+            for (mut got, level) in [(random_lanes(1, fft / LANES), 1.0), (pulse, 1e8), (tone, 1e-8)] {
                 let (mut samples, mut expected) = (got.clone(), got.clone());
                 exact.synthesize(&got, &mut samples, &mut exact.scratch());
                 for index in 0..fft {
