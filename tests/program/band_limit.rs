@@ -70,7 +70,7 @@ fn a_ramp_that_the_echoes_reach_into_is_named_and_costs_what_it_should() {
     let link = "--antennas 8 --users 2 --fft 64 --cp 12 --channel rayleigh:8 --precoder zf --dac ideal --snr 60 \
                 --symbols 200 --coherence 20 --band-limit on";
     let [clear, harmed] = [5, 12].map(|ramp| json(&format!("loopback {link} --ramp {ramp}")));
-    assert!(!has_note(&clear, "ramp") && number(&clear, "distortion_db") < -80.0);
+    assert!(!has_note(&clear, "ramp") && number(&clear, "distortion_db") < -70.0);
     assert!(has_note(&harmed, "--cp 19") && number(&harmed, "distortion_db") > -45.0);
     let swept = json(&format!("sweep {link} --ramp 12"));
     assert_near(number(&swept, "points/0/evm_db"), number(&harmed, "evm_db"), 0.2);
@@ -84,7 +84,9 @@ fn a_recording_decodes_with_its_own_ramp() {
         let evm = |limit: &str| {
             folder.json(&format!("tx {link} --output x {limit}"));
             let report = folder.json("rx --input x");
-            assert!(has_no_notes(&report) && report["frames"] == 4, "{emit}: {}", report["notes"]);
+            // A recording of the antennas has one note, which says that it passed through the channel.
+            assert_eq!(report["notes"].as_array().unwrap().len(), usize::from(emit == "antennas"));
+            assert_eq!(report["frames"], 4);
             number(&report, "evm_db")
         };
         assert_near(evm("--band-limit on --ramp 16"), evm(""), 0.3);

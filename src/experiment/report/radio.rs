@@ -82,15 +82,15 @@ impl Report {
     /// For a run into a sink. `clipped` counts the simulated users' samples.
     pub(crate) fn add_emission(&mut self, settings: &Settings, clipped: u64) {
         self.fields.ends.channels = Some(settings.emitted_channels());
-        let samples =
-            self.fields.symbols * (settings.setup().grid.symbol_samples() * settings.emitted_channels()) as u64;
-        let clipped = self.fields.designs.as_mut().map_or(0, |designs| {
-            designs.clipped += clipped;
-            designs.clipped
-        });
-        let is_limited = settings.chain.band_limit.is_some() && !settings.emit_users;
-        if clipped as f64 > if is_limited { HARMLESS_SATURATION } else { HARMLESS_CLIPPING } * samples as f64 {
-            self.note_count(clipped, "samples were clipped to the range of CS16");
+        let setup = settings.setup();
+        let samples = self.fields.symbols as f64 * setup.grid.symbol_samples() as f64;
+        let at_antennas = self.fields.designs.as_ref().map_or(0, |designs| designs.clipped);
+        self.fields.designs.iter_mut().for_each(|designs| designs.clipped += clipped);
+        let harmless = if settings.chain.band_limit.is_some() { HARMLESS_SATURATION } else { HARMLESS_CLIPPING };
+        if at_antennas as f64 > harmless * samples * setup.antennas as f64
+            || clipped as f64 > HARMLESS_CLIPPING * samples * setup.users as f64
+        {
+            self.note_count(at_antennas + clipped, "samples were clipped to the range of CS16");
         }
         let Some(frame) = settings.chain.frame else { return };
         let before_data = (frame.first_data() * frame.stride()) as u64;
