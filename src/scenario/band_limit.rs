@@ -10,7 +10,7 @@ pub const OPTIONS: Options = &[&BAND_LIMIT, &RAMP];
 const USUAL_RAMP: usize = 16;
 
 pub static BAND_LIMIT: Fixed<Switch> = Fixed {
-    about: about("band-limit", "on|off", Part::Signal, "Remove the out-of-band power after the DAC, before the radio"),
+    about: about("band-limit", "on|off", Part::Signal, "Send only the in-band part. It acts after the DAC"),
     kind: Switch,
     default: false,
 };
