@@ -59,7 +59,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             if passes == RIVAL_FROM {
                 search::raise_bars(&mut cases, None);
             }
-            let mut schedule = Schedule { passes, tables: families[family][index] };
+            let mut schedule = Schedule { passes, planned: passes, tables: families[family][index] };
             if is_chosen(2, passes) {
                 let before = search::standing(&cases, schedule);
                 schedule = search::improve(&cases, schedule, numbers.first().copied().unwrap_or(USUAL_STEPS));

@@ -44,8 +44,10 @@ fn it_is_as_good_as_squid_fast_on_small_arrays_and_real_channels() {
 #[test]
 fn more_passes_never_make_it_worse() {
     for link in [
-        "--antennas 2 --users 1 --fft 256 --snr 20",
+        "--antennas 2 --users 1 --fft 256 --snr 20 --symbols 2000",
+        "--antennas 2 --users 1 --fft 256 --dac phase:3 --snr 15 --symbols 2000",
         "--antennas 3 --users 2 --fft 256 --snr 5",
+        "--antennas 32 --users 8 --fft 128 --dac phase:3 --modulation 64qam --snr 35 --symbols 60",
         "--antennas 8 --users 2 --fft 128 --modulation 16qam --snr 25",
         "--antennas 8 --users 1 --fft 256 --channel ula --paths 1 --modulation 64qam --snr 25",
         "--antennas 6 --users 2 --fft 256 --dac phase:inf --modulation 16qam --snr 20",

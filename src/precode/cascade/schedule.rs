@@ -5,8 +5,8 @@ use super::fitted::FAMILIES;
 use crate::frontend::Dac;
 use crate::precode::Setup;
 
-/// The counts of passes that have constants of their own. Passes beyond the last are kept only if they help.
-pub const FITTED_COUNTS: [usize; 6] = [1, 2, 3, 4, 7, 16];
+/// The counts of passes that have constants of their own. Longer plans do harm on a few antennas and in line of sight.
+pub const FITTED_COUNTS: [usize; 5] = [1, 2, 3, 4, 7];
 
 /// The samples for each value that the users receive, and the antennas, at which a count's tables apply unblended.
 const FREEDOMS: [f32; 2] = [2.5, 12.0];
@@ -47,6 +47,8 @@ pub struct Pass {
 #[derive(Clone, Copy)]
 pub struct Schedule {
     pub passes: usize,
+    /// The first of those, which run whatever they do to the error. The others are kept only if they lower it.
+    pub planned: usize,
     /// For a small array with little freedom and with much, then the same for a large one.
     pub tables: [Table; 4],
 }
@@ -67,6 +69,12 @@ fn share_between(value: f32, [low, high]: [f32; 2]) -> f32 {
     ((value.max(low) / low).ln() / (high / low).ln()).min(1.0)
 }
 
+/// Finer DACs gain more from a last pass that mends the plan's rare failures than from a longer plan.
+fn planned_passes(dac: Dac, passes: usize) -> usize {
+    let spares_one = passes > 3 && !matches!(dac, Dac::Phase(..=2));
+    (passes - usize::from(spares_one)).min(FITTED_COUNTS[FITTED_COUNTS.len() - 1])
+}
+
 impl Schedule {
     pub(super) fn fitted(setup: &Setup, passes: usize) -> Schedule {
         let fitted = match setup.dac {
@@ -74,17 +82,14 @@ impl Schedule {
             Dac::Phase(..=2) => &FAMILIES[0],
             _ => &FAMILIES[1],
         };
-        let upper = FITTED_COUNTS.partition_point(|&count| count < passes).clamp(1, FITTED_COUNTS.len() - 1);
-        let share = share_between(passes as f32, [upper - 1, upper].map(|index| FITTED_COUNTS[index] as f32));
+        let planned = planned_passes(setup.dac, passes);
+        let upper = FITTED_COUNTS.partition_point(|&count| count < planned).clamp(1, FITTED_COUNTS.len() - 1);
+        let share = share_between(planned as f32, [upper - 1, upper].map(|index| FITTED_COUNTS[index] as f32));
         Schedule {
             passes,
+            planned,
             tables: [0, 1, 2, 3].map(|table| blend(&fitted[upper - 1][table], &fitted[upper][table], share)),
         }
-    }
-
-    /// The passes that run whatever they do to the error.
-    pub fn planned(&self) -> usize {
-        self.passes.min(FITTED_COUNTS[FITTED_COUNTS.len() - 1])
     }
 
     fn table(&self, antennas: usize, freedom: f32) -> Table {
@@ -99,7 +104,7 @@ impl Schedule {
     }
 
     pub fn passes(&self, antennas: usize, freedom: f32) -> Vec<Pass> {
-        let ([_, first, second, last_but_one, last], count) = (self.table(antennas, freedom), self.planned());
+        let ([_, first, second, last_but_one, last], count) = (self.table(antennas, freedom), self.planned);
         let row = |pass: usize| match pass {
             _ if pass + 1 == count => last,
             0 => first,

@@ -10,6 +10,10 @@ use crate::ofdm::TransformScratch;
 use crate::ofdm::scaled::{Revision, ScaledScratch, ScaledTransform};
 use crate::simd::{Lanes, Planes, dispatch};
 
+/// Over the start's amplitude. Targets that no signal can reach, as those of two users on one channel, would draw the
+/// fitted gain to zero.
+const LEAST_GAIN: f32 = 0.17;
+
 pub struct Scratch {
     residual: Residual,
     /// One group's. Axes: member, block.
@@ -27,7 +31,7 @@ pub struct Scratch {
 impl Scratch {
     pub(super) fn new(cascade: &Cascade) -> Scratch {
         let (setup, size, schedule) = (&cascade.setup, cascade.groups.size, &cascade.schedule);
-        let saved_rows = if schedule.passes > schedule.planned() { setup.antennas } else { 0 };
+        let saved_rows = if schedule.passes > schedule.planned { setup.antennas } else { 0 };
         Scratch {
             residual: Residual::new(setup),
             spectra: Planes::zeroed(size, setup.grid.blocks()),
@@ -36,7 +40,7 @@ impl Scratch {
             transform: cascade.transform.scratch(),
             short_transform: cascade.short_transform.as_ref().map(ScaledTransform::scratch).unwrap_or_default(),
             best: Planes::zeroed(saved_rows, setup.grid.time_blocks()),
-            gains: vec![0.0; schedule.planned() + 1],
+            gains: vec![0.0; schedule.planned + 1],
         }
     }
 }
@@ -64,7 +68,8 @@ impl Cascade {
         scratch.residual.start(amplitude);
         scratch.gains[0] = amplitude;
         for (index, pass) in design.passes.iter().enumerate() {
-            let gain = steady(index + 1).unwrap_or_else(|| scratch.residual.pulled_gain(design, pass.pull));
+            let pulled = || scratch.residual.pulled_gain(design, pass.pull).max(LEAST_GAIN * amplitude);
+            let gain = steady(index + 1).unwrap_or_else(pulled);
             scratch.gains[index + 1] = gain;
             scratch.residual.aim_at(gain, &Pass { memory: if index == 0 { 0.0 } else { pass.memory }, ..*pass });
             let ends =
