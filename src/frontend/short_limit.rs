@@ -15,16 +15,17 @@ const LARGEST_SUM: usize = 22_000;
 /// The one-bit level after the last transform. It is half that of CS16, so that a peak saturates and does not wrap.
 const HALF_LEVEL: f64 = 8192.0;
 
-/// The masked spectrum is held this much larger, which lowers the last transform's rounding noise. Its early passes
+/// A larger transform's rounding noise is higher, so its masked spectrum is held at twice the size. The early passes
 /// add a sixteenth of the bins, so they have the room.
-const SPECTRUM_GAIN: f64 = 2.0;
+const LARGEST_UNRAISED: usize = 1024;
 
 pub struct ShortLimiter {
     isa: Isa,
     grid: Grid,
     inverse: LaneFft<Words>,
     forward: LaneFft<Words>,
-    last: LaneFft<Words>,
+    /// For a raised spectrum. Otherwise the first serves again, so that its twiddles stay in the cache.
+    last: Option<LaneFft<Words>>,
     /// A sign's bits, exclusive-or this, give `level` or `-level - 1`. Their mean falls into the empty DC bin.
     levels: i32,
     /// The factors (1, -1) in occupied slots, and zeros in the others.
@@ -43,14 +44,15 @@ impl ShortLimiter {
     pub fn new(isa: Isa, grid: Grid) -> Option<ShortLimiter> {
         let [in_frequency, in_time] = block_maps(&grid)?;
         let level = (LARGEST_SUM / grid.time_blocks()) as i32;
-        let scale = SPECTRUM_GAIN * HALF_LEVEL / ((f64::from(level) + 0.5) * grid.fft as f64);
+        let gain = if grid.fft > LARGEST_UNRAISED { 2.0 } else { 1.0 };
+        let scale = gain * HALF_LEVEL / ((f64::from(level) + 0.5) * grid.fft as f64);
         let factors = |occupancy: &Reals| Words(occupancy.0.map(|used| if used > 0.0 { -1 << 16 | 1 } else { 0 }));
         Some(ShortLimiter {
             isa,
             grid,
             inverse: LaneFft::new(isa, false, 1.0, &in_frequency, &in_time)?,
             forward: LaneFft::new(isa, false, scale, &in_time, &in_frequency)?,
-            last: LaneFft::new(isa, false, 1.0 / SPECTRUM_GAIN, &in_frequency, &in_time)?,
+            last: LaneFft::new(isa, false, 1.0 / gain, &in_frequency, &in_time).filter(|_| gain > 1.0),
             levels: !level << 16 | level,
             mask: grid.occupancy().iter().map(factors).collect(),
         })
@@ -72,6 +74,7 @@ impl ShortLimiter {
     ) -> u64 {
         let (blocks, time_blocks, together) = (self.grid.blocks(), self.grid.time_blocks(), rows_together(&self.grid));
         let (is_fused, mut saturated) = (self.inverse.can_make_words(), 0);
+        let last = self.last.as_ref().unwrap_or(&self.inverse);
         for (wanted, first) in spectra.chunks(together * blocks).zip((first..).step_by(together)) {
             let (count, work) = (wanted.len() / blocks, &mut scratch.work);
             let (samples, in_band) =
@@ -82,9 +85,9 @@ impl ShortLimiter {
             }
             self.keep_band_of_signs(samples, in_band, work);
             if is_fused {
-                self.last.run_to_words::<Doubled>(in_band, streams.body_mut(first, symbol), work);
+                last.run_to_words::<Doubled>(in_band, streams.body_mut(first, symbol), work);
             } else {
-                self.last.run(in_band, samples, work);
+                last.run(in_band, samples, work);
                 dispatch!(self.isa, s => for (row, channel) in samples.chunks_exact(time_blocks).zip(first..) {
                     for (words, output) in row.iter().zip(streams.body_mut(channel, symbol)) {
                         Doubled::finish(words.load(s)).store_array(output);
