@@ -1,6 +1,6 @@
 //! Gray-labelled PSK and square QAM of unit mean energy.
 
-use crate::simd::{Cv, LANES, Lanes, Simd, f32x16, i32x16, splat, u32x16};
+use crate::simd::{Cv, LANES, Lanes, Reals, Simd, f32x16, i32x16, splat, u32x16};
 use fearless_simd::{prelude::*, u8x64, u16x16};
 use num_complex::Complex32;
 use std::f32::consts::PI;
@@ -162,28 +162,57 @@ impl Constellation {
     }
 
     /// Max-log likelihood ratios times the noise power, lowest bit first. Positive means zero.
-    pub fn soft_bits(&self, value: Complex32, ratios: &mut [f32]) {
-        match self.modulation {
-            Modulation::Psk(_) => max_log(ratios, |label| (value - self.points[label]).norm_sqr()),
-            Modulation::Qam(bits) => {
-                let (in_phase, quadrature) = ratios.split_at_mut(bits as usize / 2);
-                max_log(in_phase, |label| (value.re - self.points[label].re).powi(2));
-                max_log(quadrature, |label| (value.im - self.points[label].re).powi(2));
-            }
+    #[inline(always)]
+    pub fn soft_bits<S: Simd>(&self, s: S, values: Cv<S>, ratios: &mut [Reals]) {
+        let (in_phase, quadrature) = ratios.split_at_mut(ratios.len() / 2);
+        match (self.modulation, self.levels) {
+            (Modulation::Psk(_), _) => max_log(
+                s,
+                ratios,
+                #[inline(always)]
+                |label| (values - Cv::splat(s, self.points[label])).norm_sqr(),
+            ),
+            // Constant lengths keep the usual cases in registers.
+            (_, 2) => self.soft_axes(s, values, [&mut in_phase[..1], &mut quadrature[..1]]),
+            (_, 4) => self.soft_axes(s, values, [&mut in_phase[..2], &mut quadrature[..2]]),
+            _ => self.soft_axes(s, values, [in_phase, quadrature]),
         }
+    }
+
+    #[inline(always)]
+    fn soft_axes<S: Simd>(&self, s: S, values: Cv<S>, [in_phase, quadrature]: [&mut [Reals]; 2]) {
+        max_log(
+            s,
+            in_phase,
+            #[inline(always)]
+            |label| squared(values.re - self.points[label].re),
+        );
+        max_log(
+            s,
+            quadrature,
+            #[inline(always)]
+            |label| squared(values.im - self.points[label].re),
+        );
     }
 }
 
-#[inline]
-fn max_log(ratios: &mut [f32], distance: impl Fn(usize) -> f32) {
-    let mut nearest = [[f32::MAX; 2]; 5];
+#[inline(always)]
+fn squared<S: Simd>(values: f32x16<S>) -> f32x16<S> {
+    values * values
+}
+
+#[inline(always)]
+fn max_log<S: Simd>(s: S, ratios: &mut [Reals], distance: impl Fn(usize) -> f32x16<S>) {
+    let mut nearest = [[splat(s, f32::MAX); 2]; 5];
     for label in 0..1 << ratios.len() {
         let distance = distance(label);
         for (bit, nearest) in nearest[..ratios.len()].iter_mut().enumerate() {
             nearest[label >> bit & 1] = nearest[label >> bit & 1].min(distance);
         }
     }
-    ratios.iter_mut().zip(nearest).for_each(|(ratio, [zero, one])| *ratio = one - zero);
+    for (ratio, [zero, one]) in ratios.iter_mut().zip(&nearest) {
+        ratio.store(*one - *zero);
+    }
 }
 
 #[cfg(test)]
@@ -251,9 +280,9 @@ mod tests {
                         .fold(f32::MAX, f32::min)
                 };
                 assert_eq!(distances[usize::from(constellation.decide(value))], nearest(&|_| true));
-                let mut ratios = vec![0.0; modulation.bits()];
-                constellation.soft_bits(value, &mut ratios);
-                for (bit, ratio) in ratios.into_iter().enumerate() {
+                let mut ratios = vec![Reals::default(); modulation.bits()];
+                crate::simd::dispatch!(crate::simd::Isa::best(), s => constellation.soft_bits(s, Cv::splat(s, value), &mut ratios));
+                for (bit, ratio) in ratios.into_iter().map(|ratios| ratios.0[5]).enumerate() {
                     let expected = nearest(&|label| label >> bit & 1 == 1) - nearest(&|label| label >> bit & 1 == 0);
                     assert!((ratio - expected).abs() < 1e-4);
                 }

@@ -67,7 +67,7 @@ impl Code for Convolutional {
         &self.sent_outputs
     }
 
-    fn encode(&self, message: &[Sliced], outputs: &mut [Sliced]) {
+    fn encode(&self, message: &[Sliced], outputs: &mut [Sliced], _scratch: &mut [Sliced]) {
         outputs.fill(0);
         for (taps, sums) in GENERATOR_TAPS.iter().zip(outputs.chunks_exact_mut(self.steps)) {
             for &delay in taps {
@@ -76,6 +76,10 @@ impl Code for Convolutional {
                 }
             }
         }
+    }
+
+    fn burst(&self) -> u64 {
+        5
     }
 
     fn decoder(&self, isa: Isa) -> Box<dyn Decoder> {
@@ -90,7 +94,7 @@ mod tests {
     #[test]
     fn the_impulse_response_spells_the_generators() {
         let mut outputs = [9; 15];
-        filling(HALF, 14).encode(&[1], &mut outputs);
+        filling(HALF, 14).encode(&[1], &mut outputs, &mut []);
         let number = |bits: &[u16]| bits.iter().fold(0, |number, bit| 2 * number + bit);
         assert_eq!((number(&outputs[..7]), number(&outputs[7..14]), outputs[14]), (0o133, 0o171, 0));
     }

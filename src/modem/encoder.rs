@@ -1,15 +1,15 @@
 //! From a source's bits, through the code if there is one, to the labels of each OFDM symbol.
 
 use super::source::USERS_IN_A_SLICE;
-use super::{Code, CodeFactory, Constellation, Labels, Modulation, Sliced, Source};
+use super::{Code, Constellation, Labels, Modulation, Sliced, Source};
 use crate::ofdm::Grid;
 use crate::simd::LANES;
 use std::sync::Arc;
 
 /// A code, and the OFDM symbols that one codeword fills.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Coding {
-    pub factory: CodeFactory,
+    pub code: Arc<dyn Code>,
     pub span: usize,
 }
 
@@ -22,17 +22,18 @@ pub struct BitLayout {
     /// The OFDM symbols of a codeword; one without a code.
     pub span: u64,
     /// The code's sent outputs by slot. Axes: symbol of the codeword, block, bit of the label.
-    outputs_by_slot: Vec<[u32; LANES]>,
+    /// Empty slots have a spare output, after the code's own.
+    pub outputs_by_slot: Vec<[u32; LANES]>,
 }
 
 impl BitLayout {
     pub fn new(grid: Grid, users: usize, modulation: Modulation, coding: Option<Coding>) -> BitLayout {
         let bits = modulation.bits();
-        let span = coding.map_or(1, |coding| coding.span);
-        let code = coding.map(|coding| (coding.factory)(span * grid.subcarriers * bits));
+        let span = coding.as_ref().map_or(1, |coding| coding.span);
+        let code = coding.map(|coding| coding.code);
         let mut outputs_by_slot = Vec::new();
         if let Some(code) = &code {
-            outputs_by_slot = vec![[0; LANES]; span * grid.blocks() * bits];
+            outputs_by_slot = vec![[code.outputs() as u32; LANES]; span * grid.blocks() * bits];
             for (label, outputs) in code.sent_outputs().chunks_exact(bits).enumerate() {
                 let symbol = label / grid.subcarriers;
                 let slot = grid.slot(label % grid.subcarriers);
@@ -76,16 +77,19 @@ pub struct Encoder {
     /// Both for each slice of users.
     message: Vec<Vec<Sliced>>,
     outputs: Vec<Vec<Sliced>>,
+    scratch: Vec<Sliced>,
 }
 
 impl Encoder {
     pub fn new(layout: Arc<BitLayout>, source: Arc<dyn Source>) -> Encoder {
         let slices = |length: usize| vec![vec![0; length]; layout.users.div_ceil(USERS_IN_A_SLICE)];
+        let outputs = layout.code.as_ref().map_or(0, |code| code.outputs());
         Encoder {
             labels: layout.label_buffer(),
             codeword: None,
             message: slices(layout.code.as_ref().map_or(0, |code| code.message_bits())),
-            outputs: slices(layout.code.as_ref().map_or(0, |code| code.outputs())),
+            outputs: slices(outputs + 1),
+            scratch: vec![0; outputs],
             layout,
             source,
         }
@@ -103,7 +107,7 @@ impl Encoder {
             self.codeword = Some(codeword);
             self.source.message(codeword, &mut self.message);
             for (message, outputs) in self.message.iter().zip(&mut self.outputs) {
-                code.encode(message, outputs);
+                code.encode(message, &mut outputs[..code.outputs()], &mut self.scratch);
             }
         }
         gather_labels(layout, (address % layout.span) as usize, &self.outputs, &mut self.labels);

@@ -2,16 +2,18 @@
 
 mod code;
 mod constellation;
-mod convolutional;
+pub mod convolutional;
 mod encoder;
 mod gain;
+mod ldpc;
 mod mapper;
 mod source;
 mod viterbi;
 
-pub use code::{CODES, Code, CodeEntry, CodeFactory, Decoder};
+pub use code::{Code, Decoder};
 pub use constellation::{Constellation, Labels, Modulation};
 pub use encoder::{BitLayout, Coding, Encoder, SentBits};
 pub use gain::{BlindLaw, GainLaw, KnownGain};
+pub use ldpc::Ldpc;
 pub use mapper::Mapper;
 pub use source::{Seeded, Sliced, Source};

@@ -79,7 +79,7 @@ mod tests {
             let score = |word: &usize| {
                 let message: [u16; INFORMATION] = std::array::from_fn(|bit| (word >> bit & 1) as u16);
                 let mut outputs = vec![0; code.outputs()];
-                code.encode(&message, &mut outputs);
+                code.encode(&message, &mut outputs, &mut []);
                 outputs
                     .iter()
                     .zip(&ratios)

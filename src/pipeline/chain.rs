@@ -52,7 +52,7 @@ impl Chain {
     pub fn new(config: &ChainConfig) -> Result<Chain> {
         let setup = &config.setup;
         let precoding = config.precoder.build(setup)?;
-        let layout = BitLayout::new(setup.grid, setup.users, setup.constellation.modulation, config.code);
+        let layout = BitLayout::new(setup.grid, setup.users, setup.constellation.modulation, config.code.clone());
         let front_end = FrontEnd::new(setup.isa, &setup.grid, setup.antennas, &setup.front_end)?;
         let frame_point = setup.front_end.dac.alphabet().first().copied().unwrap_or(Complex32::cis(FRAC_PI_4));
         let synthesis = choose_synthesis(config);

@@ -1,7 +1,7 @@
 //! Decisions on equalized symbols, and the decoding of codewords. It knows nothing of what was sent.
 
 use crate::modem::{BitLayout, Code, Decoder, Labels};
-use crate::simd::{Isa, LANES, Planes, Reals, Row, SimdBase, dispatch};
+use crate::simd::{Isa, Planes, Reals, SimdBase, dispatch};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -28,6 +28,7 @@ pub struct Detector {
 }
 
 struct Decoding {
+    isa: Isa,
     code: Arc<dyn Code>,
     decoder: Box<dyn Decoder>,
     /// For each user: the soft bits in the encoder's order, and the last message.
@@ -38,8 +39,9 @@ struct Decoding {
 impl Detector {
     pub fn new(isa: Isa, layout: Arc<BitLayout>) -> Detector {
         let decoding = layout.code.clone().map(|code| Decoding {
+            isa,
             decoder: code.decoder(isa),
-            ratios: vec![vec![0.0; code.outputs()]; layout.users],
+            ratios: vec![vec![0.0; code.outputs() + 1]; layout.users],
             messages: vec![vec![0; code.message_bits()]; layout.users],
             code,
         });
@@ -81,24 +83,31 @@ impl Decoding {
         equalized: &Planes,
         gains: &[Reals],
     ) {
-        let grid = &layout.grid;
-        let bits = layout.constellation.bits();
-        let sent_outputs = &self.code.sent_outputs()[position * grid.subcarriers * bits..];
-        let mut soft = [0.0; MOST_BITS];
+        let (blocks, bits) = (layout.grid.blocks(), layout.constellation.bits());
+        let outputs = layout.outputs_by_slot[position * blocks * bits..].chunks_exact(bits);
+        let mut soft = [Reals::default(); MOST_BITS];
         for user in users {
-            for (slot, outputs) in grid.slots().zip(sent_outputs.chunks_exact(bits)) {
-                layout.constellation.soft_bits(equalized.row(user).at(slot), &mut soft[..bits]);
-                let weight = gains[user * grid.blocks() + slot / LANES].0[slot % LANES].powi(2);
-                for (&output, ratio) in outputs.iter().zip(soft) {
-                    self.ratios[user][output as usize] = ratio * weight;
-                }
+            let ratios = &mut self.ratios[user];
+            if position == 0 {
+                ratios.fill(0.0);
             }
+            let received = equalized.row(user).iter().zip(&gains[user * blocks..]);
+            dispatch!(self.isa, s => for ((values, gain), outputs) in received.zip(outputs.clone()) {
+                layout.constellation.soft_bits(s, values.load(s), &mut soft[..bits]);
+                for (soft, outputs) in soft.iter().zip(outputs) {
+                    let weighted = soft.load(s) * (gain.load(s) * gain.load(s));
+                    // A bit may be sent more than once.
+                    for (&output, ratio) in outputs.iter().zip(weighted.to_array()) {
+                        ratios[output as usize] += ratio;
+                    }
+                }
+            });
         }
     }
 
     fn decode(&mut self, users: Range<usize>) -> &[Vec<u8>] {
         for user in users {
-            self.decoder.decode(&self.ratios[user], &mut self.messages[user]);
+            self.decoder.decode(&self.ratios[user][..self.code.outputs()], &mut self.messages[user]);
         }
         &self.messages
     }

@@ -37,7 +37,7 @@ impl ErrorMeter {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::modem::{CODES, Coding, Labels, Mapper, Modulation, Sliced};
+    use crate::modem::{Coding, Labels, Mapper, Modulation, Sliced, convolutional};
     use crate::ofdm::Grid;
     use crate::simd::{LANES, Lanes};
 
@@ -57,7 +57,7 @@ mod tests {
     /// The errors and the bits of each of two users, after the decoder if there is one.
     fn errors(coding: Option<Coding>, sent: u16, expected: u16) -> Vec<(u64, u64)> {
         let (isa, grid) = (Isa::best(), Grid { fft: 32, subcarriers: 20, prefix: 0 });
-        let layout = Arc::new(BitLayout::new(grid, 2, Modulation::Qam(4), coding));
+        let layout = Arc::new(BitLayout::new(grid, 2, Modulation::Qam(4), coding.clone()));
         let mut encoder = Encoder::new(layout.clone(), Arc::new(Constant(sent)));
         let mut meter = ErrorMeter::new(isa, &layout, Arc::new(Constant(expected)), Clusters::OnGivenChannels);
         let (mut mapped, mut received) = (vec![Lanes::ZERO; 2 * grid.blocks()], Planes::zeroed(2, grid.blocks()));
@@ -69,7 +69,8 @@ mod tests {
             meter.take(address, &received, &vec![Reals([1.0; LANES]); mapped.len()]);
         }
         meter.checker.end_cluster();
-        let counted = meter.checker.tally.users.iter().map(|user| coding.map_or(user.bits, |_| user.coded_bits));
+        let counted =
+            meter.checker.tally.users.iter().map(|user| coding.as_ref().map_or(user.bits, |_| user.coded_bits));
         counted.map(|count| (count.errors, count.trials)).collect()
     }
 
@@ -78,7 +79,7 @@ mod tests {
         assert_eq!(errors(None, 0b0110, 0b0110), [(0, 160), (0, 160)]);
         assert_eq!(errors(None, 0b0110, 0b0011), [(80, 160), (80, 160)]);
         // With a code, each bit of a word is one user's.
-        let coding = CODES[1].factory.map(|factory| Coding { factory, span: 2 });
+        let coding = Some(Coding { code: convolutional::filling(convolutional::HALF, 160), span: 2 });
         assert_eq!(errors(coding, 0b01, 0b11), [(0, 74), (74, 74)]);
     }
 }

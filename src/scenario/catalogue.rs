@@ -1,6 +1,6 @@
 //! Every option, in the groups and the order of the help. Each is defined beside the code that reads it.
 
-use super::{band_limit, channel, frames, front_end, precoder, radio, receiver, run, sweep, waveform};
+use super::{band_limit, channel, code, frames, front_end, precoder, radio, receiver, run, sweep, waveform};
 use crate::error::{Result, bad_input};
 use crate::io::options::Definition;
 use std::sync::LazyLock;
@@ -12,7 +12,7 @@ pub struct Group {
 
 pub static GROUPS: LazyLock<Vec<Group>> = LazyLock::new(|| {
     let groups = [
-        ("Array and waveform", waveform::OPTIONS.to_vec()),
+        ("Array and waveform", [waveform::OPTIONS, code::OPTIONS].concat()),
         ("Precoder", precoder::options()),
         ("DAC, amplifier and loop", front_end::OPTIONS.to_vec()),
         ("Band limit", band_limit::OPTIONS.to_vec()),

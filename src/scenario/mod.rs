@@ -3,6 +3,7 @@
 pub mod band_limit;
 pub mod catalogue;
 pub mod channel;
+pub mod code;
 mod command;
 pub mod cores;
 pub mod frames;
@@ -27,7 +28,7 @@ pub use layers::Layers;
 use crate::channel::Air;
 use crate::error::Result;
 use crate::io::options::{Author, Definition, OptionReader, Part, Usage};
-use crate::modem::{Coding, Seeded, Source};
+use crate::modem::{Seeded, Source};
 use crate::pipeline::{ChainConfig, Input, RunConfig, WeightRule};
 use crate::precode::linear::TARGETS;
 use crate::precode::{Recipe, Setup};
@@ -111,9 +112,7 @@ impl Settings {
         let traits = &precoder.traits;
         let simulation = receiver::read(reader, &setup, traits, is_sounded)?;
 
-        let factory = reader.get(&waveform::CODE)?.factory;
-        let bits_per_symbol = grid.subcarriers * setup.constellation.bits();
-        let wanted_span = if factory.is_some() { waveform::wanted_span(bits_per_symbol) } else { 1 };
+        let wanted_code = code::read(reader, &setup)?;
         let symbol_seconds = grid.symbol_samples() as f64 / rate;
         let context = run::Context {
             command,
@@ -122,17 +121,12 @@ impl Settings {
             channel: &channel,
             frame,
             symbol_seconds,
-            wanted_span,
+            wanted_span: wanted_code.span,
             has_estimation_error: simulation.estimation_error > 0.0 && !is_sounded,
         };
         let run = run::read(reader, &context)?;
         let unbroken_symbols = frame.map_or(run.coherence, |frame| (frame.data * frame.values()) as u64);
-        let code = match factory {
-            Some(factory) => {
-                Some(Coding { factory, span: waveform::codeword_span(bits_per_symbol, unbroken_symbols)? })
-            }
-            None => None,
-        };
+        let code = wanted_code.coding(&setup, unbroken_symbols)?;
         if command.simulates() && !is_sounded {
             notes.extend(receiver::notes_on_gain(&simulation, &setup, traits, run.coherence));
         }

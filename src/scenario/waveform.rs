@@ -1,17 +1,13 @@
 //! The sizes of the array and of the OFDM symbol, and what its subcarriers carry.
 
 use super::limits::{MOST_ANTENNAS, MOST_USERS};
-use crate::error::{Result, require};
+use crate::error::Result;
 use crate::io::channel_file::ChannelFile;
-use crate::io::options::{Choice, Count, Fixed, Named, Number, Open, OptionReader, Options, Part, Table, about};
-use crate::modem::{CODES, CodeEntry, Modulation};
+use crate::io::options::{Choice, Count, Fixed, Number, Open, OptionReader, Options, Part, about};
+use crate::modem::Modulation;
 use crate::ofdm::{Grid, LARGEST_FFT};
 
-pub const OPTIONS: Options = &[&ANTENNAS, &USERS, &FFT, &SUBCARRIERS, &PREFIX, &RATE, &MODULATION, &CODE];
-
-/// Bits that a codeword should have at least, so that its tail costs little, and the fewest that make one at all.
-const CODEWORD_BITS: usize = 1024;
-const FEWEST_CODEWORD_BITS: usize = 32;
+pub const OPTIONS: Options = &[&ANTENNAS, &USERS, &FFT, &SUBCARRIERS, &PREFIX, &RATE, &MODULATION];
 
 pub static ANTENNAS: Fixed<Count> = Fixed {
     about: about("antennas", "COUNT", Part::Signal, "Transmit antennas. A channel file sets the default"),
@@ -55,18 +51,6 @@ pub static MODULATION: Fixed<Choice<Modulation>> = Fixed {
     default: Modulation::Qam(2),
 };
 
-pub static CODE: Fixed<Table<CodeEntry>> = Fixed {
-    about: about("code", "RATE", Part::SeededData, "Convolutional code"),
-    kind: Table(CODES),
-    default: &CODES[0],
-};
-
-impl Named for CodeEntry {
-    fn name(&self) -> &'static str {
-        self.name
-    }
-}
-
 #[derive(Clone, Copy)]
 pub struct Sizes {
     pub antennas: usize,
@@ -100,23 +84,4 @@ pub fn read_prefix(reader: &mut OptionReader, fft: usize, taps: usize) -> Result
 
 pub fn read_rate(reader: &mut OptionReader, fft: usize) -> Result<f64> {
     reader.get_or(&RATE, if fft == 1 { 1e5 } else { 15e3 * fft as f64 })
-}
-
-/// The OFDM symbols that a codeword would like to span.
-pub fn wanted_span(bits_per_symbol: usize) -> usize {
-    CODEWORD_BITS.div_ceil(bits_per_symbol)
-}
-
-/// Codewords must not cross the end of an `interval` of symbols, so their span divides it. Zero means no such end.
-pub fn codeword_span(bits_per_symbol: usize, interval: u64) -> Result<usize> {
-    let wanted = wanted_span(bits_per_symbol);
-    let longer = wanted..=64 * wanted;
-    let shorter = (1..wanted).rev();
-    let span = longer.chain(shorter).find(|&span| interval.is_multiple_of(span as u64)).unwrap_or(1);
-    require!(
-        span * bits_per_symbol >= FEWEST_CODEWORD_BITS,
-        "--code needs at least {FEWEST_CODEWORD_BITS} bits in a codeword, and {interval} symbols between channels or frames leave {}; use a multiple of {wanted}",
-        span * bits_per_symbol
-    );
-    Ok(span)
 }

@@ -25,6 +25,7 @@ pub use timing::placement_text;
 use super::Monitor;
 use crate::error::Error;
 use crate::io::options::Part;
+use crate::modem::Coding;
 use crate::scenario::Settings;
 use crate::scenario::waveform::MODULATION;
 use num_complex::Complex32;
@@ -178,6 +179,11 @@ fn headline(settings: &Settings) -> String {
     }
     if settings.command.has(Part::SimulatedAir) {
         waveform += &format!(", channel {}, SNR {:?} dB", settings.air.source.name(), settings.simulation.snr_db);
+    }
+    if let Some(Coding { code, span }) = &settings.chain.code {
+        let (message, sent) = (code.message_bits(), code.sent_outputs().len());
+        waveform += &format!("\nCodewords of {span} symbols carry {message} bits in {sent}");
+        waveform.extend(code.description().map(|description| format!(": {description}")));
     }
     format!("{}\n{waveform}", array.join(", "))
 }

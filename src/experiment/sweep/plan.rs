@@ -49,7 +49,8 @@ struct StoppingRule {
 impl Point {
     fn new(curve: &str, value: &str, settings: Settings, rule: StoppingRule) -> Point {
         let setup = settings.setup();
-        let together = settings.chain.code.map_or(1, |coding| coding.span) * settings.chain.precoder.traits.together;
+        let together =
+            settings.chain.code.as_ref().map_or(1, |coding| coding.span) * settings.chain.precoder.traits.together;
         let trial_symbols = match settings.air.coherence {
             0 => TRIAL_SYMBOLS.next_multiple_of(together as u64),
             coherence => coherence,
