@@ -39,6 +39,8 @@ struct OpenCluster {
     errors: u64,
     coded_bits: u64,
     coded_errors: u64,
+    codewords: u64,
+    wrong_codewords: u64,
     symbols: u64,
     /// In units of the squared half distance between points.
     error_energy: f64,
@@ -50,6 +52,8 @@ impl OpenCluster {
         self.errors += other.errors;
         self.coded_bits += other.coded_bits;
         self.coded_errors += other.coded_errors;
+        self.codewords += other.codewords;
+        self.wrong_codewords += other.wrong_codewords;
         self.symbols += other.symbols;
         self.error_energy += other.error_energy;
     }
@@ -57,6 +61,7 @@ impl OpenCluster {
     fn close_into(self, counts: &mut Counts, clusters: Clusters) {
         counts.bits.add_cluster(self.bits, self.errors);
         counts.coded_bits.add_cluster(self.coded_bits, self.coded_errors);
+        counts.codewords.add_cluster(self.codewords, self.wrong_codewords);
         if clusters == Clusters::RandomChannels && self.symbols > 0 {
             counts.spread.add(decibels(self.error_energy / self.symbols as f64));
         }
@@ -102,13 +107,26 @@ impl Checker {
         let mut bit_errors = 0;
         for user in decisions.users.clone() {
             bit_errors += self.check_labels(user, decisions, expected);
-            let Some(message) = decisions.messages.map(|messages| &messages[user]) else { continue };
-            let wrong = message.iter().zip(expected.message(user)).filter(|&(&decoded, sent)| decoded != sent);
-            self.open[user].coded_bits += message.len() as u64;
-            self.open[user].coded_errors += wrong.count() as u64;
+            if let Some(messages) = decisions.messages {
+                self.check_message(user, &messages[user], expected);
+            }
         }
         self.keep_points(address, decisions);
         bit_errors
+    }
+
+    fn check_message(&mut self, user: usize, message: &[u8], expected: &SentBits) {
+        let wrong: u32 =
+            message.iter().zip(expected.message(user)).map(|(decoded, sent)| u32::from(decoded ^ sent)).sum();
+        self.open[user].merge(OpenCluster {
+            coded_bits: message.len() as u64,
+            coded_errors: wrong.into(),
+            codewords: 1,
+            wrong_codewords: u64::from(wrong > 0),
+            ..OpenCluster::default()
+        });
+        let burst = self.layout.code.as_ref().map_or(0, |code| code.burst());
+        (self.tally.users[user].burst, self.tally.total.burst) = (burst, burst);
     }
 
     fn check_labels(&mut self, user: usize, decisions: &Decisions, expected: &SentBits) -> u64 {

@@ -28,18 +28,20 @@ pub const HANDFUL: f64 = 10.0;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Stream {
     Uncoded,
-    Decoded,
+    /// With the bits that one failure spoils.
+    Decoded(u64),
+    Codewords,
 }
 
 impl Stream {
     /// The bits that one failure spoils.
     fn burst(self) -> f64 {
-        if self == Stream::Decoded { 5.0 } else { 1.0 }
+        if let Stream::Decoded(bits) = self { bits as f64 } else { 1.0 }
     }
 
     /// How much faster than an uncoded rate it rises as the SNR falls.
     fn steepness(self) -> f64 {
-        if self == Stream::Decoded { 1.5 } else { 1.0 }
+        if self == Stream::Uncoded { 1.0 } else { 1.5 }
     }
 }
 
@@ -166,7 +168,7 @@ impl ErrorCount {
         let high = gamma_point(errors + unseen, variance + unseen * unseen, quantile);
 
         // No channel is worse than guessing, unless the run shows otherwise.
-        let highest = if errors < 0.45 * trials { 0.5 } else { 1.0 };
+        let highest = if errors < 0.45 * trials && stream != Stream::Codewords { 0.5 } else { 1.0 };
         let handful = HANDFUL * stream.burst();
         let needs_more_channels = match self.errors {
             0 => spread.deviation_db() >= WIDE_SPREAD_DB && unseen > handful,

@@ -4,6 +4,8 @@ use super::confidence::{ChannelSpread, ErrorCount, ErrorRate, Stream};
 use crate::exact_sum::ExactSum;
 use serde::{Deserialize, Serialize};
 
+const SHORTEST_BURST: u64 = 5;
+
 pub fn decibels(power: f64) -> f64 {
     10.0 * power.max(1e-30).log10()
 }
@@ -12,6 +14,12 @@ pub fn decibels(power: f64) -> f64 {
 pub struct Counts {
     pub bits: ErrorCount,
     pub coded_bits: ErrorCount,
+    /// Wrong if any bit of their message is.
+    #[serde(default)]
+    pub codewords: ErrorCount,
+    /// The code's, once it has decoded a message.
+    #[serde(default)]
+    pub burst: u64,
     /// Constellation symbols.
     pub symbols: u64,
     pub symbol_errors: u64,
@@ -29,6 +37,8 @@ impl Counts {
     pub fn merge(&mut self, other: &Counts) {
         self.bits.merge(&other.bits);
         self.coded_bits.merge(&other.coded_bits);
+        self.codewords.merge(&other.codewords);
+        self.burst = self.burst.max(other.burst);
         self.symbols += other.symbols;
         self.symbol_errors += other.symbol_errors;
         self.error_energy.merge(other.error_energy);
@@ -42,7 +52,16 @@ impl Counts {
     }
 
     pub fn coded_ber(&self) -> Option<ErrorRate> {
-        self.coded_bits.rate(&self.spread, Stream::Decoded)
+        self.coded_bits.rate(&self.spread, Stream::Decoded(self.burst.max(SHORTEST_BURST)))
+    }
+
+    pub fn bler(&self) -> Option<ErrorRate> {
+        self.codewords.rate(&self.spread, Stream::Codewords)
+    }
+
+    /// The decoder's errors, as if each failure spoiled no more bits than one of the convolutional code.
+    pub fn errors_in_short_bursts(&self) -> u64 {
+        self.coded_bits.errors * SHORTEST_BURST / self.burst.max(SHORTEST_BURST)
     }
 
     pub fn ser(&self) -> Option<f64> {

@@ -41,6 +41,8 @@ pub struct CountFields {
     pub uncoded_rate: Option<ErrorRate>,
     #[serde(skip)]
     pub coded_rate: Option<ErrorRate>,
+    #[serde(skip)]
+    pub block_rate: Option<ErrorRate>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -49,6 +51,10 @@ pub struct CodedFields {
     pub coded_bit_errors: u64,
     pub coded_ber: Option<f64>,
     pub coded_ber_interval: Option<[f64; 2]>,
+    pub blocks: u64,
+    pub block_errors: u64,
+    pub bler: Option<f64>,
+    pub bler_interval: Option<[f64; 2]>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -87,7 +93,9 @@ impl CountFields {
         let coded = &counts.coded_bits;
         let uncoded_rate = counts.ber();
         let coded_rate = counts.coded_ber();
+        let block_rate = counts.bler();
         CountFields {
+            block_rate,
             uncoded_rate,
             coded_rate,
             bits: counts.bits.trials,
@@ -102,6 +110,10 @@ impl CountFields {
                 coded_bit_errors: coded.errors,
                 coded_ber: coded_rate.map(|rate| rate.value),
                 coded_ber_interval: coded_rate.map(|rate| rate.interval),
+                blocks: counts.codewords.trials,
+                block_errors: counts.codewords.errors,
+                bler: block_rate.map(|rate| rate.value),
+                bler_interval: block_rate.map(|rate| rate.interval),
             }),
         }
     }
@@ -156,9 +168,10 @@ impl ErrorFields {
 /// A column of the users' table: its title, its value, and whether that has a fixed point.
 type Column = (&'static str, fn(&UserFields) -> Option<f64>, bool);
 
-const COLUMNS: [Column; 9] = [
+const COLUMNS: [Column; 10] = [
     ("BER", |user| user.counts.ber, false),
     ("coded BER", |user| user.counts.coded.as_ref()?.coded_ber, false),
+    ("BLER", |user| user.counts.coded.as_ref()?.bler, false),
     ("SER", |user| user.counts.ser, false),
     ("EVM dB", |user| user.counts.evm_db, true),
     ("SQINR dB", |user| user.sqinr_db, true),
@@ -191,11 +204,11 @@ impl Report {
     pub(super) fn write_errors(&self, out: &mut Formatter) -> Result {
         let Some(errors) = &self.fields.errors else { return Ok(()) };
         let total = &errors.total;
-        writeln!(out, "\nBER {}", with_interval(total.bit_errors, total.bits, total.ber, total.ber_interval))?;
+        writeln!(out, "\nBER {}", with_interval([total.bit_errors, total.bits], "bits", total.uncoded_rate))?;
         if let Some(coded) = &total.coded {
-            let text =
-                with_interval(coded.coded_bit_errors, coded.coded_bits, coded.coded_ber, coded.coded_ber_interval);
-            writeln!(out, "Coded BER {text}")?;
+            let bits = with_interval([coded.coded_bit_errors, coded.coded_bits], "bits", total.coded_rate);
+            let blocks = with_interval([coded.block_errors, coded.blocks], "codewords", total.block_rate);
+            writeln!(out, "Coded BER {bits}\nBLER {blocks}")?;
         }
         write!(out, "SER {}", error_rate(total.ser))?;
         if let Some(predicted) = self.fields.designs.as_ref().and_then(|designs| designs.predicted_ser) {
@@ -217,9 +230,10 @@ impl Report {
     }
 }
 
-fn with_interval(errors: u64, bits: u64, rate: Option<f64>, interval: Option<[f64; 2]>) -> String {
-    let [low, high] = [0, 1].map(|end| error_rate(interval.map(|interval| interval[end])));
-    format!("{} (95% interval {low} to {high}; {errors} errors in {bits} bits)", error_rate(rate))
+fn with_interval([errors, trials]: [u64; 2], unit: &str, rate: Option<ErrorRate>) -> String {
+    let [low, high] = [0, 1].map(|end| error_rate(rate.map(|rate| rate.interval[end])));
+    let value = error_rate(rate.map(|rate| rate.value));
+    format!("{value} (95% interval {low} to {high}; {errors} errors in {trials} {unit})")
 }
 
 fn write_users(out: &mut Formatter, users: &[UserFields]) -> Result {

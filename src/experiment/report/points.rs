@@ -77,6 +77,10 @@ impl PointFields {
         self.errors.total.coded.as_ref()?.coded_ber
     }
 
+    pub fn bler(&self) -> Option<f64> {
+        self.errors.total.coded.as_ref()?.bler
+    }
+
     pub fn coded_interval(&self) -> Option<[f64; 2]> {
         self.errors.total.coded.as_ref()?.coded_ber_interval
     }
@@ -84,8 +88,8 @@ impl PointFields {
 
 type Column = (&'static str, fn(&PointFields) -> String);
 
-/// The last is left out where nothing was coded.
-const COLUMNS: [Column; 8] = [
+/// The last two are left out where nothing was coded.
+const COLUMNS: [Column; 9] = [
     ("symbols", |point| point.symbols.to_string()),
     ("BER", |point| error_rate(point.errors.total.ber)),
     ("95% from", |point| error_rate(point.errors.total.ber_interval.map(|[low, _]| low))),
@@ -94,6 +98,7 @@ const COLUMNS: [Column; 8] = [
     ("sum rate", |point| fixed(point.errors.sum_rate, 2)),
     ("min rate", |point| fixed(point.errors.min_rate, 2)),
     ("coded BER", |point| error_rate(point.coded_ber())),
+    ("BLER", |point| error_rate(point.bler())),
 ];
 
 impl Display for SweepFields {
@@ -101,7 +106,7 @@ impl Display for SweepFields {
         let names = self.points.iter().map(|point| point.precoder.as_str());
         let width = names.chain(["precoder"]).map(|name| name.chars().count()).max().unwrap_or(0);
         let is_coded = self.points.iter().any(|point| point.coded_ber().is_some());
-        let columns = &COLUMNS[..COLUMNS.len() - usize::from(!is_coded)];
+        let columns = &COLUMNS[..COLUMNS.len() - if is_coded { 0 } else { 2 }];
         let titles = row(columns.iter().map(|(title, _)| title), 10);
         writeln!(out, "{:<width$} {:>12}{titles}", "precoder", self.varied)?;
         for point in &self.points {

@@ -17,7 +17,7 @@ struct Quantity {
 
 type RateOf = fn(&PointFields) -> Option<ErrorRate>;
 
-const QUANTITIES: [Quantity; 5] = [
+const QUANTITIES: [Quantity; 6] = [
     Quantity {
         name: "ber",
         title: "Uncoded bit error rate",
@@ -31,6 +31,13 @@ const QUANTITIES: [Quantity; 5] = [
         axis: "BER",
         value: PointFields::coded_ber,
         error_rate: Some(|point| point.errors.total.coded_rate),
+    },
+    Quantity {
+        name: "bler",
+        title: "Block error rate",
+        axis: "BLER",
+        value: PointFields::bler,
+        error_rate: Some(|point| point.errors.total.block_rate),
     },
     Quantity {
         name: "evm",

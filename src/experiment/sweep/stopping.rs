@@ -17,8 +17,11 @@ pub fn progress(point: &Point, totals: &Totals, shard: Shard) -> f64 {
     let by_budget = totals.trials as f64 / point.trials_in(shard) as f64;
     let Some(enough_errors) = point.enough_errors else { return by_budget.min(1.0) };
     let total = &totals.tally.total;
-    let counted = if point.settings.chain.code.is_some() { total.coded_bits } else { total.bits };
-    let by_errors = counted.errors as f64 / enough_errors.div_ceil(shard.count) as f64;
+    let (counted, errors) = match point.settings.chain.code {
+        Some(_) => (total.coded_bits, total.errors_in_short_bursts()),
+        None => (total.bits, total.bits.errors),
+    };
+    let by_errors = errors as f64 / enough_errors.div_ceil(shard.count) as f64;
     let by_channels = match point.clusters {
         Clusters::OnGivenChannels => totals.trials as f64 / FEWEST_TRIALS.div_ceil(shard.count) as f64,
         Clusters::RandomChannels => {

@@ -48,6 +48,11 @@ const LATER: &[Column] = &[
     ("rf_papr_db", |point| json!(point.sent.rf_papr_db)),
     ("distortion_db", |point| json!(point.errors.total.distortion_db)),
     ("predicted_ser", |point| json!(point.predicted_ser)),
+    ("blocks", |point| json!(point.errors.total.coded.as_ref().map(|coded| coded.blocks))),
+    ("block_errors", |point| json!(point.errors.total.coded.as_ref().map(|coded| coded.block_errors))),
+    ("bler", |point| json!(point.bler())),
+    ("bler_low", |point| json!(point.errors.total.block_rate.map(|rate| rate.interval[0]))),
+    ("bler_high", |point| json!(point.errors.total.block_rate.map(|rate| rate.interval[1]))),
 ];
 
 /// Options that have a column above, or that say only how the machine was used.
