@@ -1,5 +1,6 @@
-//! Constant-envelope DACs: the alphabet, the nearest point, and the statistics of the error.
+//! The kinds of DAC, and for those with a constant envelope the alphabet and the nearest point.
 
+use super::uniform::Steps;
 use crate::simd::{Cv, Simd, SimdBase, SimdFloat, splat};
 use num_complex::Complex32;
 use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_4};
@@ -11,6 +12,8 @@ pub enum Dac {
     Phase(u32),
     /// Any phase at one amplitude.
     Continuous,
+    /// This many bits each for I and Q.
+    Uniform(u32),
     Ideal,
 }
 
@@ -24,6 +27,7 @@ impl Dac {
             Dac::ONE_BIT => "one-bit".to_owned(),
             Dac::Phase(bits) => format!("phase:{bits}"),
             Dac::Continuous => "phase:inf".to_owned(),
+            Dac::Uniform(bits) => format!("uniform:{bits}"),
             Dac::Ideal => "ideal".to_owned(),
         }
     }
@@ -33,11 +37,20 @@ impl Dac {
         match self {
             Dac::Phase(bits) => f64::from(1 << bits) * (PI / f64::from(1 << bits)).sin() / (2.0 * PI.sqrt()),
             Dac::Continuous => PI.sqrt() / 2.0,
+            Dac::Uniform(bits) => Steps::of(bits).bussgang_gain(),
             Dac::Ideal => 1.0,
         }
     }
 
-    /// The points at unit amplitude. Empty when there are infinitely many.
+    pub fn has_constant_envelope(self) -> bool {
+        matches!(self, Dac::Phase(_) | Dac::Continuous)
+    }
+
+    pub fn is_uniform(self) -> bool {
+        matches!(self, Dac::Uniform(_))
+    }
+
+    /// The points at unit amplitude. Empty but for a finite set of phases.
     pub fn alphabet(self) -> Vec<Complex32> {
         let Dac::Phase(bits) = self else { return Vec::new() };
         (0..1 << bits)
@@ -59,11 +72,11 @@ impl Quantizer {
         Quantizer { dac, turns: (2..bits).map(|bit| Complex32::cis(FRAC_PI_4 / (1 << (bit - 1)) as f32)).collect() }
     }
 
-    /// The nearest point of unit amplitude. Zero and NaN also land on the alphabet.
+    /// The nearest point of a constant envelope, at unit amplitude. Zero and NaN also land on the alphabet.
     #[inline(always)]
     pub fn nearest<S: Simd>(&self, s: S, value: Cv<S>) -> Cv<S> {
         match self.dac {
-            Dac::Ideal => value,
+            Dac::Ideal | Dac::Uniform(_) => value,
             Dac::Phase(1) => Cv { re: splat(s, 0.0), im: splat(s, 1.0).copysign(value.im) },
             Dac::Phase(_) => {
                 let mut point = Cv::splat(s, Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2));

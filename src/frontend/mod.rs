@@ -11,6 +11,7 @@ mod gain_table;
 mod measured;
 pub mod short_limit;
 mod sigma_delta;
+mod uniform;
 
 pub use amplifier::{Amplifier, Rapp};
 pub use dac::{Dac, Quantizer};
@@ -25,6 +26,7 @@ use gain_table::GainTable;
 use num_complex::Complex32;
 use sigma_delta::{Element, SpatialLoop};
 use std::f64::consts::FRAC_1_SQRT_2;
+use uniform::{Staircase, Steps};
 
 /// How hard the amplifier or the loop is driven.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,6 +85,17 @@ impl FrontEndSettings {
         self.amplifier.as_ref().map_or(1.0, Amplifier::worst_distortion)
     }
 
+    /// The loop feeds back three errors of half a step, and the DAC's range ends half a step above its highest level.
+    fn safe_second_order_peak(&self) -> f64 {
+        let bits = if let Dac::Uniform(bits) = self.dac { bits } else { 1 };
+        FRAC_1_SQRT_2 - f64::from(Staircase::within_envelope(bits).step())
+    }
+
+    /// Whether `--drive peak` cannot keep the loop from overload.
+    pub fn may_overload(&self) -> bool {
+        self.loop_order == 2 && self.amplifier.is_none() && self.safe_second_order_peak() < FRAC_1_SQRT_2 / 2.0
+    }
+
     /// The peak that the drive allows, over the constant-envelope amplitude. `None` when the drive is by mean power.
     fn peak_drive(&self) -> Result<Option<f64>> {
         let level = match (self.drive, &self.amplifier) {
@@ -95,8 +108,9 @@ impl FrontEndSettings {
                 );
                 point.unwrap_or_default()
             }
-            // No input keeps a second-order one-bit loop from overload for certain. Half scale rarely overloads far.
-            (Drive::Peak, None) => FRAC_1_SQRT_2 / self.loop_order.max(1) as f64,
+            (Drive::Peak, None) if self.loop_order < 2 => FRAC_1_SQRT_2,
+            // With few levels no input is safe from overload. Half scale rarely overloads far.
+            (Drive::Peak, None) => self.safe_second_order_peak().max(FRAC_1_SQRT_2 / 2.0),
             (Drive::Peak, Some(amplifier)) => {
                 let (feedback, worst) = (if self.loop_order == 2 { 3.0 } else { 1.0 }, amplifier.worst_distortion());
                 require!(
@@ -136,6 +150,7 @@ pub struct FrontEnd {
     time_blocks: usize,
     /// The DAC, unless it sits inside the loop.
     quantizer: Quantizer,
+    uniform: Option<Steps>,
     spatial_loop: Option<SpatialLoop>,
     peak_limit: Option<PeakLimit>,
     average_drive: f32,
@@ -148,9 +163,11 @@ impl FrontEnd {
     pub fn new(isa: Isa, grid: &Grid, antennas: usize, settings: &FrontEndSettings) -> Result<FrontEnd> {
         let envelope = grid.envelope(antennas);
         let dac = if settings.loop_order > 0 { Dac::Ideal } else { settings.dac };
-        let element = match &settings.amplifier {
-            Some(amplifier) => Some(Element::Amplifier(GainSeries::fit(amplifier), GainTable::new(amplifier))),
-            None => (settings.loop_order > 0).then_some(Element::OneBit),
+        let element = match (&settings.amplifier, settings.dac) {
+            (Some(amplifier), _) => Some(Element::Amplifier(GainSeries::fit(amplifier), GainTable::new(amplifier))),
+            _ if settings.loop_order == 0 => None,
+            (None, Dac::Uniform(bits)) => Some(Element::Uniform(Staircase::within_envelope(bits))),
+            (None, _) => Some(Element::OneBit),
         };
         let peak_limit = settings.peak_limit(envelope)?;
         let drive =
@@ -160,6 +177,7 @@ impl FrontEnd {
             isa,
             time_blocks: grid.time_blocks(),
             quantizer: Quantizer::new(dac),
+            uniform: if let Dac::Uniform(bits) = dac { Some(Steps::of(bits)) } else { None },
             spatial_loop: element.map(|element| SpatialLoop {
                 element,
                 order: settings.loop_order,
@@ -194,7 +212,14 @@ impl FrontEnd {
 
     /// Converts rows of one symbol in place. `amplitudes` holds the DAC's output amplitude for each row.
     pub fn convert(&self, rows: &mut [Lanes], amplitudes: &[f32], state: &mut LoopState) -> Conversion {
-        if self.dac() != Dac::Ideal {
+        if let Some(steps) = self.uniform {
+            dispatch!(self.isa, s => for (row, &amplitude) in rows.chunks_exact_mut(self.time_blocks).zip(amplitudes) {
+                let staircase = steps.at_level(amplitude);
+                for samples in row {
+                    samples.store(staircase.nearest(samples.load(s)));
+                }
+            });
+        } else if self.dac() != Dac::Ideal {
             dispatch!(self.isa, s => for (row, &amplitude) in rows.chunks_exact_mut(self.time_blocks).zip(amplitudes) {
                 for samples in row {
                     samples.store(self.quantizer.nearest(s, samples.load(s)) * amplitude);
@@ -206,7 +231,7 @@ impl FrontEnd {
             Some(limit) => limit.level / limit.peak_of(self.isa, rows).max(1e-18),
             None => self.average_drive,
         };
-        let compression = if self.dac() == Dac::Ideal { 1.0 } else { self.compression.re };
+        let compression = if self.dac().has_constant_envelope() { self.compression.re } else { 1.0 };
         Conversion { gain: drive * compression, overloads: spatial_loop.run(self.isa, rows, drive, state) }
     }
 

@@ -2,6 +2,7 @@
 
 use super::gain_series::GainSeries;
 use super::gain_table::{GainTable, LARGEST_PART};
+use super::uniform::Staircase;
 use crate::simd::{Cv, Isa, Lanes, Simd, SimdBase, SimdFloat, SimdMask, dispatch, splat};
 use std::f32::consts::FRAC_1_SQRT_2;
 
@@ -13,6 +14,7 @@ pub enum Element {
     /// The series serves samples without overload, if the curve has one.
     Amplifier(Option<GainSeries>, GainTable),
     OneBit,
+    Uniform(Staircase),
 }
 
 /// Order 0 is the amplifier alone.
@@ -97,6 +99,10 @@ fn convert_any<S: Simd>(s: S, element: Option<&Element>, input: Cv<S>, overloads
         None => return input,
         Some(Element::Amplifier(_, table)) => {
             (input * table.gain(s, input.norm_sqr()), input.norm_sqr().simd_gt(OVERLOAD_MARGIN))
+        }
+        Some(Element::Uniform(staircase)) => {
+            let overloaded = input.re.abs().max(input.im.abs()).simd_gt(staircase.range() * OVERLOAD_MARGIN);
+            (staircase.nearest(input), overloaded)
         }
         Some(Element::OneBit) => {
             let step = splat(s, FRAC_1_SQRT_2);

@@ -26,7 +26,7 @@ pub const OPTIONS: Options = &[
 ];
 
 pub static DAC: Open<Custom<Dac>> = Open {
-    about: about("dac", "NAME", Part::Signal, "one-bit, phase:BITS, phase:inf or ideal. Up to 12 bits"),
+    about: about("dac", "NAME", Part::Signal, "one-bit, phase:B, uniform:B or ideal. Up to 12 bits, or phase:inf"),
     kind: Custom { parse: parse_dac, record: |dac| dac.name().into() },
     otherwise: "one-bit; ideal with --pa",
 };
@@ -47,7 +47,7 @@ static LOOP_ORDER: Fixed<Count> = Fixed {
         "sigma-delta",
         "ORDER",
         Part::Signal,
-        "Order of the spatial loop around the amplifier or the one-bit DAC",
+        "Order of the spatial loop around the amplifier, or a one-bit or uniform DAC",
     ),
     kind: Count(0, 2),
     default: 0,
@@ -125,10 +125,11 @@ fn parse_dac(setting: &Setting) -> Result<Dac> {
         "phase:inf" => return Ok(Dac::Continuous),
         _ => {}
     }
-    let bits = setting.with_text(name.strip_prefix("phase:").unwrap_or_default());
-    match Count(1, Dac::MOST_BITS as usize).parse(&bits) {
-        Ok(bits) => Ok(Dac::Phase(bits as u32)),
-        Err(_) => Err(setting.refuse("one-bit, phase:BITS with 1 to 12 bits, phase:inf or ideal")),
+    let (kind, bits) = name.split_once(':').unwrap_or_default();
+    match (kind, Count(1, Dac::MOST_BITS as usize).parse(&setting.with_text(bits))) {
+        ("phase", Ok(bits)) => Ok(Dac::Phase(bits as u32)),
+        ("uniform", Ok(bits)) => Ok(Dac::Uniform(bits as u32)),
+        _ => Err(setting.refuse("one-bit, phase:BITS or uniform:BITS with 1 to 12 bits, phase:inf or ideal")),
     }
 }
 
@@ -199,12 +200,15 @@ pub fn read(
     if settings.loop_order > 0 {
         let wanted = if settings.amplifier.is_some() { Dac::Ideal } else { Dac::ONE_BIT };
         require!(
-            settings.dac == wanted,
-            "--sigma-delta goes around one element: use --pa with --dac ideal, or --dac one-bit without --pa"
+            settings.dac == wanted || (settings.dac.is_uniform() && settings.amplifier.is_none()),
+            "--sigma-delta goes around one element: use --pa with --dac ideal, or --dac one-bit or uniform:B without --pa"
         );
         notes.extend(loop_harm(channel));
-        if settings.loop_order == 2 && settings.amplifier.is_none() {
-            notes.push("A second-order loop around one bit has no input that is safe from overload; --drive peak uses half scale.".to_owned());
+        if settings.may_overload() {
+            notes.push(
+                "A second-order loop around one or two bits can overload at half scale, which --drive peak uses."
+                    .to_owned(),
+            );
         }
     }
     Ok((settings, label))

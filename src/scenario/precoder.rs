@@ -46,6 +46,8 @@ pub fn read_setup(
         && !matches!(front_end.amplifier, Some(Amplifier::Clip))
         && front_end.linear_tail < antennas
         && front_end.back_off_db <= 6.0;
+    let is_coarse = !matches!(dac, Dac::Ideal | Dac::Uniform(9..));
+    let is_fine_loop = matches!(front_end.dac, Dac::Uniform(5..));
     Ok(Setup {
         isa: reader.get_or(&SIMD, crate::simd::Isa::best())?,
         grid,
@@ -57,7 +59,7 @@ pub fn read_setup(
         front_end,
         taps: if is_sounded { None } else { channel.taps(&grid) },
         filter_peak_gain: if let ChannelSource::Ula(ula) = channel { ula.filter_peak_gain() } else { 1.0 },
-        short_weights: reader.get(&WEIGHT_BITS)?.map_or(dac != Dac::Ideal || distorts, |bits| bits < 32),
+        short_weights: reader.get(&WEIGHT_BITS)?.map_or(is_coarse || (distorts && !is_fine_loop), |bits| bits < 32),
     })
 }
 
@@ -86,6 +88,12 @@ pub fn read(reader: &mut OptionReader, setup: &Setup, outside: Option<&Recipe>) 
     require!(
         setup.front_end.loop_order == 0 || recipe.traits.serves.spatial_loop,
         "{} picks the DAC's points itself, which a ΣΔ loop would undo; use --sigma-delta 0, or a linear precoder or slp",
+        recipe.name
+    );
+    require!(
+        !setup.dac.is_uniform() || recipe.traits.is_linear,
+        "--dac {} serves the linear precoders and the ΣΔ loop, not {}; use --precoder maxmin, zf, wf or mrt, or a phase DAC",
+        setup.dac.name(),
         recipe.name
     );
     Ok(recipe)

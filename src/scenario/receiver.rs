@@ -96,9 +96,9 @@ pub fn read(reader: &mut OptionReader, setup: &Setup, traits: &Traits, is_sounde
     if is_sounded {
         reader.set_idle(&[&ESTIMATION_ERROR, &RECEIVER_GAIN, &PREDICT], "with frames");
     }
-    let can_predict = traits.is_linear && !setup.front_end.is_driven();
+    let can_predict = traits.is_linear && !setup.front_end.is_driven() && !setup.dac.is_uniform();
     if !can_predict {
-        reader.set_idle(&[&PREDICT], "except on a linear precoder with no amplifier or loop");
+        reader.set_idle(&[&PREDICT], "except on a linear precoder with no amplifier, loop or uniform DAC");
     }
     let is_cheap = predict::cost(setup.antennas, &setup.grid, setup.dac) <= CHEAP_PREDICTION;
     Ok(SimulationSettings {

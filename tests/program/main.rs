@@ -28,4 +28,5 @@ mod reports;
 #[cfg(feature = "soapy")]
 mod signals;
 mod sweep;
+mod uniform;
 mod vectors;

@@ -8,7 +8,6 @@ mod spectrum;
 pub use spectrum::Spectrum;
 
 use super::simulate::design_at;
-use crate::frontend::Dac;
 use crate::ofdm::ramps::Ramps;
 use crate::pipeline::{Batch, Chain, Design, Inline, Input};
 use crate::scenario::Settings;
@@ -30,7 +29,7 @@ const DESIGN_PRODUCTS: usize = 1 << 24;
 
 /// What is wanted of a linear precoder. The others are slow, and give a quarter of it.
 const WANTED_SAMPLES: u64 = 1 << 18;
-/// An ideal DAC leaks only at the steps between symbols, of which each user's stream has its own.
+/// A fine DAC leaks only at the steps between symbols, of which each user's stream has its own.
 const WANTED_STEPS: u64 = 384;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -156,7 +155,7 @@ fn most_channels(chain: &Chain) -> u64 {
 fn wanted_symbols(chain: &Chain, symbols: u64) -> u64 {
     let setup = chain.setup();
     let slowness = if chain.config.precoder.traits.is_linear { 1 } else { 4 };
-    let has_steps = setup.front_end.dac == Dac::Ideal && setup.grid.fft > 1;
+    let has_steps = !setup.front_end.dac.has_constant_envelope() && setup.grid.fft > 1;
     let for_steps = if has_steps { (WANTED_STEPS / slowness).div_ceil(setup.users as u64) } else { 0 };
     let wanted = in_symbols(chain, WANTED_SAMPLES / slowness).max(for_steps).min(in_symbols(chain, MOST_SAMPLES));
     match chain.config.input {

@@ -137,7 +137,7 @@ impl LinearOptions {
             dither,
             dummy_users: if dither == Dither::Off { 0 } else { dummy_users },
             optimal_user_power: reader.get(&USER_POWER)?,
-            optimal_antenna_power: reader.get(&ANTENNA_POWER)?,
+            optimal_antenna_power: reader.get(&ANTENNA_POWER)? || setup.dac.is_uniform(),
         })
     }
 }
@@ -154,7 +154,8 @@ fn read(name: &str, method: Method, setup: &Setup, reader: &mut OptionReader) ->
         .idle_if(!has_targets, &[&TARGETS], "without --user-power optimal")
         .idle_if(!has_dither, &[&DUMMY_USERS], "without --dither")
         .idle_if(setup.grid.subcarriers == 1, &[&GROUP], "on one subcarrier")
-        .idle_if(setup.front_end.dac == Dac::Ideal, &[&ANTENNA_POWER], "with an ideal DAC"))
+        .idle_if(setup.front_end.dac == Dac::Ideal, &[&ANTENNA_POWER], "with an ideal DAC")
+        .idle_if(setup.dac.is_uniform(), &[&ANTENNA_POWER], "with a uniform DAC, which keeps each antenna's level"))
 }
 
 fn traits(method: Method, options: &LinearOptions) -> Traits {
@@ -180,7 +181,7 @@ fn check(method: Method, options: &LinearOptions, setup: &Setup) -> Result<()> {
         "--dither needs a null space, so more antennas than users; raise --antennas or drop it"
     );
     require!(
-        options.dither != Dither::Search || setup.dac != Dac::Ideal,
+        options.dither != Dither::Search || setup.dac.has_constant_envelope(),
         "--dither auto searches by the DAC's quantization error; use it with a phase DAC and no loop"
     );
     require!(
