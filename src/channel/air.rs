@@ -1,6 +1,6 @@
 //! The true channel at each moment of a run.
 
-use super::{Channel, ChannelSource, Propagator};
+use super::{Channel, ChannelSource, Motion, MovingChannel, Propagator};
 use crate::ofdm::Grid;
 use crate::simd::Isa;
 use std::ops::Range;
@@ -15,38 +15,73 @@ pub struct Air {
     pub antennas: usize,
     pub source: ChannelSource,
     pub seed: u64,
-    /// OFDM symbols between new channels. Zero keeps the first.
+    /// OFDM symbols between new drops. Zero keeps the first.
     pub coherence: u64,
+    /// How the channel changes within a drop.
+    pub motion: Option<Motion>,
+}
+
+fn interval_around(symbol: u64, length: u64) -> Range<u64> {
+    symbol.checked_rem(length).map_or(0..u64::MAX, |place| symbol - place..symbol - place + length)
 }
 
 impl Air {
-    /// The number of the channel that OFDM symbol `symbol` passes through.
+    /// The number of the drop that OFDM symbol `symbol` passes through.
     pub fn index_at(&self, symbol: u64) -> u64 {
         symbol.checked_div(self.coherence).unwrap_or(0)
     }
 
-    /// The OFDM symbols that pass through the same channel as `symbol`.
-    pub fn still_around(&self, symbol: u64) -> Range<u64> {
-        if self.coherence == 0 {
-            return 0..u64::MAX;
-        }
-        let first = self.index_at(symbol) * self.coherence;
-        first..first + self.coherence
+    /// The OFDM symbols that pass through the same drop as `symbol`.
+    pub fn drop_around(&self, symbol: u64) -> Range<u64> {
+        interval_around(symbol, self.coherence)
     }
 
-    /// The channel that OFDM symbol `symbol` passes through. It allocates, so it is not for the hot path.
+    /// OFDM symbols between designs from the model. Zero keeps the first.
+    pub fn design_interval(&self) -> u64 {
+        self.motion.map_or(self.coherence, |motion| motion.refresh)
+    }
+
+    /// The OFDM symbols that have the same design as `symbol`.
+    pub fn design_around(&self, symbol: u64) -> Range<u64> {
+        interval_around(symbol, self.design_interval())
+    }
+
+    pub fn design_number(&self, symbol: u64) -> u64 {
+        symbol.checked_div(self.design_interval()).unwrap_or(0)
+    }
+
+    /// The number of the drop that the design for `symbol` is made for. A series has many in each of the air's.
+    pub fn known_drop(&self, symbol: u64) -> u64 {
+        match self.source.stored().and_then(|stored| stored.series) {
+            Some(step) => (self.design_around(symbol).start - self.drop_around(symbol).start) / step,
+            None => self.index_at(symbol),
+        }
+    }
+
+    pub fn never_changes(&self) -> bool {
+        self.coherence == 0 && self.motion.is_none()
+    }
+
+    /// The channel that the design for OFDM symbol `symbol` is made for. Unless it moves, the symbol passes through it.
+    /// It allocates, so it is not for the hot path.
     pub fn at(&self, symbol: u64) -> Channel {
+        if let Some(moving) = MovingChannel::new(self, self.design_around(symbol).start) {
+            return moving.into_channel();
+        }
         self.source.draw(self.isa, &self.grid, self.users, self.antennas, self.seed, self.index_at(symbol))
     }
 
-    /// The same, into the memory of another of its channels.
-    pub fn move_to(&self, symbol: u64, channel: &mut Channel) {
-        self.source.redraw(self.seed, self.index_at(symbol), channel);
+    /// The same, into the memory of another of its channels. `moving` is there if the air moves.
+    pub fn move_to(&self, symbol: u64, moving: Option<&mut MovingChannel>, channel: &mut Channel) {
+        match moving {
+            Some(moving) => channel.clone_from(moving.known_at(self.design_around(symbol).start)),
+            None => self.source.redraw(self.seed, self.index_at(symbol), channel),
+        }
     }
 
     /// The drops of a file, where it has several.
     pub fn drops(&self) -> Option<u64> {
-        self.source.stored().map(|stored| stored.drops.len() as u64).filter(|&drops| drops > 1)
+        self.source.given_drops().filter(|&drops| drops > 1)
     }
 
     /// The OFDM symbols in which each drop of a file is met once.

@@ -39,14 +39,13 @@ pub struct Served {
 impl Knowledge {
     /// From `truth`, the air at OFDM symbol `symbol`. `error` is the share of the estimate's power that is error.
     pub fn of_air(air: &Air, symbol: u64, truth: &Arc<Channel>, error: f64, noise_power: f64) -> Knowledge {
-        let index = air.index_at(symbol);
         let mut channel = truth.clone();
         if error > 0.0 {
-            let mut stream = random::stream(air.seed, Purpose::EstimationError, index);
+            let mut stream = random::stream(air.seed, Purpose::EstimationError, air.design_number(symbol));
             channel = Arc::new(truth.with_error(error, &mut stream));
         }
         let mut gain = 1.0;
-        if air.source.stored().is_some_and(|stored| stored.is_raw()) {
+        if air.source.stored().is_some_and(|stored| stored.is_raw() || stored.series.is_some()) {
             let measured = channel.mean_gain(&air.grid);
             if !(0.5..2.0).contains(&measured) {
                 gain = measured;
@@ -55,7 +54,9 @@ impl Knowledge {
         }
         let provenance = match &air.source {
             ChannelSource::Rayleigh { .. } if air.users <= air.antennas => Provenance::FullRankModel,
-            ChannelSource::Stored(stored) => Provenance::File(stored.clone(), stored.drop_number(index)),
+            ChannelSource::Stored(stored) => {
+                Provenance::File(stored.clone(), stored.drop_number(air.known_drop(symbol)))
+            }
             _ => Provenance::Model,
         };
         let noise_power = (noise_power / gain).clamp(1e-30, 1e12);

@@ -2,19 +2,27 @@
 
 mod air;
 mod blocks;
+mod clustered;
 mod fit;
 mod knowledge;
 mod models;
+mod moving;
+mod profile;
 mod propagate;
+mod rays;
 mod source;
 mod taps;
 
 pub use air::Air;
 pub use blocks::ResponseBlocks;
+pub use clustered::{Clustered, Directions};
 pub use fit::{GOOD_ENOUGH, MOST_FITTED_TAPS, fit_taps, fit_taps_within};
 pub use knowledge::{Knowledge, Provenance, Served};
 pub use models::{Path, Ula};
+pub use moving::{Change, Motion, MovingChannel};
+pub use profile::Profile;
 pub use propagate::Propagator;
+pub use rays::RAYS_IN_A_CLUSTER;
 pub use source::{ChannelSource, StoredChannels};
 pub use taps::{DelayPhasors, Taps};
 

@@ -1,6 +1,7 @@
-//! Random channel models. Both have unit gain on average, so no drop is normalized.
+//! Rayleigh taps, and the line array of the ΣΔ paper. Both have unit gain on average, so no drop is normalized.
 
-use super::Taps;
+use super::rays::{Rays, random_shift, steady_gain};
+use super::{Directions, Taps};
 use crate::random::{Stream, gaussian};
 use num_complex::Complex32;
 use rand::RngExt;
@@ -26,12 +27,8 @@ pub struct Path {
 #[derive(Clone, Debug)]
 pub struct Ula {
     pub paths: usize,
-    /// In wavelengths.
-    pub spacing: f64,
-    /// Paths leave within this many degrees of broadside.
-    pub sector: f64,
-    /// Degrees between neighbouring users' first paths; `None` leaves them random.
-    pub separation: Option<f64>,
+    /// Every path has a direction of its own, and a separation places each user's first.
+    pub directions: Directions,
     /// The shortest and the longest delay, in samples.
     pub delays: (f64, f64),
     pub roll_off: f64,
@@ -42,9 +39,7 @@ pub struct Ula {
 impl Ula {
     pub const PAPER: Ula = Ula {
         paths: 4,
-        spacing: 0.125,
-        sector: 35.0,
-        separation: None,
+        directions: Directions { spacing: 0.125, sector: 35.0, separation: None },
         delays: (5.0, 15.0),
         roll_off: 0.22,
         line_of_sight: false,
@@ -57,11 +52,33 @@ impl Ula {
         self.delays.1.ceil() as usize + Ula::TAIL_TAPS
     }
 
-    pub fn spatial_frequency(&self, degrees: f64) -> f64 {
-        TAU * self.spacing * degrees.to_radians().sin()
+    /// The spatial frequency and the delay of one of the paths of a user among others.
+    fn draw_course(&self, path: usize, user_among: [usize; 2], stream: &mut Stream) -> (f64, f64) {
+        let direction = self.directions.draw((path == 0).then_some(user_among), stream);
+        let delay = self.delays.0 + (self.delays.1 - self.delays.0) * stream.random::<f64>();
+        (self.directions.spatial_frequency(direction), delay)
     }
 
-    /// Draws `taps`, and each user's `paths`. A flat channel has one tap and no filter.
+    /// For a channel that moves. The model has no angles at the users, so each path fades with Jakes' spectrum.
+    pub fn cast(&self, taps: &Taps, rays: &mut Rays, stream: &mut Stream) {
+        let power = 1.0 / self.paths as f64;
+        for (user, path) in (0..taps.users).flat_map(|user| (0..self.paths).map(move |path| (user, path))) {
+            let (spatial_frequency, delay) = self.draw_course(path, [user, taps.users], stream);
+            if self.line_of_sight && path == 0 {
+                rays.add_plane_wave(random_shift(stream), steady_gain(power, stream), spatial_frequency);
+            } else {
+                rays.add_fading(power, Some(spatial_frequency), stream);
+            }
+            rays.end_cluster(user, 0, (0..taps.count).map(|tap| self.weight(tap, taps.count, delay)));
+        }
+    }
+
+    /// A flat channel has one tap and no filter.
+    fn weight(&self, tap: usize, count: usize, delay: f64) -> f32 {
+        if count == 1 { 1.0 } else { self.pulse(tap as f64 - delay) as f32 }
+    }
+
+    /// Draws `taps`, and each user's `paths`.
     pub fn draw(&self, taps: &mut Taps, paths: &mut Vec<Vec<Path>>, stream: &mut Stream) {
         let Taps { count, users, antennas, .. } = *taps;
         taps.values.fill(Complex32::ZERO);
@@ -71,11 +88,7 @@ impl Ula {
             let fading = gaussian(stream);
             let fading = if self.line_of_sight && path == 0 { Complex32::cis(fading.arg()) } else { fading };
             let gain = fading / (self.paths as f32).sqrt();
-            let random_angle = self.sector * (2.0 * stream.random::<f64>() - 1.0);
-            let placed =
-                self.separation.filter(|_| path == 0).map(|step| step * (user as f64 - (users - 1) as f64 / 2.0));
-            let spatial_frequency = self.spatial_frequency(placed.unwrap_or(random_angle));
-            let delay = self.delays.0 + (self.delays.1 - self.delays.0) * stream.random::<f64>();
+            let (spatial_frequency, delay) = self.draw_course(path, [user, users], stream);
             paths[user].push(Path { power: f64::from(gain.norm_sqr()), spatial_frequency });
             let mut steered = [Complex32::ZERO; ANTENNAS_AT_ONCE];
             for first in (0..antennas).step_by(ANTENNAS_AT_ONCE) {
@@ -84,7 +97,7 @@ impl Ula {
                     *steered = gain * Complex32::cis((-spatial_frequency * antenna as f64).rem_euclid(TAU) as f32);
                 }
                 for tap in 0..count {
-                    let pulse = if count == 1 { 1.0 } else { self.pulse(tap as f64 - delay) as f32 };
+                    let pulse = self.weight(tap, count, delay);
                     let links = &mut taps.values[(tap * users + user) * antennas + first..];
                     links.iter_mut().zip(&*steered).for_each(|(link, steered)| *link += steered * pulse);
                 }
@@ -135,7 +148,12 @@ mod tests {
 
     #[test]
     fn a_placed_line_of_sight_user_gets_the_steering_vector_of_its_angle() {
-        let ula = Ula { paths: 1, spacing: 0.5, separation: Some(60.0), line_of_sight: true, ..Ula::PAPER };
+        let ula = Ula {
+            paths: 1,
+            directions: Directions { spacing: 0.5, sector: 35.0, separation: Some(60.0) },
+            line_of_sight: true,
+            ..Ula::PAPER
+        };
         let mut taps = Taps::zeroed(1, 2, 4);
         ula.draw(&mut taps, &mut Vec::new(), &mut stream(1, Purpose::Channel, 0));
         // At ±30° and half a wavelength, each antenna is a quarter turn from the last.

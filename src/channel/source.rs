@@ -1,10 +1,12 @@
 //! Where the channel of each coherence interval comes from.
 
-use super::{Channel, Taps, Ula, models};
+use super::rays::{Rays, random_shift};
+use super::{Channel, Clustered, Taps, Ula, models};
 use crate::ofdm::Grid;
-use crate::random::{self, Purpose};
+use crate::random::{self, Purpose, Stream};
 use crate::simd::{Isa, LANES, Matrices};
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 /// Drops read from a file, cut to the scenario's users and antennas.
@@ -19,6 +21,8 @@ pub struct StoredChannels {
     pub drops: Vec<Vec<Complex32>>,
     /// The gain that normalization gave each drop, in dB. Empty for raw gains.
     pub normalization_db: Vec<f64>,
+    /// The symbols that each drop lasts, if they are a time series.
+    pub series: Option<u64>,
 }
 
 impl StoredChannels {
@@ -35,17 +39,28 @@ impl StoredChannels {
         self.normalization_db.is_empty()
     }
 
-    /// Whether the differences between neighbouring antennas hold more energy than the links themselves.
-    pub fn neighbours_are_unlike(&self) -> bool {
-        let pairs = self.drops.iter().flat_map(|drop| drop.chunks(self.antennas)).flat_map(|row| row.windows(2));
-        pairs.map(|pair| f64::from((pair[0] - pair[1]).norm_sqr()) - f64::from(pair[0].norm_sqr())).sum::<f64>() > 0.0
+    /// Its fading is part of a series, so all drops get one factor.
+    pub fn into_series(mut self, step: u64) -> StoredChannels {
+        let strongest = self.normalization_db.iter().copied().fold(f64::MAX, f64::min);
+        let powers: Vec<f64> = self.normalization_db.iter().map(|gain| 10f64.powf((strongest - gain) / 10.0)).collect();
+        let mean = powers.iter().sum::<f64>() / powers.len() as f64;
+        for (drop, power) in self.drops.iter_mut().zip(powers) {
+            drop.iter_mut().for_each(|value| *value *= (power / mean).sqrt() as f32);
+        }
+        self.normalization_db.fill(strongest - 10.0 * mean.log10());
+        StoredChannels { series: Some(step), ..self }
     }
 }
 
 #[derive(Clone, Debug)]
 pub enum ChannelSource {
-    Rayleigh { taps: usize },
+    /// Links of unit magnitude that do not fade: the rows of the DFT, which are orthogonal.
+    Awgn,
+    Rayleigh {
+        taps: usize,
+    },
     Ula(Ula),
+    Clustered(Arc<Clustered>),
     Stored(Arc<StoredChannels>),
 }
 
@@ -53,7 +68,9 @@ impl ChannelSource {
     /// The length of the impulse response, or `None` when only subcarriers are known.
     pub fn taps(&self, grid: &Grid) -> Option<usize> {
         match self {
+            ChannelSource::Awgn => Some(1),
             ChannelSource::Rayleigh { taps } => Some(*taps),
+            ChannelSource::Clustered(model) => Some(model.taps()),
             ChannelSource::Ula(ula) => Some(if grid.fft == 1 { 1 } else { ula.taps() }),
             ChannelSource::Stored(stored) => (!stored.per_subcarrier).then_some(stored.entries),
         }
@@ -63,6 +80,8 @@ impl ChannelSource {
     pub fn name(&self) -> String {
         match self {
             ChannelSource::Rayleigh { taps } => format!("rayleigh:{taps}"),
+            ChannelSource::Awgn => "awgn".to_owned(),
+            ChannelSource::Clustered(model) => model.profile.name.clone(),
             ChannelSource::Ula(_) => "ula".to_owned(),
             ChannelSource::Stored(stored) => stored.name.clone(),
         }
@@ -72,12 +91,57 @@ impl ChannelSource {
         if let ChannelSource::Stored(stored) = self { Some(stored) } else { None }
     }
 
-    /// Realization number `index`.
-    pub fn draw(&self, isa: Isa, grid: &Grid, users: usize, antennas: usize, seed: u64, index: u64) -> Channel {
-        let mut channel = match self.taps(grid) {
+    /// How many different channels it has, unless they are random.
+    pub fn given_drops(&self) -> Option<u64> {
+        match self {
+            ChannelSource::Awgn => Some(1),
+            ChannelSource::Stored(stored) => Some(if stored.series.is_some() { 1 } else { stored.drops.len() as u64 }),
+            _ => None,
+        }
+    }
+
+    /// The clusters of a user's rays.
+    pub fn clusters(&self) -> usize {
+        match self {
+            ChannelSource::Awgn | ChannelSource::Stored(_) => 1,
+            ChannelSource::Rayleigh { taps } => *taps,
+            ChannelSource::Ula(ula) => ula.paths,
+            ChannelSource::Clustered(model) => model.profile.clusters.len(),
+        }
+    }
+
+    pub(super) fn blank(&self, isa: Isa, grid: &Grid, users: usize, antennas: usize) -> Channel {
+        match self.taps(grid) {
             Some(count) => Channel::from_taps(isa, grid, Taps::zeroed(count, users, antennas)),
             None => Channel::from_response(isa, grid, Matrices::zeroed(grid.blocks(), users, antennas)),
-        };
+        }
+    }
+
+    /// Makes `rays` those of a model's drop with the sizes of `taps`.
+    pub(super) fn cast(&self, taps: &Taps, rays: &mut Rays, stream: &mut Stream) {
+        rays.clear();
+        match self {
+            ChannelSource::Awgn => {
+                for user in 0..taps.users {
+                    rays.add_plane_wave(random_shift(stream), Complex64::ONE, TAU * user as f64 / taps.antennas as f64);
+                    rays.end_cluster(user, 0, [1.0]);
+                }
+            }
+            ChannelSource::Rayleigh { .. } => {
+                for index in 0..taps.count * taps.users {
+                    rays.add_fading(1.0 / taps.count as f64, None, stream);
+                    rays.end_cluster(index % taps.users, index / taps.users, [1.0]);
+                }
+            }
+            ChannelSource::Ula(ula) => ula.cast(taps, rays, stream),
+            ChannelSource::Clustered(model) => model.cast(taps.users, rays, stream),
+            ChannelSource::Stored(_) => {}
+        }
+    }
+
+    /// Realization number `index`.
+    pub fn draw(&self, isa: Isa, grid: &Grid, users: usize, antennas: usize, seed: u64, index: u64) -> Channel {
+        let mut channel = self.blank(isa, grid, users, antennas);
         self.redraw(seed, index, &mut channel);
         channel
     }
@@ -98,6 +162,11 @@ impl ChannelSource {
         match self {
             ChannelSource::Rayleigh { .. } => models::rayleigh(taps, &mut stream),
             ChannelSource::Ula(ula) => ula.draw(taps, &mut channel.paths, &mut stream),
+            ChannelSource::Awgn | ChannelSource::Clustered(_) => {
+                let mut rays = Rays::new(taps.antennas, false);
+                self.cast(taps, &mut rays, &mut stream);
+                rays.sum_into(channel.isa, 0.0, taps);
+            }
             ChannelSource::Stored(stored) => taps.values.copy_from_slice(stored.values(index)),
         }
     }

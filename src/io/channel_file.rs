@@ -142,6 +142,7 @@ impl ChannelFile {
             antennas,
             drops: Vec::new(),
             normalization_db: Vec::new(),
+            series: None,
         };
         for (index, drop) in self.values.chunks_exact(self.entries * self.users * self.antennas).enumerate() {
             let rows = entries

@@ -43,6 +43,7 @@ fn send_as_bits(settings: &mut Settings, symbols: &[Complex32]) {
 fn use_taps(settings: &mut Settings, taps: Vec<Complex32>) {
     let antennas = settings.air.antennas;
     settings.air.source = ChannelSource::Stored(Arc::new(StoredChannels {
+        series: None,
         name: String::new(),
         per_subcarrier: false,
         entries: taps.len() / (settings.air.users * antennas),

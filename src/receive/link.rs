@@ -128,12 +128,17 @@ impl LinkReceiver {
         }
     }
 
-    /// Finishes with a channel. Call it after the last symbol too.
-    pub fn end_channel(&mut self) {
+    /// The next symbols have other gains.
+    pub fn end_design(&mut self) {
         if let Rule::Blind(waiting) = &mut self.rule {
             waiting.decide_all(&mut self.decider, self.noise_power);
             waiting.has_estimate = false;
         }
+    }
+
+    /// Finishes with a channel. Call it after the last symbol too.
+    pub fn end_channel(&mut self) {
+        self.end_design();
         self.decider.take_rates();
         self.decider.meter.checker.end_cluster();
     }

@@ -1,8 +1,10 @@
 //! The channel, from a model or a file. A file sets the defaults of the sizes, so they are read together.
 
+use super::front_end::LOOP_ORDER;
 use super::limits::MOST_TAPS;
+use super::motion::{self, SERIES};
 use super::waveform::{self, PREFIX, Sizes};
-use crate::channel::{ChannelSource, StoredChannels, Ula};
+use crate::channel::{ChannelSource, Clustered, Directions, Profile, StoredChannels, Ula};
 use crate::error::{Result, bad_input, require};
 use crate::io::array;
 use crate::io::channel_file::ChannelFile;
@@ -13,18 +15,33 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub const OPTIONS: Options = &[&CHANNEL, &AXES, &VARIABLE, &NORMALIZE, &super::run::COHERENCE];
+pub const OPTIONS: Options = &[&CHANNEL, &DELAY_SPREAD, &AXES, &VARIABLE, &NORMALIZE, &super::run::COHERENCE];
 pub const ULA_OPTIONS: Options = &[&PATHS, &SPACING, &SECTOR, &SEPARATION, &LINE_OF_SIGHT, &DELAYS, &ROLL_OFF];
 
 const USUAL_RAYLEIGH_TAPS: usize = 4;
+const RICIAN_FACTOR_DB: Number = Number(-100.0, 100.0);
+
+/// Half of a base station's sector.
+const USUAL_SECTOR: f64 = 60.0;
 
 /// A file with more taps than this more likely holds subcarriers.
 const MOST_LIKELY_TAPS: usize = 32;
 
 pub static CHANNEL: Open<Text> = Open {
-    about: about("channel", "MODEL|FILE", Part::Signal, "rayleigh:TAPS, ula or a file. Files are .npy, .npz or .mat"),
+    about: about(
+        "channel",
+        "MODEL|FILE",
+        Part::Signal,
+        "A model or a file. Models are awgn, rayleigh:TAPS, rician:K_DB, tdl-a to tdl-e, cdl-a to cdl-e and ula. Files are .npy, .npz or .mat",
+    ),
     kind: Text,
     otherwise: "rayleigh:4; rayleigh:1 for one carrier",
+};
+
+static DELAY_SPREAD: Fixed<Number> = Fixed {
+    about: about("delay-spread", "SECONDS", Part::Signal, "RMS delay spread of a tdl or cdl channel, like 300n"),
+    kind: Number(0.0, 1.0),
+    default: 100e-9,
 };
 
 pub static AXES: Open<Text> = Open {
@@ -62,14 +79,24 @@ static SPACING: Open<Number> = Open {
     otherwise: "0.125 for ula and with a loop, else 0.5",
 };
 
-static SECTOR: Fixed<Number> = Fixed {
-    about: about("sector", "DEGREES", Part::ChannelModel, "Paths leave within this angle of broadside"),
+static SECTOR: Open<Number> = Open {
+    about: about(
+        "sector",
+        "DEGREES",
+        Part::ChannelModel,
+        "Users, or the paths of ula, lie within this angle of broadside",
+    ),
     kind: Number(0.0, 90.0),
-    default: Ula::PAPER.sector,
+    otherwise: "35 for ula, else 60",
 };
 
 static SEPARATION: Open<Number> = Open {
-    about: about("separation", "DEGREES", Part::ChannelModel, "Angle between neighbouring users' first paths"),
+    about: about(
+        "separation",
+        "DEGREES",
+        Part::ChannelModel,
+        "Angle between neighbouring users, or their first paths in ula",
+    ),
     kind: Number(0.0, 180.0),
     otherwise: "random",
 };
@@ -104,7 +131,9 @@ fn parse_delays(setting: &Setting) -> Result<(f64, f64)> {
 enum Named {
     /// `None` leaves the taps at their default.
     Rayleigh(Option<usize>),
+    Awgn,
     Ula,
+    Clusters(Profile),
     File(PathBuf),
 }
 
@@ -115,12 +144,22 @@ fn parse_channel(setting: &Setting) -> Result<Named> {
         let refusal = |_| setting.refuse(&format!("rayleigh:TAPS with 1 to {MOST_TAPS} taps"));
         return Ok(Named::Rayleigh(Some(taps.map_err(refusal)?)));
     }
+    if name == "rician" || name.starts_with("rician:") {
+        let factor = RICIAN_FACTOR_DB.parse(&setting.with_text(name.get("rician:".len()..).unwrap_or_default()));
+        let refusal =
+            |_| setting.refuse("rician:K_DB with the direct path's power over the rest in dB, like rician:10");
+        return Ok(Named::Clusters(Profile::rician(factor.map_err(refusal)?)));
+    }
+    if let Some(profile) = Profile::of_standard(&name) {
+        return Ok(Named::Clusters(profile));
+    }
     match name.as_str() {
+        "awgn" => Ok(Named::Awgn),
         "rayleigh" => Ok(Named::Rayleigh(None)),
         "ula" => Ok(Named::Ula),
         _ if setting.path().exists() => Ok(Named::File(setting.path())),
         _ => Err(bad_input!(
-            "{} names {}, which does not exist; give rayleigh:TAPS, ula or the path of a file",
+            "{} names {}, which does not exist; give awgn, rayleigh:TAPS, rician:K_DB, tdl-a to tdl-e, cdl-a to cdl-e, ula or the path of a file",
             setting.origin,
             setting.path().display()
         )),
@@ -152,7 +191,9 @@ pub fn read(
     let axes = reader.optional(&AXES)?;
     let variable = reader.optional(&VARIABLE)?;
     let normalize = reader.get(&NORMALIZE)?;
-    let ula = read_ula(reader)?;
+    let ula = read_ula(reader, &named)?;
+    let delay_spread = reader.get(&DELAY_SPREAD)?;
+    let series = motion::read_series(reader, matches!(named, Named::File(_)), notes)?;
     let file = match &named {
         Named::File(path) => Some(open(cache, path, axes.as_deref(), variable.as_deref())?),
         _ => None,
@@ -161,8 +202,22 @@ pub fn read(
     let Sizes { antennas, users, grid } = sizes;
     let source = match (&file, named) {
         (Some(file), _) => {
-            let key = format!("{:p} {grid:?} {users} {antennas} {normalize}", Arc::as_ptr(file));
-            ChannelSource::Stored(cached(&mut cache.cuts, key, || file.cut(&grid, users, antennas, normalize))?)
+            let key = format!("{:p} {grid:?} {users} {antennas} {normalize} {series:?}", Arc::as_ptr(file));
+            ChannelSource::Stored(cached(&mut cache.cuts, key, || {
+                let drops = file.cut(&grid, users, antennas, normalize)?;
+                Ok(if let Some(step) = series { drops.into_series(step) } else { drops })
+            })?)
+        }
+        (None, Named::Awgn) => ChannelSource::Awgn,
+        (None, Named::Clusters(profile)) => {
+            let samples = delay_spread * waveform::read_rate(reader, grid.fft)?;
+            let model = Clustered::new(profile, ula.directions, &grid, samples);
+            require!(
+                model.taps() <= MOST_TAPS,
+                "--delay-spread {delay_spread} seconds makes {} taps, over the limit of {MOST_TAPS}; give it like 300n",
+                model.taps()
+            );
+            ChannelSource::Clustered(Arc::new(model))
         }
         (None, Named::Ula) => ChannelSource::Ula(ula),
         (None, Named::Rayleigh(Some(taps))) => ChannelSource::Rayleigh { taps },
@@ -200,13 +255,17 @@ fn open(cache: &mut FileCache, path: &Path, axes: Option<&str>, variable: Option
     })
 }
 
-fn read_ula(reader: &mut OptionReader) -> Result<Ula> {
+/// Other models take their directions from it, with defaults of their own.
+fn read_ula(reader: &mut OptionReader, named: &Named) -> Result<Ula> {
+    let (is_ula, has_clusters) = (matches!(named, Named::Ula), matches!(named, Named::Clusters(_)));
     Ok(Ula {
         delays: reader.get(&DELAYS)?,
         paths: reader.get(&PATHS)?,
-        spacing: reader.get_or(&SPACING, Ula::PAPER.spacing)?,
-        sector: reader.get(&SECTOR)?,
-        separation: reader.optional(&SEPARATION)?,
+        directions: Directions {
+            spacing: read_spacing(reader, is_ula)?,
+            sector: reader.get_or(&SECTOR, if has_clusters { USUAL_SECTOR } else { Ula::PAPER.directions.sector })?,
+            separation: reader.optional(&SEPARATION)?,
+        },
         line_of_sight: reader.get(&LINE_OF_SIGHT)?,
         roll_off: reader.get(&ROLL_OFF)?,
     })
@@ -214,13 +273,20 @@ fn read_ula(reader: &mut OptionReader) -> Result<Ula> {
 
 fn set_other_kinds_idle(reader: &mut OptionReader, source: &ChannelSource, fft: usize) {
     if !matches!(source, ChannelSource::Ula(_)) {
-        reader.set_idle(&[&PATHS, &SECTOR, &SEPARATION, &LINE_OF_SIGHT, &DELAYS, &ROLL_OFF], "without --channel ula");
+        reader.set_idle(&[&PATHS, &LINE_OF_SIGHT, &DELAYS, &ROLL_OFF], "without --channel ula");
+    }
+    let profile = if let ChannelSource::Clustered(model) = source { Some(&model.profile) } else { None };
+    if !matches!(source, ChannelSource::Ula(_)) && !profile.is_some_and(Profile::has_directions) {
+        reader.set_idle(&[&SECTOR, &SEPARATION], "on a channel without directions, such as ula and cdl-a have");
+    }
+    if !profile.is_some_and(Profile::has_delays) {
+        reader.set_idle(&[&DELAY_SPREAD], "without a tdl or cdl channel");
     }
     if fft == 1 {
-        reader.set_idle(&[&DELAYS, &ROLL_OFF], "on one carrier");
+        reader.set_idle(&[&DELAYS, &ROLL_OFF, &DELAY_SPREAD], "on one carrier");
     }
     if source.stored().is_none() {
-        reader.set_idle(&[&AXES, &VARIABLE, &NORMALIZE], "without a channel file");
+        reader.set_idle(&[&AXES, &VARIABLE, &NORMALIZE, &SERIES], "without a channel file");
     }
 }
 
@@ -230,11 +296,11 @@ pub fn set_unused(reader: &mut OptionReader, source: &ChannelSource, sizes: Size
     reader.set_idle(&[&NORMALIZE, &PATHS, &SECTOR, &SEPARATION, &LINE_OF_SIGHT, &ROLL_OFF], WHY);
     let is_usual_prefix = sizes.grid.prefix == waveform::usual_prefix(sizes.grid.fft, 1);
     if source.stored().is_none() && (is_usual_prefix || reader.given(&PREFIX).is_some()) {
-        reader.set_idle(&[&CHANNEL, &DELAYS], WHY);
+        reader.set_idle(&[&CHANNEL, &DELAYS, &DELAY_SPREAD], WHY);
     }
 }
 
-pub fn read_spacing(reader: &mut OptionReader, channel: &ChannelSource, loop_order: usize) -> Result<f64> {
-    let is_dense = matches!(channel, ChannelSource::Ula(_)) || loop_order > 0;
-    reader.get_or(&SPACING, if is_dense { Ula::PAPER.spacing } else { 0.5 })
+pub fn read_spacing(reader: &mut OptionReader, is_ula: bool) -> Result<f64> {
+    let is_dense = is_ula || reader.get(&LOOP_ORDER)? > 0;
+    reader.get_or(&SPACING, if is_dense { Ula::PAPER.directions.spacing } else { 0.5 })
 }

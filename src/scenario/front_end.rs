@@ -1,6 +1,8 @@
 //! The options of the DAC, the amplifier and the loop.
 
 use super::limits::MOST_ANTENNAS;
+use super::loop_harm;
+use super::waveform::Sizes;
 use crate::channel::ChannelSource;
 use crate::error::{Result, require};
 use crate::frontend::{Amplifier, Dac, Drive, FrontEndSettings, MeasuredCurve, Rapp};
@@ -42,7 +44,7 @@ pub static AMPLIFIER: Fixed<Custom<Model>> = Fixed {
     default: Model::None,
 };
 
-static LOOP_ORDER: Fixed<Count> = Fixed {
+pub static LOOP_ORDER: Fixed<Count> = Fixed {
     about: about(
         "sigma-delta",
         "ORDER",
@@ -180,7 +182,7 @@ pub struct AmplifierLabel {
 
 pub fn read(
     reader: &mut OptionReader,
-    antennas: usize,
+    sizes: Sizes,
     channel: &ChannelSource,
     notes: &mut Vec<String>,
 ) -> Result<(FrontEndSettings, Option<AmplifierLabel>)> {
@@ -188,7 +190,7 @@ pub fn read(
     let mut settings = FrontEndSettings {
         dac: reader.get_or(&DAC, if amplifier.is_some() { Dac::Ideal } else { Dac::ONE_BIT })?,
         loop_order: reader.get(&LOOP_ORDER)?,
-        linear_tail: reader.get_as(&LINEAR_TAIL, &Count(0, antennas), LINEAR_TAIL.default)?,
+        linear_tail: reader.get_as(&LINEAR_TAIL, &Count(0, sizes.antennas), LINEAR_TAIL.default)?,
         drive: reader.get(&DRIVE)?,
         back_off_db: reader.get(&BACK_OFF)?,
         amplifier,
@@ -203,7 +205,7 @@ pub fn read(
             settings.dac == wanted || (settings.dac.is_uniform() && settings.amplifier.is_none()),
             "--sigma-delta goes around one element: use --pa with --dac ideal, or --dac one-bit or uniform:B without --pa"
         );
-        notes.extend(loop_harm(channel));
+        notes.extend(loop_harm::note(channel, sizes));
         if settings.may_overload() {
             notes.push(
                 "A second-order loop around one or two bits can overload at half scale, which --drive peak uses."
@@ -212,31 +214,6 @@ pub fn read(
         }
     }
     Ok((settings, label))
-}
-
-/// The loop scales the distortion toward a path by `|1 - e^(-jω)|`, which is a gain where ω exceeds π / 3.
-fn loop_harm(channel: &ChannelSource) -> Option<String> {
-    const MEND: &str = "It helps on a dense line array with users near broadside, such as --channel ula.";
-    match channel {
-        ChannelSource::Rayleigh { .. } => Some(format!(
-            "The ΣΔ loop does harm on a Rayleigh channel: neighbouring antennas are uncorrelated, so their errors add. {MEND}"
-        )),
-        ChannelSource::Ula(ula) => {
-            let angles = (0..32).map(|step| ula.sector * (f64::from(step) + 0.5) / 32.0);
-            let gain = angles.map(|angle| 2.0 - 2.0 * ula.spatial_frequency(angle).cos()).sum::<f64>() / 32.0;
-            (gain > 1.0).then(|| {
-                format!(
-                    "The ΣΔ loop does harm with this --spacing and --sector: it steers distortion at the users. {MEND}"
-                )
-            })
-        }
-        ChannelSource::Stored(stored) => stored.neighbours_are_unlike().then(|| {
-            format!(
-                "The ΣΔ loop does harm on {}: neighbouring antennas differ too much for their errors to cancel. {MEND}",
-                stored.name
-            )
-        }),
-    }
 }
 
 fn read_amplifier(reader: &mut OptionReader) -> Result<Option<(Amplifier, AmplifierLabel)>> {

@@ -1,7 +1,7 @@
 //! Sizes beyond which a scenario is refused, before anything of that size is allocated.
 
 use super::{Command, Settings};
-use crate::channel::Propagator;
+use crate::channel::{ChannelSource, Propagator, RAYS_IN_A_CLUSTER};
 use crate::error::{Result, require};
 use crate::radio::{MOST_RECEIVE_CHANNELS, MOST_TRANSMIT_CHANNELS};
 use crate::simd::LANES;
@@ -30,7 +30,7 @@ fn values_held(settings: &Settings) -> f64 {
     let design = antennas * (per_antenna + 3.0 * taps * users) + slots * users * users;
     let designs_at_once = match settings.command {
         Command::Sweep => cores,
-        _ if settings.air.coherence > 0 || settings.chain.frame.is_some() => 4.0,
+        _ if settings.air.design_interval() > 0 || settings.chain.frame.is_some() => 4.0,
         _ => 2.0,
     };
     let symbol = antennas * (2.0 * samples + slots) + 2.0 * slots * streams;
@@ -42,7 +42,12 @@ fn values_held(settings: &Settings) -> f64 {
         + 4.0 * frame_samples
         + antennas * taps
         + (Propagator::TOGETHER as f64) * (antennas + users) * slots;
-    designs_at_once * design + batches + scratch + receivers
+    let rays = if settings.air.motion.is_some() || matches!(settings.air.source, ChannelSource::Clustered(_)) {
+        (settings.air.source.clusters() * RAYS_IN_A_CLUSTER) as f64 * users * (antennas + LANES as f64)
+    } else {
+        0.0
+    };
+    designs_at_once * (design + 2.0 * rays) + batches + scratch + receivers
 }
 
 pub fn check(settings: &Settings) -> Result<()> {

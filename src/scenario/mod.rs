@@ -11,6 +11,8 @@ pub mod front_end;
 mod heard;
 mod layers;
 mod limits;
+mod loop_harm;
+mod motion;
 pub mod precoder;
 pub mod presets;
 pub mod radio;
@@ -25,7 +27,7 @@ pub use command::{Command, Destination, Origin};
 pub use heard::RX_USERS_KEY;
 pub use layers::Layers;
 
-use crate::channel::Air;
+use crate::channel::{Air, Change, ChannelSource};
 use crate::error::Result;
 use crate::io::options::{Author, Definition, OptionReader, Part, Usage};
 use crate::modem::{Seeded, Source};
@@ -43,6 +45,7 @@ use std::sync::Arc;
 
 /// After so many passes through a file, a part of one more moves no figure.
 const PASSES_THAT_EVEN_OUT: u64 = 100;
+const AGES_THAT_EVEN_OUT: u64 = 20;
 
 /// The configuration of each block of a run. Only `experiment` sees them all.
 #[derive(Clone)]
@@ -94,13 +97,16 @@ impl Settings {
         let (sizes, channel) = channel::read(reader, files, &mut notes)?;
         let grid = sizes.grid;
         let rate = waveform::read_rate(reader, grid.fft)?;
-        let (front_end, amplifier) = front_end::read(reader, sizes.antennas, &channel, &mut notes)?;
+        let (front_end, amplifier) = front_end::read(reader, sizes, &channel, &mut notes)?;
         let band_limit = band_limit::read(reader, &grid)?;
         let ramp = band_limit.map_or(0, |limit| limit.ramp);
-        let spacing = channel::read_spacing(reader, &channel, front_end.loop_order)?;
+        let spacing = channel::read_spacing(reader, matches!(channel, ChannelSource::Ula(_)))?;
         let frame = frames::read(reader, command, sizes)?;
         let emit_users = reader.get(&frames::EMIT_USERS)?;
-        if command.has(Part::SimulatedAir) || (command == Command::Ota && emit_users) {
+        let has_air = command.has(Part::SimulatedAir) || (command == Command::Ota && emit_users);
+        let symbol_seconds = grid.symbol_samples() as f64 / rate;
+        let motion = motion::read(reader, &channel, symbol_seconds, has_air)?;
+        if has_air {
             notes.extend(band_limit::note_on_ramp(&grid, ramp, channel.taps(&grid).unwrap_or(1)));
         } else {
             channel::set_unused(reader, &channel, sizes);
@@ -110,15 +116,15 @@ impl Settings {
         let setup = precoder::read_setup(reader, sizes, front_end, &channel, is_sounded)?;
         let precoder = precoder::read(reader, &setup, outside)?;
         let traits = &precoder.traits;
-        let simulation = receiver::read(reader, &setup, traits, is_sounded)?;
+        let simulation = receiver::read(reader, &setup, traits, is_sounded, motion.is_some())?;
 
         let wanted_code = code::read(reader, &setup)?;
-        let symbol_seconds = grid.symbol_samples() as f64 / rate;
         let context = run::Context {
             command,
             setup: &setup,
             traits,
             channel: &channel,
+            motion,
             frame,
             symbol_seconds,
             wanted_span: wanted_code.span,
@@ -127,13 +133,26 @@ impl Settings {
         let run = run::read(reader, &context)?;
         let unbroken_symbols = frame.map_or(run.coherence, |frame| (frame.data * frame.values()) as u64);
         let code = wanted_code.coding(&setup, unbroken_symbols)?;
-        if command.simulates() && !is_sounded {
-            notes.extend(receiver::notes_on_gain(&simulation, &setup, traits, run.coherence));
+        let is_told = command.simulates() && !is_sounded;
+        if is_told {
+            let interval = run.motion.map_or(run.coherence, |motion| motion.refresh);
+            notes.extend(receiver::notes_on_gain(&simulation, &setup, traits, interval));
         }
+        notes.extend(run.motion.iter().flat_map(|motion| motion::notes(motion, &grid, is_told)));
 
         let Setup { isa, users, antennas, .. } = setup;
         let seed = reader.get(&run::SEED)?;
-        let air = Air { isa, grid, ramp, users, antennas, source: channel, seed, coherence: run.coherence };
+        let air = Air {
+            isa,
+            grid,
+            ramp,
+            users,
+            antennas,
+            source: channel,
+            seed,
+            coherence: run.coherence,
+            motion: run.motion,
+        };
         let bits: Arc<dyn Source> = Arc::new(Seeded { isa, seed, purpose: Purpose::Data });
         let input = Input::Bits(bits.clone());
         let transform = reader.get(&run::TRANSFORM)?;
@@ -193,16 +212,27 @@ impl Settings {
     /// What is random in a run of so many `symbols`, if its length is known.
     pub fn clusters(&self, symbols: Option<u64>) -> Clusters {
         let is_whole = |pass: u64| symbols.is_some_and(|symbols| symbols.is_multiple_of(pass));
-        let covers_a_file = self.air.source.stored().is_some() && self.air.pass_symbols().is_none_or(is_whole);
+        let is_given = self.air.source.stored().is_some()
+            || (self.air.source.given_drops().is_some() && self.air.motion.is_none());
+        let covers_all = is_given && self.air.pass_symbols().is_none_or(is_whole);
         // Each visit to a drop draws a new estimation error.
-        if self.air.coherence == 0 || (covers_a_file && self.simulation.estimation_error == 0.0) {
+        if self.air.coherence == 0 || (covers_all && self.simulation.estimation_error == 0.0) {
             return Clusters::OnGivenChannels;
         }
         Clusters::RandomChannels
     }
 
-    /// A note if a run of so many `symbols` meets some drops of a file more often than others.
+    /// A note if a run of so many `symbols` meets some drops of a file more often than others, or some ages of a design.
     pub fn note_on_passes(&self, symbols: u64) -> Option<String> {
+        if let Some(motion) = self.air.motion.filter(|_| !self.is_sounded()) {
+            let is_series = matches!(motion.change, Change::Series(_));
+            let (pass, what) =
+                if is_series { (self.air.coherence, "the series") } else { (motion.refresh, "a design's life") };
+            return (pass > 0 && !symbols.is_multiple_of(pass) && symbols / pass < AGES_THAT_EVEN_OUT).then(|| {
+                let whole = symbols.next_multiple_of(pass);
+                format!("The run ends within {what}, so the figures favour its start. Give --symbols {whole}.")
+            });
+        }
         let drops = self.air.drops()?;
         let pass = self.air.pass_symbols()?;
         if symbols.is_multiple_of(pass) || symbols / pass >= PASSES_THAT_EVEN_OUT {
@@ -216,9 +246,17 @@ impl Settings {
         ))
     }
 
-    /// A precoder's closed form knows of no amplifier, no error in the channel's estimate and no echo.
+    /// A precoder's closed form knows of no amplifier, no error in the channel's estimate, no motion and no echo.
     pub fn fits_closed_forms(&self) -> bool {
-        !self.setup().front_end.is_driven() && self.simulation.estimation_error == 0.0 && self.air.overhang() == 0
+        !self.setup().front_end.is_driven()
+            && self.simulation.estimation_error == 0.0
+            && self.air.overhang() == 0
+            && self.air.motion.is_none()
+    }
+
+    /// Whether the channel is learnt from frames.
+    pub fn is_sounded(&self) -> bool {
+        self.chain.frame.is_some() && self.command.has(Part::FrameReceiver)
     }
 
     /// What to say before a run that fills a radio's whole sample rate.

@@ -87,7 +87,13 @@ impl SimulationSettings {
 }
 
 /// `is_sounded` says that the channel is learnt from frames, at both ends.
-pub fn read(reader: &mut OptionReader, setup: &Setup, traits: &Traits, is_sounded: bool) -> Result<SimulationSettings> {
+pub fn read(
+    reader: &mut OptionReader,
+    setup: &Setup,
+    traits: &Traits,
+    is_sounded: bool,
+    moves: bool,
+) -> Result<SimulationSettings> {
     let blind = match reader.get(&RECEIVER_GAIN)? {
         GainRule::Known => None,
         GainRule::SuitedBlind => Some(traits.gain.blind),
@@ -96,9 +102,9 @@ pub fn read(reader: &mut OptionReader, setup: &Setup, traits: &Traits, is_sounde
     if is_sounded {
         reader.set_idle(&[&ESTIMATION_ERROR, &RECEIVER_GAIN, &PREDICT], "with frames");
     }
-    let can_predict = traits.is_linear && !setup.front_end.is_driven() && !setup.dac.is_uniform();
+    let can_predict = traits.is_linear && !setup.front_end.is_driven() && !setup.dac.is_uniform() && !moves;
     if !can_predict {
-        reader.set_idle(&[&PREDICT], "except on a linear precoder with no amplifier, loop or uniform DAC");
+        reader.set_idle(&[&PREDICT], "except on a linear precoder with no amplifier, loop, uniform DAC or motion");
     }
     let is_cheap = predict::cost(setup.antennas, &setup.grid, setup.dac) <= CHEAP_PREDICTION;
     Ok(SimulationSettings {

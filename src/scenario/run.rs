@@ -2,8 +2,9 @@
 
 use super::Command;
 use super::cores::{self, CORES};
+use super::motion;
 use super::sweep::MOST_SYMBOLS;
-use crate::channel::{ChannelSource, Propagator};
+use crate::channel::{ChannelSource, Motion, Propagator};
 use crate::error::{Result, bad_input, require};
 use crate::frontend::cs16::Cs16;
 use crate::io::options::{
@@ -67,9 +68,14 @@ pub static DURATION: Open<Number> = Open {
 };
 
 pub static COHERENCE: Open<Whole> = Open {
-    about: about("coherence", "SYMBOLS", Part::SimulatedAir, "OFDM symbols between new channels; 0 keeps one"),
+    about: about(
+        "coherence",
+        "SYMBOLS",
+        Part::SimulatedAir,
+        "OFDM symbols between new channels; 0 keeps one. On one that moves, between the precoder's looks at it",
+    ),
     kind: Whole(0, LONGEST_RUN),
-    otherwise: "0; in loopback and sweep, enough to visit many",
+    otherwise: "0; in loopback and sweep, enough to visit many; 14 with --doppler",
 };
 
 pub static PLACEMENT: Fixed<Choice<PlacementRule>> = Fixed {
@@ -157,6 +163,7 @@ pub struct Context<'a> {
     pub setup: &'a Setup,
     pub traits: &'a Traits,
     pub channel: &'a ChannelSource,
+    pub motion: Option<Motion>,
     pub frame: Option<FrameLayout>,
     pub symbol_seconds: f64,
     /// The OFDM symbols that a codeword would like to span.
@@ -167,26 +174,39 @@ pub struct Context<'a> {
 
 impl Context<'_> {
     fn drops(&self) -> Option<u64> {
-        self.channel.stored().map(|stored| stored.drops.len() as u64)
+        self.channel.given_drops().filter(|_| self.motion.is_none())
     }
 }
 
 pub struct Run {
     pub config: RunConfig,
+    /// The symbols of a drop.
     pub coherence: u64,
+    pub motion: Option<Motion>,
     pub batch: usize,
 }
 
 pub fn read(reader: &mut OptionReader, context: &Context) -> Result<Run> {
     let command = context.command;
     let (symbols, duration) = read_length(reader, context)?;
-    let coherence = read_coherence(reader, context, symbols)?;
+    let (coherence, motion) = match context.motion {
+        None => (read_coherence(reader, context, symbols)?, None),
+        Some(motion) => {
+            let (drop, motion) = motion::schedule(reader, context, motion, usual_coherence(context, symbols, None))?;
+            (drop, Some(motion))
+        }
+    };
+    let has_usual_length =
+        matches!(command, Command::Loopback { .. }) && reader.given(&SYMBOLS).is_none() && duration.is_none();
+    let whole_drops = if has_usual_length && motion.is_some() { coherence.max(1) } else { 1 };
+    let symbols = symbols.map(|symbols| symbols.next_multiple_of(whole_drops));
     let symbols = symbols.map(|symbols| match command {
         Command::Tx(_) | Command::Rx(_) => symbols,
         _ => in_whole_frames(context, symbols),
     });
     reader.record(&SYMBOLS, symbols);
-    let designs_in_real_time = command == Command::Ota || (command.is_on_air() && coherence > 0);
+    let designs_in_real_time =
+        command == Command::Ota || (command.is_on_air() && motion.map_or(coherence, |motion| motion.refresh) > 0);
     let cores = cores::read(reader, command, designs_in_real_time)?;
     let batch = reader.get_or(&BATCH, usual_batch(context))?.next_multiple_of(context.traits.together);
     let four_batches = 4.0 * batch as f64 * context.symbol_seconds;
@@ -213,7 +233,7 @@ pub fn read(reader: &mut OptionReader, context: &Context) -> Result<Run> {
         priority: reader.get(&PRIORITY)?,
         lock_memory: reader.get(&LOCK_MEMORY)?,
     };
-    Ok(Run { config, coherence, batch })
+    Ok(Run { config, coherence, motion, batch })
 }
 
 /// The symbols and the seconds at which the run ends, whichever come first.

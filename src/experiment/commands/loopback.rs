@@ -138,7 +138,7 @@ impl FrameDesigner<'_> {
         let Ok(sounding) = self.from_sink.try_recv() else { return Ok(Update::NotYet) };
         let (air, period) = (&self.rig.settings.air, self.rig.chain.config.frame_period());
         self.next_symbol += period;
-        let channel_began = air.still_around(self.next_symbol).start;
+        let channel_began = air.drop_around(self.next_symbol).start;
         if channel_began == self.next_symbol {
             self.scene_writer.write(Scene::at(air, self.next_symbol))?;
         }

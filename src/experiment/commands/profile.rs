@@ -38,7 +38,7 @@ pub fn run(settings: &Settings, monitor: &Monitor) -> Result<(Report, Vec<u8>)> 
     let began = SystemTime::now();
     let stream = || rig.stream(designs, &mut Discard);
     // The design thread takes the first spare core when there are designs to make.
-    let spare = settings.run.spare_cores.get(usize::from(settings.air.coherence > 0)).copied();
+    let spare = settings.run.spare_cores.get(usize::from(settings.air.design_interval() > 0)).copied();
     let (jitter, outcome) = match spare {
         _ if settings.run.pace.is_none() => (None, stream()),
         Some(core) => with_idle_thread(settings, core, stream),

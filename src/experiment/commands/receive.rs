@@ -102,7 +102,7 @@ impl<'a> Replay<'a> {
     /// The recording is at OFDM symbol `symbol`.
     fn pass(&mut self, recording: &Recording, symbol: u64, receiver: &mut FrameReceiver) {
         let air = &self.rig.settings.air;
-        if symbol > 0 && air.still_around(symbol).start == symbol {
+        if symbol > 0 && air.drop_around(symbol).start == symbol {
             self.channel = air.at(symbol);
         }
         let scale = FULL_SCALE / self.rig.chain.cs16_scale;

@@ -6,7 +6,7 @@ pub use sink::{Samples, Sink};
 
 use super::rig::Rig;
 use super::simulate::Scenes;
-use crate::channel::{Air, Propagator};
+use crate::channel::{Air, MovingChannel, Propagator};
 use crate::error::Result;
 use crate::frontend::cs16::{Cs16Streams, FULL_SCALE};
 use crate::io::options::Part;
@@ -28,6 +28,7 @@ pub struct Emitter<'a> {
 /// The simulated air between the antennas and the sink.
 struct Users {
     scenes: Scenes,
+    moving: Option<MovingChannel>,
     propagator: Propagator,
     heard: Cs16Streams,
     scale: f32,
@@ -49,7 +50,7 @@ fn user_scale(air: &Air) -> f32 {
 /// Returns the amplitude that lifts them to it, as far as they stay unclipped.
 pub fn lift_of_fixed_symbols(settings: &Settings, chain: &Chain) -> f32 {
     let air = &settings.air;
-    let applies = settings.emit_users && settings.command.has(Part::TransmitRadio) && air.coherence == 0;
+    let applies = settings.emit_users && settings.command.has(Part::TransmitRadio) && air.never_changes();
     let Some(frame) = chain.config.frame.filter(|_| applies) else { return 1.0 };
     let (channel, mut propagator, mut inline) = (air.at(0), air.propagator(), Inline::new(chain));
     let mut peak = 0f32;
@@ -69,6 +70,7 @@ impl Users {
         let whole = Grid { fft: grid.symbol_samples(), subcarriers: 1, prefix: 0 };
         Users {
             scenes,
+            moving: MovingChannel::new(air, 0),
             propagator: air.propagator(),
             heard: Cs16Streams::new(whole, users, batch),
             scale: user_scale(air),
@@ -113,8 +115,10 @@ impl BatchSink for Emitter<'_> {
         };
         let lift = if matches!(ticket.content, Content::Fixed { .. }) { self.rig.fixed_lift } else { 1.0 };
         for symbol in 0..ticket.count {
-            let scene = users.scenes.at(ticket.first + symbol as u64)?;
-            let received = users.propagator.samples(&scene.channel, batch.waveform.symbol(symbol));
+            let number = ticket.first + symbol as u64;
+            let still = &*users.scenes.at(number)?.channel;
+            let channel = users.moving.as_mut().map_or(still, |moving| moving.at(number));
+            let received = users.propagator.samples(channel, batch.waveform.symbol(symbol));
             users.clipped += users.heard.write(setup.isa, received, lift * users.scale, 0, symbol);
         }
         self.sink.consume(&Samples { ticket, streams: &users.heard, channels: setup.users, scale: users.scale })

@@ -118,7 +118,7 @@ fn of_cause(cause: Cause, settings: &Settings, receiver: &FrameReceiver) -> Stri
 fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<String> {
     let (layout, rate) = (receiver.layout(), settings.rate);
     // A simulated channel changes from frame to frame by design, and so may that of a simulated array.
-    let is_real = !settings.command.has(Part::SimulatedAir) && settings.air.coherence == 0;
+    let is_real = !settings.command.has(Part::SimulatedAir) && settings.air.never_changes();
     let kilohertz = |spacings: f64| spacings * rate / layout.grid.fft as f64 / 1e3;
     let has_errors = log.error_sum > NOTED_ERROR * log.decoded as f64;
     let mut doubts = Vec::new();

@@ -23,6 +23,7 @@ pub use radio::{EstimateAge, RadioFields, Sides};
 pub use timing::placement_text;
 
 use super::Monitor;
+use crate::channel::Change;
 use crate::error::Error;
 use crate::io::options::Part;
 use crate::modem::Coding;
@@ -179,6 +180,15 @@ fn headline(settings: &Settings) -> String {
     }
     if settings.command.has(Part::SimulatedAir) {
         waveform += &format!(", channel {}, SNR {:?} dB", settings.air.source.name(), settings.simulation.snr_db);
+    }
+    if let Some(motion) = settings.air.motion {
+        waveform += &match motion.change {
+            Change::Doppler(cycles) => format!("\nDoppler up to {:.1} Hz", cycles / settings.symbol_seconds()),
+            Change::Series(step) => format!("\nA time series with a step of {step} symbols"),
+        };
+        if !settings.is_sounded() && motion.refresh > 0 {
+            waveform += &format!(", learnt every {} symbols and {} late", motion.refresh, motion.delay);
+        }
     }
     if let Some(Coding { code, span }) = &settings.chain.code {
         let (message, sent) = (code.message_bits(), code.sent_outputs().len());

@@ -6,7 +6,6 @@ use crate::experiment::radiation::Probe;
 use crate::experiment::rig::Rig;
 use crate::experiment::sent::{SentFields, SentSignal, SentWith};
 use crate::experiment::simulate::design_at;
-use crate::io::options::Part;
 use crate::pipeline::Outcome;
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
@@ -46,8 +45,7 @@ impl Report {
         let from_model = || design_at(settings, &rig.chain, 0).ok();
         let Some(design) = outcome.last_design.clone().or_else(from_model) else { return };
         let probe = Probe::new(&rig.chain, &design, outcome.symbols);
-        let is_sounded = rig.chain.frames.is_some() && settings.command.has(Part::FrameReceiver);
-        let changes = settings.air.coherence > 0 && !is_sounded;
+        let changes = settings.air.coherence > 0 && !settings.is_sounded();
         let designs = if changes { SentWith::OfModel(None) } else { SentWith::Only(&design) };
         let Some(sent) = SentSignal::measure(settings, &rig.chain, designs, outcome.symbols) else { return };
         self.fields.signal = Some(SignalFields {

@@ -2,7 +2,7 @@
 
 use super::gains::train;
 use super::scene::{Prediction, Scene, Scenes};
-use crate::channel::{Channel, Knowledge};
+use crate::channel::{Channel, Knowledge, MovingChannel};
 use crate::error::Result;
 use crate::experiment::rig::{Designs, Rig};
 use crate::pipeline::{Chain, Design, Schedule, Update, Workshop};
@@ -48,9 +48,10 @@ pub fn model_designs<'a>(rig: &'a Rig) -> Result<Designs<'a>> {
     let air = &rig.settings.air;
     let mut workshop = Workshop::new(&rig.chain);
     let mut truth = Arc::new(air.at(0));
+    let mut moving = MovingChannel::new(air, 0);
     let first = workshop.design(&knowledge_of(rig.settings, 0, &truth))?;
     let next = move |symbol: u64| {
-        air.move_to(symbol, Arc::make_mut(&mut truth));
+        air.move_to(symbol, moving.as_mut(), Arc::make_mut(&mut truth));
         workshop.design(&knowledge_of(rig.settings, symbol, &truth))
     };
     Ok(continued(rig, first, next))
@@ -68,14 +69,14 @@ pub fn model_designs_and_scenes<'a>(rig: &'a Rig) -> Result<(Designs<'a>, Scenes
     Ok((continued(rig, first, next), scenes))
 }
 
-/// `first`, and then what `next` makes for the first symbol of each new channel.
+/// `first`, and then what `next` makes for the first symbol of each new design.
 fn continued<'a>(
     rig: &'a Rig,
     first: Arc<Design>,
     mut next: impl FnMut(u64) -> Result<Arc<Design>> + Send + 'a,
 ) -> Designs<'a> {
     let first = Some(first);
-    let interval = rig.settings.air.coherence;
+    let interval = rig.settings.air.design_interval();
     if interval == 0 {
         return Designs { first, schedule: Schedule::Never };
     }

@@ -28,10 +28,18 @@ impl ToldGains {
         ToldGains { follows_symbols: can_follow(&chain.gain_law(), &setup.grid), per_user: vec![1.0; setup.users] }
     }
 
-    pub fn of<'a>(&'a mut self, batch: &Batch, symbol: usize, scene: &'a Scene) -> IntendedGains<'a> {
+    /// `fading` has each user's factor since the scene, if the air moves.
+    pub fn of<'a>(
+        &'a mut self,
+        batch: &Batch,
+        symbol: usize,
+        scene: &'a Scene,
+        fading: Option<&[f32]>,
+    ) -> IntendedGains<'a> {
         for (user, (gain, &stated)) in self.per_user.iter_mut().zip(batch.gains.symbol(symbol)).enumerate() {
             let trained = scene.trained_gains.as_ref().map_or(1.0, |factors| factors[user]);
-            *gain = if self.follows_symbols { stated * trained } else { trained };
+            let on_the_scene = if self.follows_symbols { stated * trained } else { trained };
+            *gain = on_the_scene * fading.map_or(1.0, |factors| factors[user]);
         }
         IntendedGains { per_user: &self.per_user, per_slot: scene.slot_gains() }
     }
@@ -57,10 +65,11 @@ pub fn train(settings: &Settings, chain: &Chain, design: &Arc<Design>, scene: &S
     }
     let subcarriers = air.grid.subcarriers as u64;
     let served = (scene.symbols.end - scene.symbols.start).min(settings.run.symbols.unwrap_or(u64::MAX));
-    let share = if air.coherence == 0 { VALUES_PER_TRAINING_VALUE_ON_ONE_CHANNEL } else { VALUES_PER_TRAINING_VALUE };
+    let share =
+        if air.design_interval() == 0 { VALUES_PER_TRAINING_VALUE_ON_ONE_CHANNEL } else { VALUES_PER_TRAINING_VALUE };
     let values = (served.saturating_mul(subcarriers) / share).clamp(FEWEST_FITTED_VALUES as u64, MOST_TRAINING_VALUES);
     let symbols = values.div_ceil(subcarriers).next_multiple_of(chain.config.precoder.traits.together as u64);
-    let first = FIRST_TRAINING_ADDRESS + air.index_at(scene.symbols.start) * symbols;
+    let first = FIRST_TRAINING_ADDRESS + air.design_number(scene.symbols.start) * symbols;
 
     let occupancy = air.grid.occupancy();
     let mut propagator = air.propagator();
@@ -69,7 +78,7 @@ pub fn train(settings: &Settings, chain: &Chain, design: &Arc<Design>, scene: &S
     let mut fit = gain_fit(chain);
     Inline::new(chain).run(design, first..first + symbols, |batch| {
         for symbol in 0..batch.ticket.count {
-            told.of(batch, symbol, scene).write(&occupancy, &mut gains);
+            told.of(batch, symbol, scene, None).write(&occupancy, &mut gains);
             let points = SentPoints { blocks: batch.points.symbol(symbol), streams: chain.streams() };
             fit.add(propagator.subcarriers(&scene.channel, batch.waveform.symbol(symbol)), points, &gains);
         }

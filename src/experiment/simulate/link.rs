@@ -1,6 +1,7 @@
 //! The receiver that is told the timing and the channel, as `loopback` and `sweep` both use it.
 
 use super::Scene;
+use super::drift::Drift;
 use super::gains::{ToldGains, gain_fit, learning};
 use crate::channel::Propagator;
 use crate::pipeline::{Batch, Chain};
@@ -11,6 +12,9 @@ use crate::scenario::Settings;
 
 pub struct SimulatedLink {
     pub propagator: Propagator,
+    drift: Option<Drift>,
+    /// Zero for a drop without end.
+    drop_symbols: u64,
     receiver: LinkReceiver,
     told: ToldGains,
     streams: usize,
@@ -39,6 +43,8 @@ impl SimulatedLink {
         };
         SimulatedLink {
             propagator: air.propagator(),
+            drift: Drift::new(air),
+            drop_symbols: air.coherence,
             receiver: LinkReceiver::new(config, ErrorMeter::new(air.isa, layout, settings.expected.clone(), clusters)),
             told: ToldGains::new(chain),
             streams: chain.streams(),
@@ -51,27 +57,41 @@ impl SimulatedLink {
         &mut self.receiver.meter().checker
     }
 
-    /// Receives the batch through `scene`. A new channel has a new design, and so starts a new batch.
+    /// Receives the batch through `scene`. A new scene has a new design, and so starts a new batch.
     pub fn receive(&mut self, batch: &Batch, scene: &Scene) {
-        let prediction = scene.prediction.as_ref();
         if self.scene != Some(scene.symbols.start) {
-            self.end_channel();
-            self.scene = Some(scene.symbols.start);
-            if let Some(rates) = prediction.and_then(|prediction| prediction.rates.as_ref()) {
-                self.checker().tally.predicted.add_channel(rates);
-            }
+            self.enter(scene);
         }
-        for first in (0..batch.ticket.count).step_by(Propagator::TOGETHER) {
-            let symbols = first..batch.ticket.count.min(first + Propagator::TOGETHER);
-            let heard = self.propagator.subcarriers_of_several(&scene.channel, batch.waveform.symbols(symbols.clone()));
-            for (symbol, clean) in symbols.zip(heard) {
-                let address = batch.ticket.first + symbol as u64;
+        let together = if self.drift.is_some() { 1 } else { Propagator::TOGETHER };
+        for first in (0..batch.ticket.count).step_by(together) {
+            let symbols = first..batch.ticket.count.min(first + together);
+            let (waveforms, address) = (batch.waveform.symbols(symbols.clone()), batch.ticket.first + first as u64);
+            let (heard, fading) = match &mut self.drift {
+                None => (self.propagator.subcarriers_of_several(&scene.channel, waveforms), None),
+                Some(drift) => {
+                    let (heard, fading) = drift.pass(&mut self.propagator, &scene.channel, address, waveforms);
+                    (std::slice::from_ref(heard), Some(fading))
+                }
+            };
+            for ((symbol, address), clean) in symbols.zip(address..).zip(heard) {
                 let points = SentPoints { blocks: batch.points.symbol(symbol), streams: self.streams };
-                self.receiver.receive(address, clean, points, self.told.of(batch, symbol, scene));
+                self.receiver.receive(address, clean, points, self.told.of(batch, symbol, scene, fading));
                 if self.cluster_symbols.is_some_and(|symbols| (address + 1).is_multiple_of(symbols)) {
                     self.receiver.meter().checker.end_cluster();
                 }
             }
+        }
+    }
+
+    fn enter(&mut self, scene: &Scene) {
+        if self.scene.is_some() && !scene.symbols.start.is_multiple_of(self.drop_symbols) {
+            self.receiver.end_design();
+        } else {
+            self.end_channel();
+        }
+        self.scene = Some(scene.symbols.start);
+        if let Some(rates) = scene.prediction.as_ref().and_then(|prediction| prediction.rates.as_ref()) {
+            self.checker().tally.predicted.add_channel(rates);
         }
     }
 

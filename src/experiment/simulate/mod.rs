@@ -1,6 +1,7 @@
 //! A simulated channel behind the chain: the air at each moment, the designs for it, and the receivers after it.
 
 mod designs;
+mod drift;
 mod gains;
 mod link;
 mod noisy;

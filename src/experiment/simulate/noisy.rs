@@ -1,6 +1,6 @@
 //! Samples through a simulated channel and noise, into the frame receiver.
 
-use crate::channel::{Channel, Propagator};
+use crate::channel::{Channel, MovingChannel, Propagator};
 use crate::random::{self, Purpose, gaussian};
 use crate::receive::FrameReceiver;
 use crate::scenario::Settings;
@@ -8,6 +8,7 @@ use crate::simd::{LANES, Lanes, Planes, Row};
 
 pub struct NoisyAir {
     propagator: Propagator,
+    moving: Option<MovingChannel>,
     seed: u64,
     deviation: f32,
     /// Samples in a symbol, with its prefix.
@@ -23,6 +24,7 @@ impl NoisyAir {
         let length = air.grid.symbol_samples();
         NoisyAir {
             propagator: air.propagator(),
+            moving: MovingChannel::new(air, 0),
             seed: air.seed,
             deviation: settings.simulation.noise_power().sqrt() as f32,
             length,
@@ -31,9 +33,10 @@ impl NoisyAir {
         }
     }
 
-    /// Passes `waveform` (axes: antenna, time block), which is OFDM symbol number `symbol`.
+    /// Passes `waveform` (axes: antenna, time block), which is OFDM symbol number `symbol`, through `channel` unless the air moves.
     pub fn pass(&mut self, channel: &Channel, waveform: &[Lanes], symbol: u64, receiver: &mut FrameReceiver) {
         let mut noise = random::stream(self.seed, Purpose::Noise, symbol);
+        let channel = self.moving.as_mut().map_or(channel, |moving| moving.at(symbol));
         let clean = self.propagator.samples(channel, waveform);
         for user in 0..channel.users() {
             let clean = clean.row(user);

@@ -15,9 +15,9 @@ pub struct Prediction {
     pub rates: Option<Vec<f64>>,
 }
 
-/// The air while it stands still.
+/// The air as one design sees it. Unless it moves, that is the truth.
 pub struct Scene {
-    /// The OFDM symbols that pass through it.
+    /// The OFDM symbols of that design.
     pub symbols: Range<u64>,
     pub channel: Arc<Channel>,
     pub prediction: Option<Prediction>,
@@ -30,7 +30,7 @@ impl Scene {
         let channel = Arc::new(air.at(symbol));
         // A sink may need the response, and must not be the one to allocate it.
         ResponseBlocks::make_ready(&channel);
-        Scene { symbols: air.still_around(symbol), channel, prediction: None, trained_gains: None }
+        Scene { symbols: air.design_around(symbol), channel, prediction: None, trained_gains: None }
     }
 
     /// Axes: user, block.

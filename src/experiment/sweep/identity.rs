@@ -52,7 +52,9 @@ pub fn hash_inputs(point: &Point) -> String {
 /// Gives a stored point the values that it was run with, for options that did not exist then.
 pub fn add_later_options(config: &mut Map<String, Value>) {
     config.entry("band_limit").or_insert(false.into());
-    config.entry("codeword").or_insert(Value::Null);
+    for key in ["codeword", "doppler", "series"] {
+        config.entry(key).or_insert(Value::Null);
+    }
     // Its default has changed, and its old command must still open its folder, where a note marks the old points.
     if config.get("precoder").is_none_or(|name| name != "squid-fast") {
         config.entry("user_weights").or_insert("equal".into());

@@ -42,21 +42,26 @@ impl<'a> Bench<'a> {
     pub fn run(&mut self, trial: u64, monitor: &Monitor) -> Result<Option<Totals>> {
         let first = trial * self.point.trial_symbols;
         let end = (first + self.point.trial_symbols).min(self.point.budget);
-        let (design, scene) = match self.last.take().filter(|(_, scene)| scene.symbols.contains(&first)) {
-            Some(same) => same,
-            None => design_and_scene(&self.point.settings, self.chain, &mut self.workshop, first)?,
-        };
-        self.fill_echoes(&design, &scene, first);
-        let mut incidents = Incidents::default();
-        let finished = self.inline.run(&design, first..end, |batch| {
-            self.link.receive(batch, &scene);
-            incidents.merge(&batch.incidents);
-            !monitor.stop_requested()
-        });
+        let (mut incidents, mut designs) = (Incidents::default(), DesignLog::default());
+        let (mut next, mut finished) = (first, true);
+        while next < end && finished {
+            let (design, scene) = match self.last.take().filter(|(_, scene)| scene.symbols.contains(&next)) {
+                Some(same) => same,
+                None => design_and_scene(&self.point.settings, self.chain, &mut self.workshop, next)?,
+            };
+            if next == first {
+                self.fill_echoes(&design, &scene, first);
+            }
+            finished = self.inline.run(&design, next..end.min(scene.symbols.end), |batch| {
+                self.link.receive(batch, &scene);
+                incidents.merge(&batch.incidents);
+                !monitor.stop_requested()
+            });
+            designs.add(&design);
+            next = scene.symbols.end;
+            self.last = Some((design, scene));
+        }
         self.link.end_channel();
-        let mut designs = DesignLog::default();
-        designs.add(&design);
-        self.last = Some((design, scene));
         let tally = std::mem::replace(&mut self.link.checker().tally, Tally::new(self.chain.setup().users));
         let predicted_ser =
             designs.predicted_ser_sum.filter(|_| self.point.settings.fits_closed_forms()).map(ExactSum::of);

@@ -1,0 +1,137 @@
+//! A profile of clusters in front of a line array, at a sample rate. It has unit gain on average.
+
+use super::profile::{Angles, Profile};
+use super::rays::{RAYS_IN_A_CLUSTER, Rays, random_shift, steady_gain};
+use crate::ofdm::Grid;
+use crate::random::Stream;
+use num_complex::Complex64;
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use std::f64::consts::{PI, TAU};
+
+/// Table 7.5-3 of TR 38.901: the rays of a cluster with unit spread lie this far to either side.
+const RAY_OFFSETS: [f64; RAYS_IN_A_CLUSTER / 2] =
+    [0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551];
+
+/// The taps on either side of a delay between samples.
+const LONGEST_HALF_PULSE: f64 = 12.0;
+
+/// Where the users are, as a uniform line array sees them.
+#[derive(Clone, Copy, Debug)]
+pub struct Directions {
+    /// In wavelengths.
+    pub spacing: f64,
+    /// Random directions lie within this many degrees of broadside.
+    pub sector: f64,
+    /// Degrees between neighbouring users; `None` leaves them random.
+    pub separation: Option<f64>,
+}
+
+impl Directions {
+    /// In degrees. A direction is drawn even if it is not used.
+    pub fn draw(&self, placed: Option<[usize; 2]>, stream: &mut Stream) -> f64 {
+        let random = self.sector * (2.0 * stream.random::<f64>() - 1.0);
+        let place = |(step, [user, users]): (f64, [usize; 2])| step * (user as f64 - (users - 1) as f64 / 2.0);
+        self.separation.zip(placed).map_or(random, place)
+    }
+
+    pub fn spatial_frequency(&self, degrees: f64) -> f64 {
+        TAU * self.spacing * degrees.to_radians().sin()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Clustered {
+    pub profile: Profile,
+    pub directions: Directions,
+    /// For each cluster, its first tap and its weights from there.
+    pulses: Vec<(usize, Vec<f32>)>,
+}
+
+/// A windowed sinc that delays the occupied band by `fraction` of a sample after `half - 1` whole ones, at unit gain.
+fn pulse(grid: &Grid, half: usize, fraction: f64) -> Vec<f32> {
+    let weight = |tap: usize| {
+        let time = (tap + 1) as f64 - half as f64 - fraction;
+        let sinc = if time.abs() < 1e-9 { 1.0 } else { (PI * time).sin() / (PI * time) };
+        sinc * (0.54 + 0.46 * (PI * time / half as f64).cos())
+    };
+    let weights: Vec<f64> = (0..2 * half).map(weight).collect();
+    let gain = |subcarrier: usize| {
+        let step = Complex64::cis(TAU * grid.frequency(subcarrier) as f64 / grid.fft as f64);
+        weights.iter().fold(Complex64::ZERO, |sum, weight| sum * step + weight).norm_sqr()
+    };
+    let mean_gain = (0..grid.subcarriers).map(gain).sum::<f64>() / grid.subcarriers as f64;
+    weights.iter().map(|weight| (weight / mean_gain.sqrt()) as f32).collect()
+}
+
+impl Clustered {
+    /// `spread` is the delay spread in samples. One carrier is flat.
+    pub fn new(profile: Profile, directions: Directions, grid: &Grid, spread: f64) -> Clustered {
+        let is_flat = grid.fft == 1 || spread == 0.0 || !profile.has_delays();
+        // A pulse may roll off in the unused band, so the wider that is, the shorter it can be.
+        let half = (1.6 / (1.0 - grid.subcarriers as f64 / grid.fft as f64)).ceil().min(LONGEST_HALF_PULSE) as usize;
+        let place =
+            |delay: f64| if is_flat { (0, vec![1.0]) } else { (delay as usize, pulse(grid, half, delay.fract())) };
+        let pulses = profile.clusters.iter().map(|cluster| place(cluster.delay * spread)).collect();
+        Clustered { profile, directions, pulses }
+    }
+
+    pub fn taps(&self) -> usize {
+        self.pulses.iter().map(|(first, weights)| first + weights.len()).max().unwrap_or(1)
+    }
+
+    pub fn cast(&self, users: usize, rays: &mut Rays, stream: &mut Stream) {
+        for user in 0..users {
+            let direction = self.directions.draw(Some([user, users]), stream);
+            let view =
+                View { turn: direction - self.profile.mean_departure(), heading: stream.random_range(0.0..360.0) };
+            for (cluster, (first_tap, pulse)) in self.profile.clusters.iter().zip(&self.pulses) {
+                match (cluster.angles, cluster.is_direct) {
+                    (None, false) => rays.add_fading(cluster.power, None, stream),
+                    (None, true) => {
+                        let shift = self.profile.direct_shift.unwrap_or_else(|| random_shift(stream));
+                        let frequency = self.directions.spatial_frequency(direction);
+                        rays.add_plane_wave(shift, steady_gain(cluster.power, stream), frequency);
+                    }
+                    (Some([centre, _]), true) => self.add_ray(view, centre, steady_gain(cluster.power, stream), rays),
+                    (Some([centre, spreads]), false) => {
+                        for angles in scatter(centre, spreads, stream) {
+                            let gain = steady_gain(cluster.power / RAYS_IN_A_CLUSTER as f64, stream);
+                            self.add_ray(view, angles, gain, rays);
+                        }
+                    }
+                }
+                rays.end_cluster(user, *first_tap, pulse.iter().copied());
+            }
+        }
+    }
+
+    fn add_ray(&self, view: View, angles: Angles, gain: Complex64, rays: &mut Rays) {
+        let shift = angles.arrival_zenith.to_radians().sin() * (angles.arrival - view.heading).to_radians().cos();
+        let along_array = self.directions.spatial_frequency(angles.departure + view.turn);
+        rays.add_plane_wave(shift, gain, angles.departure_zenith.to_radians().sin() * along_array);
+    }
+}
+
+/// In degrees: what moves the table's departures to a user's direction, and where that user goes.
+#[derive(Clone, Copy)]
+struct View {
+    turn: f64,
+    heading: f64,
+}
+
+/// A cluster's rays, with their four offsets coupled at random.
+fn scatter(centre: Angles, spreads: Angles, stream: &mut Stream) -> [Angles; RAYS_IN_A_CLUSTER] {
+    let ordered: [f64; RAYS_IN_A_CLUSTER] = std::array::from_fn(|ray| RAY_OFFSETS[ray / 2] * [1.0, -1.0][ray % 2]);
+    let mut offsets = [ordered; 3];
+    offsets.iter_mut().for_each(|offsets| offsets.shuffle(stream));
+    std::array::from_fn(|ray| Angles {
+        departure: centre.departure + spreads.departure * ordered[ray],
+        arrival: centre.arrival + spreads.arrival * offsets[0][ray],
+        departure_zenith: centre.departure_zenith + spreads.departure_zenith * offsets[1][ray],
+        arrival_zenith: centre.arrival_zenith + spreads.arrival_zenith * offsets[2][ray],
+    })
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,121 @@
+//! A channel that changes from symbol to symbol. It stands still within each.
+
+use super::rays::Rays;
+use super::{Air, Channel, DelayPhasors, ResponseBlocks};
+use crate::random::{self, Purpose};
+use num_complex::{Complex32, Complex64};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Motion {
+    pub change: Change,
+    /// The symbols from one design to the next, and by how many the channel of a design is older than its first.
+    /// Zero keeps the first design.
+    pub refresh: u64,
+    pub delay: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Change {
+    /// The largest shift, in cycles for each symbol.
+    Doppler(f64),
+    /// A file's drops follow each other, each for so many symbols.
+    Series(u64),
+}
+
+/// It allocates only when it is made.
+pub struct MovingChannel {
+    air: Air,
+    motion: Motion,
+    rays: Rays,
+    /// The drop that the rays are of.
+    cast_for: Option<u64>,
+    phasors: DelayPhasors,
+    channel: Channel,
+}
+
+impl MovingChannel {
+    /// It starts where the design for `symbol` saw it. `None` if the air stands still.
+    pub fn new(air: &Air, symbol: u64) -> Option<MovingChannel> {
+        let mut moving = MovingChannel {
+            motion: air.motion?,
+            rays: Rays::new(air.antennas, true),
+            cast_for: None,
+            phasors: DelayPhasors::default(),
+            channel: air.source.blank(air.isa, &air.grid, air.users, air.antennas),
+            air: air.clone(),
+        };
+        moving.known_at(symbol);
+        Some(moving)
+    }
+
+    /// For a sink that takes the users' subcarriers.
+    pub fn with_response(mut self) -> MovingChannel {
+        ResponseBlocks::make_ready(&self.channel);
+        self.known_at(0);
+        self
+    }
+
+    pub fn into_channel(self) -> Channel {
+        self.channel
+    }
+
+    /// What `symbol` passes through.
+    pub fn at(&mut self, symbol: u64) -> &Channel {
+        self.before(symbol, 0)
+    }
+
+    /// What a design that starts at `symbol` is made for.
+    pub fn known_at(&mut self, symbol: u64) -> &Channel {
+        self.before(symbol, self.motion.delay)
+    }
+
+    fn before(&mut self, symbol: u64, age: u64) -> &Channel {
+        let (air, drop) = (&self.air, self.air.index_at(symbol));
+        // A drop begins early enough for its first design.
+        let time = symbol - air.drop_around(symbol).start + self.motion.delay - age;
+        // One that follows from the taps is made again in its own memory.
+        let response = if self.channel.taps.is_some() { self.channel.response.take() } else { None };
+        match (self.motion.change, &mut self.channel.taps) {
+            (Change::Series(step), _) => air.source.redraw(air.seed, time / step, &mut self.channel),
+            (Change::Doppler(cycles), Some(taps)) => {
+                if self.cast_for.replace(drop) != Some(drop) {
+                    air.source.cast(taps, &mut self.rays, &mut random::stream(air.seed, Purpose::Channel, drop));
+                }
+                self.rays.sum_into(air.isa, cycles * time as f64, taps);
+            }
+            (Change::Doppler(_), None) => unreachable!("every model has taps"),
+        }
+        if let (Some(mut response), Some(taps)) = (response, &self.channel.taps) {
+            self.phasors.prepare(&air.grid, taps, air.grid.blocks(), |slot| (slot, 1.0));
+            (0..response.blocks)
+                .for_each(|block| taps.respond(air.isa, &self.phasors, block, response.block_mut(block)));
+            self.channel.response = response.into();
+        }
+        &self.channel
+    }
+}
+
+impl Channel {
+    /// The factor on `user`'s links in the `older` channel that comes nearest to those in this one.
+    pub fn drift_since(&self, older: &Channel, user: usize) -> Complex32 {
+        let (mut product, mut energy) = (Complex64::ZERO, 0.0);
+        let mut add = |now: Complex32, then: Complex32| {
+            let [now, then] = [now, then].map(|link| Complex64::new(link.re.into(), link.im.into()));
+            product += now * then.conj();
+            energy += then.norm_sqr();
+        };
+        let antennas = 0..self.antennas();
+        if let (Some(now), Some(then)) = (&self.taps, &older.taps) {
+            for tap in 0..now.count {
+                antennas.clone().for_each(|antenna| add(now.at(tap, user, antenna), then.at(tap, user, antenna)));
+            }
+        } else {
+            let (now, then) = (self.response(), older.response());
+            for slot in self.grid.slots() {
+                antennas.clone().for_each(|antenna| add(now.at(slot, user, antenna), then.at(slot, user, antenna)));
+            }
+        }
+        let factor = product / energy.max(f64::MIN_POSITIVE);
+        Complex32::new(factor.re as f32, factor.im as f32)
+    }
+}

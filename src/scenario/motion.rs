@@ -1,0 +1,171 @@
+//! A channel that moves, and how often the precoder learns it.
+
+use super::Command;
+use super::run::{COHERENCE, Context, LONGEST_RUN};
+use crate::channel::{Change, ChannelSource, Motion};
+use crate::error::{Result, require};
+use crate::io::options::{Fixed, Kind, Number, Open, OptionReader, Options, Part, Whole, about};
+use crate::ofdm::Grid;
+use crate::receive::decibels;
+use std::f64::consts::PI;
+
+pub const OPTIONS: Options = &[&DOPPLER, &SERIES, &CSI_DELAY, &DROP];
+
+/// The symbols of a millisecond in LTE, and of about that on one carrier.
+const USUAL_REFRESH: u64 = 14;
+const USUAL_NARROW_REFRESH: u64 = 128;
+
+/// Leakage between subcarriers from this power on is named.
+const NOTED_LEAKAGE: f64 = 1e-3;
+
+const LONGEST_INTERVAL: u64 = 1 << 30;
+
+static DOPPLER: Open<Number> = Open {
+    about: about("doppler", "HZ", Part::ChannelModel, "Move the channel, with this largest Doppler shift"),
+    kind: Number(0.0, 1e9),
+    otherwise: "",
+};
+
+pub static SERIES: Open<Whole> = Open {
+    about: about("series", "SYMBOLS", Part::ChannelModel, "Play a file's drops as a time series, each for so long"),
+    kind: Whole(1, LONGEST_INTERVAL),
+    otherwise: "",
+};
+
+pub static CSI_DELAY: Fixed<Whole> = Fixed {
+    about: about("csi-delay", "SYMBOLS", Part::SimulatedAir, "How old a moving channel is when the precoder learns it"),
+    kind: Whole(0, LONGEST_INTERVAL),
+    default: 0,
+};
+
+static DROP: Open<Whole> = Open {
+    about: about(
+        "drop",
+        "SYMBOLS",
+        Part::SimulatedAir,
+        "With --doppler, symbols until the paths are drawn anew; 0 never",
+    ),
+    kind: Whole(0, LONGEST_RUN),
+    otherwise: "0; in loopback and sweep, enough to visit many",
+};
+
+/// The symbols of each drop, if a file is a time series. A delay has a meaning only in one.
+pub fn read_series(reader: &mut OptionReader, is_file: bool, notes: &mut Vec<String>) -> Result<Option<u64>> {
+    let series = reader.optional(&SERIES)?.filter(|_| is_file);
+    if !is_file || series.is_some() || reader.get(&CSI_DELAY)? == 0 {
+        return Ok(series);
+    }
+    let step = reader.given(&COHERENCE).map_or(Ok(1), |given| COHERENCE.kind.parse(given))?.clamp(1, LONGEST_INTERVAL);
+    notes.push(format!("With --csi-delay the file's drops are taken as a time series, as with --series {step}."));
+    reader.record(&SERIES, step);
+    Ok(Some(step))
+}
+
+/// `is_used` says that the run has a simulated channel. [`schedule`] sets the intervals.
+pub fn read(
+    reader: &mut OptionReader,
+    source: &ChannelSource,
+    symbol_seconds: f64,
+    is_used: bool,
+) -> Result<Option<Motion>> {
+    let (doppler, delay) = (reader.optional(&DOPPLER)?, reader.get(&CSI_DELAY)?);
+    reader.optional(&DROP)?;
+    let change = match source.stored() {
+        _ if !is_used => None,
+        Some(file) => {
+            require!(
+                doppler.is_none_or(|hertz| hertz == 0.0),
+                "--doppler moves a model, and {} is a file; if its drops are a time series, play it with --series",
+                file.name
+            );
+            file.series.map(Change::Series)
+        }
+        None => doppler.map(|hertz| Change::Doppler(hertz * symbol_seconds)),
+    };
+    if !is_used {
+        reader.set_idle(OPTIONS, "where no channel is simulated");
+    }
+    match change {
+        None => reader.set_idle(&[&CSI_DELAY, &DROP], "on a channel that does not move; add --doppler"),
+        Some(Change::Series(_)) => reader.set_idle(&[&DROP], "with --series"),
+        Some(Change::Doppler(_)) => {}
+    }
+    Ok(change.map(|change| Motion { change, refresh: 0, delay }))
+}
+
+fn least_common_multiple(a: u64, b: u64) -> u64 {
+    let (mut divisor, mut rest) = (a, b);
+    while rest > 0 {
+        (divisor, rest) = (rest, divisor % rest);
+    }
+    (a / divisor).saturating_mul(b)
+}
+
+/// Returns the symbols of a drop, or zero for an endless one, and the motion with its designs' interval.
+/// `usual_drop` is the coherence that a still channel would have.
+pub fn schedule(
+    reader: &mut OptionReader,
+    context: &Context,
+    motion: Motion,
+    usual_drop: u64,
+) -> Result<(u64, Motion)> {
+    let period = context.frame.map_or(1, |frame| frame.period());
+    let is_sounded = context.frame.is_some() && (context.command.simulates() || context.command == Command::Ota);
+    let usual = match motion.change {
+        Change::Series(step) => step,
+        Change::Doppler(_) if context.setup.grid.fft == 1 => USUAL_NARROW_REFRESH,
+        Change::Doppler(_) => USUAL_REFRESH,
+    };
+    let mut refresh = reader.get_or(&COHERENCE, usual)?.next_multiple_of(period);
+    let delay = if is_sounded { 0 } else { motion.delay };
+    if is_sounded {
+        reader.set_idle(&[&COHERENCE, &CSI_DELAY], "on a moving channel that each frame sounds");
+        refresh = period;
+    }
+    reader.record(&COHERENCE, refresh);
+
+    // A drop holds whole intervals, and whole codewords or frames.
+    let unit = least_common_multiple(
+        refresh.max(1),
+        if context.frame.is_some() { period } else { context.wanted_span as u64 },
+    );
+    require!(unit <= LONGEST_RUN, "--coherence {refresh} is too long for a channel that moves; lower it, or give 0");
+    let drop = match (motion.change, context.channel.stored()) {
+        (Change::Series(step), Some(file)) => {
+            let length = file.drops.len() as u64 * step;
+            require!(
+                length >= delay + unit,
+                "{} lasts {length} symbols with --series {step}, and --csi-delay and one --coherence, codeword or frame \
+                 take {}; raise --series, or lower those",
+                file.name,
+                delay + unit
+            );
+            (length - delay) / unit * unit
+        }
+        _ if context.command == Command::Ota => 0,
+        _ => {
+            let drop = reader.get_or(&DROP, if refresh == 0 { 0 } else { usual_drop })?.next_multiple_of(unit);
+            reader.record(&DROP, drop);
+            drop
+        }
+    };
+    Ok((drop, Motion { refresh: if is_sounded || refresh == 0 { drop } else { refresh }, delay, ..motion }))
+}
+
+/// What the simulation leaves out, and what makes its figures depend on the run's length.
+pub fn notes(motion: &Motion, grid: &Grid, is_told: bool) -> Vec<String> {
+    let Change::Doppler(cycles) = motion.change else { return Vec::new() };
+    let mut notes = Vec::new();
+    let leakage = (PI * cycles * grid.fft as f64 / grid.symbol_samples() as f64).powi(2) / 6.0;
+    if leakage > NOTED_LEAKAGE {
+        notes.push(format!(
+            "The simulated channel stands still within a symbol. At this Doppler shift a real one would add an error \
+             near {:.0} dB, which these figures lack.",
+            decibels(leakage.min(1.0))
+        ));
+    }
+    if is_told && motion.refresh == 0 && cycles > 0.0 {
+        notes.push("With --coherence 0 the precoder learns the channel only once, so the figures worsen with the run's length.".to_owned());
+    }
+    notes
+}
