@@ -27,6 +27,7 @@ mod frontend;
 mod io;
 mod modem;
 mod ofdm;
+mod payload;
 mod pipeline;
 mod precode;
 mod radio;

@@ -19,6 +19,7 @@ pub enum Purpose {
     Pilot = 7,
     NullSpace = 8,
     Preamble = 9,
+    Scrambler = 10,
 }
 
 pub fn stream(seed: u64, purpose: Purpose, index: u64) -> Stream {

@@ -1,6 +1,8 @@
 //! What the program asks of the operating system beyond the standard library.
 
 use std::io;
+use std::net::UdpSocket;
+use std::os::fd::AsRawFd;
 
 fn checked(status: libc::c_int) -> io::Result<()> {
     if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
@@ -83,4 +85,26 @@ pub fn peak_memory_mib() -> Option<f64> {
     let kibibytes: f64 =
         status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?.parse().ok()?;
     Some(kibibytes / 1024.0)
+}
+
+/// The system may grant less, and then drops more of a burst.
+pub fn enlarge_receive_buffer(socket: &UdpSocket, bytes: usize) {
+    let (size, length) = (bytes as libc::c_int, size_of::<libc::c_int>() as libc::socklen_t);
+    // SAFETY: the socket is open, and the pointer is to a live integer of that length.
+    unsafe {
+        libc::setsockopt(socket.as_raw_fd(), libc::SOL_SOCKET, libc::SO_RCVBUF, (&raw const size).cast(), length)
+    };
+}
+
+/// The datagrams that found the socket's buffer full, where the system tells.
+pub fn dropped_datagrams(socket: &UdpSocket) -> u64 {
+    let count = || {
+        let link = std::fs::read_link(format!("/proc/self/fd/{}", socket.as_raw_fd())).ok()?;
+        let inode = link.to_str()?.strip_prefix("socket:[")?.strip_suffix(']')?.to_owned();
+        let table = if socket.local_addr().ok()?.is_ipv4() { "/proc/self/net/udp" } else { "/proc/self/net/udp6" };
+        let table = std::fs::read_to_string(table).ok()?;
+        let row = table.lines().find(|row| row.split_whitespace().nth(9) == Some(&inode))?;
+        row.split_whitespace().last()?.parse().ok()
+    };
+    count().unwrap_or(0)
 }

@@ -7,7 +7,7 @@ use crate::error::{Result, bad_input};
 use crate::frontend::Dac;
 use crate::modem::Modulation;
 use crate::pipeline::{Design, Workshop};
-use crate::receive::{Clusters, ErrorMeter, FrameConfig, FrameReceiver, Sounding};
+use crate::receive::{Clusters, FrameConfig, FrameReceiver, Sounding};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -21,6 +21,7 @@ impl Rig<'_> {
             Clusters::OnGivenChannels => 1,
             Clusters::RandomChannels => self.settings.air.coherence.div_ceil(chain.config.frame_period()),
         };
+        let meter = self.meter(&users, clusters)?;
         let config = FrameConfig {
             cluster_frames,
             ramp: chain.config.ramp(),
@@ -37,7 +38,6 @@ impl Rig<'_> {
             is_circular: setup.constellation.modulation != Modulation::Psk(1) && setup.front_end.dac != Dac::Phase(1),
             largest_offset: self.settings.largest_offset,
         };
-        let meter = ErrorMeter::new(setup.isa, &chain.mapper.layout, self.settings.expected.clone(), clusters);
         Ok(FrameReceiver::new(config, meter))
     }
 
@@ -93,5 +93,6 @@ impl Listener {
         let clipped = logs.clone().filter(|_| !circumstances.is_simulated).map(|log| log.clipped).sum();
         report.add_converter(clipped, logs.map(|log| log.samples).sum());
         report.add_causes(self, rig.settings, circumstances.likely_cause);
+        report.add_payload(rig);
     }
 }

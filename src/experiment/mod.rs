@@ -2,6 +2,7 @@
 
 pub mod commands;
 pub mod emit;
+mod freight;
 mod listener;
 mod monitor;
 pub mod radiation;

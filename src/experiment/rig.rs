@@ -2,9 +2,11 @@
 
 use super::Monitor;
 use super::emit::lift_of_fixed_symbols;
+use super::freight::{Freight, locked};
 use super::report::{Report, placement_text};
 use crate::error::Result;
-use crate::pipeline::{BatchSink, Chain, Control, Design, Outcome, Run, Schedule};
+use crate::pipeline::{BatchSink, Chain, ChainConfig, Control, Design, Input, Outcome, Run, Schedule};
+use crate::receive::{Clusters, ErrorMeter};
 use crate::scenario::Settings;
 use std::sync::Arc;
 
@@ -15,6 +17,7 @@ pub struct Rig<'a> {
     pub control: Control,
     /// The amplitude at which a frame's fixed symbols leave, over their natural one.
     pub fixed_lift: f32,
+    pub freight: Option<Freight>,
 }
 
 /// The design that a run starts with, and those that follow.
@@ -25,9 +28,23 @@ pub struct Designs<'a> {
 
 impl<'a> Rig<'a> {
     pub fn new(settings: &'a Settings, monitor: &'a Monitor) -> Result<Rig<'a>> {
-        let chain = Chain::new(&settings.chain)?;
+        let packets = settings.payload.as_ref().zip(settings.chain.code.as_ref());
+        let freight = packets.map(|(payload, coding)| Freight::open(settings, payload, coding)).transpose()?;
+        let input = freight.as_ref().map_or(settings.chain.input.clone(), |freight| Input::Bits(freight.store.clone()));
+        let chain = Chain::new(&ChainConfig { input, ..settings.chain.clone() })?;
         let fixed_lift = lift_of_fixed_symbols(settings, &chain);
-        Ok(Rig { settings, monitor, chain, control: monitor.control(), fixed_lift })
+        Ok(Rig { settings, monitor, chain, control: monitor.control(), fixed_lift, freight })
+    }
+
+    /// The end of a receiver for these `users`.
+    pub fn meter(&self, users: &[usize], clusters: Clusters) -> Result<ErrorMeter> {
+        let (isa, layout) = (self.chain.setup().isa, &self.chain.mapper.layout);
+        let Some((freight, payload)) = self.freight.as_ref().zip(self.settings.payload.as_ref()) else {
+            return Ok(ErrorMeter::new(isa, layout, self.settings.expected.clone(), clusters));
+        };
+        let mut meter = ErrorMeter::new(isa, layout, freight.store.clone(), clusters);
+        meter.messages = Some(Box::new(freight.deliver_to(payload, users)?));
+        Ok(meter)
     }
 
     /// Announces the placement and runs the pipeline. A failure is left in the control, where the report finds it.
@@ -36,7 +53,8 @@ impl<'a> Rig<'a> {
         let mut announcement = placement_text(&self.chain, &run.placement(sink));
         announcement.extend(self.settings.full_band_warning().map(|warning| format!("\n{warning}")));
         self.monitor.begin(self.settings.run.symbols, &announcement);
-        run.stream(sink)
+        let mut loader = self.freight.as_ref().map(|freight| locked(&freight.loader));
+        run.stream(sink, loader.as_mut().and_then(|loader| loader.as_mut()))
     }
 
     pub fn report(&self, outcome: &Outcome) -> Report {

@@ -25,6 +25,11 @@ pub trait Code: Send + Sync {
 
     /// About the fewest bits of a message that one failure spoils.
     fn burst(&self) -> u64;
+
+    /// Whether its errors can differ from those on the air.
+    fn corrects(&self) -> bool {
+        true
+    }
 }
 
 /// One thread's decoder, with its working memory.

@@ -47,6 +47,10 @@ impl BitLayout {
         BitLayout { grid, users, constellation, code, span: span as u64, outputs_by_slot }
     }
 
+    pub fn corrects(&self) -> bool {
+        self.code.as_ref().is_some_and(|code| code.corrects())
+    }
+
     /// Room for the labels of one symbol. Axes: block, user.
     pub fn label_buffer(&self) -> Vec<Labels> {
         vec![[0; LANES]; self.grid.blocks() * self.users]
@@ -93,6 +97,17 @@ impl Encoder {
             layout,
             source,
         }
+    }
+
+    /// [`Encoder::encode`], if the source still has what was sent there.
+    pub fn encode_if_known(&mut self, address: u64) -> Option<SentBits<'_>> {
+        let codeword = address / self.layout.span;
+        if !self.source.holds(codeword) {
+            return None;
+        }
+        self.encode(address);
+        // It may have been replaced while it was read.
+        self.source.holds(codeword).then_some(SentBits { labels: &self.labels, message: &self.message })
     }
 
     /// The bits of data symbol number `address`.

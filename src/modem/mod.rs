@@ -7,6 +7,7 @@ mod encoder;
 mod gain;
 mod ldpc;
 mod mapper;
+mod plain;
 mod source;
 mod viterbi;
 
@@ -16,4 +17,5 @@ pub use encoder::{BitLayout, Coding, Encoder, SentBits};
 pub use gain::{BlindLaw, GainLaw, KnownGain};
 pub use ldpc::Ldpc;
 pub use mapper::Mapper;
-pub use source::{Seeded, Sliced, Source};
+pub use plain::Plain;
+pub use source::{Seeded, Sliced, Source, USERS_IN_A_SLICE};

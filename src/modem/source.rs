@@ -20,6 +20,11 @@ pub trait Source: Send + Sync {
 
     /// With a code: the message of codeword number `codeword`, for each slice of users.
     fn message(&self, codeword: u64, slices: &mut [Vec<Sliced>]);
+
+    /// Whether it has what was sent in that codeword, or without a code in that symbol. A payload is kept only briefly.
+    fn holds(&self, _codeword: u64) -> bool {
+        true
+    }
 }
 
 /// Random bits that a receiver can make again from the seed. They are part of the recording format.

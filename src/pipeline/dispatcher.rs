@@ -7,6 +7,7 @@ use super::{BatchSink, ChainConfig, Control, Form, Latencies, RunConfig, Stage};
 use crate::error::{Result, failure};
 use crate::frontend::cs16::Cs16Ramps;
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
+use crate::payload::Loader;
 use crossbeam_channel::{Receiver, Sender};
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -18,6 +19,7 @@ pub struct Dispatcher<'a> {
     /// A ramp joins two symbols, so it is made here, where the batches are in order.
     ramps: Option<Cs16Ramps>,
     pub feed: Feed,
+    pub loader: Option<&'a mut Loader>,
     tickets: Sender<Ticket>,
     finished: Receiver<Box<Batch>>,
     pools: Vec<Sender<Box<Batch>>>,
@@ -39,6 +41,8 @@ pub struct Progress {
     next_symbol: u64,
     /// Symbols that do not count toward the run's length.
     uncounted: u64,
+    /// The symbol after the last that a payload needs, once that is known.
+    payload_end: Option<u64>,
     pub symbols: u64,
     pub incidents: Incidents,
     pub last_delivery: Option<Instant>,
@@ -72,6 +76,7 @@ impl<'a> Dispatcher<'a> {
             config,
             sink,
             feed,
+            loader: None,
             tickets: ends.tickets,
             finished: ends.finished,
             pools: ends.pools,
@@ -116,7 +121,8 @@ impl<'a> Dispatcher<'a> {
 
     /// The symbol after the run's last.
     fn end(&self) -> u64 {
-        self.config.symbols.map_or(u64::MAX, |symbols| symbols + self.progress.uncounted)
+        let by_length = self.config.symbols.map_or(u64::MAX, |symbols| symbols + self.progress.uncounted);
+        by_length.min(self.progress.payload_end.unwrap_or(u64::MAX))
     }
 
     fn has_issued_all(&self, is_stopping: bool) -> bool {
@@ -131,6 +137,9 @@ impl<'a> Dispatcher<'a> {
         }
         self.sink.consume(&batch)?;
         batch.timing.worked(Stage::Sink);
+        if let (Some(loader), Content::Data { address }) = (&mut self.loader, batch.ticket.content) {
+            loader.mark_delivered(address + batch.ticket.count as u64);
+        }
 
         // A paced stream stays late after a stall, until it has caught up.
         self.design_debt = batch.timing.blame_design(self.design_debt + batch.ticket.stall);
@@ -152,7 +161,7 @@ impl<'a> Dispatcher<'a> {
         self.pools[batch.home].try_send(batch).map_err(|_| failure!("the first stage stopped"))
     }
 
-    /// Issues the ticket for a free batch. Returns false if there is none, or if its design is not ready.
+    /// Issues the ticket for a free batch. Returns false if there is none, or if its design or its payload is not ready.
     fn issue(&mut self) -> Result<bool> {
         if self.progress.issued - self.progress.delivered == self.early.len() as u64 {
             return Ok(false);
@@ -163,28 +172,41 @@ impl<'a> Dispatcher<'a> {
             }
             return Ok(false);
         };
-        let ticket = self.next_ticket(change);
-        self.tickets.try_send(ticket).map_err(|_| failure!("the first stage stopped"))?;
-        Ok(true)
-    }
-
-    /// A batch crosses neither the next `change` of design nor one of the kind of symbol.
-    fn next_ticket(&mut self, change: u64) -> Ticket {
-        let first = self.progress.next_symbol;
-        let count = (self.end().min(change) - first).min(self.chain.batch as u64) as usize;
-        let mut ticket = Ticket {
-            sequence: self.progress.issued,
-            stall: self.stalled_since.take().map_or(Duration::ZERO, |since| since.elapsed()),
-            ..Ticket::of_data(first, count, self.feed.current.clone())
-        };
-        if let Some(layout) = &self.chain.frame {
-            fit_to_frame(&mut ticket, layout);
+        let mut ticket = self.next_ticket(change);
+        if !self.load(&ticket)? {
+            return Ok(false);
         }
+        ticket.stall = self.stalled_since.take().map_or(Duration::ZERO, |since| since.elapsed());
         if ticket.design.is_none() && self.config.counts_only_data {
             self.progress.uncounted += ticket.count as u64;
         }
         self.progress.issued += 1;
         self.progress.next_symbol += ticket.count as u64;
+        self.tickets.try_send(ticket).map_err(|_| failure!("the first stage stopped"))?;
+        Ok(true)
+    }
+
+    /// Returns whether the ticket's data is there.
+    fn load(&mut self, ticket: &Ticket) -> Result<bool> {
+        let (Some(loader), Content::Data { address }) = (&mut self.loader, ticket.content) else { return Ok(true) };
+        let is_loaded = loader.load_through(address + ticket.count as u64 - 1)?;
+        if loader.is_spent() {
+            let span = self.chain.code.as_ref().map_or(1, |coding| coding.span as u64);
+            let unit = self.chain.frame.map_or(span, |frame| frame.period());
+            self.progress.payload_end.get_or_insert((ticket.first + ticket.count as u64).next_multiple_of(unit));
+        }
+        Ok(is_loaded)
+    }
+
+    /// A batch crosses neither the next `change` of design nor one of the kind of symbol.
+    fn next_ticket(&self, change: u64) -> Ticket {
+        let first = self.progress.next_symbol;
+        let count = (self.end().min(change) - first).min(self.chain.batch as u64) as usize;
+        let mut ticket =
+            Ticket { sequence: self.progress.issued, ..Ticket::of_data(first, count, self.feed.current.clone()) };
+        if let Some(layout) = &self.chain.frame {
+            fit_to_frame(&mut ticket, layout);
+        }
         ticket
     }
 }

@@ -12,6 +12,7 @@ use super::timing::Timing;
 use super::turns::Turns;
 use super::{BatchSink, Chain, Control, Design, DesignLog, Latencies, Placement, RunConfig, Schedule, Stage};
 use crate::error::Result;
+use crate::payload::Loader;
 use crate::system;
 use crossbeam_channel::Sender;
 use std::sync::Arc;
@@ -126,8 +127,8 @@ impl Run<'_> {
         Placement::new(self.config.placement, &self.config.cores, self.chain.stages(), sink.waits())
     }
 
-    /// Streams into `sink` until the run's end. A failure is left in the control.
-    pub fn stream(self, sink: &mut dyn BatchSink) -> Outcome {
+    /// Streams into `sink` until the run's end, or that of the `loader`'s payload. A failure is left in the control.
+    pub fn stream(self, sink: &mut dyn BatchSink, loader: Option<&mut Loader>) -> Outcome {
         let placement = self.placement(sink);
         let Run { chain, config, control, first, schedule } = self;
         let plan = Plan::new(chain, sink.form(), placement.holder());
@@ -146,6 +147,7 @@ impl Run<'_> {
         let lent_core = placement.core_to_lend().filter(|_| is_awaited && config.spare_cores.is_empty());
         let (turns, is_hungry) = (&Turns::default(), &*feed.is_hungry.clone());
         let mut dispatcher = Dispatcher::new(&plan, config, sink, feed, ends);
+        dispatcher.loader = loader;
         let start = &Start::new(config, control, placement.threads(chain.stages()).len());
 
         std::thread::scope(|scope| {

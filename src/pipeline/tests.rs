@@ -99,7 +99,8 @@ impl Bench {
         };
         let control = Control::default();
         let first = Some(self.design_at(&mut Workshop::new(chain), 0));
-        let outcome = Run { chain, config: &self.settings.run, control: &control, first, schedule }.stream(&mut sink);
+        let outcome =
+            Run { chain, config: &self.settings.run, control: &control, first, schedule }.stream(&mut sink, None);
         (sink.streams, outcome, control.error())
     }
 

@@ -16,6 +16,8 @@ pub struct BlindWindow {
 }
 
 impl BlindWindow {
+    pub const MOST_SYMBOLS: usize = AVERAGED;
+
     pub fn new(law: BlindLaw, grid: &Grid, gain: &GainLaw) -> BlindWindow {
         let GainLaw { varies_by_subcarrier, varies_by_symbol, .. } = *gain;
         let symbols = match (varies_by_symbol && grid.subcarriers >= LANES, varies_by_subcarrier) {

@@ -102,16 +102,15 @@ impl Checker {
         }
     }
 
-    /// Counts the errors of data symbol number `address`, and returns its uncoded bit errors.
-    pub fn check(&mut self, address: u64, decisions: &Decisions, expected: &SentBits) -> u64 {
+    /// Counts the errors of a data symbol, and returns its uncoded bit errors.
+    pub fn check(&mut self, decisions: &Decisions, expected: &SentBits) -> u64 {
         let mut bit_errors = 0;
         for user in decisions.users.clone() {
             bit_errors += self.check_labels(user, decisions, expected);
-            if let Some(messages) = decisions.messages {
+            if let Some(messages) = decisions.messages.filter(|_| self.layout.corrects()) {
                 self.check_message(user, &messages[user], expected);
             }
         }
-        self.keep_points(address, decisions);
         bit_errors
     }
 
@@ -165,7 +164,7 @@ impl Checker {
     }
 
     /// Takes a sixteenth of the kept points from each symbol, spread over its users and subcarriers.
-    fn keep_points(&mut self, address: u64, decisions: &Decisions) {
+    pub fn keep_points(&mut self, address: u64, decisions: &Decisions) {
         let BitLayout { grid, users, .. } = *self.layout;
         let per_user = (KEPT_POINTS / 16).div_ceil(users).min(grid.subcarriers);
         let first = address as usize % grid.subcarriers;

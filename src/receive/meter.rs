@@ -7,7 +7,13 @@ use crate::simd::{Isa, Planes, Reals};
 use std::ops::Range;
 use std::sync::Arc;
 
+/// Takes decoded messages, with one bit in each byte. It runs on the hot path.
+pub trait MessageSink: Send {
+    fn take(&mut self, user: usize, codeword: u64, message: &[u8]);
+}
+
 pub struct ErrorMeter {
+    pub messages: Option<Box<dyn MessageSink>>,
     detector: Detector,
     expected: Encoder,
     pub checker: Checker,
@@ -16,21 +22,29 @@ pub struct ErrorMeter {
 impl ErrorMeter {
     pub fn new(isa: Isa, layout: &Arc<BitLayout>, expected: Arc<dyn Source>, clusters: Clusters) -> ErrorMeter {
         ErrorMeter {
+            messages: None,
             detector: Detector::new(isa, layout.clone()),
             expected: Encoder::new(layout.clone(), expected),
             checker: Checker::new(isa, layout.clone(), clusters),
         }
     }
 
-    /// Takes data symbol number `address`, and returns its bit errors. Both arrays have the axes user, block.
-    pub fn take(&mut self, address: u64, equalized: &Planes, gains: &[Reals]) -> u64 {
-        self.take_some(address, 0..self.checker.layout.users, equalized, gains)
+    /// Takes data symbol number `address`. Both arrays have the axes user, block.
+    pub fn take(&mut self, address: u64, equalized: &Planes, gains: &[Reals]) {
+        self.take_some(address, 0..self.checker.layout.users, equalized, gains);
     }
 
     /// The same for `users` alone, whose rows are the only ones that are read.
-    pub fn take_some(&mut self, address: u64, users: Range<usize>, equalized: &Planes, gains: &[Reals]) -> u64 {
+    /// Returns their bit errors, if it is known what was sent.
+    pub fn take_some(&mut self, address: u64, users: Range<usize>, equalized: &Planes, gains: &[Reals]) -> Option<u64> {
         let decisions = self.detector.detect(address, users, equalized, gains);
-        self.checker.check(address, &decisions, &self.expected.encode(address))
+        if let (Some(sink), Some(messages)) = (&mut self.messages, decisions.messages) {
+            for user in decisions.users.clone() {
+                sink.take(user, address / self.checker.layout.span, &messages[user]);
+            }
+        }
+        self.checker.keep_points(address, &decisions);
+        Some(self.checker.check(&decisions, &self.expected.encode_if_known(address)?))
     }
 }
 

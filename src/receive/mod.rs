@@ -19,6 +19,6 @@ pub use confidence::{ErrorRate, HANDFUL};
 pub use frames::{Cause, FrameConfig, FrameReceiver, FrameRecord, Miss, Remaining, Sounding, UserLog};
 pub use known::{FEWEST_FITTED_VALUES, GainFit, Learning, can_follow};
 pub use link::{GainRule, LinkConfig, LinkReceiver};
-pub use meter::ErrorMeter;
+pub use meter::{ErrorMeter, MessageSink};
 pub use sent::{IntendedGains, SentPoints};
 pub use tally::{Counts, Tally, decibels};

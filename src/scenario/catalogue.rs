@@ -1,6 +1,8 @@
 //! Every option, in the groups and the order of the help. Each is defined beside the code that reads it.
 
-use super::{band_limit, channel, code, frames, front_end, motion, precoder, radio, receiver, run, sweep, waveform};
+use super::{
+    band_limit, channel, code, frames, front_end, motion, payload, precoder, radio, receiver, run, sweep, waveform,
+};
 use crate::error::{Result, bad_input};
 use crate::io::options::Definition;
 use std::sync::LazyLock;
@@ -20,6 +22,7 @@ pub static GROUPS: LazyLock<Vec<Group>> = LazyLock::new(|| {
         ("The array's geometry, and the ula channel", channel::ULA_OPTIONS.to_vec()),
         ("Motion", motion::OPTIONS.to_vec()),
         ("Noise and receiver", receiver::OPTIONS.to_vec()),
+        ("Payload", payload::OPTIONS.to_vec()),
         ("Run", run::OPTIONS.to_vec()),
         ("Frames", frames::OPTIONS.to_vec()),
         ("Radio", radio::OPTIONS.to_vec()),

@@ -3,7 +3,8 @@
 use crate::error::{Result, bad_input, require};
 use crate::io::options::{Count, Custom, Fixed, Open, OptionReader, Options, Part, Setting, about, parse_number};
 use crate::modem::convolutional::{self, FIVE_SIXTHS, HALF, Puncturing, THREE_QUARTERS};
-use crate::modem::{Code, Coding, Ldpc};
+use crate::modem::{Code, Coding, Ldpc, Plain};
+use crate::payload::OVERHEAD;
 use crate::precode::Setup;
 use std::borrow::Cow;
 use std::ops::RangeInclusive;
@@ -15,6 +16,8 @@ pub const OPTIONS: Options = &[&CODE, &CODEWORD];
 const SHORT_CODEWORD_BITS: usize = 1024;
 const LONG_CODEWORD_BITS: usize = 4096;
 const CODEWORD_BITS: RangeInclusive<usize> = 32..=1 << 19;
+
+const FEWEST_BODY_BYTES: usize = 4;
 
 const LDPC_RATES: RangeInclusive<f64> = 0.05..=0.93;
 const CONVOLUTIONAL: [(&str, Puncturing); 3] = [("1/2", HALF), ("3/4", THREE_QUARTERS), ("5/6", FIVE_SIXTHS)];
@@ -31,9 +34,9 @@ pub static CODE: Fixed<Custom<Choice>> = Fixed {
 };
 
 pub static CODEWORD: Open<Count> = Open {
-    about: about("codeword", "SYMBOLS", Part::SeededData, "OFDM symbols that a codeword fills"),
+    about: about("codeword", "SYMBOLS", Part::SeededData, "OFDM symbols that a codeword, and so a packet, fills"),
     kind: Count(1, *CODEWORD_BITS.end()),
-    otherwise: "enough for 4096 bits; 1024 for the convolutional code",
+    otherwise: "enough for 4096 bits; 1024 for the convolutional code without a payload",
 };
 
 #[derive(Clone)]
@@ -72,6 +75,7 @@ fn parse_fraction(text: &str) -> Option<f64> {
 /// What the options ask for, before the run's intervals are known.
 pub struct Wanted {
     choice: Choice,
+    has_packets: bool,
     is_span_given: bool,
     /// The OFDM symbols that a codeword would like to fill; one without a code.
     pub span: usize,
@@ -81,18 +85,20 @@ fn bits_per_symbol(setup: &Setup) -> usize {
     setup.grid.subcarriers * setup.constellation.bits()
 }
 
-pub fn read(reader: &mut OptionReader, setup: &Setup) -> Result<Wanted> {
+pub fn read(reader: &mut OptionReader, setup: &Setup, has_packets: bool) -> Result<Wanted> {
     let choice = reader.get(&CODE)?;
     let given = reader.optional(&CODEWORD)?;
     let span = match choice.family {
-        Family::None => {
-            reader.set_idle(&[&CODEWORD], "without --code");
+        Family::None if !has_packets => {
+            reader.set_idle(&[&CODEWORD], "without --code or --payload");
             1
         }
-        Family::Convolutional(_) => given.unwrap_or(SHORT_CODEWORD_BITS.div_ceil(bits_per_symbol(setup))),
-        Family::Ldpc(_) => given.unwrap_or(LONG_CODEWORD_BITS.div_ceil(bits_per_symbol(setup))),
+        Family::Convolutional(_) if !has_packets => {
+            given.unwrap_or(SHORT_CODEWORD_BITS.div_ceil(bits_per_symbol(setup)))
+        }
+        _ => given.unwrap_or(LONG_CODEWORD_BITS.div_ceil(bits_per_symbol(setup))),
     };
-    Ok(Wanted { choice, is_span_given: given.is_some(), span })
+    Ok(Wanted { choice, has_packets, is_span_given: given.is_some(), span })
 }
 
 impl Wanted {
@@ -114,20 +120,20 @@ impl Wanted {
         );
         require!(
             bits >= fewest,
-            "--code needs at least {fewest} bits in a codeword, and {interval} symbols between channels or frames leave {bits}; use a multiple of {wanted}"
+            "--code and --payload need at least {fewest} bits in a codeword, and {interval} symbols between channels or frames leave {bits}; use a multiple of {wanted}"
         );
         Ok(span)
     }
 
     /// For a run whose data is unbroken for `interval` symbols at a time.
     pub fn coding(&self, setup: &Setup, interval: u64) -> Result<Option<Coding>> {
-        if self.choice.family == Family::None {
+        if self.choice.family == Family::None && !self.has_packets {
             return Ok(None);
         }
         let span = self.span_within(interval, bits_per_symbol(setup))?;
         let (bits, name) = (span * bits_per_symbol(setup), &self.choice.name);
         let code: Arc<dyn Code> = match self.choice.family {
-            Family::None => return Ok(None),
+            Family::None => Arc::new(Plain::new(bits)),
             Family::Convolutional(puncturing) => convolutional::filling(puncturing, bits),
             Family::Ldpc(rate) => Arc::new(Ldpc::filling(rate, bits, setup.constellation.modulation).ok_or_else(|| {
                 bad_input!(
@@ -135,6 +141,12 @@ impl Wanted {
                 )
             })?),
         };
+        require!(
+            !self.has_packets || code.message_bits() / 8 > OVERHEAD + FEWEST_BODY_BYTES,
+            "a codeword of {span} symbols carries {} bytes, and a packet's header takes {OVERHEAD}; raise --codeword, \
+             --coherence or --frame-data",
+            code.message_bits() / 8
+        );
         Ok(Some(Coding { code, span }))
     }
 }

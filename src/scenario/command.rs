@@ -51,6 +51,8 @@ impl Command {
         match part {
             Part::Signal => true,
             Part::SeededData => self != Precode,
+            Part::Payload => matches!(self, Loopback { .. } | Tx(_) | Ota),
+            Part::Delivery => matches!(self, Loopback { .. } | Ota | Rx(_)),
             Part::Transmitter => !matches!(self, Rx(_)),
             Part::Threads => !matches!(self, Rx(_) | Sweep),
             Part::ChannelModel => !matches!(self, Rx(Origin::Radio | Origin::Users)),

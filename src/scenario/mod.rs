@@ -13,6 +13,7 @@ mod layers;
 mod limits;
 mod loop_harm;
 mod motion;
+mod payload;
 pub mod precoder;
 pub mod presets;
 pub mod radio;
@@ -26,6 +27,7 @@ pub use channel::FileCache;
 pub use command::{Command, Destination, Origin};
 pub use heard::RX_USERS_KEY;
 pub use layers::Layers;
+pub use payload::PayloadSettings;
 
 use crate::channel::{Air, Change, ChannelSource};
 use crate::error::Result;
@@ -56,6 +58,8 @@ pub struct Settings {
     pub air: Air,
     /// The bits that a receiver checks against.
     pub expected: Arc<dyn Source>,
+    /// It takes the place of those, and of the chain's input, when the run starts.
+    pub payload: Option<PayloadSettings>,
     pub simulation: SimulationSettings,
     pub radio: RadioSettings,
     pub rate: f64,
@@ -118,7 +122,8 @@ impl Settings {
         let traits = &precoder.traits;
         let simulation = receiver::read(reader, &setup, traits, is_sounded, motion.is_some())?;
 
-        let wanted_code = code::read(reader, &setup)?;
+        let payload = payload::read(reader, command, setup.users)?;
+        let wanted_code = code::read(reader, &setup, payload.is_some())?;
         let context = run::Context {
             command,
             setup: &setup,
@@ -127,6 +132,7 @@ impl Settings {
             motion,
             frame,
             symbol_seconds,
+            has_payload: payload.is_some(),
             wanted_span: wanted_code.span,
             has_estimation_error: simulation.estimation_error > 0.0 && !is_sounded,
         };
@@ -182,6 +188,7 @@ impl Settings {
             run: run.config,
             air,
             expected: bits,
+            payload,
             simulation,
             rate,
             spacing,

@@ -1,7 +1,7 @@
 //! The scenario that a recording holds.
 
 use super::front_end::{AMPLIFIER, Model};
-use super::{Layers, channel, cores, frames, radio, run, waveform};
+use super::{Layers, channel, cores, frames, payload, radio, run, waveform};
 use crate::error::Result;
 use crate::io::options::{Author, Definition, Options, Setting};
 use crate::io::sigmf::Description;
@@ -25,6 +25,8 @@ const NOT_OF_THE_SIGNAL: Options = &[
     &radio::STREAM_ARGS,
     &frames::LARGEST_OFFSET,
     // These could name a file on that machine, or clash with another count of users.
+    &payload::PAYLOAD,
+    &payload::PAYLOAD_OUT,
     &linear::TARGETS,
     &linear::DITHER,
     &linear::DUMMY_USERS,

@@ -168,6 +168,8 @@ pub struct Context<'a> {
     pub symbol_seconds: f64,
     /// The OFDM symbols that a codeword would like to span.
     pub wanted_span: usize,
+    /// It ends the run.
+    pub has_payload: bool,
     /// Whether each visit to a channel draws a new error for its estimate.
     pub has_estimation_error: bool,
 }
@@ -243,7 +245,7 @@ fn read_length(reader: &mut OptionReader, context: &Context) -> Result<(Option<u
     if symbols.is_none() && duration.is_none() {
         match context.command {
             Command::Profile { .. } => duration = Some(PROFILE_SECONDS),
-            Command::Loopback { .. } => symbols = Some(usual_loopback_length(context)),
+            Command::Loopback { .. } if !context.has_payload => symbols = Some(usual_loopback_length(context)),
             _ => {}
         }
     }

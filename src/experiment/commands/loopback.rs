@@ -14,12 +14,15 @@ pub fn run(settings: &Settings, monitor: &Monitor) -> Result<Report> {
     let rig = Rig::new(settings, monitor)?;
     let mut report = if rig.chain.frames.is_some() { with_frames(&rig) } else { with_known_channel(&rig) }?;
     report.add_notes(settings.note_on_passes(report.fields.symbols));
+    report.add_payload(&rig);
     Ok(report)
 }
 
 fn with_known_channel(rig: &Rig) -> Result<Report> {
     let (designs, scenes) = model_designs_and_scenes(rig)?;
-    let link = SimulatedLink::new(rig.settings, &rig.chain, rig.settings.clusters(rig.settings.run.symbols));
+    let users: Vec<usize> = (0..rig.chain.setup().users).collect();
+    let meter = rig.meter(&users, rig.settings.clusters(rig.settings.run.symbols))?;
+    let link = SimulatedLink::new(rig.settings, &rig.chain, meter);
     let mut sink = KnownChannelSink { scenes, link, monitor: rig.monitor };
     let mut report = rig.report(&rig.stream(designs, &mut sink));
     sink.link.end_channel();

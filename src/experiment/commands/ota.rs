@@ -4,12 +4,14 @@ use super::transmit::Emitted;
 use crate::error::Result;
 use crate::experiment::Monitor;
 use crate::experiment::emit::describe;
+use crate::experiment::freight::locked;
 use crate::experiment::listener::{Circumstances, Listener};
 use crate::experiment::radios::{Ageing, Feedback, RadioSink, Radios, Reception, listening};
 use crate::experiment::report::Report;
 use crate::experiment::rig::{Designs, Rig};
 use crate::experiment::simulate::{Scene, Scenes};
 use crate::io::sigmf::{Description, Recorder};
+use crate::payload::Delivery;
 use crate::pipeline::{Designer, Schedule, Update, Workshop};
 use crate::receive::Sounding;
 use crate::scenario::Settings;
@@ -114,9 +116,12 @@ pub fn receive(settings: &Settings, recording: Option<&Path>, monitor: &Monitor)
     let mut reception = Reception::new(rig, listener, recorder, None, &radios.counters);
     let symbols = settings.run.symbols;
     let has_heard_all = || symbols.is_some_and(|symbols| monitor.done.load(Ordering::Relaxed) >= symbols);
+    let has_payload = || {
+        rig.freight.as_ref().is_some_and(|freight| locked(&freight.delivery).as_ref().is_some_and(Delivery::is_over))
+    };
     monitor.begin(symbols, "Listening.");
     listening(&mut radios.readers, Some(&mut reception), &rig.control, || {
-        while !(rig.control.is_over() || monitor.stop_requested() || has_heard_all()) {
+        while !(rig.control.is_over() || monitor.stop_requested() || has_heard_all() || has_payload()) {
             std::thread::sleep(NAP);
         }
     });

@@ -11,7 +11,7 @@ use crate::pipeline::Outcome;
 use crate::scenario::Settings;
 use std::path::Path;
 
-/// A recording has no natural end, so without a length it gets this many frames, or symbols without frames.
+/// A recording has no natural end, so without a length or a payload it gets this many frames, or symbols without frames.
 const USUAL_FRAMES: u64 = 4;
 const USUAL_SYMBOLS: u64 = 256;
 
@@ -48,16 +48,21 @@ impl Emitted {
 
 pub fn to_sink(settings: &Settings, sink: &mut dyn Sink, monitor: &Monitor) -> Result<Report> {
     let rig = &Rig::new(settings, monitor)?;
-    Ok(Emitted::stream(rig, sources(rig)?, sink).report(rig))
+    let mut report = Emitted::stream(rig, sources(rig)?, sink).report(rig);
+    report.add_payload(rig);
+    Ok(report)
 }
 
 pub fn to_recording(mut settings: Settings, name: &Path, monitor: &Monitor) -> Result<Report> {
     let usual = settings.chain.frame.map_or(USUAL_SYMBOLS, |frame| USUAL_FRAMES * frame.period());
-    settings.set_length(settings.run.symbols.unwrap_or(usual));
+    if settings.payload.is_none() {
+        settings.set_length(settings.run.symbols.unwrap_or(usual));
+    }
     let rig = &Rig::new(&settings, monitor)?;
     let sources = sources(rig)?;
     let mut recorder = Recorder::create(name, &describe(&settings, !settings.emit_users))?;
     let mut report = Emitted::stream(rig, sources, &mut recorder).report(rig);
+    report.add_payload(rig);
     report.add_recording(recorder);
     Ok(report)
 }
@@ -83,5 +88,6 @@ pub fn to_radio(settings: &Settings, monitor: &Monitor) -> Result<Report> {
     let radio_fields = radios.close();
     let mut report = emitted.report(rig);
     report.add_radio(radio_fields);
+    report.add_payload(rig);
     Ok(report)
 }

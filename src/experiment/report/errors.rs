@@ -183,7 +183,7 @@ const COLUMNS: [Column; 10] = [
 
 impl Report {
     pub(crate) fn add_errors(&mut self, checker: &Checker) {
-        let has_code = checker.layout.code.is_some();
+        let has_code = checker.layout.corrects();
         let tally = checker.whole_tally();
         let errors = ErrorFields::new(&tally, has_code);
         if errors.total.needs_more_channels() {
@@ -196,7 +196,7 @@ impl Report {
         self.add_notes(errors.notes_on_predictions(predicted_ser));
         self.fields.errors = Some(errors);
         self.figures.splice(0..0, figures::of_checker(checker, None));
-        if has_code && tally.total.coded_bits.trials == 0 {
+        if has_code && tally.total.coded_bits.trials == 0 && tally.total.bits.trials > 0 {
             self.note(format!("No codeword was completed: one takes {} symbols.", checker.layout.span));
         }
     }
@@ -204,6 +204,10 @@ impl Report {
     pub(super) fn write_errors(&self, out: &mut Formatter) -> Result {
         let Some(errors) = &self.fields.errors else { return Ok(()) };
         let total = &errors.total;
+        if total.bits == 0 && self.fields.payload.is_some() {
+            writeln!(out, "\nNo BER or EVM: this receiver does not know the payload.")?;
+            return write_users(out, &errors.users);
+        }
         writeln!(out, "\nBER {}", with_interval([total.bit_errors, total.bits], "bits", total.uncoded_rate))?;
         if let Some(coded) = &total.coded {
             let bits = with_interval([coded.coded_bit_errors, coded.coded_bits], "bits", total.coded_rate);

@@ -42,7 +42,7 @@ struct LogEntry {
 struct Decoded {
     bits: u64,
     bit_errors: u64,
-    evm_db: f64,
+    evm_db: Option<f64>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -55,7 +55,7 @@ fn log_entry(record: &FrameRecord) -> LogEntry {
     let decoded = record.counted.map(|counted| Decoded {
         bits: counted.bits,
         bit_errors: counted.errors,
-        evm_db: decibels(counted.error_energy / counted.points as f64),
+        evm_db: (counted.points > 0).then(|| decibels(counted.error_energy / counted.points as f64)),
     });
     LogEntry { frame: record.number, lost: decoded.is_none(), decoded }
 }

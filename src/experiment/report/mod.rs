@@ -9,6 +9,7 @@ mod errors;
 pub mod figures;
 mod frames;
 pub mod html;
+mod payload;
 pub mod plot;
 mod points;
 mod radio;
@@ -74,6 +75,8 @@ pub(crate) struct Fields {
     errors: Option<ErrorFields>,
     #[serde(flatten)]
     frames: Option<frames::FrameFields>,
+    #[serde(flatten)]
+    payload: Option<payload::PayloadFields>,
     #[serde(flatten)]
     ends: radio::EndFields,
     #[serde(flatten)]
@@ -190,7 +193,7 @@ fn headline(settings: &Settings) -> String {
             waveform += &format!(", learnt every {} symbols and {} late", motion.refresh, motion.delay);
         }
     }
-    if let Some(Coding { code, span }) = &settings.chain.code {
+    if let Some(Coding { code, span }) = settings.chain.code.as_ref().filter(|coding| coding.code.corrects()) {
         let (message, sent) = (code.message_bits(), code.sent_outputs().len());
         waveform += &format!("\nCodewords of {span} symbols carry {message} bits in {sent}");
         waveform.extend(code.description().map(|description| format!(": {description}")));
@@ -204,6 +207,7 @@ impl Display for Report {
             write!(out, "{sweep}")?;
         } else {
             self.write_scenario(out)?;
+            self.write_payload(out)?;
             self.write_errors(out)?;
             self.write_signal(out)?;
             self.write_frames(out)?;

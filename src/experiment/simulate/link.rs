@@ -25,9 +25,9 @@ pub struct SimulatedLink {
 }
 
 impl SimulatedLink {
-    pub fn new(settings: &Settings, chain: &Chain, clusters: Clusters) -> SimulatedLink {
+    pub fn new(settings: &Settings, chain: &Chain, meter: ErrorMeter) -> SimulatedLink {
         let air = &settings.air;
-        let layout = &chain.mapper.layout;
+        let (layout, clusters) = (&chain.mapper.layout, meter.checker.clusters);
         let law = chain.gain_law();
         let gain = match (settings.simulation.blind, learning(settings, chain)) {
             (Some(blind), _) => GainRule::Blind(BlindWindow::new(blind, &air.grid, &law)),
@@ -45,7 +45,7 @@ impl SimulatedLink {
             propagator: air.propagator(),
             drift: Drift::new(air),
             drop_symbols: air.coherence,
-            receiver: LinkReceiver::new(config, ErrorMeter::new(air.isa, layout, settings.expected.clone(), clusters)),
+            receiver: LinkReceiver::new(config, meter),
             told: ToldGains::new(chain),
             streams: chain.streams(),
             cluster_symbols: (clusters == Clusters::OnGivenChannels).then_some(layout.span),

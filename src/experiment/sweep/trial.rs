@@ -11,7 +11,7 @@ use crate::experiment::report::plot::Figure;
 use crate::experiment::sent::{SentSignal, SentWith};
 use crate::experiment::simulate::{Scene, SimulatedLink, design_and_scene};
 use crate::pipeline::{Chain, Design, DesignLog, Incidents, Inline, Workshop};
-use crate::receive::Tally;
+use crate::receive::{ErrorMeter, Tally};
 use std::sync::Arc;
 
 /// One thread's buffers for the trials of one point.
@@ -27,7 +27,9 @@ pub struct Bench<'a> {
 
 impl<'a> Bench<'a> {
     pub fn new(point: &'a Point, chain: &'a Chain) -> Bench<'a> {
-        let link = SimulatedLink::new(&point.settings, chain, point.clusters);
+        let meter =
+            ErrorMeter::new(chain.setup().isa, &chain.mapper.layout, point.settings.expected.clone(), point.clusters);
+        let link = SimulatedLink::new(&point.settings, chain, meter);
         Bench {
             point,
             chain,

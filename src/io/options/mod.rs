@@ -18,6 +18,9 @@ pub enum Part {
     Signal,
     /// Data from the seed, and not the user's own symbols.
     SeededData,
+    /// The user's own bytes in their place, and where a receiver leaves them.
+    Payload,
+    Delivery,
     Transmitter,
     /// The pinned threads that batches stream through.
     Threads,

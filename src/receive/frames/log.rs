@@ -213,7 +213,9 @@ impl UserLog {
         let allowed = 1.5 * quality.bit_error_rate + doubt.min(0.3) * (0.3 + quality.bit_error_rate.sqrt());
         self.worse_than_pilots += u64::from(counted.errors as f64 > allowed * counted.bits as f64);
         self.error_sum += quality.error_power;
-        let error = (counted.error_energy / counted.points as f64).max(1e-10);
+        // Where the data is not known, the pilots stand in for it.
+        let error = if counted.points > 0 { counted.error_energy / counted.points as f64 } else { quality.error_power };
+        let error = error.max(1e-10);
         self.data_error_sums = [self.data_error_sums[0] + error, self.data_error_sums[1] + error.ln()];
         symbols.pilots.add_residuals(&mut self.residuals);
     }

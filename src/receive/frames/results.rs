@@ -72,15 +72,18 @@ impl Results {
             self.meter.checker.end_cluster();
         }
         let before = self.meter.checker.tally.users[user];
-        let points = self.layout.grid.subcarriers as u64;
-        let bits = points * self.meter.checker.layout.constellation.bits() as u64;
+        let sent = &self.meter.checker.layout;
+        let (points_at_once, label_bits) = (sent.grid.subcarriers as u64, sent.constellation.bits() as u64);
         let mut counted = Counted::default();
         for (index, phase) in phases.enumerate() {
             let address = self.layout.address(header.number, SymbolKind::Data(index));
-            let mut errors = 0;
+            let (mut errors, mut points) = (0, 0);
             symbols.deliver(user, index, phase, |offset, equalized, gains| {
-                errors += self.meter.take_some(address + offset, user..user + 1, equalized, gains);
+                if let Some(wrong) = self.meter.take_some(address + offset, user..user + 1, equalized, gains) {
+                    (errors, points) = (errors + wrong, points + points_at_once);
+                }
             });
+            let bits = points * label_bits;
             let position = &mut self.log.by_position[index];
             *position = (position.0 + bits, position.1 + errors);
             counted = Counted {

@@ -1,0 +1,153 @@
+//! Where a user's bytes come from. A thread of its own does all the waiting, and fills a queue of fixed size.
+
+use super::packet::LENGTH_BYTES;
+use super::{LONGEST_DATAGRAM, NAP, spawn};
+use crate::error::{Result, bad_input, failure};
+use crate::system;
+use rtrb::{Consumer, Producer, RingBuffer};
+use std::fs::File;
+use std::io::{ErrorKind, Read};
+use std::net::{SocketAddr, UdpSocket};
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+pub const QUEUE_BYTES: usize = 1 << 20;
+const READ_BYTES: usize = 1 << 16;
+
+/// How soon a listener sees that the run has ended.
+const LONGEST_LISTEN: Duration = Duration::from_millis(20);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Origin {
+    File(PathBuf),
+    StandardInput,
+    Udp(SocketAddr),
+}
+
+impl Origin {
+    /// Whether its bytes come when another program pleases.
+    pub fn is_live(&self) -> bool {
+        !matches!(self, Origin::File(path) if path.is_file())
+    }
+
+    pub fn has_datagrams(&self) -> bool {
+        matches!(self, Origin::Udp(_))
+    }
+
+    fn name(&self) -> String {
+        match self {
+            Origin::File(path) => path.display().to_string(),
+            Origin::StandardInput => "standard input".to_owned(),
+            Origin::Udp(address) => format!("udp://{address}"),
+        }
+    }
+}
+
+#[derive(Default)]
+struct Status {
+    /// Set after the last byte is in the queue.
+    end: OnceLock<Result<()>>,
+    dropped: AtomicU64,
+    is_closed: AtomicBool,
+}
+
+pub struct Inlet {
+    pub queue: Consumer<u8>,
+    status: Arc<Status>,
+    /// One that reads a pipe cannot be interrupted, and ends by itself.
+    listener: Option<JoinHandle<()>>,
+}
+
+impl Inlet {
+    pub fn open(origin: &Origin) -> Result<Inlet> {
+        let (producer, queue) = RingBuffer::new(QUEUE_BYTES);
+        let (status, name) = (Arc::new(Status::default()), origin.name());
+        let refused = |error: std::io::Error| bad_input!("cannot take the payload from {name}: {error}");
+        type Work = Box<dyn FnOnce(&Status) -> std::io::Result<()> + Send>;
+        let work: Work = match origin.clone() {
+            Origin::Udp(address) => {
+                let socket = UdpSocket::bind(address).map_err(refused)?;
+                socket.set_read_timeout(Some(LONGEST_LISTEN)).map_err(refused)?;
+                system::enlarge_receive_buffer(&socket, QUEUE_BYTES);
+                Box::new(move |status| listen(&socket, producer, status))
+            }
+            Origin::StandardInput => Box::new(|status| copy(std::io::stdin(), producer, status)),
+            // Opening a named pipe waits for its writer.
+            Origin::File(path) if origin.is_live() => Box::new(move |status| copy(File::open(path)?, producer, status)),
+            Origin::File(path) => {
+                let file = File::open(path).map_err(refused)?;
+                Box::new(|status| copy(file, producer, status))
+            }
+        };
+        let shared = status.clone();
+        let thread = spawn("payload", move || {
+            let end = work(&shared).map_err(|error| failure!("reading the payload from {name} failed: {error}"));
+            shared.end.get_or_init(|| end);
+        })?;
+        Ok(Inlet { queue, status, listener: origin.has_datagrams().then_some(thread) })
+    }
+
+    /// Whether nothing more will enter the queue.
+    pub fn has_ended(&self) -> Result<bool> {
+        self.status.end.get().cloned().transpose().map(|end| end.is_some())
+    }
+
+    /// Returns how many datagrams found no room.
+    pub fn close(&mut self) -> u64 {
+        self.status.is_closed.store(true, Ordering::Relaxed);
+        // It has no result of its own.
+        let _ = self.listener.take().map(JoinHandle::join);
+        self.status.dropped.load(Ordering::Relaxed)
+    }
+}
+
+impl Drop for Inlet {
+    fn drop(&mut self) {
+        self.close();
+    }
+}
+
+fn copy(mut reader: impl Read, mut queue: Producer<u8>, status: &Status) -> std::io::Result<()> {
+    let mut buffer = vec![0; READ_BYTES];
+    loop {
+        let count = match reader.read(&mut buffer) {
+            Ok(0) => return Ok(()),
+            Ok(count) => count,
+            Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {
+                std::thread::sleep(NAP);
+                0
+            }
+            Err(error) => return Err(error),
+        };
+        loop {
+            if status.is_closed.load(Ordering::Relaxed) {
+                return Err(ErrorKind::BrokenPipe.into());
+            }
+            if queue.push_entire_slice(&buffer[..count]).is_ok() {
+                break;
+            }
+            std::thread::sleep(NAP);
+        }
+    }
+}
+
+fn listen(socket: &UdpSocket, mut queue: Producer<u8>, status: &Status) -> std::io::Result<()> {
+    let mut record = vec![0; LENGTH_BYTES + LONGEST_DATAGRAM];
+    while !status.is_closed.load(Ordering::Relaxed) {
+        match socket.recv(&mut record[LENGTH_BYTES..]) {
+            Ok(length) => {
+                record[..LENGTH_BYTES].copy_from_slice(&(length as u16).to_le_bytes());
+                let has_no_room = queue.push_entire_slice(&record[..LENGTH_BYTES + length]).is_err();
+                status.dropped.fetch_add(has_no_room.into(), Ordering::Relaxed);
+            }
+            Err(error)
+                if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock | ErrorKind::TimedOut) => {}
+            Err(error) => return Err(error),
+        }
+    }
+    status.dropped.fetch_add(system::dropped_datagrams(socket), Ordering::Relaxed);
+    Ok(())
+}

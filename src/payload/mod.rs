@@ -1,0 +1,37 @@
+//! The users' own bytes, in place of seeded bits.
+//!
+//! ```text
+//! inlet → loader → store → the chain … the receiver → unpacker → ledger → outlet
+//! ```
+
+mod delivery;
+mod inlet;
+mod ledger;
+mod loader;
+mod outlet;
+mod packet;
+mod store;
+#[cfg(test)]
+mod tests;
+
+pub use delivery::{Delivery, Unpacker};
+pub use inlet::{Origin, QUEUE_BYTES};
+pub use ledger::Account;
+pub use loader::{Loader, Packing, Sent};
+pub use outlet::Destination;
+pub use packet::OVERHEAD;
+pub use store::Store;
+
+use crate::error::{Result, failure};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+/// Polling spares the hot side from waking a thread, which would take a lock.
+const NAP: Duration = Duration::from_millis(1);
+
+const LONGEST_DATAGRAM: usize = u16::MAX as usize;
+
+fn spawn<T: Send + 'static>(name: &str, work: impl FnOnce() -> T + Send + 'static) -> Result<JoinHandle<T>> {
+    let thread = std::thread::Builder::new().name(name.to_owned()).spawn(work);
+    thread.map_err(|error| failure!("cannot start the {name} thread: {error}"))
+}
