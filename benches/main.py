@@ -9,6 +9,7 @@ import confidence
 import endurance
 import experiments
 import freshness
+import link
 import measure
 import precoders
 import speed
@@ -29,6 +30,9 @@ SHORT: list[Callable[[], None]] = [
     cascade.passes,
     cascade.cascade,
     cascade.band_limit,
+    link.encoding,
+    link.decoding,
+    link.toolbox,
     precoders.costs,
     precoders.squid,
     precoders.msm,
