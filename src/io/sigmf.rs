@@ -118,6 +118,8 @@ impl Recorder {
     }
 }
 
+const READ_BYTES: usize = 1 << 16;
+
 pub struct Recording {
     pub description: Description,
     pub samples: u64,
@@ -125,6 +127,7 @@ pub struct Recording {
     file: BufReader<File>,
     sample_bytes: usize,
     bytes: Vec<u8>,
+    values: Vec<Complex32>,
 }
 
 impl Recording {
@@ -165,7 +168,15 @@ impl Recording {
             scenario: global["signbeam:scenario"].as_object().cloned().unwrap_or_default(),
         };
         let samples = file.metadata().map_or(0, |metadata| metadata.len()) / (channels * sample_bytes) as u64;
-        Ok(Recording { description, samples, path, file: BufReader::new(file), sample_bytes, bytes: Vec::new() })
+        Ok(Recording {
+            description,
+            samples,
+            path,
+            file: BufReader::with_capacity(READ_BYTES, file),
+            sample_bytes,
+            bytes: Vec::new(),
+            values: Vec::new(),
+        })
     }
 
     /// Reads up to `count` samples of each channel, and returns how many there were.
@@ -173,22 +184,25 @@ impl Recording {
         let row = self.description.channels * self.sample_bytes;
         self.bytes.clear();
         let read = self.file.by_ref().take((count * row) as u64).read_to_end(&mut self.bytes);
-        Ok(read.map_err(|error| failure!("reading {} failed: {error}", self.path.display()))? / row)
+        let count = read.map_err(|error| failure!("reading {} failed: {error}", self.path.display()))? / row;
+        self.values.resize(count * self.description.channels, Complex32::ZERO);
+        if self.sample_bytes == size_of::<Cs16>() {
+            let parts = bytemuck::cast_slice_mut::<Complex32, f32>(&mut self.values).iter_mut();
+            parts
+                .zip(self.bytes.as_chunks().0)
+                .for_each(|(part, &bytes)| *part = f32::from(i16::from_le_bytes(bytes)) / FULL_SCALE);
+        } else {
+            for (value, &[re, im]) in self.values.iter_mut().zip(self.bytes.as_chunks().0.as_chunks().0) {
+                let read = Complex32::new(f32::from_le_bytes(re), f32::from_le_bytes(im));
+                *value = if read.is_finite() { read } else { Complex32::ZERO };
+            }
+        }
+        Ok(count)
     }
 
     /// A sample of the last [`Recording::advance`], with full scale at one. NaN and infinity read as zero.
     #[inline]
     pub fn sample(&self, channel: usize, index: usize) -> Complex32 {
-        let start = (index * self.description.channels + channel) * self.sample_bytes;
-        match self.bytes[start..start + self.sample_bytes] {
-            [a, b, c, d] => {
-                Complex32::new(i16::from_le_bytes([a, b]).into(), i16::from_le_bytes([c, d]).into()) / FULL_SCALE
-            }
-            [a, b, c, d, e, f, g, h] => {
-                let value = Complex32::new(f32::from_le_bytes([a, b, c, d]), f32::from_le_bytes([e, f, g, h]));
-                if value.is_finite() { value } else { Complex32::ZERO }
-            }
-            _ => Complex32::ZERO,
-        }
+        self.values[index * self.description.channels + channel]
     }
 }

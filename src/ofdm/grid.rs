@@ -1,6 +1,8 @@
 //! The sizes of an OFDM symbol, and where each subcarrier sits in memory.
 
-use crate::simd::{LANES, Reals};
+use crate::simd::{LANES, Lanes, Reals};
+use num_complex::Complex32;
+use std::ops::Range;
 
 pub const LARGEST_FFT: usize = 16384;
 
@@ -47,6 +49,40 @@ impl Grid {
         (0..grid.subcarriers).map(move |subcarrier| grid.slot(subcarrier))
     }
 
+    /// Each block's subcarriers as runs of neighbours: the block, its lanes, and the first subcarrier.
+    fn runs(&self) -> impl Iterator<Item = (usize, Range<usize>, usize)> + use<> {
+        let (grid, half) = (*self, self.subcarriers / 2);
+        [0..half, half..grid.subcarriers].into_iter().filter(|side| !side.is_empty()).flat_map(move |side| {
+            let (first, end) = (grid.slot(side.start), grid.slot(side.start) + side.len());
+            (first / LANES..end.div_ceil(LANES)).map(move |block| {
+                let (start, stop) = (first.max(block * LANES), end.min((block + 1) * LANES));
+                (block, start - block * LANES..stop - block * LANES, side.start + start - first)
+            })
+        })
+    }
+
+    /// Copies the occupied slots of `spectrum` to `values`.
+    pub fn gather(&self, spectrum: &[Lanes], values: &mut [Complex32]) {
+        for (block, lanes, first) in self.runs() {
+            match values[first..].first_chunk_mut::<LANES>().filter(|_| lanes.len() == LANES) {
+                Some(whole) => *whole = std::array::from_fn(|lane| spectrum[block].get(lane)),
+                None => {
+                    values[first..].iter_mut().zip(lanes).for_each(|(value, lane)| *value = spectrum[block].get(lane))
+                }
+            }
+        }
+    }
+
+    /// The reverse. Empty slots stay as they are.
+    pub fn scatter(&self, values: &[Complex32], spectrum: &mut [Lanes]) {
+        for (block, lanes, first) in self.runs() {
+            match values[first..].first_chunk::<LANES>().filter(|_| lanes.len() == LANES) {
+                Some(whole) => spectrum[block] = Lanes::from_fn(|lane| whole[lane]),
+                None => lanes.zip(&values[first..]).for_each(|(lane, &value)| spectrum[block].set(lane, value)),
+            }
+        }
+    }
+
     /// The frequency of any slot, occupied or not.
     #[inline]
     pub fn slot_frequency(&self, slot: usize) -> isize {
@@ -86,6 +122,18 @@ impl Grid {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn whole_runs_of_subcarriers_go_to_their_slots_and_back() {
+        for (fft, subcarriers) in [(1, 1), (3, 3), (64, 64), (64, 33), (100, 99), (128, 76), (1024, 600)] {
+            let grid = Grid { fft, subcarriers, prefix: 0 };
+            let values = Vec::from_iter((0..subcarriers).map(|index| Complex32::new(index as f32, 1.0)));
+            let (mut spectrum, mut back) = (vec![Lanes::ZERO; grid.blocks()], vec![Complex32::ZERO; subcarriers]);
+            grid.scatter(&values, &mut spectrum);
+            grid.gather(&spectrum, &mut back);
+            assert!(back == values && grid.slots().map(|slot| spectrum[slot / LANES].get(slot % LANES)).eq(values));
+        }
+    }
 
     #[test]
     fn subcarriers_run_upward_around_an_empty_dc() {

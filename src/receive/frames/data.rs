@@ -6,7 +6,7 @@ use super::oscillator::wrapped;
 use super::pilots::Pilots;
 use crate::modem::{GainLaw, Mapper, Modulation};
 use crate::ofdm::frame::FrameLayout;
-use crate::simd::{LANES, Planes, Reals, Row};
+use crate::simd::{Cv, Isa, LANES, Lanes, Planes, Reals, SimdBase, dispatch};
 use num_complex::Complex32;
 use std::f64::consts::{FRAC_PI_4, PI, TAU};
 use std::sync::Arc;
@@ -27,6 +27,7 @@ pub struct Quality {
 }
 
 pub struct DataSymbols {
+    isa: Isa,
     layout: FrameLayout,
     gain_law: GainLaw,
     pub pilots: Pilots,
@@ -35,6 +36,8 @@ pub struct DataSymbols {
     /// One symbol of those, at its final phase and size.
     settled: Vec<Complex32>,
     magnitudes: Vec<f32>,
+    /// [`Pilots::weight`] of each of its values.
+    weights: Vec<Reals>,
     /// What the last symbol was divided by.
     level: f32,
     /// As the detector takes them. Axes: user, block.
@@ -43,9 +46,11 @@ pub struct DataSymbols {
 }
 
 impl DataSymbols {
-    pub fn new(layout: FrameLayout, mapper: Arc<Mapper>, gain_law: GainLaw) -> DataSymbols {
+    pub fn new(isa: Isa, layout: FrameLayout, mapper: Arc<Mapper>, gain_law: GainLaw) -> DataSymbols {
         let (count, users, blocks) = (layout.grid.subcarriers, mapper.layout.users, mapper.layout.grid.blocks());
         DataSymbols {
+            isa,
+            weights: vec![Reals::default(); count.div_ceil(LANES)],
             layout,
             gain_law,
             pilots: Pilots::new(layout, mapper),
@@ -88,6 +93,7 @@ impl DataSymbols {
     pub fn equalize(&mut self, demodulator: &mut Demodulator, data: usize) -> Quality {
         let count = self.settled.len();
         self.values.chunks_exact_mut(count).take(data).for_each(|values| self.pilots.equalize(demodulator, values));
+        (0..count).for_each(|index| self.weights[index / LANES].0[index % LANES] = self.pilots.weight(index));
         let (mut error, mut wrong_points, mut wrong_bits) = (0.0, 0, 0);
         for pilot in 0..self.layout.pilots {
             self.settled.copy_from_slice(&self.pilots.received[pilot * count..][..count]);
@@ -140,10 +146,18 @@ impl DataSymbols {
     fn phase_error(&mut self, symbol: usize, phase: f64) -> f64 {
         self.settle(symbol, phase);
         let constellation = &self.pilots.mapper.layout.constellation;
-        let pull = |(index, value): (usize, &Complex32)| {
-            value * constellation.points[usize::from(constellation.decide(*value))].conj() * self.pilots.weight(index)
-        };
-        self.settled.iter().enumerate().map(pull).sum::<Complex32>().arg().into()
+        let (whole, rest) = self.settled.as_chunks::<LANES>();
+        let last = std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or_default());
+        let pull = dispatch!(self.isa, s => {
+            let mut sum = Cv::zero(s);
+            for (values, weights) in whole.iter().chain([&last]).zip(&self.weights) {
+                let values = Lanes::from_fn(|lane| values[lane]).load(s);
+                let points = constellation.map(s, &constellation.decide_all(s, values).to_array());
+                sum = sum.plus_conj_product(points, values * weights.load(s));
+            }
+            Complex32::new(sum.re.reduce_sum(), sum.im.reduce_sum())
+        });
+        pull.arg().into()
     }
 
     /// The phase of a data symbol, which is near `expected`.
@@ -175,8 +189,7 @@ impl DataSymbols {
             }
         }
         for (offset, values) in self.settled.chunks_exact(grid.subcarriers).enumerate() {
-            let row = self.equalized.row_mut(user);
-            grid.slots().zip(values).for_each(|(slot, &value)| row.put(slot, value));
+            grid.scatter(values, self.equalized.row_mut(user));
             detect(offset as u64, &self.equalized, &self.gains);
         }
     }

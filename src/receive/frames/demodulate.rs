@@ -85,7 +85,7 @@ impl Demodulator {
             block.store(block.load(s) * across_block.load(s) * Cv::splat(s, narrow(turn)));
             turn *= phasor;
         });
-        values.iter_mut().zip(grid.slots()).for_each(|(value, slot)| *value = self.spectrum.at(slot));
+        grid.gather(&self.spectrum, values);
     }
 
     /// The spectrum of one of the frame's ±1 sequences on the occupied subcarriers.
@@ -104,7 +104,7 @@ impl Demodulator {
 
     fn analyze_into(&mut self, values: &mut [Complex32]) {
         self.transform.analyze(&self.samples, &mut self.spectrum, &mut self.scratch);
-        values.iter_mut().zip(self.grid.slots()).for_each(|(value, slot)| *value = self.spectrum.at(slot));
+        self.grid.gather(&self.spectrum, values);
     }
 
     /// The reverse, where every bin is occupied.

@@ -169,8 +169,11 @@ impl UserLog {
         // A 12-bit converter's largest value is a little under full scale. Larger values are not from a converter.
         let is_clipped = |part: f32| (0.998..1.001).contains(&part.abs());
         self.samples += samples.len() as u64;
-        self.clipped +=
-            samples.iter().map(|sample| u32::from(is_clipped(sample.re) | is_clipped(sample.im))).sum::<u32>() as u64;
+        // Few stretches have any, and this first look is much faster than the count.
+        if bytemuck::cast_slice(samples).iter().fold(false, |any, &part| any | is_clipped(part)) {
+            self.clipped +=
+                samples.iter().filter(|sample| is_clipped(sample.re) | is_clipped(sample.im)).count() as u64;
+        }
     }
 
     pub fn add_miss(&mut self, miss: Option<Miss>) {

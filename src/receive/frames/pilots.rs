@@ -31,8 +31,9 @@ pub struct Pilots {
     /// Running sums of both along the subcarriers.
     cumulative: Vec<(Complex32, f32)>,
     pub gains: Vec<Complex32>,
-    /// Their mean power.
+    /// Their mean power, and what undoes each.
     pub power: f32,
+    inverses: Vec<Complex32>,
 }
 
 impl Pilots {
@@ -52,6 +53,7 @@ impl Pilots {
             cumulative: vec![(Complex32::ZERO, 0.0); count + 1],
             gains: vec![Complex32::ZERO; count],
             power: 0.0,
+            inverses: vec![Complex32::ZERO; count],
         }
     }
 
@@ -75,8 +77,13 @@ impl Pilots {
             let turn = Complex32::cis(-*phase);
             received.iter_mut().for_each(|value| *value *= turn);
         }
+        let explained = self.fit();
+        let floor = if self.layout.single_carrier { DEEPEST_FADE * self.power } else { 0.0 };
+        for (inverse, gain) in self.inverses.iter_mut().zip(&self.gains) {
+            *inverse = gain.conj() / gain.norm_sqr().max(floor).max(1e-30);
+        }
         // Each pilot's own phase explains half a value by chance.
-        self.fit() / energy(&self.received).max(1e-37) - 0.5 * self.phases.len() as f32 / self.received.len() as f32
+        explained / energy(&self.received).max(1e-37) - 0.5 * self.phases.len() as f32 / self.received.len() as f32
     }
 
     fn regenerate(&mut self, demodulator: &mut Demodulator, user: usize, frame: u16) {
@@ -150,10 +157,7 @@ impl Pilots {
 
     /// Turns one received symbol into its points.
     pub fn equalize(&self, demodulator: &mut Demodulator, values: &mut [Complex32]) {
-        let floor = if self.layout.single_carrier { DEEPEST_FADE * self.power } else { 0.0 };
-        for (value, gain) in values.iter_mut().zip(&self.gains) {
-            *value *= gain.conj() / gain.norm_sqr().max(floor).max(1e-30);
-        }
+        values.iter_mut().zip(&self.inverses).for_each(|(value, inverse)| *value *= inverse);
         if self.layout.single_carrier {
             demodulator.turn_into_samples(values);
         }

@@ -2,6 +2,7 @@
 
 use super::demodulate::{narrow, sum_of, widen};
 use crate::ofdm::Grid;
+use crate::simd::{Cv, Isa, LANES, Lanes, SimdBase, dispatch, splat};
 use num_complex::{Complex32, Complex64};
 use rustfft::{Fft, FftPlanner};
 use std::f64::consts::TAU;
@@ -15,6 +16,11 @@ const SHORTEST_SEARCH: usize = 40;
 pub const USUAL_SEARCH: usize = 64;
 
 const MOST_TONES: usize = 4;
+
+/// A search takes a fifth of a receiver's time. After so many frames with no tone and no rise of their error by this
+/// factor, only one stretch in as many is searched.
+const CALM_FRAMES: u64 = 8;
+const NOTICED_RISE: f64 = 1.25;
 
 /// The share of the parts' energy that must add up in phase. Noise does so in one bin of 70 million.
 const STEADY: f64 = 0.7;
@@ -126,6 +132,10 @@ pub struct Spurs {
     images: Complex64,
     image_weight: f64,
     tones: [Option<Tone>; MOST_TONES],
+    calm_frames: u64,
+    last_error: f64,
+    /// The stretches since the last search.
+    unsearched: u64,
 }
 
 impl Spurs {
@@ -134,14 +144,36 @@ impl Spurs {
         self.tones.into_iter().flatten()
     }
 
+    /// Takes the error power of a frame's pilots.
+    pub fn see_error(&mut self, error: f64) {
+        let is_calm = self.tones[0].is_none() && error < NOTICED_RISE * std::mem::replace(&mut self.last_error, error);
+        self.calm_frames = if is_calm { self.calm_frames + 1 } else { 0 };
+    }
+
+    /// A frame has failed, perhaps from a new tone.
+    pub fn wake(&mut self) {
+        self.calm_frames = 0;
+    }
+
+    fn is_due_for_a_search(&mut self) -> bool {
+        let rests = self.calm_frames >= CALM_FRAMES && self.tones[0].is_none() && self.unsearched + 1 < CALM_FRAMES;
+        self.unsearched = if rests { self.unsearched + 1 } else { 0 };
+        !rests
+    }
+
     /// Fills `clean` with `raw`, less what does not belong there.
     pub fn remove(&mut self, finder: &mut LineFinder, raw: &[Complex32], clean: &mut [Complex32]) {
         let length = raw.len().div_ceil(raw.len().div_ceil(finder.spectrum.len()).max(1)).max(1);
         for (raw, clean) in raw.chunks(length).zip(clean.chunks_mut(length)) {
             self.learn_dc(raw);
             let (dc, image) = (self.offset(), self.image());
-            clean.iter_mut().zip(raw).for_each(|(clean, raw)| *clean = raw - dc - image * (raw - dc).conj());
-            let mut searches = clean.len() >= finder.shortest;
+            match image == Complex32::ZERO {
+                true => clean.iter_mut().zip(raw).for_each(|(clean, raw)| *clean = raw - dc),
+                false => {
+                    clean.iter_mut().zip(raw).for_each(|(clean, raw)| *clean = raw - dc - image * (raw - dc).conj())
+                }
+            }
+            let mut searches = clean.len() >= finder.shortest && self.is_due_for_a_search();
             if searches {
                 self.tones = [None; MOST_TONES];
             }
@@ -176,17 +208,15 @@ impl Spurs {
 
     /// `data` must be of a signal that has no preferred axis, so that only an image can give its squares a mean.
     /// `occupancy` is the share of the band that it fills.
-    pub fn learn_image(&mut self, data: &[Complex32], occupancy: f64) {
+    pub fn learn_image(&mut self, isa: Isa, data: &[Complex32], occupancy: f64) {
         let dc = narrow(mean_of(&part_means(data, 0.0)));
-        let power = power_without_dc(data);
+        let (_, power, _) = moments(isa, data, dc, 1.0);
         if power < 1e-30 {
             return;
         }
-        let scale = power.sqrt().recip() as f32;
-        let square = |sample: Complex32| ((sample - dc) * scale).powu(2);
-        let image = sum_of(data, square) / (2 * data.len()) as f64;
+        let (square, _, fourth_moment) = moments(isa, data, dc, power.sqrt().recip() as f32);
+        let image = square / 2.0;
         // One loud impulse decides a frame's estimate, and the fourth moment then takes its weight away.
-        let fourth_moment = sum_of(data, |sample| square(sample).norm_sqr().into()).re / data.len() as f64;
         let weight = 4.0 * occupancy * data.len() as f64 / fourth_moment;
         let kept = 1.0 / (1.0 + data.len() as f64 / IMAGE_MEMORY);
         self.images = kept * self.images + weight * image;
@@ -197,6 +227,24 @@ impl Spurs {
         let image = self.images / self.image_weight.max(1e-60);
         if image.norm_sqr() * self.image_weight > SIGNIFICANT { narrow(image) } else { Complex32::ZERO }
     }
+}
+
+/// The means of the square, the power and the power's square of `samples`, less `dc` and times `scale`.
+/// A last few that fill no vector are left out.
+fn moments(isa: Isa, samples: &[Complex32], dc: Complex32, scale: f32) -> (Complex64, f64, f64) {
+    let (blocks, mut totals) = (samples.as_chunks::<LANES>().0, [0.0; 4]);
+    dispatch!(isa, s => for stretch in blocks.chunks(64) {
+        let mut sums = [splat(s, 0.0); 4];
+        for block in stretch {
+            let value = (Lanes::from_fn(|lane| block[lane]).load(s) - Cv::splat(s, dc)) * scale;
+            let (square, power) = (value * value, value.norm_sqr());
+            sums = [sums[0] + square.re, sums[1] + square.im, sums[2] + power, sums[3] + power * power];
+        }
+        for (total, sum) in totals.iter_mut().zip(sums) {
+            *total += f64::from(sum.reduce_sum()) / (blocks.len() * LANES) as f64;
+        }
+    });
+    (Complex64::new(totals[0], totals[1]), totals[2], totals[3])
 }
 
 /// The mean power of `samples` about their mean.
@@ -221,11 +269,33 @@ mod tests {
             let signal: Vec<Complex32> = (0..10_000).map(|_| gaussian(&mut random)).collect();
             let raw: Vec<Complex32> = signal.iter().enumerate().map(|(index, &sample)| spoil(index, sample)).collect();
             let mut clean = raw.clone();
-            spurs.learn_image(&raw, 1.0);
+            spurs.learn_image(Isa::best(), &raw, 1.0);
             spurs.remove(&mut finder, &raw, &mut clean);
             last = clean.iter().zip(&signal).map(|(clean, signal)| (clean - signal).norm_sqr()).sum::<f32>() / 1e4;
         }
         last
+    }
+
+    #[test]
+    fn a_calm_receiver_finds_a_new_tone_within_eight_stretches_or_at_once_if_its_errors_rise() {
+        let grid = Grid { fft: 128, subcarriers: 76, prefix: 9 };
+        for (rise, latest) in [(1.0, 7), (2.0, 1)] {
+            let delay = |onset: usize| {
+                let (mut finder, mut spurs, mut random) =
+                    (LineFinder::new(&grid), Spurs::default(), stream(7, Purpose::Noise, 0));
+                let is_found = |frame: usize| {
+                    let (level, error) = if frame < onset { (0.0, 0.1) } else { (0.5, 0.1 * rise) };
+                    let raw = Vec::from_iter(
+                        (0..9000).map(|n| gaussian(&mut random) + level * Complex32::cis(0.3 * n as f32)),
+                    );
+                    spurs.remove(&mut finder, &raw, &mut raw.clone());
+                    spurs.see_error(error);
+                    spurs.tones().count() > 0
+                };
+                (0..50).position(is_found).unwrap() - onset
+            };
+            assert_eq!((20..28).map(delay).max(), Some(latest));
+        }
     }
 
     #[test]

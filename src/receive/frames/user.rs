@@ -14,6 +14,7 @@ use super::spurs::{LineFinder, Spurs, USUAL_SEARCH};
 use super::sync::{Beam, Synchronizer};
 use super::{FrameConfig, Remaining};
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
+use crate::simd::Isa;
 use num_complex::Complex32;
 use std::ops::Range;
 
@@ -35,6 +36,7 @@ pub struct Tools {
     prefixes: Prefixes,
     sounder: Sounder,
     pub data: DataSymbols,
+    isa: Isa,
     learns_image: bool,
 }
 
@@ -50,7 +52,8 @@ impl Tools {
             prefixes: Prefixes::new(layout.grid.prefix, config.ramp, layout.symbols()),
             sounder: Sounder::new(&mut demodulator, sequences, config.antennas),
             synchronizer: Synchronizer::new(demodulator, sequences, config.ramp),
-            data: DataSymbols::new(layout, config.mapper.clone(), config.gain_law),
+            data: DataSymbols::new(config.isa, layout, config.mapper.clone(), config.gain_law),
+            isa: config.isa,
             learns_image: config.is_circular,
         }
     }
@@ -226,6 +229,7 @@ impl UserReceiver {
 
     fn lose_lock(&mut self, miss: Option<Miss>) {
         self.log.add_miss(miss);
+        self.spurs.wake();
         // Past the body of the candidate, so that the search cannot return it again.
         self.search_from(self.cursor + self.samples(1) + self.layout.grid.prefix);
     }
@@ -273,6 +277,9 @@ impl UserReceiver {
         // A frame that the end cuts off is not a lost one.
         let outcome =
             self.read_body(frame, is_whole, tools, results).or_else(|miss| if is_whole { Err(miss) } else { Ok(()) });
+        if outcome.is_err() {
+            self.spurs.wake();
+        }
         if let Err(miss @ (Miss::Length | Miss::Silent)) = outcome {
             // The next frame shows this one as lost. Without a next, the transmitter has only stopped.
             self.lose_lock(Some(miss));
@@ -321,7 +328,11 @@ impl UserReceiver {
         }
         if header.carries_data && tools.learns_image {
             let occupancy = layout.grid.subcarriers as f64 / layout.grid.symbol_samples() as f64;
-            self.spurs.learn_image(&self.stream[first_data..][..data * layout.grid.symbol_samples()], occupancy);
+            self.spurs.learn_image(
+                tools.isa,
+                &self.stream[first_data..][..data * layout.grid.symbol_samples()],
+                occupancy,
+            );
         }
         // Tones are found only in a long stretch.
         self.clean(tools, if layout.data < USUAL_SEARCH { self.cursor } else { middle }..end);
@@ -357,6 +368,7 @@ impl UserReceiver {
             return Err(Miss::Pilots);
         }
         let quality = symbols.equalize(demodulator, data);
+        self.spurs.see_error(quality.error_power);
         // The pilots' phases are about their own mean, which lies a few symbols after the opening reference.
         let gap = (layout.pilots + 1) as f64 / 2.0;
         let doubt = opening.variance + gap * self.temper.unrest().phase + gap * gap * self.offsets.turn_variance;
