@@ -10,6 +10,7 @@ from measure import FIRST, LTE, ONE_CORE, Rounds, Size, command, run, symbol_tim
 
 TWO_USERS = Size(16, 2, 1024, 600, 72)
 SYMBOLS = 14_000
+SENT = f"--modulation 16qam --emit users --symbols {SYMBOLS}"
 SYMBOL_US = (TWO_USERS.fft + TWO_USERS.cp) / 15.36
 
 
@@ -38,7 +39,7 @@ def decoding() -> None:
         (folder / "zeros").write_bytes(bytes(SYMBOLS * 300))
         codes = {"none": "", "ldpc": "--code ldpc:1/2", "payload": f"--code ldpc:1/2 --payload {folder / 'zeros'}"}
         for code, options in codes.items():
-            run(f"tx {TWO_USERS.options()} --emit users --symbols {SYMBOLS} --output {folder / code} {options}")
+            run(f"tx {TWO_USERS.options()} {SENT} --output {folder / code} {options}")
         report = run(f"rx --input {folder / 'ldpc'}")
         print(f"  BER {report['ber']:.1e}, BLER {report['bler']}")
         times = Rounds(TWO_USERS, air=lambda: SYMBOL_US, **{code: decode_time(folder / code) for code in codes})
