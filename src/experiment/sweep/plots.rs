@@ -72,7 +72,11 @@ pub fn curves(state: &State, points: &[PointFields]) -> Vec<Figure> {
         None => state.points[..per_curve].iter().map(|point| point.value.clone()).collect(),
     };
     let positions = numbers.unwrap_or_else(|| (0..per_curve).map(|index| index as f64).collect());
-    let x_label = if state.varied == "snr" { "SNR (dB)" } else { &state.varied };
+    let x_label = match state.varied.as_str() {
+        "snr" => "SNR (dB)",
+        "doppler" => "Doppler shift (Hz)",
+        other => other,
+    };
     let figure = |quantity: &Quantity| {
         let series = points.chunks(per_curve).map(|curve| series(quantity, &positions, curve)).collect();
         Figure {
