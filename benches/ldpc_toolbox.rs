@@ -24,7 +24,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let mut decoder = kind.build_decoder(checks.clone());
         let started = Instant::now();
         let decoded = codewords.iter().filter(|ratios| decoder.decode(ratios, 20).is_ok()).count();
-        println!("  {kind}: {:.0?} for a codeword, {decoded} of {CODEWORDS} decoded", started.elapsed() / CODEWORDS);
+        println!("  {kind}: {:.2?} for a codeword, {decoded} of {CODEWORDS} decoded", started.elapsed() / CODEWORDS);
     }
     Ok(())
 }
