@@ -42,6 +42,16 @@ fn it_is_as_good_as_squid_fast_on_small_arrays_and_real_channels() {
 }
 
 #[test]
+fn one_users_rare_errors_at_a_high_snr_are_fewer_than_with_four_passes_or_squid_fast() {
+    for antennas in [3, 4] {
+        let link = format!("--antennas {antennas} --users 1 --fft 256 --snr 30 --coherence 2 --symbols 12000 --seed 9");
+        let report = json(&format!("sweep {link} --precoder cascade,cascade@iterations=4,squid-fast"));
+        let errors = |precoder: &str| values(&report, precoder, "bit_errors")[0];
+        assert!(errors("cascade") < errors("cascade@iterations=4").min(errors("squid-fast")), "{antennas}");
+    }
+}
+
+#[test]
 fn more_passes_never_make_it_worse() {
     for link in [
         "--antennas 2 --users 1 --fft 256 --snr 20 --symbols 2000",

@@ -69,6 +69,20 @@ fn share_between(value: f32, [low, high]: [f32; 2]) -> f32 {
     ((value.max(low) / low).ln() / (high / low).ln()).min(1.0)
 }
 
+/// The search sees a few symbols on each channel. It misses the rare ones that its longest plan overshoots on a small
+/// array with much freedom, which set the BER of QPSK at a high SNR. These factors were found on long runs.
+fn damped(mut family: [[Table; 4]; FITTED_COUNTS.len()]) -> [[Table; 4]; FITTED_COUNTS.len()] {
+    let [start, _, second, last_but_one, last] = &mut family[FITTED_COUNTS.len() - 1][1];
+    let [ridge, _, drive, ..] = start;
+    (*ridge, *drive) = (0.4 * *ridge, 1.3 * *drive);
+    let [.., memory] = second;
+    *memory *= 0.7;
+    for [_, step, ..] in [second, last_but_one, last] {
+        *step *= 0.7;
+    }
+    family
+}
+
 /// Finer DACs gain more from a last pass that mends the plan's rare failures than from a longer plan.
 fn planned_passes(dac: Dac, passes: usize) -> usize {
     let spares_one = passes > 3 && !matches!(dac, Dac::Phase(..=2));
@@ -78,9 +92,9 @@ fn planned_passes(dac: Dac, passes: usize) -> usize {
 impl Schedule {
     pub(super) fn fitted(setup: &Setup, passes: usize) -> Schedule {
         let fitted = match setup.dac {
-            _ if setup.grid.fft == 1 => &FAMILIES[2],
-            Dac::Phase(..=2) => &FAMILIES[0],
-            _ => &FAMILIES[1],
+            _ if setup.grid.fft == 1 => FAMILIES[2],
+            Dac::Phase(..=2) => damped(FAMILIES[0]),
+            _ => FAMILIES[1],
         };
         let planned = planned_passes(setup.dac, passes);
         let upper = FITTED_COUNTS.partition_point(|&count| count < planned).clamp(1, FITTED_COUNTS.len() - 1);
