@@ -85,6 +85,12 @@ fn check_stages() {
         "fft=2048 antennas=20 group=8 batch=3",
         "fft=1536 antennas=20 users=5 batch=6",
         "emit=users frames=off",
+        "code=ldpc:1/2 codeword=4 dac=uniform:3",
+        "code=ldpc:3/4 codeword=4 channel=cdl-d doppler=50 csi-delay=3 drop=16 receiver-gain=blind",
+        "channel=tdl-a doppler=5 frames=on frame-data=8 snr=20 emit=users",
+        "channel=tests/data/channels/uma-los-two-drops.npy series=12",
+        "payload=/dev/zero code=ldpc:1/2 codeword=8",
+        "payload=/dev/zero frames=on frame-data=8 snr=20",
     ];
     let commands: [Command; 3] = [Scenario::loopback, Scenario::profile, |scenario| scenario.stream(&mut Discard)];
     for (case, command) in cases.into_iter().flat_map(|case| commands.map(|command| (case, command))) {

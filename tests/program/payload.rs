@@ -149,6 +149,13 @@ fn a_run_that_ends_before_its_file_says_so_and_loses_nothing() {
     assert!(has_note(&report, &format!("only its first {} bytes", delivered.len())));
 }
 
+#[test]
+fn packets_of_format_1_still_open() {
+    let folder = Folder::new();
+    let report = folder.json("rx --input data/formats/packets-1 --payload-out out");
+    assert_whole(&folder, &report, &[b"Packets of format 1, in LDPC codewords.\n"]);
+}
+
 /// Two sockets on neighbouring ports, and a port that is free.
 fn ports() -> ([UdpSocket; 2], u16) {
     let bind = |port: u16| UdpSocket::bind(("127.0.0.1", port)).ok();
