@@ -10,6 +10,10 @@ use crate::simd::{Cv, Lanes, Matrices, Reals, Simd, dispatch};
 /// Up to this spread an antenna takes the whole step. It is that of a group at 64 × 8 on LTE's subcarriers.
 const USUAL_SPREAD: f32 = 2.56;
 
+/// The fewest subcarriers for each bin that the constants were fitted on. A change counts only where it falls in the
+/// band, so a narrower one would take steps that are too long for it.
+const LEAST_OCCUPANCY: f32 = 0.58;
+
 pub struct Design {
     pub(super) factor: Cholesky,
     pub(super) ridge: f32,
@@ -80,7 +84,10 @@ impl Design {
             factor,
             ridge,
             links,
-            steps: couplings.iter().map(|coupling| coupling.step(bins, start.caution)).collect(),
+            steps: couplings
+                .iter()
+                .map(|coupling| coupling.step(bins.min(subcarriers / LEAST_OCCUPANCY), start.caution))
+                .collect(),
             noise_energy: noise_power as f32 * users * subcarriers,
             start,
             passes: schedule.passes(setup.antennas, freedom),
