@@ -19,6 +19,8 @@ SIZES = [
 BAND_LIMITED = [
     "--frames on",
     "--frames off --fft 2048",
+    "--frames off --ramp 32",
+    "--frames off --fft 4096 --subcarriers 2400 --symbols 100",
     "--precoder cascade --modulation 16qam",
     "--precoder squid --dac phase:3 --fft 512",
     "--dac phase:1",

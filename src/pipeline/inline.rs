@@ -18,7 +18,11 @@ pub struct Inline<'a> {
 
 impl<'a> Inline<'a> {
     pub fn new(chain: &'a Chain) -> Inline<'a> {
-        let plan = Plan::new(chain, Form::Float, Holder::Thread);
+        Inline::in_form(chain, Form::Float)
+    }
+
+    pub fn in_form(chain: &'a Chain, form: Form) -> Inline<'a> {
+        let plan = Plan::new(chain, form, Holder::Thread);
         let worker = Worker::new(plan, Stage::Map..=Stage::Dac);
         Inline { worker, batch: Batch::new(&plan), most_symbols: chain.config.batch }
     }

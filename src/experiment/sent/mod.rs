@@ -8,9 +8,11 @@ mod spectrum;
 pub use spectrum::Spectrum;
 
 use super::simulate::design_at;
+use crate::io::options::Part;
 use crate::ofdm::ramps::Ramps;
-use crate::pipeline::{Batch, Chain, Design, Inline, Input};
+use crate::pipeline::{Batch, Chain, Design, Form, Inline, Input};
 use crate::scenario::Settings;
+use crate::simd::{Lanes, Row};
 use num_complex::Complex32;
 use peaks::Peaks;
 use serde::{Deserialize, Serialize};
@@ -44,6 +46,7 @@ pub struct SentSignal {
     /// Each antenna's samples since the last were measured.
     burst: Vec<Vec<Complex32>>,
     ramps: Ramps,
+    form: Form,
 }
 
 /// The designs that a run sent its data with.
@@ -58,10 +61,18 @@ impl SentSignal {
     /// Of a run of so many `symbols`. `None` if it has no design.
     pub fn measure(settings: &Settings, chain: &Chain, designs: SentWith, symbols: u64) -> Option<SentSignal> {
         let setup = chain.setup();
+        // A band limit in 16 bits has a floor of its own, which only its integers show.
+        let sends_integers = settings.command.has(Part::Emission) && !settings.emit_users;
+        let form = if sends_integers && chain.config.band_limit.is_some() { Form::Cs16 } else { Form::Float };
         let burst = vec![Vec::new(); setup.antennas];
-        let mut signal =
-            SentSignal { spectrum: Spectrum::new(setup.grid), peaks: Peaks::new(), burst, ramps: chain.config.ramps() };
-        let mut inline = Inline::new(chain);
+        let mut signal = SentSignal {
+            spectrum: Spectrum::new(setup.grid),
+            peaks: Peaks::new(),
+            burst,
+            ramps: chain.config.ramps(),
+            form,
+        };
+        let mut inline = Inline::in_form(chain, form);
         let data_share = signal.add_fixed(chain, &mut inline, symbols);
         let wanted = wanted_symbols(chain, symbols);
         let coherence = settings.air.coherence;
@@ -112,9 +123,21 @@ impl SentSignal {
 
     fn append(&mut self, chain: &Chain, batch: &Batch) {
         let grid = &chain.setup().grid;
-        for symbol in 0..batch.ticket.count {
-            for (antenna, row) in batch.waveform.symbol(symbol).chunks_exact(grid.time_blocks()).enumerate() {
-                self.burst[antenna].extend(self.ramps.symbol(antenna, row));
+        let (count, mut widened) = (batch.ticket.count, vec![Lanes::ZERO; grid.time_blocks()]);
+        for (antenna, burst) in self.burst.iter_mut().enumerate() {
+            for symbol in 0..count {
+                let row = match self.form {
+                    Form::Float => &batch.waveform.symbol(symbol)[antenna * widened.len()..][..widened.len()],
+                    Form::Cs16 => {
+                        let integers =
+                            &batch.cs16.channel(antenna, count)[symbol * grid.symbol_samples() + grid.prefix..];
+                        for (sample, value) in integers[..grid.fft].iter().enumerate() {
+                            widened.put(sample, Complex32::new(value.re.into(), value.im.into()) / chain.cs16_scale);
+                        }
+                        &widened
+                    }
+                };
+                burst.extend(self.ramps.symbol(antenna, row));
             }
         }
     }
