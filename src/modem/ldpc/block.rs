@@ -35,6 +35,27 @@ impl Block {
         (PUNCTURED_COLUMNS * self.lifting..self.message_bits).chain(self.first_parity..self.bits()).cycle()
     }
 
+    /// Whether belief propagation finds the message from so many `sent` bits without noise. A short block at a high
+    /// rate may have too little parity for the columns that are never sent.
+    pub fn is_decodable_from(&self, sent: usize) -> bool {
+        const PASSES: usize = 8;
+        let (size, mut is_known) = (self.lifting, vec![false; self.bits()]);
+        self.circular_buffer()
+            .take(sent)
+            .chain(self.message_bits..self.first_parity)
+            .for_each(|bit| is_known[bit] = true);
+        (0..PASSES).any(|_| {
+            for (row, check) in self.rows.iter().flat_map(|row| (0..size).map(move |check| (row, check))) {
+                let bits = row.iter().map(|edge| edge.column * size + (check + edge.shift) % size);
+                let mut unknown = bits.filter(|&bit| !is_known[bit]);
+                if let (Some(only), None) = (unknown.next(), unknown.next()) {
+                    is_known[only] = true;
+                }
+            }
+            is_known[..self.message_bits].iter().all(|&is_known| is_known)
+        })
+    }
+
     /// Fills all of `bits` after the message.
     pub fn encode(&self, bits: &mut [Sliced]) {
         let (size, first_column) = (self.lifting, self.first_parity / self.lifting);

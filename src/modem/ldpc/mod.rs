@@ -31,8 +31,8 @@ pub struct Ldpc {
 }
 
 impl Ldpc {
-    /// The longest message of whole bytes that has at most this `rate` in `sent_bits`, and splits into equal blocks.
-    /// `None` if they are too few for any.
+    /// The longest message of whole bytes that has at most this `rate` in `sent_bits`, splits into equal blocks,
+    /// and can be decoded. `None` if they are too few for any.
     pub fn filling(rate: f64, sent_bits: usize, modulation: Modulation) -> Option<Ldpc> {
         let most_bytes = (rate * sent_bits as f64 / 8.0 + 1e-9) as usize;
         let mut sizes = (FEWEST_MESSAGE_BITS / 8..=most_bytes).rev().map(|bytes| 8 * bytes);
@@ -55,6 +55,9 @@ impl Ldpc {
         let lifting = graph::lifting_sizes().find(|size| graph.filled_columns(checked) * size >= block_bits)?;
         let (label_bits, labels) = (modulation.bits(), sent_bits / modulation.bits());
         let block = Block::new(graph, lifting, block_bits, labels.div_ceil(blocks) * label_bits);
+        if !block.is_decodable_from(labels / blocks * label_bits) {
+            return None;
+        }
         let mut sent_outputs = Vec::with_capacity(sent_bits);
         for index in 0..blocks {
             // The last blocks take the labels that are left over.

@@ -93,3 +93,13 @@ fn every_size_decodes_above_its_threshold_and_fails_under_capacity_at_any_scale(
         }
     }
 }
+
+#[test]
+fn every_short_block_at_a_high_rate_decodes_without_noise() {
+    for (rate, sent) in
+        [0.75, 0.85, 0.93].into_iter().flat_map(|rate| (60..700).step_by(2).map(move |sent| (rate, sent)))
+    {
+        let code = Ldpc::filling(rate, sent, Modulation::Qam(2)).unwrap();
+        assert_eq!(block_errors(&code, Isa::best(), &message(code.message_bits), 100.0, 1.0), 0, "{rate} of {sent}");
+    }
+}
