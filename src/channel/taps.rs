@@ -41,6 +41,23 @@ impl Taps {
         (total - most) / total.max(f32::MIN_POSITIVE)
     }
 
+    /// The share of a user's energy that is not one set of links times one response over time, by power iteration.
+    pub fn share_apart_from_one_beam(&self, user: usize) -> f32 {
+        let rows = || self.values.chunks_exact(self.antennas).skip(user).step_by(self.users);
+        let energy = |row: &[Complex32]| row.iter().map(Complex32::norm_sqr).sum::<f32>();
+        let mut beam = rows().max_by(|a, b| energy(a).total_cmp(&energy(b))).unwrap_or_default().to_vec();
+        let mut kept = 0.0;
+        for _ in 0..4 {
+            let size = energy(&beam).sqrt().max(f32::MIN_POSITIVE);
+            let along = |row: &[Complex32]| row.iter().zip(&beam).map(|(link, part)| link * (part.conj() / size)).sum();
+            let weights: Vec<Complex32> = rows().map(along).collect();
+            kept = energy(&weights);
+            let summed = |antenna: usize| rows().zip(&weights).map(|(row, weight)| row[antenna] * weight.conj()).sum();
+            beam = (0..self.antennas).map(summed).collect();
+        }
+        1.0 - kept / rows().map(energy).sum::<f32>().max(f32::MIN_POSITIVE)
+    }
+
     /// The taps of the circular convolution over `period` samples, times `scale`, counted from the first.
     pub fn folded(&self, period: usize, scale: f32) -> Taps {
         let count = self.count.min(period);

@@ -181,6 +181,15 @@ fn one_channel_plays_a_large_array_through_a_carrier_offset_of_several_subcarrie
 }
 
 #[test]
+fn echoes_on_one_carrier_are_named() {
+    for (taps, is_named) in [(1, false), (4, true)] {
+        let radios = format!("{} {}", array("uhd", ""), users("uhd", &format!("taps={taps}")));
+        let report = json(&format!("ota --antennas 8 --users 2 --fft 1 --symbols 20000 {radios}"));
+        assert_eq!(has_note(&report, "precoded for one tap"), is_named, "{}", report["notes"]);
+    }
+}
+
+#[test]
 fn one_carrier_decodes_over_the_air() {
     let report = json(&format!(
         "ota --antennas 16 --users 2 --fft 1 --precoder msm --symbols 40000 {} {}",

@@ -17,6 +17,9 @@ const WEAK_ANTENNA_DB: f64 = -12.0;
 /// The share of a channel's energy in echoes that reach into a ramp, from which they are named.
 const NOTED_LATE_ECHOES: f32 = 0.05;
 
+/// The same on one carrier, for echoes that no receiver can equalize because each has links of its own.
+const NOTED_OTHER_BEAMS: f32 = 0.2;
+
 #[derive(Clone, Debug, Serialize)]
 pub struct FrameFields {
     frames: u64,
@@ -142,10 +145,24 @@ impl Report {
         }
     }
 
+    fn note_echoes_on_one_carrier(&mut self, taps: &Taps) {
+        let share = (0..taps.users).map(|user| taps.share_apart_from_one_beam(user)).fold(0.0, f32::max);
+        if share > NOTED_OTHER_BEAMS {
+            self.note(format!(
+                "{:.0}% of a user's sounded channel is in echoes or noise. One carrier is precoded for one tap, so echoes \
+                 make the users and the symbols interfere. Use OFDM, or a lower --rate.",
+                100.0 * share
+            ));
+        }
+    }
+
     fn add_sounding(&mut self, receiver: &FrameReceiver, settings: &Settings) -> Vec<Antenna> {
         let Some(sounding) = receiver.sounding().heard_since(0) else { return Vec::new() };
         let taps = sounding.taps();
         self.note_echoes_in_ramp(&taps, settings);
+        if receiver.layout().single_carrier && !settings.command.has(Part::SimulatedAir) {
+            self.note_echoes_on_one_carrier(&sounding.all_taps());
+        }
         // A user who was not heard keeps its place, with zeros.
         let users = receiver.checker().layout.users;
         let mut values = vec![Complex32::ZERO; taps.count * users * taps.antennas];

@@ -88,15 +88,19 @@ impl Sounding {
         (taps, mean)
     }
 
-    /// A short fit, which leaves most of the noise out. One carrier gets one tap: each user's strongest, with all its
-    /// energy, because the receiver takes out the user's delay.
-    pub fn taps(&self) -> Taps {
+    /// A short fit, which leaves most of the noise out.
+    pub fn all_taps(&self) -> Taps {
         let grid = &self.layout.grid;
         let gain = self.response.values.energy() / (grid.subcarriers * self.response.columns) as f64;
         let noise_share = self.rows.iter().map(|row| row.noise_power).sum::<f64>() / gain.max(1e-60);
         // Echoes far beyond the prefix cannot be made good, so no time goes into looking for them.
-        let taps =
-            fit_taps_within(grid, &self.response, (0.1 * noise_share).clamp(1e-8, GOOD_ENOUGH), 2 * grid.prefix + 24);
+        fit_taps_within(grid, &self.response, (0.1 * noise_share).clamp(1e-8, GOOD_ENOUGH), 2 * grid.prefix + 24)
+    }
+
+    /// Those to precode for. One carrier gets one tap: each user's strongest, with all its energy, because the receiver
+    /// takes out the user's delay.
+    pub fn taps(&self) -> Taps {
+        let taps = self.all_taps();
         if !self.layout.single_carrier {
             return taps;
         }
