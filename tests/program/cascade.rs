@@ -30,6 +30,9 @@ fn it_is_as_good_as_squid_fast_on_small_arrays_and_real_channels() {
         "--antennas 12 --users 3 --fft 100 --dac phase:3 --modulation 8psk",
         "--antennas 16 --users 2 --fft 256 --channel ula --paths 1 --modulation 16qam",
         "--antennas 16 --users 4 --fft 1",
+        "--antennas 16 --users 4 --fft 512 --subcarriers 150 --modulation 16qam",
+        "--antennas 8 --users 2 --fft 512 --subcarriers 64 --modulation 16qam",
+        "--antennas 16 --users 2 --fft 128 --subcarriers 128 --modulation 16qam",
         "--channel data/channels/uma-los-two-drops.npy --users 6 --fft 256",
         &format!("{UMA} --modulation 16qam"),
     ] {
@@ -61,6 +64,7 @@ fn more_passes_never_make_it_worse() {
         "--antennas 8 --users 2 --fft 128 --modulation 16qam --snr 25",
         "--antennas 8 --users 1 --fft 256 --channel ula --paths 1 --modulation 64qam --snr 25",
         "--antennas 6 --users 2 --fft 256 --dac phase:inf --modulation 16qam --snr 20",
+        "--antennas 16 --users 4 --fft 512 --subcarriers 128 --modulation 16qam --snr 20 --symbols 100",
         "--antennas 8 --users 2 --fft 256 --dac phase:1 --snr 15",
         "--antennas 16 --users 4 --fft 1 --snr 10 --coherence 40 --symbols 20000",
     ] {
@@ -86,6 +90,19 @@ fn weights_serve_the_weak_users() {
             rule
         );
     }
+}
+
+#[test]
+fn own_symbols_that_do_not_fit_the_scenario_are_named() {
+    let folder = Folder::new();
+    let notes = |scale: f64, options: &str| {
+        folder.save("s.npy", &[8, 1, 2], (0..16).map(|index| Complex64::new([1.0, -3.0][index % 2], 1.0) * scale));
+        folder.json(&format!("precode --input s.npy --output x.npy --antennas 16 --fft 1 {options}"))
+    };
+    assert!(has_no_notes(&notes(0.4, "--precoder cascade --modulation 16qam")) && has_no_notes(&notes(1.0, "")));
+    assert!(has_note(&notes(1.0, "--precoder cascade --modulation 16qam"), "mean energy of 6"));
+    assert!(has_note(&notes(1.0, "--dac uniform:3"), "mean energy of 6"));
+    assert!(has_note(&notes(0.4, "--precoder cascade"), "give --modulation"));
 }
 
 /// The waveform is taken through the channel here, so neither the gain nor the air of the program has a part in it.

@@ -9,6 +9,7 @@ use crate::io::array::Array;
 use crate::io::channel_file::with_rank;
 use crate::ofdm::ramps::Ramps;
 use crate::pipeline::{Batch, BatchSink, Form, Input};
+use crate::receive::FEWEST_FITTED_VALUES;
 use crate::scenario::Settings;
 use crate::scenario::waveform::MODULATION;
 use num_complex::Complex32;
@@ -98,12 +99,33 @@ fn require_constellation_points(settings: &Settings, symbols: &[Complex32]) -> R
     ))
 }
 
+/// Symbol-level precoders and a uniform DAC may take their level from the scenario, and not from the symbols.
+fn note_on_levels(settings: &Settings, symbols: &[Complex32]) -> Option<String> {
+    let (setup, precoder) = (settings.setup(), &settings.chain.precoder);
+    let powers = || symbols.iter().map(|symbol| f64::from(symbol.norm_sqr()));
+    let mean = powers().sum::<f64>() / symbols.len() as f64;
+    let is_narrow = !precoder.traits.is_linear && setup.grid.subcarriers < FEWEST_FITTED_VALUES;
+    if (!precoder.traits.is_linear || setup.dac.is_uniform()) && !(0.5..2.0).contains(&mean) {
+        return Some(format!(
+            "The symbols have a mean energy of {mean:.3}, and this scenario expects 1; rescale them."
+        ));
+    }
+    let varies = powers().any(|power| (power / mean - 1.0).abs() > 0.1);
+    (is_narrow && varies && setup.constellation.modulation.is_psk()).then(|| {
+        format!(
+            "The symbols differ in size, and {} is set for PSK, so its gain may change with each; give --modulation.",
+            precoder.name
+        )
+    })
+}
+
 /// `symbols` has the axes symbol, subcarrier, user. `write` gets the axes symbol, antenna, sample.
 pub fn run(mut settings: Settings, symbols: Vec<Complex32>, write: &mut Writer, monitor: &Monitor) -> Result<Report> {
     settings.set_length(symbol_count(&settings, &symbols)? as u64);
     if !settings.chain.precoder.traits.serves.any_symbols {
         require_constellation_points(&settings, &symbols)?;
     }
+    settings.notes.extend(note_on_levels(&settings, &symbols));
     settings.chain.input = Input::Symbols(Arc::new(symbols));
     let rig = &Rig::new(&settings, monitor)?;
     let grid = settings.setup().grid;
