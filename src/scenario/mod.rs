@@ -144,7 +144,8 @@ impl Settings {
             let interval = run.motion.map_or(run.coherence, |motion| motion.refresh);
             notes.extend(receiver::notes_on_gain(&simulation, &setup, traits, interval));
         }
-        notes.extend(run.motion.iter().flat_map(|motion| motion::notes(motion, &grid, is_told)));
+        let sounded_every = frame.filter(|_| is_sounded && command.has(Part::Transmitter)).map(|frame| frame.period());
+        notes.extend(run.motion.iter().flat_map(|motion| motion::notes(motion, &grid, is_told, sounded_every)));
 
         let Setup { isa, users, antennas, .. } = setup;
         let seed = reader.get(&run::SEED)?;

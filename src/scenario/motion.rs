@@ -18,6 +18,9 @@ const USUAL_NARROW_REFRESH: u64 = 128;
 /// Leakage between subcarriers from this power on is named.
 const NOTED_LEAKAGE: f64 = 1e-3;
 
+/// After so many, the correlation is down to 0.9.
+const NOTED_CYCLES_IN_A_FRAME: f64 = 0.1;
+
 const LONGEST_INTERVAL: u64 = 1 << 30;
 
 static DOPPLER: Open<Number> = Open {
@@ -152,8 +155,8 @@ pub fn schedule(
     Ok((drop, Motion { refresh: if is_sounded || refresh == 0 { drop } else { refresh }, delay, ..motion }))
 }
 
-/// What the simulation leaves out, and what makes its figures depend on the run's length.
-pub fn notes(motion: &Motion, grid: &Grid, is_told: bool) -> Vec<String> {
+/// What the simulation leaves out, and what makes its figures worse than one might expect.
+pub fn notes(motion: &Motion, grid: &Grid, is_told: bool, sounded_every: Option<u64>) -> Vec<String> {
     let Change::Doppler(cycles) = motion.change else { return Vec::new() };
     let mut notes = Vec::new();
     let leakage = (PI * cycles * grid.fft as f64 / grid.symbol_samples() as f64).powi(2) / 6.0;
@@ -162,6 +165,13 @@ pub fn notes(motion: &Motion, grid: &Grid, is_told: bool) -> Vec<String> {
             "The simulated channel stands still within a symbol. At this Doppler shift a real one would add an error \
              near {:.0} dB, which these figures lack.",
             decibels(leakage.min(1.0))
+        ));
+    }
+    if let Some(period) = sounded_every.filter(|&period| cycles * period as f64 > NOTED_CYCLES_IN_A_FRAME) {
+        notes.push(format!(
+            "A design is a frame old when it is used, and the channel moves by {:.2} cycles of --doppler in that time. \
+             That raises the errors; lower --frame-data.",
+            cycles * period as f64
         ));
     }
     if is_told && motion.refresh == 0 && cycles > 0.0 {

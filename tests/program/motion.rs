@@ -144,6 +144,8 @@ fn what_is_left_out_or_has_no_effect_is_named() {
         ("--doppler 1k", "near -21 dB"),
         ("--doppler 10 --coherence 0", "only once"),
         ("--doppler 10 --coherence 30", "Give --symbols 60"),
+        ("--doppler 50 --frames", "a frame old"),
+        ("--doppler 1 --frames --drop 1", "No frame had data"),
         ("--csi-delay 5", "--csi-delay has no effect"),
         ("--delay-spread 1u", "--delay-spread has no effect"),
         ("--channel tdl-a --sector 10", "--sector has no effect"),

@@ -150,6 +150,15 @@ fn a_run_that_ends_before_its_file_says_so_and_loses_nothing() {
 }
 
 #[test]
+fn a_link_whose_frames_are_never_heard_gives_up() {
+    let folder = Folder::new();
+    folder.write("a", "x");
+    let report =
+        report(&folder.run(&format!("loopback {LINK} --frames --snr=-30 --payload a --payload-out out --json")), 1);
+    assert!(report["error"].as_str().unwrap().contains("raise --snr") && !folder.path("out/user-0.bin").exists());
+}
+
+#[test]
 fn packets_of_format_1_still_open() {
     let folder = Folder::new();
     let report = folder.json("rx --input data/formats/packets-1 --payload-out out");

@@ -1,6 +1,6 @@
 //! `loopback`: the pipeline into a simulated channel and receiver, with the channel known or sounded from frames.
 
-use crate::error::Result;
+use crate::error::{Result, failure};
 use crate::experiment::Monitor;
 use crate::experiment::report::Report;
 use crate::experiment::rig::{Designs, Rig};
@@ -9,6 +9,9 @@ use crate::pipeline::{Batch, BatchSink, Form, Schedule, Update, Workshop};
 use crate::receive::{FrameReceiver, Remaining, Sounding};
 use crate::scenario::Settings;
 use crossbeam_channel::{Receiver, Sender};
+
+/// A payload waits for frames with data, so its run gives up after so many in a row without.
+const MOST_EMPTY_FRAMES: u64 = 100;
 
 pub fn run(settings: &Settings, monitor: &Monitor) -> Result<Report> {
     let rig = Rig::new(settings, monitor)?;
@@ -67,12 +70,15 @@ fn with_frames(rig: &Rig) -> Result<Report> {
         to_designer,
         from_designer,
         frames_with_data: 0,
+        empty_frames: 0,
     };
     let schedule = Schedule::Every(settings.chain.frame_period(), Box::new(|| designer.update()));
     let mut report = rig.report(&rig.stream(Designs { first: None, schedule }, &mut sink));
     report.add_frames(&sink.receiver, settings, Some(sink.frames_with_data));
     if sink.receiver.sounding().frame().is_none() {
         report.note("No frame was found. The signal may be too weak for the preamble.");
+    } else if sink.frames_with_data == 0 {
+        report.note("No frame had data: the first on each channel only sounds it. Raise --symbols, and --coherence, --drop or --series.");
     } else if sink.receiver.user_logs().any(|log| log.decoded < sink.frames_with_data) {
         report
             .note("The preamble and the sounding have no array gain, so they can be too weak where the data are not.");
@@ -91,6 +97,8 @@ struct FrameSink<'a> {
     to_designer: Sender<FrameEnd>,
     from_designer: Receiver<FrameEnd>,
     frames_with_data: u64,
+    /// Since the last of those.
+    empty_frames: u64,
 }
 
 impl BatchSink for FrameSink<'_> {
@@ -107,7 +115,13 @@ impl BatchSink for FrameSink<'_> {
         }
         if end.is_multiple_of(self.rig.chain.config.frame_period()) {
             self.frames_with_data += u64::from(ticket.design.is_some());
+            self.empty_frames = if ticket.design.is_some() { 0 } else { self.empty_frames + 1 };
             self.end_frame();
+        }
+        if self.rig.freight.is_some() && self.empty_frames >= MOST_EMPTY_FRAMES {
+            return Err(failure!(
+                "{MOST_EMPTY_FRAMES} frames in a row had no sounded channel to send the payload on; raise --snr or --coherence"
+            ));
         }
         Ok(())
     }
