@@ -145,8 +145,13 @@ fn choose_bytes(config: &ChainConfig, precoding: &Precoding, synthesis: &Synthes
     };
     require!(
         format.is_some() || config.weights != WeightRule::Bytes,
-        "--weight-bits 8 needs a linear precoder without dither, the 16-bit IFFT, and QPSK or QAM: 16qam for up to 43 users, \
-         64qam for 18 or 256qam for 8; use --weight-bits auto"
+        "--weight-bits 8 needs {}; use --weight-bits auto",
+        match synthesis {
+            Synthesis::ByPrecoder => "a linear precoder",
+            Synthesis::Float(_) =>
+                "the 16-bit IFFT, and so one to three phase bits, no amplifier or loop, a usual FFT size of up to 4096, and not your own symbols",
+            Synthesis::Short(_) => "no dither, and QPSK or QAM: 16qam for up to 43 users, 64qam for 18 or 256qam for 8",
+        }
     );
     Ok(match config.weights {
         WeightRule::Auto => format.filter(|_| users >= FEWEST_USERS_FOR_BYTES),

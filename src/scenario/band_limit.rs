@@ -32,6 +32,7 @@ pub fn read(reader: &mut OptionReader, grid: &Grid) -> Result<Option<BandLimit>>
         reader.set_idle(&[&RAMP], "without --band-limit");
         return Ok(None);
     }
+    require!(grid.fft > 1, "--band-limit clears unused subcarriers, and one carrier has none; use OFDM, or drop it");
     require!(
         has_unused_band(grid),
         "--band-limit clears the unused subcarriers, and {} of {} are in use; use OFDM with fewer --subcarriers",
@@ -49,7 +50,7 @@ pub fn note_on_ramp(grid: &Grid, ramp: usize, taps: usize) -> Option<String> {
     (ramp > 0 && taps > covered).then(|| {
         format!(
             "The channel has {taps} taps and the prefix covers {covered} after the ramp of {ramp}, so symbols \
-             interfere. Use --cp {} with this --ramp, or a shorter ramp.",
+             interfere. Use --cp {} --ramp {ramp}, or a shorter ramp.",
             taps - 1 + ramp
         )
     })

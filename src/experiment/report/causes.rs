@@ -53,8 +53,8 @@ fn of_miss(miss: Miss) -> &'static str {
              the transmitter's scenario, and that it precodes for the present channel"
         }
         Miss::Phase => {
-            "the carrier's phase moves too fast to follow; share a reference clock, or lower --modulation or \
-             --frame-data"
+            "the carrier's phase moves too fast to follow, or noise hides it; share a reference clock, raise the SNR, or \
+             lower --modulation or --frame-data"
         }
     }
 }

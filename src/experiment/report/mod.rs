@@ -195,7 +195,7 @@ fn headline(settings: &Settings) -> String {
     }
     if let Some(Coding { code, span }) = settings.chain.code.as_ref().filter(|coding| coding.code.corrects()) {
         let (message, sent) = (code.message_bits(), code.sent_outputs().len());
-        waveform += &format!("\nCodewords of {span} symbols carry {message} bits in {sent}");
+        waveform += &format!("\nA {span}-symbol codeword carries {message} bits in {sent}");
         waveform.extend(code.description().map(|description| format!(": {description}")));
     }
     format!("{}\n{waveform}", array.join(", "))

@@ -131,7 +131,7 @@ impl Report {
         for Account { user, bytes, datagrams, file, .. } in streams.iter().take(MOST_ROWS) {
             let datagrams = datagrams.map_or(String::new(), |count| format!(" in {count} datagrams"));
             let file = file.as_ref().map_or(String::new(), |file| format!(" to {file}"));
-            writeln!(out, "  user {user}: {bytes} bytes{datagrams}{file}")?;
+            writeln!(out, "  user {user}: {bytes} good bytes{datagrams}{file}")?;
         }
         Ok(())
     }
