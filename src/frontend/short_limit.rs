@@ -5,7 +5,7 @@
 use super::band_limit::rows_together;
 use super::cs16::Cs16Streams;
 use crate::ofdm::{Grid, block_maps};
-use crate::simd::fft::{Doubled, Finish, LaneFft, OneBit};
+use crate::simd::fft::{Doubled, Finish, LaneFft, Levels};
 use crate::simd::{Isa, LANES, Reals, Simd, Words, dispatch, i32x16};
 use fearless_simd::{i16x32, prelude::*};
 
@@ -26,8 +26,8 @@ pub struct ShortLimiter {
     forward: LaneFft<Words>,
     /// For a raised spectrum. Otherwise the first serves again, so that its twiddles stay in the cache.
     last: Option<LaneFft<Words>>,
-    /// A sign's bits, exclusive-or this, give `level` or `-level - 1`. Their mean falls into the empty DC bin.
-    levels: i32,
+    /// They are `level` or `-level - 1`. Their mean falls into the empty DC bin.
+    levels: Levels,
     /// The factors (1, -1) in occupied slots, and zeros in the others.
     mask: Vec<Words>,
 }
@@ -53,7 +53,7 @@ impl ShortLimiter {
             inverse: LaneFft::new(isa, false, 1.0, &in_frequency, &in_time)?,
             forward: LaneFft::new(isa, false, scale, &in_time, &in_frequency)?,
             last: LaneFft::new(isa, false, 1.0 / gain, &in_frequency, &in_time).filter(|_| gain > 1.0),
-            levels: !level << 16 | level,
+            levels: Levels(!level << 16 | level),
             mask: grid.occupancy().iter().map(factors).collect(),
         })
     }
@@ -79,18 +79,22 @@ impl ShortLimiter {
             let (count, work) = (wanted.len() / blocks, &mut scratch.work);
             let (samples, in_band) =
                 (&mut scratch.samples[..count * time_blocks], &mut scratch.spectra[..wanted.len()]);
-            match is_fused {
-                true => self.inverse.run_to_words::<OneBit>(wanted, bytemuck::cast_slice_mut(samples), work),
-                false => self.inverse.run(wanted, samples, work),
-            }
-            self.keep_band_of_signs(samples, in_band, work);
             if is_fused {
-                last.run_to_words::<Doubled>(in_band, streams.body_mut(first, symbol), work);
+                self.inverse.run_to_words(self.levels, wanted, bytemuck::cast_slice_mut(samples), work);
+            } else {
+                self.inverse.run(wanted, samples, work);
+                dispatch!(self.isa, s => for words in samples.iter_mut() {
+                    self.levels.finish(words.load(s)).store_array(&mut words.0);
+                });
+            }
+            self.keep_band(samples, in_band, work);
+            if is_fused {
+                last.run_to_words(Doubled, in_band, streams.body_mut(first, symbol), work);
             } else {
                 last.run(in_band, samples, work);
                 dispatch!(self.isa, s => for (row, channel) in samples.chunks_exact(time_blocks).zip(first..) {
                     for (words, output) in row.iter().zip(streams.body_mut(channel, symbol)) {
-                        Doubled::finish(words.load(s)).store_array(output);
+                        Doubled.finish(words.load(s)).store_array(output);
                     }
                 });
             }
@@ -102,10 +106,7 @@ impl ShortLimiter {
         saturated
     }
 
-    fn keep_band_of_signs(&self, samples: &mut [Words], spectra: &mut [Words], work: &mut [Words]) {
-        dispatch!(self.isa, s => for words in samples.iter_mut() {
-            ((parts(s, words) >> 15).bitcast::<i32x16<_>>() ^ self.levels).store_array(&mut words.0);
-        });
+    fn keep_band(&self, samples: &[Words], spectra: &mut [Words], work: &mut [Words]) {
         self.forward.run(samples, spectra, work);
         dispatch!(self.isa, s => for spectrum in spectra.chunks_exact_mut(self.mask.len()) {
             for (bins, mask) in spectrum.iter_mut().zip(&self.mask) {

@@ -143,7 +143,7 @@ impl ShortTransform {
 
     /// One row through the IFFT and the one-bit DAC, into CS16 words.
     pub fn synthesize_signs(&self, spectrum: &[Words], words: &mut [[i32; LANES]], scratch: &mut TransformScratch) {
-        self.0.run_to_words::<OneBit>(spectrum, words, &mut scratch.words);
+        self.0.run_to_words(OneBit, spectrum, words, &mut scratch.words);
     }
 }
 

@@ -5,7 +5,7 @@
 
 mod to_words;
 
-pub use to_words::{Doubled, Finish, OneBit};
+pub use to_words::{Doubled, Finish, Levels, OneBit};
 
 use super::butterfly::{Vector, butterfly};
 use super::formats::Format;

@@ -6,21 +6,34 @@ use crate::simd::{LANES, Simd, SimdBase, Words, dispatch, i32x16};
 use fearless_simd::{Bytes, i16x32};
 
 /// What becomes of the samples.
-pub trait Finish {
-    fn finish<S: Simd>(words: i32x16<S>) -> i32x16<S>;
+pub trait Finish: Copy {
+    fn finish<S: Simd>(self, words: i32x16<S>) -> i32x16<S>;
 }
 
 /// The one-bit DAC.
+#[derive(Clone, Copy)]
 pub struct OneBit;
 
 impl Finish for OneBit {
     #[inline(always)]
-    fn finish<S: Simd>(words: i32x16<S>) -> i32x16<S> {
+    fn finish<S: Simd>(self, words: i32x16<S>) -> i32x16<S> {
         one_bit(words)
     }
 }
 
+/// The bits of each part's sign, exclusive-or its half of this word.
+#[derive(Clone, Copy)]
+pub struct Levels(pub i32);
+
+impl Finish for Levels {
+    #[inline(always)]
+    fn finish<S: Simd>(self, words: i32x16<S>) -> i32x16<S> {
+        (words.bitcast::<i16x32<S>>() >> 15).bitcast::<i32x16<S>>() ^ self.0
+    }
+}
+
 /// Twice each part, saturated at [`Doubled::LARGEST`].
+#[derive(Clone, Copy)]
 pub struct Doubled;
 
 impl Doubled {
@@ -29,7 +42,7 @@ impl Doubled {
 
 impl Finish for Doubled {
     #[inline(always)]
-    fn finish<S: Simd>(words: i32x16<S>) -> i32x16<S> {
+    fn finish<S: Simd>(self, words: i32x16<S>) -> i32x16<S> {
         let [least, most] =
             [i16x32::splat(words.simd, -Self::LARGEST / 2), i16x32::splat(words.simd, Self::LARGEST / 2)];
         let kept = words.bitcast::<i16x32<S>>().min(most).max(least);
@@ -53,7 +66,7 @@ impl LaneFft<Words> {
 
     /// Transforms one row straight into finished words, so that the stores overlap with the arithmetic. All of its
     /// output blocks must be stored, and in order.
-    pub fn run_to_words<F: Finish>(&self, row: &[Words], output: &mut [[i32; LANES]], work: &mut [Words]) {
+    pub fn run_to_words<F: Finish>(&self, finish: F, row: &[Words], output: &mut [[i32; LANES]], work: &mut [Words]) {
         let work = &mut work[..self.vectors];
         self.early_passes(row, work);
         // A constant count of tiles makes each store one instruction, in place of six.
@@ -67,17 +80,23 @@ impl LaneFft<Words> {
             12 => Self::last_pass_to_words::<F, 12>,
             _ => Self::last_pass_to_words::<F, 16>,
         };
-        last_pass(self, work, output)
+        last_pass(self, finish, work, output)
     }
 
-    fn last_pass_to_words<F: Finish, const TILES: usize>(&self, work: &mut [Words], output: &mut [[i32; LANES]]) {
-        dispatch!(self.isa, s => self.store_words::<_, F, TILES>(s, work, output))
+    fn last_pass_to_words<F: Finish, const TILES: usize>(
+        &self,
+        finish: F,
+        work: &mut [Words],
+        output: &mut [[i32; LANES]],
+    ) {
+        dispatch!(self.isa, s => self.store_words::<_, F, TILES>(s, finish, work, output))
     }
 
     #[inline(always)]
     fn store_words<S: Simd, F: Finish, const TILES: usize>(
         &self,
         s: S,
+        finish: F,
         work: &mut [Words],
         output: &mut [[i32; LANES]],
     ) {
@@ -87,7 +106,7 @@ impl LaneFft<Words> {
                 s,
                 &mut work[..TILES * LANES],
                 #[inline(always)]
-                |[tile, row], part, value, _| part.store(F::finish(value.words()), &mut rows[row][tile]),
+                |[tile, row], part, value, _| part.store(finish.finish(value.words()), &mut rows[row][tile]),
             )
         } else {
             unreachable!("narrow registers finish in a pass of their own")
