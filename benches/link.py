@@ -55,5 +55,5 @@ def loopback_time(options: str) -> Callable[[], float]:
 def toolbox() -> None:
     """a codeword of 2400 bits at rate 1/2 and an Es/N0 of 1 dB on BPSK: a whole loopback in µs, then ldpc-toolbox"""
     Rounds("Eight symbols", without=loopback_time(""), ldpc=loopback_time("--code ldpc:1/2 --codeword 8"))
-    build = ["cargo", "bench", "--quiet", "--locked", "--features", "soapy,kernel-benchmarks", "--bench", "ldpc_toolbox"]
-    subprocess.run(build, check=True)
+    build = ["cargo", "bench", "--quiet", "--locked", "--features", "soapy,kernel-benchmarks"]
+    subprocess.run([*build, "--bench", "ldpc_toolbox"], check=True)

@@ -88,7 +88,7 @@ fn check_stages() {
         "code=ldpc:1/2 codeword=4 dac=uniform:3",
         "code=ldpc:3/4 codeword=4 channel=cdl-d doppler=50 csi-delay=3 drop=16 receiver-gain=blind",
         "channel=tdl-a doppler=5 frames=on frame-data=8 snr=20 emit=users",
-        "channel=tests/data/channels/uma-los-two-drops.npy series=12",
+        "channel=tests/data/channels/uma-los-two-drops.npy series=12 frames=off",
         "payload=/dev/zero code=ldpc:1/2 codeword=8",
         "payload=/dev/zero frames=on frame-data=8 snr=20",
     ];

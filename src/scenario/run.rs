@@ -8,7 +8,8 @@ use crate::channel::{ChannelSource, Motion, Propagator};
 use crate::error::{Result, bad_input, require};
 use crate::frontend::cs16::Cs16;
 use crate::io::options::{
-    Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Switch, Whole, about,
+    Choice, Count, Custom, Definition, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Switch, Whole,
+    about,
 };
 use crate::ofdm::frame::FrameLayout;
 use crate::pipeline::{PlacementRule, RunConfig, SYMBOLS_ON_FETCHED_WEIGHTS, TransformRule};
@@ -242,6 +243,11 @@ pub fn read(reader: &mut OptionReader, context: &Context) -> Result<Run> {
 fn read_length(reader: &mut OptionReader, context: &Context) -> Result<(Option<u64>, Option<f64>)> {
     let mut symbols = reader.optional(&SYMBOLS)?;
     let mut duration = reader.optional(&DURATION)?;
+    if context.has_payload {
+        // The length in a preset or a radio's profile would cut it short.
+        let is_users = |option: &dyn Definition| reader.given(option).is_some_and(Setting::is_users);
+        (symbols, duration) = (symbols.filter(|_| is_users(&SYMBOLS)), duration.filter(|_| is_users(&DURATION)));
+    }
     if symbols.is_none() && duration.is_none() {
         match context.command {
             Command::Profile { .. } => duration = Some(PROFILE_SECONDS),

@@ -291,6 +291,17 @@ mod over_radios {
     }
 
     #[test]
+    fn a_profiles_duration_does_not_cut_a_file_short() {
+        let (folder, sent) = (Folder::new(), bytes(2, 30_000));
+        folder.write("a", &sent);
+        let link =
+            "--radio virtual --device clock=stepped --rx-device doppler=0,phase_noise=0 --rate 100k --code ldpc:1/2";
+        let report = folder.json(&format!("ota {link} --payload a --payload-out out"));
+        assert!(number(&report, "symbols") * 274.0 > 3.0 * 100e3);
+        assert_whole(&folder, &report, &[&sent, &sent]);
+    }
+
+    #[test]
     fn a_slow_source_never_stalls_the_radio() {
         let report = carries_datagrams(&ota(
             "--code ldpc:1/2 --payload udp://127.0.0.1:5000 --payload-out udp://127.0.0.1:6000",
