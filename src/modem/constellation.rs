@@ -16,6 +16,8 @@ pub enum Modulation {
 }
 
 impl Modulation {
+    pub const MOST_BITS: usize = 10;
+
     pub const NAMES: [(&str, Modulation); 8] = [
         ("bpsk", Modulation::Psk(1)),
         ("qpsk", Modulation::Qam(2)),

@@ -3,7 +3,8 @@
 use super::source::USERS_IN_A_SLICE;
 use super::{Code, Constellation, Labels, Modulation, Sliced, Source};
 use crate::ofdm::Grid;
-use crate::simd::LANES;
+use crate::simd::{Isa, LANES, dispatch};
+use fearless_simd::{prelude::*, u16x16};
 use std::sync::Arc;
 
 /// A code, and the OFDM symbols that one codeword fills.
@@ -74,6 +75,7 @@ impl SentBits<'_> {
 
 /// One thread's encoder. It keeps the last codeword, which the next symbol mostly belongs to.
 pub struct Encoder {
+    isa: Isa,
     layout: Arc<BitLayout>,
     source: Arc<dyn Source>,
     labels: Vec<Labels>,
@@ -85,10 +87,11 @@ pub struct Encoder {
 }
 
 impl Encoder {
-    pub fn new(layout: Arc<BitLayout>, source: Arc<dyn Source>) -> Encoder {
+    pub fn new(isa: Isa, layout: Arc<BitLayout>, source: Arc<dyn Source>) -> Encoder {
         let slices = |length: usize| vec![vec![0; length]; layout.users.div_ceil(USERS_IN_A_SLICE)];
         let outputs = layout.code.as_ref().map_or(0, |code| code.outputs());
         Encoder {
+            isa,
             labels: layout.label_buffer(),
             codeword: None,
             message: slices(layout.code.as_ref().map_or(0, |code| code.message_bits())),
@@ -125,25 +128,29 @@ impl Encoder {
                 code.encode(message, &mut outputs[..code.outputs()], &mut self.scratch);
             }
         }
-        gather_labels(layout, (address % layout.span) as usize, &self.outputs, &mut self.labels);
+        let position = (address % layout.span) as usize;
+        dispatch!(self.isa, s => gather_labels(s, layout, position, &self.outputs, &mut self.labels));
         SentBits { labels: &self.labels, message: &self.message }
     }
 }
 
 /// Fills `labels` for the codeword's symbol number `position`.
-fn gather_labels(layout: &BitLayout, position: usize, outputs: &[Vec<Sliced>], labels: &mut [Labels]) {
+#[inline(always)]
+fn gather_labels<S: Simd>(s: S, layout: &BitLayout, position: usize, outputs: &[Vec<Sliced>], labels: &mut [Labels]) {
     let bits = layout.constellation.bits();
+    let mut sliced = [[0; LANES]; Modulation::MOST_BITS];
     let blocks = layout.outputs_by_slot[position * layout.grid.blocks() * bits..].chunks_exact(bits);
     for (labels, block) in labels.chunks_exact_mut(layout.users).zip(blocks) {
-        labels.fill([0; LANES]);
         for (labels, outputs) in labels.chunks_mut(USERS_IN_A_SLICE).zip(outputs) {
-            for (bit, indices) in block.iter().enumerate() {
-                let sliced = indices.map(|index| outputs[index as usize]);
-                for (user, labels) in labels.iter_mut().enumerate() {
-                    for lane in 0..LANES {
-                        labels[lane] |= (sliced[lane] >> user & 1) << bit;
-                    }
+            for (sliced, indices) in sliced.iter_mut().zip(block) {
+                sliced.iter_mut().zip(indices).for_each(|(word, &index)| *word = outputs[index as usize]);
+            }
+            for (user, labels) in (0u32..).zip(labels) {
+                let mut label = u16x16::splat(s, 0);
+                for sliced in sliced[..bits].iter().rev() {
+                    label = label + label + ((u16x16::load_array_ref(s, sliced) >> user) & 1);
                 }
+                label.store_array(labels);
             }
         }
     }

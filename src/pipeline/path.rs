@@ -60,7 +60,7 @@ impl<'a> Worker<'a> {
         Worker {
             workspace: plan.workspace_for(Holder::Thread),
             data: match &chain.config.input {
-                Input::Bits(source) => Data::Bits(Encoder::new(chain.mapper.layout.clone(), source.clone())),
+                Input::Bits(source) => Data::Bits(Encoder::new(setup.isa, chain.mapper.layout.clone(), source.clone())),
                 Input::Symbols(symbols) => Data::Symbols(symbols),
             },
             pilot_labels: chain.mapper.layout.label_buffer(),

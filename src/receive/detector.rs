@@ -1,12 +1,9 @@
 //! Decisions on equalized symbols, and the decoding of codewords. It knows nothing of what was sent.
 
-use crate::modem::{BitLayout, Code, Decoder, Labels};
+use crate::modem::{BitLayout, Code, Decoder, Labels, Modulation};
 use crate::simd::{Isa, Planes, Reals, SimdBase, dispatch};
 use std::ops::Range;
 use std::sync::Arc;
-
-/// The most bits in a label.
-const MOST_BITS: usize = 10;
 
 /// What a receiver made of one OFDM symbol.
 pub struct Decisions<'a> {
@@ -85,7 +82,7 @@ impl Decoding {
     ) {
         let (blocks, bits) = (layout.grid.blocks(), layout.constellation.bits());
         let outputs = layout.outputs_by_slot[position * blocks * bits..].chunks_exact(bits);
-        let mut soft = [Reals::default(); MOST_BITS];
+        let mut soft = [Reals::default(); Modulation::MOST_BITS];
         for user in users {
             let ratios = &mut self.ratios[user];
             if position == 0 {

@@ -24,7 +24,7 @@ impl ErrorMeter {
         ErrorMeter {
             messages: None,
             detector: Detector::new(isa, layout.clone()),
-            expected: Encoder::new(layout.clone(), expected),
+            expected: Encoder::new(isa, layout.clone(), expected),
             checker: Checker::new(isa, layout.clone(), clusters),
         }
     }
@@ -72,7 +72,7 @@ mod tests {
     fn errors(coding: Option<Coding>, sent: u16, expected: u16) -> Vec<(u64, u64)> {
         let (isa, grid) = (Isa::best(), Grid { fft: 32, subcarriers: 20, prefix: 0 });
         let layout = Arc::new(BitLayout::new(grid, 2, Modulation::Qam(4), coding.clone()));
-        let mut encoder = Encoder::new(layout.clone(), Arc::new(Constant(sent)));
+        let mut encoder = Encoder::new(isa, layout.clone(), Arc::new(Constant(sent)));
         let mut meter = ErrorMeter::new(isa, &layout, Arc::new(Constant(expected)), Clusters::OnGivenChannels);
         let (mut mapped, mut received) = (vec![Lanes::ZERO; 2 * grid.blocks()], Planes::zeroed(2, grid.blocks()));
         for address in 0..2 {
