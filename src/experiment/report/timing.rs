@@ -21,6 +21,9 @@ pub struct TimingFields {
     highest_rate: f64,
     #[serde(skip)]
     rate: f64,
+    /// Whether a paced run would by default have one core fewer for its stages.
+    #[serde(skip)]
+    uses_the_designs_core: bool,
     /// A design's time with that of drawing its channel.
     #[serde(skip)]
     new_channel_ms: f64,
@@ -113,6 +116,9 @@ impl Report {
             limiting_stage: bottleneck.stage.name(),
             highest_rate: rig.chain.setup().grid.symbol_samples() as f64 / bottleneck.sustainable_seconds(),
             rate: rig.settings.rate,
+            uses_the_designs_core: rig.settings.run.pace.is_none()
+                && rig.settings.run.cores.len() > 1
+                && outcome.design_work.is_some_and(|work| work.took_turns),
             new_channel_ms: outcome.seconds_per_design() * 1e3,
             design_ms: (designs.designs > 0).then(|| designs.took.as_secs_f64() * 1e3 / designs.designs as f64),
             peak_memory_mib: system::peak_memory_mib(),
@@ -165,6 +171,9 @@ impl TimingFields {
             false => "It cannot keep up with",
         };
         writeln!(out, "\n{verdict} {asked}. Up to {highest} would hold on these cores.")?;
+        if self.uses_the_designs_core {
+            writeln!(out, "A paced run leaves one of them to the design, unless --cores names them all.")?;
+        }
         if self.limiting_stage == Stage::Design.name() {
             let design = fixed(self.new_channel_ms, 2);
             writeln!(out, "The design limits: each new channel takes {design} ms, and the stream has to wait for it.")?;
