@@ -14,6 +14,13 @@ pub struct Motion {
     pub delay: u64,
 }
 
+impl Motion {
+    /// The symbols in which a run with drops of this length meets each age of a design, and each part of a series.
+    pub fn cycle(&self, drop: u64) -> u64 {
+        if matches!(self.change, Change::Series(_)) { drop } else { self.refresh }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub enum Change {
     /// The largest shift, in cycles for each symbol.

@@ -233,9 +233,8 @@ impl Settings {
     /// A note if a run of so many `symbols` meets some drops of a file more often than others, or some ages of a design.
     pub fn note_on_passes(&self, symbols: u64) -> Option<String> {
         if let Some(motion) = self.air.motion.filter(|_| !self.is_sounded()) {
-            let is_series = matches!(motion.change, Change::Series(_));
-            let (pass, what) =
-                if is_series { (self.air.coherence, "the series") } else { (motion.refresh, "a design's life") };
+            let pass = motion.cycle(self.air.coherence);
+            let what = if matches!(motion.change, Change::Series(_)) { "the series" } else { "a design's life" };
             return (pass > 0 && !symbols.is_multiple_of(pass) && symbols / pass < AGES_THAT_EVEN_OUT).then(|| {
                 let whole = symbols.next_multiple_of(pass);
                 format!("The run ends within {what}, so the figures favour its start. Give --symbols {whole}.")

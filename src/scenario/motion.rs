@@ -128,10 +128,8 @@ pub fn schedule(
     reader.record(&COHERENCE, refresh);
 
     // A drop holds whole intervals, and whole codewords or frames.
-    let unit = least_common_multiple(
-        refresh.max(1),
-        if context.frame.is_some() { period } else { context.wanted_span as u64 },
-    );
+    let data_unit = if context.frame.is_some() { period } else { context.wanted_span as u64 };
+    let unit = least_common_multiple(refresh.max(1), data_unit);
     require!(unit <= LONGEST_RUN, "--coherence {refresh} is too long for a channel that moves; lower it, or give 0");
     let drop = match (motion.change, context.channel.stored()) {
         (Change::Series(step), Some(file)) => {
@@ -152,7 +150,12 @@ pub fn schedule(
             drop
         }
     };
-    Ok((drop, Motion { refresh: if is_sounded || refresh == 0 { drop } else { refresh }, delay, ..motion }))
+    let refresh = match context.command {
+        Command::Ota => 0,
+        _ if is_sounded || refresh == 0 => drop,
+        _ => refresh,
+    };
+    Ok((drop, Motion { refresh, delay, ..motion }))
 }
 
 /// What the simulation leaves out, and what makes its figures worse than one might expect.

@@ -201,8 +201,8 @@ pub fn read(reader: &mut OptionReader, context: &Context) -> Result<Run> {
     };
     let has_usual_length =
         matches!(command, Command::Loopback { .. }) && reader.given(&SYMBOLS).is_none() && duration.is_none();
-    let whole_drops = if has_usual_length && motion.is_some() { coherence.max(1) } else { 1 };
-    let symbols = symbols.map(|symbols| symbols.next_multiple_of(whole_drops));
+    let cycle = motion.filter(|_| has_usual_length).map_or(1, |motion| motion.cycle(coherence).max(1));
+    let symbols = symbols.map(|symbols| symbols.next_multiple_of(cycle));
     let symbols = symbols.map(|symbols| match command {
         Command::Tx(_) | Command::Rx(_) => symbols,
         _ => in_whole_frames(context, symbols),

@@ -159,3 +159,17 @@ fn what_is_left_out_or_has_no_effect_is_named() {
     folder.refuses("loopback --channel rician", &["rician:K_DB"]);
     folder.refuses("loopback --channel tdl-a --delay-spread 0.1", &["--delay-spread", "300n"]);
 }
+
+#[cfg(feature = "soapy")]
+#[test]
+fn ota_sounds_a_simulated_array_whose_channel_moves() {
+    let folder = Folder::new();
+    folder.save("cables.npy", &[2, 2], [1.0, 0.0, 0.0, 1.0].map(Into::into));
+    let evm = |motion: &str| {
+        let radio = crate::radio::array("uhd", "channels=2,channel=cables.npy,snr=40");
+        let link = "--emit users --antennas 16 --users 2 --fft 128 --dac ideal --precoder zf --symbols 2000";
+        number(&folder.json(&format!("ota {link} {radio} {motion}")), "evm_db")
+    };
+    assert!(evm("--doppler 3") > evm("--doppler 0") + 3.0);
+    assert!(evm("--channel data/channels/uma-los-two-drops.npy --series 700").is_finite());
+}
