@@ -104,3 +104,13 @@ fn a_scenario_file_that_serves_several_commands_gets_no_note() {
         assert!(!has_note(&folder.json(&format!("{command} --config shared.toml")), "no effect"), "{command}");
     }
 }
+
+#[test]
+fn the_names_that_people_type_mean_the_listed_ones() {
+    let run = |options: &str| json(&format!("loopback --preset lab --symbols 20 --snr 0 {options}"));
+    let listed = run("--precoder wf --modulation qpsk");
+    for typed in ["--precoder mmse --modulation 4qam", "--precoder RZF --modulation 4-QAM"] {
+        let report = run(typed);
+        assert!(["config", "bit_errors", "evm_db"].iter().all(|field| report[field] == listed[field]), "{typed}");
+    }
+}

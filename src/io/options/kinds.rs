@@ -98,15 +98,27 @@ impl Kind for Count {
     }
 }
 
+/// Other words that people type, and the names that they mean.
+const SYNONYMS: [(&str, &[&str]); 11] = [
+    ("on", &["true", "yes"]),
+    ("off", &["false", "no"]),
+    ("wf", &["mmse", "lmmse", "rzf", "wiener", "wienerfilter"]),
+    ("zf", &["zeroforcing"]),
+    ("mrt", &["mf", "mr", "matched", "matchedfilter"]),
+    ("bpsk", &["2psk"]),
+    ("qpsk", &["4qam", "qam4", "4psk"]),
+    ("16qam", &["qam16"]),
+    ("64qam", &["qam64"]),
+    ("256qam", &["qam256"]),
+    ("1024qam", &["qam1024"]),
+];
+
 /// Finds the setting's word among `names`, in any case and with any separators. Returns its place.
 fn find_word(setting: &Setting, names: &[&str]) -> Result<usize> {
     let bare = |name: &str| name.to_lowercase().replace(['-', '_', ' '], "");
     let given = bare(&setting.text);
-    let word = match given.as_str() {
-        "true" | "yes" => "on",
-        "false" | "no" => "off",
-        word => word,
-    };
+    let synonym = SYNONYMS.iter().find(|(_, others)| others.contains(&given.as_str()));
+    let word = synonym.map_or(given.as_str(), |(name, _)| name);
     let place = names.iter().position(|name| bare(name) == word);
     place.ok_or_else(|| setting.refuse(&format!("one of {}", names.join(", "))))
 }

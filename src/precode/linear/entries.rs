@@ -40,7 +40,7 @@ pub const ZERO_FORCING: Entry = Entry {
 
 pub const WIENER: Entry = Entry {
     name: "wf",
-    summary: "Linear: the Wiener filter",
+    summary: "Linear: the Wiener filter, also named mmse and rzf",
     options: OF_CLASSIC,
     iterations: None,
     read: |setup, reader| read(WIENER.name, Method::Wiener, setup, reader),
