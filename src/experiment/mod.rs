@@ -5,6 +5,7 @@ pub mod emit;
 mod freight;
 mod listener;
 mod monitor;
+pub mod plot;
 pub mod radiation;
 #[cfg(feature = "soapy")]
 mod radios;

@@ -18,6 +18,8 @@ pub static ITERATIONS: Open<Count> = Open {
 /// A line of the table of precoders.
 pub struct Entry {
     pub name: &'static str,
+    /// Its name in plots.
+    pub title: &'static str,
     pub summary: &'static str,
     /// The options that it takes. Several precoders may share one.
     pub options: Options,

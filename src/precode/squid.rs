@@ -15,6 +15,7 @@ use crate::simd::{Lanes, Planes, dispatch};
 
 pub const SQUID: Entry = Entry {
     name: "squid",
+    title: "SQUID",
     summary: "SQUID-OFDM of Jacobsson et al., for any phase DAC",
     options: &[&ITERATIONS, &FORM, &USER_WEIGHTS],
     iterations: Some(DEFAULT_ITERATIONS),

@@ -17,6 +17,7 @@ use crate::simd::{Lanes, Row, SimdBase, dispatch, splat};
 
 pub const SQUID_FAST: Entry = Entry {
     name: "squid-fast",
+    title: "Fast SQUID",
     summary: "SQUID's steps in a third of the iterations; tuned for one bit",
     options: &[&ITERATIONS, &USER_WEIGHTS],
     iterations: Some(DEFAULT_ITERATIONS),

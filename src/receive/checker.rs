@@ -11,18 +11,6 @@ use std::sync::Arc;
 /// Received points kept for plots.
 const KEPT_POINTS: usize = 2000;
 
-/// The EVM histogram has quarter-decibel bins up from -100 dB.
-const EVM_BINS: usize = 480;
-
-/// The upper edge of a bin of the EVM histogram, in dB.
-pub fn evm_of_bin(bin: usize) -> f64 {
-    (bin + 1) as f64 / 4.0 - 100.0
-}
-
-fn bin_of_evm(evm_db: f64) -> usize {
-    (((evm_db + 100.0) * 4.0) as usize).min(EVM_BINS - 1)
-}
-
 /// What a cluster of errors is, and so what an interval speaks of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Clusters {
@@ -80,8 +68,6 @@ pub struct Checker {
     /// The most recent received points, of all users.
     pub points: Vec<Complex32>,
     next_point: usize,
-    /// How many pairs of user and OFDM symbol had each EVM.
-    pub evm_histogram: Vec<u64>,
 }
 
 impl Checker {
@@ -97,7 +83,6 @@ impl Checker {
             tally: Tally::new(layout.users),
             points: Vec::with_capacity(KEPT_POINTS),
             next_point: 0,
-            evm_histogram: vec![0; EVM_BINS],
             layout,
         }
     }
@@ -140,7 +125,7 @@ impl Checker {
         self.open[user].errors += bit_errors;
         self.open[user].symbols += counts.symbols;
         self.open[user].error_energy += error_energy / self.half_distance_squared;
-        self.evm_histogram[bin_of_evm(decibels(error_energy / grid.subcarriers as f64))] += 1;
+        self.tally.evms.add(decibels(error_energy / grid.subcarriers as f64), 1);
         bit_errors
     }
 

@@ -5,6 +5,7 @@ mod blind;
 mod checker;
 mod confidence;
 mod detector;
+mod evm_histogram;
 mod frames;
 mod known;
 mod link;
@@ -14,8 +15,9 @@ mod sent;
 mod tally;
 
 pub use blind::BlindWindow;
-pub use checker::{Checker, Clusters, evm_of_bin};
+pub use checker::{Checker, Clusters};
 pub use confidence::{ErrorRate, HANDFUL};
+pub use evm_histogram::EvmHistogram;
 pub use frames::{Cause, FrameConfig, FrameReceiver, FrameRecord, Miss, Remaining, Sounding, UserLog};
 pub use known::{FEWEST_FITTED_VALUES, GainFit, Learning, can_follow};
 pub use link::{GainRule, LinkConfig, LinkReceiver};

@@ -1,5 +1,6 @@
 //! What a receiver counted. All sums are integers, so they merge exactly in any order.
 
+use super::EvmHistogram;
 use super::confidence::{ChannelSpread, ErrorCount, ErrorRate, Stream};
 use crate::exact_sum::ExactSum;
 use serde::{Deserialize, Serialize};
@@ -131,6 +132,8 @@ pub struct Tally {
     pub users: Vec<Counts>,
     pub measured: Rates,
     pub predicted: Rates,
+    #[serde(default)]
+    pub evms: EvmHistogram,
 }
 
 impl Tally {
@@ -140,6 +143,7 @@ impl Tally {
             users: vec![Counts::default(); users],
             measured: Rates::new(users),
             predicted: Rates::new(users),
+            evms: EvmHistogram::default(),
         }
     }
 
@@ -164,5 +168,6 @@ impl Tally {
         self.users.iter_mut().zip(&other.users).for_each(|(counts, other)| counts.merge(other));
         self.measured.merge(&other.measured);
         self.predicted.merge(&other.predicted);
+        self.evms.merge(&other.evms);
     }
 }

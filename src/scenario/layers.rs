@@ -4,7 +4,7 @@ use super::precoder::PRECODER;
 use super::radio::{DEVICE, PROFILE, RX_DEVICE};
 use super::receiver::SNR;
 use super::run::{DURATION, SYMBOLS};
-use super::{catalogue, front_end, presets};
+use super::{Curve, catalogue, presets};
 use crate::error::{Result, bad_input, require};
 use crate::io::options::{Author, Definition, Given, OptionReader, Setting};
 use crate::io::text;
@@ -97,15 +97,14 @@ impl Layers {
         }
         let Some(precoder) = self.get(&PRECODER) else { return Ok(single) };
         let origin = &precoder.origin;
-        let curves: Vec<&str> = precoder.text.split(',').collect();
+        let curves = Curve::split(&precoder.text);
         require!(
             curves.len() == 1 || !precoder.is_users(),
             "{origin} lists several precoders; name one, or compare them with 'signbeam sweep'"
         );
-        let mut parts = curves[0].split('@');
-        single.put(&PRECODER, precoder.with_text(parts.next().unwrap_or_default()));
-        for part in parts {
-            let (key, value) = part.split_once('=').unwrap_or((front_end::DAC.key(), part));
+        let curve = Curve::new(curves[0]);
+        single.put(&PRECODER, precoder.with_text(curve.precoder));
+        for (key, value) in curve.options {
             let option = catalogue::find(key, &format!(" in {origin}"))?;
             // What the user gave outranks a preset's curve.
             if precoder.is_users() || !self.is_users(option) {

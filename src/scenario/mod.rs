@@ -6,6 +6,7 @@ pub mod channel;
 pub mod code;
 mod command;
 pub mod cores;
+mod curve;
 pub mod frames;
 pub mod front_end;
 mod heard;
@@ -25,6 +26,7 @@ pub mod waveform;
 
 pub use channel::FileCache;
 pub use command::{Command, Destination, Origin};
+pub use curve::Curve;
 pub use heard::RX_USERS_KEY;
 pub use layers::Layers;
 pub use payload::PayloadSettings;

@@ -2,7 +2,8 @@
 
 use super::text::{MOST_ROWS, error_rate, fixed, row};
 use super::{Report, figures};
-use crate::receive::{Checker, Counts, ErrorRate, Tally};
+use crate::experiment::plot::curves;
+use crate::receive::{Checker, Counts, ErrorRate, EvmHistogram, Tally};
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
 
@@ -22,6 +23,8 @@ pub struct ErrorFields {
     pub predicted_sum_rate: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub predicted_min_rate: Option<f64>,
+    #[serde(skip_serializing_if = "EvmHistogram::is_empty")]
+    evm_histogram: EvmHistogram,
     pub(super) users: Vec<UserFields>,
 }
 
@@ -87,6 +90,18 @@ pub(super) struct Reception {
 impl CountFields {
     pub fn needs_more_channels(&self) -> bool {
         self.uncoded_rate.iter().chain(&self.coded_rate).any(|rate| rate.needs_more_channels)
+    }
+
+    /// The fields of the rates that rest on too few errors or channels.
+    pub fn rough_rates(&self) -> Vec<&'static str> {
+        let rates = [
+            ("ber", self.uncoded_rate),
+            ("ser", self.uncoded_rate),
+            ("coded_ber", self.coded_rate),
+            ("bler", self.block_rate),
+        ];
+        let is_rough = |rate: ErrorRate| rate.is_rough && rate.value > 0.0;
+        rates.into_iter().filter(|(_, rate)| rate.is_some_and(is_rough)).map(|(field, _)| field).collect()
     }
 
     fn new(counts: &Counts, has_code: bool) -> CountFields {
@@ -160,6 +175,7 @@ impl ErrorFields {
             min_rate: tally.measured.weakest(),
             predicted_sum_rate: tally.predicted.sum(),
             predicted_min_rate: tally.predicted.weakest(),
+            evm_histogram: tally.evms.clone(),
             users: tally.users.iter().enumerate().map(user).collect(),
         }
     }
@@ -195,7 +211,8 @@ impl Report {
         let predicted_ser = self.fields.designs.as_ref().and_then(|designs| designs.predicted_ser);
         self.add_notes(errors.notes_on_predictions(predicted_ser));
         self.fields.errors = Some(errors);
-        self.figures.splice(0..0, figures::of_checker(checker, None));
+        let [above, below] = curves::evm_distributions(&[(String::new(), &tally.evms)]);
+        self.figures.splice(0..0, [figures::constellation(checker).prefaced("the last symbols"), above, below]);
         if has_code && tally.total.coded_bits.trials == 0 && tally.total.bits.trials > 0 {
             self.note(format!("No codeword was completed: one takes {} symbols.", checker.layout.span));
         }

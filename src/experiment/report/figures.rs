@@ -1,10 +1,11 @@
-//! The figures of a single run. `curve` names the curve of a sweep that they illustrate.
+//! The figures of a single run.
 
-use super::plot::{Figure, Series, Style};
+use crate::experiment::plot::{Figure, Series, Style};
 use crate::experiment::radiation::Probe;
 use crate::experiment::sent::Spectrum;
+use crate::modem::Modulation;
 use crate::pipeline::Histogram;
-use crate::receive::{Checker, HANDFUL, decibels, evm_of_bin};
+use crate::receive::{Checker, HANDFUL, decibels};
 use crate::scenario::Settings;
 
 /// Powers further under the peak than this are rounding noise, and are drawn at this depth.
@@ -17,38 +18,22 @@ pub const LATENCY: &str = "latency";
 
 const SPECTRUM_POINTS: usize = 256;
 
-fn titled(title: &str, curve: Option<&str>) -> String {
-    curve.map_or(title.to_owned(), |curve| format!("{title}: {curve}"))
-}
-
-pub fn of_checker(checker: &Checker, curve: Option<&str>) -> Vec<Figure> {
+pub fn constellation(checker: &Checker) -> Figure {
     let kept = checker.points.iter().filter(|point| point.re.abs().max(point.im.abs()) < LARGEST_POINT);
-    let cloud = Series::new(
-        "",
-        kept.map(|point| [point.re, point.im].map(|part| (f64::from(part) * 1e3).round() / 1e3).into()),
-    );
-    let (total, mut below) = (checker.evm_histogram.iter().sum::<u64>() as f64, 0);
-    let steps = checker.evm_histogram.iter().enumerate().filter(|(_, count)| **count > 0).flat_map(|(bin, count)| {
-        let before = below;
-        below += count;
-        [(evm_of_bin(bin) - 0.25, before as f64 / total), (evm_of_bin(bin), below as f64 / total)]
-    });
-    vec![
-        Figure {
-            style: Style::Cloud,
-            ..Figure::new("constellation", &titled("Received", curve), ["In phase", "Quadrature"], vec![cloud])
-        },
-        Figure::new(
-            "evm-distribution",
-            "EVM per user and OFDM symbol",
-            ["EVM (dB)", "Share at or below"],
-            vec![Series::new(curve.unwrap_or(""), steps)],
-        ),
-    ]
+    let rounded = kept.map(|point| [point.re, point.im].map(|part| (f64::from(part) * 1e3).round() / 1e3).into());
+    let constellation = &checker.layout.constellation;
+    let levels = if matches!(constellation.modulation, Modulation::Qam(_)) { constellation.levels } else { 0 };
+    let threshold = |index: u32| (f64::from(2 * index) - f64::from(levels)) * f64::from(constellation.unit);
+    let series = vec![Series::new("", rounded)];
+    Figure {
+        style: Style::Cloud,
+        thresholds: (1..levels).map(threshold).collect(),
+        ..Figure::new("constellation", "Received by all users", ["In phase", "Quadrature"], series)
+    }
 }
 
 /// `None` on one carrier.
-pub fn spectrum(settings: &Settings, spectrum: &Spectrum, curve: Option<&str>) -> Option<Figure> {
+pub fn spectrum(settings: &Settings, spectrum: &Spectrum) -> Option<Figure> {
     let setup = settings.setup();
     let bins: Vec<(f64, f64)> = spectrum.densities().collect();
     let averaged = bins.chunks(bins.len().div_ceil(SPECTRUM_POINTS)).map(|bins| {
@@ -56,19 +41,19 @@ pub fn spectrum(settings: &Settings, spectrum: &Spectrum, curve: Option<&str>) -
         let megahertz = mean(|bin| bin.0) * settings.rate / setup.grid.fft as f64 / 1e6;
         (megahertz, decibels(mean(|bin| bin.1) * setup.antennas as f64).max(-DEPTH_DB))
     });
-    let series = vec![Series::new(curve.unwrap_or(""), averaged)];
+    let series = vec![Series::new("", averaged)];
     let axes = ["Frequency (MHz)", "Power per subcarrier (dB)"];
     (setup.grid.fft > 1).then(|| Figure::new("spectrum", "Transmitted spectrum, all antennas", axes, series))
 }
 
-pub fn pattern(settings: &Settings, probe: &Probe, curve: Option<&str>) -> Figure {
+pub fn pattern(settings: &Settings, probe: &Probe) -> Figure {
     let angles: Vec<f64> = (-180..=180).map(|step| f64::from(step) / 2.0).collect();
     let pattern = probe.pattern(settings.spacing, &angles);
     let toward = |label: &str, power: fn(&crate::AnglePower) -> f64| {
         Series::new(label, pattern.iter().map(|angle| (angle.degrees, decibels(power(angle)).max(-DEPTH_DB))))
     };
     let parts = vec![toward("signal", |angle| angle.signal), toward("distortion", |angle| angle.distortion)];
-    Figure::new("angle", &titled("Radiated power", curve), ["Angle from broadside (degrees)", "Power (dB)"], parts)
+    Figure::new("angle", "Radiated power", ["Angle from broadside (degrees)", "Power (dB)"], parts)
 }
 
 /// The horizontal axis counts nines: 1 is the 90th percentile, 2 the 99th.

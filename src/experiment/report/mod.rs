@@ -10,7 +10,6 @@ pub mod figures;
 mod frames;
 pub mod html;
 mod payload;
-pub mod plot;
 mod points;
 mod radio;
 mod signal;
@@ -24,6 +23,8 @@ pub use radio::{EstimateAge, RadioFields, Sides};
 pub use timing::placement_text;
 
 use super::Monitor;
+use super::plot::Figure;
+use super::plot::names::{self, Shown, counted};
 use crate::channel::Change;
 use crate::error::Error;
 use crate::io::options::Part;
@@ -31,7 +32,6 @@ use crate::modem::Coding;
 use crate::scenario::Settings;
 use crate::scenario::waveform::MODULATION;
 use num_complex::Complex32;
-use plot::Figure;
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 use std::fmt::{Display, Formatter};
@@ -46,6 +46,9 @@ pub struct Report {
     pub(crate) fields: Fields,
     /// The summary's first lines, which describe the scenario.
     headline: String,
+    /// The scenario in one line, as plots state it.
+    pub(crate) caption: String,
+    /// Those of a single run leave its caption out.
     pub(crate) figures: Vec<Figure>,
     /// The taps of the last sounded channel, and their shape: drop, tap, user, antenna.
     pub(crate) sounded: Option<([usize; 4], Vec<Complex32>)>,
@@ -115,12 +118,22 @@ impl Report {
     pub(crate) fn with_config(config: Map<String, Value>, symbols: u64) -> Report {
         let version = env!("CARGO_PKG_VERSION");
         let fields = Fields { schema: SCHEMA, version, config, symbols, ..Fields::default() };
-        Report { fields, headline: String::new(), figures: Vec::new(), sounded: None, tree: OnceLock::new() }
+        Report {
+            fields,
+            headline: String::new(),
+            caption: String::new(),
+            figures: Vec::new(),
+            sounded: None,
+            tree: OnceLock::new(),
+        }
     }
 
     pub(crate) fn new(settings: &Settings, symbols: u64, error: Option<Error>, monitor: &Monitor) -> Report {
-        let mut report =
-            Report { headline: headline(settings), ..Report::with_config(settings.config.clone(), symbols) };
+        let mut report = Report {
+            headline: headline(settings),
+            caption: caption(settings),
+            ..Report::with_config(settings.config.clone(), symbols)
+        };
         report.fields.error = error;
         report.fields.interrupted = monitor.stop_requested();
         if let Some(stored) = settings.air.source.stored() {
@@ -150,6 +163,14 @@ impl Report {
         }
     }
 
+    /// The figures that have something to show, each with its scenario.
+    pub(crate) fn plots(&self) -> Vec<Figure> {
+        let figures = self.figures.iter().filter(|figure| !figure.is_blank()).cloned();
+        figures
+            .map(|figure| if self.fields.sweep.is_some() { figure } else { figure.prefaced(&self.caption) })
+            .collect()
+    }
+
     /// The first failure is the one that is kept.
     pub(crate) fn fail(&mut self, error: Error) {
         self.fields.error.get_or_insert(error);
@@ -161,11 +182,17 @@ impl Report {
     }
 }
 
+pub(super) fn caption(settings: &Settings) -> String {
+    let run = Shown { config: &settings.config, curve: "" };
+    let scenario = names::caption(&[run], "", settings.command.has(Part::SimulatedAir));
+    format!("{}: {scenario}", names::of_curve(&settings.chain.precoder.name))
+}
+
 fn headline(settings: &Settings) -> String {
     let setup = settings.setup();
     let grid = setup.grid;
     let mut array = vec![
-        format!("{} antennas × {} users", setup.antennas, setup.users),
+        format!("{} × {}", counted(setup.antennas, "antenna"), counted(setup.users, "user")),
         MODULATION.kind.name_of(&setup.constellation.modulation).to_owned(),
         settings.chain.precoder.name.clone(),
         format!("{} DAC", setup.front_end.dac.name()),
@@ -177,7 +204,8 @@ fn headline(settings: &Settings) -> String {
         array.push(format!("ΣΔ order {}", setup.front_end.loop_order));
     }
     let rate = text::sample_rate(settings.rate);
-    let mut waveform = format!("FFT {}, {} subcarriers, prefix {}, {rate}", grid.fft, grid.subcarriers, grid.prefix);
+    let subcarriers = counted(grid.subcarriers, "subcarrier");
+    let mut waveform = format!("FFT {}, {subcarriers}, prefix {}, {rate}", grid.fft, grid.prefix);
     if let Some(limit) = settings.chain.band_limit {
         waveform += &format!(", band-limited with a ramp of {}", limit.ramp);
     }

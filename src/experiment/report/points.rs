@@ -20,12 +20,16 @@ pub struct SweepFields {
 #[derive(Clone, Debug, Serialize)]
 pub struct PointFields {
     pub precoder: String,
+    pub label: String,
     pub value: Varied,
     pub snr_db: Option<f64>,
+    pub ebn0_db: Option<f64>,
     pub symbols: u64,
     pub trials: u64,
     pub overloads: u64,
     pub finished: bool,
+    /// The error rates that rest on too few errors or channels.
+    pub rough: Vec<&'static str>,
     #[serde(flatten)]
     pub errors: ErrorFields,
     #[serde(flatten)]
@@ -50,14 +54,6 @@ impl Varied {
             Some(number) if number.fract() == 0.0 => Varied::Whole(number as i64),
             Some(number) => Varied::Number(number),
             None => Varied::Word(text.to_owned()),
-        }
-    }
-
-    pub fn number(&self) -> Option<f64> {
-        match *self {
-            Varied::Whole(number) => Some(number as f64),
-            Varied::Number(number) => Some(number),
-            Varied::Word(_) => None,
         }
     }
 }

@@ -54,8 +54,8 @@ impl Report {
             sent: sent.fields(),
         });
         if rig.monitor.wants_figures {
-            self.figures.extend(figures::spectrum(settings, &sent.spectrum, None));
-            self.figures.push(figures::pattern(settings, &probe, None));
+            self.figures.extend(figures::spectrum(settings, &sent.spectrum));
+            self.figures.push(figures::pattern(settings, &probe).prefaced("the last channel"));
         }
     }
 

@@ -4,8 +4,8 @@
 //! exactly the same result.
 
 mod identity;
+mod illustrations;
 mod plan;
-mod plots;
 mod results;
 mod schedule;
 mod shard;

@@ -12,7 +12,7 @@ use crate::scenario::precoder::PRECODER;
 use crate::scenario::receiver::SNR;
 use crate::scenario::run::SYMBOLS;
 use crate::scenario::sweep::{ERRORS, MOST_SYMBOLS, VARY};
-use crate::scenario::{Command, FileCache, Layers, Settings, catalogue};
+use crate::scenario::{Command, Curve, FileCache, Layers, Settings, catalogue};
 use serde_json::{Map, Value};
 
 pub const USUAL_SNRS: &str = "-5:5:20";
@@ -27,6 +27,8 @@ const CANNOT_VARY: Options = &[&PRECODER, &VARY, &ERRORS, &MOST_SYMBOLS, &CORES]
 
 pub struct Point {
     pub curve: String,
+    /// The user's name for the curve in plots.
+    pub label: Option<String>,
     pub value: String,
     pub settings: Settings,
     /// The symbols of one trial, and the most in all.
@@ -47,7 +49,7 @@ struct StoppingRule {
 }
 
 impl Point {
-    fn new(curve: &str, value: &str, settings: Settings, rule: StoppingRule) -> Point {
+    fn new(curve: Curve, value: &str, settings: Settings, rule: StoppingRule) -> Point {
         let setup = settings.setup();
         let together =
             settings.chain.code.as_ref().map_or(1, |coding| coding.span) * settings.chain.precoder.traits.together;
@@ -66,7 +68,8 @@ impl Point {
         let enough_errors = settings.run.symbols.is_none().then_some(rule.errors);
         let goes_by_passes = enough_errors.is_some() && budget >= pass;
         Point {
-            curve: curve.to_owned(),
+            curve: curve.name,
+            label: curve.label.map(str::to_owned),
             value: value.to_owned(),
             trial_symbols,
             budget,
@@ -161,7 +164,7 @@ impl Plan {
         // A curve's own options always hold, even a preset's, or its name would be wrong.
         precoders.author = precoders.author.max(Author::File);
         let most_curves = if outside.is_some() { 1 } else { usize::MAX };
-        let curves: Vec<&str> = precoders.text.split(',').map(str::trim).take(most_curves).collect();
+        let curves: Vec<&str> = Curve::split(&precoders.text).into_iter().take(most_curves).collect();
         let count = curves.len() * values.len();
         require!(
             count <= MOST_POINTS,
@@ -185,7 +188,11 @@ impl Plan {
                 let settings = Settings::resolve(&single, Command::Sweep, outside, &mut files)?;
                 // The precoder and the front end make their own checks when they are built.
                 Chain::new(&settings.chain)?;
-                points.push(Point::new(outside.map_or(curve, |outside| &outside.name), value, settings, rule));
+                let mut curve = Curve::new(curve);
+                if let Some(outside) = outside {
+                    curve.name.clone_from(&outside.name);
+                }
+                points.push(Point::new(curve, value, settings, rule));
             }
         }
 

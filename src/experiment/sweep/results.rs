@@ -1,30 +1,48 @@
 //! A sweep's report, and the files that it is written to.
 
 use super::state::{PointState, State};
-use super::{Shard, plots, table};
+use super::{Shard, illustrations, table};
 use crate::error::{Result, failure};
+use crate::experiment::plot::curves;
+use crate::experiment::plot::names::{self, Shown};
 use crate::experiment::report::{ErrorFields, PointFields, Report, SweepFields, Varied, html};
 use crate::io::options::Definition;
 use crate::io::output::OutputFile;
+use crate::modem::Modulation;
 use crate::pipeline::{DesignLog, Incidents};
+use crate::receive::decibels;
+use crate::scenario::code;
 use crate::scenario::receiver::SNR;
-use serde_json::Value;
+use serde_json::{Map, Value, json};
 use std::path::Path;
 
 /// Points of one curve that a note names.
 const MOST_NAMED: usize = 8;
 
+/// The transmitted energy for each bit of all users' messages, over one user's noise. Prefixes are not counted.
+fn ebn0_db(config: &Map<String, Value>) -> Option<f64> {
+    let (_, modulation) =
+        Modulation::NAMES.into_iter().find(|(name, _)| config.get("modulation") == Some(&json!(name)))?;
+    let rate = code::nominal_rate(config.get("code")?.as_str()?);
+    let bits = config.get("users")?.as_f64()? * modulation.bits() as f64 * rate;
+    Some(config.get(SNR.key())?.as_f64()? - decibels(bits))
+}
+
 fn point_fields(point: &PointState) -> PointFields {
     let totals = &point.totals;
+    let errors = ErrorFields::new(&totals.tally, false);
     PointFields {
         precoder: point.curve.clone(),
+        label: point.label(),
         value: Varied::new(&point.value),
         snr_db: point.config.get(SNR.key()).and_then(Value::as_f64),
+        ebn0_db: ebn0_db(&point.config),
         symbols: totals.symbols,
         trials: totals.trials,
         overloads: totals.incidents.overloads,
         finished: point.finished,
-        errors: ErrorFields::new(&totals.tally, false),
+        rough: errors.total.rough_rates(),
+        errors,
         sent: point.sent,
         // A part from format 1 has no sum.
         predicted_ser: totals
@@ -83,10 +101,18 @@ pub fn report(state: &State, interrupted: bool) -> Report {
         let Shard { index, count } = state.shard;
         report.note(format!("This is shard {index}/{count}. 'signbeam merge' joins the shards."));
     }
-    report.figures = [plots::curves(state, &points), plots::illustrations(state)].concat();
+    let runs: Vec<Shown> = points.iter().map(|point| Shown { config: &point.config, curve: &point.precoder }).collect();
+    report.caption = names::caption(&runs, &state.varied, true);
     report.fields.interrupted = interrupted;
     report.fields.normalization_db.clone_from(&state.normalization_db);
     report.fields.sweep = Some(SweepFields { shard: state.shard, varied: state.varied.clone(), points });
+    report.figures = curves::of_sweep(&json!(report.fields.sweep)).unwrap_or_default();
+    // Format 1 kept the EVM's distribution among its illustrations.
+    for figure in illustrations::of(state) {
+        if report.figures.iter().all(|curves| curves.name != figure.name || curves.is_blank()) {
+            report.figures.push(figure);
+        }
+    }
     report
 }
 

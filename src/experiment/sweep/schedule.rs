@@ -97,7 +97,8 @@ impl<'a> Crew<'a> {
                 let Some((place, trial)) = self.board().take(index) else { break };
                 let Some(totals) = bench.run(trial, self.monitor)? else { break };
                 let sent = if trial == 0 { bench.sent_signal() } else { None };
-                let illustrates = trial == 0 && (index + 1).is_multiple_of(per_curve) && self.folder.is_some();
+                let wants_figures = self.folder.is_some() || self.monitor.wants_figures;
+                let illustrates = trial == 0 && (index + 1).is_multiple_of(per_curve) && wants_figures;
                 let figures = illustrates.then(|| bench.illustrate(sent.as_ref()));
                 let mut board = self.board();
                 if figures.is_some() {

@@ -5,7 +5,7 @@ use super::identity::{add_later_options, hash_inputs};
 use super::plan::{Plan, Point};
 use crate::error::{Result, bad_input, require};
 use crate::exact_sum::ExactSum;
-use crate::experiment::report::plot::Figure;
+use crate::experiment::plot::{Figure, names};
 use crate::experiment::sent::SentFields;
 use crate::io::output::OutputFile;
 use crate::io::text;
@@ -48,6 +48,8 @@ impl Totals {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PointState {
     pub curve: String,
+    #[serde(default)]
+    pub label: Option<String>,
     pub value: String,
     pub config: Map<String, Value>,
     /// A hash of the channel, the amplifier and the targets.
@@ -60,6 +62,13 @@ pub struct PointState {
     /// The shard that has trial 0 measures it.
     #[serde(default)]
     pub sent: SentFields,
+}
+
+impl PointState {
+    /// Its curve's name in plots.
+    pub fn label(&self) -> String {
+        self.label.clone().unwrap_or_else(|| names::of_curve(&self.curve))
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -86,6 +95,7 @@ impl State {
     pub fn new(plan: &Plan, shard: Shard) -> State {
         let point = |point: &Point| PointState {
             curve: point.curve.clone(),
+            label: point.label.clone(),
             value: point.value.clone(),
             config: point.settings.config.clone(),
             inputs: hash_inputs(point),
@@ -188,6 +198,7 @@ impl State {
     /// `found`, but for its unfinished points of format 1. Their counts would not add up with new ones.
     fn continuing(self, mut found: State) -> State {
         for (stored, fresh) in found.points.iter_mut().zip(self.points) {
+            stored.label.clone_from(&fresh.label);
             if stored.is_outdated && !stored.finished {
                 if stored.totals.trials > 0 {
                     let (curve, value) = (&stored.curve, &stored.value);

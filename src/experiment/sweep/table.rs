@@ -53,6 +53,8 @@ const LATER: &[Column] = &[
     ("bler", |point| json!(point.bler())),
     ("bler_low", |point| json!(point.errors.total.block_rate.map(|rate| rate.interval[0]))),
     ("bler_high", |point| json!(point.errors.total.block_rate.map(|rate| rate.interval[1]))),
+    ("label", |point| json!(point.label)),
+    ("ebn0_db", |point| json!(point.ebn0_db)),
 ];
 
 /// Options that have a column above, or that say only how the machine was used.

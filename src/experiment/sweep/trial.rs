@@ -5,9 +5,9 @@ use super::state::Totals;
 use crate::error::Result;
 use crate::exact_sum::ExactSum;
 use crate::experiment::Monitor;
+use crate::experiment::plot::Figure;
 use crate::experiment::radiation::Probe;
 use crate::experiment::report::figures;
-use crate::experiment::report::plot::Figure;
 use crate::experiment::sent::{SentSignal, SentWith};
 use crate::experiment::simulate::{Scene, SimulatedLink, design_and_scene};
 use crate::pipeline::{Chain, Design, DesignLog, Incidents, Inline, Workshop};
@@ -93,11 +93,10 @@ impl<'a> Bench<'a> {
     /// Figures of the trials that this bench has run.
     pub fn illustrate(&mut self, sent: Option<&SentSignal>) -> Vec<Figure> {
         let settings = &self.point.settings;
-        let curve = Some(self.point.curve.as_str());
-        let mut figures = figures::of_checker(self.link.checker(), curve);
-        figures.extend(sent.and_then(|sent| figures::spectrum(settings, &sent.spectrum, curve)));
+        let mut figures = vec![figures::constellation(self.link.checker())];
+        figures.extend(sent.and_then(|sent| figures::spectrum(settings, &sent.spectrum)));
         if let Some((design, _)) = &self.last {
-            figures.push(figures::pattern(settings, &Probe::new(self.chain, design, self.point.trial_symbols), curve));
+            figures.push(figures::pattern(settings, &Probe::new(self.chain, design, self.point.trial_symbols)));
         }
         figures
     }

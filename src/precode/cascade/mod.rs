@@ -34,6 +34,7 @@ use solver::Scratch;
 
 pub const CASCADE: Entry = Entry {
     name: "cascade",
+    title: "Cascade",
     summary: "Antennas take turns to cancel the users' error; the best for a phase DAC",
     options: &[&ITERATIONS, &USER_WEIGHTS],
     iterations: Some(DEFAULT_PASSES),

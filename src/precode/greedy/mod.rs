@@ -19,6 +19,7 @@ use descent::{Descent, Order};
 
 pub const GREEDY: Entry = Entry {
     name: "greedy",
+    title: "Greedy",
     summary: "The search of Sohrabi et al.; with OFDM, on the time samples",
     options: &[&ITERATIONS, &EXHAUSTIVE, &RANGE, &LIMIT_EACH_ANTENNA, &USER_WEIGHTS],
     iterations: Some(DEFAULT_PASSES),
@@ -27,6 +28,7 @@ pub const GREEDY: Entry = Entry {
 
 pub const PER_SUBCARRIER: Entry = Entry {
     name: "greedy-subcarrier",
+    title: "Greedy per subcarrier",
     summary: "The one-carrier search on each subcarrier, which the IFFT undoes",
     options: &[&EXHAUSTIVE, &RANGE, &LIMIT_EACH_ANTENNA],
     iterations: None,
@@ -35,6 +37,7 @@ pub const PER_SUBCARRIER: Entry = Entry {
 
 pub const MAGIQ: Entry = Entry {
     name: "magiq",
+    title: "MAGIQ",
     summary: "The search on the time samples, with the best antenna first",
     options: &[&ITERATIONS, &USER_WEIGHTS],
     iterations: Some(DEFAULT_PASSES),

@@ -16,6 +16,7 @@ use serde_json::Value;
 
 pub const MAXMIN: Entry = Entry {
     name: "maxmin",
+    title: "Max-min",
     summary: "Linear: max-min SQINR on each subcarrier, Algorithm 2 of Mazher et al.",
     options: OF_BALANCING,
     iterations: Some(DEFAULT_ITERATIONS),
@@ -24,6 +25,7 @@ pub const MAXMIN: Entry = Entry {
 
 pub const MAXMIN_JOINT: Entry = Entry {
     name: "maxmin-joint",
+    title: "Joint max-min",
     summary: "Linear: max-min SQINR over all subcarriers, their Algorithm 1",
     options: OF_BALANCING,
     iterations: Some(DEFAULT_ITERATIONS),
@@ -32,6 +34,7 @@ pub const MAXMIN_JOINT: Entry = Entry {
 
 pub const ZERO_FORCING: Entry = Entry {
     name: "zf",
+    title: "Zero-forcing",
     summary: "Linear: zero-forcing",
     options: OF_CLASSIC,
     iterations: None,
@@ -40,6 +43,7 @@ pub const ZERO_FORCING: Entry = Entry {
 
 pub const WIENER: Entry = Entry {
     name: "wf",
+    title: "Wiener filter",
     summary: "Linear: the Wiener filter, also named mmse and rzf",
     options: OF_CLASSIC,
     iterations: None,
@@ -48,6 +52,7 @@ pub const WIENER: Entry = Entry {
 
 pub const MATCHED: Entry = Entry {
     name: "mrt",
+    title: "Matched filter",
     summary: "Linear: the matched filter",
     options: OF_CLASSIC,
     iterations: None,

@@ -19,6 +19,7 @@ use std::f64::consts::{PI, TAU};
 
 pub const MSM: Entry = Entry {
     name: "msm",
+    title: "MSM",
     summary: "Maximum safety margin of Jedda et al., for one carrier and a flat channel",
     options: &[&ITERATIONS, &TOGETHER, &SCALE_PER_USER],
     iterations: None,

@@ -20,6 +20,7 @@ use num_complex::Complex32;
 
 pub const SLP: Entry = Entry {
     name: "slp",
+    title: "SLP",
     summary: "The likeliest detection under a peak limit, of Liu et al.; for amplifiers",
     options: &[&ITERATIONS, &PENALTY, &FORM],
     iterations: Some(DEFAULT_ITERATIONS),
