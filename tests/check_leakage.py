@@ -28,6 +28,8 @@ BAND_LIMITED = [
     "--precoder zf --sigma-delta 1",
     "--pa rapp --drive average",
 ]
+# What these scenarios rightly get a note on. The others must get none.
+NOTES = {"--precoder zf --sigma-delta 1": "does harm on a Rayleigh channel", "--pa rapp --drive average": "overloaded"}
 
 
 def record(name, options):
@@ -62,4 +64,6 @@ with tempfile.TemporaryDirectory() as folder:
         report, samples = record(name, f"--antennas 16 --users 4 --band-limit on --symbols 400 {options}")
         expected = leakage_db(samples, report["config"])
         print(f"{options}: aclr_db {report['aclr_db']:.2f}, SciPy {expected:.2f}")
-        assert expected < -50 and abs(report["aclr_db"] - expected) < 2 and not report["notes"]
+        assert expected < -50 and abs(report["aclr_db"] - expected) < 2
+        wanted = [NOTES[options]] if options in NOTES else []
+        assert len(report["notes"]) == len(wanted) and all(map(str.__contains__, report["notes"], wanted))

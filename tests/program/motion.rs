@@ -164,9 +164,9 @@ fn what_is_left_out_or_has_no_effect_is_named() {
 #[test]
 fn ota_sounds_a_simulated_array_whose_channel_moves() {
     let folder = Folder::new();
-    folder.save("cables.npy", &[2, 2], [1.0, 0.0, 0.0, 1.0].map(Into::into));
+    crate::radio::write_channel(&folder, [1, 2, 2], |index| f32::from(u8::from(index % 3 == 0)).into());
     let evm = |motion: &str| {
-        let radio = crate::radio::array("uhd", "channels=2,channel=cables.npy,snr=40");
+        let radio = crate::radio::array("uhd", "channels=2,channel=h.npy,snr=40");
         let link = "--emit users --antennas 16 --users 2 --fft 128 --dac ideal --precoder zf --symbols 2000";
         number(&folder.json(&format!("ota {link} {radio} {motion}")), "evm_db")
     };

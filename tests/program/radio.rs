@@ -117,7 +117,7 @@ fn devices_and_profiles_are_listed_and_every_profile_runs() {
 }
 
 /// Writes `h.npy`, a channel for both the virtual radio and `--channel`. Its axes are tap, user, antenna.
-fn write_channel(folder: &Folder, shape: [u64; 3], link: impl Fn(u64) -> Complex32) {
+pub fn write_channel(folder: &Folder, shape: [u64; 3], link: impl Fn(u64) -> Complex32) {
     let file = std::fs::File::create(folder.path("h.npy")).unwrap();
     let mut writer = npyz::WriteOptions::new().default_dtype().shape(&shape).writer(file).begin_nd().unwrap();
     writer.extend((0..shape.iter().product()).map(link)).and_then(|()| writer.finish()).unwrap();
