@@ -7,7 +7,7 @@ use ratatui::crossterm::terminal::{EnterAlternateScreen, LeaveAlternateScreen};
 use ratatui::layout::{Constraint, Layout};
 use ratatui::prelude::{Color, CrosstermBackend};
 use ratatui::widgets::canvas::{Canvas, Points};
-use ratatui::widgets::{Block, Paragraph, Row, Table};
+use ratatui::widgets::{Block, Paragraph, Row, Table, Wrap};
 use ratatui::{Frame, Terminal};
 use std::io::{Write, stderr};
 use std::sync::atomic::Ordering;
@@ -37,18 +37,22 @@ pub fn show(monitor: &Monitor, snapshots: &Receiver<Snapshot>, wait: impl Fn() -
     let mut latest = None;
     while wait() {
         latest = snapshots.try_recv().ok().or(latest);
-        let _ = terminal.draw(|frame| draw(frame, latest.as_ref(), monitor.done.load(Ordering::Relaxed)));
+        let scenario = monitor.scenario.get().map_or("", String::as_str);
+        let _ = terminal.draw(|frame| draw(frame, scenario, latest.as_ref(), monitor.done.load(Ordering::Relaxed)));
     }
     let _ = terminal.show_cursor().and_then(|()| execute!(stderr(), LeaveAlternateScreen));
 }
 
-fn draw(frame: &mut Frame, snapshot: Option<&Snapshot>, symbols: u64) {
-    let [top, body] = Layout::vertical([Constraint::Length(5), Constraint::Fill(1)]).areas(frame.area());
+fn draw(frame: &mut Frame, scenario: &str, snapshot: Option<&Snapshot>, symbols: u64) {
+    // A line that breaks between words is not quite full.
+    let scenario_lines = scenario.len().div_ceil(usize::from(frame.area().width).saturating_sub(12).max(1));
+    let top_lines = 5 + scenario_lines.min(4) as u16;
+    let [top, body] = Layout::vertical([Constraint::Length(top_lines), Constraint::Fill(1)]).areas(frame.area());
     // A character is about twice as high as it is wide.
     let [left, right] =
         Layout::horizontal([Constraint::Length((2 * body.height).min(body.width * 3 / 5)), Constraint::Fill(1)])
             .areas(body);
-    let mut status = vec![format!("{symbols} OFDM symbols")];
+    let mut status = vec![scenario.to_owned(), format!("{symbols} OFDM symbols")];
     if let Some((decoded, lost)) = snapshot.and_then(|snapshot| snapshot.frames) {
         status.push(format!("Frames: {decoded} decoded, {lost} lost"));
     }
@@ -56,7 +60,9 @@ fn draw(frame: &mut Frame, snapshot: Option<&Snapshot>, symbols: u64) {
         status.push(format!("Lead {lead:.0} ms; underflows {underflows}, late {late}, overflows {overflows}"));
     }
     frame.render_widget(
-        Paragraph::new(status.join("\n")).block(Block::bordered().title(" signbeam (Ctrl-C stops) ")),
+        Paragraph::new(status.join("\n"))
+            .wrap(Wrap { trim: true })
+            .block(Block::bordered().title(" signbeam (Ctrl-C stops) ")),
         top,
     );
     let Some(snapshot) = snapshot else { return };
@@ -82,7 +88,7 @@ mod tests {
     use ratatui::backend::TestBackend;
 
     #[test]
-    fn it_shows_errors_lead_and_losses_and_fits_any_size() {
+    fn it_shows_the_scenario_errors_lead_and_losses_and_fits_any_size() {
         let mut counts = Counts { symbols: 100, ..Counts::default() };
         counts.bits.add_cluster(1000, 25);
         counts.error_energy.add(1.0);
@@ -95,10 +101,14 @@ mod tests {
         snapshot.users[0] = Some(counts);
         let screen = |width, height| {
             let mut terminal = Terminal::new(TestBackend::new(width, height)).unwrap();
-            terminal.draw(|frame| draw(frame, Some(&snapshot), 7)).unwrap();
+            terminal
+                .draw(|frame| {
+                    draw(frame, &format!("SQUID: {} SNR 20 dB", "8 antennas, ".repeat(9)), Some(&snapshot), 7)
+                })
+                .unwrap();
             terminal.backend().to_string()
         };
-        ["41 decoded, 3 lost", "Lead 98 ms", "-20.0", "2.50e-2"]
+        ["SQUID: 8 antennas", "SNR 20 dB", "41 decoded, 3 lost", "Lead 98 ms", "-20.0", "2.50e-2"]
             .iter()
             .for_each(|text| assert!(screen(80, 24).contains(text), "{text}"));
         assert!(!screen(3, 2).is_empty());

@@ -4,8 +4,8 @@ use crate::pipeline::Control;
 use crate::receive::{Checker, Counts};
 use crossbeam_channel::Sender;
 use num_complex::Complex32;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 const LIVE_USERS: usize = 16;
 const LIVE_POINTS: usize = 600;
@@ -58,6 +58,8 @@ pub struct Monitor {
     pub snapshots: Option<Sender<Snapshot>>,
     /// Whether the report's figures will be drawn. Some take time to work out.
     pub wants_figures: bool,
+    /// In one line, once the run has set itself up.
+    pub scenario: OnceLock<String>,
 }
 
 impl Monitor {

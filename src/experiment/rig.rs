@@ -3,7 +3,7 @@
 use super::Monitor;
 use super::emit::lift_of_fixed_symbols;
 use super::freight::{Freight, locked};
-use super::report::{Report, placement_text};
+use super::report::{Report, caption, placement_text};
 use crate::error::Result;
 use crate::pipeline::{BatchSink, Chain, ChainConfig, Control, Design, Input, Outcome, Run, Schedule};
 use crate::receive::{Clusters, ErrorMeter};
@@ -28,6 +28,7 @@ pub struct Designs<'a> {
 
 impl<'a> Rig<'a> {
     pub fn new(settings: &'a Settings, monitor: &'a Monitor) -> Result<Rig<'a>> {
+        monitor.scenario.get_or_init(|| caption(settings));
         let packets = settings.payload.as_ref().zip(settings.chain.code.as_ref());
         let freight = packets.map(|(payload, coding)| Freight::open(settings, payload, coding)).transpose()?;
         let input = freight.as_ref().map_or(settings.chain.input.clone(), |freight| Input::Bits(freight.store.clone()));

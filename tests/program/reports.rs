@@ -165,3 +165,11 @@ fn a_measured_amplifier_behaves_like_the_model_that_it_was_measured_from() {
     assert_near(number(&table, "amplifier/psi"), 0.03257, 1e-4);
     assert_near(number(&table, "amplifier/r_1db"), 0.06744, 1e-4);
 }
+
+#[test]
+fn a_first_summary_leads_with_the_ber_and_does_not_judge_the_simulations_speed() {
+    let output = Folder::new().run("loopback --antennas 4 --symbols 50 --coherence 0");
+    let summary = String::from_utf8(output.stdout).unwrap();
+    assert!(summary.starts_with("BER ") && summary.contains("4 antennas × 1 user,"), "{summary}");
+    assert!(!summary.contains("keep up") && summary.contains("signbeam profile"), "{summary}");
+}

@@ -218,14 +218,14 @@ impl Report {
         }
     }
 
+    /// The figures that most runs are made for.
     pub(super) fn write_errors(&self, out: &mut Formatter) -> Result {
         let Some(errors) = &self.fields.errors else { return Ok(()) };
         let total = &errors.total;
         if total.bits == 0 && self.fields.payload.is_some() {
-            writeln!(out, "\nNo BER or EVM: this receiver does not know the payload.")?;
-            return write_users(out, &errors.users);
+            return writeln!(out, "No BER or EVM: this receiver does not know the payload.\n");
         }
-        writeln!(out, "\nBER {}", with_interval([total.bit_errors, total.bits], "bits", total.uncoded_rate))?;
+        writeln!(out, "BER {}", with_interval([total.bit_errors, total.bits], "bits", total.uncoded_rate))?;
         if let Some(coded) = &total.coded {
             let bits = with_interval([coded.coded_bit_errors, coded.coded_bits], "bits", total.coded_rate);
             let blocks = with_interval([coded.block_errors, coded.blocks], "codewords", total.block_rate);
@@ -239,6 +239,11 @@ impl Report {
         if let Some(distortion) = total.distortion_db {
             write!(out, " ({} dB without the noise)", fixed(distortion, 1))?;
         }
+        writeln!(out, "\n")
+    }
+
+    pub(super) fn write_rates_and_users(&self, out: &mut Formatter) -> Result {
+        let Some(errors) = &self.fields.errors else { return Ok(()) };
         writeln!(out)?;
         let rates = [
             ("Measured", errors.sum_rate, errors.min_rate),

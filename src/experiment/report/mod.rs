@@ -182,7 +182,7 @@ impl Report {
     }
 }
 
-pub(super) fn caption(settings: &Settings) -> String {
+pub fn caption(settings: &Settings) -> String {
     let run = Shown { config: &settings.config, curve: "" };
     let scenario = names::caption(&[run], "", settings.command.has(Part::SimulatedAir));
     format!("{}: {scenario}", names::of_curve(&settings.chain.precoder.name))
@@ -234,9 +234,10 @@ impl Display for Report {
         if let Some(sweep) = &self.fields.sweep {
             write!(out, "{sweep}")?;
         } else {
+            self.write_errors(out)?;
             self.write_scenario(out)?;
             self.write_payload(out)?;
-            self.write_errors(out)?;
+            self.write_rates_and_users(out)?;
             self.write_signal(out)?;
             self.write_frames(out)?;
             self.write_ends(out)?;

@@ -24,6 +24,9 @@ pub struct TimingFields {
     /// Whether a paced run would by default have one core fewer for its stages.
     #[serde(skip)]
     uses_the_designs_core: bool,
+    /// Whether the sink is a simulated channel and receiver.
+    #[serde(skip)]
+    simulates: bool,
     /// A design's time with that of drawing its channel.
     #[serde(skip)]
     new_channel_ms: f64,
@@ -119,6 +122,7 @@ impl Report {
             uses_the_designs_core: rig.settings.run.pace.is_none()
                 && rig.settings.run.cores.len() > 1
                 && outcome.design_work.is_some_and(|work| work.took_turns),
+            simulates: rig.settings.command.simulates(),
             new_channel_ms: outcome.seconds_per_design() * 1e3,
             design_ms: (designs.designs > 0).then(|| designs.took.as_secs_f64() * 1e3 / designs.designs as f64),
             peak_memory_mib: system::peak_memory_mib(),
@@ -163,6 +167,10 @@ impl TimingFields {
         write!(out, "{time} µs per symbol, {factor} times real time")?;
         if self.paced {
             write!(out, ", {} deadline misses", self.deadline_misses)?;
+        }
+        if self.simulates && !self.paced && self.limiting_stage != Stage::Design.name() {
+            let advice = "'signbeam profile' times the transmitter alone.";
+            return writeln!(out, ", with the simulated channel and receiver as the sink.\n{advice}");
         }
         let [asked, highest] = [self.rate, self.highest_rate].map(sample_rate);
         let verdict = match self.highest_rate >= self.rate {
