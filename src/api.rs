@@ -1,6 +1,6 @@
 //! The library's way in.
 
-use crate::error::{Error, failure};
+use crate::error::Error;
 use crate::experiment::commands::{loopback, precode, profile, transmit};
 use crate::experiment::emit::Sink;
 use crate::experiment::radiation::{self, AnglePower};
@@ -110,19 +110,7 @@ impl Scenario {
     /// Turns `symbols` (axes: symbol, subcarrier, user) into a waveform (axes: symbol, antenna, sample, prefix first).
     /// A cancelled run is an error here, because part of a waveform could be taken for all of it.
     pub fn precode(&self, symbols: &[Complex32]) -> Result<Vec<Complex32>, Error> {
-        let settings = self.resolve(Command::Precode)?;
-        let Shape { antennas, fft, prefix, .. } = settings.setup().shape();
-        let length = precode::symbol_count(&settings, symbols)? * antennas * (prefix + fft);
-        let mut waveform = Vec::with_capacity(length);
-        let mut append = |samples: &[Complex32]| {
-            waveform.extend_from_slice(samples);
-            Ok(())
-        };
-        precode::run(settings, symbols.to_vec(), &mut append, &self.monitor())?;
-        if waveform.len() < length {
-            return Err(failure!("the run was cancelled before the waveform was whole"));
-        }
-        Ok(waveform)
+        Ok(precode::into_memory(self.resolve(Command::Precode)?, symbols.to_vec(), &self.monitor())?.0)
     }
 
     /// Signal and distortion power toward each angle, in degrees from broadside, on the scenario's first channel.

@@ -1,10 +1,9 @@
 //! `signbeam precode`
 
-use super::arguments::{ScenarioCommand, file, layers, path, resolve};
+use super::arguments::{ScenarioCommand, file, flag, is_set, layers, path};
 use super::terminal::attend;
 use crate::error::{Result, bad_input, require};
 use crate::experiment::commands::precode;
-use crate::io::options::{Definition, Setting};
 use crate::io::output::OutputFile;
 use crate::io::{array, npy};
 use crate::scenario::Command;
@@ -12,7 +11,7 @@ use crate::scenario::channel::CHANNEL;
 use crate::scenario::front_end::DAC;
 use crate::scenario::precoder::PRECODER;
 use crate::scenario::receiver::SNR;
-use crate::scenario::waveform::{ANTENNAS, FFT, MODULATION, SUBCARRIERS, USERS};
+use crate::scenario::waveform::{ANTENNAS, FFT, MODULATION};
 use clap::{Arg, ArgMatches};
 use num_complex::Complex32;
 use std::io::BufWriter;
@@ -27,6 +26,7 @@ pub fn command() -> clap::Command {
             .help("The array to read from a .npz or .mat"),
         file("output", "FILE.npy", "The waveform: symbol, antenna, sample. It is complex64, with the prefix first")
             .required(true),
+        flag("before-dac", "Write what the DAC would get. It has the precoder's own scale"),
     ];
     let command = ScenarioCommand {
         name: "precode",
@@ -47,24 +47,9 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
     );
     let array =
         array::read(input, matches.get_one::<String>("input-variable").map(String::as_str), "--input-variable")?;
-    let mut layers = layers(matches)?;
-    // The symbols' sizes are the defaults, as a channel file's are.
-    if let Some([subcarriers, users]) = precode::sizes_in(&array) {
-        for (option, size) in [(&SUBCARRIERS, subcarriers), (&USERS, users)] {
-            if layers.get(option).is_none() {
-                let origin = format!("the {} of {}", option.key(), input.display());
-                layers.put(option, Setting { origin, ..Setting::of_flag(option.key(), &size.to_string()) });
-            }
-        }
-    }
-    let settings = resolve(&layers, Command::Precode)?;
-    let symbols = precode::symbols_in(&array, &input.display().to_string(), &settings)?;
-    drop(array);
-    let shape = [
-        precode::symbol_count(&settings, &symbols)?,
-        settings.setup().antennas,
-        settings.setup().grid.symbol_samples(),
-    ];
+    let (name, before_dac) = (input.display().to_string(), is_set(matches, "before-dac"));
+    let (settings, symbols) = precode::prepare(layers(matches)?, array, &name, before_dac)?;
+    let shape = precode::output_shape(&settings, &symbols)?;
     let file = OutputFile::create(output)?;
     attend(matches, |monitor| {
         let mut buffered = BufWriter::with_capacity(1 << 20, &file.file);

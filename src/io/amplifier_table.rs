@@ -1,8 +1,8 @@
 //! Measured AM/AM and AM/PM from a CSV file, as a network analyser or a spreadsheet saves it.
 
+use super::Input;
 use crate::error::{Result, bad_input};
 use crate::frontend::MeasuredPoint;
-use std::path::Path;
 
 /// From a column's unit to volts.
 type AmplitudeLaw = fn(f64) -> f64;
@@ -88,8 +88,8 @@ fn amplitude_law(title: &str, kind: Quantity) -> Option<AmplitudeLaw> {
     })
 }
 
-pub fn read(path: &Path) -> Result<Vec<MeasuredPoint>> {
-    parse(&super::text::read(path)?).map_err(|cause| bad_input!("{} {cause}", path.display()))
+pub fn read(input: &Input) -> Result<Vec<MeasuredPoint>> {
+    parse(&input.text()?).map_err(|cause| bad_input!("{} {cause}", input.name()))
 }
 
 pub(super) fn parse(text: &str) -> std::result::Result<Vec<MeasuredPoint>, String> {

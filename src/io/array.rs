@@ -1,7 +1,7 @@
 //! Numeric arrays from `.npy`, `.npz` and `.mat` files, told apart by their contents.
 
 use super::{mat, npy, unreadable};
-use crate::error::{Error, Result, bad_input, require};
+use crate::error::{Result, bad_input, require};
 use num_complex::Complex64;
 use std::fs::File;
 use std::io::{BufReader, Read, Seek};
@@ -28,6 +28,17 @@ pub(super) struct Entry {
 }
 
 impl Array {
+    /// Refuses an array that holds nothing, or something other than numbers.
+    pub(super) fn checked(self, name: &str) -> Result<Array> {
+        require!(!self.values.is_empty(), "{name} is an empty array of shape {:?}; give one with data", self.shape);
+        match self.values.iter().position(|value| !value.is_finite()) {
+            Some(at) => {
+                Err(bad_input!("{name} holds NaN or infinity at flat index {at}; remove or replace such values"))
+            }
+            None => Ok(self),
+        }
+    }
+
     /// Axis `i` of the result is axis `order[i]` of this array.
     pub fn transposed(&self, order: &[usize]) -> Array {
         let shape: Vec<usize> = order.iter().map(|&axis| self.shape[axis]).collect();
@@ -110,13 +121,5 @@ pub fn read(path: &Path, variable: Option<&str>, option: &str) -> Result<Array> 
         [.., b'I', b'M'] | [.., b'M', b'I'] if start.len() == 128 => mat::read(file, length, &start, variable, option),
         _ => Err("is not a .npy, .npz or MATLAB v5 to v7 file, or is cut off; save it with numpy.save, or in MATLAB with -v7".to_owned()),
     };
-    let array = parsed.map_err(|cause| -> Error { bad_input!("{} {cause}", path.display()) })?;
-    let broken = array.values.iter().position(|value| !value.is_finite());
-    require!(
-        broken.is_none(),
-        "{} holds NaN or infinity at flat index {}; remove or replace such values",
-        path.display(),
-        broken.unwrap_or(0)
-    );
-    Ok(array)
+    parsed.map_err(|cause| bad_input!("{} {cause}", path.display()))?.checked(&path.display().to_string())
 }

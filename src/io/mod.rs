@@ -3,6 +3,7 @@
 pub mod amplifier_table;
 pub mod array;
 pub mod channel_file;
+mod input;
 mod mat;
 pub mod npy;
 pub mod options;
@@ -11,6 +12,8 @@ pub mod sigmf;
 #[cfg(test)]
 mod tests;
 pub mod text;
+
+pub use input::Input;
 
 use crate::error::{Error, bad_input};
 use std::path::Path;

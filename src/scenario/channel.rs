@@ -6,13 +6,12 @@ use super::motion::{self, SERIES};
 use super::waveform::{self, PREFIX, Sizes};
 use crate::channel::{ChannelSource, Clustered, Directions, Profile, StoredChannels, Ula};
 use crate::error::{Result, bad_input, require};
-use crate::io::array;
+use crate::io::Input;
 use crate::io::channel_file::ChannelFile;
 use crate::io::options::{
     Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Switch, Text, about,
 };
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub const OPTIONS: Options = &[&CHANNEL, &DELAY_SPREAD, &AXES, &VARIABLE, &NORMALIZE, &super::run::COHERENCE];
@@ -134,7 +133,7 @@ enum Named {
     Awgn,
     Ula,
     Clusters(Profile),
-    File(PathBuf),
+    File(Input),
 }
 
 fn parse_channel(setting: &Setting) -> Result<Named> {
@@ -157,8 +156,7 @@ fn parse_channel(setting: &Setting) -> Result<Named> {
         "awgn" => Ok(Named::Awgn),
         "rayleigh" => Ok(Named::Rayleigh(None)),
         "ula" => Ok(Named::Ula),
-        _ if setting.path().exists() => Ok(Named::File(setting.path())),
-        _ => Err(bad_input!(
+        _ => setting.input().map(Named::File).ok_or_else(|| bad_input!(
             "{} names {}, which does not exist; give awgn, rayleigh:TAPS, rician:K_DB, tdl-a to tdl-e, cdl-a to cdl-e, ula or the path of a file",
             setting.origin,
             setting.path().display()
@@ -195,7 +193,7 @@ pub fn read(
     let delay_spread = reader.get(&DELAY_SPREAD)?;
     let series = motion::read_series(reader, matches!(named, Named::File(_)), notes)?;
     let file = match &named {
-        Named::File(path) => Some(open(cache, path, axes.as_deref(), variable.as_deref())?),
+        Named::File(input) => Some(open(cache, input, axes.as_deref(), variable.as_deref())?),
         _ => None,
     };
     let mut sizes = waveform::read_sizes(reader, file.as_deref())?;
@@ -249,9 +247,9 @@ pub fn read(
     Ok((sizes, source))
 }
 
-fn open(cache: &mut FileCache, path: &Path, axes: Option<&str>, variable: Option<&str>) -> Result<Arc<ChannelFile>> {
-    cached(&mut cache.files, format!("{path:?} {axes:?} {variable:?}"), || {
-        ChannelFile::new(path.display().to_string(), array::read(path, variable, "--channel-variable")?, axes)
+fn open(cache: &mut FileCache, input: &Input, axes: Option<&str>, variable: Option<&str>) -> Result<Arc<ChannelFile>> {
+    cached(&mut cache.files, format!("{:?} {axes:?} {variable:?}", input.name()), || {
+        ChannelFile::new(input.name(), input.array(variable, "--channel-variable")?, axes)
     })
 }
 

@@ -6,11 +6,10 @@ use super::waveform::Sizes;
 use crate::channel::ChannelSource;
 use crate::error::{Result, require};
 use crate::frontend::{Amplifier, Dac, Drive, FrontEndSettings, MeasuredCurve, Rapp};
-use crate::io::amplifier_table;
 use crate::io::options::{
     Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, about,
 };
-use std::path::PathBuf;
+use crate::io::{Input, amplifier_table};
 
 pub const OPTIONS: Options = &[
     &DAC,
@@ -142,7 +141,7 @@ pub enum Model {
     Clip,
     Rapp,
     Twta,
-    Table(PathBuf),
+    Table(Input),
 }
 
 impl Model {
@@ -153,11 +152,8 @@ impl Model {
     }
 
     fn parse(setting: &Setting) -> Result<Model> {
-        match Model::built_in(&setting.text) {
-            Some(model) => Ok(model),
-            None if setting.path().exists() => Ok(Model::Table(setting.path())),
-            None => Err(setting.refuse("none, clip, rapp, twta, or the path of a CSV file that exists")),
-        }
+        let model = Model::built_in(&setting.text).or_else(|| setting.input().map(Model::Table));
+        model.ok_or_else(|| setting.refuse("none, clip, rapp, twta, or the path of a CSV file that exists"))
     }
 
     pub fn name(&self) -> String {
@@ -166,7 +162,7 @@ impl Model {
             Model::Clip => "clip".to_owned(),
             Model::Rapp => "rapp".to_owned(),
             Model::Twta => "twta".to_owned(),
-            Model::Table(path) => path.display().to_string(),
+            Model::Table(input) => input.name(),
         }
     }
 }
@@ -241,8 +237,8 @@ fn read_amplifier(reader: &mut OptionReader) -> Result<Option<(Amplifier, Amplif
         Model::Clip => Amplifier::Clip,
         Model::Rapp => Amplifier::Rapp(rapp),
         Model::Twta => Amplifier::Twta { phase_scale: rapp.phase_scale },
-        Model::Table(path) => {
-            let points = amplifier_table::read(&path)?;
+        Model::Table(input) => {
+            let points = amplifier_table::read(&input)?;
             let curve = MeasuredCurve::new(&points);
             label.r_max = curve.r_max;
             label.gain = points[0].output / points[0].input;

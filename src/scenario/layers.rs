@@ -152,7 +152,8 @@ impl Layers {
         let key = option.key();
         let text =
             value.as_array().filter(|_| option.repeats()).map_or_else(|| as_text(value), |list| as_devices(list));
-        let setting = Setting { text, origin: format!("{key} in {name}"), folder: folder.to_owned(), author };
+        let setting =
+            Setting { text, origin: format!("{key} in {name}"), folder: folder.to_owned(), author, data: None };
         require!(self.settings.insert(key, setting).is_none(), "{name} sets {key} twice; keep one");
         Ok(())
     }

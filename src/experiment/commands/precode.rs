@@ -1,17 +1,19 @@
 //! `precode`: a user's own symbols through the stages, to a waveform.
 
-use crate::error::{Result, bad_input, require};
+use crate::error::{Result, bad_input, failure, require};
 use crate::experiment::Monitor;
 use crate::experiment::report::Report;
 use crate::experiment::rig::Rig;
 use crate::experiment::simulate::model_designs;
+use crate::frontend::Dac;
 use crate::io::array::Array;
 use crate::io::channel_file::with_rank;
+use crate::io::options::{Definition, Setting};
 use crate::ofdm::ramps::Ramps;
-use crate::pipeline::{Batch, BatchSink, Form, Input};
+use crate::pipeline::{Batch, BatchSink, ChainConfig, Form, Input};
 use crate::receive::FEWEST_FITTED_VALUES;
-use crate::scenario::Settings;
-use crate::scenario::waveform::MODULATION;
+use crate::scenario::waveform::{MODULATION, SUBCARRIERS, USERS};
+use crate::scenario::{Command, FileCache, Layers, Settings};
 use num_complex::Complex32;
 use std::sync::Arc;
 
@@ -45,16 +47,37 @@ impl BatchSink for WaveformSink<'_, '_> {
     }
 }
 
-/// The sizes that a file of symbols suggests: subcarriers and users.
-pub fn sizes_in(array: &Array) -> Option<[usize; 2]> {
-    match array.shape.as_slice() {
-        &[_, subcarriers, users] => Some([subcarriers, users]),
-        _ => None,
+/// The scenario for the symbols in `array`, and those symbols. Their sizes are the defaults, as a channel file's are.
+pub fn prepare(mut layers: Layers, array: Array, name: &str, before_dac: bool) -> Result<(Settings, Vec<Complex32>)> {
+    if let [_, subcarriers, users] = array.shape[..] {
+        for (option, size) in [(&SUBCARRIERS, subcarriers), (&USERS, users)] {
+            if layers.get(option).is_none() {
+                let origin = format!("the {} of {name}", option.key());
+                layers.put(option, Setting { origin, ..Setting::of_flag(option.key(), &size.to_string()) });
+            }
+        }
     }
+    let mut settings = Settings::resolve(&layers, Command::Precode, None, &mut FileCache::default())?;
+    if before_dac {
+        let ChainConfig { setup, band_limit, .. } = &mut settings.chain;
+        require!(
+            !setup.front_end.is_driven() && band_limit.is_none(),
+            "--before-dac leaves out all that follows the precoder; drop --pa, --sigma-delta and --band-limit"
+        );
+        // The precoder still plans for the scenario's DAC.
+        setup.front_end.dac = Dac::Ideal;
+    }
+    let symbols = symbols_in(&array, name, &settings)?;
+    Ok((settings, symbols))
+}
+
+/// The waveform's axes: symbol, antenna, sample.
+pub fn output_shape(settings: &Settings, symbols: &[Complex32]) -> Result<[usize; 3]> {
+    Ok([symbol_count(settings, symbols)?, settings.setup().antennas, settings.setup().grid.symbol_samples()])
 }
 
 /// The file's symbols, checked against the scenario. Axes of length one may be missing or extra.
-pub fn symbols_in(array: &Array, name: &str, settings: &Settings) -> Result<Vec<Complex32>> {
+fn symbols_in(array: &Array, name: &str, settings: &Settings) -> Result<Vec<Complex32>> {
     let (subcarriers, users) = (settings.setup().grid.subcarriers, settings.setup().users);
     let long_axes = |shape: &[usize]| shape.iter().copied().filter(|&length| length > 1).collect::<Vec<usize>>();
     let expected = [array.values.len() / (subcarriers * users), subcarriers, users];
@@ -71,7 +94,7 @@ pub fn symbols_in(array: &Array, name: &str, settings: &Settings) -> Result<Vec<
 }
 
 /// The OFDM symbols that will be precoded.
-pub fn symbol_count(settings: &Settings, symbols: &[Complex32]) -> Result<usize> {
+fn symbol_count(settings: &Settings, symbols: &[Complex32]) -> Result<usize> {
     let size = settings.setup().grid.subcarriers * settings.setup().users;
     require!(
         !symbols.is_empty() && symbols.len().is_multiple_of(size),
@@ -136,4 +159,23 @@ pub fn run(mut settings: Settings, symbols: Vec<Complex32>, write: &mut Writer, 
         write,
     };
     rig.report(&rig.stream(model_designs(rig)?, &mut sink)).completed()
+}
+
+/// A stopped run is an error here, because part of a waveform could be taken for all of it.
+pub fn into_memory(settings: Settings, symbols: Vec<Complex32>, monitor: &Monitor) -> Result<(Vec<Complex32>, Report)> {
+    let length = output_shape(&settings, &symbols)?.iter().product();
+    let mut waveform = Vec::new();
+    require!(
+        waveform.try_reserve_exact(length).is_ok(),
+        "the waveform's {length} samples do not fit in memory; precode fewer symbols at a time"
+    );
+    let mut append = |samples: &[Complex32]| {
+        waveform.extend_from_slice(samples);
+        Ok(())
+    };
+    let report = run(settings, symbols, &mut append, monitor)?;
+    if waveform.len() < length {
+        return Err(failure!("the run was cancelled before the waveform was whole"));
+    }
+    Ok((waveform, report))
 }

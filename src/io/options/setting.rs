@@ -1,6 +1,7 @@
 //! An option's value as text, with where it came from.
 
 use crate::error::{Error, Result, bad_input};
+use crate::io::Input;
 use std::path::PathBuf;
 
 /// Lists longer than this are a typing error.
@@ -25,12 +26,14 @@ pub struct Setting {
     /// What a relative path in it starts from.
     pub folder: PathBuf,
     pub author: Author,
+    /// It stands for the file that the text would name.
+    pub data: Option<Input>,
 }
 
 impl Setting {
     pub fn of_flag(key: &str, text: &str) -> Setting {
         let origin = format!("--{key}");
-        Setting { text: text.trim().to_owned(), origin, folder: PathBuf::new(), author: Author::Flag }
+        Setting { text: text.trim().to_owned(), origin, folder: PathBuf::new(), author: Author::Flag, data: None }
     }
 
     /// Other text from the same place.
@@ -44,6 +47,11 @@ impl Setting {
 
     pub fn refuse(&self, wanted: &str) -> Error {
         bad_input!("{} is '{}'; give {wanted}", self.origin, self.text.escape_debug())
+    }
+
+    /// The data in memory, or the file if it exists.
+    pub fn input(&self) -> Option<Input> {
+        self.data.clone().or_else(|| self.path().exists().then(|| Input::File(self.path())))
     }
 
     pub fn path(&self) -> PathBuf {

@@ -2,11 +2,10 @@
 
 use crate::error::{Result, bad_input, require};
 use crate::io::options::{Definition, Fixed, Kind, Number, OptionReader, Part, Setting, about};
-use crate::io::{array, channel_file};
+use crate::io::{Input, channel_file};
 use crate::precode::Setup;
 use serde_json::Value;
 use std::borrow::Cow;
-use std::path::{Path, PathBuf};
 
 pub static TARGETS: Fixed<ListOrFile> = Fixed {
     about: about(
@@ -24,7 +23,7 @@ const DECIBELS: Number = Number(-60.0, 60.0);
 #[derive(Clone)]
 pub enum Targets {
     List(Cow<'static, [f64]>),
-    File(PathBuf),
+    File(Input),
 }
 
 pub struct ListOrFile;
@@ -33,8 +32,8 @@ impl Kind for ListOrFile {
     type Value = Targets;
 
     fn parse(&self, setting: &Setting) -> Result<Targets> {
-        if setting.path().is_file() {
-            return Ok(Targets::File(setting.path()));
+        if let Some(input) = setting.input().filter(|_| !setting.path().is_dir()) {
+            return Ok(Targets::File(input));
         }
         let list = DECIBELS.parse_list(setting).map_err(|error| bad_input!("{error}, or a file that exists"))?;
         Ok(Targets::List(list.into()))
@@ -43,7 +42,7 @@ impl Kind for ListOrFile {
     fn record(&self, targets: &Targets) -> Value {
         match targets {
             Targets::List(list) => list.to_vec().into(),
-            Targets::File(path) => path.display().to_string().into(),
+            Targets::File(input) => input.name().into(),
         }
     }
 
@@ -56,7 +55,7 @@ impl Kind for ListOrFile {
 pub fn read(setup: &Setup, reader: &mut OptionReader) -> Result<Vec<f64>> {
     let users = setup.users;
     let decibels: Vec<f64> = match reader.get(&TARGETS)? {
-        Targets::File(path) => from_file(&path, setup.grid.subcarriers, users)?,
+        Targets::File(input) => from_file(&input, setup.grid.subcarriers, users)?,
         Targets::List(list) => {
             let count = list.len();
             require!(
@@ -71,9 +70,9 @@ pub fn read(setup: &Setup, reader: &mut OptionReader) -> Result<Vec<f64>> {
     Ok(ratios)
 }
 
-fn from_file(path: &Path, subcarriers: usize, users: usize) -> Result<Vec<f64>> {
-    let array = array::read(path, None, "a file of its own")?;
-    let name = path.display();
+fn from_file(input: &Input, subcarriers: usize, users: usize) -> Result<Vec<f64>> {
+    let array = input.array(None, "a file of its own")?;
+    let name = input.name();
     let fits = channel_file::with_rank(&array.shape, 2) == Some(vec![subcarriers, users]) || array.shape == [users];
     require!(fits, "{name} has shape {:?}; --targets needs ({subcarriers}, {users}): subcarrier, user", array.shape);
     let Number(least, most) = DECIBELS;
