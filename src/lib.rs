@@ -30,6 +30,8 @@ mod ofdm;
 mod payload;
 mod pipeline;
 mod precode;
+#[cfg(feature = "python")]
+mod python;
 mod radio;
 mod random;
 mod receive;

@@ -2,7 +2,7 @@
 
 use super::arguments::{ScenarioCommand, flag, is_set, of_receiver, path, settings};
 use super::terminal::attend;
-use crate::error::{Result, require};
+use crate::error::Result;
 use crate::experiment::commands::loopback;
 use crate::scenario::Command;
 use crate::scenario::channel::CHANNEL;
@@ -26,9 +26,6 @@ pub fn command() -> clap::Command {
 
 pub fn run(matches: &ArgMatches) -> Result<()> {
     let settings = settings(matches, Command::Loopback { paced: is_set(matches, "paced") })?;
-    require!(
-        settings.chain.frame.is_some() || path(matches, "save-channel").is_none(),
-        "--save-channel saves a sounded channel; add --frames"
-    );
+    loopback::check_saving(&settings, path(matches, "save-channel"))?;
     attend(matches, |monitor| loopback::run(&settings, monitor))
 }

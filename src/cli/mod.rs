@@ -18,6 +18,7 @@ mod tx;
 use crate::error::{Error, Result};
 use clap::error::ErrorKind;
 use clap::{ArgMatches, Command};
+use std::ffi::OsString;
 use std::process::ExitCode;
 use terminal::{say, warn, warn_for_drivers};
 
@@ -41,10 +42,15 @@ const QUIET_UHD: [(&str, &str); 2] = [("UHD_LOG_CONSOLE_LEVEL", "fatal"), ("UHD_
 /// The `signbeam` program, on the process's own arguments. It installs handlers for Ctrl-C and the other signals that
 /// end or suspend a process. If a radio cannot be closed, it ends the process itself.
 pub fn run_program() -> ExitCode {
+    ExitCode::from(run_with(std::env::args_os().collect()))
+}
+
+/// Returns the exit status. The first of the `arguments` is the program's name.
+pub(crate) fn run_with(arguments: Vec<OsString>) -> u8 {
     // A file-size limit then shows as a failed write, which the recorder handles.
     crate::system::ignore(libc::SIGXFSZ);
     crate::system::default_environment(&QUIET_UHD);
-    let result = parse_and_run();
+    let result = parse_and_run(arguments);
     warn_for_drivers();
     let status = result.map_or_else(
         |error| {
@@ -54,13 +60,13 @@ pub fn run_program() -> ExitCode {
         |()| 0,
     );
     signals::close_radios(status);
-    ExitCode::from(status)
+    status
 }
 
-fn parse_and_run() -> Result<()> {
+fn parse_and_run(arguments: Vec<OsString>) -> Result<()> {
     let mut commands = SUBCOMMANDS.map(|(command, _)| command());
     let names = commands.each_ref().map(|command| command.get_name().to_owned());
-    if std::env::args_os().any(|argument| argument == "-h") {
+    if arguments.iter().any(|argument| argument == "-h") {
         commands = commands.map(help::shortened);
     }
     let program = Command::new("signbeam")
@@ -71,7 +77,7 @@ fn parse_and_run() -> Result<()> {
         .arg_required_else_help(true)
         .args_override_self(true)
         .subcommands(commands);
-    let matches = match program.try_get_matches() {
+    let matches = match program.try_get_matches_from(arguments) {
         Ok(matches) => matches,
         Err(error) if matches!(error.kind(), ErrorKind::DisplayHelp | ErrorKind::DisplayVersion) => {
             return say(error.to_string().trim_end());

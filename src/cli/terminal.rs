@@ -4,9 +4,7 @@ use super::arguments::{is_set, path};
 use super::{live, signals};
 use crate::error::{Error, Result, failure, require};
 use crate::experiment::Monitor;
-use crate::experiment::report::{Report, html};
-use crate::io::npy;
-use crate::io::output::OutputFile;
+use crate::experiment::report::{Report, ReportFiles};
 use clap::ArgMatches;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::{ErrorKind, IsTerminal, Write};
@@ -36,8 +34,7 @@ pub fn warn_for_drivers() {
 
 /// Runs `work` under a progress bar or the live view, and presents its report.
 pub fn attend(matches: &ArgMatches, work: impl FnOnce(&Monitor) -> Result<Report>) -> Result<()> {
-    let create = |name: &str| path(matches, name).map(OutputFile::create).transpose();
-    let (page, channel) = (create("report")?, create("save-channel")?);
+    let files = ReportFiles::create(path(matches, "report"), path(matches, "save-channel"))?;
     let (is_live, is_terminal) = (is_set(matches, "live"), std::io::stderr().is_terminal());
     require!(!is_live || is_terminal, "--live needs a terminal on standard error; drop it, or do not redirect that");
     let (viewer, snapshots) = crossbeam_channel::bounded(1);
@@ -52,7 +49,7 @@ pub fn attend(matches: &ArgMatches, work: impl FnOnce(&Monitor) -> Result<Report
     let monitor = Monitor {
         announcer: (!is_live).then(|| Box::new(announce) as _),
         snapshots: is_live.then_some(viewer),
-        wants_figures: page.is_some(),
+        wants_figures: files.has_page(),
         ..Monitor::default()
     };
     signals::watch(&monitor)?;
@@ -77,38 +74,8 @@ pub fn attend(matches: &ArgMatches, work: impl FnOnce(&Monitor) -> Result<Report
         }
         report.unwrap_or_else(|_| Err(failure!("the run ended in a panic; please report the message above")))
     })?;
-    let saved = [save_channel(&mut report, channel), save_page(&mut report, page)];
-    saved.into_iter().filter_map(Result::err).for_each(|error| report.fail(error));
+    files.save(&mut report);
     present(matches, &report)
-}
-
-/// The file, which after a failed run goes beside an older one. Bad input gets none.
-fn placed(report: &mut Report, file: Option<OutputFile>) -> Option<OutputFile> {
-    let mut file = file?;
-    match report.fields.error {
-        Some(Error::Input(_)) => return None,
-        Some(_) if file.step_aside() => {
-            report.note(format!("The older file stays, and this run's is {}.", file.path.display()))
-        }
-        _ => {}
-    }
-    Some(file)
-}
-
-fn save_page(report: &mut Report, file: Option<OutputFile>) -> Result<()> {
-    let Some(file) = placed(report, file) else { return Ok(()) };
-    file.finish(html::page(report, &html::drawings(report)?).as_bytes())
-}
-
-fn save_channel(report: &mut Report, file: Option<OutputFile>) -> Result<()> {
-    let Some((shape, values)) = report.sounded.take() else {
-        return file.map_or(Ok(()), |file| {
-            Err(failure!("no channel was sounded, so {} was not written", file.path.display()))
-        });
-    };
-    let Some(file) = placed(report, file) else { return Ok(()) };
-    let bytes = npy::to_bytes(&shape, &values).map_err(|error| file.write_failed(&error))?;
-    file.finish(&bytes)
 }
 
 /// Prints the report. Bad input that showed only during the run is an error without one.

@@ -117,7 +117,15 @@ pub struct Recipe {
     pub traits: Traits,
     /// Those of its options that have no effect in this setup, and why.
     pub idle: Vec<(&'static dyn Definition, &'static str)>,
+    /// Whether it is a function of a script. Each call then costs much, and its code may change between runs.
+    pub is_scripted: bool,
     builder: Arc<Builder>,
+}
+
+impl std::fmt::Debug for Recipe {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.write_str(&self.name)
+    }
 }
 
 impl Recipe {
@@ -126,7 +134,7 @@ impl Recipe {
         traits: Traits,
         build: impl Fn(Setup) -> Result<Precoding> + Send + Sync + 'static,
     ) -> Recipe {
-        Recipe { name: name.to_owned(), traits, idle: Vec::new(), builder: Arc::new(build) }
+        Recipe { name: name.to_owned(), traits, idle: Vec::new(), is_scripted: false, builder: Arc::new(build) }
     }
 
     /// `build` refuses a setup that the precoder cannot serve, and names one that would.

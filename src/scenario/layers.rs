@@ -8,6 +8,7 @@ use super::{Curve, catalogue, presets};
 use crate::error::{Result, bad_input, require};
 use crate::io::options::{Author, Definition, Given, OptionReader, Setting};
 use crate::io::text;
+use crate::precode::Recipe;
 use serde_json::{Map, Value};
 use std::path::Path;
 
@@ -17,6 +18,8 @@ pub const SCHEMA: i64 = 1;
 #[derive(Clone, Debug, Default)]
 pub struct Layers {
     settings: Given,
+    /// A caller's own, which `--precoder` may name beside the built-in ones.
+    pub own_precoders: Vec<Recipe>,
 }
 
 impl Layers {
@@ -55,6 +58,7 @@ impl Layers {
             self.remove(&DURATION);
         }
         self.settings.extend(above.settings.clone());
+        self.own_precoders.extend(above.own_precoders.iter().cloned());
     }
 
     pub fn from_file(path: &Path) -> Result<Layers> {
@@ -113,6 +117,14 @@ impl Layers {
             }
         }
         Ok(single)
+    }
+
+    /// Of the layers of one run: the caller's own precoder that they name. They then name none.
+    pub fn take_own_precoder(&mut self) -> Option<Recipe> {
+        let name = &self.get(&PRECODER)?.text;
+        let recipe = self.own_precoders.iter().find(|recipe| recipe.name == *name)?.clone();
+        self.remove(&PRECODER);
+        Some(recipe)
     }
 
     /// A report's `config`, as a recording keeps it.

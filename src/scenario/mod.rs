@@ -95,7 +95,9 @@ impl Settings {
         outside: Option<&Recipe>,
         files: &mut FileCache,
     ) -> Result<Settings> {
-        let layers = layers.with_radio_profile()?.for_one_run()?;
+        let mut layers = layers.with_radio_profile()?.for_one_run()?;
+        let own = layers.take_own_precoder();
+        let outside = outside.or(own.as_ref());
         let reader = &mut layers.reader();
         let mut notes = Vec::new();
         set_lacking_parts_idle(reader, command);

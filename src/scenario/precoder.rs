@@ -15,6 +15,9 @@ pub static PRECODER: Fixed<Table<Entry>> = Fixed {
     default: &PRECODERS[0],
 };
 
+/// The symbols of one carrier that a script gets in one call.
+const SCRIPTED_SYMBOLS: usize = 64;
+
 /// [`PRECODER`], then each precoder's own options, once each.
 pub fn options() -> Vec<&'static dyn Definition> {
     let mut options: Vec<&'static dyn Definition> = vec![&PRECODER];
@@ -66,10 +69,13 @@ pub fn read_setup(
 /// `outside` replaces the precoder that the options name.
 pub fn read(reader: &mut OptionReader, setup: &Setup, outside: Option<&Recipe>) -> Result<Recipe> {
     let entry = reader.get(&PRECODER)?;
-    let (recipe, own_options) = match outside {
+    let (mut recipe, own_options) = match outside {
         Some(recipe) => (recipe.clone(), &[][..]),
         None => ((entry.read)(setup, reader)?, entry.options),
     };
+    if recipe.is_scripted && setup.grid.fft == 1 {
+        recipe.traits.together = SCRIPTED_SYMBOLS;
+    }
     reader.record(&PRECODER, recipe.name.clone());
     let chosen = reader.config.clone();
     for other in PRECODERS {

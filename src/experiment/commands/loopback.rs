@@ -1,6 +1,6 @@
 //! `loopback`: the pipeline into a simulated channel and receiver, with the channel known or sounded from frames.
 
-use crate::error::{Result, failure};
+use crate::error::{Result, failure, require};
 use crate::experiment::Monitor;
 use crate::experiment::report::Report;
 use crate::experiment::rig::{Designs, Rig};
@@ -9,9 +9,18 @@ use crate::pipeline::{Batch, BatchSink, Form, Schedule, Update, Workshop};
 use crate::receive::{FrameReceiver, Remaining, Sounding};
 use crate::scenario::Settings;
 use crossbeam_channel::{Receiver, Sender};
+use std::path::Path;
 
 /// A payload waits for frames with data, so its run gives up after so many in a row without.
 const MOST_EMPTY_FRAMES: u64 = 100;
+
+pub fn check_saving(settings: &Settings, channel: Option<&Path>) -> Result<()> {
+    require!(
+        settings.chain.frame.is_some() || channel.is_none(),
+        "--save-channel saves a sounded channel; add --frames"
+    );
+    Ok(())
+}
 
 pub fn run(settings: &Settings, monitor: &Monitor) -> Result<Report> {
     let rig = Rig::new(settings, monitor)?;

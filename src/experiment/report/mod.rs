@@ -7,6 +7,7 @@ mod causes;
 mod designs;
 mod errors;
 pub mod figures;
+mod files;
 mod frames;
 pub mod html;
 mod payload;
@@ -17,6 +18,7 @@ mod text;
 mod timing;
 
 pub use errors::ErrorFields;
+pub use files::ReportFiles;
 pub use points::{PointFields, SweepFields, Varied};
 #[cfg(feature = "soapy")]
 pub use radio::{EstimateAge, RadioFields, Sides};

@@ -2,6 +2,9 @@
 
 use super::plan::Point;
 use super::state::{PointState, State};
+use crate::error::Result;
+use crate::experiment::simulate::design_at;
+use crate::pipeline::{Chain, Observation};
 use crate::scenario::run::COHERENCE;
 use serde_json::{Map, Value};
 
@@ -20,7 +23,7 @@ const INCIDENTAL: [&str; 11] = [
     "targets",
 ];
 
-/// FNV-1a over the numbers that files can give a scenario.
+/// Of the numbers that files can give a scenario.
 pub fn hash_inputs(point: &Point) -> String {
     let settings = &point.settings;
     let curve = settings
@@ -42,7 +45,24 @@ pub fn hash_inputs(point: &Point) -> String {
         .into_iter()
         .flat_map(|stored| stored.drops.iter().flatten())
         .flat_map(|value| [value.re.to_bits(), value.im.to_bits()]);
-    let words = model.bytes().map(u32::from).chain(stored).chain(rounded);
+    hash(model.bytes().map(u32::from).chain(stored).chain(rounded))
+}
+
+/// A script's precoder has the same name after an edit, so it is told by what it makes of the first symbol.
+pub fn hash_first_symbol(point: &Point) -> Result<String> {
+    let chain = Chain::new(&point.settings.chain)?;
+    let samples = Observation::new(&chain, &design_at(&point.settings, &chain, 0)?, 1).wanted;
+    let step = 1e-3 * chain.setup().envelope();
+    Ok(hash(
+        samples
+            .iter()
+            .flat_map(|lanes| lanes.re.into_iter().chain(lanes.im))
+            .map(|part| (part / step).round() as i32 as u32),
+    ))
+}
+
+/// FNV-1a.
+fn hash(words: impl Iterator<Item = u32>) -> String {
     format!(
         "{:016x}",
         words.fold(0xcbf2_9ce4_8422_2325, |hash: u64, word| (hash ^ u64::from(word)).wrapping_mul(0x100_0000_01b3))
@@ -80,7 +100,8 @@ impl State {
         let free = may_differ.then_some(COHERENCE.about.key);
         let of_point = |(ours, theirs): (&PointState, &PointState)| {
             differing_option(&ours.config, &theirs.config, free).or_else(|| {
-                (ours.inputs != theirs.inputs).then(|| "the channel, amplifier or targets differ".to_owned())
+                (ours.inputs != theirs.inputs)
+                    .then(|| "the channel, amplifier, targets or your precoder's output differ".to_owned())
             })
         };
         let shapes_differ =

@@ -19,7 +19,7 @@ pub use shard::Shard;
 
 use super::Monitor;
 use super::report::Report;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::precode::Recipe;
 use crate::scenario::Layers;
 use plan::Plan;
@@ -38,9 +38,17 @@ pub struct Request<'a> {
 /// With a folder, it resumes from what that holds, and keeps its progress and results there.
 pub fn run(request: &Request, shard: Shard, folder: Option<&Path>, monitor: &Monitor) -> Result<Report> {
     let plan = Plan::new(request.layers, request.outside)?;
-    let fresh = State::new(&plan, shard);
+    let mut fresh = State::new(&plan, shard);
     let state = match folder {
-        Some(folder) => fresh.resume_in(folder)?,
+        Some(folder) => {
+            for (stored, point) in fresh.points.iter_mut().zip(&plan.points) {
+                if point.settings.chain.precoder.is_scripted {
+                    stored.inputs += &identity::hash_first_symbol(point)?;
+                    require!(!monitor.stop_requested(), "the sweep was stopped before it began");
+                }
+            }
+            fresh.resume_in(folder)?
+        }
         None => fresh,
     };
     let (state, error) = schedule::work_through(&plan, state, folder, monitor);

@@ -100,6 +100,10 @@ impl<'a> Crew<'a> {
                 let wants_figures = self.folder.is_some() || self.monitor.wants_figures;
                 let illustrates = trial == 0 && (index + 1).is_multiple_of(per_curve) && wants_figures;
                 let figures = illustrates.then(|| bench.illustrate(sent.as_ref()));
+                // A script's precoder that failed in those gave zeros.
+                if point.settings.chain.precoder.is_scripted && self.monitor.stop_requested() {
+                    break;
+                }
                 let mut board = self.board();
                 if figures.is_some() {
                     board.state.illustrations[index / per_curve] = figures;

@@ -10,7 +10,7 @@ use num_complex::Complex32;
 use std::sync::Arc;
 
 /// Its author is trusted to know whether a ΣΔ loop suits it.
-const TRAITS: Traits =
+pub(super) const TRAITS: Traits =
     Traits { serves: Serves { spatial_loop: true, ..Traits::SYMBOL_LEVEL.serves }, ..Traits::SYMBOL_LEVEL };
 
 pub fn in_frequency(precoder: impl Precoder) -> Recipe {
@@ -27,8 +27,28 @@ pub fn in_time(precoder: impl TimeDomainPrecoder) -> Recipe {
     Recipe::symbol_level(&name, TRAITS, move |setup| Ok(InTime { inner: inner.clone(), setup }))
 }
 
-fn channel_state(setup: &Setup, channel: &Channel, noise_power: f64) -> ChannelState {
+pub(super) fn channel_state(setup: &Setup, channel: &Channel, noise_power: f64) -> ChannelState {
     ChannelState { shape: setup.shape(), response: channel.by_subcarrier(&setup.grid), noise_power }
+}
+
+/// From the axes symbol, block, user to symbol, subcarrier, user.
+pub(super) fn plain_symbols<'a>(setup: &'a Setup, symbols: &'a [Lanes]) -> impl Iterator<Item = Complex32> + 'a {
+    symbols.chunks_exact(setup.grid.blocks() * setup.users).flat_map(|symbol| {
+        setup.grid.slots().flat_map(|slot| {
+            symbol[slot / LANES * setup.users..][..setup.users].iter().map(move |lanes| lanes.get(slot % LANES))
+        })
+    })
+}
+
+/// `samples` has a row for each of the waveform's.
+pub(super) fn put_samples(setup: &Setup, samples: &[Complex32], waveform: &mut [Lanes]) {
+    waveform.fill(Lanes::ZERO);
+    for (row, samples) in waveform.chunks_exact_mut(setup.grid.time_blocks()).zip(samples.chunks_exact(setup.grid.fft))
+    {
+        for (index, &sample) in samples.iter().enumerate() {
+            row.put(index, sample);
+        }
+    }
 }
 
 /// What an outside precoder is given for one symbol.
@@ -50,11 +70,8 @@ impl<Scratch> Plain<Scratch> {
 
     /// Takes the next `symbols` (axes: block, user), and clears the output.
     fn load(&mut self, setup: &Setup, symbols: &[Lanes]) {
-        for (slot, plain) in setup.grid.slots().zip(self.symbols.chunks_exact_mut(setup.users)) {
-            for (symbol, lanes) in plain.iter_mut().zip(&symbols[slot / LANES * setup.users..]) {
-                *symbol = lanes.get(slot % LANES);
-            }
-        }
+        self.symbols.clear();
+        self.symbols.extend(plain_symbols(setup, symbols));
         self.output.fill(Complex32::ZERO);
     }
 
@@ -131,17 +148,10 @@ impl<P: TimeDomainPrecoder> SymbolLevel for InTime<P> {
     }
 
     fn precode(&self, design: &P::Design, plain: &mut Self::Scratch, job: Job) -> bool {
-        let grid = self.setup.grid;
         plain.load(&self.setup, job.symbols);
         self.inner.precode(design, &mut plain.scratch, &plain.symbols, &mut plain.output);
         let was_finite = plain.make_finite();
-        job.waveform.fill(Lanes::ZERO);
-        for (row, samples) in job.waveform.chunks_exact_mut(grid.time_blocks()).zip(plain.output.chunks_exact(grid.fft))
-        {
-            for (index, &sample) in samples.iter().enumerate() {
-                row.put(index, sample);
-            }
-        }
+        put_samples(&self.setup, &plain.output, job.waveform);
         was_finite
     }
 }

@@ -1,8 +1,12 @@
 //! Precoders written outside the crate, on plain slices.
 
 mod adapter;
+#[cfg(feature = "python")]
+mod batched;
 
 pub use adapter::{in_frequency, in_time};
+#[cfg(feature = "python")]
+pub use batched::{Batch, batched};
 
 use super::Setup;
 use crate::error::Error;

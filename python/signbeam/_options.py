@@ -1,0 +1,95 @@
+"""Keywords as the program's options."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from ._arrays import amplifier_table, as_complex
+from ._own import OwnPrecoder, name_of
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+Path: TypeAlias = "str | os.PathLike[str]"
+Data: TypeAlias = "NDArray[np.complex128] | bytes | Path"
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def as_text(key: str, value: Any, is_item: bool = False) -> str:
+    """A value as it would follow its flag."""
+    if is_path(value):
+        return str(os.fspath(value))
+    if hasattr(value, "tolist"):
+        # The digits of a single-precision number are those that its owner sees.
+        value = value if getattr(value, "ndim", 0) or value.dtype.kind == "f" else value.tolist()
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    if isinstance(value, Mapping | bytes) or callable(value):
+        raise ValueError(f"{key} is a {type(value).__name__}; give a number, a word or a list of them")
+    if not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
+        return str(value)
+    if is_item:
+        raise ValueError(f"{key} holds a list or an array in a list; give a flat list, and for an array its own run")
+    return ",".join(as_text(key, item, is_item=True) for item in value)
+
+
+def is_curve_with_options(value: object) -> bool:
+    return isinstance(value, tuple | list) and len(value) == 2 and isinstance(value[1], Mapping)
+
+
+class Request:
+    """What the native module is told of a call."""
+
+    def __init__(self, options: dict[str, Any], progress: Callable[[int, int], object]) -> None:
+        given = {key: value for key, value in options.items() if value is not None}
+        self.progress = progress
+        self.preset = as_text("preset", given.pop("preset")) if "preset" in given else None
+        self.config = as_text("config", given.pop("config")) if "config" in given else None
+        self.texts: list[tuple[str, str]] = []
+        self.data: list[tuple[str, Data]] = []
+        self.precoders: list[tuple[str, OwnPrecoder]] = []
+        self._notes: list[str] = []
+        for key, value in given.items():
+            self._add(key, value)
+
+    def notes(self) -> list[str]:
+        return self._notes + [note for _, precoder in self.precoders for note in precoder.notes()]
+
+    def _add(self, key: str, value: Any) -> None:
+        if is_path(value):
+            self.texts.append((key, as_text(key, value)))
+        elif key == "precoder":
+            is_list = isinstance(value, Iterable) and not callable(value) and not is_curve_with_options(value)
+            self.texts.append((key, ",".join(map(self._curve, value if is_list else [value]))))
+        elif key == "vary" and isinstance(value, Mapping):
+            if len(value) != 1:
+                raise ValueError(f"vary has {len(value)} options; a sweep varies one, like {{'antennas': [16, 32]}}")
+            self.texts += [(key, f"{varied}={as_text(varied, values)}") for varied, values in value.items()]
+        elif key == "pa":
+            self.data.append((key, amplifier_table(value, self._notes)))
+        elif key == "channel" or (key == "targets" and as_complex(value, key).ndim > 1):
+            self.data.append((key, as_complex(value, key)))
+        else:
+            self.texts.append((key, as_text(key, value)))
+
+    def _curve(self, curve: Any) -> str:
+        precoder, options = curve if is_curve_with_options(curve) else (curve, {})
+        if not callable(precoder) and not isinstance(precoder, str):
+            raise ValueError(f"precoder holds {precoder!r}; give a name, a function, or a pair of one and its options")
+        name = self._name(precoder) if callable(precoder) else precoder
+        own = (f"@{key.replace('_', '-')}={as_text(key, value, is_item=True)}" for key, value in options.items())
+        return name + "".join(own)
+
+    def _name(self, function: Any) -> str:
+        for name, known in self.precoders:
+            if known.function is function:
+                return name
+        name = name_of(function, {name for name, _ in self.precoders})
+        self.precoders.append((name, OwnPrecoder(name, function)))
+        return name

@@ -1,0 +1,98 @@
+"""A caller's function as a precoder."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from . import _native
+from ._arrays import as_complex
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike, NDArray
+
+Precoder: TypeAlias = Callable[["NDArray[np.complex128]", "NDArray[np.complex128]", float], "ArrayLike"]
+"""`mine(channel, symbols, noise_power)`.
+
+`channel` has the axes subcarrier, user, antenna, and `symbols` has symbol, subcarrier, user.
+It returns the axes symbol, antenna, sample, without the prefix. The DAC comes after it.
+"""
+
+# A mean power this far from the conventions' gets a note, once this many symbols have evened it out.
+LARGEST_POWER_ERROR_DB = 0.5
+FEWEST_VALUES = 256
+LARGEST_SAMPLE = 1e12
+
+
+def bins(fft: int, subcarriers: int) -> NDArray[np.intp]:
+    """The FFT bin of each occupied subcarrier, from the lowest frequency up. DC is empty unless all are occupied."""
+    import numpy as np
+
+    if not 1 <= subcarriers <= fft:
+        raise ValueError(f"subcarriers is {subcarriers}; give a whole number from 1 to fft, which is {fft}")
+    return np.array(_native.bins(fft, subcarriers), np.intp)
+
+
+def name_of(function: Any, taken: set[str]) -> str:
+    """The function's own name, unless a report could take it for another precoder's."""
+    inner = getattr(function, "func", function)
+    name = str(getattr(function, "__name__", None) or getattr(inner, "__name__", type(inner).__name__))
+    name = name.replace(",", " ").replace("@", " ").strip() or "own"
+    if _native.is_built_in(name):
+        name += " (Python)"
+    return next(free for free in (name, *(f"{name} {n}" for n in range(2, len(taken) + 3))) if free not in taken)
+
+
+class OwnPrecoder:
+    """Stands between the native module and the function, and checks what that returns."""
+
+    def __init__(self, name: str, function: Precoder) -> None:
+        self.name = name
+        self.function = function
+        # Of the samples whose level the front end passed on, and the subcarriers that they were for.
+        self.energy = 0.0
+        self.values = 0
+
+    def __call__(
+        self,
+        channel: NDArray[np.complex64],
+        symbols: NDArray[np.complex64],
+        noise_power: float,
+        fft: int,
+        has_free_level: bool,
+    ) -> NDArray[np.complex64]:
+        import numpy as np
+
+        returned = self.function(channel.astype(complex), symbols.astype(complex), noise_power)
+        samples = as_complex(returned, f"what {self.name} returned")
+        count, subcarriers, _ = symbols.shape
+        shape = (count, channel.shape[2], fft)
+        if samples.shape != shape:
+            axes = "symbol, antenna, sample, without the prefix"
+            raise ValueError(f"{self.name} returned shape {samples.shape}; it must be {shape}: {axes}")
+        peaks = abs(samples).max(axis=(1, 2), keepdims=True)
+        if not np.isfinite(peaks).all():
+            raise ValueError(f"{self.name} returned NaN or infinity; it must return finite samples")
+        if has_free_level:
+            # Single precision must not lose a very large or very small signal. A power of two changes no phase.
+            exponents = np.frexp(peaks)[1]
+            samples = samples * np.ldexp(1.0, -np.where(abs(exponents) > 20, exponents.clip(-1000, 1000), 0))
+        elif peaks.max() > LARGEST_SAMPLE:
+            raise ValueError(f"{self.name} returned a sample of size {peaks.max():.1e}; scale a symbol's energy to S")
+        else:
+            self.energy += float(np.vdot(samples, samples).real)
+            self.values += count * subcarriers
+        return samples.astype(np.complex64).ravel()
+
+    def notes(self) -> list[str]:
+        if not self.values:
+            return []
+        error_db = 10 * math.log10(max(self.energy / self.values, 1e-30))
+        if abs(error_db) <= LARGEST_POWER_ERROR_DB * max(1, math.sqrt(FEWEST_VALUES / self.values)):
+            return []
+        return [
+            f"{self.name} sends {error_db:+.1f} dB of the power that the SNR assumes, and no phase DAC resets that. "
+            "For a fair comparison, scale each symbol's energy over all antennas to the number of subcarriers."
+        ]

@@ -1,0 +1,62 @@
+"""The program's plots, in Matplotlib."""
+
+from __future__ import annotations
+
+import json
+import pathlib
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+from ._options import Path
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def plot(results: Mapping[str, Any] | Path, what: str | None = None, *, ax: Axes | None = None) -> Figure:
+    """Draws one of the program's plots, 3.5 inches wide for a paper's column, and returns the figure.
+
+        signbeam.plot(results, "ber").savefig("ber.pdf")
+
+    `results` is what `sweep` or `loopback` returned, or a sweep's folder or `results.json`.
+    `what` is the name of one of the program's SVG files:
+
+    - Of a sweep: "ber", the default, "coded-ber", "bler" and "ser", each also like "ber-ebn0"; "evm", "sum-rate",
+      "min-rate", "evm-ccdf" and "evm-distribution". They follow `results["points"]`, which you may filter or join.
+    - Only of a report as it was returned: "spectrum", and for each curve "constellation-0", "angle-0" and so on.
+      A loopback has "constellation", the default, "angle", "spectrum", "latency" and the EVM's distributions.
+
+    With `ax`, it draws into those axes.
+    """
+    from ._drawing import draw
+
+    plots = _plots_of(results)
+    name = what.lower().replace("_", "-") if what else next(iter(plots), "ber")
+    if what is None and "constellation" in plots:
+        name = "constellation"
+    if name not in plots:
+        raise ValueError(f"these results have nothing to plot as {name!r}; they have {', '.join(plots) or 'no plot'}")
+    return draw(plots[name], ax)
+
+
+def _plots_of(results: Mapping[str, Any] | Path) -> dict[str, Any]:
+    if not isinstance(results, Mapping):
+        results = _load(results)
+    kept = json.loads(getattr(results, "_plots", "[]"))
+    if "points" not in results and kept:
+        return {plot["name"]: plot for plot in kept}
+    curves = json.loads(_native.plots_of_sweep(json.dumps(dict(results), default=float)))
+    # The kept curves are those from before the caller changed the points.
+    pictures = [plot for plot in kept if plot["name"].split("-")[0] in ("spectrum", "constellation", "angle")]
+    return {plot["name"]: plot for plot in curves + pictures}
+
+
+def _load(place: Path) -> Mapping[str, Any]:
+    try:
+        path = pathlib.Path(place)
+        path = path / "results.json" if path.is_dir() else path
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, TypeError, ValueError) as error:
+        raise ValueError(f"cannot read results ({error}); give a report, or a sweep's folder") from None

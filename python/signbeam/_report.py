@@ -1,0 +1,30 @@
+"""What a run returns."""
+
+import json
+import warnings
+from typing import Any
+
+
+class Note(UserWarning):
+    """Something that makes a figure doubtful, or an option that had no effect. A report has each under `notes`."""
+
+
+class Report(dict[str, Any]):
+    """The JSON report of the `signbeam` program, as a dict."""
+
+    summary: str = ""
+    """What the program prints for people."""
+
+    _plots: str = "[]"
+
+
+def received(outcome: tuple[str, str, str], own_notes: list[str]) -> Report:
+    """The report of a run. Its notes are also warnings, which point at the line that asked for the run."""
+    fields, summary, plots = outcome
+    report = Report(json.loads(fields))
+    report.summary = summary + "".join(f"Note: {note}\n" for note in own_notes)
+    report._plots = plots
+    report["notes"] += own_notes
+    for note in report["notes"]:
+        warnings.warn(note, Note, stacklevel=3)
+    return report

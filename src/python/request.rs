@@ -1,0 +1,66 @@
+//! A call's options, as the Python package passes them.
+
+use crate::error::Result;
+use crate::io::Input;
+use crate::io::array::Array;
+use crate::io::options::Setting;
+use crate::scenario::{Layers, catalogue};
+use num_complex::Complex64;
+use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// What stands for a file.
+#[derive(FromPyObject)]
+pub enum Data<'py> {
+    Array(PyReadonlyArrayDyn<'py, Complex64>),
+    Text(Vec<u8>),
+    File(PathBuf),
+}
+
+impl Data<'_> {
+    /// A copy, because another thread may change the caller's array during the run.
+    pub fn into_input(self) -> Input {
+        match self {
+            Data::Array(array) => {
+                let values = array.as_array().iter().copied().collect();
+                Input::Array(Arc::new(Array { shape: array.shape().to_vec(), values }))
+            }
+            Data::Text(bytes) => Input::Text(String::from_utf8_lossy(&bytes).into()),
+            Data::File(path) => Input::File(path),
+        }
+    }
+}
+
+/// The fields of `_options.Request`.
+#[derive(FromPyObject)]
+pub struct Request<'py> {
+    preset: Option<String>,
+    config: Option<PathBuf>,
+    texts: Vec<(String, String)>,
+    data: Vec<(String, Data<'py>)>,
+    pub precoders: Vec<(String, Bound<'py, PyAny>)>,
+    pub progress: Bound<'py, PyAny>,
+}
+
+impl Request<'_> {
+    /// The preset, the file and the keywords, each over the one before.
+    pub fn take_layers(&mut self) -> Result<Layers> {
+        let mut layers = self.preset.as_deref().map_or(Ok(Layers::default()), Layers::from_preset)?;
+        if let Some(path) = &self.config {
+            layers.overlay(&Layers::from_file(path)?);
+        }
+        let mut keywords = Layers::default();
+        for (key, text) in &self.texts {
+            keywords.set(key, text)?;
+        }
+        for (key, data) in self.data.drain(..) {
+            let (option, input) = (catalogue::find(&key, "")?, data.into_input());
+            let setting = Setting::of_flag(option.key(), &input.name());
+            keywords.put(option, Setting { data: Some(input), ..setting });
+        }
+        layers.overlay(&keywords);
+        Ok(layers)
+    }
+}
