@@ -15,8 +15,8 @@ COLUMN_INCHES = 3.5
 LARGE, SMALL = 8, 7
 LINE_INCHES = 0.135
 
-# Characters of small text that fit across the figure, the legend, and one of its two columns.
-CAPTION_WIDTH, LEGEND_WIDTH, HALF_LEGEND_WIDTH = 56, 46, 20
+# Characters of small text that fit across the legend, in one column and in two.
+LEGEND_WIDTH, TWO_COLUMNS_WIDTH = 46, 36
 
 
 class PaperFigure(Figure):
@@ -28,11 +28,13 @@ class PaperFigure(Figure):
 
 
 def draw(plot: dict[str, Any], axes: Axes | None) -> Figure:
-    heading = [plot["title"], *textwrap.wrap(plot["caption"].replace("$", r"\$"), CAPTION_WIDTH)]
+    heading = [plot["title"], *(line.replace("$", r"\$") for line in plot["caption_lines"])]
     labels = [_wrapped(series["label"]) for series in plot["series"]]
     has_rough = any(series["rough"] for series in plot["series"])
     listed = [label for label in labels if label] + [plot["rough_label"]] * has_rough
-    columns = 2 if all(len(label) <= HALF_LEGEND_WIDTH for label in labels) else 1
+    split = -(-len(listed) // 2)
+    widest = [max(map(len, column), default=0) for column in (listed[:split], listed[split:])]
+    columns = 2 if sum(widest) <= TWO_COLUMNS_WIDTH else 1
     if axes is None:
         lines = len(heading) + -(-sum(label.count("\n") + 1 for label in listed) // columns)
         height = (3.45 if plot["style"] == "Cloud" else 2.75) + LINE_INCHES * lines
@@ -47,7 +49,7 @@ def draw(plot: dict[str, Any], axes: Axes | None) -> Figure:
     if listed:
         shown = [handle for handle, label in zip(handles, [*labels, "rough"], strict=False) if label]
         # The legend lies a fixed distance under the axes, whatever their height.
-        under = transforms.offset_copy(axes.transAxes, _figure(axes), y=-24, units="points")
+        under = transforms.offset_copy(axes.transAxes, _figure(axes), y=-30, units="points")
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
         spacing: dict[str, Any] = {"handlelength": 3.2, "columnspacing": 1, "labelspacing": 0.3, "borderpad": 0}
         axes.legend(shown, listed, ncols=columns, fontsize=SMALL, frameon=False, **place, **spacing)
@@ -73,6 +75,8 @@ def _set_up(plot: dict[str, Any], axes: Axes) -> None:
     axes.set_ylabel(plot["y_label"], fontsize=LARGE)
     axes.tick_params(which="both", labelsize=LARGE)
     axes.minorticks_on()
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
     if plot["logarithmic"]:
         axes.set_yscale("log")
         axes.yaxis.set_minor_locator(ticker.LogLocator(subs=range(2, 10), numticks=100))

@@ -41,6 +41,7 @@ fn plots_as_json(figures: &[Figure]) -> String {
     let described = figures.iter().filter(|figure| !figure.is_blank()).map(|figure| {
         let mut described = json!(figure);
         described["looks"] = json!(figure.looks());
+        described["caption_lines"] = figure.caption_lines().into();
         described["rough_label"] = ROUGH_LABEL.into();
         described
     });

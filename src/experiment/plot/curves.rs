@@ -130,11 +130,14 @@ fn all_series(curves: &[&[Point]], field: &str, position: &dyn Fn(&Point) -> Opt
         placed.sort_by(|a, b| a.0.total_cmp(&b.0));
         let values = |field: &'static str| placed.iter().filter_map(move |&(x, point)| Some((x, point.number(field)?)));
         all.push(measured_series(&curve[0].label(), &placed, field));
-        let label = format!("{}, closed form", curve[0].label());
-        let predicted = Series::new(&label, values("predicted_ser").filter(|&(_, rate)| rate >= lowest));
+        let predicted = Series::new("", values("predicted_ser").filter(|&(_, rate)| rate >= lowest));
         if field == "ser" && !predicted.points.is_empty() {
             all.push(Series { is_prediction: true, ..predicted });
         }
+    }
+    // One line of the legend explains them all.
+    if let Some(last) = all.iter_mut().rfind(|series| series.is_prediction) {
+        "thin lines: closed form".clone_into(&mut last.label);
     }
     all
 }

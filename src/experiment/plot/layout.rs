@@ -25,17 +25,27 @@ pub fn printable(text: &str) -> String {
     text.chars().map(|character| if character.is_control() { ' ' } else { character }).collect()
 }
 
-/// Lines of small text that fit `width`.
+/// Lines of small text that fit `width`. They end at a comma or a semicolon where they can.
 fn wrapped(text: &str, width: i32) -> Vec<String> {
-    let most = (f64::from(width) / (CHARACTER * SMALL * PER_POINT)) as usize;
+    let (text, most) = (printable(text), (f64::from(width) / (CHARACTER * SMALL * PER_POINT)) as usize);
+    let length = |text: &str| text.trim_end().chars().count();
     let mut lines: Vec<String> = Vec::new();
-    for word in printable(text).split_whitespace() {
-        match lines.last_mut().filter(|line| line.chars().count() + word.chars().count() < most) {
-            Some(line) => *line += &format!(" {word}"),
-            None => lines.push(word.to_owned()),
+    for phrase in text.split_inclusive([',', ';']) {
+        for part in phrase.split_inclusive(|character| character == ' ' && length(phrase) > most) {
+            match lines.last_mut().filter(|line| length(line) + length(part) < most) {
+                Some(line) => *line += part,
+                None => lines.push(part.trim_start().to_owned()),
+            }
         }
     }
     lines
+}
+
+impl Figure {
+    /// They are no wider than the axes, over which Matplotlib centres them.
+    pub fn caption_lines(&self) -> Vec<String> {
+        wrapped(&self.caption, WIDTH - LEFT_LABELS)
+    }
 }
 
 pub struct LegendEntry {
@@ -57,7 +67,7 @@ pub struct Layout {
 
 impl Layout {
     pub fn new(figure: &Figure) -> Layout {
-        let caption = wrapped(&figure.caption, WIDTH - 2 * MARGIN);
+        let caption = figure.caption_lines();
         let top = MARGIN + LINE_HEIGHT * (1 + caption.len() as i32) + 2 * GAP;
         let inner_width = WIDTH - MARGIN - LEFT_LABELS - RIGHT_MARGIN;
         let bottom = top + BOTTOM_LABELS + if figure.style == Style::Cloud { inner_width } else { inner_width * 3 / 4 };

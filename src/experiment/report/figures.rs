@@ -43,7 +43,8 @@ pub fn spectrum(settings: &Settings, spectrum: &Spectrum) -> Option<Figure> {
     });
     let series = vec![Series::new("", averaged)];
     let axes = ["Frequency (MHz)", "Power per subcarrier (dB)"];
-    (setup.grid.fft > 1).then(|| Figure::new("spectrum", "Transmitted spectrum, all antennas", axes, series))
+    let figure = Figure::new("spectrum", "Transmitted spectrum, all antennas", axes, series);
+    (setup.grid.fft > 1).then(|| figure.prefaced("a sample of the channels"))
 }
 
 pub fn pattern(settings: &Settings, probe: &Probe) -> Figure {

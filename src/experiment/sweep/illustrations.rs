@@ -17,7 +17,8 @@ pub fn of(state: &State) -> Vec<Figure> {
             // The name becomes a file's, and it was read from a file.
             let name =
                 figure.name.replace(|character: char| !character.is_ascii_alphanumeric() && character != '-', "");
-            let figure = Figure { name, ..figure.clone() }.prefaced("the first channel");
+            let part = if figure.caption.is_empty() { "the first channel" } else { &figure.caption };
+            let figure = Figure { name, caption: part.to_owned(), ..figure.clone() };
             if figure.series.len() > 1 || figure.style == Style::Cloud {
                 let caption = format!("{label}: {}", caption(&all[curve..=curve]));
                 figures.push(Figure { name: format!("{}-{curve}", figure.name), ..figure.prefaced(&caption) });
