@@ -116,3 +116,25 @@ fn a_sweep_reports_the_factor_on_each_drop() {
     let factors = |command: &str| json(&format!("{command} {options}"))["normalization_db"].clone();
     assert!(factors("sweep")[1].is_number() && factors("sweep") == factors("loopback"));
 }
+
+#[test]
+fn a_plot_names_its_curves_and_its_scenario_and_a_new_label_needs_no_new_run() {
+    let folder = Folder::new();
+    let sweep = |label: &str| {
+        let curves = format!("zf@user-power=optimal,squid@phase:3@label={label}");
+        folder.json(&format!(
+            "sweep --fft 32 --users 2 --code 1/2 --snr=-9,-6 --symbols 64 --precoder {curves} --output out"
+        ))
+    };
+    let first = sweep("Theirs");
+    assert_near(number(&first, "points/0/ebn0_db"), -9.0 - 10.0 * 2f64.log10(), 1e-9);
+    assert_eq!(sweep("Ours")["points"][3]["bit_errors"], first["points"][3]["bit_errors"]);
+    let has =
+        |file: &str, words: &[&str]| words.iter().all(|words| folder.text(&format!("out/{file}")).contains(words));
+    assert!(has("ber.svg", &["Zero-forcing, optimal user power", "Ours", "10⁻¹", "32 antennas", "4-tap Rayleigh"]));
+    assert!(!has("ber.svg", &["@"]) && !has("ber.svg", &["Theirs"]) && has("coded-ber-ebn0.svg", &["Eb/N0"]));
+    assert!(has("constellation-1.svg", &["Ours", "3 phase bits", "SNR -6 dB", "the first channel"]));
+    assert!(has("evm-ccdf.svg", &["SNR -6 dB"]) && has("ser.svg", &["SER"]));
+    let page = folder.text("out/report.html");
+    assert!(page.find("32 antennas") < page.find("<svg") && page.find("<svg") < page.find("<pre>"));
+}

@@ -90,7 +90,7 @@ impl Look {
         Look {
             colour,
             width: 0.9,
-            dashes: DASHES[curve % DASHES.len()],
+            dashes: DASHES[(curve + curve / COLOURS.len()) % DASHES.len()],
             marker: has_marks.then_some(MARKERS[curve % MARKERS.len()]),
             // Lines that coincide have their marks in different places.
             marked: (curve * step / figure.series.len(), step),

@@ -20,7 +20,9 @@ pub fn of(state: &State) -> Vec<Figure> {
             let part = if figure.caption.is_empty() { "the first channel" } else { &figure.caption };
             let figure = Figure { name, caption: part.to_owned(), ..figure.clone() };
             if figure.series.len() > 1 || figure.style == Style::Cloud {
-                let caption = format!("{label}: {}", caption(&all[curve..=curve]));
+                // A label of the user's may not tell the curve's own options.
+                let told = if point.label.is_some() { "" } else { &point.curve };
+                let caption = format!("{label}: {}", caption(&[Shown { curve: told, ..all[curve] }]));
                 figures.push(Figure { name: format!("{}-{curve}", figure.name), ..figure.prefaced(&caption) });
                 continue;
             }
