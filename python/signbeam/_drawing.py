@@ -101,14 +101,14 @@ def _draw_series(plot: dict[str, Any], axes: Axes, series: dict[str, Any], look:
     colour = "#{:02x}{:02x}{:02x}".format(*look["colour"])
     if plot["style"] == "Cloud":
         return axes.plot(across, up, ".", color=colour, markersize=1.5, markeredgewidth=0, alpha=0.6)[0]
-    marks = {"color": colour, "marker": look["marker"] or "", "markersize": 3.5, "markeredgewidth": 0.7}
+    marks: dict[str, Any] = {"color": colour, "marker": look["marker"] or "", "markersize": 3.5, "markeredgewidth": 0.7}
     dashes = (0, [length / look["width"] for length in look["dashes"]]) if look["dashes"] else "-"
     (line,) = axes.plot(
         across, up, label=label, linewidth=look["width"], linestyle=dashes, markevery=tuple(look["marked"]), **marks
     )
     if series["rough"]:
-        sizes = {"s": 4.5**2, "linewidths": 0.7, "zorder": 3}
-        axes.scatter(*zip(*series["rough"], strict=True), marker=marks["marker"], c="white", edgecolors=colour, **sizes)
+        across, up = [x for x, _ in series["rough"]], [y for _, y in series["rough"]]
+        axes.scatter(across, up, 4.5**2, "white", marker=look["marker"], edgecolors=colour, linewidths=0.7, zorder=3)
     for x, low, high in series["bars"]:
         # An interval may reach far under the curves, and must not stretch the axis.
         bar = LineCollection([[(x, low), (x, high)]], colors=colour, linewidths=0.5)
