@@ -1,0 +1,87 @@
+"""The commands and scripts of the README, the tutorial and the Python page work as written."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from conftest import PROGRAM, ROOT
+
+# What installs or tests the project has run before these tests. The UDP example never ends, and has its own test.
+NOT_RUN = ("python3 -m venv", "pip install", "MATURIN", "cargo install", "sudo apt", "tests/run")
+
+# The build with radios that the tests have made stands in for cargo's, and the virtual radio for a real one.
+CARGO = f'''#!/bin/sh
+while [ "$1" != -- ]; do shift; done
+shift
+exec "{PROGRAM}" "$@"
+'''
+RADIO = "--device driver=virtual,clock=stepped,mode=uhd,channels=2"
+
+
+def blocks(page):
+    return re.findall(r"^```(sh|python)\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)
+
+
+def follow(page):
+    """Returns what each command printed, and the names that the scripts defined."""
+    Path("cargo").write_text(CARGO)
+    Path("cargo").chmod(0o755)
+    target = Path.cwd() / "target"
+    environment = os.environ | {"PATH": f"{Path.cwd()}:{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    environment |= {"CARGO_TARGET_DIR": str(target), "SOAPY_SDR_PLUGIN_PATH": str(target / "virtual-radio")}
+    printed, names = [], {}
+    for language, text in blocks(page):
+        if language == "python":
+            exec(text, names)
+            continue
+        for line in text.replace("\\\n", "").splitlines():
+            if line.startswith(NOT_RUN) or "udp://" in line:
+                continue
+            line = line.replace("hw/", f"{ROOT}/hw/")
+            if line.startswith(("signbeam ota", "signbeam devices")):
+                line = line.replace("signbeam", str(PROGRAM), 1) + f" {RADIO}"
+            ran = subprocess.run(line, shell=True, env=environment, capture_output=True, text=True)
+            assert ran.returncode == 0, f"{line}: {ran.stderr}"
+            printed.append(ran.stdout)
+    return printed, names
+
+
+def ber(summary):
+    return float(re.match(r"BER (\S+)", summary)[1])
+
+
+def test_the_tutorial():
+    printed, names = follow("docs/tutorial.md")
+    forcing, cascade, _, from_file, virtual, _, radio = printed
+    assert 0.02 < ber(forcing) < 0.04 and ber(cascade) < 1e-5
+    assert ber(from_file) == pytest.approx(names["report"]["ber"], rel=0.01)
+    assert ber(virtual) < 0.01 and ber(radio) == 0
+    assert Path("curves/report.html").exists() and Path("ber.pdf").exists()
+    built_in, own = (names["results"]["points"][first : first + 5] for first in (5, 10))
+    assert [point["ber"] for point in own] == pytest.approx([point["ber"] for point in built_in], rel=0.1)
+    assert all(point["bit_errors"] > 20 for point in own)
+
+
+@pytest.mark.parametrize("fft, antennas, users, snr", [(1, 24, 6, 8), (48, 12, 3, 25), (256, 64, 8, 10)])
+def test_the_tutorials_squid_is_the_built_in_one_at_other_sizes(fft, antennas, users, snr):
+    first, second = (text for language, text in blocks("docs/tutorial.md") if language == "python")
+    function = second[second.index("def ") : second.index("\nresults")]
+    assert len(function.splitlines()) <= 20
+    exec(first[: first.index("\n\n")] + "\n" + function, names := {"FFT": fft})
+    link = {"fft": fft, "antennas": antennas, "users": users, "snr": [snr], "modulation": "16qam", "seed": 5}
+    results = names["signbeam"].sweep(precoder=["squid", names["my_squid"]], symbols=4096 // fft, **link)
+    built_in, own = (point["bit_errors"] for point in results["points"])
+    assert built_in > 50 and own == pytest.approx(built_in, rel=0.1)
+
+
+def test_the_readme():
+    printed, _ = follow("README.md")
+    assert ber(printed[0]) < 0.01 and Path("out/ber.svg").exists()
+
+
+def test_the_python_page():
+    _, names = follow("docs/python.md")
+    assert len(names["results"]["points"]) == 6 and Path("ber.pdf").exists()
