@@ -11,8 +11,13 @@ shift
 program=${SIGNBEAM:-signbeam}
 if [ "$SLURM_ARRAY_TASK_ID" -eq 0 ]; then
     # The folder and the program go through the environment, which keeps any name in one piece.
+    # A new job inherits none of this one's options, so those that a cluster may demand are passed on.
     # shellcheck disable=SC2016
     SIGNBEAM=$program SWEEP_FOLDER=$folder sbatch --job-name=signbeam-merge --dependency="afterok:$SLURM_ARRAY_JOB_ID" \
-        --kill-on-invalid-dep=yes --wrap='"$SIGNBEAM" merge "$SWEEP_FOLDER"/shard-* --output "$SWEEP_FOLDER/merged"'
+        ${SLURM_JOB_ACCOUNT:+"--account=$SLURM_JOB_ACCOUNT"} ${SLURM_JOB_PARTITION:+"--partition=$SLURM_JOB_PARTITION"} \
+        ${SLURM_JOB_QOS:+"--qos=$SLURM_JOB_QOS"} ${SLURM_JOB_RESERVATION:+"--reservation=$SLURM_JOB_RESERVATION"} \
+        --time=15 --kill-on-invalid-dep=yes \
+        --wrap='"$SIGNBEAM" merge "$SWEEP_FOLDER"/shard-* --output "$SWEEP_FOLDER/merged"' ||
+        echo "No merge was submitted. When all tasks have ended: $program merge $folder/shard-* --output $folder/merged" >&2
 fi
 exec "$program" sweep "$@" --shard "$SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_COUNT" --output "$folder/shard-$SLURM_ARRAY_TASK_ID"
