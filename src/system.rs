@@ -22,6 +22,16 @@ pub fn memory_limit() -> u64 {
     physical.min(container.unwrap_or(u64::MAX)).min(process.rlim_cur as _)
 }
 
+/// The memory that the process holds now, or zero if the system does not tell.
+pub fn resident_bytes() -> u64 {
+    status_kibibytes("VmRSS:").map_or(0, |kibibytes| kibibytes << 10)
+}
+
+fn status_kibibytes(key: &str) -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    status.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
+}
+
 /// The bytes of a core's second-level cache, where the system tells.
 pub fn second_cache_bytes() -> Option<usize> {
     let size = std::fs::read_to_string("/sys/devices/system/cpu/cpu0/cache/index2/size").ok()?;
@@ -81,10 +91,7 @@ pub fn default_environment(variables: &[(&str, &str)]) {
 
 /// The most memory that the process has held, in MiB, where the system tells.
 pub fn peak_memory_mib() -> Option<f64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kibibytes: f64 =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?.parse().ok()?;
-    Some(kibibytes / 1024.0)
+    Some(status_kibibytes("VmHWM:")? as f64 / 1024.0)
 }
 
 /// The system may grant less, and then drops more of a burst.

@@ -52,7 +52,7 @@ impl Air {
 
     /// The number of the drop that the design for `symbol` is made for. A series has many in each of the air's.
     pub fn known_drop(&self, symbol: u64) -> u64 {
-        match self.source.stored().and_then(|stored| stored.series) {
+        match self.source.stored().and_then(|stored| stored.cut.series) {
             Some(step) => (self.design_around(symbol).start - self.drop_around(symbol).start) / step,
             None => self.index_at(symbol),
         }

@@ -45,7 +45,7 @@ impl Knowledge {
             channel = Arc::new(truth.with_error(error, &mut stream));
         }
         let mut gain = 1.0;
-        if air.source.stored().is_some_and(|stored| stored.is_raw() || stored.series.is_some()) {
+        if air.source.stored().is_some_and(|stored| !stored.cut.normalizes || stored.cut.series.is_some()) {
             let measured = channel.mean_gain(&air.grid);
             if !(0.5..2.0).contains(&measured) {
                 gain = measured;

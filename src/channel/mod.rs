@@ -11,6 +11,7 @@ mod profile;
 mod propagate;
 mod rays;
 mod source;
+mod stored;
 mod taps;
 
 pub use air::Air;
@@ -23,7 +24,8 @@ pub use moving::{Change, Motion, MovingChannel};
 pub use profile::Profile;
 pub use propagate::Propagator;
 pub use rays::RAYS_IN_A_CLUSTER;
-pub use source::{ChannelSource, StoredChannels};
+pub use source::ChannelSource;
+pub use stored::{Cut, Links, StoredChannels};
 pub use taps::{DelayPhasors, Taps};
 
 use crate::ofdm::Grid;

@@ -1,56 +1,13 @@
 //! Where the channel of each coherence interval comes from.
 
 use super::rays::{Rays, random_shift};
-use super::{Channel, Clustered, Taps, Ula, models};
+use super::{Channel, Clustered, StoredChannels, Taps, Ula, models};
 use crate::ofdm::Grid;
 use crate::random::{self, Purpose, Stream};
 use crate::simd::{Isa, LANES, Matrices};
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex64;
 use std::f64::consts::TAU;
 use std::sync::Arc;
-
-/// Drops read from a file, cut to the scenario's users and antennas.
-#[derive(Debug)]
-pub struct StoredChannels {
-    pub name: String,
-    /// Whether the entries of a drop are its occupied subcarriers, or taps.
-    pub per_subcarrier: bool,
-    pub entries: usize,
-    pub antennas: usize,
-    /// Axes of each drop: entry, user, antenna.
-    pub drops: Vec<Vec<Complex32>>,
-    /// The gain that normalization gave each drop, in dB. Empty for raw gains.
-    pub normalization_db: Vec<f64>,
-    /// The symbols that each drop lasts, if they are a time series.
-    pub series: Option<u64>,
-}
-
-impl StoredChannels {
-    /// They repeat in order.
-    pub fn drop_number(&self, index: u64) -> usize {
-        (index % self.drops.len() as u64) as usize
-    }
-
-    fn values(&self, index: u64) -> &[Complex32] {
-        &self.drops[self.drop_number(index)]
-    }
-
-    pub fn is_raw(&self) -> bool {
-        self.normalization_db.is_empty()
-    }
-
-    /// Its fading is part of a series, so all drops get one factor.
-    pub fn into_series(mut self, step: u64) -> StoredChannels {
-        let strongest = self.normalization_db.iter().copied().fold(f64::MAX, f64::min);
-        let powers: Vec<f64> = self.normalization_db.iter().map(|gain| 10f64.powf((strongest - gain) / 10.0)).collect();
-        let mean = powers.iter().sum::<f64>() / powers.len() as f64;
-        for (drop, power) in self.drops.iter_mut().zip(powers) {
-            drop.iter_mut().for_each(|value| *value *= (power / mean).sqrt() as f32);
-        }
-        self.normalization_db.fill(strongest - 10.0 * mean.log10());
-        StoredChannels { series: Some(step), ..self }
-    }
-}
 
 #[derive(Clone, Debug)]
 pub enum ChannelSource {
@@ -72,7 +29,7 @@ impl ChannelSource {
             ChannelSource::Rayleigh { taps } => Some(*taps),
             ChannelSource::Clustered(model) => Some(model.taps()),
             ChannelSource::Ula(ula) => Some(if grid.fft == 1 { 1 } else { ula.taps() }),
-            ChannelSource::Stored(stored) => (!stored.per_subcarrier).then_some(stored.entries),
+            ChannelSource::Stored(stored) => (!stored.cut.per_subcarrier).then_some(stored.cut.entries.len()),
         }
     }
 
@@ -83,7 +40,7 @@ impl ChannelSource {
             ChannelSource::Awgn => "awgn".to_owned(),
             ChannelSource::Clustered(model) => model.profile.name.clone(),
             ChannelSource::Ula(_) => "ula".to_owned(),
-            ChannelSource::Stored(stored) => stored.name.clone(),
+            ChannelSource::Stored(stored) => stored.cut.name.clone(),
         }
     }
 
@@ -95,7 +52,9 @@ impl ChannelSource {
     pub fn given_drops(&self) -> Option<u64> {
         match self {
             ChannelSource::Awgn => Some(1),
-            ChannelSource::Stored(stored) => Some(if stored.series.is_some() { 1 } else { stored.drops.len() as u64 }),
+            ChannelSource::Stored(stored) => {
+                Some(if stored.cut.series.is_some() { 1 } else { stored.cut.drops as u64 })
+            }
             _ => None,
         }
     }
@@ -151,11 +110,11 @@ impl ChannelSource {
         let mut stream = random::stream(seed, Purpose::Channel, index);
         let Some(taps) = &mut channel.taps else {
             let Some((stored, response)) = self.stored().zip(channel.response.get_mut()) else { return };
-            for (slot, links) in channel.grid.slots().zip(stored.values(index).chunks_exact(response.block(0).len())) {
-                for (lanes, &link) in response.block_mut(slot / LANES).iter_mut().zip(links) {
-                    lanes.set(slot % LANES, link);
-                }
-            }
+            let (grid, links) = (channel.grid, response.block(0).len());
+            stored.each_link(stored.drop_number(index), |place, link| {
+                let slot = grid.slot(place / links);
+                response.block_mut(slot / LANES)[place % links].set(slot % LANES, link);
+            });
             return;
         };
         channel.response.take();
@@ -167,7 +126,9 @@ impl ChannelSource {
                 self.cast(taps, &mut rays, &mut stream);
                 rays.sum_into(channel.isa, 0.0, taps);
             }
-            ChannelSource::Stored(stored) => taps.values.copy_from_slice(stored.values(index)),
+            ChannelSource::Stored(stored) => {
+                stored.each_link(stored.drop_number(index), |place, link| taps.values[place] = link)
+            }
         }
     }
 }

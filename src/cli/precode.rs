@@ -4,8 +4,9 @@ use super::arguments::{ScenarioCommand, file, flag, is_set, layers, path};
 use super::terminal::attend;
 use crate::error::{Result, bad_input, require};
 use crate::experiment::commands::precode;
+use crate::io::array::StoredArray;
+use crate::io::npy;
 use crate::io::output::OutputFile;
-use crate::io::{array, npy};
 use crate::scenario::Command;
 use crate::scenario::channel::CHANNEL;
 use crate::scenario::front_end::DAC;
@@ -18,12 +19,12 @@ use std::io::BufWriter;
 
 pub fn command() -> clap::Command {
     let own = [
-        file("input", "FILE", "Symbols, with axes symbol, subcarrier, user. The file is .npy, .npz or .mat")
+        file("input", "FILE", "Symbols, with axes symbol, subcarrier, user. The file is as for --channel")
             .required(true),
         Arg::new("input-variable")
             .long("input-variable")
             .value_name("NAME")
-            .help("The array to read from a .npz or .mat"),
+            .help("The array to read from a file of several"),
         file("output", "FILE.npy", "The waveform: symbol, antenna, sample. It is complex64, with the prefix first")
             .required(true),
         flag("before-dac", "Write what the DAC would get. It has the precoder's own scale"),
@@ -45,10 +46,9 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
         output.canonicalize().ok().is_none_or(|output| input.canonicalize().ok() != Some(output)),
         "--output is the input file; choose another name"
     );
-    let array =
-        array::read(input, matches.get_one::<String>("input-variable").map(String::as_str), "--input-variable")?;
-    let (name, before_dac) = (input.display().to_string(), is_set(matches, "before-dac"));
-    let (settings, symbols) = precode::prepare(layers(matches)?, array, &name, before_dac)?;
+    let variable = matches.get_one::<String>("input-variable").map(String::as_str);
+    let stored = StoredArray::open(input, variable, "--input-variable")?;
+    let (settings, symbols) = precode::prepare(layers(matches)?, stored, is_set(matches, "before-dac"))?;
     let shape = precode::output_shape(&settings, &symbols)?;
     let file = OutputFile::create(output)?;
     attend(matches, |monitor| {

@@ -1,111 +1,69 @@
-//! A user's channel file: what its axes mean, and its drops cut to the scenario.
+//! A user's channel file: the part of it that is in use, and that part cut to each scenario.
 
-use super::array::Array;
-use crate::channel::StoredChannels;
-use crate::error::{Result, bad_input, require};
+pub use super::channel_axes::with_rank;
+
+use super::Reading;
+use super::array::{Kept, StoredArray};
+use super::channel_axes::{ANTENNA, Axes, DROP, PART, SUBCARRIER, TAP, USER};
+use crate::channel::{Cut, Links, StoredChannels};
+use crate::error::{Result, require};
 use crate::ofdm::Grid;
-use num_complex::{Complex32, Complex64};
+use std::sync::Arc;
 
-const AXES: [&str; 5] = ["drop", "tap", "subcarrier", "user", "antenna"];
-const DROP: usize = 0;
-const TAP: usize = 1;
-const SUBCARRIER: usize = 2;
-const USER: usize = 3;
-const ANTENNA: usize = 4;
+/// Up to so many links, all drops are read, so that each is checked and reported.
+const FEW_LINKS: usize = 1 << 22;
 
-/// Raw gains outside this many decibels from one would leave the range of f32.
-const LARGEST_RAW_GAIN_DB: f64 = 200.0;
+/// Neighbouring taps of a channel are less alike than this.
+const LIKENESS_OF_TAPS: f64 = 0.8;
 
 pub struct ChannelFile {
     pub name: String,
-    /// The axes as they were understood, in the file's order.
-    pub axes: String,
     pub per_subcarrier: bool,
+    pub drops: usize,
     pub entries: usize,
     pub users: usize,
     pub antennas: usize,
-    /// Axes: drop, entry, user, antenna.
-    values: Vec<Complex64>,
-}
-
-fn parse_axes(text: &str) -> Result<Vec<usize>> {
-    let mut axes = Vec::new();
-    for word in text.split([',', ' ']).filter(|word| !word.is_empty()).map(str::to_lowercase) {
-        let axis = AXES.iter().position(|name| *name == word.trim_end_matches('s'));
-        let axis =
-            axis.ok_or_else(|| bad_input!("--channel-axes has no axis '{word}'; choose from {}", AXES.join(", ")))?;
-        require!(!axes.contains(&axis), "--channel-axes names {} twice; name each axis once", AXES[axis]);
-        axes.push(axis);
-    }
-    require!(
-        !(axes.contains(&TAP) && axes.contains(&SUBCARRIER)),
-        "--channel-axes names both tap and subcarrier; a file has one or the other"
-    );
-    Ok(axes)
-}
-
-/// The shape with `rank` axes, by dropping or adding axes of length one. The first ones are dropped first, and
-/// they are added at the end, where MATLAB drops them.
-pub fn with_rank(shape: &[usize], rank: usize) -> Option<Vec<usize>> {
-    let mut shape = shape.to_vec();
-    while shape.len() > rank {
-        shape.remove(shape.iter().position(|&length| length == 1)?);
-    }
-    shape.resize(rank, 1);
-    Some(shape)
-}
-
-/// The default axes for a shape. It is read as it stands if that makes sense, and else without its axes of length one.
-fn default_axes(shape: &[usize]) -> Option<(Vec<usize>, Vec<usize>)> {
-    let squeezed: Vec<usize> = shape.iter().copied().filter(|&length| length > 1).collect();
-    let as_it_stands = (2..=4).contains(&shape.len())
-        && shape[shape.len() - 2] <= shape[shape.len() - 1]
-        && (shape[shape.len() - 1] > 1 || (shape.len() > 2 && squeezed.len() < 2));
-    let shape = if as_it_stands { shape.to_vec() } else { squeezed };
-    let axes = [DROP, TAP, USER, ANTENNA].get(4usize.checked_sub(shape.len())?..)?.to_vec();
-    Some((shape, axes))
+    array: StoredArray,
+    axes: Axes,
+    /// The most drops, users and antennas that a scenario has asked for, and the links that were read for them.
+    wanted: [usize; 3],
+    links: Option<Arc<Links>>,
 }
 
 impl ChannelFile {
-    pub fn new(name: String, array: Array, axes: Option<&str>) -> Result<ChannelFile> {
-        let (file_shape, named) = (array.shape, axes.map(parse_axes).transpose()?);
-        if let Some(rank) = named.as_ref().map(Vec::len).filter(|&rank| rank < file_shape.len()) {
-            let reversed = |shape: &[usize]| shape.iter().rev().copied().collect::<Vec<usize>>();
-            require!(
-                with_rank(&file_shape, rank) == with_rank(&reversed(&file_shape), rank).map(|shape| reversed(&shape)),
-                "{name} has shape {file_shape:?}, where it is unclear which axes of length one are meant; \
-                 name only the longer axes in --channel-axes"
-            );
-        }
-        let (shape, axes) = match named.clone() {
-            Some(axes) => with_rank(&file_shape, axes.len()).map(|shape| (shape, axes)),
-            None => default_axes(&file_shape),
-        }
-        .ok_or_else(|| {
-            bad_input!(
-                "{name} has shape {file_shape:?}; name each axis longer than one in --channel-axes, from {}",
-                AXES.join(", ")
-            )
-        })?;
-        let length = |axis: usize| axes.iter().position(|&named| named == axis).map_or(1, |position| shape[position]);
-        let described = axes.iter().map(|&axis| AXES[axis]).collect::<Vec<&str>>().join(",");
-        require!(
-            named.is_some() || length(USER) <= length(ANTENNA),
-            "{name} has shape {file_shape:?}, which as {described} gives more users ({}) than antennas ({}); say its axes with --channel-axes",
-            length(USER),
-            length(ANTENNA)
-        );
-        let order: Vec<usize> =
-            (0..AXES.len()).filter_map(|axis| axes.iter().position(|&named| named == axis)).collect();
+    pub fn new(array: StoredArray, axes: Option<&str>) -> Result<ChannelFile> {
+        let axes = Axes::new(&array, axes)?;
         Ok(ChannelFile {
-            name,
-            axes: described,
-            per_subcarrier: axes.contains(&SUBCARRIER),
-            entries: length(TAP) * length(SUBCARRIER),
-            users: length(USER),
-            antennas: length(ANTENNA),
-            values: Array { shape: shape.clone(), values: array.values }.transposed(&order).values,
+            name: array.name.clone(),
+            per_subcarrier: axes.has(SUBCARRIER),
+            drops: axes.length(DROP),
+            entries: axes.length(TAP) * axes.length(SUBCARRIER),
+            users: axes.length(USER),
+            antennas: axes.length(ANTENNA),
+            array,
+            axes,
+            wanted: [0; 3],
+            links: None,
         })
+    }
+
+    pub fn reading(&self) -> Reading {
+        self.array.reading("channel", &self.axes.text())
+    }
+
+    /// Begins a sentence on what its axes give.
+    pub fn as_read(&self) -> String {
+        format!("{} has shape {:?} and is read as {}", self.name, self.array.shape(), self.axes.text())
+    }
+
+    /// On whatever was guessed and is in doubt, judged by the `stored` values too.
+    pub fn notes(&self, stored: &StoredChannels) -> Vec<String> {
+        let is_smooth = || self.axes.is_guess && self.entries >= 4 && stored.likeness_of_entries() > LIKENESS_OF_TAPS;
+        let doubt = self.axes.doubt(&self.array);
+        let doubt =
+            doubt.or_else(|| is_smooth().then(|| "Its taps are as alike as subcarriers, or drops in time".to_owned()));
+        let doubt = doubt.map(|doubt| format!("{}. {doubt}. Say which with --channel-axes.", self.as_read()));
+        self.array.notes.iter().cloned().chain(doubt).collect()
     }
 
     /// The file's entry for each tap or occupied subcarrier.
@@ -124,49 +82,59 @@ impl ChannelFile {
         Ok((0..grid.subcarriers).map(|subcarrier| (grid.bin(subcarrier) + grid.fft / 2) % grid.fft).collect())
     }
 
-    /// The first `users` and `antennas` of each drop.
-    pub fn cut(&self, grid: &Grid, users: usize, antennas: usize, normalize: bool) -> Result<StoredChannels> {
+    /// The first `users` and `antennas` of each drop. Nothing is read yet.
+    pub fn cut(
+        &self,
+        grid: &Grid,
+        users: usize,
+        antennas: usize,
+        normalizes: bool,
+        series: Option<u64>,
+    ) -> Result<Cut> {
         for (option, wanted, held) in [("users", users, self.users), ("antennas", antennas, self.antennas)] {
             require!(
                 wanted <= held,
                 "--{option} {wanted} is more than the {held} in {} (read as {}); lower it or check --channel-axes",
                 self.name,
-                self.axes
+                self.axes.text()
             );
         }
-        let entries = self.entries_for(grid)?;
-        let mut stored = StoredChannels {
-            name: self.name.clone(),
-            per_subcarrier: self.per_subcarrier,
-            entries: entries.len(),
-            antennas,
-            drops: Vec::new(),
-            normalization_db: Vec::new(),
-            series: None,
+        let (name, per_subcarrier, entries) = (self.name.clone(), self.per_subcarrier, self.entries_for(grid)?);
+        Ok(Cut { name, per_subcarrier, drops: self.drops, entries, users, antennas, normalizes, series })
+    }
+
+    /// Says that a run meets at most so many `drops` of the `cut`. Returns how many will be read for it.
+    pub fn want(&mut self, cut: &Cut, drops: u64) -> usize {
+        let is_small = self.drops * self.entries * cut.users * cut.antennas <= FEW_LINKS;
+        let drops = if is_small { self.drops } else { drops.min(self.drops as u64) as usize };
+        let wanted = [drops, cut.users, cut.antennas];
+        if (0..3).any(|axis| wanted[axis] > self.wanted[axis]) {
+            self.wanted = std::array::from_fn(|axis| wanted[axis].max(self.wanted[axis]));
+            self.links = None;
+        }
+        drops
+    }
+
+    /// All that has been wanted so far.
+    pub fn links(&mut self) -> Result<Arc<Links>> {
+        if let Some(links) = &self.links {
+            return Ok(links.clone());
+        }
+        let [drops, users, antennas] = self.wanted;
+        let parts = if self.array.is_complex() || self.axes.has(PART) { 2 } else { 1 };
+        let row = antennas * parts;
+        let of_axis = |axis: usize| match axis {
+            DROP => Kept { length: drops, stride: self.entries * users * row },
+            TAP | SUBCARRIER => Kept { length: self.entries, stride: users * row },
+            USER => Kept { length: users, stride: row },
+            ANTENNA => Kept { length: antennas, stride: parts },
+            _ => Kept { length: 2, stride: 1 },
         };
-        for (index, drop) in self.values.chunks_exact(self.entries * self.users * self.antennas).enumerate() {
-            let rows = entries
-                .iter()
-                .flat_map(|entry| (0..users).map(move |user| (entry * self.users + user) * self.antennas));
-            let values: Vec<Complex64> = rows.flat_map(|start| &drop[start..start + antennas]).copied().collect();
-            let peak = values.iter().map(|value| value.re.abs().max(value.im.abs())).fold(0.0, f64::max);
-            require!(
-                peak > 0.0,
-                "drop {index} of {} is all zero; remove it, or check --channel-axes, --users and --antennas",
-                self.name
-            );
-            let links = users * antennas * if self.per_subcarrier { entries.len() } else { 1 };
-            let relative = (values.iter().map(|value| (value / peak).norm_sqr()).sum::<f64>() / links as f64).sqrt();
-            let gain_db = 20.0 * (peak.log10() + relative.log10());
-            require!(
-                normalize || gain_db.abs() <= LARGEST_RAW_GAIN_DB,
-                "drop {index} of {} has a gain of {gain_db:.0} dB; use --channel-gain normalize",
-                self.name
-            );
-            let scaled = values.iter().map(|&value| if normalize { value / peak / relative } else { value });
-            stored.drops.push(scaled.map(|value| Complex32::new(value.re as f32, value.im as f32)).collect());
-            stored.normalization_db.extend(normalize.then_some(-gain_db));
-        }
-        Ok(stored)
+        let mut long_axes = self.axes.named.iter().filter(|(_, length)| *length > 1).map(|&(axis, _)| of_axis(axis));
+        let kept = self.array.shape().iter().map(|&length| if length > 1 { long_axes.next() } else { None });
+        let kept: Vec<Kept> = kept.map(|kept| kept.unwrap_or(Kept { length: 1, stride: 0 })).collect();
+        let advice = "use fewer drops with --symbols and --coherence, or fewer --users or --antennas";
+        let numbers = self.array.gather(&kept, drops * self.entries * users * row, advice)?;
+        Ok(self.links.insert(Arc::new(Links { numbers, parts, entries: self.entries, users, antennas })).clone())
     }
 }

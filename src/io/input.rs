@@ -1,6 +1,6 @@
 //! What an option reads: a file, or data that a caller has in memory.
 
-use super::array::{self, Array};
+use super::array::{Array, StoredArray};
 use super::text;
 use crate::error::{Result, bad_input};
 use std::path::PathBuf;
@@ -25,10 +25,10 @@ impl Input {
     }
 
     /// `variable` picks an array in a container; `option` is the flag that sets it.
-    pub fn array(&self, variable: Option<&str>, option: &str) -> Result<Array> {
+    pub fn array(&self, variable: Option<&str>, option: &str) -> Result<StoredArray> {
         match self {
-            Input::File(path) => array::read(path, variable, option),
-            Input::Array(array) => Array::clone(array).checked(&self.name()),
+            Input::File(path) => StoredArray::open(path, variable, option),
+            Input::Array(array) => StoredArray::in_memory(self.name(), array.clone()),
             Input::Text(_) => Err(bad_input!("a table cannot stand for an array; give an array")),
         }
     }

@@ -2,18 +2,22 @@
 
 pub mod amplifier_table;
 pub mod array;
+mod channel_axes;
 pub mod channel_file;
+mod foreign;
 mod input;
-mod mat;
 pub mod npy;
+mod number;
 pub mod options;
 pub mod output;
+mod reading;
 pub mod sigmf;
 #[cfg(test)]
 mod tests;
 pub mod text;
 
 pub use input::Input;
+pub use reading::Reading;
 
 use crate::error::{Error, bad_input};
 use std::path::Path;

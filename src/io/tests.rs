@@ -1,5 +1,7 @@
+use super::array::{Kept, Numbers, StoredArray};
 use super::channel_file::ChannelFile;
-use super::{amplifier_table, array, npy, text};
+use super::{array, npy, text};
+use crate::channel::StoredChannels;
 use crate::error::{Error, Result};
 use crate::ofdm::Grid;
 use crate::testing::seeded;
@@ -8,7 +10,28 @@ use proptest::prelude::*;
 use std::path::{Path, PathBuf};
 
 const GRID: Grid = Grid { fft: 16, subcarriers: 8, prefix: 2 };
-const FILES: [&str; 5] = ["clean.npy", "stored.npz", "two-channels.npz", "plain.mat", "compressed-single.mat"];
+
+/// A file of each reader, and the variable with its channel.
+const FILES: [(&str, Option<&str>); 18] = [
+    ("clean.npy", None),
+    ("stored.npz", None),
+    ("two-channels.npz", Some("down")),
+    ("plain.mat", Some("H")),
+    ("compressed-single.mat", Some("channel_taps")),
+    ("../forms/records.npy", None),
+    ("../forms/parts-apart-half.npz", None),
+    ("../forms/nested.mat", Some("run.link.csi")),
+    ("../forms/cells.mat", Some("H{:}")),
+    ("../forms/struct-array.mat", Some("drops.H")),
+    ("../forms/v73.mat", None),
+    ("../forms/v73-nested.mat", Some("run.cells")),
+    ("../forms/chunked.h5", Some("/site/csi")),
+    ("../forms/latest.h5", Some("real,imag")),
+    ("../forms/octave.txt", Some("H")),
+    ("../forms/octave-cells.mat", Some("c")),
+    ("../forms/octave.h5", Some("H")),
+    ("../forms/v4.mat", Some("H")),
+];
 
 fn data(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/channels").join(name)
@@ -20,9 +43,20 @@ fn read_bytes(bytes: &[u8], variable: Option<&str>) -> Result<array::Array> {
     array::read(file.path(), variable, "--channel-variable")
 }
 
+fn drops_in(array: StoredArray, axes: Option<&str>, normalizes: bool) -> Result<Vec<Vec<Complex32>>> {
+    let mut file = ChannelFile::new(array, axes)?;
+    let cut = file.cut(&GRID, file.users, file.antennas, normalizes, None)?;
+    let drops = file.want(&cut, u64::MAX);
+    let stored = StoredChannels::new(cut, file.links()?, drops)?;
+    Ok((0..drops).map(|drop| stored.links_of(drop)).collect())
+}
+
 fn drops(name: &str, variable: Option<&str>, axes: Option<&str>) -> Result<Vec<Vec<Complex32>>> {
-    let file = ChannelFile::new(name.to_owned(), array::read(&data(name), variable, "--channel-variable")?, axes)?;
-    Ok(file.cut(&GRID, 2, 5, true)?.drops)
+    drops_in(StoredArray::open(&data(name), variable, "--channel-variable")?, axes, true)
+}
+
+fn in_memory(array: array::Array) -> StoredArray {
+    StoredArray::in_memory("h".to_owned(), array.into()).unwrap()
 }
 
 #[track_caller]
@@ -48,23 +82,37 @@ fn every_form_of_a_channel_reads_as_the_clean_file() {
 }
 
 #[test]
+fn the_forms_of_other_programs_read_as_the_clean_file_with_or_without_a_name() {
+    let clean = drops("clean.npy", None, None).unwrap();
+    let named = FILES.into_iter().filter(|(name, _)| name.starts_with("../forms") && !name.contains("v4"));
+    for (name, variable) in named.chain([("../forms/octave-struct.mat", None), ("../forms/octave-v6.mat", None)]) {
+        assert!([variable, None].iter().all(|&variable| drops(name, variable, None).unwrap() == clean), "{name}");
+    }
+    assert_eq!(drops("../forms/parts-last-int16.npy", None, Some("drop,tap,user,antenna,part")).unwrap(), clean);
+    assert_eq!(drops("../forms/cells.mat", Some("H{2}"), None).unwrap(), clean[1..]);
+    assert_eq!(drops("../forms/struct-array.mat", Some("drops(2).H"), None).unwrap(), clean[1..]);
+    let first = &array::read(&data("clean.npy"), None, "").unwrap().values[..10];
+    for name in ["../forms/v4.mat", "../forms/octave-matrix.mat"] {
+        assert_eq!(array::read(&data(name), None, "").unwrap().values, first, "{name}");
+    }
+}
+
+#[test]
 fn ambiguous_files_name_the_cause_and_the_option() {
     assert_refused(drops("two-channels.npz", None, None), &["down", "up", "--channel-variable"]);
     assert_refused(drops("plain.mat", Some("G"), None), &["'G'", "H [2, 3, 2, 5]"]);
     assert_refused(drops("clean.npy", None, Some("user,antenna")), &["--channel-axes", "[2, 3, 2, 5]"]);
     let tall = array::Array { shape: vec![8, 2], values: vec![1.0.into(); 16] };
-    assert_refused(
-        ChannelFile::new("h".to_owned(), tall, None),
-        &["more users (8) than antennas (2)", "--channel-axes"],
-    );
-    assert_refused(read_bytes(&[b"MATLAB 7.3 MAT-file".as_slice(), &[b' '; 600]].concat(), None), &["v7.3", "'-v7'"]);
+    assert_refused(ChannelFile::new(in_memory(tall), None), &["more users (8) than antennas (2)", "--channel-axes"]);
 }
 
 #[test]
 fn a_file_of_all_bins_gives_its_occupied_subcarriers() {
     let bins = array::Array { shape: vec![16], values: (-8..8).map(|frequency| f64::from(frequency).into()).collect() };
-    let stored = ChannelFile::new("h".to_owned(), bins, Some("subcarrier")).unwrap().cut(&GRID, 1, 1, false).unwrap();
-    assert_eq!(stored.drops[0], [-4.0, -3.0, -2.0, -1.0, 1.0, 2.0, 3.0, 4.0].map(Complex32::from));
+    assert_eq!(
+        drops_in(in_memory(bins), Some("subcarrier"), false).unwrap()[0],
+        [-4.0, -3.0, -2.0, -1.0, 1.0, 2.0, 3.0, 4.0].map(Complex32::from)
+    );
 }
 
 #[test]
@@ -81,53 +129,17 @@ fn a_huge_claim_is_refused_from_the_header() {
     assert_refused(read_bytes(&matlab, None), &["over the limit"]);
 }
 
-const TABLE: &str = "Pin (dBm),Pout (dBm),Phase (deg)\n-30,-10,0\n-20.5,-0.75,1.5\n-10,6,9\n";
-
-#[test]
-fn amplifier_tables_read_alike_as_instruments_and_spreadsheets_save_them() {
-    let clean = amplifier_table::parse(TABLE).unwrap();
-    assert!(
-        (clean[0].output / clean[0].input - 10.0).abs() < 1e-9 && (clean[2].phase - 9f64.to_radians()).abs() < 1e-12
-    );
-    let forms = [
-        "Amplifier 2, measured at 25 °C\n\nPIN [dBm];POUT [dBm];PHASE [°];\n\n-30;-10;0;\n-20,5;-0,75;1,5;\n;;;\n-10;6;9;\n",
-        "!CSV A.01.01\n!Source: power sweep\nBEGIN CH1_DATA\nPower(dBm),S21(DB),S21(DEG)\n-30,20,0\n-20.5,19.75,1.5\n-10,16,9\nEND\n",
-        "phase\tinput\toutput\ndeg\tdBm\tdBm\n9\t-10\t6\n1.5\t−20.5\t-7.5E-1\n0\t-30\t-10\n",
-        "\"Pin (dBm)\",\"Pout (dBm)\",\"AM/PM (deg)\"\n\"-30\",\"-10\",\"0\"\n\"-20,5\",\"-0,75\",\"1,5\"\n\"-10\",\"6\",\"9\"",
-    ];
-    for form in forms {
-        for (point, clean) in amplifier_table::parse(form).unwrap().iter().zip(&clean) {
-            assert!(
-                (point.input - clean.input).abs()
-                    + (point.output - clean.output).abs()
-                    + (point.phase - clean.phase).abs()
-                    < 1e-9,
-                "{form}"
-            );
-        }
-    }
-    let faults = [
-        (TABLE.replace("-20.5", "-35"), "not monotonic in its input: line 3"),
-        (TABLE.replace(" (dBm)", ""), "no unit"),
-        (TABLE.replace("-0.75", "n/a"), "line 3: 'n/a'"),
-        (TABLE.replace('.', ","), "semicolons"),
-    ];
-    faults
-        .iter()
-        .for_each(|(table, words)| assert!(amplifier_table::parse(table).unwrap_err().contains(words), "{words}"));
-}
-
 proptest! {
     #![proptest_config(seeded(400))]
 
     #[test]
     fn a_damaged_file_is_read_or_refused_and_never_panics(file in 0..FILES.len(), changes: [(prop::sample::Index, u8); 3]) {
-        let mut bytes = std::fs::read(data(FILES[file])).unwrap();
+        let mut bytes = std::fs::read(data(FILES[file].0)).unwrap();
         for (place, value) in changes {
             let length = bytes.len();
             bytes[place.index(length)] = value;
         }
-        match read_bytes(&bytes, (file == 2).then_some("down")) {
+        match read_bytes(&bytes, FILES[file].1) {
             Ok(array) => prop_assert_eq!(array.values.len(), array.shape.iter().product::<usize>()),
             Err(error) => prop_assert!(matches!(error, Error::Input(_))),
         }
@@ -135,7 +147,7 @@ proptest! {
 
     #[test]
     fn a_cut_off_file_is_never_misread(file in 0..FILES.len(), cut: prop::sample::Index) {
-        let (bytes, variable) = (std::fs::read(data(FILES[file])).unwrap(), [None, None, Some("down"), Some("H"), Some("channel_taps")][file]);
+        let (bytes, variable) = (std::fs::read(data(FILES[file].0)).unwrap(), FILES[file].1);
         let whole = read_bytes(&bytes, variable).unwrap();
         prop_assert!(read_bytes(&bytes[..cut.index(bytes.len())], variable).ok().is_none_or(|array| array == whole));
     }
@@ -146,8 +158,26 @@ proptest! {
         shuffled.shape.insert(unit_axis, 1);
         let bytes = npy::to_bytes(&shuffled.shape, &shuffled.values.iter().map(|&value| crate::testing::narrow(value)).collect::<Vec<_>>()).unwrap();
         let axes = order.iter().map(|&axis| ["drop", "tap", "user", "antenna"][axis]).collect::<Vec<_>>().join(",");
-        let file = ChannelFile::new(String::new(), read_bytes(&bytes, None).unwrap(), Some(&axes)).unwrap();
-        prop_assert_eq!(file.cut(&GRID, 2, 5, true).unwrap().drops, drops("clean.npy", None, None).unwrap());
+        let read = drops_in(in_memory(read_bytes(&bytes, None).unwrap()), Some(&axes), true);
+        prop_assert_eq!(read.unwrap(), drops("clean.npy", None, None).unwrap());
+    }
+
+    #[test]
+    fn a_part_of_any_form_is_that_part_of_the_whole(file in 0..FILES.len(), ends: [prop::sample::Index; 4]) {
+        let (name, variable) = FILES[file];
+        let mut stored = StoredArray::open(&data(name), variable, "").unwrap();
+        let (whole, shape) = (stored.whole().unwrap().values, stored.shape().to_vec());
+        let stride = |axis: usize| shape[axis + 1..].iter().product::<usize>();
+        let kept = |axis: usize| Kept { length: 1 + ends[axis].index(shape[axis]), stride: 2 * stride(axis) };
+        let kept: Vec<Kept> = (0..shape.len()).map(kept).collect();
+        let numbers = match stored.gather(&kept, 2 * whole.len(), "").unwrap() {
+            Numbers::Single(numbers) => numbers.into_iter().map(f64::from).collect(),
+            Numbers::Double(numbers) => numbers,
+        };
+        for (place, value) in whole.iter().enumerate() {
+            let is_kept = (0..shape.len()).all(|axis| place / stride(axis) % shape[axis] < kept[axis].length);
+            prop_assert_eq!(&numbers[2 * place..][..2], if is_kept { [value.re, value.im] } else { [0.0; 2] });
+        }
     }
 
     #[test]
@@ -163,12 +193,5 @@ proptest! {
             _ => saved.into_bytes(),
         };
         prop_assert_eq!(text::decode(&bytes), format!("{line}\n{line}"));
-    }
-
-    #[test]
-    fn any_text_is_a_rising_table_or_a_refusal(rows in "([-0-9,;.e\"x ]{0,12}\n){0,6}") {
-        if let Ok(points) = amplifier_table::parse(&format!("in dBm,out dBm\n{rows}")) {
-            prop_assert!(points.len() > 1 && points.windows(2).all(|pair| pair[0].input < pair[1].input));
-        }
     }
 }

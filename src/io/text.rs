@@ -20,6 +20,16 @@ pub fn read(path: &Path) -> Result<String> {
     Ok(decode(&bytes))
 }
 
+/// For the program's own files, which may be of any size.
+pub fn read_any_length(path: &Path) -> Result<String> {
+    let bytes = std::fs::read(path).map_err(|error| super::unreadable(path, &error))?;
+    Ok(if bytes.starts_with(b"{\"") {
+        String::from_utf8(bytes).unwrap_or_else(|error| decode(error.as_bytes()))
+    } else {
+        decode(&bytes)
+    })
+}
+
 pub fn decode(bytes: &[u8]) -> String {
     // Without a byte-order mark, UTF-16 shows by the zero byte of each ASCII character.
     let zeros = |first: usize| bytes.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();

@@ -3,8 +3,9 @@
 use super::chain::Synthesis;
 use super::tests::Bench;
 use super::{Form, Input};
-use crate::channel::{ChannelSource, StoredChannels};
+use crate::channel::{ChannelSource, Cut, Links, StoredChannels};
 use crate::frontend::cs16::Cs16;
+use crate::io::array::Numbers;
 use crate::modem::{Labels, Sliced, Source};
 use crate::scenario::Settings;
 use crate::simd::{Isa, LANES};
@@ -42,15 +43,16 @@ fn send_as_bits(settings: &mut Settings, symbols: &[Complex32]) {
 /// `taps` has the axes tap, user, antenna.
 fn use_taps(settings: &mut Settings, taps: Vec<Complex32>) {
     let antennas = settings.air.antennas;
-    settings.air.source = ChannelSource::Stored(Arc::new(StoredChannels {
-        series: None,
-        name: String::new(),
-        per_subcarrier: false,
-        entries: taps.len() / (settings.air.users * antennas),
-        antennas,
-        drops: vec![taps],
-        normalization_db: vec![0.0],
-    }));
+    let users = settings.air.users;
+    let entries = taps.len() / (users * antennas);
+    let links =
+        Links { numbers: Numbers::Single(bytemuck::cast_slice(&taps).to_vec()), parts: 2, entries, users, antennas };
+    let (name, entries) = (String::new(), (0..entries).collect());
+    let cut = Cut { name, per_subcarrier: false, drops: 1, entries, users, antennas, normalizes: false, series: None };
+    let mut stored = StoredChannels::new(cut, Arc::new(links), 1).unwrap();
+    // Raw gains would be scaled again before the design.
+    stored.cut.normalizes = true;
+    settings.air.source = ChannelSource::Stored(Arc::new(stored));
 }
 
 fn is_short(bench: &Bench) -> bool {

@@ -64,7 +64,7 @@ impl<'a> Workshop<'a> {
             (Some(subcarrier), Provenance::File(file, drop)) if !precoder.traits.serves.dependent_users => {
                 Err(bad_input!(
                     "drop {drop} of {} is singular (at frequency index {}), so {} cannot separate its users; use fewer --users, or --precoder wf or maxmin",
-                    file.name,
+                    file.cut.name,
                     setup.grid.frequency(subcarrier),
                     precoder.name
                 ))

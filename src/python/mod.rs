@@ -86,7 +86,7 @@ fn precode<'py>(
     let input = symbols.into_input();
     let (shape, (waveform, report)) = supervise(py, request, |layers, monitor| {
         let array = input.array(variable.as_deref(), "input_variable")?;
-        let (settings, symbols) = precode_command::prepare(layers, array, &input.name(), before_dac)?;
+        let (settings, symbols) = precode_command::prepare(layers, array, before_dac)?;
         let shape = precode_command::output_shape(&settings, &symbols)?;
         Ok((shape, precode_command::into_memory(settings, symbols, monitor)?))
     })?;

@@ -1,9 +1,10 @@
 //! The channel, from a model or a file. A file sets the defaults of the sizes, so they are read together.
 
+use super::FileCache;
 use super::front_end::LOOP_ORDER;
-use super::limits::MOST_TAPS;
+use super::limits::{MOST_ANTENNAS, MOST_TAPS, MOST_USERS};
 use super::motion::{self, SERIES};
-use super::waveform::{self, PREFIX, Sizes};
+use super::waveform::{self, ANTENNAS, PREFIX, Sizes, USERS};
 use crate::channel::{ChannelSource, Clustered, Directions, Profile, StoredChannels, Ula};
 use crate::error::{Result, bad_input, require};
 use crate::io::Input;
@@ -11,7 +12,7 @@ use crate::io::channel_file::ChannelFile;
 use crate::io::options::{
     Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Switch, Text, about,
 };
-use std::collections::HashMap;
+use crate::ofdm::LARGEST_FFT;
 use std::sync::Arc;
 
 pub const OPTIONS: Options = &[&CHANNEL, &DELAY_SPREAD, &AXES, &VARIABLE, &NORMALIZE, &super::run::COHERENCE];
@@ -23,15 +24,12 @@ const RICIAN_FACTOR_DB: Number = Number(-100.0, 100.0);
 /// Half of a base station's sector.
 const USUAL_SECTOR: f64 = 60.0;
 
-/// A file with more taps than this more likely holds subcarriers.
-const MOST_LIKELY_TAPS: usize = 32;
-
 pub static CHANNEL: Open<Text> = Open {
     about: about(
         "channel",
         "MODEL|FILE",
         Part::Signal,
-        "A model or a file. Models are awgn, rayleigh:TAPS, rician:K_DB, tdl-a to tdl-e, cdl-a to cdl-e and ula. Files are .npy, .npz or .mat",
+        "A model or a file. Models are awgn, rayleigh:TAPS, rician:K_DB, tdl-a to tdl-e, cdl-a to cdl-e and ula. Files are from NumPy, MATLAB, Octave or HDF5",
     ),
     kind: Text,
     otherwise: "rayleigh:4; rayleigh:1 for one carrier",
@@ -44,13 +42,23 @@ static DELAY_SPREAD: Fixed<Number> = Fixed {
 };
 
 pub static AXES: Open<Text> = Open {
-    about: about("channel-axes", "AXES", Part::Signal, "The file's axes, from drop, tap, subcarrier, user, antenna"),
+    about: about(
+        "channel-axes",
+        "AXES",
+        Part::Signal,
+        "The file's axes, from drop, tap, subcarrier, user, antenna, part",
+    ),
     kind: Text,
     otherwise: "the last of drop,tap,user,antenna",
 };
 
 pub static VARIABLE: Open<Text> = Open {
-    about: about("channel-variable", "NAME", Part::Signal, "The array to read from a .npz or .mat file"),
+    about: about(
+        "channel-variable",
+        "NAME",
+        Part::Signal,
+        "The array to read from a file of several. Like H, run.csi, H{2} or REAL,IMAG",
+    ),
     kind: Text,
     otherwise: "the only likely one",
 };
@@ -164,27 +172,41 @@ fn parse_channel(setting: &Setting) -> Result<Named> {
     }
 }
 
-/// Lets the points of a sweep share one reading of a file.
-#[derive(Default)]
-pub struct FileCache {
-    files: HashMap<String, Arc<ChannelFile>>,
-    cuts: HashMap<String, Arc<StoredChannels>>,
+/// The channel before the run's length is known. A file's values are not read yet.
+pub struct Planned {
+    pub source: ChannelSource,
+    file: Option<usize>,
 }
 
-fn cached<T>(cache: &mut HashMap<String, Arc<T>>, key: String, make: impl FnOnce() -> Result<T>) -> Result<Arc<T>> {
-    if let Some(known) = cache.get(&key) {
-        return Ok(known.clone());
+impl Planned {
+    /// For a run that meets at most so many `drops`.
+    pub fn read(self, cache: &mut FileCache, drops: u64, notes: &mut Vec<String>) -> Result<ChannelSource> {
+        let Some((file, unread)) = self.file.zip(self.source.stored()) else { return Ok(self.source) };
+        let stored = cache.read(file, &unread.cut, drops)?;
+        notes.extend(cache.file(file).notes(&stored));
+        Ok(ChannelSource::Stored(stored))
     }
-    let made = Arc::new(make()?);
-    cache.insert(key, made.clone());
-    Ok(made)
 }
 
-pub fn read(
-    reader: &mut OptionReader,
-    cache: &mut FileCache,
-    notes: &mut Vec<String>,
-) -> Result<(Sizes, ChannelSource)> {
+/// A size that the file's axes give, and that no scenario can have, more likely comes from wrong axes.
+fn check_sizes(reader: &OptionReader, file: &ChannelFile) -> Result<()> {
+    let entries = if file.per_subcarrier { ("subcarriers", LARGEST_FFT) } else { ("taps", MOST_TAPS) };
+    let sizes = [
+        (file.antennas, ("antennas", MOST_ANTENNAS), reader.given(&ANTENNAS)),
+        (file.users, ("users", MOST_USERS), reader.given(&USERS)),
+        (file.entries, entries, None),
+    ];
+    for (count, (what, most), given) in sizes {
+        require!(
+            count <= most || given.is_some(),
+            "{}, which gives {count} {what}, over the limit of {most}; say its axes with --channel-axes, like antenna,subcarrier",
+            file.as_read()
+        );
+    }
+    Ok(())
+}
+
+pub fn read(reader: &mut OptionReader, cache: &mut FileCache, notes: &mut Vec<String>) -> Result<(Sizes, Planned)> {
     let named = reader.given(&CHANNEL).map_or(Ok(Named::Rayleigh(None)), parse_channel)?;
     let axes = reader.optional(&AXES)?;
     let variable = reader.optional(&VARIABLE)?;
@@ -192,19 +214,24 @@ pub fn read(
     let ula = read_ula(reader, &named)?;
     let delay_spread = reader.get(&DELAY_SPREAD)?;
     let series = motion::read_series(reader, matches!(named, Named::File(_)), notes)?;
-    let file = match &named {
-        Named::File(input) => Some(open(cache, input, axes.as_deref(), variable.as_deref())?),
+    let number = match &named {
+        Named::File(input) => Some(cache.open(input, axes.as_deref(), variable.as_deref())?),
         _ => None,
     };
-    let mut sizes = waveform::read_sizes(reader, file.as_deref())?;
+    let file = number.map(|number| cache.file(number));
+    if let Some(file) = file {
+        check_sizes(reader, file)?;
+        let reading = file.reading();
+        reader.record(&AXES, reading.axes.clone());
+        reader.record(&VARIABLE, reading.variable.clone());
+        reader.readings.push(reading);
+    }
+    let mut sizes = waveform::read_sizes(reader, file)?;
     let Sizes { antennas, users, grid } = sizes;
-    let source = match (&file, named) {
+    let source = match (file, named) {
         (Some(file), _) => {
-            let key = format!("{:p} {grid:?} {users} {antennas} {normalize} {series:?}", Arc::as_ptr(file));
-            ChannelSource::Stored(cached(&mut cache.cuts, key, || {
-                let drops = file.cut(&grid, users, antennas, normalize)?;
-                Ok(if let Some(step) = series { drops.into_series(step) } else { drops })
-            })?)
+            let cut = file.cut(&grid, users, antennas, normalize, series)?;
+            ChannelSource::Stored(Arc::new(StoredChannels::unread(cut)))
         }
         (None, Named::Awgn) => ChannelSource::Awgn,
         (None, Named::Clusters(profile)) => {
@@ -222,7 +249,9 @@ pub fn read(
         (None, _) => ChannelSource::Rayleigh { taps: USUAL_RAYLEIGH_TAPS.min(grid.fft) },
     };
     reader.record(&CHANNEL, source.name());
-    reader.record(&AXES, file.as_ref().map(|file| file.axes.clone()));
+    if file.is_none() {
+        reader.record(&AXES, serde_json::Value::Null);
+    }
     set_other_kinds_idle(reader, &source, grid.fft);
 
     let taps = source.taps(&grid).unwrap_or(1);
@@ -235,22 +264,7 @@ pub fn read(
     if taps > covered {
         notes.push(format!("The channel has {taps} taps and the prefix covers {covered}, so symbols interfere."));
     }
-    if let Some(file) = file
-        && taps > MOST_LIKELY_TAPS
-        && axes.is_none()
-    {
-        notes.push(format!(
-            "{} is read as {}, with {taps} taps. If they are subcarriers, say so with --channel-axes.",
-            file.name, file.axes
-        ));
-    }
-    Ok((sizes, source))
-}
-
-fn open(cache: &mut FileCache, input: &Input, axes: Option<&str>, variable: Option<&str>) -> Result<Arc<ChannelFile>> {
-    cached(&mut cache.files, format!("{:?} {axes:?} {variable:?}", input.name()), || {
-        ChannelFile::new(input.name(), input.array(variable, "--channel-variable")?, axes)
-    })
+    Ok((sizes, Planned { source, file: number }))
 }
 
 /// Other models take their directions from it, with defaults of their own.

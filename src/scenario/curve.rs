@@ -35,6 +35,11 @@ impl Curve<'_> {
         curve
     }
 
+    /// `%40`, `%2C` and `%25` in it stand for the signs that would end it, and for `%`.
+    pub fn label_text(&self) -> Option<String> {
+        self.label.map(|label| label.replace("%40", "@").replace("%2C", ",").replace("%25", "%"))
+    }
+
     /// The built-in precoder that it names, if it names one.
     pub fn entry(&self) -> Option<&'static Entry> {
         PRECODER.kind.parse(&Setting::of_flag(PRECODER.key(), self.precoder)).ok()

@@ -1,9 +1,7 @@
 //! The options of the DAC, the amplifier and the loop.
 
 use super::limits::MOST_ANTENNAS;
-use super::loop_harm;
 use super::waveform::Sizes;
-use crate::channel::ChannelSource;
 use crate::error::{Result, require};
 use crate::frontend::{Amplifier, Dac, Drive, FrontEndSettings, MeasuredCurve, Rapp};
 use crate::io::options::{
@@ -179,7 +177,6 @@ pub struct AmplifierLabel {
 pub fn read(
     reader: &mut OptionReader,
     sizes: Sizes,
-    channel: &ChannelSource,
     notes: &mut Vec<String>,
 ) -> Result<(FrontEndSettings, Option<AmplifierLabel>)> {
     let (amplifier, label) = read_amplifier(reader)?.unzip();
@@ -201,7 +198,6 @@ pub fn read(
             settings.dac == wanted || (settings.dac.is_uniform() && settings.amplifier.is_none()),
             "--sigma-delta goes around one element: use --pa with --dac ideal, or --dac one-bit or uniform:B without --pa"
         );
-        notes.extend(loop_harm::note(channel, sizes));
         if settings.may_overload() {
             notes.push(
                 "A second-order loop around one or two bits can overload at half scale, which --drive peak uses."

@@ -5,6 +5,8 @@ use crate::channel::{ChannelSource, Taps, Ula};
 use crate::simd::Isa;
 use num_complex::Complex32;
 
+const JUDGED_DROPS: usize = 32;
+
 /// The loop scales the distortion toward a path by `|1 - e^(-jω)|`, which is a gain where ω exceeds π / 3.
 pub fn note(channel: &ChannelSource, Sizes { antennas, users, grid }: Sizes) -> Option<String> {
     const MEND: &str = "It helps on a dense line array with users near broadside, such as --channel ula.";
@@ -27,7 +29,9 @@ pub fn note(channel: &ChannelSource, Sizes { antennas, users, grid }: Sizes) -> 
             })
         }
         ChannelSource::Stored(stored) => {
-            are_unlike(stored.drops.iter().flat_map(|drop| drop.chunks(stored.antennas))).then(|| on_any(&stored.name))
+            let drops: Vec<Vec<Complex32>> =
+                (0..stored.drops_read().min(JUDGED_DROPS)).map(|drop| stored.links_of(drop)).collect();
+            are_unlike(drops.iter().flat_map(|drop| drop.chunks(antennas))).then(|| on_any(&stored.cut.name))
         }
         ChannelSource::Awgn | ChannelSource::Clustered(_) => {
             let draw = |index: u64| channel.draw(Isa::best(), &grid, users, antennas, 0, index).taps;

@@ -7,6 +7,7 @@ pub mod code;
 mod command;
 pub mod cores;
 mod curve;
+mod files;
 pub mod frames;
 pub mod front_end;
 mod heard;
@@ -24,16 +25,17 @@ pub mod run;
 pub mod sweep;
 pub mod waveform;
 
-pub use channel::FileCache;
 pub use command::{Command, Destination, Origin};
 pub use curve::Curve;
+pub use files::FileCache;
 pub use heard::RX_USERS_KEY;
 pub use layers::Layers;
 pub use payload::PayloadSettings;
 
 use crate::channel::{Air, Change, ChannelSource};
 use crate::error::Result;
-use crate::io::options::{Author, Definition, OptionReader, Part, Usage};
+use crate::io::Reading;
+use crate::io::options::{Author, Definition, Kind, OptionReader, Part, Usage};
 use crate::modem::{Seeded, Source};
 use crate::pipeline::{ChainConfig, Input, RunConfig, WeightRule};
 use crate::precode::linear::TARGETS;
@@ -50,6 +52,7 @@ use std::sync::Arc;
 /// After so many passes through a file, a part of one more moves no figure.
 const PASSES_THAT_EVEN_OUT: u64 = 100;
 const AGES_THAT_EVEN_OUT: u64 = 20;
+const DROPS_AHEAD: u64 = 4;
 
 /// The configuration of each block of a run. Only `experiment` sees them all.
 #[derive(Clone)]
@@ -81,6 +84,8 @@ pub struct Settings {
     pub config: Map<String, Value>,
     /// The numbers behind the precoders' options that may name a file.
     pub contents: Vec<f64>,
+    /// What was taken from the user's files.
+    pub readings: Vec<Reading>,
     /// What became of each option that was given.
     pub usages: Vec<Usage>,
     /// Things that the user should know, which do not stop the run.
@@ -102,10 +107,11 @@ impl Settings {
         let mut notes = Vec::new();
         set_lacking_parts_idle(reader, command);
 
-        let (sizes, channel) = channel::read(reader, files, &mut notes)?;
+        let (sizes, planned) = channel::read(reader, files, &mut notes)?;
+        let channel = planned.source.clone();
         let grid = sizes.grid;
         let rate = waveform::read_rate(reader, grid.fft)?;
-        let (front_end, amplifier) = front_end::read(reader, sizes, &channel, &mut notes)?;
+        let (front_end, amplifier) = front_end::read(reader, sizes, &mut notes)?;
         let band_limit = band_limit::read(reader, &grid)?;
         let ramp = band_limit.map_or(0, |limit| limit.ramp);
         let spacing = channel::read_spacing(reader, matches!(channel, ChannelSource::Ula(_)))?;
@@ -151,19 +157,15 @@ impl Settings {
         let sounded_every = frame.filter(|_| is_sounded && command.has(Part::Transmitter)).map(|frame| frame.period());
         notes.extend(run.motion.iter().flat_map(|motion| motion::notes(motion, &grid, is_told, sounded_every)));
 
+        // A payload may outlast the length.
+        let drops = if payload.is_some() { u64::MAX } else { drops_met(reader, command, &run)? };
+        let source = planned.read(files, drops, &mut notes)?;
+        notes.extend((setup.front_end.loop_order > 0).then(|| loop_harm::note(&source, sizes)).flatten());
+        notes.append(&mut reader.notes);
+
         let Setup { isa, users, antennas, .. } = setup;
         let seed = reader.get(&run::SEED)?;
-        let air = Air {
-            isa,
-            grid,
-            ramp,
-            users,
-            antennas,
-            source: channel,
-            seed,
-            coherence: run.coherence,
-            motion: run.motion,
-        };
+        let air = Air { isa, grid, ramp, users, antennas, source, seed, coherence: run.coherence, motion: run.motion };
         let bits: Arc<dyn Source> = Arc::new(Seeded { isa, seed, purpose: Purpose::Data });
         let input = Input::Bits(bits.clone());
         let transform = reader.get(&run::TRANSFORM)?;
@@ -187,6 +189,7 @@ impl Settings {
             radio: radio::read(reader, command)?,
             config: std::mem::take(&mut reader.config),
             contents: reader.contents.values().flatten().copied().collect(),
+            readings: std::mem::take(&mut reader.readings),
             usages: reader.usages(),
             command,
             chain,
@@ -285,6 +288,17 @@ impl Settings {
     pub fn emitted_channels(&self) -> usize {
         if self.emit_users { self.setup().users } else { self.setup().antennas }
     }
+}
+
+/// The most drops that a run meets, with those that are designed for ahead of its end.
+fn drops_met(reader: &OptionReader, command: Command, run: &run::Run) -> Result<u64> {
+    let most = reader.given(&sweep::MOST_SYMBOLS).filter(|_| command == Command::Sweep);
+    let most = most.map(|setting| sweep::MOST_SYMBOLS.kind.parse(setting)).transpose()?;
+    Ok(match (run.motion, run.coherence, run.config.symbols.or(most)) {
+        (None, 0, _) => 1,
+        (None, coherence, Some(symbols)) => symbols.div_ceil(coherence) + DROPS_AHEAD,
+        _ => u64::MAX,
+    })
 }
 
 fn set_lacking_parts_idle(reader: &mut OptionReader, command: Command) {

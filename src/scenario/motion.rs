@@ -79,9 +79,9 @@ pub fn read(
             require!(
                 doppler.is_none_or(|hertz| hertz == 0.0),
                 "--doppler moves a model, and {} is a file; if its drops are a time series, play it with --series",
-                file.name
+                file.cut.name
             );
-            file.series.map(Change::Series)
+            file.cut.series.map(Change::Series)
         }
         None => doppler.map(|hertz| Change::Doppler(hertz * symbol_seconds)),
     };
@@ -133,12 +133,12 @@ pub fn schedule(
     require!(unit <= LONGEST_RUN, "--coherence {refresh} is too long for a channel that moves; lower it, or give 0");
     let drop = match (motion.change, context.channel.stored()) {
         (Change::Series(step), Some(file)) => {
-            let length = file.drops.len() as u64 * step;
+            let length = file.cut.drops as u64 * step;
             require!(
                 length >= delay + unit,
                 "{} lasts {length} symbols with --series {step}, and --csi-delay and one --coherence, codeword or frame \
                  take {}; raise --series, or lower those",
-                file.name,
+                file.cut.name,
                 delay + unit
             );
             (length - delay) / unit * unit

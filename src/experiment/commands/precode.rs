@@ -6,7 +6,7 @@ use crate::experiment::report::Report;
 use crate::experiment::rig::Rig;
 use crate::experiment::simulate::model_designs;
 use crate::frontend::Dac;
-use crate::io::array::Array;
+use crate::io::array::{Array, StoredArray};
 use crate::io::channel_file::with_rank;
 use crate::io::options::{Definition, Setting};
 use crate::ofdm::ramps::Ramps;
@@ -47,8 +47,9 @@ impl BatchSink for WaveformSink<'_, '_> {
     }
 }
 
-/// The scenario for the symbols in `array`, and those symbols. Their sizes are the defaults, as a channel file's are.
-pub fn prepare(mut layers: Layers, array: Array, name: &str, before_dac: bool) -> Result<(Settings, Vec<Complex32>)> {
+/// The scenario for the symbols that are `stored`, and those symbols. Their sizes are the defaults, as a channel file's are.
+pub fn prepare(mut layers: Layers, mut stored: StoredArray, before_dac: bool) -> Result<(Settings, Vec<Complex32>)> {
+    let (array, name) = (stored.whole()?, &stored.name);
     if let [_, subcarriers, users] = array.shape[..] {
         for (option, size) in [(&SUBCARRIERS, subcarriers), (&USERS, users)] {
             if layers.get(option).is_none() {
@@ -68,6 +69,8 @@ pub fn prepare(mut layers: Layers, array: Array, name: &str, before_dac: bool) -
         setup.front_end.dac = Dac::Ideal;
     }
     let symbols = symbols_in(&array, name, &settings)?;
+    settings.readings.push(stored.reading("input", "symbol,subcarrier,user"));
+    settings.notes.append(&mut stored.notes);
     Ok((settings, symbols))
 }
 

@@ -29,6 +29,7 @@ use super::plot::Figure;
 use super::plot::names::{self, Shown, counted};
 use crate::channel::Change;
 use crate::error::Error;
+use crate::io::Reading;
 use crate::io::options::Part;
 use crate::modem::Coding;
 use crate::scenario::Settings;
@@ -65,6 +66,9 @@ pub(crate) struct Fields {
     pub config: Map<String, Value>,
     pub symbols: u64,
     pub interrupted: bool,
+    /// What was taken from the user's files.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub inputs: Vec<Reading>,
     /// The factor on each drop of a channel file. Raw gains have none.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub normalization_db: Vec<f64>,
@@ -137,6 +141,7 @@ impl Report {
             ..Report::with_config(settings.config.clone(), symbols)
         };
         report.fields.error = error;
+        report.fields.inputs.clone_from(&settings.readings);
         report.fields.interrupted = monitor.stop_requested();
         if let Some(stored) = settings.air.source.stored() {
             report.fields.normalization_db.clone_from(&stored.normalization_db);
@@ -234,6 +239,7 @@ fn headline(settings: &Settings) -> String {
 impl Display for Report {
     fn fmt(&self, out: &mut Formatter) -> std::fmt::Result {
         if let Some(sweep) = &self.fields.sweep {
+            self.write_inputs(out)?;
             write!(out, "{sweep}")?;
         } else {
             self.write_errors(out)?;
@@ -256,14 +262,19 @@ impl Display for Report {
 }
 
 impl Report {
+    fn write_inputs(&self, out: &mut Formatter) -> std::fmt::Result {
+        self.fields.inputs.iter().try_for_each(|reading| writeln!(out, "{reading}"))
+    }
+
     fn write_scenario(&self, out: &mut Formatter) -> std::fmt::Result {
         let Fields { symbols, interrupted, normalization_db: factors, .. } = &self.fields;
         let ending = if *interrupted { ", stopped by a signal" } else { "" };
         writeln!(out, "{}\n{symbols} OFDM symbols{ending}", self.headline)?;
+        self.write_inputs(out)?;
         if !factors.is_empty() {
             let least = factors.iter().copied().fold(f64::MAX, f64::min);
             let most = factors.iter().copied().fold(f64::MIN, f64::max);
-            writeln!(out, "The file's {} drops were normalized by {least:.1} to {most:.1} dB", factors.len())?;
+            writeln!(out, "Normalized {} by {least:.1} to {most:.1} dB", counted(factors.len(), "drop"))?;
         }
         Ok(())
     }

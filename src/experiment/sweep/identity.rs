@@ -9,7 +9,7 @@ use crate::scenario::run::COHERENCE;
 use serde_json::{Map, Value};
 
 /// Options that do not change a result. Files are told by their contents, so their paths are among them.
-const INCIDENTAL: [&str; 11] = [
+const INCIDENTAL: [&str; 13] = [
     "cores",
     "placement",
     "batch",
@@ -19,9 +19,13 @@ const INCIDENTAL: [&str; 11] = [
     "simd",
     "duration",
     "channel",
+    "channel_variable",
     "pa",
+    "pa_columns",
     "targets",
 ];
+
+const FIRST_HASH: u64 = 0xcbf2_9ce4_8422_2325;
 
 /// Of the numbers that files can give a scenario.
 pub fn hash_inputs(point: &Point) -> String {
@@ -37,15 +41,18 @@ pub fn hash_inputs(point: &Point) -> String {
         .flat_map(|gain| [gain.re, gain.im])
         .chain(settings.contents.iter().copied())
         .map(|value| (value * 1e6).round() as i64 as u32);
-    let model = if settings.air.source.stored().is_some() { String::new() } else { settings.air.source.name() };
-    let stored = settings
-        .air
-        .source
-        .stored()
-        .into_iter()
-        .flat_map(|stored| stored.drops.iter().flatten())
-        .flat_map(|value| [value.re.to_bits(), value.im.to_bits()]);
-    hash(model.bytes().map(u32::from).chain(stored).chain(rounded))
+    let source = &settings.air.source;
+    let of_channel = match source.stored() {
+        Some(stored) => *stored.digest.get_or_init(|| {
+            let mut digest = FIRST_HASH;
+            for drop in 0..stored.drops_read() {
+                stored.each_link(drop, |_, link| digest = hash(digest, [link.re.to_bits(), link.im.to_bits()]));
+            }
+            digest
+        }),
+        None => hash(FIRST_HASH, source.name().bytes().map(u32::from)),
+    };
+    format!("{:016x}", hash(of_channel, rounded))
 }
 
 /// A script's precoder has the same name after an edit, so it is told by what it makes of the first symbol.
@@ -53,20 +60,13 @@ pub fn hash_first_symbol(point: &Point) -> Result<String> {
     let chain = Chain::new(&point.settings.chain)?;
     let samples = Observation::new(&chain, &design_at(&point.settings, &chain, 0)?, 1).wanted;
     let step = 1e-3 * chain.setup().envelope();
-    Ok(hash(
-        samples
-            .iter()
-            .flat_map(|lanes| lanes.re.into_iter().chain(lanes.im))
-            .map(|part| (part / step).round() as i32 as u32),
-    ))
+    let parts = samples.iter().flat_map(|lanes| lanes.re.into_iter().chain(lanes.im));
+    Ok(format!("{:016x}", hash(FIRST_HASH, parts.map(|part| (part / step).round() as i32 as u32))))
 }
 
-/// FNV-1a.
-fn hash(words: impl Iterator<Item = u32>) -> String {
-    format!(
-        "{:016x}",
-        words.fold(0xcbf2_9ce4_8422_2325, |hash: u64, word| (hash ^ u64::from(word)).wrapping_mul(0x100_0000_01b3))
-    )
+/// FNV-1a, on whole words.
+fn hash(so_far: u64, words: impl IntoIterator<Item = u32>) -> u64 {
+    words.into_iter().fold(so_far, |hash, word| (hash ^ u64::from(word)).wrapping_mul(0x100_0000_01b3))
 }
 
 /// Gives a stored point the values that it was run with, for options that did not exist then.

@@ -3,6 +3,7 @@
 //! Trials are addressed by number and their counts are integers, so threads, interruptions and shards all add up to
 //! exactly the same result.
 
+mod folder;
 mod identity;
 mod illustrations;
 mod plan;
@@ -21,7 +22,8 @@ use super::Monitor;
 use super::report::Report;
 use crate::error::{Result, require};
 use crate::precode::Recipe;
-use crate::scenario::Layers;
+use crate::scenario::{FileCache, Layers};
+use folder::Folder;
 use plan::Plan;
 use state::State;
 use std::path::{Path, PathBuf};
@@ -36,22 +38,28 @@ pub struct Request<'a> {
 }
 
 /// With a folder, it resumes from what that holds, and keeps its progress and results there.
-pub fn run(request: &Request, shard: Shard, folder: Option<&Path>, monitor: &Monitor) -> Result<Report> {
-    let plan = Plan::new(request.layers, request.outside)?;
-    let mut fresh = State::new(&plan, shard);
-    let state = match folder {
-        Some(folder) => {
-            for (stored, point) in fresh.points.iter_mut().zip(&plan.points) {
-                if point.settings.chain.precoder.is_scripted {
-                    stored.inputs += &identity::hash_first_symbol(point)?;
-                    require!(!monitor.stop_requested(), "the sweep was stopped before it began");
-                }
+pub fn run(request: &Request, shard: Shard, output: Option<&Path>, monitor: &Monitor) -> Result<Report> {
+    // A new folder is made only for a sweep that can run.
+    let taken = output.filter(|path| path.is_dir()).map(Folder::take).transpose()?;
+    let reads_all = matches!(&taken, Some((_, Some(found))) if !found.hashes_drops_in_use);
+    let plan = Plan::new(request.layers, request.outside, FileCache::new(reads_all))?;
+    let mut state = State::new(&plan, shard);
+    let mut folder = None;
+    if let Some(path) = output {
+        for (stored, point) in state.points.iter_mut().zip(&plan.points) {
+            if point.settings.chain.precoder.is_scripted {
+                stored.inputs += &identity::hash_first_symbol(point)?;
+                require!(!monitor.stop_requested(), "the sweep was stopped before it began");
             }
-            fresh.resume_in(folder)?
         }
-        None => fresh,
-    };
-    let (state, error) = schedule::work_through(&plan, state, folder, monitor);
+        let (taken, found) = taken.map_or_else(|| Folder::take(path), Ok)?;
+        if let Some(found) = found {
+            state.check_against(&found, path)?;
+            state = state.continuing(found);
+        }
+        folder.insert(taken).save(&state)?;
+    }
+    let (state, error) = schedule::work_through(&plan, state, folder.as_mut(), monitor);
     let mut report = results::report(&state, monitor.stop_requested());
     report.add_notes(request.notes.iter().chain(&plan.notes).cloned());
     report.add_notes(plan.idle_notes());
@@ -60,14 +68,24 @@ pub fn run(request: &Request, shard: Shard, folder: Option<&Path>, monitor: &Mon
     Ok(report)
 }
 
-fn keep(state: &State, report: &Report, folder: &Path) -> Result<()> {
-    state.save(folder)?;
-    results::write(report, folder)
+fn keep(state: &State, report: &Report, mut folder: Folder) -> Result<()> {
+    folder.save(state)?;
+    results::write(report, &folder.path)
 }
 
-pub fn merge(shards: &[PathBuf], folder: &Path) -> Result<Report> {
+pub fn merge(shards: &[PathBuf], output: &Path) -> Result<Report> {
     let state = State::merged(shards)?;
-    state.claim(folder)?;
+    let (folder, found) = Folder::take(output)?;
+    if let Some(found) = found {
+        state.check_against(&found, output)?;
+        require!(
+            found.symbols() <= state.symbols(),
+            "{} holds more of this sweep ({} symbols) than the shards do ({}); choose another --output",
+            output.display(),
+            found.symbols(),
+            state.symbols()
+        );
+    }
     let report = results::report(&state, false);
     keep(&state, &report, folder)?;
     Ok(report)

@@ -68,8 +68,8 @@ impl Point {
         let enough_errors = settings.run.symbols.is_none().then_some(rule.errors);
         let goes_by_passes = enough_errors.is_some() && budget >= pass;
         Point {
+            label: curve.label_text(),
             curve: curve.name,
-            label: curve.label.map(str::to_owned),
             value: value.to_owned(),
             trial_symbols,
             budget,
@@ -157,7 +157,7 @@ fn note_on_repeats(curve: &[Point], varied: &str) -> Option<String> {
 
 impl Plan {
     /// `outside` replaces the precoders that the options name.
-    pub fn new(layers: &Layers, outside: Option<&Recipe>) -> Result<Plan> {
+    pub fn new(layers: &Layers, outside: Option<&Recipe>, mut files: FileCache) -> Result<Plan> {
         let (option, list) = varied(layers)?;
         let values = list.items()?;
         let mut precoders = setting_or(layers, &PRECODER, PRECODER.default.name);
@@ -175,25 +175,32 @@ impl Plan {
         let rule = StoppingRule { errors: reader.get(&ERRORS)?, most_symbols: reader.optional(&MOST_SYMBOLS)? };
         // A stopping rule from the user replaces the fixed length of a preset.
         let drops_length = (layers.is_users(&ERRORS) || layers.is_users(&MOST_SYMBOLS)) && !layers.is_users(&SYMBOLS);
-        let mut files = FileCache::default();
-        let mut points = Vec::new();
-        for curve in &curves {
-            for value in &values {
+        let resolve_all = |files: &mut FileCache| {
+            let mut points = Vec::new();
+            for (text, value) in curves.iter().flat_map(|curve| values.iter().map(move |value| (curve, value))) {
                 let mut single = layers.clone();
                 if drops_length {
                     single.remove(&SYMBOLS);
                 }
-                single.put(&PRECODER, precoders.with_text(curve));
+                single.put(&PRECODER, precoders.with_text(text));
                 single.put(option, list.with_text(value));
-                let settings = Settings::resolve(&single, Command::Sweep, outside, &mut files)?;
-                // The precoder and the front end make their own checks when they are built.
-                Chain::new(&settings.chain)?;
-                let mut curve = Curve::new(curve);
+                let settings = Settings::resolve(&single, Command::Sweep, outside, files)?;
+                let mut curve = Curve::new(text);
                 if let Some(outside) = outside {
                     curve.name.clone_from(&outside.name);
                 }
                 points.push(Point::new(curve, value, settings, rule));
             }
+            Ok(points)
+        };
+        // A file is read once, when it is known what all points need of it.
+        files.is_planning = true;
+        let mut points: Vec<Point> = resolve_all(&mut files)?;
+        // The precoder and the front end make their own checks when they are built.
+        points.iter().try_for_each(|point| Chain::new(&point.settings.chain).map(drop))?;
+        if !files.is_empty() {
+            files.is_planning = false;
+            points = resolve_all(&mut files)?;
         }
 
         let names: Vec<&str> = points.iter().step_by(values.len()).map(|point| point.curve.as_str()).collect();

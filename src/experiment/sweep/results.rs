@@ -103,10 +103,19 @@ pub fn report(state: &State, interrupted: bool) -> Report {
     }
     let runs: Vec<Shown> = points.iter().map(|point| Shown { config: &point.config, curve: &point.precoder }).collect();
     report.caption = names::caption(&runs, &state.varied, true);
+    report.fields.inputs.clone_from(&state.inputs);
     report.fields.interrupted = interrupted;
     report.fields.normalization_db.clone_from(&state.normalization_db);
+    // The users' own figures are most of a large sweep, and no plot shows them.
+    let without_users = |point: &PointFields| {
+        let mut point = json!(point);
+        point["users"].take();
+        point
+    };
+    let mut plotted = json!({ "varied": state.varied });
+    plotted["points"] = points.iter().map(without_users).collect();
+    report.figures = curves::of_sweep(&plotted).unwrap_or_default();
     report.fields.sweep = Some(SweepFields { shard: state.shard, varied: state.varied.clone(), points });
-    report.figures = curves::of_sweep(&json!(report.fields.sweep)).unwrap_or_default();
     // Format 1 kept the EVM's distribution among its illustrations.
     for figure in illustrations::of(state) {
         if report.figures.iter().all(|curves| curves.name != figure.name || curves.is_blank()) {

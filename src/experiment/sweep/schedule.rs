@@ -1,5 +1,6 @@
 //! Hands trials to the cores, and adds each point's results in order, so that where it stops does not depend on them.
 
+use super::folder::Folder;
 use super::plan::Plan;
 use super::state::{State, Totals};
 use super::stopping;
@@ -9,12 +10,14 @@ use crate::experiment::Monitor;
 use crate::pipeline::{Chain, Control};
 use crate::system;
 use std::collections::BTreeMap;
-use std::path::Path;
 use std::sync::atomic::Ordering;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 const SAVE_INTERVAL: Duration = Duration::from_secs(1);
+
+/// A large state is saved less often, so that the work takes at least this many times as long.
+const WORK_OVER_SAVING: u32 = 10;
 
 /// Progress is counted in this many parts per point.
 const PARTS: u64 = 1000;
@@ -26,7 +29,8 @@ struct Board<'a> {
     issued: Vec<u64>,
     early: Vec<BTreeMap<u64, Totals>>,
     parts_done: Vec<u64>,
-    saved: Instant,
+    folder: Option<&'a mut Folder>,
+    next_save: Instant,
 }
 
 impl Board<'_> {
@@ -55,6 +59,14 @@ impl Board<'_> {
         }
     }
 
+    fn save_if_due(&mut self) -> Result<()> {
+        let began = Instant::now();
+        let Some(folder) = self.folder.as_mut().filter(|_| began >= self.next_save) else { return Ok(()) };
+        folder.save(&self.state)?;
+        self.next_save = Instant::now() + SAVE_INTERVAL.max(began.elapsed() * WORK_OVER_SAVING);
+        Ok(())
+    }
+
     fn publish(&mut self, point: usize, monitor: &Monitor) {
         let parts =
             if self.state.points[point].finished { PARTS } else { (self.progress(point) * PARTS as f64) as u64 };
@@ -68,7 +80,7 @@ impl Board<'_> {
 struct Crew<'a> {
     plan: &'a Plan,
     board: Mutex<Board<'a>>,
-    folder: Option<&'a Path>,
+    wants_figures: bool,
     monitor: &'a Monitor,
     control: Control,
     deadline: Option<Instant>,
@@ -97,8 +109,7 @@ impl<'a> Crew<'a> {
                 let Some((place, trial)) = self.board().take(index) else { break };
                 let Some(totals) = bench.run(trial, self.monitor)? else { break };
                 let sent = if trial == 0 { bench.sent_signal() } else { None };
-                let wants_figures = self.folder.is_some() || self.monitor.wants_figures;
-                let illustrates = trial == 0 && (index + 1).is_multiple_of(per_curve) && wants_figures;
+                let illustrates = trial == 0 && (index + 1).is_multiple_of(per_curve) && self.wants_figures;
                 let figures = illustrates.then(|| bench.illustrate(sent.as_ref()));
                 // A script's precoder that failed in those gave zeros.
                 if point.settings.chain.precoder.is_scripted && self.monitor.stop_requested() {
@@ -113,10 +124,7 @@ impl<'a> Crew<'a> {
                 }
                 board.add(index, place, totals);
                 board.publish(index, self.monitor);
-                if let Some(folder) = self.folder.filter(|_| board.saved.elapsed() > SAVE_INTERVAL) {
-                    board.state.save(folder)?;
-                    board.saved = Instant::now();
-                }
+                board.save_if_due()?;
             }
         }
         Ok(())
@@ -124,17 +132,24 @@ impl<'a> Crew<'a> {
 }
 
 /// Returns the state reached, and the error that cut the work short, if one did.
-pub fn work_through(plan: &Plan, state: State, folder: Option<&Path>, monitor: &Monitor) -> (State, Option<Error>) {
+pub fn work_through(
+    plan: &Plan,
+    state: State,
+    folder: Option<&mut Folder>,
+    monitor: &Monitor,
+) -> (State, Option<Error>) {
     let (run, points) = (&plan.points[0].settings.run, plan.points.len());
     let issued = state.points.iter().map(|point| point.totals.trials).collect();
     let resumed = state.points.iter().map(|point| point.totals.trials).sum::<u64>();
+    let wants_figures = folder.is_some() || monitor.wants_figures;
     let mut board = Board {
         plan,
         state,
         issued,
         early: vec![BTreeMap::new(); points],
         parts_done: vec![0; points],
-        saved: Instant::now(),
+        folder,
+        next_save: Instant::now() + SAVE_INTERVAL,
     };
     (0..points).for_each(|point| board.publish(point, monitor));
     let resuming = if resumed > 0 { format!(", resuming after {resumed} trials") } else { String::new() };
@@ -142,7 +157,7 @@ pub fn work_through(plan: &Plan, state: State, folder: Option<&Path>, monitor: &
     let crew = Crew {
         plan,
         board: Mutex::new(board),
-        folder,
+        wants_figures,
         monitor,
         control: monitor.control(),
         deadline: run.wall_limit.map(|limit| Instant::now() + limit),

@@ -7,8 +7,7 @@ use crate::error::{Result, bad_input, require};
 use crate::exact_sum::ExactSum;
 use crate::experiment::plot::{Figure, names};
 use crate::experiment::sent::SentFields;
-use crate::io::output::OutputFile;
-use crate::io::text;
+use crate::io::{Reading, text};
 use crate::pipeline::{DesignLog, Incidents};
 use crate::receive::Tally;
 use crate::scenario::run::COHERENCE;
@@ -16,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use std::path::{Path, PathBuf};
 
-const FILE: &str = "state.json";
+pub const FILE: &str = "state.json";
 const FORMAT: u64 = 2;
 
 /// The sum of some trials.
@@ -86,9 +85,23 @@ pub struct State {
     /// The factor on each drop of the first point's channel file.
     #[serde(default)]
     pub normalization_db: Vec<f64>,
+    #[serde(default)]
+    pub inputs: Vec<Reading>,
+    /// Whether the points' hashes leave out the drops of a large file that they do not meet. Format 1's do not.
+    #[serde(default)]
+    pub hashes_drops_in_use: bool,
     pub points: Vec<PointState>,
     /// For each curve, figures from one trial of its last point. Only the first shard draws them.
     pub illustrations: Vec<Option<Vec<Figure>>>,
+}
+
+fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    items.fold(Vec::new(), |mut kept, item| {
+        if !kept.contains(&item) {
+            kept.push(item);
+        }
+        kept
+    })
 }
 
 impl State {
@@ -122,7 +135,9 @@ impl State {
                 point.settings.air.source.stored().is_some() && !is_given
             }),
             has_targets: plan.points[0].settings.has_targets,
-            notes: plan.points.iter().flat_map(Point::notes).collect(),
+            notes: distinct(plan.points.iter().flat_map(Point::notes)),
+            inputs: distinct(plan.points.iter().flat_map(|point| point.settings.readings.clone())),
+            hashes_drops_in_use: true,
             normalization_db: plan.points[0]
                 .settings
                 .air
@@ -134,14 +149,14 @@ impl State {
         }
     }
 
-    fn load(folder: &Path) -> Result<State> {
+    pub fn load(folder: &Path) -> Result<State> {
         #[derive(Deserialize)]
         struct Versioned {
             format: u64,
         }
         let path = folder.join(FILE);
         require!(path.exists(), "{} has no {FILE}; give the --output folder of a sweep", folder.display());
-        let (text, damaged) = (text::read(&path)?, |error: String| {
+        let (text, damaged) = (text::read_any_length(&path)?, |error: String| {
             bad_input!("{} is damaged ({error}); remove the folder and run that sweep again", path.display())
         });
         let format = serde_json::from_str::<Versioned>(&text).map_err(|error| damaged(error.to_string()))?.format;
@@ -164,39 +179,22 @@ impl State {
         if sound { Ok(state) } else { Err(damaged("its parts do not fit together".to_owned())) }
     }
 
-    pub fn save(&self, folder: &Path) -> Result<()> {
-        let file = OutputFile::create(&folder.join(FILE))?;
-        let bytes = serde_json::to_vec(self).map_err(|error| file.write_failed(&error.into()))?;
-        file.finish(&bytes)
-    }
-
-    /// Makes sure that `folder` exists and holds no other sweep. Returns what it has of this one.
-    pub fn claim(&self, folder: &Path) -> Result<Option<State>> {
-        std::fs::create_dir_all(folder).map_err(|error| {
-            bad_input!("cannot make the folder {}: {}; choose another --output", folder.display(), error.kind())
-        })?;
-        let Some(found) = folder.join(FILE).exists().then(|| State::load(folder)).transpose()? else { return Ok(None) };
+    /// Refuses a `folder` whose state, which was `found`, is another sweep's.
+    pub fn check_against(&self, found: &State, folder: &Path) -> Result<()> {
         let other_shard =
             || (found.shard != self.shard).then(|| format!("it is shard {}/{}", found.shard.index, found.shard.count));
-        match self.difference(&found).or_else(other_shard) {
-            Some(difference) => Err(bad_input!(
-                "{} holds another sweep ({difference}); choose another --output or remove it",
-                folder.display()
-            )),
-            None => Ok(Some(found)),
-        }
+        let refusal = |difference: String| {
+            bad_input!("{} holds another sweep ({difference}); choose another --output or remove it", folder.display())
+        };
+        self.difference(found).or_else(other_shard).map(refusal).map_or(Ok(()), Err)
     }
 
-    pub fn resume_in(self, folder: &Path) -> Result<State> {
-        let state = match self.claim(folder)? {
-            Some(found) => self.continuing(found),
-            None => self,
-        };
-        state.save(folder).map(|()| state)
+    pub fn symbols(&self) -> u64 {
+        self.points.iter().map(|point| point.totals.symbols).sum()
     }
 
     /// `found`, but for its unfinished points of format 1. Their counts would not add up with new ones.
-    fn continuing(self, mut found: State) -> State {
+    pub fn continuing(self, mut found: State) -> State {
         for (stored, fresh) in found.points.iter_mut().zip(self.points) {
             stored.label.clone_from(&fresh.label);
             if stored.is_outdated && !stored.finished {
@@ -207,8 +205,7 @@ impl State {
                 *stored = fresh;
             }
         }
-        found.notes.extend(self.notes.into_iter().filter(|note| !found.notes.contains(note)).collect::<Vec<String>>());
-        found
+        State { notes: distinct(found.notes.into_iter().chain(self.notes)), inputs: self.inputs, ..found }
     }
 
     pub fn merged(folders: &[PathBuf]) -> Result<State> {

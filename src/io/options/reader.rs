@@ -2,6 +2,7 @@
 
 use super::{Author, Count, Definition, Fixed, Kind, Open, Setting};
 use crate::error::{Result, require};
+use crate::io::Reading;
 use serde_json::{Map, Value};
 use std::collections::BTreeMap;
 
@@ -29,6 +30,9 @@ pub struct OptionReader<'a> {
     pub config: Map<String, Value>,
     /// The numbers behind options that may name a file, by which two scenarios are told apart.
     pub contents: BTreeMap<&'static str, Vec<f64>>,
+    /// What was taken from files, and what is doubtful in that.
+    pub readings: Vec<Reading>,
+    pub notes: Vec<String>,
     idle: BTreeMap<&'static str, String>,
 }
 
@@ -38,7 +42,14 @@ fn config_key(option: &dyn Definition) -> String {
 
 impl<'a> OptionReader<'a> {
     pub fn new(given: &'a Given) -> OptionReader<'a> {
-        OptionReader { given, config: Map::new(), contents: BTreeMap::new(), idle: BTreeMap::new() }
+        OptionReader {
+            given,
+            config: Map::new(),
+            contents: BTreeMap::new(),
+            readings: Vec::new(),
+            notes: Vec::new(),
+            idle: BTreeMap::new(),
+        }
     }
 
     pub fn given(&self, option: &dyn Definition) -> Option<&'a Setting> {
@@ -93,6 +104,11 @@ impl<'a> OptionReader<'a> {
         for option in options {
             self.idle.entry(option.key()).or_insert_with(|| why.to_owned());
         }
+    }
+
+    /// Says that an option affects this run, although the command lacks its part.
+    pub fn set_used(&mut self, option: &dyn Definition) {
+        self.idle.remove(option.key());
     }
 
     pub fn usages(&self) -> Vec<Usage> {

@@ -55,7 +55,7 @@ impl Kind for ListOrFile {
 pub fn read(setup: &Setup, reader: &mut OptionReader) -> Result<Vec<f64>> {
     let users = setup.users;
     let decibels: Vec<f64> = match reader.get(&TARGETS)? {
-        Targets::File(input) => from_file(&input, setup.grid.subcarriers, users)?,
+        Targets::File(input) => from_file(reader, &input, setup.grid.subcarriers, users)?,
         Targets::List(list) => {
             let count = list.len();
             require!(
@@ -70,8 +70,13 @@ pub fn read(setup: &Setup, reader: &mut OptionReader) -> Result<Vec<f64>> {
     Ok(ratios)
 }
 
-fn from_file(input: &Input, subcarriers: usize, users: usize) -> Result<Vec<f64>> {
-    let array = input.array(None, "a file of its own")?;
+fn from_file(reader: &mut OptionReader, input: &Input, subcarriers: usize, users: usize) -> Result<Vec<f64>> {
+    let mut stored = input.array(None, "a file of its own")?;
+    let array = stored.whole()?;
+    // Each precoder that takes the option reads it.
+    reader.readings.retain(|reading| reading.option != TARGETS.key());
+    reader.readings.push(stored.reading(TARGETS.key(), if array.shape.len() > 1 { "subcarrier,user" } else { "user" }));
+    reader.notes.append(&mut stored.notes);
     let name = input.name();
     let fits = channel_file::with_rank(&array.shape, 2) == Some(vec![subcarriers, users]) || array.shape == [users];
     require!(fits, "{name} has shape {:?}; --targets needs ({subcarriers}, {users}): subcarrier, user", array.shape);

@@ -1,0 +1,226 @@
+//! Which of a file's arrays is meant.
+
+use super::listing::{Listing, PART_NAMES, Parsed, Skipped, checked_count};
+use std::collections::HashMap;
+
+/// Arrays that a message names.
+const MOST_NAMED: usize = 8;
+
+/// Words in the names that people give to channels and symbols.
+const TELLING_WORDS: [&str; 12] =
+    ["h", "g", "channel", "channels", "chan", "csi", "cir", "cfr", "taps", "s", "symbols", "targets"];
+
+#[derive(Clone, Copy, Debug)]
+pub struct Piece {
+    pub member: usize,
+    /// Its place among the stacked cells.
+    pub cell: usize,
+    pub is_imaginary: bool,
+}
+
+/// One member, cells of one shape on top of each other, or two of either as the real and the imaginary part.
+#[derive(Clone, Debug)]
+pub struct Pick {
+    pub name: String,
+    pub shape: Vec<usize>,
+    pub stacked_axes: usize,
+    pub is_complex: bool,
+    pub pieces: Vec<Piece>,
+}
+
+impl Pick {
+    fn long_axes(&self) -> usize {
+        self.shape.iter().filter(|&&length| length > 1).count()
+    }
+
+    /// Scalars and real vectors beside a channel are settings and axes.
+    fn is_likely(&self) -> bool {
+        self.long_axes() >= if self.is_complex { 1 } else { 2 }
+    }
+
+    fn is_plain_variable(&self) -> bool {
+        !self.name.contains(['.', '{', ',', '/'])
+    }
+
+    fn has_telling_name(&self) -> bool {
+        let name = self.name.to_lowercase();
+        name.split(|character: char| !character.is_alphabetic()).any(|word| TELLING_WORDS.contains(&word))
+    }
+
+    fn joined(&self, imaginary: &Pick) -> Option<Pick> {
+        let pieces = imaginary.pieces.iter().map(|&piece| Piece { is_imaginary: true, ..piece });
+        let fits = (&self.shape, self.stacked_axes) == (&imaginary.shape, imaginary.stacked_axes);
+        (fits && !self.is_complex && !imaginary.is_complex && self.name != imaginary.name).then(|| Pick {
+            name: format!("{},{}", self.name, imaginary.name),
+            is_complex: true,
+            pieces: self.pieces.iter().copied().chain(pieces).collect(),
+            ..self.clone()
+        })
+    }
+}
+
+fn singles(listing: &Listing) -> Vec<Pick> {
+    let pick = |(member, listed): (usize, &super::Member)| Pick {
+        name: listed.name.clone(),
+        shape: listed.shape.clone(),
+        stacked_axes: 0,
+        is_complex: listed.is_complex,
+        pieces: vec![Piece { member, cell: 0, is_imaginary: false }],
+    };
+    listing.members.iter().enumerate().map(pick).collect()
+}
+
+/// `H{:}` for `H{1}`, `H{2}` and so on, and `s(:).H` likewise, where all are there and have one shape.
+fn stacks(listing: &Listing, singles: &[Pick]) -> Vec<Pick> {
+    let (mut stacks, mut places): (Vec<Pick>, HashMap<String, usize>) = Default::default();
+    for single in singles {
+        let Some((open, close)) = single.name.rfind(['{', '(']).zip(single.name.rfind(['}', ')'])) else { continue };
+        let cell = single.name.get(open + 1..close).and_then(|index| index.parse::<usize>().ok()?.checked_sub(1));
+        let Some((cell, cells)) = cell.zip(listing.collections.get(&single.name[..open])) else { continue };
+        let name = format!("{}:{}", &single.name[..=open], &single.name[close..]);
+        let cells: Vec<usize> = cells.iter().copied().filter(|&length| length > 1).collect();
+        let shape = [&cells[..], &single.shape].concat();
+        let place = *places.entry(name.clone()).or_insert_with(|| {
+            stacks.push(Pick {
+                name,
+                shape: shape.clone(),
+                stacked_axes: cells.len(),
+                is_complex: false,
+                pieces: Vec::new(),
+            });
+            stacks.len() - 1
+        });
+        if stacks[place].shape == shape {
+            stacks[place].is_complex |= single.is_complex;
+            stacks[place].pieces.push(Piece { cell, ..single.pieces[0] });
+        }
+    }
+    stacks.retain(|stack| {
+        checked_count(&stack.shape).is_ok()
+            && stack.pieces.len() == stack.shape[..stack.stacked_axes].iter().product::<usize>()
+    });
+    stacks
+}
+
+/// Real arrays whose names differ only as those of a real and an imaginary part do.
+fn pairs(picks: &[Pick]) -> Vec<Pick> {
+    let by_name: HashMap<String, &Pick> = picks.iter().map(|pick| (pick.name.to_lowercase(), pick)).collect();
+    let partner = |pick: &Pick| {
+        let name = pick.name.to_lowercase();
+        let others = PART_NAMES.iter().flat_map(|(real, imaginary)| {
+            let replaced = |(at, _)| format!("{}{imaginary}{}", &name[..at], &name[at + real.len()..]);
+            name.rmatch_indices(real).map(replaced).collect::<Vec<String>>()
+        });
+        others.filter_map(|other| pick.joined(by_name.get(&other)?)).next()
+    };
+    picks.iter().filter(|pick| !pick.is_complex).filter_map(partner).collect()
+}
+
+/// The `picks` that are no part of the `wholes`, and then those.
+fn with_wholes(picks: &[Pick], wholes: Vec<Pick>, members: usize) -> Vec<Pick> {
+    let mut is_taken = vec![false; members];
+    wholes.iter().flat_map(|whole| &whole.pieces).for_each(|piece| is_taken[piece.member] = true);
+    picks.iter().filter(|pick| !is_taken[pick.pieces[0].member]).cloned().chain(wholes).collect()
+}
+
+fn listed<'a>(picks: impl IntoIterator<Item = &'a Pick>) -> String {
+    let mut names: Vec<String> = picks.into_iter().map(|pick| format!("{} {:?}", pick.name, pick.shape)).collect();
+    if names.len() > MOST_NAMED {
+        let others = names.drain(MOST_NAMED..).count();
+        names.push(format!("and {others} more"));
+    }
+    names.join(", ")
+}
+
+/// HDF5's groups are written with either separator, and all cells with or without `{:}`.
+fn bare(name: &str) -> String {
+    name.trim().trim_start_matches('/').replace('/', ".").replace("{:}", "").replace("(:)", "")
+}
+
+fn named(listing: &Listing, all: &[Pick], usual: &[Pick], wanted: &str, option: &str) -> Parsed<Pick> {
+    let find = |name: &str| {
+        let exact = all.iter().find(|pick| pick.name == name);
+        exact.or_else(|| all.iter().find(|pick| bare(&pick.name) == bare(name))).ok_or_else(|| {
+            let is_within =
+                |skipped: &&Skipped| format!("{}.", bare(name)).starts_with(&format!("{}.", bare(&skipped.name)));
+            match listing.skipped.iter().find(is_within) {
+                Some(Skipped { name, why }) => format!("has '{name}', which {why}"),
+                None => format!("has no numeric array '{name}'; set {option} to one of: {}", listed(usual)),
+            }
+        })
+    };
+    let Some((real, imaginary)) = wanted.split_once(',').filter(|_| find(wanted).is_err()) else {
+        return find(wanted).cloned();
+    };
+    let (real, imaginary) = (find(real)?, find(imaginary)?);
+    real.joined(imaginary).ok_or_else(|| {
+        format!("has {}; the two parts in {option} must be two real arrays of one shape", listed([real, imaginary]))
+    })
+}
+
+/// Returns the array, and remarks on what else could have been meant.
+pub fn choose(listing: &Listing, wanted: Option<&str>, option: &str) -> Parsed<(Pick, Vec<String>)> {
+    let singles = singles(listing);
+    if let [only] = &singles[..]
+        && only.name.is_empty()
+    {
+        let idle = wanted.map(|_| format!("holds one array, so {option} has no effect"));
+        let rest =
+            listing.is_followed.then(|| "has more behind its first array, and only that array is read".to_owned());
+        return Ok((only.clone(), idle.into_iter().chain(rest).collect()));
+    }
+    let stacks = stacks(listing, &singles);
+    let stacked = with_wholes(&singles, stacks.clone(), singles.len());
+    let usual = with_wholes(&stacked, pairs(&stacked), singles.len());
+    if let Some(wanted) = wanted {
+        return Ok((named(listing, &[singles, stacks].concat(), &usual, wanted, option)?, Vec::new()));
+    }
+    let (chosen, others) = likeliest(&usual, option, listing.skipped.first())?;
+    let mut remarks = Vec::new();
+    if !others.is_empty() {
+        remarks.push(format!("also has {}. {} is taken, unless {option} names another", listed(others), chosen.name));
+    }
+    if let Some(Skipped { name, why }) = listing.skipped.first() {
+        let more =
+            if listing.skipped.len() > 1 { format!(" and {} more", listing.skipped.len() - 1) } else { String::new() };
+        if !(chosen.has_telling_name() || (chosen.is_complex && chosen.is_likely())) {
+            let found = listed([chosen]);
+            return Err(format!("has '{name}'{more}, which {why}. If you do mean {found}, name it with {option}"));
+        }
+        remarks
+            .push(format!("also has '{name}'{more}, which {why}. {} is taken, as {option} can confirm", chosen.name));
+    }
+    Ok((chosen.clone(), remarks))
+}
+
+/// The only complex array, or else the only matrix. A plain variable may win over members of structs and cells, which
+/// are then returned too.
+fn likeliest<'a>(all: &'a [Pick], option: &str, skipped: Option<&Skipped>) -> Parsed<(&'a Pick, Vec<&'a Pick>)> {
+    let tiers: [fn(&Pick) -> bool; 4] =
+        [|pick| pick.is_complex && pick.is_likely(), Pick::is_likely, |pick| pick.long_axes() > 0, |_| true];
+    let best_of = |picks: &[&'a Pick]| {
+        let in_tier =
+            |tier: &fn(&Pick) -> bool| picks.iter().copied().filter(|pick| tier(pick)).collect::<Vec<&Pick>>();
+        tiers.iter().map(in_tier).find(|tier| !tier.is_empty()).unwrap_or_default()
+    };
+    let best = best_of(&all.iter().collect::<Vec<&Pick>>());
+    let best_plain = best_of(&all.iter().filter(|pick| pick.is_plain_variable()).collect::<Vec<&Pick>>());
+    match (&best[..], &best_plain[..], skipped) {
+        (_, &[plain], _)
+            if (plain.is_complex && plain.long_axes() > 1) || (plain.has_telling_name() && plain.long_axes() > 0) =>
+        {
+            Ok((plain, best.into_iter().filter(|other| other.name != plain.name).collect()))
+        }
+        // A complex vector beside a real matrix may be pilots beside the channel.
+        (&[only], ..) => Ok((
+            only,
+            all.iter().filter(|other| other.long_axes() > only.long_axes() && other.has_telling_name()).collect(),
+        )),
+        ([], _, Some(Skipped { name, why })) => Err(format!("has no array that can be read: '{name}' {why}")),
+        ([], ..) => Err("has no numeric array with values in it; save the values as one".to_owned()),
+        (several, ..) => Err(format!(
+            "has several arrays that could be meant ({}); name one with {option}, or two as REAL,IMAG",
+            listed(several.iter().copied())
+        )),
+    }
+}

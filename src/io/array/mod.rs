@@ -1,0 +1,159 @@
+//! Numeric arrays from NumPy's, MATLAB's, Octave's and HDF5 files, told apart by their contents.
+//!
+//! Opening a file reads only its headers. Values then stream past, and only those that are wanted are kept.
+
+mod choice;
+mod gather;
+mod hdf5;
+mod listing;
+mod mat4;
+mod mat5;
+mod numpy;
+mod octave;
+
+pub use gather::{Kept, Numbers};
+
+use super::{Reading, foreign, unreadable};
+use crate::error::{Result, bad_input, require};
+use choice::Pick;
+use listing::{Container, Listing, Member, Opened, Parsed, Parts, Take};
+use num_complex::Complex64;
+use std::fs::File;
+use std::io::BufReader;
+use std::path::Path;
+use std::sync::Arc;
+
+/// Values in C order: the last axis runs fastest.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Array {
+    pub shape: Vec<usize>,
+    pub values: Vec<Complex64>,
+}
+
+impl Container for Arc<Array> {
+    fn visit(&mut self, _member: usize, _end: usize, take: &mut Take) -> Parsed<()> {
+        take(0, Parts::Both, bytemuck::cast_slice(&self.values));
+        Ok(())
+    }
+}
+
+/// An array that has been chosen in a file, and not yet read.
+pub struct StoredArray {
+    pub name: String,
+    /// On what else the file holds that could have been meant.
+    pub notes: Vec<String>,
+    /// Whether it comes from a program whose users put the drops last.
+    pub is_matlabs: bool,
+    pick: Pick,
+    members: Vec<Member>,
+    container: Box<dyn Container>,
+}
+
+fn opened(mut file: BufReader<File>, path: &Path, start: &[u8], length: u64) -> Parsed<Opened> {
+    match start {
+        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => numpy::open(file, length),
+        [b'P', b'K', 3 | 5, ..] => numpy::open_archive(file),
+        _ if start.starts_with(b"MATLAB 7.3") => hdf5::open(path, true),
+        _ if hdf5::has_signature(&mut file, length) => hdf5::open(path, false),
+        _ if matches!(start.get(124..128), Some(b"\0\x01IM" | b"\x01\0MI")) => {
+            mat5::open(file, length, start[126] == b'M')
+        }
+        _ if mat4::is_header(start) => mat4::open(file, length),
+        _ if octave::is_text(start) => octave::open(file),
+        _ => Err(foreign::what_it_is(start, path)),
+    }
+}
+
+impl StoredArray {
+    /// `variable` picks an array among several; `option` is the flag that sets it.
+    pub fn open(path: &Path, variable: Option<&str>, option: &str) -> Result<StoredArray> {
+        require!(!path.exists() || path.is_file(), "{} is a folder or a pipe; name a file", path.display());
+        let start = foreign::start_of(path)?;
+        let file = BufReader::new(File::open(path).map_err(|error| unreadable(path, &error))?);
+        let length = file.get_ref().metadata().map_or(0, |metadata| metadata.len());
+        StoredArray::chosen(path.display().to_string(), opened(file, path, &start, length), variable, option)
+    }
+
+    pub fn in_memory(name: String, array: Arc<Array>) -> Result<StoredArray> {
+        let is_complex = array.values.iter().any(|value| value.im != 0.0);
+        let member = Member { shape: array.shape.clone(), is_complex, ..Member::default() };
+        let opened = Listing::of_one(member).map(|listing| (listing, Box::new(array) as Box<dyn Container>));
+        StoredArray::chosen(name, opened, None, "")
+    }
+
+    fn chosen(name: String, opened: Parsed<Opened>, variable: Option<&str>, option: &str) -> Result<StoredArray> {
+        let refusal = |cause: String| bad_input!("{name} {cause}");
+        let (listing, container) = opened.map_err(refusal)?;
+        let (pick, remarks) = choice::choose(&listing, variable, option).map_err(refusal)?;
+        let notes = remarks.into_iter().map(|remark| format!("{name} {remark}.")).collect();
+        Ok(StoredArray { name, notes, is_matlabs: listing.is_matlabs, pick, members: listing.members, container })
+    }
+
+    pub fn shape(&self) -> &[usize] {
+        &self.pick.shape
+    }
+
+    pub fn is_complex(&self) -> bool {
+        self.pick.is_complex
+    }
+
+    /// The first axes, which count cells or the elements of a struct array.
+    pub fn stacked_axes(&self) -> usize {
+        self.pick.stacked_axes
+    }
+
+    /// `None` in a file that holds one array without a name.
+    pub fn variable(&self) -> Option<&str> {
+        Some(self.pick.name.as_str()).filter(|name| !name.is_empty())
+    }
+
+    pub fn reading(&self, option: &str, axes: &str) -> Reading {
+        Reading {
+            option: option.to_owned(),
+            file: self.name.clone(),
+            variable: self.variable().map(str::to_owned),
+            datatype: Some(if self.is_complex() { "complex" } else { "real" }.to_owned()),
+            shape: Some(self.shape().to_vec()),
+            axes: Some(axes.to_owned()),
+            ..Reading::default()
+        }
+    }
+
+    pub fn whole(&mut self) -> Result<Array> {
+        let shape = self.shape().to_vec();
+        let stride = |axis: usize| 2 * shape[axis + 1..].iter().product::<usize>();
+        let kept: Vec<Kept> = (0..shape.len()).map(|axis| Kept { length: shape[axis], stride: stride(axis) }).collect();
+        let count: usize = shape.iter().product();
+        require!(
+            gather::fits(count as u64 * 16),
+            "{} has {count} values, which do not fit in memory; save a smaller part",
+            self.name
+        );
+        let mut values = vec![Complex64::ZERO; count];
+        self.gather_into::<f64>(&kept, bytemuck::cast_slice_mut(&mut values))?;
+        Ok(Array { shape, values })
+    }
+}
+
+#[cfg(test)]
+pub fn read(path: &Path, variable: Option<&str>, option: &str) -> Result<Array> {
+    StoredArray::open(path, variable, option)?.whole()
+}
+
+#[cfg(test)]
+impl Array {
+    /// Axis `i` of the result is axis `order[i]` of this array.
+    pub fn transposed(&self, order: &[usize]) -> Array {
+        let shape: Vec<usize> = order.iter().map(|&axis| self.shape[axis]).collect();
+        let strides: Vec<usize> = order.iter().map(|&axis| self.shape[axis + 1..].iter().product()).collect();
+        let source = |mut index: usize| -> usize {
+            let offsets = shape.iter().zip(&strides).rev().map(|(length, stride)| {
+                let position = index % length;
+                index /= length;
+                position * stride
+            });
+            offsets.sum()
+        };
+        Array { values: (0..self.values.len()).map(|index| self.values[source(index)]).collect(), shape }
+    }
+}

@@ -1,0 +1,145 @@
+//! What the axes of a channel's array mean, and when the default for them is in doubt.
+
+use super::array::StoredArray;
+use crate::error::{Result, bad_input, require};
+
+const AXES: [&str; 6] = ["drop", "tap", "subcarrier", "user", "antenna", "part"];
+pub const DROP: usize = 0;
+pub const TAP: usize = 1;
+pub const SUBCARRIER: usize = 2;
+pub const USER: usize = 3;
+pub const ANTENNA: usize = 4;
+pub const PART: usize = 5;
+
+/// More taps than this are more likely drops or subcarriers.
+const MOST_LIKELY_TAPS: usize = 16;
+
+fn parse_axes(text: &str) -> Result<Vec<usize>> {
+    let mut axes = Vec::new();
+    for word in text.split([',', ' ']).filter(|word| !word.is_empty()).map(str::to_lowercase) {
+        let axis = AXES.iter().position(|name| *name == word.trim_end_matches('s'));
+        let axis =
+            axis.ok_or_else(|| bad_input!("--channel-axes has no axis '{word}'; choose from {}", AXES.join(", ")))?;
+        require!(!axes.contains(&axis), "--channel-axes names {} twice; name each axis once", AXES[axis]);
+        axes.push(axis);
+    }
+    require!(
+        !(axes.contains(&TAP) && axes.contains(&SUBCARRIER)),
+        "--channel-axes names both tap and subcarrier; a file has one or the other"
+    );
+    Ok(axes)
+}
+
+/// The shape with `rank` axes, by dropping or adding axes of length one. The first ones are dropped first, and
+/// they are added at the end, where MATLAB drops them.
+pub fn with_rank(shape: &[usize], rank: usize) -> Option<Vec<usize>> {
+    let mut shape = shape.to_vec();
+    while shape.len() > rank {
+        shape.remove(shape.iter().position(|&length| length == 1)?);
+    }
+    shape.resize(rank, 1);
+    Some(shape)
+}
+
+/// The default axes for a shape. It is read as it stands if that makes sense, and else without its axes of length one.
+fn default_axes(shape: &[usize]) -> Option<(Vec<usize>, Vec<usize>)> {
+    let squeezed: Vec<usize> = shape.iter().copied().filter(|&length| length > 1).collect();
+    let as_it_stands = (2..=4).contains(&shape.len())
+        && shape[shape.len() - 2] <= shape[shape.len() - 1]
+        && (shape[shape.len() - 1] > 1 || (shape.len() > 2 && squeezed.len() < 2));
+    let shape = if as_it_stands { shape.to_vec() } else { squeezed };
+    let axes = [DROP, TAP, USER, ANTENNA].get(4usize.checked_sub(shape.len())?..)?.to_vec();
+    Some((shape, axes))
+}
+
+pub struct Axes {
+    /// Each one's meaning and length. Those longer than one are the array's, in its order.
+    pub named: Vec<(usize, usize)>,
+    pub is_guess: bool,
+}
+
+impl Axes {
+    pub fn new(array: &StoredArray, given: Option<&str>) -> Result<Axes> {
+        let (name, file_shape, given) = (&array.name, array.shape(), given.map(parse_axes).transpose()?);
+        if let Some(rank) = given.as_ref().map(Vec::len).filter(|&rank| rank < file_shape.len()) {
+            let reversed = |shape: &[usize]| shape.iter().rev().copied().collect::<Vec<usize>>();
+            require!(
+                with_rank(file_shape, rank) == with_rank(&reversed(file_shape), rank).map(|shape| reversed(&shape)),
+                "{name} has shape {file_shape:?}, where it is unclear which axes of length one are meant; \
+                 name only the longer axes in --channel-axes"
+            );
+        }
+        let (shape, axes) = match (given.clone(), array.stacked_axes()) {
+            (Some(axes), _) => with_rank(file_shape, axes.len()).map(|shape| (shape, axes)),
+            (None, 0) => default_axes(file_shape),
+            (None, 1) => default_axes(&file_shape[1..])
+                .filter(|(_, axes)| !axes.contains(&DROP))
+                .map(|(shape, axes)| ([&file_shape[..1], &shape].concat(), [vec![DROP], axes].concat())),
+            (None, _) => None,
+        }
+        .ok_or_else(|| {
+            bad_input!(
+                "{name} has shape {file_shape:?}; name each axis longer than one in --channel-axes, from {}",
+                AXES.join(", ")
+            )
+        })?;
+        let axes = Axes { named: axes.into_iter().zip(shape).collect(), is_guess: given.is_none() };
+        let [users, antennas] = [USER, ANTENNA].map(|axis| axes.length(axis));
+        require!(
+            !axes.is_guess || users <= antennas,
+            "{name} has shape {file_shape:?}, which as {} gives more users ({users}) than antennas ({antennas}); say its axes with --channel-axes",
+            axes.text()
+        );
+        require!(
+            !axes.has(PART) || (axes.length(PART) == 2 && !array.is_complex()),
+            "{name} has shape {file_shape:?} and is {}; the axis 'part' in --channel-axes must have length 2, in a real array",
+            if array.is_complex() { "complex" } else { "real" }
+        );
+        Ok(axes)
+    }
+
+    pub fn has(&self, axis: usize) -> bool {
+        self.named.iter().any(|&(named, _)| named == axis)
+    }
+
+    pub fn length(&self, axis: usize) -> usize {
+        self.named.iter().find(|&&(named, _)| named == axis).map_or(1, |&(_, length)| length)
+    }
+
+    /// As `--channel-axes` would give them.
+    pub fn text(&self) -> String {
+        self.named.iter().map(|&(axis, _)| AXES[axis]).collect::<Vec<&str>>().join(",")
+    }
+
+    /// Another reading of the `array` that is about as likely as the default.
+    pub fn doubt(&self, array: &StoredArray) -> Option<String> {
+        let long: Vec<usize> = array.shape().iter().copied().filter(|&length| length > 1).collect();
+        let [taps, users, antennas] = [TAP, USER, ANTENNA].map(|axis| self.length(axis));
+        let is_usual_array =
+            |count: usize| count.is_power_of_two() || (count.is_multiple_of(3) && (count / 3).is_power_of_two());
+        let could_lead = long.len() > 2 && long[..2].iter().any(|&length| length >= 4 && is_usual_array(length));
+        let variable = array.variable().unwrap_or_default();
+        Some(match () {
+            _ if !self.is_guess => return None,
+            _ if array.stacked_axes() > 0 => {
+                format!(
+                    "The cells may be taps or users, or --channel-variable '{}' takes one",
+                    variable.replace(':', "1")
+                )
+            }
+            _ if !array.is_complex() && long.len() > 2 && long.contains(&2) => {
+                "It is real, so an axis of two may be the real and the imaginary part, which is named part".to_owned()
+            }
+            _ if !array.is_complex() && long.contains(&2) && long.len() == 2 && antennas >= 64 => {
+                "It is real, so it may be part,antenna or part,tap".to_owned()
+            }
+            _ if taps > MOST_LIKELY_TAPS => format!("Its {taps} taps may be subcarriers or drops"),
+            _ if could_lead && (array.is_matlabs || !is_usual_array(antennas)) => {
+                "The drops or subcarriers may be last, as in antenna,user,drop or user,antenna,subcarrier".to_owned()
+            }
+            _ if users == antennas && users >= 4 => "It may as well have the antennas before the users".to_owned(),
+            _ if long.len() == 2 && antennas > 256 => "It may be one user's, as in antenna,subcarrier".to_owned(),
+            _ => return None,
+        })
+    }
+}

@@ -1,0 +1,57 @@
+//! The channel files of one run or sweep. Each is read once, and only as far as it is in use.
+
+use crate::channel::{Cut, StoredChannels};
+use crate::error::Result;
+use crate::io::Input;
+use crate::io::channel_file::ChannelFile;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+#[derive(Default)]
+pub struct FileCache {
+    /// While this holds, scenarios only say what they will need, and get no values.
+    pub is_planning: bool,
+    /// Whether all drops are read, even those that no run meets.
+    reads_all: bool,
+    /// Each with its input, axes and variable.
+    files: Vec<(String, ChannelFile)>,
+    cuts: HashMap<String, Arc<StoredChannels>>,
+}
+
+impl FileCache {
+    pub fn new(reads_all: bool) -> FileCache {
+        FileCache { reads_all, ..FileCache::default() }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.files.is_empty()
+    }
+
+    /// Returns the file's number.
+    pub(super) fn open(&mut self, input: &Input, axes: Option<&str>, variable: Option<&str>) -> Result<usize> {
+        let key = format!("{:?} {axes:?} {variable:?}", input.name());
+        if let Some(number) = self.files.iter().position(|(known, _)| *known == key) {
+            return Ok(number);
+        }
+        self.files.push((key, ChannelFile::new(input.array(variable, "--channel-variable")?, axes)?));
+        Ok(self.files.len() - 1)
+    }
+
+    pub(super) fn file(&self, number: usize) -> &ChannelFile {
+        &self.files[number].1
+    }
+
+    /// The `cut` of a file, for a run that meets at most so many `drops`.
+    pub(super) fn read(&mut self, number: usize, cut: &Cut, drops: u64) -> Result<Arc<StoredChannels>> {
+        let file = &mut self.files[number].1;
+        let drops = file.want(cut, if self.reads_all { u64::MAX } else { drops });
+        if self.is_planning {
+            return Ok(Arc::new(StoredChannels::unread(cut.clone())));
+        }
+        let key = format!("{number} {drops} {cut:?}");
+        if !self.cuts.contains_key(&key) {
+            self.cuts.insert(key.clone(), Arc::new(StoredChannels::new(cut.clone(), file.links()?, drops)?));
+        }
+        Ok(self.cuts[&key].clone())
+    }
+}
