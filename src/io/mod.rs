@@ -1,6 +1,6 @@
 //! File formats and options. Readers turn every fault of a file into one sentence that names it.
 
-pub mod amplifier_table;
+pub mod amplifier;
 pub mod array;
 mod channel_axes;
 pub mod channel_file;

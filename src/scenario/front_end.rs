@@ -1,17 +1,19 @@
 //! The options of the DAC, the amplifier and the loop.
 
 use super::limits::MOST_ANTENNAS;
+use super::radio::FREQUENCY;
 use super::waveform::Sizes;
 use crate::error::{Result, require};
 use crate::frontend::{Amplifier, Dac, Drive, FrontEndSettings, MeasuredCurve, Rapp};
 use crate::io::options::{
-    Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, about,
+    Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Text, about,
 };
-use crate::io::{Input, amplifier_table};
+use crate::io::{Input, amplifier};
 
 pub const OPTIONS: Options = &[
     &DAC,
     &AMPLIFIER,
+    &COLUMNS,
     &LOOP_ORDER,
     &LINEAR_TAIL,
     &DRIVE,
@@ -39,6 +41,17 @@ pub static AMPLIFIER: Fixed<Custom<Model>> = Fixed {
     ),
     kind: Custom { parse: Model::parse, record: |model| model.name().into() },
     default: Model::None,
+};
+
+pub static COLUMNS: Open<Text> = Open {
+    about: about(
+        "pa-columns",
+        "IN,OUT[,PHASE]",
+        Part::Signal,
+        "The table's columns, by name or by number from 1. A unit may follow, as in 3:rad",
+    ),
+    kind: Text,
+    otherwise: "by their titles",
 };
 
 pub static LOOP_ORDER: Fixed<Count> = Fixed {
@@ -228,13 +241,23 @@ fn read_amplifier(reader: &mut OptionReader) -> Result<Option<(Amplifier, Amplif
     if matches!(model, Model::None | Model::Table(_)) {
         reader.set_idle(&[&GAIN, &R_MAX], "without --pa clip, rapp or twta");
     }
+    let columns = reader.optional(&COLUMNS)?;
+    if !matches!(model, Model::Table(_)) {
+        reader.set_idle(&[&COLUMNS], "without a table in --pa");
+    }
     let amplifier = match model {
         Model::None => return Ok(None),
         Model::Clip => Amplifier::Clip,
         Model::Rapp => Amplifier::Rapp(rapp),
         Model::Twta => Amplifier::Twta { phase_scale: rapp.phase_scale },
         Model::Table(input) => {
-            let points = amplifier_table::read(&input)?;
+            let measurement = amplifier::read(&input, columns.as_deref(), reader.optional(&FREQUENCY)?)?;
+            if measurement.is_by_carrier {
+                reader.set_used(&FREQUENCY);
+            }
+            reader.readings.push(measurement.reading);
+            reader.notes.extend(measurement.notes);
+            let points = measurement.points;
             let curve = MeasuredCurve::new(&points);
             label.r_max = curve.r_max;
             label.gain = points[0].output / points[0].input;

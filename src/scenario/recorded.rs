@@ -1,6 +1,6 @@
 //! The scenario that a recording holds.
 
-use super::front_end::{AMPLIFIER, Model};
+use super::front_end::{AMPLIFIER, COLUMNS, Model};
 use super::{Layers, channel, cores, frames, payload, radio, run, waveform};
 use crate::error::Result;
 use crate::io::options::{Author, Definition, Options, Setting};
@@ -25,6 +25,7 @@ const NOT_OF_THE_SIGNAL: Options = &[
     &radio::STREAM_ARGS,
     &frames::LARGEST_OFFSET,
     // These could name a file on that machine, or clash with another count of users.
+    &COLUMNS,
     &payload::PAYLOAD,
     &payload::PAYLOAD_OUT,
     &linear::TARGETS,

@@ -1,0 +1,91 @@
+//! Whether measured points are an amplifier's curve.
+
+use super::Parsed;
+use crate::frontend::MeasuredPoint;
+
+/// Decibels of output for one of input at the lowest levels. Outside the first range it is no amplifier.
+const POSSIBLE_SLOPES: std::ops::RangeInclusive<f64> = 0.5..=1.5;
+const LINEAR_SLOPES: std::ops::RangeInclusive<f64> = 0.9..=1.1;
+
+/// A curve whose gain changes less from end to end has not reached saturation.
+const LEAST_COMPRESSION_DB: f64 = 0.5;
+
+/// An output that falls by more, and then rises again, is a fault of the measurement.
+const DEEPEST_DIP_DB: f64 = 1.0;
+
+const CHECK: &str = "check the columns and their units, which --pa-columns can set";
+
+fn db(ratio: f64) -> f64 {
+    20.0 * ratio.log10()
+}
+
+fn slope(low: &MeasuredPoint, high: &MeasuredPoint) -> f64 {
+    db(high.output / low.output) / db(high.input / low.input)
+}
+
+/// Puts the `points` in rising order, with their `lines`.
+pub fn order(points: &mut [MeasuredPoint], lines: &mut [usize]) -> Parsed<()> {
+    if points.len() < 2 {
+        return Err("has fewer than two points; measure from the linear region to saturation".to_owned());
+    }
+    if points.windows(2).all(|pair| pair[1].input < pair[0].input) {
+        points.reverse();
+        lines.reverse();
+    }
+    match points.windows(2).position(|pair| pair[1].input <= pair[0].input * (1.0 + 1e-9)) {
+        Some(place) => Err(format!(
+            "is not monotonic in its input: line {} does not rise above line {}; sort the rows and keep one sweep",
+            lines[place + 1],
+            lines[place]
+        )),
+        None => Ok(()),
+    }
+}
+
+/// The median slope between the first quarter of the points and the second. Noise must not decide it.
+pub fn check_start(points: &[MeasuredPoint]) -> Parsed<()> {
+    let quarter = points.len().div_ceil(4);
+    let mut slopes: Vec<f64> = (0..quarter).map(|low| slope(&points[low], &points[low + quarter])).collect();
+    slopes.push(slope(&points[0], &points[1]));
+    slopes.sort_by(f64::total_cmp);
+    let middle = slopes[slopes.len() / 2];
+    if POSSIBLE_SLOPES.contains(&middle) || slopes[1..].iter().any(|slope| LINEAR_SLOPES.contains(slope)) {
+        return Ok(());
+    }
+    Err(format!(
+        "is no amplifier's curve from its linear region up: at the lowest inputs the output rises by {middle:.2} dB \
+         for each dB, not by one; {CHECK}"
+    ))
+}
+
+/// Of points without their noise. Returns a remark on a curve that lacks an end.
+pub fn check(points: &[MeasuredPoint], lines: &[usize]) -> Parsed<Option<String>> {
+    let (first, last) = (&points[0], &points[points.len() - 1]);
+    let gain_db = |point: &MeasuredPoint| db(point.output / point.input);
+    let (expansion, highest) = (gain_db(last) - gain_db(first), points.iter().map(gain_db).fold(f64::MIN, f64::max));
+    let compression = highest - gain_db(last);
+    if expansion > LEAST_COMPRESSION_DB && compression < LEAST_COMPRESSION_DB {
+        return Err(format!(
+            "is no amplifier's curve: its gain grows by {expansion:.1} dB and never compresses, as if input and output \
+             were swapped; {CHECK}"
+        ));
+    }
+    let mut peak = 0;
+    for (index, pair) in points.windows(2).enumerate() {
+        peak = if pair[0].output > points[peak].output { index } else { peak };
+        if db(points[peak].output.min(pair[1].output) / pair[0].output) > DEEPEST_DIP_DB {
+            return Err(format!(
+                "is no amplifier's curve: the output falls from line {} to line {} and rises again; mend or remove the wrong row",
+                lines[peak], lines[index]
+            ));
+        }
+    }
+    let start = slope(first, points.iter().find(|point| db(point.input / first.input) >= 1.0).unwrap_or(last));
+    Ok(if compression < LEAST_COMPRESSION_DB {
+        Some("ends before the amplifier compresses, so its largest output is taken as saturation".to_owned())
+    } else {
+        (!LINEAR_SLOPES.contains(&start)).then(|| {
+            format!("begins outside the linear region, at {start:.2} dB for each dB, and its first gain is taken as the small-signal one")
+        })
+    })
+}
