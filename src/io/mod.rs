@@ -11,7 +11,7 @@ mod number;
 pub mod options;
 pub mod output;
 mod reading;
-pub mod sigmf;
+pub mod recording;
 #[cfg(test)]
 mod tests;
 pub mod text;

@@ -4,7 +4,7 @@ use super::front_end::{AMPLIFIER, COLUMNS, Model};
 use super::{Layers, channel, cores, frames, payload, radio, run, waveform};
 use crate::error::Result;
 use crate::io::options::{Author, Definition, Options, Setting};
-use crate::io::sigmf::Description;
+use crate::io::recording::Description;
 use crate::precode::linear;
 
 /// Options that belong to the machine or the radio that made a recording, not to its signal.

@@ -10,7 +10,7 @@ use crate::experiment::radios::{Ageing, Feedback, RadioSink, Radios, Reception, 
 use crate::experiment::report::Report;
 use crate::experiment::rig::{Designs, Rig};
 use crate::experiment::simulate::{Scene, Scenes};
-use crate::io::sigmf::{Description, Recorder};
+use crate::io::recording::{Description, Recorder};
 use crate::payload::Delivery;
 use crate::pipeline::{Designer, Schedule, Update, Workshop};
 use crate::receive::Sounding;

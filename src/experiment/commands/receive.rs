@@ -8,7 +8,7 @@ use crate::experiment::report::Report;
 use crate::experiment::rig::Rig;
 use crate::experiment::simulate::NoisyAir;
 use crate::frontend::cs16::FULL_SCALE;
-use crate::io::sigmf::{Description, Recording};
+use crate::io::recording::{Description, Recording};
 use crate::receive::{FrameReceiver, Remaining};
 use crate::scenario::{RX_USERS_KEY, Settings};
 use crate::simd::{Planes, Row};
@@ -32,7 +32,7 @@ pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &M
     let error = decode(rig, &mut recording, &sources, &mut listener.receiver).err();
     listener.receiver.advance(Remaining::Nothing);
     let mut report = Report::new(settings, listener.symbols(), error, monitor);
-    report.add_notes(guess);
+    report.add_notes(recording.notes().into_iter().chain(guess));
     if holds_antennas {
         report.note(
             "The recording holds the antennas' samples, so they passed through the scenario's channel and noise.",

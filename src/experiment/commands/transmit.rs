@@ -6,7 +6,7 @@ use crate::experiment::emit::{Emitter, Sink, describe};
 use crate::experiment::report::Report;
 use crate::experiment::rig::{Designs, Rig};
 use crate::experiment::simulate::{Scenes, model_designs, model_designs_and_scenes};
-use crate::io::sigmf::Recorder;
+use crate::io::recording::Recorder;
 use crate::pipeline::Outcome;
 use crate::scenario::Settings;
 use std::path::Path;

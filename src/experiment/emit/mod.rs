@@ -10,7 +10,7 @@ use crate::channel::{Air, MovingChannel, Propagator};
 use crate::error::Result;
 use crate::frontend::cs16::{Cs16Streams, FULL_SCALE};
 use crate::io::options::Part;
-use crate::io::sigmf::{Description, Recorder};
+use crate::io::recording::{Description, Recorder};
 use crate::ofdm::Grid;
 use crate::pipeline::{Batch, BatchSink, Chain, Content, Form, Inline};
 use crate::scenario::{RX_USERS_KEY, Settings};

@@ -6,7 +6,7 @@ use crate::experiment::listener::Listener;
 use crate::experiment::rig::Rig;
 use crate::frontend::cs16::{Cs16, FULL_SCALE};
 use crate::io::options::Part;
-use crate::io::sigmf::Recorder;
+use crate::io::recording::Recorder;
 use crate::radio::{Chunk, Counters};
 use crate::receive::Sounding;
 use crossbeam_channel::{Receiver, Sender};

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::frontend::cs16::Cs16;
-use crate::io::sigmf::Recorder;
+use crate::io::recording::Recorder;
 
 /// Samples that every channel must have before they are written.
 const PIECE: usize = 1 << 15;

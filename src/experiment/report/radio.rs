@@ -2,7 +2,7 @@
 
 use super::Report;
 use super::text::fixed;
-use crate::io::sigmf::Recorder;
+use crate::io::recording::Recorder;
 use crate::radio::{LeadHeld, ReadBack};
 use crate::scenario::Settings;
 use serde::Serialize;
