@@ -31,5 +31,7 @@ mod reports;
 #[cfg(feature = "soapy")]
 mod signals;
 mod sweep;
+mod sweep_folders;
 mod uniform;
+mod users_files;
 mod vectors;

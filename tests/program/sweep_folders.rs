@@ -1,0 +1,74 @@
+//! No sweep loses work, its own or another's.
+
+use crate::common::*;
+use std::os::unix::fs::PermissionsExt;
+use std::process::Command;
+
+const SWEEP: &str = "sweep --antennas 8 --users 2 --fft 64 --snr 0,10 --output out";
+
+#[test]
+fn a_folder_is_refused_while_another_sweep_holds_it_even_a_suspended_one() {
+    let (folder, endless) = (Folder::new(), format!("{SWEEP} --symbols 1e9"));
+    let first = folder.start(&endless);
+    folder.refuses(&endless, &["in use"]);
+    send(&first, "STOP");
+    folder.refuses(&endless, &["in use"]);
+    folder.refuses(&format!("{SWEEP} --symbols 8 --seed 2"), &["in use"]);
+    signal(first, "KILL");
+    assert!(has_note(&folder.json(&format!("{endless} --duration 0.1")), "not finished"));
+}
+
+#[test]
+fn without_a_working_lock_a_cancelled_copy_leaves_the_later_work() {
+    let (folder, endless) = (Folder::new(), format!("{SWEEP} --symbols 1e9"));
+    let first = folder.start(&endless);
+    send(&first, "STOP");
+    std::fs::remove_file(folder.path("out/.lock")).unwrap();
+    folder.json(&format!("{endless} --duration 0.2"));
+    let later = ["out/state.json", "out/results.csv"].map(|name| folder.read(name));
+    send(&first, "TERM");
+    let cancelled = signal(first, "CONT");
+    assert!(
+        cancelled.status.code() == Some(1) && String::from_utf8_lossy(&cancelled.stderr).contains("its work stays")
+    );
+    assert!(later == ["out/state.json", "out/results.csv"].map(|name| folder.read(name)));
+}
+
+#[test]
+fn a_state_of_any_size_resumes() {
+    let (folder, sweep) = (Folder::new(), "sweep --config data/field/big-state.toml --duration 1 --output out");
+    let symbols = || {
+        assert!(folder.run(sweep).status.success());
+        let mut table = csv::Reader::from_path(folder.path("out/results.csv")).unwrap();
+        let column = table.headers().unwrap().iter().position(|title| title == "bits").unwrap();
+        table.records().map(|row| row.unwrap()[column].parse::<u64>().unwrap_or(0)).sum::<u64>()
+    };
+    let first = symbols();
+    // It is beyond the limit on other text files, whatever was done in that second.
+    folder.write("out/state.json", [folder.read("out/state.json"), vec![b' '; 65 << 20]].concat());
+    assert!(symbols() >= first);
+}
+
+#[test]
+fn the_slurm_script_passes_its_account_on_and_its_shards_merge() {
+    let folder = Folder::new();
+    let sbatch = "#!/bin/sh\necho \"$*\" > submitted\ncase \"$*\" in *--account=lab*--partition=short*) ;; *) exit 1;; esac\n\
+                  for last; do :; done\nprintf 'SIGNBEAM=%s SWEEP_FOLDER=%s; %s' \"$SIGNBEAM\" \"$SWEEP_FOLDER\" \"${last#--wrap=}\" > merge\n";
+    folder.write("sbatch", sbatch);
+    std::fs::set_permissions(folder.path("sbatch"), PermissionsExt::from_mode(0o755)).unwrap();
+    let path = format!("{}:{}", folder.path("").display(), std::env::var("PATH").unwrap());
+    let task = |index: &str, account: &str| {
+        let mut command = Command::new("bash");
+        command.arg(project("examples/sweep.sbatch")).args("out --fft 16 --snr 0 --symbols 64".split(' '));
+        command.envs([("SLURM_ARRAY_TASK_ID", index), ("SLURM_ARRAY_TASK_COUNT", "2"), ("SLURM_ARRAY_JOB_ID", "7")]);
+        command.envs([("SLURM_JOB_ACCOUNT", account), ("SLURM_JOB_PARTITION", "short")]);
+        let output =
+            command.envs([("SIGNBEAM", PROGRAM), ("PATH", &path)]).current_dir(folder.path("")).output().unwrap();
+        assert!(output.status.success() && folder.path(&format!("out/shard-{index}/results.csv")).exists());
+        String::from_utf8(output.stderr).unwrap()
+    };
+    assert!(task("0", "").contains("No merge was submitted"));
+    assert!(!task("0", "lab").contains("No merge") && !task("1", "lab").contains("No merge"));
+    assert!(Command::new("sh").arg("merge").current_dir(folder.path("")).output().unwrap().status.success());
+    assert!(folder.text("submitted").contains("afterok:7") && folder.path("out/merged/ber.svg").exists());
+}

@@ -1,0 +1,156 @@
+//! Files in the forms that people have them in. Each is read rightly, or refused with its cause.
+
+use crate::common::*;
+use num_complex::Complex64;
+use serde_json::{Value, json};
+
+const AMPLIFIER: &str = "loopback --channel ula --precoder zf --fft 128 --symbols 4 --snr 60 --pa";
+const CHANNEL: &str = "loopback --symbols 4 --fft 64 --channel";
+
+fn names_a_file(report: &Value) -> bool {
+    has_note(report, "data/field")
+}
+
+#[test]
+fn each_amplifier_table_gives_the_examples_curve() {
+    let cases = [
+        ("multiline-header.csv --pa-columns 1,2", 0.0200),
+        ("dc-power-first.csv", 0.0201),
+        ("savetxt.txt", 0.0201),
+        ("phi.csv", 0.0201),
+        ("phase-no-unit.csv --pa-columns Pin,Pout,Phase:rad", 0.0201),
+        ("noisy-first-point.csv", 0.0201),
+        ("pi-po.csv", 0.0201),
+        ("spaces.txt", 0.0201),
+        ("title-row.csv", 0.0201),
+        ("two-frequencies.csv --freq 2.1G", 0.0200),
+    ];
+    for (file, psi) in cases {
+        let report = json(&format!("{AMPLIFIER} data/field/amp-{file}"));
+        let is_fitted = file.contains("noisy");
+        let tolerance = if is_fitted { 3e-4 } else { 6e-5 };
+        for (field, volts) in [("psi", psi), ("r_max", 0.0978), ("r_1db", 0.0675)] {
+            assert_near(number(&report, &format!("amplifier/{field}")), volts, tolerance);
+        }
+        assert!(names_a_file(&report) == is_fitted && !has_note(&report, "no effect"), "{file}: {}", report["notes"]);
+    }
+    let folder = Folder::new();
+    for (file, mend) in [("multiline-header", "--pa-columns"), ("phase-no-unit", ":rad"), ("two-frequencies", "--freq")]
+    {
+        folder.refuses(&format!("{AMPLIFIER} data/field/amp-{file}.csv"), &[mend]);
+    }
+}
+
+#[test]
+fn the_report_says_which_columns_and_frequency_were_taken() {
+    let options = format!("{AMPLIFIER} data/field/amp-two-frequencies.csv --freq 3.5G");
+    let report = json(&options);
+    let output = json!({ "number": 3, "title": "RF Output Power (dBm)", "quantity": "output", "unit": "dBm" });
+    assert!(report["inputs"][0]["columns"][1] == output && report["inputs"][0]["frequency_hz"] == 3e9);
+    assert!(has_note(&report, "no nearer"));
+    let gain = number(&report, "amplifier/saturated_output") / number(&report, "amplifier/r_max");
+    assert_near(20.0 * gain.log10(), 23.08, 1e-3);
+    let summary = String::from_utf8(Folder::new().run(&options).stdout).unwrap();
+    assert!(summary.contains("output in dBm from column 3") && summary.contains("3000 MHz"));
+}
+
+#[test]
+fn a_channel_is_found_in_each_container_and_the_report_says_where() {
+    let cases = [
+        ("struct-and-positions.mat", "chan.H", [4, 16]),
+        ("cell.mat --channel-variable H_total{2} --channel-axes antenna,user", "H_total{2}", [4, 32]),
+        ("split-parts.mat", "H_r,H_i", [4, 16]),
+        ("int32.mat", "H", [2, 8]),
+        ("plain.hdf5", "H_r,H_i", [4, 16]),
+        ("python2.npy", "", [2, 8]),
+        ("octave-text.mat", "H", [4, 16]),
+    ];
+    for (file, variable, [users, antennas]) in cases {
+        let report = json(&format!("{CHANNEL} data/field/{file}"));
+        assert!(report["config"]["users"] == users && report["config"]["antennas"] == antennas, "{file}");
+        assert!(
+            report["inputs"][0]["variable"].as_str().unwrap_or_default() == variable && !names_a_file(&report),
+            "{file}"
+        );
+    }
+}
+
+#[test]
+fn doubtful_axes_are_stated_with_a_note() {
+    let cases = [("antenna-user-drop.mat", "antenna,user,drop", 8), ("real-imag-first.npy", "part,user,antenna", 16)];
+    for (file, axes, antennas) in cases {
+        let guessed = json(&format!("{CHANNEL} data/field/{file}"));
+        assert!(has_note(&guessed, "--channel-axes") && guessed["inputs"][0]["axes"] == "tap,user,antenna");
+        let told = json(&format!("{CHANNEL} data/field/{file} --channel-axes {axes}"));
+        assert!(!names_a_file(&told) && told["config"]["antennas"] == antennas && told["inputs"][0]["axes"] == axes);
+    }
+    let summary = Folder::new().run(&format!("{CHANNEL} data/field/real-imag-first.npy")).stdout;
+    assert!(String::from_utf8(summary).unwrap().contains("real, shape [2, 4, 16], axes tap,user,antenna"));
+}
+
+#[test]
+fn a_refusal_names_the_true_cause_and_the_mend() {
+    let cases: [(&str, &[&str]); 6] = [
+        ("dict-and-positions.npz", &["pickled", "--channel-variable"]),
+        ("cell.mat", &["H_total{2} [32, 4]", "--channel-variable"]),
+        ("32x2048.mat", &["2048 antennas", "--channel-axes"]),
+        ("sparse.mat", &["sparse", "full()"]),
+        ("zip-not-npz.pt", &["PyTorch", "numpy.save"]),
+        ("csi-table.csv", &["text", ".npy"]),
+    ];
+    cases.iter().for_each(|(file, words)| Folder::new().refuses(&format!("{CHANNEL} data/field/{file}"), words));
+}
+
+#[test]
+fn headers_archives_and_raw_files_decode_as_the_plain_recording() {
+    let folder = Folder::new();
+    let plain = folder.json("rx --input data/field/header-bytes");
+    // Some thirty errors have this standard deviation.
+    assert_near(number(&plain, "ber"), 1.7e-3, 3e-4);
+    for name in ["archive.sigmf", "archive"] {
+        assert_eq!(folder.json(&format!("rx --input data/field/{name}"))["users"], plain["users"]);
+    }
+    let metadata: Value = serde_json::from_str(&folder.text("data/field/header-bytes.sigmf-meta")).unwrap();
+    let scenario = metadata["global"]["signbeam:scenario"].as_object().unwrap();
+    let keys = ["antennas", "users", "fft", "cp", "rate", "seed", "frame_data"];
+    let options: String = keys.iter().map(|key| format!(" --{} {}", key.replace('_', "-"), scenario[*key])).collect();
+    let words = folder.read("data/field/header-bytes.sigmf-data").split_off(44);
+    let second_user = words.as_chunks::<8>().0.iter().flat_map(|row| row[4..].as_chunks().0);
+    let floats: Vec<u8> =
+        second_user.flat_map(|&word| (f32::from(i16::from_le_bytes(word)) / 32768.0).to_le_bytes()).collect();
+    folder.write("both.sc16", &words);
+    folder.write("usrp_samples.dat", floats);
+    let both = folder.json(&format!("rx --input both.sc16 --input-channels 2{options}"));
+    assert!(both["users"] == plain["users"] && both["notes"] == plain["notes"]);
+    let one = folder.json(&format!("rx --input usrp_samples.dat --rx-users 1{options}"));
+    assert!(one["bit_errors"] == plain["users"][1]["bit_errors"] && has_note(&one, "look like cf32_le"));
+}
+
+/// A file of 400 000 drops, 8 users and 64 antennas that takes no room on the disk. Only its first drops have values.
+fn write_large_channel(folder: &Folder) {
+    let link = |index: u32| Complex64::cis(f64::from(index).powi(2));
+    folder.save("small.npy", &[8, 8, 64], (0..8 * 512).map(link));
+    let mut bytes = folder.read("small.npy");
+    let shape = bytes.windows(7).position(|window| window == b"(8, 8, ").unwrap();
+    let end = bytes.iter().position(|&byte| byte == b'\n').unwrap();
+    bytes.splice(shape + 1..shape + 2, *b"400000");
+    bytes.drain(end..end + 5);
+    folder.write("large.npy", &bytes);
+    let file = std::fs::File::options().append(true).open(folder.path("large.npy")).unwrap();
+    file.set_len((end + 1 + 400_000 * 512 * 16) as u64).unwrap();
+}
+
+#[test]
+fn memory_follows_the_drops_in_use_and_is_checked_before_reading() {
+    let folder = Folder::new();
+    write_large_channel(&folder);
+    let limited = |options: &str| {
+        let arguments = format!("loopback --channel-axes drop,user,antenna --fft 16 --coherence 1 --json {options}");
+        folder.wrapped(&["sh", "-c", "ulimit -v 1000000; exec \"$0\" \"$@\""], &arguments).output().unwrap()
+    };
+    let [small, large] =
+        ["small", "large"].map(|name| report(&limited(&format!("--channel {name}.npy --symbols 4")), 0));
+    assert_eq!(small["users"], large["users"]);
+    let refused = limited("--channel large.npy --symbols 400000");
+    assert!(refused.status.code() == Some(2) && String::from_utf8_lossy(&refused.stderr).contains("3125 MiB"));
+}
