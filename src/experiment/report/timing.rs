@@ -168,7 +168,7 @@ impl TimingFields {
         if self.paced {
             write!(out, ", {} deadline misses", self.deadline_misses)?;
         }
-        if self.simulates && !self.paced && self.limiting_stage != Stage::Design.name() {
+        if self.simulates && !self.paced {
             let advice = "'signbeam profile' times the transmitter alone.";
             return writeln!(out, ", with the simulated channel and receiver as the sink.\n{advice}");
         }
