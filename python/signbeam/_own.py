@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -25,13 +26,18 @@ LARGEST_POWER_ERROR_DB = 0.5
 FEWEST_VALUES = 256
 LARGEST_SAMPLE = 1e12
 
+# What the users receive is held against their symbols until there are so many. Even a matched filter does better.
+COMPARED_VALUES = 4096
+LEAST_LIKENESS = 0.2
+LARGEST_TURN_DEGREES = 15
+
 
 def bins(fft: int, subcarriers: int) -> NDArray[np.intp]:
     """The FFT bin of each occupied subcarrier, from the lowest frequency up. DC is empty unless all are occupied."""
     import numpy as np
 
     if not 1 <= subcarriers <= fft:
-        raise ValueError(f"subcarriers is {subcarriers}; give a whole number from 1 to fft, which is {fft}")
+        raise ValueError(f"subcarriers is {subcarriers}; give from 1 to fft, which is {fft} and is the run's fft= option")
     return np.array(_native.bins(fft, subcarriers), np.intp)
 
 
@@ -54,6 +60,9 @@ class OwnPrecoder:
         # Of the samples whose level the front end passed on, and the subcarriers that they were for.
         self.energy = 0.0
         self.values = 0
+        # The sum of each call's correlation between symbols and received values, weighted by their count.
+        self.likeness = 0j
+        self.compared = 0
 
     def __call__(
         self,
@@ -84,9 +93,37 @@ class OwnPrecoder:
         else:
             self.energy += float(np.vdot(samples, samples).real)
             self.values += count * subcarriers
+        if self.compared < COMPARED_VALUES:
+            self._compare(channel, symbols, samples)
         return samples.astype(np.complex64).ravel()
 
+    def _compare(
+        self, channel: NDArray[np.complex64], symbols: NDArray[np.complex64], samples: NDArray[np.complex128]
+    ) -> None:
+        import numpy as np
+
+        spectra = np.fft.fft(samples)[:, :, bins(samples.shape[2], symbols.shape[1])]
+        received = np.einsum("kua,tak->tku", channel, spectra)
+        size = float(np.linalg.norm(received) * np.linalg.norm(symbols))
+        self.likeness += symbols.size * complex(np.vdot(symbols, received)) / size if size else 0
+        self.compared += symbols.size
+
     def notes(self) -> list[str]:
+        return self._notes_on_gain() + self._notes_on_power()
+
+    def _notes_on_gain(self) -> list[str]:
+        if self.compared < FEWEST_VALUES:
+            return []
+        degrees = math.degrees(cmath.phase(self.likeness))
+        if abs(self.likeness) < LEAST_LIKENESS * self.compared:
+            found = "the users receive little of their symbols. Check the conjugates, and the subcarriers' bins"
+        elif abs(degrees) > LARGEST_TURN_DEGREES:
+            found = f"the users receive their symbols turned by {degrees:.0f}°. Their gain must be real and positive"
+        else:
+            return []
+        return [f"With {self.name}, {found}."]
+
+    def _notes_on_power(self) -> list[str]:
         if not self.values:
             return []
         error_db = 10 * math.log10(max(self.energy / self.values, 1e-30))

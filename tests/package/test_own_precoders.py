@@ -118,3 +118,12 @@ def test_a_folder_keeps_nothing_of_a_failed_call_and_knows_an_edited_function(go
         edited = functools.wraps(mine)(lambda *arguments: forcing(*arguments).conj())
         signbeam.sweep(output="out", **{**options, "precoder": edited})
     assert json.loads(Path("out/results.json").read_text()) == resumed
+
+
+@pytest.mark.parametrize("factor, words", [(1, None), (1j, "turned by 90°"), (None, "little of their symbols")])
+def test_a_gain_that_the_receiver_cannot_use_gets_a_note(factor, words):
+    def mine(*arguments):
+        return factor * forcing(*arguments) if factor else forcing(*arguments).conj()
+
+    notes = [note for note in RUNS["loopback"](mine)["notes"] if note.startswith("With mine")]
+    assert len(notes) == 1 and words in notes[0] if words else not notes
