@@ -75,8 +75,8 @@ def _set_up(plot: dict[str, Any], axes: Axes) -> None:
     axes.set_ylabel(plot["y_label"], fontsize=LARGE)
     axes.tick_params(which="both", labelsize=LARGE)
     axes.minorticks_on()
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    for axis, is_whole in ((axes.xaxis, plot["has_whole_positions"]), (axes.yaxis, False)):
+        axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=is_whole))
     if plot["logarithmic"]:
         axes.set_yscale("log")
         axes.yaxis.set_minor_locator(ticker.LogLocator(subs=range(2, 10), numticks=100))

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 Path: TypeAlias = "str | os.PathLike[str]"
 Data: TypeAlias = "NDArray[np.complex128] | bytes | Path"
 
+# The options that people most often try to sweep by giving a list.
+SIZES = ("antennas", "users", "fft", "modulation", "dac", "iterations", "code", "doppler", "estimation_error")
+
 
 def is_path(value: object) -> bool:
     return isinstance(value, str | os.PathLike)
@@ -37,6 +40,15 @@ def as_text(key: str, value: Any, is_item: bool = False) -> str:
     if is_item:
         raise ValueError(f"{key} holds a list or an array in a list; give a flat list, and for an array its own run")
     return ",".join(as_text(key, item, is_item=True) for item in value)
+
+
+def as_curve_option(key: str, value: Any) -> str:
+    text = as_text(key, value, is_item=True)
+    if key == "label":
+        text = text.replace("%", "%25").replace("@", "%40").replace(",", "%2C")
+    elif "@" in text or "," in text:
+        raise ValueError(f"a curve's {key} is {text!r}, with a comma or an @; give that curve a sweep of its own")
+    return f"@{key.replace('_', '-')}={text}"
 
 
 def is_curve_with_options(value: object) -> bool:
@@ -65,6 +77,8 @@ class Request:
         if is_path(value):
             self.texts.append((key, as_text(key, value)))
         elif key == "precoder":
+            if isinstance(value, Mapping):
+                raise ValueError("precoder is a dict; give a list, with pairs like (mine, {'label': 'Mine'})")
             is_list = isinstance(value, Iterable) and not callable(value) and not is_curve_with_options(value)
             self.texts.append((key, ",".join(map(self._curve, value if is_list else [value]))))
         elif key == "vary" and isinstance(value, Mapping):
@@ -75,6 +89,8 @@ class Request:
             self.data.append((key, amplifier_table(value, self._notes)))
         elif key == "channel" or (key == "targets" and as_complex(value, key).ndim > 1):
             self.data.append((key, as_complex(value, key)))
+        elif key in SIZES and "," in as_text(key, value):
+            raise ValueError(f"{key} has several values; give one, or sweep them with vary={{{key!r}: [...]}}")
         else:
             self.texts.append((key, as_text(key, value)))
 
@@ -83,8 +99,7 @@ class Request:
         if not callable(precoder) and not isinstance(precoder, str):
             raise ValueError(f"precoder holds {precoder!r}; give a name, a function, or a pair of one and its options")
         name = self._name(precoder) if callable(precoder) else precoder
-        own = (f"@{key.replace('_', '-')}={as_text(key, value, is_item=True)}" for key, value in options.items())
-        return name + "".join(own)
+        return name + "".join(as_curve_option(key, value) for key, value in options.items())
 
     def _name(self, function: Any) -> str:
         for name, known in self.precoders:

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# They show samples, which a report's fields do not hold.
+PICTURES = ("spectrum", "constellation", "angle")
+
 
 def plot(results: Mapping[str, Any] | Path, what: str | None = None, *, ax: Axes | None = None) -> Figure:
     """Draws one of the program's plots, 3.5 inches wide for a paper's column, and returns the figure.
@@ -37,7 +40,10 @@ def plot(results: Mapping[str, Any] | Path, what: str | None = None, *, ax: Axes
     if what is None and "constellation" in plots:
         name = "constellation"
     if name not in plots:
-        raise ValueError(f"these results have nothing to plot as {name!r}; they have {', '.join(plots) or 'no plot'}")
+        is_lost = name.split("-")[0] in PICTURES and not hasattr(results, "_plots")
+        hint = f". Only a report as it was returned has {name!r}; a sweep's folder has it as SVG" if is_lost else ""
+        listed = ", ".join(plots) or "no plot"
+        raise ValueError(f"these results have nothing to plot as {name!r}; they have {listed}{hint}")
     return draw(plots[name], ax)
 
 
@@ -49,7 +55,7 @@ def _plots_of(results: Mapping[str, Any] | Path) -> dict[str, Any]:
         return {plot["name"]: plot for plot in kept}
     curves = json.loads(_native.plots_of_sweep(json.dumps(dict(results), default=float)))
     # The kept curves are those from before the caller changed the points.
-    pictures = [plot for plot in kept if plot["name"].split("-")[0] in ("spectrum", "constellation", "angle")]
+    pictures = [plot for plot in kept if plot["name"].split("-")[0] in PICTURES]
     return {plot["name"]: plot for plot in curves + pictures}
 
 

@@ -42,6 +42,7 @@ fn plots_as_json(figures: &[Figure]) -> String {
         let mut described = json!(figure);
         described["looks"] = json!(figure.looks());
         described["caption_lines"] = figure.caption_lines().into();
+        described["has_whole_positions"] = figure.has_whole_positions().into();
         described["rough_label"] = ROUGH_LABEL.into();
         described
     });

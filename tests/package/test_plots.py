@@ -24,7 +24,7 @@ def test_curves_have_the_reports_values_and_differ_in_grey(results):
     assert len(set(looks)) == 10 and all(len(set(part)) == 7 for part in zip(*looks[:7], strict=True))
     names = [text.get_text() for text in axes.get_legend().texts]
     assert names[:3] == ["Zero-forcing, optimal user power", "_Mine, at 5%", "Matched filter"]
-    assert all(words in axes.get_title() for words in ("8 antennas", "QPSK", "one-bit DACs unless stated", "Rayleigh"))
+    assert all(words in axes.get_title() for words in ("8 antennas", "QPSK", "one-bit DACs or ideal DACs", "Rayleigh"))
 
 
 def test_the_pdf_has_a_columns_width_and_cuts_nothing_off(results):
@@ -58,3 +58,29 @@ def test_chosen_points_and_folders_are_drawn_and_a_wrong_name_lists_the_right_on
     assert "SNR 7 dB" in signbeam.plot(signbeam.loopback(fft=16, snr=7)).axes[0].get_title()
     with pytest.raises(ValueError, match="they have ber, ser"):
         signbeam.plot(results, "coded-ber")
+
+
+def legend(figure):
+    return [text.get_text().replace("\n", " ") for text in figure.axes[0].get_legend().texts]
+
+
+def test_joined_sweeps_are_told_apart_or_refused():
+    link = {"precoder": "zf", "users": 2, "fft": 16, "symbols": 64}
+    small, large = (signbeam.sweep(antennas=n, snr=snr, **link) for n, snr in ((4, [0, 2]), (8, [-4, -2])))
+    joined = {**small, "points": small["points"] + large["points"]}
+    assert legend(signbeam.plot(joined))[:2] == ["Zero-forcing, 4 antennas", "Zero-forcing, 8 antennas"]
+    assert legend(signbeam.plot(joined, "evm-ccdf"))[1] == "Zero-forcing, 8 antennas, SNR -2 dB"
+    assert legend(signbeam.plot({**small, "points": small["points"] * 2}))[1] == "Zero-forcing (2)"
+    sizes = signbeam.sweep(vary={"antennas": [2, 3]}, **link)
+    assert all(tick.is_integer() for tick in signbeam.plot(sizes).axes[0].get_xticks())
+    with pytest.raises(ValueError, match="do not vary snr"):
+        signbeam.plot({**small, "points": small["points"] + sizes["points"]})
+
+
+def test_a_label_is_only_text_and_the_legend_says_what_is_not_drawn():
+    label = "A @ideal, zf,%40"
+    curves = [("zf", {"label": label, "code": "1/2"}), ("zf", {"dac": "ideal", "antennas": 256})]
+    results = signbeam.sweep(precoder=curves, antennas=4, users=2, fft=64, snr=[0, 1], symbols=40)
+    assert results["points"][0]["config"]["dac"] == "one-bit" and len(results["points"]) == 4
+    assert legend(signbeam.plot(results))[:2] == [label, "Zero-forcing, ideal DACs, 256 antennas (no errors)"]
+    assert not any("256" in text for text in legend(signbeam.plot(results, "coded-ber")))

@@ -90,6 +90,12 @@ impl Figure {
         series.points.iter().copied().filter(|&(_, y)| y > 0.0 || !self.logarithmic)
     }
 
+    /// Whether its horizontal axis counts something, so that a tick between whole numbers would mean nothing.
+    pub fn has_whole_positions(&self) -> bool {
+        let positions = || self.series.iter().flat_map(|series| &series.points).map(|&(x, _)| x);
+        self.style == Style::Marked && positions().all(|x| x.fract() == 0.0)
+    }
+
     pub fn is_blank(&self) -> bool {
         self.series.iter().all(|series| self.shown(series).next().is_none())
     }

@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 use std::path::Path;
 
 /// The options that a caption states, each with the value at which it is not worth stating.
-const STATED: [(&str, &str); 19] = [
+const STATED: [(&str, &str); 23] = [
     ("antennas", ""),
     ("users", ""),
     ("fft", ""),
@@ -16,10 +16,14 @@ const STATED: [(&str, &str); 19] = [
     ("dac", ""),
     ("pa", "none"),
     ("sigma-delta", "0"),
+    ("linear-tail", "0"),
+    ("drive", "peak"),
+    ("back-off", "0"),
     ("band-limit", "false"),
     ("iterations", ""),
     ("group", "1"),
     ("channel", ""),
+    ("channel-gain", "normalize"),
     ("delay-spread", ""),
     ("doppler", "0"),
     ("csi-delay", "0"),
@@ -29,7 +33,7 @@ const STATED: [(&str, &str); 19] = [
 ];
 
 /// From here on, those of [`STATED`] describe a simulated channel and receiver.
-const FIRST_SIMULATED: usize = 12;
+const FIRST_SIMULATED: usize = 15;
 
 pub fn counted(count: impl ToString, noun: &str) -> String {
     let count = count.to_string();
@@ -56,6 +60,7 @@ fn channel(name: &str) -> String {
         ("rician", factor) => format!("Rician channel with K = {factor} dB"),
         ("ula", _) => "line-array channel".to_owned(),
         _ if name == "awgn" || has_delay_spread(name) => format!("{} channel", name.to_uppercase()),
+        ("<array>", _) => "channel from an array".to_owned(),
         _ => format!("channel {}", file_name(name)),
     }
 }
@@ -86,12 +91,14 @@ pub fn phrase(key: &str, value: &str) -> String {
         ("pa", "clip") => "clipping amplifiers".to_owned(),
         ("pa", "rapp") => "Rapp amplifiers".to_owned(),
         ("pa", "twta") => "TWT amplifiers".to_owned(),
+        ("pa", "<table>") => "measured amplifiers".to_owned(),
         ("pa", _) => format!("amplifier {}", file_name(value)),
         ("sigma-delta", "0") => "no ΣΔ".to_owned(),
         ("sigma-delta", "1") => "ΣΔ".to_owned(),
         ("sigma-delta", _) => "second-order ΣΔ".to_owned(),
         ("linear-tail", _) => counted(value, "linear antenna"),
         ("drive", "1db") => "1 dB back-off".to_owned(),
+        ("back-off", _) => format!("{value} dB more back-off"),
         ("group", _) => format!("groups of {value}"),
         ("dither", "auto") => words,
         ("channel", _) => channel(value),
@@ -161,6 +168,7 @@ impl Shown<'_> {
         let is_idle = match key {
             "subcarriers" => self.text("fft") == "1",
             "delay-spread" => !has_delay_spread(&self.text("channel")),
+            "linear-tail" | "drive" | "back-off" => self.text("pa") == "none" && self.text("sigma-delta") == "0",
             "dac" => self.config.get(key).is_some_and(|dac| dac == "ideal") && self.text("pa") != "none",
             _ => false,
         };
@@ -170,6 +178,24 @@ impl Shown<'_> {
             Some(other) => other.as_f64().map_or(other.to_string(), |number| number.to_string()),
         }
     }
+}
+
+/// For each of the `runs`, the stated options in which it differs from others although its name does not say so.
+/// They are written to follow a curve's name.
+pub fn differences(runs: &[Shown], varied: &str) -> Vec<String> {
+    let mut all = vec![String::new(); runs.len()];
+    // Each precoder has its own default iterations.
+    for (key, _) in STATED.iter().filter(|(key, _)| ![varied, "iterations"].contains(key)) {
+        let is_silent = |run: &Shown| options_of(&Curve::new(run.curve)).iter().all(|(own, _)| own != key);
+        let values: Vec<String> =
+            runs.iter().map(|run| if is_silent(run) { run.text(key) } else { String::new() }).collect();
+        for (text, value) in all.iter_mut().zip(&values).filter(|(_, value)| !value.is_empty()) {
+            if values.iter().any(|other| !other.is_empty() && other != value) {
+                *text += &format!("@{key}={}", value.replace('@', " "));
+            }
+        }
+    }
+    all
 }
 
 /// What the `runs` have in common, but for the option that is `varied` along the plot's axis.
@@ -190,9 +216,12 @@ pub fn caption(runs: &[Shown], varied: &str, is_simulated: bool) -> String {
             [] => continue,
             [only] if only == usual => continue,
             [only] => phrase(key, only),
-            [first, .., last] => {
-                format!("{} {} {}", phrase(key, first), if values.len() > 2 { "to" } else { "or" }, phrase(key, last))
+            [first, _, _, .., last]
+                if values.iter().map(|value| parse_number(value)).is_sorted() && parse_number(first).is_some() =>
+            {
+                format!("{} to {}", phrase(key, first), phrase(key, last))
             }
+            several => several.iter().map(|value| phrase(key, value)).collect::<Vec<String>>().join(" or "),
         };
         if (0..runs.len()).any(sets_it) {
             part += " unless stated";

@@ -171,6 +171,7 @@ impl Figure {
             chart.draw_series(heights.map(|y| PathElement::new(across(y), stroke(MINOR_GRID, 0.3))))?;
         }
         let x_tick = |&x: &f64| match self.x_names.get(x.round() as usize) {
+            _ if (x - x.round()).abs() > 1e-6 && self.has_whole_positions() => String::new(),
             _ if self.x_names.is_empty() => tick(x, &x_range),
             Some(name) if x > -0.5 && (x - x.round()).abs() < 1e-6 => printable(name),
             _ => String::new(),
