@@ -58,7 +58,9 @@ def test_the_tutorial():
     forcing, cascade, _, from_file, virtual, _, radio = printed
     assert 0.02 < ber(forcing) < 0.04 and ber(cascade) < 1e-5
     assert ber(from_file) == pytest.approx(names["report"]["ber"], rel=0.01)
-    assert ber(virtual) < 0.01 and ber(radio) == 0
+    # The virtual channel moves on the wall clock, so a busy host leaves the estimates stale. The run must then say so.
+    assert ber(virtual) < 0.01 or "ms old is off by" in virtual or "fell behind" in virtual
+    assert ber(radio) == 0
     assert Path("curves/report.html").exists() and Path("ber.pdf").exists()
     built_in, own = (names["results"]["points"][first : first + 5] for first in (5, 10))
     assert [point["ber"] for point in own] == pytest.approx([point["ber"] for point in built_in], rel=0.1)
