@@ -52,7 +52,9 @@ fn parse(text: &str, given: Option<&str>, carrier: Option<f64>) -> Parsed<Measur
     let (mut table, mut notes) = (Table::parse(text)?, Vec::new());
     let columns = columns::choose(&table, given, &mut notes)?;
     let mut sweep = points_in(&table, &columns);
-    let frequencies = frequencies_in(&table);
+    // One sweep needs no frequency, so a gap in that column is then no fault.
+    let frequencies =
+        frequencies_in(&table).or_else(|cause| if sweep.is_ok() { Ok(Vec::new()) } else { Err(cause) })?;
     let is_by_carrier = sweep.is_err() && frequencies.iter().any(|&other| other != frequencies[0]);
     let mut frequency = frequencies.first().copied();
     if is_by_carrier {
@@ -82,16 +84,16 @@ fn parse(text: &str, given: Option<&str>, carrier: Option<f64>) -> Parsed<Measur
 }
 
 /// Each row's in hertz, or none. A column without a unit has the one that makes them radio frequencies.
-fn frequencies_in(table: &Table) -> Vec<f64> {
-    let Some(index) = columns::frequency(table) else { return Vec::new() };
-    let values = table.values(index).unwrap_or_default();
+fn frequencies_in(table: &Table) -> Parsed<Vec<f64>> {
+    let Some(index) = columns::frequency(table) else { return Ok(Vec::new()) };
+    let values = table.values(index)?;
     let factor = match (table.titles[index].units.iter().find(|unit| unit.is_frequency()), values.first()) {
         (Some(unit), _) => unit.convert(1.0),
         (None, Some(..100.0)) => 1e9,
         (None, Some(..1e6)) => 1e6,
         (None, _) => 1.0,
     };
-    values.iter().map(|value| (value * factor).round()).collect()
+    Ok(values.iter().map(|value| (value * factor).round()).collect())
 }
 
 fn nearest(frequencies: &[f64], carrier: Option<f64>) -> Parsed<f64> {

@@ -22,7 +22,13 @@ pub struct Row {
 }
 
 pub fn number(cell: &str) -> Option<f64> {
-    parse_number(&cell.trim_start_matches('\'').replace(',', "."))
+    let cell = cell.trim_start_matches('\'');
+    // Before a decimal sign, a mark with three digits after it groups thousands.
+    let (whole, rest) = cell.split_at(cell.rfind([',', '.']).unwrap_or(0));
+    let is_mark = |mark: char| ",. '\u{a0}\u{202f}".contains(mark) && !rest.starts_with(mark);
+    let is_grouped = whole.split(is_mark).skip(1).all(|group| group.len() == 3);
+    let whole = if is_grouped { whole.replace(is_mark, "") } else { whole.to_owned() };
+    parse_number(&(whole + rest).replace(',', "."))
 }
 
 impl Row {
@@ -186,7 +192,7 @@ impl Table {
             (start, above) = (start + block.len(), block);
         }
         let best = blocks.into_iter().rev().max_by_key(|(rank, ..)| *rank);
-        let (_, first, above, titles) =
+        let (_, first, above, mut titles) =
             best.ok_or("has no rows of numbers; it needs a column for the input and one for the output")?;
 
         // A row with some numbers is part of the table, and its gaps are faults.
@@ -200,6 +206,11 @@ impl Table {
         };
         let first = first - broken_rows.take(above.len().saturating_sub(1)).count();
         let rows: Vec<Row> = rows.iter().enumerate().skip(first).filter(is_kept).map(|(_, row)| row.clone()).collect();
+        for (column, title) in titles.iter_mut().enumerate() {
+            if rows.iter().all(|row| row.cells.get(column).is_none_or(String::is_empty)) {
+                title.quantity = Some(Quantity::Other);
+            }
+        }
         match rows.iter().find(|row| row.cells.iter().skip(titles.len()).any(|cell| number(cell).is_some())) {
             Some(Row { line, .. }) => Err(format!(
                 "line {line}: there are more numbers than columns; with decimal commas, separate the columns by semicolons"

@@ -92,6 +92,14 @@ fn the_option_names_columns_and_units_where_the_header_does_not() {
 }
 
 #[test]
+fn the_sweep_nearest_the_carrier_is_taken_in_any_order_of_rows() {
+    let text = "f (MHz);Pin (dBm);Pout (dBm);Phase\n900;-30;-11;\n2.400,5;-30;-10;\n900;-20;-1;\n2 400.5;-20;0;\n900;0;9;\n2400,5;0;10;\n";
+    let read = parse(text, None, Some(2.3e9)).unwrap();
+    assert!(read.reading.frequency_hz == Some(2400.5e6) && (read.points[2].output - volts(10.0)).abs() < 1e-12);
+    assert!(read.notes.is_empty() && points(&text.replacen("900", "n/a", 1), None).unwrap_err().contains("line 2"));
+}
+
+#[test]
 fn faults_are_named_with_their_line() {
     let faults = [
         (TABLE.replace("-20.5", "-35"), "not monotonic in its input: line 3"),
