@@ -145,6 +145,9 @@ fn named(listing: &Listing, all: &[Pick], usual: &[Pick], wanted: &str, option: 
                 |skipped: &&Skipped| format!("{}.", bare(name)).starts_with(&format!("{}.", bare(&skipped.name)));
             match listing.skipped.iter().find(is_within) {
                 Some(Skipped { name, why }) => format!("has '{name}', which {why}"),
+                None if usual.is_empty() => {
+                    format!("has no numeric array '{name}', nor any other; save the values as one")
+                }
                 None => format!("has no numeric array '{name}'; set {option} to one of: {}", listed(usual)),
             }
         })

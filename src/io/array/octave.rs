@@ -147,9 +147,13 @@ impl Container for (BufReader<File>, Vec<Place>) {
         let (mut line, mut values, mut done) = (Vec::new(), Vec::new(), 0);
         file.seek(SeekFrom::Start(*start)).map_err(damaged)?;
         while done < *count {
-            // A last line without its end may have lost digits.
-            if !next_line(file, &mut line)? || !line.ends_with(b"\n") || line.starts_with(b"#") {
+            if !next_line(file, &mut line)? || line.starts_with(b"#") {
                 return Err(damaged(format!("a matrix has {done} of its {count} values")));
+            }
+            if !line.ends_with(b"\n") && !line.ends_with(b")") {
+                return Err(
+                    "has no end to its last line, which may have lost digits; if it is whole, add one".to_owned()
+                );
             }
             values.clear();
             let text = String::from_utf8_lossy(&line);
