@@ -139,6 +139,20 @@ fn an_unfinished_point_of_format_1_begins_again_and_the_others_stay() {
 }
 
 #[test]
+fn a_sweep_of_format_2_resumes_with_its_counts() {
+    let folder = Folder::new();
+    std::fs::create_dir(folder.path("resumed")).unwrap();
+    folder.write("resumed/state.json", folder.read("data/formats/sweep-2/state.json"));
+    let stored: Value = serde_json::from_slice(&folder.read("resumed/state.json")).unwrap();
+    let report = folder.json("sweep --config data/formats/sweep-2/scenario.toml --shard 1/2 --output resumed");
+    for index in 0..2 {
+        let errors = &stored["points"][index]["totals"]["tally"]["total"]["bits"]["errors"];
+        assert!(errors.as_u64() > Some(0) && report["points"][index]["bit_errors"] == *errors);
+    }
+    assert!(stored["format"] == 2 && report["points"][1]["label"] == "Ours" && !has_note(&report, "earlier signbeam"));
+}
+
+#[test]
 fn a_newer_format_is_refused_with_the_mend() {
     let folder = Folder::new();
     std::fs::create_dir(folder.path("shard")).unwrap();
