@@ -2,6 +2,8 @@
 
 mod columns;
 mod fit;
+mod header;
+mod rows;
 mod shape;
 mod table;
 #[cfg(test)]
