@@ -8,6 +8,7 @@ import chain
 import confidence
 import endurance
 import experiments
+import files
 import freshness
 import link
 import measure
@@ -39,6 +40,7 @@ SHORT: list[Callable[[], None]] = [
     experiments.sweep,
     experiments.grouping,
     experiments.slp,
+    files.large_file,
 ]
 LONG: list[Callable[[], None]] = [freshness.age, endurance.stream, endurance.ota, endurance.soak, confidence.intervals]
 
