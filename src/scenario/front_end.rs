@@ -252,7 +252,7 @@ fn read_amplifier(reader: &mut OptionReader) -> Result<Option<(Amplifier, Amplif
         Model::Twta => Amplifier::Twta { phase_scale: rapp.phase_scale },
         Model::Table(input) => {
             let measurement = amplifier::read(&input, columns.as_deref(), reader.optional(&FREQUENCY)?)?;
-            if measurement.is_by_carrier {
+            if measurement.reading.frequency_hz.is_some() {
                 reader.set_used(&FREQUENCY);
             }
             reader.readings.push(measurement.reading);

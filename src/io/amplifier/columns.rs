@@ -67,9 +67,9 @@ fn unit_of(table: &Table, picks: &[Pick], place: usize, remarks: &mut Vec<String
         format!("--pa-columns {}", picks.iter().enumerate().map(item).collect::<Vec<String>>().join(","))
     };
     let usual = match quantity {
-        Gain => "dB",
-        Phase => "deg or :rad",
-        _ => "dBm",
+        Gain => format!("{} or {}", option("dB"), option("V/V")),
+        Phase => format!("{} or {}", option("deg"), option("rad")),
+        _ => option("dBm"),
     };
     match units[..] {
         [only] if fits(only, quantity) => Ok(only),
@@ -79,8 +79,11 @@ fn unit_of(table: &Table, picks: &[Pick], place: usize, remarks: &mut Vec<String
                 .push(format!("has no unit for {column}. It is taken as degrees, unless you give {}", option("rad")));
             Ok(DEGREES)
         }
-        [] => Err(format!("gives no unit for {column}; add one to its title, or give it like {}", option(usual))),
-        _ => Err(format!("has no clear unit for the {} in {column}; give it like {}", quantity.name(), option(usual))),
+        [] => Err(format!("gives no unit for {column}; add one to its title, or give it like {}", usual)),
+        [_, _] if quantity == Phase && units.iter().any(|unit| unit.is_ratio()) => Err(format!(
+            "has a slope in {column}, not a phase; add the phase itself, or leave it out with --pa-columns IN,OUT"
+        )),
+        _ => Err(format!("has no clear unit for the {} in {column}; give it like {}", quantity.name(), usual)),
     }
 }
 
@@ -192,10 +195,15 @@ fn by_titles(table: &Table, remarks: &mut Vec<String>) -> Parsed<Vec<Pick>> {
         let name = quantity.name();
         let index = match best[..] {
             [] => continue,
+            _ if best.iter().any(|&index| table.titles[index].is_part) => {
+                return Err(format!("has the {name} as real and imaginary parts; export it as dB and degrees"));
+            }
             [only] => only,
             _ => return Err(format!("has the {name} in each of {}; {ASK}", table.column_names(best))),
         };
-        if !table.titles[index].is_certain || !worse.is_empty() {
+        let is_stimulus =
+            table.titles[index].name == "power" && table.titles.iter().any(|title| title.name.contains("s21"));
+        if !(table.titles[index].is_certain || is_stimulus) || !worse.is_empty() {
             let others = if worse.is_empty() { String::new() } else { format!(", not {}", table.column_names(worse)) };
             let column = table.column_name(index);
             remarks.push(format!("is read with {column} as the {name}{others}. --pa-columns can say otherwise"));

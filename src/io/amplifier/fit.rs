@@ -3,11 +3,16 @@
 //! Both are fitted as local lines in `ln(1 + P / P_sat)`. That draws all small signals together near zero, and an
 //! amplifier's gain is close to a line in it from there into saturation.
 
+use super::spikes;
 use crate::frontend::MeasuredPoint;
 use num_complex::Complex64;
 
 /// In nepers and radians: 0.03 dB and 0.2°. A table that is smoother stays as it is.
 const ROUGHNESS: f64 = 0.0035;
+
+/// 0.3 dB and 2°.
+const LEAST_SPIKE: f64 = 0.035;
+const MOST_NAMED: usize = 8;
 
 /// The reach of a line to each side. From zero, it ends 8 dB under saturation.
 const REACH: f64 = 0.15;
@@ -65,26 +70,42 @@ fn smooth(levels: &[f64], places: &[f64], values: &mut [f64]) -> f64 {
     largest
 }
 
-/// The inputs must rise. Returns a remark if the points were changed.
-pub fn remove_noise(points: &mut [MeasuredPoint]) -> Option<String> {
+/// The inputs must rise. Returns a remark on each way in which the points were changed.
+pub fn remove_noise(points: &mut [MeasuredPoint], lines: &[usize]) -> Vec<String> {
     let levels: Vec<f64> = points.iter().map(|point| point.input.ln()).collect();
     let mut gains: Vec<f64> = points.iter().map(|point| (point.output / point.input).ln()).collect();
     let mut phases = vec![points[0].phase];
     for pair in points.windows(2) {
         phases.push(phases[phases.len() - 1] + Complex64::cis(pair[1].phase - pair[0].phase).arg());
     }
+    let mut strays = spikes::remove(&levels, &mut gains, LEAST_SPIKE, true);
+    strays.extend(spikes::remove(&levels, &mut phases, LEAST_SPIKE, false));
+    strays.sort_unstable();
+    strays.dedup();
     let usual_gain = weighted_median(gains[..gains.len().div_ceil(2)].iter().map(|&gain| (gain, 1.0)).collect()).exp();
-    let saturating = points.iter().map(|point| point.output).fold(0.0, f64::max) / usual_gain;
+    let saturating =
+        levels.iter().zip(&gains).map(|(level, gain)| (level + gain).exp()).fold(0.0, f64::max) / usual_gain;
     let places: Vec<f64> = points.iter().map(|point| (point.input / saturating).powi(2).ln_1p()).collect();
     let [nepers, radians] = [&mut gains, &mut phases].map(|values| smooth(&levels, &places, values));
-    if nepers == 0.0 && radians == 0.0 {
-        return None;
+    let mut remarks = Vec::new();
+    if !strays.is_empty() {
+        let named: Vec<String> =
+            strays.iter().take(MOST_NAMED).map(|&place| format!("line {}", lines[place])).collect();
+        remarks.push(format!(
+            "has rows far off the curve through their neighbours, which stands for them: {}",
+            named.join(", ")
+        ));
     }
-    for ((point, gain), phase) in points.iter_mut().zip(gains).zip(phases) {
-        (point.output, point.phase) = (point.input * gain.exp(), phase);
+    if nepers > 0.0 || radians > 0.0 {
+        let (decibels, degrees) = (20.0 * nepers.exp().log10(), radians.to_degrees());
+        remarks.push(format!(
+            "has noise or a noise floor, so a local fit moves its points by up to {decibels:.2} dB and {degrees:.1}°"
+        ));
     }
-    let (decibels, degrees) = (20.0 * nepers.exp().log10(), radians.to_degrees());
-    Some(format!(
-        "is noisy, so a local fit stands for its points. It moves them by up to {decibels:.2} dB and {degrees:.1}°"
-    ))
+    if !remarks.is_empty() {
+        for ((point, gain), phase) in points.iter_mut().zip(gains).zip(phases) {
+            (point.output, point.phase) = (point.input * gain.exp(), phase);
+        }
+    }
+    remarks
 }

@@ -5,6 +5,7 @@ mod fit;
 mod header;
 mod rows;
 mod shape;
+mod spikes;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -31,8 +32,6 @@ pub struct Measurement {
     pub points: Vec<MeasuredPoint>,
     pub reading: Reading,
     pub notes: Vec<String>,
-    /// Whether the carrier chose among several sweeps.
-    pub is_by_carrier: bool,
 }
 
 /// `columns` is the text of `--pa-columns`.
@@ -71,8 +70,8 @@ fn parse(text: &str, given: Option<&str>, carrier: Option<f64>) -> Parsed<Measur
         notes.push(format!("comes no nearer to --freq {} MHz than {} MHz", carrier / 1e6, measured / 1e6));
     }
     let (mut points, lines) = sweep?;
-    shape::check_start(&points)?;
-    notes.extend(fit::remove_noise(&mut points));
+    shape::check_raw(&points)?;
+    notes.extend(fit::remove_noise(&mut points, &lines));
     notes.extend(shape::check(&points, &lines)?);
     let described = |column: &Column| ColumnReading {
         number: column.index + 1,
@@ -82,7 +81,7 @@ fn parse(text: &str, given: Option<&str>, carrier: Option<f64>) -> Parsed<Measur
     };
     let columns = columns.iter().map(described).collect();
     let reading = Reading { option: "pa".to_owned(), columns, frequency_hz: frequency, ..Reading::default() };
-    Ok(Measurement { points, reading, notes, is_by_carrier })
+    Ok(Measurement { points, reading, notes })
 }
 
 /// Each row's in hertz, or none. A column without a unit has the one that makes them radio frequencies.

@@ -2,6 +2,7 @@
 
 use super::Parsed;
 use crate::frontend::MeasuredPoint;
+use num_complex::Complex64;
 
 /// Decibels of output for one of input at the lowest levels. Outside the first range it is no amplifier.
 const POSSIBLE_SLOPES: std::ops::RangeInclusive<f64> = 0.5..=1.5;
@@ -12,6 +13,8 @@ const LEAST_COMPRESSION_DB: f64 = 0.5;
 
 /// An output that falls by more, and then rises again, is a fault of the measurement.
 const DEEPEST_DIP_DB: f64 = 1.0;
+
+const MOST_TURN_DEGREES: f64 = 120.0;
 
 const CHECK: &str = "check the columns and their units, which --pa-columns can set";
 
@@ -42,8 +45,15 @@ pub fn order(points: &mut [MeasuredPoint], lines: &mut [usize]) -> Parsed<()> {
     }
 }
 
-/// The median slope between the first quarter of the points and the second. Noise must not decide it.
-pub fn check_start(points: &[MeasuredPoint]) -> Parsed<()> {
+/// Of points as they were measured.
+pub fn check_raw(points: &[MeasuredPoint]) -> Parsed<()> {
+    // A wrapped phase spans one turn at most.
+    if points.iter().any(|point| (point.phase - points[0].phase).abs() > 1.1 * std::f64::consts::TAU) {
+        return Err(format!(
+            "is no amplifier's curve: its phase turns more than once, as if degrees were called radians; {CHECK}"
+        ));
+    }
+    // The median slope between the first quarter of the points and the second, which noise does not decide.
     let quarter = points.len().div_ceil(4);
     let mut slopes: Vec<f64> = (0..quarter).map(|low| slope(&points[low], &points[low + quarter])).collect();
     slopes.push(slope(&points[0], &points[1]));
@@ -54,7 +64,7 @@ pub fn check_start(points: &[MeasuredPoint]) -> Parsed<()> {
     }
     Err(format!(
         "is no amplifier's curve from its linear region up: at the lowest inputs the output rises by {middle:.2} dB \
-         for each dB, not by one; {CHECK}"
+         for each dB, not by one; remove rows in the noise floor, or {CHECK}"
     ))
 }
 
@@ -79,6 +89,17 @@ pub fn check(points: &[MeasuredPoint], lines: &[usize]) -> Parsed<Option<String>
                 lines[peak], lines[index]
             ));
         }
+    }
+    // Even a tube's output falls no faster than its input rises.
+    if slope(&points[points.len() - 2], last) < -1.5 && db(points[peak].output / last.output) > DEEPEST_DIP_DB {
+        return Err(format!("line {}: the output drops away; mend or remove that row", lines[lines.len() - 1]));
+    }
+    let turn = |pair: &[MeasuredPoint]| Complex64::cis(pair[1].phase - pair[0].phase).arg();
+    let degrees = points.windows(2).map(turn).sum::<f64>().abs().to_degrees();
+    if degrees > MOST_TURN_DEGREES {
+        return Ok(Some(format!(
+            "turns the phase by {degrees:.0}°, far more than amplifiers do; check that column's unit"
+        )));
     }
     let start = slope(first, points.iter().find(|point| db(point.input / first.input) >= 1.0).unwrap_or(last));
     Ok(if compression < LEAST_COMPRESSION_DB {

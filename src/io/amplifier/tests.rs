@@ -61,6 +61,7 @@ fn tables_read_alike_as_instruments_and_spreadsheets_save_them() {
         "Vdd,5,Idq,0.1\n,Gain in dB,Output power in dBW,Phase in degrees\n0,20,-40,0\n1,19.75,-30.75,1.5\n2,16,-24,9\nPoints,3\n",
         "#,Pin (dBm),Temp (°C),Pout (dBm),Pout (W),Phase (deg)\n1,-30,25,-10,0,0\n# a \"pause\n2,-20.5,26,-0.75,0,1.5\n3,-10,27,6,0,9\n",
         &headed("\"Input\npower (dBm)\",\"Output power,\nmeasured (dBm)\",\"Phase\n(deg)\""),
+        "power[dBm];db:Trc1_S21;ang:Trc1_S21;\n-30;20;0;\n-20.5;19.75;1.5;\n-10;16;9;\n",
         &headed("inputPowerdBm,P_out_dBm,AMPM_deg"),
         &spaced("% Input power (dBm) Output power (dBm) Phase shift (deg)"),
         &spaced("# Pin/dBm,Pout/dBm,Phase/deg\n# 3 points, 1 sweep"),
@@ -69,7 +70,7 @@ fn tables_read_alike_as_instruments_and_spreadsheets_save_them() {
     for form in forms {
         let read = parse(form, None, None).unwrap_or_else(|cause| panic!("{form}: {cause}"));
         assert!(distance(&read.points, &clean) < 1e-9, "{form}");
-        assert_eq!(read.notes.is_empty(), !form.contains("S21"), "{form}: {:?}", read.notes);
+        assert!(read.notes.is_empty(), "{form}: {:?}", read.notes);
     }
 }
 
@@ -107,9 +108,12 @@ fn faults_are_named_with_their_line() {
         (TABLE.replace("-10,0", "NaN,NaN"), "line 2: 'NaN'"),
         (TABLE.replace("-10,6,9", "NaN,6,"), "line 4: 'NaN'"),
         (TABLE.replace('.', ","), "semicolons"),
+        (headed("Power(dBm),S21(REAL),S21(IMAG)"), "real and imaginary"),
+        (headed("Pin (dBm),Pout (dBm),Phase (rad)"), "called radians"),
+        (format!("{TABLE}-9,0,9\n"), "line 5: the output drops"),
         (headed("Pout (dBm),Pin (dBm),Phase (deg)"), "swapped"),
         (headed("Pin (dBm),Pout cold (dBm),Pout hot (dBm)"), "the output in each of"),
-        (headed("Pin (dBm),Pout (dBm),AM/PM (deg/dB)"), "no clear unit"),
+        (headed("Pin (dBm),Pout (dBm),AM/PM (deg/dB)"), "a slope"),
         (TABLE.replace("-0.75", "9").replace(",6,", ",28,"), "by 2.00 dB for each dB"),
         (format!("{TABLE}-9,-40,9\n-8,6,9\n"), "from line 4 to line 5"),
     ];
@@ -139,7 +143,7 @@ fn a_guess_and_a_column_that_is_passed_over_get_a_note() {
 fn a_clean_curve_of_any_model_stays_as_it_is() {
     let rapp = |smoothness: f64| Amplifier::Rapp(Rapp { smoothness, ..Rapp::PAPER });
     for amplifier in [Amplifier::Clip, Amplifier::Twta { phase_scale: 0.5 }, rapp(0.5), rapp(1.1), rapp(4.0)] {
-        for step in [0.1, 1.0, 2.5, 5.0] {
+        for step in [0.1, 0.5, 1.0, 2.0, 2.5, 3.0, 4.0, 5.0] {
             let read = parse(&text_of(&rows_of(&amplifier, step)), None, None).unwrap();
             assert!(read.notes.is_empty(), "{amplifier:?} {step}: {:?}", read.notes);
         }
@@ -161,6 +165,20 @@ proptest! {
         let truth = Rapp::PAPER.r_max * (10f64.powf(smoothness / 10.0) - 1.0).powf(0.5 / smoothness);
         let found = one_db_volts(&points(&text_of(&rows), None).unwrap());
         prop_assert!((found / truth - 1.0).abs() < 0.02 + noise, "{found} for {truth}");
+    }
+
+    #[test]
+    fn one_bad_row_anywhere_is_named_and_moves_no_figure(
+        smoothness in 1.0..3.0, step in 0.25..1.0, row: prop::sample::Index, size in 1.0..6.0, kind in 0..4usize
+    ) {
+        let mut rows = rows_of(&Amplifier::Rapp(Rapp { smoothness, ..Rapp::PAPER }), step);
+        let clean = points(&text_of(&rows), None).unwrap();
+        // A last output that lies low may be true.
+        let row = 2 + row.index(rows.len() - 2 - usize::from(kind == 1));
+        rows[row][1 + kind / 2] += size * [1.0, -1.0, 8.0, -8.0][kind];
+        let read = parse(&text_of(&rows), None, None).unwrap();
+        prop_assert!(read.notes[0].ends_with(&format!("them: line {}", row + 2)), "{:?}", read.notes);
+        prop_assert!(distance(&read.points, &clean) < 0.02);
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! What a column's title says that it holds.
 
-use super::unit::{Unit, VOLTAGE_RATIO, VOLTS};
+use super::unit::{DEGREES, Unit, VOLTAGE_RATIO, VOLTS};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Quantity {
@@ -52,7 +52,13 @@ fn meaning(word: &str) -> Option<Quantity> {
 }
 
 fn is_known(word: &str) -> bool {
-    meaning(word).is_some() || is_among(word, LEVEL_WORDS) || is_among(word, PLAIN_WORDS) || Unit::named(word).is_some()
+    // An analyser numbers its traces.
+    let is_trace = is_among(word.trim_end_matches(|last: char| last.is_ascii_digit()), "trc trace tr ch");
+    is_trace
+        || meaning(word).is_some()
+        || is_among(word, LEVEL_WORDS)
+        || is_among(word, PLAIN_WORDS)
+        || Unit::named(word).is_some()
 }
 
 /// A word like `inputpowerdbm` as at most so many known `parts`.
@@ -84,6 +90,8 @@ pub struct Title {
     pub is_certain: bool,
     /// Each that it mentions.
     pub units: Vec<Unit>,
+    /// Whether it is the real or the imaginary part of something.
+    pub is_part: bool,
 }
 
 impl Title {
@@ -97,6 +105,10 @@ impl Title {
         for unit in words.iter().filter_map(|word| Unit::named(word)) {
             units.extend((!units.contains(&unit)).then_some(unit));
         }
+        // As in DB(PT(PORT_2)) (dBm).
+        if units.iter().any(|unit| unit.name.starts_with("dB") && !unit.is_ratio()) {
+            units.retain(|unit| unit.name != "dB");
+        }
         // "Gain in dB" is no input.
         let before_unit = words.windows(2).position(|pair| pair[0] == "in" && Unit::named(&pair[1]).is_some());
         if let Some(place) = before_unit.filter(|&place| words[..place].iter().any(|word| meaning(word).is_some())) {
@@ -109,11 +121,14 @@ impl Title {
             Some(Quantity::Gain) if units == [VOLTS] || (units.is_empty() && has("lin linear")) => {
                 units = vec![if has("power") { Unit::named("W/W").unwrap_or(VOLTAGE_RATIO) } else { VOLTAGE_RATIO }]
             }
+            // Analysers write S21 as ang and db, or as DEG and MAG.
+            Some(Quantity::Phase) if units.is_empty() && has("ang") && has("s21") => units.push(DEGREES),
+            Some(Quantity::Gain) if units.is_empty() && has("mag") && has("s21") => units.push(VOLTAGE_RATIO),
             _ if units.is_empty() && has("vin vi vout vo voltage amplitude") => units.push(VOLTS),
             _ => {}
         }
         let text = text.split_whitespace().collect::<Vec<&str>>().join(" ");
-        Title { text, name: words.concat(), quantity, is_certain, units }
+        Title { text, name: words.concat(), quantity, is_certain, units, is_part: has("re im real imag imaginary") }
     }
 
     /// Short enough for a message.
