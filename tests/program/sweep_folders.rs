@@ -35,6 +35,16 @@ fn without_a_working_lock_a_cancelled_copy_leaves_the_later_work() {
 }
 
 #[test]
+fn results_without_a_state_are_kept() {
+    let folder = Folder::new();
+    std::fs::create_dir(folder.path("out")).unwrap();
+    folder.write("out/results.csv", "mine");
+    assert!(has_note(&folder.json(&format!("{SWEEP} --symbols 8")), "earlier-results-1"));
+    assert!(!has_note(&folder.json(&format!("{SWEEP} --symbols 8")), "earlier-results"));
+    assert_eq!(folder.text("out/earlier-results-1.csv"), "mine");
+}
+
+#[test]
 fn a_state_of_any_size_resumes() {
     let (folder, sweep) = (Folder::new(), "sweep --config data/field/big-state.toml --duration 1 --output out");
     let symbols = || {

@@ -43,6 +43,22 @@ impl Folder {
         Ok((Folder { path: path.to_owned(), _lock: lock, stamp }, found))
     }
 
+    /// Results without a state are not this sweep's, and cannot be made again from the folder. They get another name.
+    pub fn set_strange_results_aside(&self) -> Result<Option<String>> {
+        let names = |stem: &str| ["csv", "json"].map(|ending| self.path.join(format!("{stem}.{ending}")));
+        if self.stamp.is_some() || !names("results").iter().any(|path| path.is_file()) {
+            return Ok(None);
+        }
+        let mut stems = (1..).map(|number| format!("earlier-results-{number}"));
+        let stem = stems.find(|stem| !names(stem).iter().any(|path| path.exists())).unwrap_or_default();
+        for (from, to) in names("results").iter().zip(names(&stem)).filter(|(from, _)| from.is_file()) {
+            std::fs::rename(from, to).map_err(|error| {
+                bad_input!("cannot move {} aside: {error}; choose another --output", from.display())
+            })?;
+        }
+        Ok(Some(format!("{} had results without a {FILE}. They are kept as {stem}.", self.path.display())))
+    }
+
     pub fn save(&mut self, state: &State) -> Result<()> {
         let file = OutputFile::create(&self.path.join(FILE))?;
         let mut writer = BufWriter::with_capacity(1 << 16, &file.file);

@@ -44,7 +44,7 @@ pub fn run(request: &Request, shard: Shard, output: Option<&Path>, monitor: &Mon
     let reads_all = matches!(&taken, Some((_, Some(found))) if !found.hashes_drops_in_use);
     let plan = Plan::new(request.layers, request.outside, FileCache::new(reads_all))?;
     let mut state = State::new(&plan, shard);
-    let mut folder = None;
+    let (mut folder, mut set_aside) = (None, None);
     if let Some(path) = output {
         for (stored, point) in state.points.iter_mut().zip(&plan.points) {
             if point.settings.chain.precoder.is_scripted {
@@ -57,12 +57,14 @@ pub fn run(request: &Request, shard: Shard, output: Option<&Path>, monitor: &Mon
             state.check_against(&found, path)?;
             state = state.continuing(found);
         }
+        set_aside = taken.set_strange_results_aside()?;
         folder.insert(taken).save(&state)?;
     }
     let (state, error) = schedule::work_through(&plan, state, folder.as_mut(), monitor);
     let mut report = results::report(&state, monitor.stop_requested());
     report.add_notes(request.notes.iter().chain(&plan.notes).cloned());
     report.add_notes(plan.idle_notes());
+    report.add_notes(set_aside);
     let kept = folder.map_or(Ok(()), |folder| keep(&state, &report, folder));
     report.fields.error = error.or(kept.err());
     Ok(report)
@@ -86,7 +88,8 @@ pub fn merge(shards: &[PathBuf], output: &Path) -> Result<Report> {
             state.symbols()
         );
     }
-    let report = results::report(&state, false);
+    let mut report = results::report(&state, false);
+    report.add_notes(folder.set_strange_results_aside()?);
     keep(&state, &report, folder)?;
     Ok(report)
 }

@@ -157,7 +157,7 @@ impl State {
         let path = folder.join(FILE);
         require!(path.exists(), "{} has no {FILE}; give the --output folder of a sweep", folder.display());
         let (text, damaged) = (text::read_any_length(&path)?, |error: String| {
-            bad_input!("{} is damaged ({error}); remove the folder and run that sweep again", path.display())
+            bad_input!("{} is damaged ({error}); remove that file and run the sweep again", path.display())
         });
         let format = serde_json::from_str::<Versioned>(&text).map_err(|error| damaged(error.to_string()))?.format;
         require!(
