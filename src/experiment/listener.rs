@@ -73,8 +73,8 @@ pub struct Circumstances {
     pub sent: Option<u64>,
     /// What explains it best if nothing was decoded.
     pub likely_cause: Option<String>,
-    /// Whether the samples came through a simulated channel, and so through no converter.
-    pub is_simulated: bool,
+    /// Whether the samples have no full scale, as those from a simulated channel.
+    pub has_no_converter: bool,
 }
 
 impl Listener {
@@ -90,7 +90,7 @@ impl Listener {
     pub fn report(&self, rig: &Rig, circumstances: Circumstances, report: &mut Report) {
         report.add_frames(&self.receiver, rig.settings, circumstances.sent);
         let logs = self.receiver.user_logs();
-        let clipped = logs.clone().filter(|_| !circumstances.is_simulated).map(|log| log.clipped).sum();
+        let clipped = logs.clone().filter(|_| !circumstances.has_no_converter).map(|log| log.clipped).sum();
         report.add_converter(clipped, logs.map(|log| log.samples).sum());
         report.add_causes(self, rig.settings, circumstances.likely_cause);
         report.add_payload(rig);

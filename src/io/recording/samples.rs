@@ -26,6 +26,8 @@ pub struct Recording {
     pub description: Description,
     pub samples: u64,
     pub reading: Reading,
+    /// Whether floats so far have passed one, so that one is no converter's limit.
+    pub exceeds_full_scale: bool,
     notes: Vec<String>,
     path: PathBuf,
     file: BufReader<File>,
@@ -96,6 +98,7 @@ impl Recording {
             description,
             samples: bytes / row,
             reading,
+            exceeds_full_scale: false,
             notes,
             path,
             file: BufReader::with_capacity(READ_BYTES, file),
@@ -144,6 +147,7 @@ impl Recording {
                 *value = Complex32::ZERO;
                 self.broken_values += 1;
             }
+            self.exceeds_full_scale |= self.values.iter().any(|value| value.re.abs().max(value.im.abs()) > 1.01);
         }
         Ok(count)
     }
