@@ -121,5 +121,12 @@ pub fn resolve(layers: &Layers, command: scenario::Command) -> Result<Settings> 
 }
 
 pub fn settings(matches: &ArgMatches, command: scenario::Command) -> Result<Settings> {
-    resolve(&layers(matches)?, command)
+    let settings = resolve(&layers(matches)?, command)?;
+    check_outputs(matches, &settings).map(|()| settings)
+}
+
+pub fn check_outputs(matches: &ArgMatches, settings: &Settings) -> Result<()> {
+    ["report", "save-channel", "hdr-log"]
+        .iter()
+        .try_for_each(|option| settings.check_output(option, path(matches, option)))
 }

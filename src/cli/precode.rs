@@ -2,7 +2,7 @@
 
 use super::arguments::{ScenarioCommand, file, flag, is_set, layers, path};
 use super::terminal::attend;
-use crate::error::{Result, bad_input, require};
+use crate::error::{Result, bad_input};
 use crate::experiment::commands::precode;
 use crate::io::array::StoredArray;
 use crate::io::npy;
@@ -42,13 +42,10 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
     let (input, output) = path(matches, "input")
         .zip(path(matches, "output"))
         .ok_or_else(|| bad_input!("precode needs --input and --output"))?;
-    require!(
-        output.canonicalize().ok().is_none_or(|output| input.canonicalize().ok() != Some(output)),
-        "--output is the input file; choose another name"
-    );
     let variable = matches.get_one::<String>("input-variable").map(String::as_str);
     let stored = StoredArray::open(input, variable, "--input-variable")?;
     let (settings, symbols) = precode::prepare(layers(matches)?, stored, is_set(matches, "before-dac"))?;
+    settings.check_output("output", Some(output))?;
     let shape = precode::output_shape(&settings, &symbols)?;
     let file = OutputFile::create(output)?;
     attend(matches, |monitor| {

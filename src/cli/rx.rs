@@ -1,6 +1,6 @@
 //! `signbeam rx`
 
-use super::arguments::{ScenarioCommand, file, layers_over, of_receiver, path, resolve, settings};
+use super::arguments::{ScenarioCommand, check_outputs, file, layers_over, of_receiver, path, resolve, settings};
 use super::terminal::attend;
 use crate::error::{Result, require};
 use crate::experiment::commands::receive;
@@ -47,6 +47,7 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
     let layers = layers_over(Layers::of_recording(&recording.description)?, matches)?;
     let mut settings = resolve(&layers, Command::Rx(origin))?;
     settings.readings.push(recording.reading.clone());
+    check_outputs(matches, &settings)?;
     attend(matches, |monitor| receive::from_recording(&settings, recording, monitor))
 }
 

@@ -60,7 +60,7 @@ pub struct Axes {
 
 impl Axes {
     pub fn new(array: &StoredArray, given: Option<&str>) -> Result<Axes> {
-        let (name, file_shape, given) = (&array.name, array.shape(), given.map(parse_axes).transpose()?);
+        let (name, file_shape, given) = (array.described(), array.shape(), given.map(parse_axes).transpose()?);
         if let Some(rank) = given.as_ref().map(Vec::len).filter(|&rank| rank < file_shape.len()) {
             let reversed = |shape: &[usize]| shape.iter().rev().copied().collect::<Vec<usize>>();
             require!(

@@ -16,6 +16,11 @@ const FEW_LINKS: usize = 1 << 22;
 /// Neighbouring taps of a channel are less alike than this.
 const LIKENESS_OF_TAPS: f64 = 0.8;
 
+/// So many real parts of a fading channel have both signs.
+const FEWEST_SIGNS: usize = 32;
+
+const ORDER: &str = "The lowest frequency is taken to be first, as after fftshift.";
+
 pub struct ChannelFile {
     pub name: String,
     pub per_subcarrier: bool,
@@ -53,7 +58,7 @@ impl ChannelFile {
 
     /// Begins a sentence on what its axes give.
     pub fn as_read(&self) -> String {
-        format!("{} has shape {:?} and is read as {}", self.name, self.array.shape(), self.axes.text())
+        format!("{} has shape {:?} and is read as {}", self.array.described(), self.array.shape(), self.axes.text())
     }
 
     /// On whatever was guessed and is in doubt, judged by the `stored` values too.
@@ -63,7 +68,30 @@ impl ChannelFile {
         let doubt =
             doubt.or_else(|| is_smooth().then(|| "Its taps are as alike as subcarriers, or drops in time".to_owned()));
         let doubt = doubt.map(|doubt| format!("{}. {doubt}. Say which with --channel-axes.", self.as_read()));
-        self.array.notes.iter().cloned().chain(doubt).collect()
+        self.array.notes.iter().cloned().chain(doubt).chain(self.note_on_values(stored)).collect()
+    }
+
+    /// By the first drop.
+    fn note_on_values(&self, stored: &StoredChannels) -> Option<String> {
+        let (name, links) = (&self.name, (stored.drops_read() > 0).then(|| stored.links_of(0))?);
+        let entries = links.chunks(stored.cut.users * stored.cut.antennas);
+        let empty = entries.filter(|entry| entry.iter().all(|link| link.norm_sqr() == 0.0)).count();
+        if self.per_subcarrier && empty > 0 {
+            return Some(format!(
+                "{name} is zero on {empty} of the subcarriers in use. Leave guard bands out with --subcarriers. {ORDER}"
+            ));
+        }
+        let has_parts_apart = self.axes.has(PART) || self.array.variable().is_some_and(|name| name.contains(','));
+        let is_one_sided = links.len() >= FEWEST_SIGNS && links.iter().all(|link| link.re >= 0.0);
+        (has_parts_apart && is_one_sided).then(|| {
+            format!("{name} has no negative real part, as with an offset or a magnitude. Its parts are read as real and imaginary.")
+        })
+    }
+
+    /// A waveform is for the true channel, and nothing shows whether a response on all bins is in the FFT's own order.
+    pub fn note_on_order(&self, fft: usize) -> Option<String> {
+        (self.per_subcarrier && self.entries == fft && fft > 1)
+            .then(|| format!("{} has all bins of the FFT. {ORDER}", self.name))
     }
 
     /// The file's entry for each tap or occupied subcarrier.

@@ -60,6 +60,8 @@ fn loopback(
     let (mut report, files) = supervise(py, request, |layers, monitor| {
         let settings = Settings::resolve(&layers, Command::Loopback { paced }, None, &mut FileCache::default())?;
         loopback_command::check_saving(&settings, sounded.as_deref())?;
+        settings.check_output("report", page.as_deref())?;
+        settings.check_output("save-channel", sounded.as_deref())?;
         let files = ReportFiles::create(page.as_deref(), sounded.as_deref())?;
         Ok((loopback_command::run(&settings, monitor)?, files))
     })?;

@@ -179,6 +179,10 @@ pub struct Planned {
 }
 
 impl Planned {
+    pub fn note_on_order(&self, cache: &FileCache, fft: usize) -> Option<String> {
+        cache.file(self.file?).note_on_order(fft)
+    }
+
     /// For a run that meets at most so many `drops`.
     pub fn read(self, cache: &mut FileCache, drops: u64, notes: &mut Vec<String>) -> Result<ChannelSource> {
         let Some((file, unread)) = self.file.zip(self.source.stored()) else { return Ok(self.source) };

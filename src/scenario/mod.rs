@@ -33,7 +33,7 @@ pub use layers::Layers;
 pub use payload::PayloadSettings;
 
 use crate::channel::{Air, Change, ChannelSource};
-use crate::error::Result;
+use crate::error::{Result, bad_input};
 use crate::io::Reading;
 use crate::io::options::{Author, Definition, Kind, OptionReader, Part, Usage};
 use crate::modem::{Seeded, Source};
@@ -47,6 +47,7 @@ use front_end::AmplifierLabel;
 use heard::Heard;
 use receiver::SimulationSettings;
 use serde_json::{Map, Value};
+use std::path::Path;
 use std::sync::Arc;
 
 /// After so many passes through a file, a part of one more moves no figure.
@@ -157,6 +158,7 @@ impl Settings {
         let sounded_every = frame.filter(|_| is_sounded && command.has(Part::Transmitter)).map(|frame| frame.period());
         notes.extend(run.motion.iter().flat_map(|motion| motion::notes(motion, &grid, is_told, sounded_every)));
 
+        notes.extend(planned.note_on_order(files, grid.fft).filter(|_| command == Command::Precode));
         // A payload may outlast the length.
         let drops = if payload.is_some() { u64::MAX } else { drops_met(reader, command, &run)? };
         let source = planned.read(files, drops, &mut notes)?;
@@ -217,6 +219,14 @@ impl Settings {
         self.run.symbols = Some(symbols);
         self.run.wall_limit = None;
         self.config.insert(run::SYMBOLS.key().to_owned(), symbols.into());
+    }
+
+    /// Refuses an output `path` that is one of the files that the run reads.
+    pub fn check_output(&self, option: &str, path: Option<&Path>) -> Result<()> {
+        let Some(output) = path.and_then(|path| path.canonicalize().ok()) else { return Ok(()) };
+        let is_it = |reading: &&Reading| Path::new(&reading.file).canonicalize().is_ok_and(|input| input == output);
+        let refusal = |reading: &Reading| bad_input!("--{option} is the {} file; choose another name", reading.option);
+        self.readings.iter().find(is_it).map(refusal).map_or(Ok(()), Err)
     }
 
     /// A note for each flag that cannot affect the run. A file gets none, because it may serve other runs too.

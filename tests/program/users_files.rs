@@ -123,7 +123,51 @@ fn headers_archives_and_raw_files_decode_as_the_plain_recording() {
     let both = folder.json(&format!("rx --input both.sc16 --input-channels 2{options}"));
     assert!(both["users"] == plain["users"] && both["notes"] == plain["notes"]);
     let one = folder.json(&format!("rx --input usrp_samples.dat --rx-users 1{options}"));
+    folder.write(
+        "loud.cf32",
+        folder
+            .read("usrp_samples.dat")
+            .as_chunks()
+            .0
+            .iter()
+            .flat_map(|&part| (f32::from_le_bytes(part) * 16.0).to_le_bytes())
+            .collect::<Vec<u8>>(),
+    );
+    let loud = folder.json(&format!("rx --input loud.cf32 --rx-users 1{options}"));
+    assert!(loud["bit_errors"] == one["bit_errors"] && loud["rx_clipped"] == 0);
     assert!(one["bit_errors"] == plain["users"][1]["bit_errors"] && has_note(&one, "look like cf32_le"));
+}
+
+#[test]
+fn no_output_replaces_an_input() {
+    let folder = Folder::new();
+    folder.write("h.npy", folder.read("data/channels/clean.npy"));
+    folder.save("s.npy", &[1, 18, 2], [Complex64::ONE; 36]);
+    folder.refuses("precode --fft 32 --channel h.npy --input s.npy --output ./h.npy", &["--output is the channel"]);
+    folder.refuses("loopback --channel h.npy --frames on --save-channel h.npy", &["--save-channel is the channel"]);
+    assert_eq!(folder.read("h.npy"), folder.read("data/channels/clean.npy"));
+}
+
+#[test]
+fn values_that_seem_to_mean_something_else_get_a_note() {
+    let folder = Folder::new();
+    let link = |index: u32| Complex64::cis(f64::from(index).powi(2));
+    folder.save(
+        "guarded.npy",
+        &[32, 2, 4],
+        (0..256).map(|index| if index < 56 { Complex64::ZERO } else { link(index) }),
+    );
+    let guarded = "--channel guarded.npy --channel-axes subcarrier,user,antenna";
+    assert!(has_note(&folder.json(&format!("loopback --symbols 4 {guarded}")), "zero on 7 of the subcarriers"));
+    assert!(!has_note(&folder.json(&format!("loopback --symbols 4 {guarded} --subcarriers 18")), "guarded.npy"));
+    folder.save("s.npy", &[1, 18, 2], (0..36).map(link));
+    assert!(has_note(&folder.json(&format!("precode {guarded} --input s.npy --output w.npy")), "fftshift"));
+    let beside = |name: &str| json(&format!("{CHANNEL} data/forms/{name}.npz"));
+    assert!(has_note(&beside("offset-beside-pilots"), "no negative real part"));
+    assert!(beside("offset-beside-pilots")["inputs"][0]["variable"] == "h_re,h_im");
+    assert!(has_note(&beside("paths"), "also has angles"));
+    let bits = folder.json("precode --fft 32 --input data/forms/bits.npy --output w.npy");
+    assert!(has_note(&bits, "like bits or indices"));
 }
 
 /// A file of 400 000 drops, 8 users and 64 antennas that takes no room on the disk. Only its first drops have values.

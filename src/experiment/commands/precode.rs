@@ -1,6 +1,6 @@
 //! `precode`: a user's own symbols through the stages, to a waveform.
 
-use crate::error::{Result, bad_input, failure, require};
+use crate::error::{Error, Result, bad_input, failure, require};
 use crate::experiment::Monitor;
 use crate::experiment::report::Report;
 use crate::experiment::rig::Rig;
@@ -49,7 +49,7 @@ impl BatchSink for WaveformSink<'_, '_> {
 
 /// The scenario for the symbols that are `stored`, and those symbols. Their sizes are the defaults, as a channel file's are.
 pub fn prepare(mut layers: Layers, mut stored: StoredArray, before_dac: bool) -> Result<(Settings, Vec<Complex32>)> {
-    let (array, name) = (stored.whole()?, &stored.name);
+    let (array, name) = (stored.whole()?, &stored.name.clone());
     if let [_, subcarriers, users] = array.shape[..] {
         for (option, size) in [(&SUBCARRIERS, subcarriers), (&USERS, users)] {
             if layers.get(option).is_none() {
@@ -58,7 +58,14 @@ pub fn prepare(mut layers: Layers, mut stored: StoredArray, before_dac: bool) ->
             }
         }
     }
-    let mut settings = Settings::resolve(&layers, Command::Precode, None, &mut FileCache::default())?;
+    let with_origin = |error: Error| match error {
+        Error::Input(cause) if array.shape.len() == 3 && cause.starts_with("--users") => {
+            bad_input!("{cause}. {name} has shape {:?}, as symbol, subcarrier, user", array.shape)
+        }
+        other => other,
+    };
+    let mut settings =
+        Settings::resolve(&layers, Command::Precode, None, &mut FileCache::default()).map_err(with_origin)?;
     if before_dac {
         let ChainConfig { setup, band_limit, .. } = &mut settings.chain;
         require!(
@@ -71,6 +78,12 @@ pub fn prepare(mut layers: Layers, mut stored: StoredArray, before_dac: bool) ->
     let symbols = symbols_in(&array, name, &settings)?;
     settings.readings.push(stored.reading("input", "symbol,subcarrier,user"));
     settings.notes.append(&mut stored.notes);
+    let is_count = |symbol: &Complex32| symbol.im == 0.0 && symbol.re >= 0.0 && symbol.re.fract() == 0.0;
+    if !stored.is_complex() && symbols.iter().all(is_count) && symbols.iter().any(|symbol| *symbol != symbols[0]) {
+        settings.notes.push(format!(
+            "{name} holds whole numbers from 0, like bits or indices. They are sent as they are, not mapped."
+        ));
+    }
     Ok((settings, symbols))
 }
 

@@ -10,6 +10,10 @@ const MOST_NAMED: usize = 8;
 const TELLING_WORDS: [&str; 12] =
     ["h", "g", "channel", "channels", "chan", "csi", "cir", "cfr", "taps", "s", "symbols", "targets"];
 
+/// Words in the names of what is saved beside them.
+const SIDE_WORDS: &str = "pos position positions loc location locations coord coords pilot pilots angle angles aoa aod \
+    delay delays tau dist distance distances";
+
 #[derive(Clone, Copy, Debug)]
 pub struct Piece {
     pub member: usize,
@@ -42,9 +46,16 @@ impl Pick {
         !self.name.contains(['.', '{', ',', '/'])
     }
 
+    fn has_word(&self, is_it: impl Fn(&str) -> bool) -> bool {
+        self.name.to_lowercase().split(|character: char| !character.is_alphabetic()).any(is_it)
+    }
+
     fn has_telling_name(&self) -> bool {
-        let name = self.name.to_lowercase();
-        name.split(|character: char| !character.is_alphabetic()).any(|word| TELLING_WORDS.contains(&word))
+        self.has_word(|word| TELLING_WORDS.contains(&word))
+    }
+
+    fn has_side_name(&self) -> bool {
+        !self.has_telling_name() && self.has_word(|word| SIDE_WORDS.split_whitespace().any(|side| side == word))
     }
 
     fn joined(&self, imaginary: &Pick) -> Option<Pick> {
@@ -152,6 +163,13 @@ fn named(listing: &Listing, all: &[Pick], usual: &[Pick], wanted: &str, option: 
             }
         })
     };
+    if wanted
+        .split(['{', '('])
+        .skip(1)
+        .any(|rest| rest.split(['}', ')']).next().is_some_and(|index| index.contains(',')))
+    {
+        return Err(format!("has its cells counted by one index, down the columns first; set {option} like H{{3}}"));
+    }
     let Some((real, imaginary)) = wanted.split_once(',').filter(|_| find(wanted).is_err()) else {
         return find(wanted).cloned();
     };
@@ -178,7 +196,23 @@ pub fn choose(listing: &Listing, wanted: Option<&str>, option: &str) -> Parsed<(
     if let Some(wanted) = wanted {
         return Ok((named(listing, &[singles, stacks].concat(), &usual, wanted, option)?, Vec::new()));
     }
-    let (chosen, others) = likeliest(&usual, option, listing.skipped.first())?;
+    let has_better = usual
+        .iter()
+        .any(|pick| pick.long_axes() > 0 && (pick.has_telling_name() || pick.is_likely()) && !pick.has_side_name());
+    let candidates: Vec<Pick> = usual.iter().filter(|pick| !(has_better && pick.has_side_name())).cloned().collect();
+    let (chosen, mut others) = likeliest(&candidates, option, listing.skipped.first())?;
+    if !chosen.has_telling_name() {
+        let is_weak = chosen.long_axes() < 2 || chosen.has_side_name();
+        let is_rival =
+            |pick: &&Pick| pick.name != chosen.name && pick.long_axes() > 0 && (is_weak || pick.has_telling_name());
+        others.extend(
+            usual
+                .iter()
+                .filter(is_rival)
+                .filter(|rival| others.iter().all(|other| other.name != rival.name))
+                .collect::<Vec<&Pick>>(),
+        );
+    }
     let mut remarks = Vec::new();
     if !others.is_empty() {
         remarks.push(format!("also has {}. {} is taken, unless {option} names another", listed(others), chosen.name));

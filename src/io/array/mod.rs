@@ -107,6 +107,11 @@ impl StoredArray {
         Some(self.pick.name.as_str()).filter(|name| !name.is_empty())
     }
 
+    /// Begins a sentence on it.
+    pub fn described(&self) -> String {
+        self.variable().map_or(self.name.clone(), |variable| format!("{variable} in {}", self.name))
+    }
+
     pub fn reading(&self, option: &str, axes: &str) -> Reading {
         Reading {
             option: option.to_owned(),
