@@ -37,7 +37,9 @@ def bins(fft: int, subcarriers: int) -> NDArray[np.intp]:
     import numpy as np
 
     if not 1 <= subcarriers <= fft:
-        raise ValueError(f"subcarriers is {subcarriers}; give from 1 to fft, which is {fft} and is the run's fft= option")
+        raise ValueError(
+            f"subcarriers is {subcarriers}; give from 1 to fft, which is {fft} and is the run's fft= option"
+        )
     return np.array(_native.bins(fft, subcarriers), np.intp)
 
 
