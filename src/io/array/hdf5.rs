@@ -57,7 +57,7 @@ fn number_of(datatype: &Datatype) -> Option<(Number, bool)> {
 #[derive(Clone)]
 enum Object {
     Group(Group),
-    Dataset(Dataset),
+    Dataset(Box<Dataset>),
 }
 
 /// Each with its name and its address.
@@ -65,7 +65,8 @@ fn members(group: &Group) -> Parsed<Vec<(String, u64, Object)>> {
     let (groups, datasets) = group.members().map_err(fault)?;
     let last_part = |name: &str| name.rsplit('/').next().unwrap_or_default().to_owned();
     let groups = groups.into_iter().map(|group| (last_part(group.name()), group.address(), Object::Group(group)));
-    let datasets = datasets.into_iter().map(|set| (last_part(set.name()), set.address(), Object::Dataset(set)));
+    let datasets =
+        datasets.into_iter().map(|set| (last_part(set.name()), set.address(), Object::Dataset(Box::new(set))));
     Ok(datasets.chain(groups).collect())
 }
 
@@ -83,7 +84,7 @@ impl Walk {
     fn object(&mut self, object: Object, name: &str, depth: usize) -> Parsed<()> {
         match object {
             _ if depth > DEEPEST => self.listing.skip(name, "is nested too deeply; save it alone"),
-            Object::Dataset(dataset) => self.dataset(dataset, name, depth)?,
+            Object::Dataset(dataset) => self.dataset(*dataset, name, depth)?,
             Object::Group(group) if group.attribute("MATLAB_sparse").is_ok() => self.listing.skip(name, SPARSE),
             Object::Group(group) if group.attribute("OCTAVE_NEW_FORMAT").is_ok() => {
                 self.of_octave(&group, name, depth)?
