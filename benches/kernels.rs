@@ -136,7 +136,7 @@ fn transforms(criterion: &mut Criterion) {
         let (mut signs, mut room) = (vec![[0; LANES]; blocks.len()], spectrum.clone());
         let work = elements((5.0 * size as f64 * (size as f64).log2()) as usize);
         measure(criterion, "16-bit IFFT", &size.to_string(), work, || {
-            fft.run_to_words::<OneBit>(&spectrum, &mut signs, &mut room)
+            fft.run_to_words(OneBit, &spectrum, &mut signs, &mut room)
         });
     }
 }
