@@ -22,8 +22,10 @@ def test_curves_have_the_reports_values_and_differ_in_grey(results):
     assert np.array_equal(axes.lines[0].get_xydata(), first) and axes.get_yscale() == "log"
     looks = [(line.get_marker(), str(line._unscaled_dash_pattern)) for line in axes.lines]
     assert len(set(looks)) == 10 and all(len(set(part)) == 7 for part in zip(*looks[:7], strict=True))
-    names = [text.get_text() for text in axes.get_legend().texts]
-    assert names[:3] == ["Zero-forcing, optimal user power", "_Mine, at 5%", "Matched filter"]
+    names = legend(axes.figure)
+    # The label hides that its curve has ideal DACs, so the others state theirs.
+    assert names[0] == "Zero-forcing, optimal user power, one-bit DACs"
+    assert names[1:3] == ["_Mine, at 5%", "Matched filter, one-bit DACs"]
     assert all(words in axes.get_title() for words in ("8 antennas", "QPSK", "one-bit DACs or ideal DACs", "Rayleigh"))
 
 
@@ -82,5 +84,5 @@ def test_a_label_is_only_text_and_the_legend_says_what_is_not_drawn():
     curves = [("zf", {"label": label, "code": "1/2"}), ("zf", {"dac": "ideal", "antennas": 256})]
     results = signbeam.sweep(precoder=curves, antennas=4, users=2, fft=64, snr=[0, 1], symbols=40)
     assert results["points"][0]["config"]["dac"] == "one-bit" and len(results["points"]) == 4
-    assert legend(signbeam.plot(results))[:2] == [label, "Zero-forcing, ideal DACs, 256 antennas (no errors)"]
+    assert legend(signbeam.plot(results))[:2] == [label, "Zero-forcing, ideal DACs, 256 antennas, no code (no errors)"]
     assert not any("256" in text for text in legend(signbeam.plot(results, "coded-ber")))
