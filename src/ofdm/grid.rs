@@ -1,6 +1,6 @@
 //! The sizes of an OFDM symbol, and where each subcarrier sits in memory.
 
-use crate::simd::{LANES, Lanes, Reals};
+use crate::simd::{Cv, Isa, LANES, Lanes, Reals, Row, dispatch};
 use num_complex::Complex32;
 use std::ops::Range;
 
@@ -49,37 +49,39 @@ impl Grid {
         (0..grid.subcarriers).map(move |subcarrier| grid.slot(subcarrier))
     }
 
-    /// Each block's subcarriers as runs of neighbours: the block, its lanes, and the first subcarrier.
-    fn runs(&self) -> impl Iterator<Item = (usize, Range<usize>, usize)> + use<> {
-        let (grid, half) = (*self, self.subcarriers / 2);
-        [0..half, half..grid.subcarriers].into_iter().filter(|side| !side.is_empty()).flat_map(move |side| {
-            let (first, end) = (grid.slot(side.start), grid.slot(side.start) + side.len());
-            (first / LANES..end.div_ceil(LANES)).map(move |block| {
-                let (start, stop) = (first.max(block * LANES), end.min((block + 1) * LANES));
-                (block, start - block * LANES..stop - block * LANES, side.start + start - first)
-            })
+    /// On each side of DC: the subcarriers before its whole blocks, those in them, and those after.
+    fn sides(&self) -> [[Range<usize>; 3]; 2] {
+        let half = self.subcarriers / 2;
+        [0..half, half..self.subcarriers].map(|Range { start, end }| {
+            let slot = self.slot(start);
+            let first = end.min(start + slot.next_multiple_of(LANES) - slot);
+            let last = end - (end - first) % LANES;
+            [start..first, first..last, last..end]
         })
     }
 
     /// Copies the occupied slots of `spectrum` to `values`.
-    pub fn gather(&self, spectrum: &[Lanes], values: &mut [Complex32]) {
-        for (block, lanes, first) in self.runs() {
-            match values[first..].first_chunk_mut::<LANES>().filter(|_| lanes.len() == LANES) {
-                Some(whole) => *whole = std::array::from_fn(|lane| spectrum[block].get(lane)),
-                None => {
-                    values[first..].iter_mut().zip(lanes).for_each(|(value, lane)| *value = spectrum[block].get(lane))
-                }
-            }
+    pub(crate) fn gather(&self, isa: Isa, spectrum: &[Lanes], values: &mut [Complex32]) {
+        for [before, whole, after] in self.sides() {
+            before.chain(after).for_each(|subcarrier| values[subcarrier] = spectrum.at(self.slot(subcarrier)));
+            let blocks = spectrum.iter().skip(self.slot(whole.start) / LANES);
+            dispatch!(isa, s => for (values, block) in values[whole].as_chunks_mut().0.iter_mut().zip(blocks) {
+                block.load(s).store_interleaved(values);
+            });
         }
     }
 
-    /// The reverse. Empty slots stay as they are.
-    pub fn scatter(&self, values: &[Complex32], spectrum: &mut [Lanes]) {
-        for (block, lanes, first) in self.runs() {
-            match values[first..].first_chunk::<LANES>().filter(|_| lanes.len() == LANES) {
-                Some(whole) => spectrum[block] = Lanes::from_fn(|lane| whole[lane]),
-                None => lanes.zip(&values[first..]).for_each(|(lane, &value)| spectrum[block].set(lane, value)),
+    /// The reverse, into a `spectrum` whose blocks lie `stride` apart. Empty slots stay as they are.
+    pub(crate) fn scatter(&self, isa: Isa, values: &[Complex32], spectrum: &mut [Lanes], stride: usize) {
+        for [before, whole, after] in self.sides() {
+            for subcarrier in before.chain(after) {
+                let slot = self.slot(subcarrier);
+                spectrum[slot / LANES * stride].set(slot % LANES, values[subcarrier]);
             }
+            let first = self.slot(whole.start) / LANES;
+            dispatch!(isa, s => for (block, values) in (first..).zip(values[whole].as_chunks().0) {
+                spectrum[block * stride].store(Cv::from_interleaved(s, values));
+            });
         }
     }
 
@@ -125,12 +127,16 @@ mod tests {
 
     #[test]
     fn whole_runs_of_subcarriers_go_to_their_slots_and_back() {
-        for (fft, subcarriers) in [(1, 1), (3, 3), (64, 64), (64, 33), (100, 99), (128, 76), (1024, 600)] {
+        let sizes = [(1, 1), (3, 3), (64, 64), (64, 33), (100, 99), (100, 100), (128, 76), (1024, 600)];
+        for (isa, (fft, subcarriers)) in Isa::available().into_iter().flat_map(|isa| sizes.map(|size| (isa, size))) {
             let grid = Grid { fft, subcarriers, prefix: 0 };
             let values = Vec::from_iter((0..subcarriers).map(|index| Complex32::new(index as f32, 1.0)));
             let (mut spectrum, mut back) = (vec![Lanes::ZERO; grid.blocks()], vec![Complex32::ZERO; subcarriers]);
-            grid.scatter(&values, &mut spectrum);
-            grid.gather(&spectrum, &mut back);
+            let mut sparse = vec![Lanes::ZERO; 3 * grid.blocks()];
+            grid.scatter(isa, &values, &mut spectrum, 1);
+            grid.scatter(isa, &values, &mut sparse, 3);
+            grid.gather(isa, &spectrum, &mut back);
+            assert!(sparse.chunks(3).eq(spectrum.iter().map(|&block| [block, Lanes::ZERO, Lanes::ZERO])));
             assert!(back == values && grid.slots().map(|slot| spectrum[slot / LANES].get(slot % LANES)).eq(values));
         }
     }

@@ -1,6 +1,6 @@
 //! Complex arithmetic on vectors in registers.
 
-use super::{Select, Simd, SimdBase, SimdFloat, f32x16, splat};
+use super::{LANES, Select, Simd, SimdBase, SimdFloat, f32x16, splat};
 use fearless_simd::mask32x16;
 use num_complex::Complex32;
 use std::ops::{Add, Mul, Sub};
@@ -21,6 +21,21 @@ impl<S: Simd> Cv<S> {
     #[inline(always)]
     pub fn splat(s: S, value: Complex32) -> Self {
         Cv { re: splat(s, value.re), im: splat(s, value.im) }
+    }
+
+    #[inline(always)]
+    pub fn from_interleaved(s: S, values: &[Complex32; LANES]) -> Self {
+        let [low, high]: &[[f32; LANES]; 2] = bytemuck::cast_ref(values);
+        let (re, im) = f32x16::load_array_ref(s, low).deinterleave(f32x16::load_array_ref(s, high));
+        Cv { re, im }
+    }
+
+    #[inline(always)]
+    pub fn store_interleaved(self, values: &mut [Complex32; LANES]) {
+        let [low, high]: &mut [[f32; LANES]; 2] = bytemuck::cast_mut(values);
+        let (first, second) = self.re.interleave(self.im);
+        first.store_array(low);
+        second.store_array(high);
     }
 
     #[inline(always)]

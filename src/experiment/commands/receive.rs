@@ -78,9 +78,8 @@ fn decode(rig: &Rig, recording: &mut Recording, sources: &[usize], receiver: &mu
     for symbol in (0..symbols).take_while(|_| !monitor.stop_requested()) {
         let count = recording.advance(length)?;
         match &mut replay {
-            None => {
-                receiver.push(receiver.channels(), count, |channel, index| recording.sample(sources[channel], index))
-            }
+            None => receiver
+                .push(receiver.channels(), count, |channel, range| recording.of_channel(sources[channel], range)),
             Some(_) if count < length => break,
             Some(replay) => replay.pass(recording, symbol, receiver),
         }
@@ -115,8 +114,9 @@ impl<'a> Replay<'a> {
         let scale = FULL_SCALE / self.rig.chain.cs16_scale;
         for antenna in 0..air.antennas {
             let row = self.waveform.row_mut(antenna);
-            for sample in 0..air.grid.fft {
-                row.put(sample, recording.sample(antenna, air.grid.prefix + sample) * scale);
+            for (index, sample) in recording.of_channel(antenna, air.grid.prefix..air.grid.symbol_samples()).enumerate()
+            {
+                row.put(index, sample * scale);
             }
         }
         self.air.pass(&self.channel, &self.waveform, symbol, receiver);

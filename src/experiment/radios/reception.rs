@@ -77,9 +77,9 @@ impl<'a> Reception<'a> {
 
     fn take_unbroken(&mut self, channels: &Range<usize>, chunk: &Chunk, range: Range<usize>) -> Result<()> {
         let sample = |channel: usize, index: usize| chunk.channels[channel - channels.start][range.start + index];
-        self.listener.receiver.push(channels.clone(), range.len(), |channel, index| {
-            let sample = sample(channel, index);
-            Complex32::new(sample.re.into(), sample.im.into()) / FULL_SCALE
+        self.listener.receiver.push(channels.clone(), range.len(), |channel, part| {
+            let samples = &chunk.channels[channel - channels.start][range.start..][part];
+            samples.iter().map(|sample| Complex32::new(sample.re.into(), sample.im.into()) / FULL_SCALE)
         });
         self.recording.as_mut().map_or(Ok(()), |recording| recording.add(channels.clone(), range.len(), sample))
     }

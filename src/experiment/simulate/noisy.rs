@@ -45,7 +45,9 @@ impl NoisyAir {
                 noisy.put(sample, clean.at(sample) + gaussian(&mut noise) * self.deviation);
             }
         }
-        receiver
-            .push(receiver.channels(), self.length, |channel, sample| self.noisy.row(self.heard[channel]).at(sample));
+        receiver.push(receiver.channels(), self.length, |channel, samples| {
+            let row = self.noisy.row(self.heard[channel]);
+            samples.map(move |sample| row.at(sample))
+        });
     }
 }

@@ -152,9 +152,10 @@ impl Recording {
         Ok(count)
     }
 
-    /// A sample of the last [`Recording::advance`], with full scale at one. NaN and infinity read as zero.
+    /// Samples of the last [`Recording::advance`], with full scale at one. NaN and infinity read as zero.
     #[inline]
-    pub fn sample(&self, channel: usize, index: usize) -> Complex32 {
-        self.values[index * self.description.channels + channel]
+    pub fn of_channel(&self, channel: usize, range: Range<usize>) -> impl Iterator<Item = Complex32> {
+        let channels = self.description.channels;
+        self.values[range.start * channels..range.end * channels].chunks_exact(channels).map(move |row| row[channel])
     }
 }

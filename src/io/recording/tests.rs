@@ -50,7 +50,9 @@ fn read(files: &[(&str, &[u8])], options: &RawOptions) -> Result<(Vec<Complex32>
     let (mut recording, mut samples) = (Recording::open(&folder.path().join(files[0].0), options)?, Vec::new());
     while let count @ 1.. = recording.advance(7)? {
         let channels = recording.description.channels;
-        samples.extend((0..count * channels).map(|place| recording.sample(place % channels, place / channels)));
+        for index in 0..count {
+            samples.extend((0..channels).flat_map(|channel| recording.of_channel(channel, index..index + 1)));
+        }
     }
     assert_eq!(samples.len(), recording.samples as usize * recording.description.channels);
     Ok((samples, recording.notes()))

@@ -1,6 +1,6 @@
 //! The search for a preamble at an unknown delay and carrier offset, by correlation.
 
-use super::demodulate::overlap;
+use super::sums::overlap;
 use crate::ofdm::Grid;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};

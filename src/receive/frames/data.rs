@@ -1,12 +1,13 @@
 //! One user's data symbols in one frame: equalized, and held until their phase is known.
 
-use super::demodulate::{Demodulator, energy};
+use super::demodulate::Demodulator;
 use super::offsets::Offsets;
 use super::oscillator::wrapped;
 use super::pilots::Pilots;
+use super::sums::energy;
 use crate::modem::{GainLaw, Mapper, Modulation};
 use crate::ofdm::frame::FrameLayout;
-use crate::simd::{Cv, Isa, LANES, Lanes, Planes, Reals, SimdBase, dispatch};
+use crate::simd::{Cv, Isa, LANES, Planes, Reals, SimdBase, dispatch};
 use num_complex::Complex32;
 use std::f64::consts::{FRAC_PI_4, PI, TAU};
 use std::sync::Arc;
@@ -151,7 +152,7 @@ impl DataSymbols {
         let pull = dispatch!(self.isa, s => {
             let mut sum = Cv::zero(s);
             for (values, weights) in whole.iter().chain([&last]).zip(&self.weights) {
-                let values = Lanes::from_fn(|lane| values[lane]).load(s);
+                let values = Cv::from_interleaved(s, values);
                 let points = constellation.map(s, &constellation.decide_all(s, values).to_array());
                 sum = sum.plus_conj_product(points, values * weights.load(s));
             }
@@ -189,7 +190,7 @@ impl DataSymbols {
             }
         }
         for (offset, values) in self.settled.chunks_exact(grid.subcarriers).enumerate() {
-            grid.scatter(values, self.equalized.row_mut(user));
+            grid.scatter(self.isa, values, self.equalized.row_mut(user), 1);
             detect(offset as u64, &self.equalized, &self.gains);
         }
     }

@@ -6,7 +6,7 @@ use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
 
 pub struct Demodulator {
-    isa: Isa,
+    pub isa: Isa,
     pub grid: Grid,
     transform: Transform,
     scratch: TransformScratch,
@@ -66,10 +66,10 @@ impl Demodulator {
         let (whole, rest) = window.as_chunks::<LANES>();
         dispatch!(self.isa, s => for (block, (samples, derotation)) in self.samples.iter_mut().zip(&self.derotation).enumerate() {
             let arrived = match whole.get(block) {
-                Some(whole) => Lanes::from_fn(|lane| whole[lane]),
-                None => Lanes::from_fn(|lane| rest.get(lane).filter(|_| block == whole.len()).copied().unwrap_or_default()),
+                Some(whole) => Cv::from_interleaved(s, whole),
+                None => Lanes::from_fn(|lane| rest.get(lane).filter(|_| block == whole.len()).copied().unwrap_or_default()).load(s),
             };
-            samples.store(arrived.load(s) * derotation.load(s));
+            samples.store(arrived * derotation.load(s));
         });
         self.transform.analyze(&self.samples, &mut self.spectrum, &mut self.scratch);
 
@@ -85,7 +85,7 @@ impl Demodulator {
             block.store(block.load(s) * across_block.load(s) * Cv::splat(s, narrow(turn)));
             turn *= phasor;
         });
-        grid.gather(&self.spectrum, values);
+        grid.gather(self.isa, &self.spectrum, values);
     }
 
     /// The spectrum of one of the frame's ±1 sequences on the occupied subcarriers.
@@ -104,7 +104,7 @@ impl Demodulator {
 
     fn analyze_into(&mut self, values: &mut [Complex32]) {
         self.transform.analyze(&self.samples, &mut self.spectrum, &mut self.scratch);
-        self.grid.gather(&self.spectrum, values);
+        self.grid.gather(self.isa, &self.spectrum, values);
     }
 
     /// The reverse, where every bin is occupied.
@@ -138,27 +138,4 @@ pub fn widen(value: Complex32) -> Complex64 {
 
 pub fn narrow(value: Complex64) -> Complex32 {
     Complex32::new(value.re as f32, value.im as f32)
-}
-
-/// The sum of `term` over `values`. Several partial sums let the additions run side by side, and keep it exact.
-#[inline]
-pub fn sum_of(values: &[Complex32], term: impl Fn(Complex32) -> Complex32) -> Complex64 {
-    let of_stretch = |stretch: &[Complex32]| {
-        let (mut sums, (whole, rest)) = ([Complex32::ZERO; 8], stretch.as_chunks::<8>());
-        for eight in whole {
-            sums = std::array::from_fn(|index| sums[index] + term(eight[index]));
-        }
-        widen(sums.into_iter().chain(rest.iter().map(|&value| term(value))).sum())
-    };
-    values.chunks(1024).map(of_stretch).sum()
-}
-
-pub fn energy(values: &[Complex32]) -> f32 {
-    let squares = sum_of(values, |value| Complex32::new(value.re * value.re, value.im * value.im));
-    (squares.re + squares.im) as f32
-}
-
-/// The sum of `values` times the conjugates of `others`.
-pub fn overlap(values: &[Complex32], others: &[Complex32]) -> Complex32 {
-    values.iter().zip(others).map(|(value, other)| value * other.conj()).sum()
 }

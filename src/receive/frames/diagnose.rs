@@ -59,7 +59,7 @@ fn trial(config: &FrameConfig, samples: &[Complex32]) -> Trial {
     let source = Arc::new(Seeded { isa: config.isa, seed: config.seed, purpose: Purpose::Data });
     let meter = ErrorMeter::new(config.isa, &config.mapper.layout, source, Clusters::OnGivenChannels);
     let mut receiver = FrameReceiver::new(config.clone(), meter);
-    receiver.push(0..1, samples.len(), |_, index| samples[index]);
+    receiver.push(0..1, samples.len(), |_, range| samples[range].iter().copied());
     receiver.advance(Remaining::Nothing);
     Trial { log: receiver.users.swap_remove(0).log, pilots: receiver.tools.data.pilots.received }
 }

@@ -9,8 +9,6 @@ const AS_LOUD: f64 = 0.8;
 pub struct Evidence {
     length: usize,
     filling: Vec<Complex32>,
-    /// The count of good frames when that began.
-    good_frames: u64,
     kept: Vec<Complex32>,
     kept_power: f64,
 }
@@ -18,7 +16,7 @@ pub struct Evidence {
 impl Evidence {
     pub fn new(length: usize) -> Evidence {
         let [filling, kept] = std::array::from_fn(|_| Vec::with_capacity(length));
-        Evidence { length, filling, good_frames: 0, kept, kept_power: 0.0 }
+        Evidence { length, filling, kept, kept_power: 0.0 }
     }
 
     /// As after a gap in the stream.
@@ -26,11 +24,7 @@ impl Evidence {
         self.filling.clear();
     }
 
-    /// `good_frames` is the receiver's count so far. A stretch in which it rises is of no interest.
-    pub fn take(&mut self, mut samples: &[Complex32], good_frames: u64) {
-        if std::mem::replace(&mut self.good_frames, good_frames) != good_frames {
-            self.restart();
-        }
+    pub fn take(&mut self, mut samples: &[Complex32]) {
         while !samples.is_empty() {
             let (taken, rest) = samples.split_at(samples.len().min(self.length - self.filling.len()));
             self.filling.extend_from_slice(taken);

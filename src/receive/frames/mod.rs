@@ -17,6 +17,7 @@ mod prefix;
 mod results;
 mod sounding;
 mod spurs;
+mod sums;
 mod sync;
 mod user;
 
@@ -129,8 +130,13 @@ impl FrameReceiver {
         &self.results.sounding
     }
 
-    /// Takes `count` more samples of each of `channels`; `sample(channel, index)` gives them.
-    pub fn push(&mut self, channels: Range<usize>, count: usize, sample: impl Fn(usize, usize) -> Complex32) {
+    /// Takes `count` more samples of each of `channels`; `samples(channel, range)` gives them.
+    pub fn push<Samples: Iterator<Item = Complex32>>(
+        &mut self,
+        channels: Range<usize>,
+        count: usize,
+        samples: impl Fn(usize, Range<usize>) -> Samples,
+    ) {
         let mut taken = 0;
         while taken < count {
             // No user gets far ahead of the others.
@@ -138,10 +144,13 @@ impl FrameReceiver {
             for channel in channels.clone() {
                 let (user, mut next) = (&mut self.users[channel], taken);
                 while next < end {
-                    let good_frames = user.log.well_matched;
-                    let samples = user.take(next..end, |index| sample(channel, index));
+                    // After one good frame there is nothing to diagnose.
+                    let is_in_doubt = user.log.well_matched == 0;
+                    let samples = user.take(samples(channel, next..end.min(next + user.room())));
                     next += samples.len();
-                    self.evidence[channel].take(samples, good_frames);
+                    if is_in_doubt {
+                        self.evidence[channel].take(samples);
+                    }
                     user.advance(Remaining::More, &mut self.tools, &mut self.results);
                 }
             }

@@ -1,7 +1,8 @@
 //! One user's gain on each subcarrier from the precoded pilots, and whether they are the pilots that were expected.
 
-use super::demodulate::{Demodulator, energy};
+use super::demodulate::Demodulator;
 use super::line::PhaseLine;
+use super::sums::energy;
 use crate::modem::{Labels, Mapper};
 use crate::ofdm::frame::{FrameLayout, SymbolKind};
 use crate::simd::LANES;

@@ -8,7 +8,7 @@ use super::sync::{common_phase, limit_outliers};
 use crate::channel::{GOOD_ENOUGH, Taps, fit_taps_within};
 use crate::ofdm::frame::{FrameLayout, FrameSequences};
 use crate::receive::decibels;
-use crate::simd::{Matrices, Row};
+use crate::simd::{Isa, Matrices, Row};
 use num_complex::Complex32;
 
 /// Users whose noise differs by more than this factor are taken to have receivers of different gains.
@@ -142,6 +142,7 @@ impl Sounding {
 }
 
 pub struct Sounder {
+    isa: Isa,
     /// The least-squares filter for each sequence of the pair.
     filters: [Vec<Complex32>; 2],
     /// Per cover slot, what each symbol of its pair gives. The first are the antennas' after the Hadamard transform.
@@ -161,6 +162,7 @@ impl Sounder {
         };
         let zeros = vec![Complex32::ZERO; grid.subcarriers];
         Sounder {
+            isa: demodulator.isa,
             filters: [0, 1].map(|member| (0..grid.subcarriers).map(|index| filter(member, index)).collect()),
             pairs: vec![[zeros.clone(), zeros.clone()]; layout.covers],
             products: zeros,
@@ -209,10 +211,9 @@ impl Sounder {
 
     /// After [`Sounder::separate`].
     pub fn write(&self, sounding: &mut Sounding, row: usize) {
-        for (antenna, [links, _]) in self.pairs[..sounding.response.columns].iter().enumerate() {
-            for (slot, &link) in sounding.layout.grid.slots().zip(links) {
-                sounding.response.put(slot, row, antenna, link);
-            }
+        let Matrices { rows, columns, ref mut values, .. } = sounding.response;
+        for (antenna, [links, _]) in self.pairs[..columns].iter().enumerate() {
+            sounding.layout.grid.scatter(self.isa, links, &mut values[row * columns + antenna..], rows * columns);
         }
     }
 }

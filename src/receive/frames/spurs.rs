@@ -1,8 +1,9 @@
 //! What a radio and its surroundings add to the signal: a DC offset, the mirror image from unequal I and Q, and tones.
 
-use super::demodulate::{narrow, sum_of, widen};
+use super::demodulate::{narrow, widen};
+use super::sums::{energy_about, sum};
 use crate::ofdm::Grid;
-use crate::simd::{Cv, Isa, LANES, Lanes, SimdBase, dispatch, splat};
+use crate::simd::{Cv, Isa, LANES, SimdBase, dispatch, splat};
 use num_complex::{Complex32, Complex64};
 use rustfft::{Fft, FftPlanner};
 use std::f64::consts::TAU;
@@ -106,7 +107,7 @@ fn part_means(samples: &[Complex32], frequency: f64) -> [Complex64; PARTS] {
     std::array::from_fn(|part| {
         let samples = &samples[part * samples.len() / PARTS..(part + 1) * samples.len() / PARTS];
         let sum: Complex64 = match frequency {
-            0.0 => sum_of(samples, |sample| sample),
+            0.0 => sum(samples),
             _ => samples.iter().zip(&mut phasors).map(|(&sample, phasor)| widen(sample) * phasor).sum(),
         };
         sum / samples.len().max(1) as f64
@@ -236,7 +237,7 @@ fn moments(isa: Isa, samples: &[Complex32], dc: Complex32, scale: f32) -> (Compl
     dispatch!(isa, s => for stretch in blocks.chunks(64) {
         let mut sums = [splat(s, 0.0); 4];
         for block in stretch {
-            let value = (Lanes::from_fn(|lane| block[lane]).load(s) - Cv::splat(s, dc)) * scale;
+            let value = (Cv::from_interleaved(s, block) - Cv::splat(s, dc)) * scale;
             let (square, power) = (value * value, value.norm_sqr());
             sums = [sums[0] + square.re, sums[1] + square.im, sums[2] + power, sums[3] + power * power];
         }
@@ -250,8 +251,7 @@ fn moments(isa: Isa, samples: &[Complex32], dc: Complex32, scale: f32) -> (Compl
 /// The mean power of `samples` about their mean.
 pub fn power_without_dc(samples: &[Complex32]) -> f64 {
     let count = samples.len().max(1) as f64;
-    let dc = narrow(sum_of(samples, |sample| sample) / count);
-    sum_of(samples, |sample| (sample - dc).norm_sqr().into()).re / count
+    energy_about(samples, narrow(sum(samples) / count)) / count
 }
 
 #[cfg(test)]

@@ -1,9 +1,10 @@
 //! A frame's known symbols in one user's stream: its timing, its header, and the references that show its drift.
 
-use super::demodulate::{Demodulator, energy, overlap};
+use super::demodulate::{Demodulator, narrow};
 use super::line::PhaseLine;
 use super::offsets::{Offsets, samples_to, slope_of};
 use super::oscillator::{Estimate, Sighting};
+use super::sums::{energy, overlap, sum, sum_of};
 use crate::ofdm::Grid;
 use crate::ofdm::frame::{FIRST_REFERENCE, FrameLayout, FrameSequences, Header};
 use crate::simd::Row;
@@ -30,16 +31,20 @@ impl Beam {
 
 /// The angle of the sum of `products`, with the variance that their scatter gives it.
 pub fn common_phase(products: &[Complex32]) -> Estimate {
-    let sum: Complex32 = products.iter().sum();
+    let sum = narrow(sum(products));
     let along = Complex32::cis(-sum.arg());
-    let scatter: f32 = products.iter().map(|product| (product * along).im.powi(2)).sum();
+    let scatter = sum_of(products, |product| (product * along).im.powi(2));
     Estimate { value: sum.arg().into(), variance: f64::from(scatter / sum.norm_sqr().max(1e-37)).clamp(1e-10, 10.0) }
 }
 
 /// Cuts back the few products that an interferer has made far larger than the rest.
 pub fn limit_outliers(products: &mut [Complex32]) {
     for _ in 0..2 {
-        let most = 5.0 * products.iter().map(|product| product.norm_sqr().sqrt()).sum::<f32>() / products.len() as f32;
+        let most = 5.0 * sum_of(products, |product| product.norm_sqr().sqrt()) / products.len() as f32;
+        // Few symbols have any, and this first look is much faster than the loop.
+        if !products.iter().fold(false, |any, product| any | (product.norm_sqr() > most * most)) {
+            return;
+        }
         for product in products.iter_mut().filter(|product| product.norm_sqr() > most * most) {
             *product *= most / product.norm();
         }
@@ -168,7 +173,7 @@ impl Synchronizer {
             *product = third[index] * second[index].conj() * sequences / sequences.norm().max(1e-9);
         }
         limit_outliers(&mut self.products);
-        let agreement: Complex32 = self.products.iter().sum();
+        let agreement = narrow(sum(&self.products));
         let likeness = 2.0 * repeated.norm() / total.max(1e-37);
         let most: f32 = self.products.iter().map(|product| product.norm()).sum();
         if total < 1e-30 || (likeness > 0.5 && agreement.norm() < 0.55 * likeness.min(0.8) * most) {
@@ -211,7 +216,7 @@ impl Synchronizer {
 
     /// The share of `most` that the products reach in phase.
     fn likeness(&self, most: f32) -> f32 {
-        self.products.iter().sum::<Complex32>().norm() / most
+        narrow(sum(&self.products)).norm() / most
     }
 
     fn read_header(
@@ -290,7 +295,7 @@ impl Synchronizer {
         let spread = weights().map(|(frequency, weight)| (frequency - centre).powi(2) * weight).sum::<f32>() / total;
         // Gauss-Newton steps on the slope.
         for _ in 0..3 {
-            let sum: Complex32 = self.products.iter().sum();
+            let sum = narrow(sum(&self.products));
             let along = sum.conj() / sum.norm().max(1e-37);
             let scale = f64::from(sum.norm() * spread).max(1e-37) * slope_of(&grid, 1.0);
             let pulls = self

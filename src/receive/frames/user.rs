@@ -2,7 +2,7 @@
 
 use super::acquire::Acquirer;
 use super::data::DataSymbols;
-use super::demodulate::{Demodulator, energy};
+use super::demodulate::Demodulator;
 use super::follow::{Course, follow};
 use super::log::{Miss, UserLog};
 use super::offsets::Offsets;
@@ -11,6 +11,7 @@ use super::prefix::Prefixes;
 use super::results::Results;
 use super::sounding::Sounder;
 use super::spurs::{LineFinder, Spurs, USUAL_SEARCH};
+use super::sums::energy;
 use super::sync::{Beam, Synchronizer};
 use super::{FrameConfig, Remaining};
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
@@ -153,10 +154,15 @@ impl UserReceiver {
         (self.cursor, self.stage, self.is_locked) = (cursor, Stage::Searching, false);
     }
 
-    /// Takes as many of the samples `range` as there is room for, and returns those.
-    pub fn take(&mut self, range: Range<usize>, sample: impl Fn(usize) -> Complex32) -> &[Complex32] {
-        let (before, room) = (self.stream.len(), self.stream.capacity() - self.stream.len());
-        self.stream.extend(range.take(room).map(sample));
+    /// The samples that it can take now.
+    pub fn room(&self) -> usize {
+        self.stream.capacity() - self.stream.len()
+    }
+
+    /// Takes `samples`, for which there must be room, and returns them.
+    pub fn take(&mut self, samples: impl Iterator<Item = Complex32>) -> &[Complex32] {
+        let before = self.stream.len();
+        self.stream.extend(samples);
         self.log.add_samples(&self.stream[before..]);
         &self.stream[before..]
     }
