@@ -5,18 +5,20 @@
 use super::{LANES, i32x16, unrolled};
 use fearless_simd::{i32x8, prelude::*};
 
-const HALF: usize = LANES / 2;
+pub const HALF: usize = LANES / 2;
 
 /// The lanes of a block that a kernel works on: one half with AVX2, and all of them elsewhere.
 #[derive(Clone, Copy)]
 pub struct Part(usize);
 
 #[inline(always)]
-fn takes_halves<S: Simd>() -> bool {
+pub const fn takes_halves<S: Simd>() -> bool {
     S::f32s::LEN == HALF
 }
 
 impl Part {
+    pub const FIRST: Part = Part(0);
+
     #[inline(always)]
     pub fn all<S: Simd>() -> impl Iterator<Item = Part> {
         (0..if takes_halves::<S>() { 2 } else { 1 }).map(Part)
@@ -40,30 +42,26 @@ impl Part {
         }
     }
 
-    /// For this part of a transposed tile of 16 × 16 words: the row and the part of it that [`transpose`] wants at
-    /// `place`.
+    /// Of halves, the one that holds `lane`.
     #[inline(always)]
-    pub fn source<S: Simd>(self, place: usize) -> (usize, Part) {
-        if takes_halves::<S>() { (self.0 % 2 * HALF + place % HALF, Part(place / HALF)) } else { (place, self) }
+    pub fn with_lane(lane: usize) -> Part {
+        Part(lane / HALF)
     }
 }
 
-/// One part of each row of a transposed tile, from the vectors that [`Part::source`] names.
+/// Transposes a square of words: all sixteen vectors, or the first eight where they hold halves.
 #[inline(always)]
 pub fn transpose<S: Simd>(mut vectors: [i32x16<S>; LANES]) -> [i32x16<S>; LANES] {
     if !takes_halves::<S>() {
         // A perfect shuffle rotates the words' index by one bit, so four of them do it.
         return shuffle(shuffle(shuffle(shuffle(vectors))));
     }
-    let s = vectors[0].simd;
-    unrolled!(side < 2, {
-        let mut square = [[0; HALF]; HALF];
-        unrolled!(wide row < HALF, { square[row % HALF] = vectors[(side * HALF + row) % LANES].split().0.to_array() });
-        let square = transpose_square(s, square);
-        unrolled!(wide row < HALF, {
-            let half = i32x8::load_array(s, square[row % HALF]);
-            vectors[(side * HALF + row) % LANES] = half.combine(half);
-        });
+    let (s, mut square) = (vectors[0].simd, [[0; HALF]; HALF]);
+    unrolled!(wide row < HALF, { square[row % HALF] = vectors[row].split().0.to_array() });
+    let square = transpose_square(s, square);
+    unrolled!(wide row < HALF, {
+        let half = i32x8::load_array(s, square[row % HALF]);
+        vectors[row] = half.combine(half);
     });
     vectors
 }

@@ -3,11 +3,12 @@
 //! With `N = 16 R`, it runs `R`-point transforms down the vectors, sixteen at a time, then one twiddle, one transpose
 //! and a 16-point transform. The transpose is the only shuffle between lanes.
 
+mod tile;
 mod to_words;
 
 pub use to_words::{Doubled, Finish, Levels, OneBit};
 
-use super::butterfly::{Vector, butterfly};
+use super::butterfly::butterfly;
 use super::formats::Format;
 use super::part::Part;
 use super::{Isa, LANES, Lanes, Simd, dispatch, unrolled};
@@ -161,12 +162,19 @@ impl<F: Format> LaneFft<F> {
     /// `keep` gets a tile's number, a row's number in it, a part of that row, and memory that is no longer needed.
     #[inline(always)]
     fn last_pass<S: Simd>(&self, s: S, work: &mut [F], mut keep: impl FnMut([usize; 2], Part, F::Vector<S>, &mut F)) {
-        let twiddles = self.lane_twiddles.as_chunks::<LANES>().0;
-        for (tile, (work, twiddles)) in work.as_chunks_mut::<LANES>().0.iter_mut().zip(twiddles).enumerate() {
-            for part in Part::all::<S>() {
-                let v = across_lanes::<S, F, LANES>(s, part, work, twiddles);
-                unrolled!(wide i < LANES, { keep([tile, i], part, v[i], &mut work[0]) });
-            }
+        let tiles = work.as_chunks_mut::<LANES>().0;
+        let twiddles = &self.lane_twiddles.as_chunks::<LANES>().0[..tiles.len()];
+        for (work, twiddles) in tiles.iter_mut().zip(twiddles) {
+            tile::prepare::<S, F, LANES>(s, work, twiddles);
+        }
+        for (index, work) in tiles.iter_mut().enumerate() {
+            tile::transform::<S, F, LANES>(
+                s,
+                work,
+                &twiddles[index],
+                #[inline(always)]
+                |row, part, value, spent| keep([index, row], part, value, spent),
+            );
         }
     }
 
@@ -191,10 +199,14 @@ impl<F: Format> LaneFft<F> {
         else {
             return;
         };
-        for part in Part::all::<S>() {
-            let v = across_lanes::<S, F, VECTORS>(s, part, tile, twiddles);
-            unrolled!(wide i < LANES, { work[i].write(part, v[i], self.exchanged) });
-        }
+        tile::prepare::<S, F, VECTORS>(s, tile, twiddles);
+        tile::transform::<S, F, VECTORS>(
+            s,
+            tile,
+            twiddles,
+            #[inline(always)]
+            |row, part, value, _| work[row].write(part, value, self.exchanged),
+        );
         for (row, output) in output.chunks_mut(self.output_width).enumerate().take(LANES / VECTORS) {
             for (pieces, &target) in work.chunks_exact(LANES / VECTORS).zip(&self.targets) {
                 let Some(block) = output.get_mut(usize::from(target)) else { continue };
@@ -206,34 +218,19 @@ impl<F: Format> LaneFft<F> {
     }
 }
 
-/// One part of the twiddles, the transpose and the 16-point transform of a tile, whose rows are `VECTORS` long.
-#[inline(always)]
-fn across_lanes<S: Simd, F: Format, const VECTORS: usize>(
-    s: S,
-    part: Part,
-    tile: &[F; LANES],
-    twiddles: &[F::LaneTurns; VECTORS],
-) -> [F::Vector<S>; LANES] {
-    let mut v = [F::ZERO.read(s, part, 0); LANES];
-    unrolled!(wide i < LANES, {
-        let (row, part) = part.source::<S>(i);
-        v[i] = F::apply_lanes(s, part, tile[row].read(s, part, 0), &twiddles[row % VECTORS]);
-    });
-    Vector::transpose(&mut v);
-    butterfly::<_, _, LANES>(s, &mut v);
-    v
-}
-
 impl<F: Format> Pass<F> {
     #[inline(always)]
     fn run<S: Simd, const RADIX: usize>(&self, s: S, work: &mut [F]) {
         let (span, twiddles) = (self.span, &self.twiddles.as_chunks::<RADIX>().0[..self.span]);
-        for group in work.chunks_mut(span * RADIX) {
+        for mut group in work.chunks_mut(span * RADIX) {
             // Rows of a known length spare the inner loop its bounds checks.
-            let mut parts = group.chunks_mut(span);
             let rows: [&mut [F]; RADIX] = std::array::from_fn(
                 #[inline(always)]
-                |_| &mut parts.next().unwrap_or_default()[..span],
+                |_| {
+                    let row;
+                    (row, group) = std::mem::take(&mut group).split_at_mut(span);
+                    row
+                },
             );
             for (offset, twiddles) in twiddles.iter().enumerate() {
                 for part in Part::all::<S>() {
