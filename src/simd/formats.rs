@@ -1,7 +1,7 @@
 //! The two number formats that the FFT runs in: f32, and pairs of 16-bit integers.
 
 use super::butterfly::Vector;
-use super::instructions::times_fraction;
+use super::instructions::{times_fraction, times_sign};
 use super::part::{Part, transpose};
 use super::{Cv, LANES, Lanes, Words, i32x16, unrolled};
 use bytemuck::Pod;
@@ -158,7 +158,7 @@ impl<S: Simd> Vector<S> for Pairs<S> {
     #[inline(always)]
     fn with_quarter_turn(self, other: Self) -> (Self, Self) {
         const MINUS_ONE_AND_ONE: i32 = 0x0001_ffff;
-        let turned = Pairs(other.exchanged() * i32x16::splat(self.0.simd, MINUS_ONE_AND_ONE).bitcast::<i16x32<S>>());
+        let turned = Pairs(times_sign(other.exchanged(), i32x16::splat(self.0.simd, MINUS_ONE_AND_ONE).bitcast()));
         (self + turned, self - turned)
     }
 

@@ -45,6 +45,26 @@ pub fn times_fraction<S: Simd>(a: i16x32<S>, b: i16x32<S>) -> i16x32<S> {
 #[cfg(target_arch = "x86_64")]
 fearless_simd::kernel!(
     #[inline(always)]
+    fn times_sign_avx2(s: Avx2, a: [i16; 32], signs: [i16; 32]) -> [i16; 32] {
+        use std::arch::x86_64::{__m256i, _mm256_sign_epi16};
+        let (a, signs): ([__m256i; 2], [__m256i; 2]) = (bytemuck::cast(a), bytemuck::cast(signs));
+        bytemuck::cast([_mm256_sign_epi16(a[0], signs[0]), _mm256_sign_epi16(a[1], signs[1])])
+    }
+);
+
+/// The product with `signs` of ±1. AVX2's own instruction takes one cycle, and a multiplication three to five.
+#[inline(always)]
+pub fn times_sign<S: Simd>(a: i16x32<S>, signs: i16x32<S>) -> i16x32<S> {
+    match a.simd.level() {
+        #[cfg(target_arch = "x86_64")]
+        fearless_simd::Level::Avx2(s) => i16x32::load_array(a.simd, times_sign_avx2(s, a.to_array(), signs.to_array())),
+        _ => a * signs,
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+fearless_simd::kernel!(
+    #[inline(always)]
     fn add_byte_products_avx512(s: Avx512, sums: [i32; 16], unsigned: [i32; 16], signed: [i32; 16]) -> [i32; 16] {
         use bytemuck::cast;
         cast(std::arch::x86_64::_mm512_dpbusd_epi32(cast(sums), cast(unsigned), cast(signed)))
