@@ -88,6 +88,7 @@ impl Cs16Streams {
 
 /// What [`ramps::Ramps`] does to floats. Batches must pass in order.
 pub struct Cs16Ramps {
+    isa: Isa,
     /// For each part of each sample, as a fraction of 2¹⁵.
     rise: Vec<i32>,
     /// How each channel's last symbol runs on.
@@ -96,14 +97,14 @@ pub struct Cs16Ramps {
 
 impl Cs16Ramps {
     /// `ramp` must not be zero.
-    pub fn new(ramp: usize, channels: usize) -> Cs16Ramps {
+    pub fn new(isa: Isa, ramp: usize, channels: usize) -> Cs16Ramps {
         let rise = ramps::rise(ramp).flat_map(|share| [(share * 32767.0).round() as i32; 2]).collect();
-        Cs16Ramps { rise, tails: vec![0; 2 * ramp * channels] }
+        Cs16Ramps { isa, rise, tails: vec![0; 2 * ramp * channels] }
     }
 
     pub fn join(&mut self, streams: &mut Cs16Streams, symbols: usize) {
         let body = 2 * streams.grid.prefix;
-        for (channel, tails) in self.tails.chunks_exact_mut(self.rise.len()).enumerate() {
+        dispatch!(self.isa, _s => for (channel, tails) in self.tails.chunks_exact_mut(self.rise.len()).enumerate() {
             for symbol in 0..symbols {
                 let parts: &mut [i16] = bytemuck::cast_slice_mut(streams.symbol_mut(channel, symbol));
                 for ((part, &tail), rise) in parts.iter_mut().zip(tails.iter()).zip(&self.rise) {
@@ -111,7 +112,7 @@ impl Cs16Ramps {
                 }
                 tails.copy_from_slice(&parts[body..][..self.rise.len()]);
             }
-        }
+        })
     }
 }
 

@@ -1,13 +1,15 @@
 //! The IFFT, the one-bit DAC and the band limit in 16 bits, straight into CS16.
 //!
-//! The 16-bit transform is an inverse one. It runs forward between two conjugations, which the signs and the mask make.
+//! The 16-bit transform is an inverse one. It runs forward between two conjugations.
+//! Every second sample is negated before it, so that the band comes out in one piece, in the middle.
 
 use super::band_limit::rows_together;
 use super::cs16::Cs16Streams;
 use crate::ofdm::{Grid, block_maps};
-use crate::simd::fft::{Doubled, Finish, LaneFft, Levels};
+use crate::simd::fft::{AlternatingLevels, Conjugate, Doubled, Finish, LaneFft};
 use crate::simd::{Isa, LANES, Reals, Simd, Words, dispatch, i32x16};
 use fearless_simd::{i16x32, prelude::*};
+use std::ops::Range;
 
 /// The most that a part may add up to in the forward transform's early passes, which leaves room for a turn by 45°.
 const LARGEST_SUM: usize = 22_000;
@@ -26,10 +28,12 @@ pub struct ShortLimiter {
     forward: LaneFft<Words>,
     /// For a raised spectrum. Otherwise the first serves again, so that its twiddles stay in the cache.
     last: Option<LaneFft<Words>>,
-    /// They are `level` or `-level - 1`. Their mean falls into the empty DC bin.
-    levels: Levels,
-    /// The factors (1, -1) in occupied slots, and zeros in the others.
-    mask: Vec<Words>,
+    /// They are `level` or `-level - 1`. Their mean falls into the empty bin at half the sample rate.
+    levels: AlternatingLevels,
+    /// The blocks of the forward transform that hold the slots.
+    band: Range<usize>,
+    /// Those of the band that have empty slots, each with ones in its occupied slots.
+    masks: Vec<(usize, Words)>,
 }
 
 #[derive(Default)]
@@ -46,22 +50,25 @@ impl ShortLimiter {
         let level = (LARGEST_SUM / grid.time_blocks()) as i32;
         let gain = if grid.fft > LARGEST_UNRAISED { 2.0 } else { 1.0 };
         let scale = gain * HALF_LEVEL / ((f64::from(level) + 0.5) * grid.fft as f64);
-        let factors = |occupancy: &Reals| Words(occupancy.0.map(|used| if used > 0.0 { -1 << 16 | 1 } else { 0 }));
+        let first = (grid.time_blocks() / 2).checked_sub(grid.dc_slot() / LANES)?;
+        let mask = |occupancy: Reals| Words(occupancy.0.map(|used| -i32::from(used > 0.0)));
+        let masks = (first..).zip(grid.occupancy().into_iter().map(mask));
         Some(ShortLimiter {
             isa,
             grid,
             inverse: LaneFft::new(isa, false, 1.0, &in_frequency, &in_time)?,
-            forward: LaneFft::new(isa, false, scale, &in_time, &in_frequency)?,
+            forward: LaneFft::new(isa, false, scale, &in_time, &in_time)?,
             last: LaneFft::new(isa, false, 1.0 / gain, &in_frequency, &in_time).filter(|_| gain > 1.0),
-            levels: Levels(!level << 16 | level),
-            mask: grid.occupancy().iter().map(factors).collect(),
+            levels: AlternatingLevels(!level << 16 | level),
+            band: Some(first..first + grid.blocks()).filter(|band| band.end <= grid.time_blocks())?,
+            masks: masks.filter(|(_, mask)| mask.0.contains(&0)).collect(),
         })
     }
 
     pub fn scratch(&self) -> ShortScratch {
-        let rows = |width: usize| vec![Words::default(); rows_together(&self.grid) * width];
+        let rows = vec![Words::default(); rows_together(&self.grid) * self.grid.time_blocks()];
         let work = vec![Words::default(); self.forward.work_len()];
-        ShortScratch { samples: rows(self.grid.time_blocks()), spectra: rows(self.grid.blocks()), work }
+        ShortScratch { samples: rows.clone(), spectra: rows, work }
     }
 
     /// Sends rows of `spectra` to the channels from `first`. Returns how many samples saturated.
@@ -77,17 +84,11 @@ impl ShortLimiter {
         let last = self.last.as_ref().unwrap_or(&self.inverse);
         for (wanted, first) in spectra.chunks(together * blocks).zip((first..).step_by(together)) {
             let (count, work) = (wanted.len() / blocks, &mut scratch.work);
-            let (samples, in_band) =
-                (&mut scratch.samples[..count * time_blocks], &mut scratch.spectra[..wanted.len()]);
-            if is_fused {
-                self.inverse.run_to_words(self.levels, wanted, bytemuck::cast_slice_mut(samples), work);
-            } else {
-                self.inverse.run(wanted, samples, work);
-                dispatch!(self.isa, s => for words in samples.iter_mut() {
-                    self.levels.finish(words.load(s)).store_array(&mut words.0);
-                });
-            }
-            self.keep_band(samples, in_band, work);
+            let (samples, all_bins) =
+                (&mut scratch.samples[..count * time_blocks], &mut scratch.spectra[..count * time_blocks]);
+            self.inverse.run_and_finish(self.levels, wanted, samples, work);
+            self.forward.run_and_finish(Conjugate, samples, all_bins, work);
+            let in_band = self.keep_band(all_bins);
             if is_fused {
                 last.run_to_words(Doubled, in_band, streams.body_mut(first, symbol), work);
             } else {
@@ -106,19 +107,20 @@ impl ShortLimiter {
         saturated
     }
 
-    fn keep_band(&self, samples: &[Words], spectra: &mut [Words], work: &mut [Words]) {
-        self.forward.run(samples, spectra, work);
-        dispatch!(self.isa, s => for spectrum in spectra.chunks_exact_mut(self.mask.len()) {
-            for (bins, mask) in spectrum.iter_mut().zip(&self.mask) {
-                (parts(s, bins) * parts(s, mask)).bitcast::<i32x16<_>>().store_array(&mut bins.0);
+    /// Returns the rows of the band, side by side.
+    fn keep_band<'a>(&self, all_bins: &'a mut [Words]) -> &'a [Words] {
+        let (Range { start, end }, width) = (self.band.clone(), self.grid.time_blocks());
+        let rows = all_bins.len() / width;
+        for row in 0..rows {
+            for (block, mask) in &self.masks {
+                all_bins[row * width + block].0.iter_mut().zip(mask.0).for_each(|(bin, mask)| *bin &= mask);
             }
-        });
+            if row > 0 {
+                all_bins.copy_within(row * width + start..row * width + end, start + row * self.band.len());
+            }
+        }
+        &all_bins[start..][..rows * self.band.len()]
     }
-}
-
-#[inline(always)]
-fn parts<S: Simd>(s: S, words: &Words) -> i16x32<S> {
-    words.load(s).bitcast()
 }
 
 #[inline(always)]

@@ -71,7 +71,8 @@ impl<'a> Dispatcher<'a> {
         }
         let (ramp, antennas) = (plan.chain.config.ramp(), plan.chain.setup().antennas);
         Dispatcher {
-            ramps: (plan.form == Form::Cs16 && ramp > 0).then(|| Cs16Ramps::new(ramp, antennas)),
+            ramps: (plan.form == Form::Cs16 && ramp > 0)
+                .then(|| Cs16Ramps::new(plan.chain.setup().isa, ramp, antennas)),
             chain: &plan.chain.config,
             config,
             sink,

@@ -149,8 +149,22 @@ fn samples_depend_on_neither_placement_nor_batch_nor_output_form() {
 
 #[test]
 fn a_band_limit_gives_the_same_samples_on_any_cores_and_nearly_those_of_floats() {
-    let sizes =
-        [(64, 38), (128, 76), (256, 2), (512, 400), (1024, 100), (1536, 900), (2048, 1200), (4096, 3276), (100, 60)];
+    let sizes = [
+        (64, 38),
+        (64, 3),
+        (64, 62),
+        (128, 76),
+        (128, 33),
+        (256, 2),
+        (256, 254),
+        (768, 31),
+        (512, 400),
+        (1024, 100),
+        (1536, 900),
+        (2048, 1200),
+        (4096, 3276),
+        (100, 60),
+    ];
     for (isa, (fft, subcarriers)) in
         crate::simd::Isa::available().into_iter().flat_map(|isa| sizes.map(|size| (isa, size)))
     {

@@ -6,7 +6,7 @@
 mod tile;
 mod to_words;
 
-pub use to_words::{Doubled, Finish, Levels, OneBit};
+pub use to_words::{AlternatingLevels, Conjugate, Doubled, Finish, OneBit};
 
 use super::butterfly::butterfly;
 use super::formats::Format;

@@ -2,8 +2,9 @@
 
 use super::LaneFft;
 use crate::simd::formats::one_bit;
-use crate::simd::{LANES, Simd, SimdBase, Words, dispatch, i32x16};
-use fearless_simd::{Bytes, i16x32};
+use crate::simd::instructions::times_sign;
+use crate::simd::{LANES, Words, dispatch, i32x16};
+use fearless_simd::{i16x32, prelude::*};
 
 /// What becomes of the samples.
 pub trait Finish: Copy {
@@ -21,14 +22,26 @@ impl Finish for OneBit {
     }
 }
 
-/// The bits of each part's sign, exclusive-or its half of this word.
+/// The bits of each part's sign, exclusive-or its half of this word. Every second sample is inverted.
 #[derive(Clone, Copy)]
-pub struct Levels(pub i32);
+pub struct AlternatingLevels(pub i32);
 
-impl Finish for Levels {
+impl Finish for AlternatingLevels {
     #[inline(always)]
     fn finish<S: Simd>(self, words: i32x16<S>) -> i32x16<S> {
-        (words.bitcast::<i16x32<S>>() >> 15).bitcast::<i32x16<S>>() ^ self.0
+        const ODD: [i32; LANES] = [0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1];
+        (words.bitcast::<i16x32<S>>() >> 15).bitcast::<i32x16<S>>() ^ (i32x16::load_array(words.simd, ODD) ^ self.0)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Conjugate;
+
+impl Finish for Conjugate {
+    #[inline(always)]
+    fn finish<S: Simd>(self, words: i32x16<S>) -> i32x16<S> {
+        const ONE_AND_MINUS_ONE: i32 = -1 << 16 | 1;
+        times_sign(words.bitcast(), i32x16::splat(words.simd, ONE_AND_MINUS_ONE).bitcast()).bitcast()
     }
 }
 
@@ -37,16 +50,14 @@ impl Finish for Levels {
 pub struct Doubled;
 
 impl Doubled {
-    pub const LARGEST: i16 = i16::MAX - 1;
+    pub const LARGEST: i16 = i16::MAX;
 }
 
 impl Finish for Doubled {
     #[inline(always)]
     fn finish<S: Simd>(self, words: i32x16<S>) -> i32x16<S> {
-        let [least, most] =
-            [i16x32::splat(words.simd, -Self::LARGEST / 2), i16x32::splat(words.simd, Self::LARGEST / 2)];
-        let kept = words.bitcast::<i16x32<S>>().min(most).max(least);
-        (kept + kept).bitcast()
+        let parts: i16x32<S> = words.bitcast();
+        parts.saturating_add(parts).max(-Self::LARGEST).bitcast()
     }
 }
 
@@ -62,6 +73,20 @@ impl LaneFft<Words> {
             is_wide::<S>()
         }
         (1..=16).contains(&(self.vectors / LANES)) && dispatch!(self.isa, s => has_wide_registers(s))
+    }
+
+    /// [`LaneFft::run`], and then `finish`. All output blocks must be stored, and in order.
+    pub fn run_and_finish(&self, finish: impl Finish, rows: &[Words], output: &mut [Words], work: &mut [Words]) {
+        if self.can_make_words() {
+            for (row, output) in rows.chunks(self.input_width).zip(output.chunks_mut(self.output_width)) {
+                self.run_to_words(finish, row, bytemuck::cast_slice_mut(output), work);
+            }
+        } else {
+            self.run(rows, output, work);
+            dispatch!(self.isa, s => for words in output {
+                finish.finish(words.load(s)).store_array(&mut words.0);
+            });
+        }
     }
 
     /// Transforms one row straight into finished words, so that the stores overlap with the arithmetic. All of its
