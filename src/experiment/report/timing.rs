@@ -184,6 +184,9 @@ impl TimingFields {
         }
         if self.limiting_stage == Stage::Design.name() {
             let design = fixed(self.new_channel_ms, 2);
+            if self.highest_rate >= self.rate {
+                return writeln!(out, "The design limits that: each new channel takes {design} ms.");
+            }
             writeln!(out, "The design limits: each new channel takes {design} ms, and the stream has to wait for it.")?;
             return writeln!(out, "Raise --coherence, so that new channels come less often.");
         }
