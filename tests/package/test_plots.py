@@ -26,7 +26,7 @@ def test_curves_have_the_reports_values_and_differ_in_grey(results):
     # The label hides that its curve has ideal DACs, so the others state theirs.
     assert names[0] == "Zero-forcing, optimal user power, one-bit DACs"
     assert names[1:3] == ["_Mine, at 5%", "Matched filter, one-bit DACs"]
-    assert all(words in axes.get_title() for words in ("8 antennas", "QPSK", "one-bit DACs or ideal DACs", "Rayleigh"))
+    assert all(words in axes.get_title() for words in ("8 antennas", "QPSK", "ideal DACs unless stated", "Rayleigh"))
 
 
 def test_the_pdf_has_a_columns_width_and_cuts_nothing_off(results):
