@@ -1,5 +1,6 @@
 //! Sums over samples. Several partial sums let the additions run side by side, and keep them exact.
 
+use super::demodulate::widen;
 use crate::simd::LANES;
 use crate::simd::octet::keep_lanes_together;
 use num_complex::{Complex32, Complex64};
@@ -22,8 +23,7 @@ fn sum_of_parts(values: &[Complex32], centre: Complex32, term: impl Fn(f32) -> f
         // If the compiler saw the pairs here, it would add only two parts at a time above.
         let sums: [Complex32; LANES / 2] = bytemuck::cast(std::hint::black_box(sums));
         let rest = rest.iter().map(|value| Complex32::new(term(value.re - centre.re), term(value.im - centre.im)));
-        let sum: Complex32 = sums.into_iter().chain(rest).sum();
-        Complex64::new(sum.re.into(), sum.im.into())
+        widen(sums.into_iter().chain(rest).sum())
     };
     values.chunks(STRETCH).map(of_stretch).sum()
 }
