@@ -2,6 +2,7 @@
 
 mod ageing;
 mod listen;
+mod motion_gauge;
 mod open;
 mod reception;
 mod record;

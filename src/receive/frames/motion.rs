@@ -51,6 +51,12 @@ impl Sounding {
         (count > 0).then(|| shared.map(change).sum::<f64>() / count as f64)
     }
 
+    /// The standard deviation that noise gives [`Sounding::change_since`], at most. The noise that is there and the
+    /// estimate that is taken off each rest on as few values as there are subcarriers.
+    pub fn change_jitter(&self) -> f64 {
+        self.noise_share() * (2.0 / self.layout.grid.subcarriers as f64).sqrt()
+    }
+
     /// The channel so many `frames` on, if it keeps moving as it has since an `earlier` sounding.
     pub fn continued_from(&self, earlier: &Sounding, frames: f64) -> Sounding {
         let (grid, mut continued) = (self.layout.grid, self.clone());

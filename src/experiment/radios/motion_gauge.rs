@@ -1,0 +1,92 @@
+//! How fast the real channel moves, from its soundings.
+//!
+//! Two soundings of a still channel differ too, by noise and phase noise. That scatter is the same over any span of
+//! time, while motion at first grows with its square. So soundings are compared over several spans.
+
+use crate::receive::Sounding;
+use std::sync::Arc;
+
+/// The spans are 1, 2, 4 and so on soundings long.
+const SPANS: usize = 11;
+
+/// Motion is read from a span this many times as long as the time asked for, so that the scatter shrinks with it.
+const LEVER: f64 = 3.0;
+
+/// A change that is more than this needs no longer look, in which it would stop growing.
+const PLAIN_CHANGE: f64 = 0.1;
+
+/// A change within so many standard errors may be scatter.
+const STANDARD_ERRORS: f64 = 4.0;
+
+/// The share of the sums that is left after each comparison, so that a scene may start or stop moving.
+const MEMORY: f64 = 0.95;
+
+pub fn frames_between(earlier: &Sounding, later: &Sounding) -> Option<u64> {
+    later.frame()?.checked_sub(earlier.frame()?)
+}
+
+/// Means over the pairs of soundings that lie one span apart.
+#[derive(Clone, Copy, Default)]
+struct Changes {
+    count: f64,
+    change: f64,
+    squared_frames: f64,
+}
+
+impl Changes {
+    fn add(&mut self, earlier: &Sounding, later: &Sounding) {
+        let Some((change, frames)) = later.change_since(earlier).zip(frames_between(earlier, later)) else { return };
+        self.count = MEMORY * self.count + 1.0;
+        self.change += (change - self.change) / self.count;
+        self.squared_frames += ((frames as f64).powi(2) - self.squared_frames) / self.count;
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Motion {
+    /// The share of the channel that changes in one frame.
+    pub rate: f64,
+    /// The share by which two soundings differ without time between them, beyond their noise.
+    pub scatter: f64,
+}
+
+#[derive(Default)]
+pub struct MotionGauge {
+    pub soundings: u64,
+    /// For each span, the sounding at which its next pair starts.
+    anchors: [Option<Arc<Sounding>>; SPANS],
+    spans: [Changes; SPANS],
+    /// The standard deviation that noise gives one comparison.
+    noise_jitter: f64,
+}
+
+impl MotionGauge {
+    pub fn learn(&mut self, sounding: &Arc<Sounding>) {
+        let due = self.soundings.trailing_zeros() as usize + 1;
+        for (anchor, changes) in self.anchors.iter_mut().zip(&mut self.spans).take(due) {
+            anchor.replace(Arc::clone(sounding)).inspect(|earlier| changes.add(earlier, sounding));
+        }
+        self.soundings += 1;
+        self.noise_jitter = sounding.change_jitter();
+    }
+
+    /// The motion that matters over so many `frames`. `None` if none stands out from the scatter.
+    pub fn motion_over(&self, frames: f64) -> Option<Motion> {
+        let short = self.spans[0];
+        let is_plain =
+            |span: &Changes| span.change > PLAIN_CHANGE + STANDARD_ERRORS * self.noise_jitter / span.count.sqrt();
+        if is_plain(&short) && short.squared_frames > 0.0 {
+            return Some(Motion { rate: short.change / short.squared_frames, scatter: 0.0 });
+        }
+        let mut longer = self.spans.iter().filter(|span| span.squared_frames > 2.0 * short.squared_frames);
+        let is_enough = |span: &&Changes| is_plain(span) || span.squared_frames >= (LEVER * frames).powi(2);
+        let long = longer.clone().find(is_enough).or_else(|| longer.next_back())?;
+        // Phase noise gives each sounding only a few errors, so its part may vary by as much as it is.
+        let jitter = self.noise_jitter + short.change.max(0.0);
+        let standard_error = jitter * (short.count.recip() + long.count.recip()).sqrt();
+        let growth = long.change - short.change;
+        let rate = growth / (long.squared_frames - short.squared_frames);
+        (growth > STANDARD_ERRORS * standard_error)
+            .then(|| Motion { rate, scatter: (short.change - rate * short.squared_frames).max(0.0) })
+    }
+}
