@@ -99,6 +99,33 @@ fn a_moving_channel_is_named_where_it_sets_the_error_and_a_still_one_is_not() {
 }
 
 #[test]
+fn the_scatter_of_soundings_is_not_taken_for_motion_at_any_age() {
+    let ages = ["--lead 0.24", "--lead 0.24 --frame-data 8", "--resound 4"];
+    let links = [(4, 64, "snr=20"), (8, 128, "snr=14"), (2, 256, "snr=40,phase_noise=1"), (16, 64, "snr=30")];
+    for (seed, (age, (antennas, fft, air))) in ages.iter().flat_map(|age| links.map(|link| (age, link))).enumerate() {
+        let radios = format!("{} {}", array("uhd", "pace=1"), users("uhd", &format!("{air},seed={seed}")));
+        let link = format!("--antennas {antennas} --users 1 --fft {fft} --precoder zf --dac ideal --rate 1.92M {age}");
+        let report = json(&format!("ota {link} --duration 0.6 {radios}"));
+        assert!(number(&report, "frames") > 0.0 && !has_note(&report, "channel moves"), "{link}: {}", report["notes"]);
+    }
+}
+
+#[test]
+fn the_change_that_a_note_states_is_that_of_clarkes_model() {
+    for (doppler, age) in [(1.0, "--resound 8"), (0.5, "--resound 16")] {
+        let radios = format!("{} {}", array("uhd", "pace=0.5"), users("uhd", &format!("snr=30,doppler={doppler}")));
+        let link = "--antennas 8 --users 2 --fft 128 --cp 16 --precoder zf --dac ideal --rate 1.92M --duration 1";
+        let notes = json(&format!("ota {link} {age} {radios}"))["notes"].to_string();
+        let after =
+            |words: &str| notes.split(words).nth(1).and_then(|rest| rest.split(' ').next()?.parse::<f64>().ok());
+        let (age_ms, stated) = after("an estimate that is ").zip(after("is off by ")).expect(&notes);
+        // The first term of 1 - J0 squared.
+        let change = (std::f64::consts::TAU * doppler * age_ms / 1e3).powi(2) / 2.0;
+        assert_near(stated, 10.0 * change.log10(), 3.0);
+    }
+}
+
+#[test]
 fn a_radio_that_plays_the_users_sends_its_preamble_as_strong_as_its_data() {
     let folder = Folder::new();
     let link = "tx --antennas 128 --users 1 --fft 128 --emit users --precoder zf --symbols 600";
