@@ -12,7 +12,7 @@ use crate::io::channel_file::ChannelFile;
 use crate::io::options::{
     Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Switch, Text, about,
 };
-use crate::ofdm::LARGEST_FFT;
+use crate::ofdm::{Grid, LARGEST_FFT};
 use std::sync::Arc;
 
 pub const OPTIONS: Options = &[&CHANNEL, &DELAY_SPREAD, &AXES, &VARIABLE, &NORMALIZE, &super::run::COHERENCE];
@@ -264,11 +264,13 @@ pub fn read(reader: &mut OptionReader, cache: &mut FileCache, notes: &mut Vec<St
         "the channel has {taps} taps, over the limit of {MOST_TAPS}; shorten it, or check --channel-axes"
     );
     sizes.grid.prefix = waveform::read_prefix(reader, grid.fft, taps)?;
-    let covered = sizes.grid.prefix + 1;
-    if taps > covered {
-        notes.push(format!("The channel has {taps} taps and the prefix covers {covered}, so symbols interfere."));
-    }
     Ok((sizes, Planned { source, file: number }))
+}
+
+pub fn note_on_prefix(grid: &Grid, taps: usize) -> Option<String> {
+    let covered = grid.prefix + 1;
+    (taps > covered)
+        .then(|| format!("The channel has {taps} taps and the prefix covers {covered}, so symbols interfere."))
 }
 
 /// Other models take their directions from it, with defaults of their own.

@@ -122,7 +122,9 @@ impl Settings {
         let symbol_seconds = grid.symbol_samples() as f64 / rate;
         let motion = motion::read(reader, &channel, symbol_seconds, has_air)?;
         if has_air {
-            notes.extend(band_limit::note_on_ramp(&grid, ramp, channel.taps(&grid).unwrap_or(1)));
+            let taps = channel.taps(&grid).unwrap_or(1);
+            notes.extend(channel::note_on_prefix(&grid, taps));
+            notes.extend(band_limit::note_on_ramp(&grid, ramp, taps));
         } else {
             channel::set_unused(reader, &channel, sizes);
         }
