@@ -32,10 +32,26 @@ impl Taps {
         self.values[(tap * self.users + user) * self.antennas + antenna]
     }
 
+    fn energy_by_tap(&self, user: usize) -> Vec<f32> {
+        let energy = |tap: usize| (0..self.antennas).map(|antenna| self.at(tap, user, antenna).norm_sqr()).sum();
+        (0..self.count).map(energy).collect()
+    }
+
+    /// By how many samples a user's energy lies outside the best window of delays `width` apart, on average.
+    /// A width under zero leaves even a single tap outside.
+    pub fn samples_beyond(&self, user: usize, width: isize) -> f32 {
+        let profile = self.energy_by_tap(user);
+        let outside = |first: isize| {
+            let distance = |tap: isize| (first - tap).max(0) + (tap - first - width).max(0);
+            (0..).zip(&profile).map(|(tap, energy)| energy * distance(tap) as f32).sum::<f32>()
+        };
+        let least = (0..self.count as isize).map(outside).fold(f32::MAX, f32::min);
+        least / profile.iter().sum::<f32>().max(f32::MIN_POSITIVE)
+    }
+
     /// The share of a user's energy that its strongest run of `length` taps leaves out.
     pub fn share_beyond(&self, user: usize, length: usize) -> f32 {
-        let energy = |tap: usize| (0..self.antennas).map(|antenna| self.at(tap, user, antenna).norm_sqr()).sum();
-        let profile: Vec<f32> = (0..self.count).map(energy).collect();
+        let profile = self.energy_by_tap(user);
         let most = profile.windows(length.min(self.count)).map(|run| run.iter().sum()).fold(0.0, f32::max);
         let total: f32 = profile.iter().sum();
         (total - most) / total.max(f32::MIN_POSITIVE)
@@ -143,5 +159,19 @@ impl DelayPhasors {
             }
         }
         self.delays = delays;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn equal_taps_lie_outside_a_window_as_far_as_counting_says() {
+        let taps = Taps { values: vec![Complex32::ONE; 5], ..Taps::zeroed(5, 1, 1) };
+        for (width, samples) in [(9, 0.0), (4, 0.0), (3, 1.0), (2, 2.0), (0, 6.0)] {
+            assert_eq!(taps.samples_beyond(0, width), samples / 5.0);
+        }
+        assert_eq!(Taps { values: vec![Complex32::ONE], ..Taps::zeroed(1, 1, 1) }.samples_beyond(0, -1), 1.0);
     }
 }
