@@ -23,6 +23,8 @@ mod properties;
 #[cfg(feature = "soapy")]
 mod radio;
 #[cfg(feature = "soapy")]
+mod radio_causes;
+#[cfg(feature = "soapy")]
 mod radio_faults;
 #[cfg(feature = "soapy")]
 mod radio_links;

@@ -25,10 +25,16 @@ const NOTED_UNEVENNESS: f64 = 1.26;
 const UNEXPLAINED: f64 = 4.0;
 const NOTED_UNEXPLAINED_ERROR: f64 = 1e-3;
 
+/// A preamble that is less than this above the noise is named where frames were lost.
+const WEAK_PREAMBLE_DB: f64 = 6.0;
+
+/// From this error power on, an array with hardly more antennas than users is named.
+const CROWDED_ERROR: f64 = 0.25;
+
 const DISTURBANCES: &str = "bursts of interference, gain steps from an AGC, dropped samples or a moving channel";
 
 /// `Users 0 and 2`, or `User 1`.
-fn named(users: &[usize]) -> String {
+pub(super) fn named(users: &[usize]) -> String {
     match users {
         [others @ .., last] if !others.is_empty() => {
             format!("Users {} and {last}", others.iter().map(usize::to_string).collect::<Vec<String>>().join(", "))
@@ -37,8 +43,12 @@ fn named(users: &[usize]) -> String {
     }
 }
 
-fn of_miss(miss: Miss) -> &'static str {
+fn of_miss(miss: Miss, settings: &Settings) -> &'static str {
     match miss {
+        Miss::Pilots if settings.command.has(Part::Feedback) => {
+            "frames come, but their pilots do not match; the channel changes too fast for its estimates, or the array \
+             cannot tell the users apart"
+        }
         Miss::Sounding => {
             "frames begin, but their sounding does not end where it should; the scenario differs from the \
              transmitter's, so check --antennas, and that the sample rate is --rate to 300 ppm"
@@ -104,23 +114,46 @@ fn of_cause(cause: Cause, settings: &Settings, receiver: &FrameReceiver) -> Stri
              with --rx-users",
             sender.user
         ),
-        Cause::Missed(Miss::Pilots) if settings.command.has(Part::Feedback) => {
-            "frames come, but their pilots do not match; the channel changes too fast for its estimates, or the array \
-             cannot tell the users apart"
-                .to_owned()
-        }
-        Cause::Missed(miss) => of_miss(miss).to_owned(),
+        Cause::Missed(miss) => of_miss(miss, settings).to_owned(),
         Cause::NoData => "frames come, but end before any data; check the signal's length".to_owned(),
     }
+}
+
+/// Whether a user lost frames, or had some with far more errors than the rest.
+pub(super) fn is_unsteady(log: &UserLog, settings: &Settings) -> bool {
+    log.has_gaps() || is_uneven(log, settings)
+}
+
+/// A simulated channel changes from frame to frame by design, and so may that of a simulated array.
+fn is_real(settings: &Settings) -> bool {
+    !settings.command.has(Part::SimulatedAir) && settings.air.never_changes()
+}
+
+fn has_errors(log: &UserLog) -> bool {
+    log.error_sum > NOTED_ERROR * log.decoded as f64
+}
+
+fn is_uneven(log: &UserLog, settings: &Settings) -> bool {
+    let has_outliers = is_real(settings) && has_errors(log) && log.unevenness() > NOTED_UNEVENNESS;
+    log.worse_than_pilots <= log.decoded / 2 && (log.worse_than_pilots > 0 || has_outliers)
+}
+
+fn weak_preamble(log: &UserLog) -> Option<String> {
+    (log.sounded > 0 && decibels(log.preamble_sum / log.noise_sum) < WEAK_PREAMBLE_DB).then(|| {
+        format!(
+            "the preamble, which has no array gain, is under {WEAK_PREAMBLE_DB} dB above the noise, and that loses \
+             frames; raise the SNR or --fft"
+        )
+    })
 }
 
 /// What makes the figures of a user doubtful who did decode frames.
 fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<String> {
     let (layout, rate) = (receiver.layout(), settings.rate);
-    // A simulated channel changes from frame to frame by design, and so may that of a simulated array.
-    let is_real = !settings.command.has(Part::SimulatedAir) && settings.air.never_changes();
     let kilohertz = |spacings: f64| spacings * rate / layout.grid.fft as f64 / 1e3;
-    let has_errors = log.error_sum > NOTED_ERROR * log.decoded as f64;
+    let (setup, has_errors) = (settings.setup(), has_errors(log));
+    let (error, noise) = (log.error_sum / log.decoded as f64, log.noise_sum / log.sounded as f64 / log.power_gain);
+    let is_crowded = setup.antennas < 2 * setup.users && setup.users > 1;
     let mut doubts = Vec::new();
     if let Some(tone) = log.tone.filter(|_| 4 * log.frames_with_tone >= log.decoded.max(5)) {
         doubts.push(format!(
@@ -130,10 +163,12 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
             decibels(tone.power)
         ));
     } else if let Some(subcarrier) = log.disturbed_subcarrier(layout.pilots).filter(|_| has_errors) {
+        // Where users' channels are alike, the precoder's errors peak as they do under a tone.
+        let other = if is_crowded { ", or the users' channels are alike there" } else { "" };
         let frequency = layout.grid.frequency(subcarrier) as f64;
         let is_outer = frequency.abs() > 0.4 * layout.grid.subcarriers as f64;
         doubts.push(format!(
-            "a narrowband interferer or tone near {:.0} kHz raises the errors; move --freq{}",
+            "a narrowband interferer or tone near {:.0} kHz raises the errors{other}; move --freq{}",
             kilohertz(frequency + log.carrier_offset_sum / log.whole as f64),
             if is_outer { ", and check --subcarriers and --bandwidth" } else { "" }
         ));
@@ -142,30 +177,38 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
         doubts.push("phase noise raises the errors; share a reference clock, or use a smaller --fft".to_owned());
     }
     for miss in [Miss::Pilots, Miss::Phase].into_iter().filter(|&miss| log.misses(miss) > 0) {
-        let why = if miss == Miss::Pilots { "their pilots did not match" } else { of_miss(miss) };
+        let why = if miss == Miss::Pilots { "their pilots did not match" } else { of_miss(miss, settings) };
         doubts.push(format!("some frames were left out, because {why}"));
     }
     // One is only the transmitter's stop, and noise passes for a header now and then.
     let silent_frames = (log.samples - log.heard_at) / receiver.frame_samples() as u64;
     if let Some((count, miss)) = log.trailing.filter(|&(count, _)| count > 1 + silent_frames / 20) {
-        doubts.push(format!("the last {count} frames are in no count: {}", of_miss(miss)));
+        doubts.push(format!("the last {count} frames are in no count: {}", of_miss(miss, settings)));
     }
     if log.image > BROKEN_IMAGE {
         doubts.push("I and Q are far from equal, or one of them is dead; check the receiver's two paths".to_owned());
     }
-    let is_uneven = is_real && has_errors && log.unevenness() > NOTED_UNEVENNESS;
-    if log.worse_than_pilots <= log.decoded / 2 && (log.worse_than_pilots > 0 || is_uneven) {
+    if is_uneven(log, settings) {
         doubts.push(format!(
             "some frames have far more errors than the rest, as frame_log shows; look for {DISTURBANCES}"
         ));
     }
-    let setup = settings.setup();
+    if is_crowded && error > CROWDED_ERROR && is_unsteady(log, settings) {
+        doubts.push(format!(
+            "{} antennas can hardly tell {} users apart, which makes the link unsteady; add antennas, or serve fewer users",
+            setup.antennas, setup.users
+        ));
+    }
+    doubts.extend(weak_preamble(log).filter(|_| log.has_gaps()));
     // Only zero-forcing into an ideal front end leaves no error but the noise.
     let has_only_noise = setup.front_end.dac == Dac::Ideal
         && !setup.front_end.is_driven()
         && !settings.chain.precoder.traits.serves.dependent_users;
-    let (error, noise) = (log.error_sum / log.decoded as f64, log.noise_sum / log.sounded as f64 / log.power_gain);
-    if is_real && has_only_noise && doubts.is_empty() && error > (UNEXPLAINED * noise).max(NOTED_UNEXPLAINED_ERROR) {
+    if is_real(settings)
+        && has_only_noise
+        && doubts.is_empty()
+        && error > (UNEXPLAINED * noise).max(NOTED_UNEXPLAINED_ERROR)
+    {
         doubts.push(
             "the errors are far above what the noise explains; look for clipping, skewed I and Q, crosstalk, phase \
              noise, echoes beyond --cp, or a channel that is not the one precoded for"
@@ -209,7 +252,10 @@ impl Report {
             let cause = receiver.diagnose(channel);
             let cause =
                 cause.filter(is_possible).or(cause.filter(|_| log.decoded == 0).and(Some(Cause::Missed(Miss::Pilots))));
-            let cause = cause.map(|cause| of_cause(cause, settings, receiver));
+            // A user who finds only the odd frame may never meet one with data.
+            let is_stray = cause == Some(Cause::NoData) && log.samples > 3 * receiver.frame_samples() as u64;
+            let cause =
+                weak_preamble(log).filter(|_| is_stray).or(cause.map(|cause| of_cause(cause, settings, receiver)));
             let cause = cause.or_else(|| {
                 let options =
                     if settings.command.has(Part::Transmitter) { "" } else { "check --code and --precoder, and " };

@@ -1,24 +1,13 @@
 //! What the frame receiver found.
 
 use super::errors::Reception;
+use super::sounding::Antenna;
 use super::text::{MOST_ROWS, fixed};
 use super::{Report, figures};
-use crate::channel::Taps;
-use crate::io::options::Part;
 use crate::receive::{FrameReceiver, FrameRecord, UserLog, decibels};
 use crate::scenario::Settings;
-use num_complex::Complex32;
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
-
-/// An antenna this far under the median one is named in a note.
-const WEAK_ANTENNA_DB: f64 = -12.0;
-
-/// The share of a channel's energy in echoes that reach into a ramp, from which they are named.
-const NOTED_LATE_ECHOES: f32 = 0.05;
-
-/// The same on one carrier, for echoes that no receiver can equalize because each has links of its own.
-const NOTED_OTHER_BEAMS: f32 = 0.2;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct FrameFields {
@@ -46,12 +35,6 @@ struct Decoded {
     bits: u64,
     bit_errors: u64,
     evm_db: Option<f64>,
-}
-
-#[derive(Clone, Debug, Serialize)]
-struct Antenna {
-    gain_db: f64,
-    delay_ns: f64,
 }
 
 fn log_entry(record: &FrameRecord) -> LogEntry {
@@ -127,59 +110,6 @@ impl Report {
             clock_offset_ppm,
         };
         self.fields.errors.iter_mut().for_each(|errors| errors.users[user].reception = Some(reception));
-    }
-
-    /// The scenario has said so already where it knows the channel.
-    fn note_echoes_in_ramp(&mut self, taps: &Taps, settings: &Settings) {
-        let (prefix, ramp) = (settings.setup().grid.prefix, settings.chain.ramp());
-        if ramp == 0 || settings.command.has(Part::SimulatedAir) {
-            return;
-        }
-        let share = (0..taps.users).map(|user| taps.share_beyond(user, prefix - ramp + 1)).fold(0.0, f32::max);
-        if share > NOTED_LATE_ECHOES {
-            self.note(format!(
-                "{:.0}% of a user's sounded channel lies beyond what the prefix of {prefix} covers after the ramp of \
-                 {ramp}, so symbols interfere. Raise --cp, or lower --ramp.",
-                100.0 * share
-            ));
-        }
-    }
-
-    fn note_echoes_on_one_carrier(&mut self, taps: &Taps) {
-        let share = (0..taps.users).map(|user| taps.share_apart_from_one_beam(user)).fold(0.0, f32::max);
-        if share > NOTED_OTHER_BEAMS {
-            self.note(format!(
-                "{:.0}% of a user's sounded channel is in echoes or noise. One carrier is precoded for one tap, so echoes \
-                 make the users and the symbols interfere. Use OFDM, or a lower --rate.",
-                100.0 * share
-            ));
-        }
-    }
-
-    fn add_sounding(&mut self, receiver: &FrameReceiver, settings: &Settings) -> Vec<Antenna> {
-        let Some(sounding) = receiver.sounding().heard_since(0) else { return Vec::new() };
-        let taps = sounding.taps();
-        self.note_echoes_in_ramp(&taps, settings);
-        if receiver.layout().single_carrier && !settings.command.has(Part::SimulatedAir) {
-            self.note_echoes_on_one_carrier(&sounding.all_taps());
-        }
-        // A user who was not heard keeps its place, with zeros.
-        let users = receiver.checker().layout.users;
-        let mut values = vec![Complex32::ZERO; taps.count * users * taps.antennas];
-        for (index, links) in taps.values.chunks_exact(taps.antennas).enumerate() {
-            let place = index / taps.users * users + sounding.rows[index % taps.users].user;
-            values[place * taps.antennas..][..taps.antennas].copy_from_slice(links);
-        }
-        self.sounded = Some(([1, taps.count, users, taps.antennas], values));
-        let mut antennas = Vec::new();
-        for (index, health) in sounding.antenna_health().into_iter().enumerate() {
-            if health.gain_db < WEAK_ANTENNA_DB {
-                let loss = -health.gain_db;
-                self.note(format!("Antenna {index} is {loss:.0} dB under the others; check its cable and port."));
-            }
-            antennas.push(Antenna { gain_db: health.gain_db, delay_ns: health.delay_samples * (1e9 / settings.rate) });
-        }
-        antennas
     }
 
     pub(super) fn write_frames(&self, out: &mut Formatter) -> Result {

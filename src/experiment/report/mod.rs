@@ -14,6 +14,7 @@ mod payload;
 mod points;
 mod radio;
 mod signal;
+mod sounding;
 mod text;
 mod timing;
 

@@ -3,6 +3,7 @@
 use super::data::{DataSymbols, Quality};
 use super::offsets::Offsets;
 use super::spurs::Tone;
+use super::sync::Beam;
 use crate::ofdm::Grid;
 use num_complex::Complex32;
 use std::collections::VecDeque;
@@ -131,6 +132,8 @@ pub struct UserLog {
     /// The noise power per subcarrier: summed over the soundings, and of late.
     pub noise_sum: f64,
     pub recent_noise: f64,
+    /// The preamble's power per subcarrier, summed likewise.
+    pub preamble_sum: f64,
 
     /// Frames with or without data, and sums over them: in subcarrier spacings; as a ratio.
     pub whole: u64,
@@ -190,12 +193,14 @@ impl UserLog {
         Miss::ALL.into_iter().max_by_key(|&miss| self.misses(miss)).filter(|&miss| self.misses(miss) > 0)
     }
 
-    pub fn add_sounding(&mut self, number: u64, noise_power: f32, is_new_lock: bool) {
+    pub fn add_sounding(&mut self, number: u64, beam: &Beam, is_new_lock: bool) {
+        let noise_power = f64::from(beam.noise_power);
         self.sounded += 1;
         self.locks += u64::from(is_new_lock);
         self.last_sounded = Some(number);
-        self.noise_sum += f64::from(noise_power);
-        self.recent_noise += (f64::from(noise_power) - self.recent_noise) / self.sounded.min(NOISE_FRAMES) as f64;
+        self.preamble_sum += f64::from(beam.power);
+        self.noise_sum += noise_power;
+        self.recent_noise += (noise_power - self.recent_noise) / self.sounded.min(NOISE_FRAMES) as f64;
     }
 
     pub fn add_whole_frame(&mut self, offsets: &Offsets) {
@@ -221,6 +226,11 @@ impl UserLog {
         let error = error.max(1e-10);
         self.data_error_sums = [self.data_error_sums[0] + error, self.data_error_sums[1] + error.ln()];
         symbols.pilots.add_residuals(&mut self.residuals);
+    }
+
+    /// Whether it lost frames after it had found one.
+    pub fn has_gaps(&self) -> bool {
+        self.locks > 1 || self.span.is_some_and(|(first, last)| last - first >= self.decoded)
     }
 
     /// The data's mean error power over that of a usual frame.

@@ -19,13 +19,14 @@ pub struct Beam {
     template: Vec<Complex32>,
     /// How like that the header's symbols were: near one unless noise dominates.
     likeness: f32,
-    /// Per subcarrier.
+    /// Both per subcarrier.
+    pub power: f32,
     pub noise_power: f32,
 }
 
 impl Beam {
     pub fn new(grid: &Grid) -> Beam {
-        Beam { template: vec![Complex32::ZERO; grid.subcarriers], likeness: 0.0, noise_power: 0.0 }
+        Beam { template: vec![Complex32::ZERO; grid.subcarriers], likeness: 0.0, power: 0.0, noise_power: 0.0 }
     }
 }
 
@@ -166,6 +167,7 @@ impl Synchronizer {
         let repeated = overlap(second, first);
         let turn = Complex32::cis(repeated.arg());
         let total = energy(first) + energy(second);
+        beam.power = repeated.norm() / count;
         beam.noise_power =
             first.iter().zip(second).map(|(a, b)| (b - a * turn).norm_sqr()).sum::<f32>() / (2.0 * count);
         for (index, product) in self.products.iter_mut().enumerate() {

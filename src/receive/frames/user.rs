@@ -223,7 +223,7 @@ impl UserReceiver {
         match self.read_head(tools) {
             Ok((header, layout)) => {
                 let number = results.number_of(header, self.log.last_sounded);
-                self.log.add_sounding(number, self.beam.noise_power, !self.is_locked);
+                self.log.add_sounding(number, &self.beam, !self.is_locked);
                 results.take_sounding(self.channel, header, &tools.sounder, &self.log);
                 self.cursor = tools.synchronizer.demodulator.start;
                 (self.stage, self.is_locked, self.resting) = (Stage::Within(Begun { header, layout, number }), true, 0);

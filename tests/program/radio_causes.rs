@@ -1,0 +1,48 @@
+//! Links that are poor by their sizes or their channel say why, and the mend that they name works.
+
+use crate::common::*;
+use crate::radio::{array, users};
+use serde_json::Value;
+
+fn run(link: &str, air: &str) -> Value {
+    json(&format!("ota {link} --rate 1.92M --duration 0.3 {} {}", array("uhd", "pace=0.5"), users("uhd", air)))
+}
+
+#[test]
+fn a_prefix_too_short_for_the_echoes_or_the_timing_is_named() {
+    for (fft, short, taps, words) in
+        [(128, 9, 20, "beyond the prefix"), (64, 4, 12, "beyond the prefix"), (32, 2, 1, "raise --cp from 2")]
+    {
+        let link = format!("--antennas 16 --users 2 --fft {fft} --precoder zf --dac ideal --modulation 64qam");
+        let [poor, mended] = [short, 24].map(|cp| run(&format!("{link} --cp {cp}"), &format!("snr=30,taps={taps}")));
+        assert!(has_note(&poor, words) && has_no_notes(&mended), "{fft}: {} {}", poor["notes"], mended["notes"]);
+        assert!(number(&mended, "evm_db") < number(&poor, "evm_db") - 3.0);
+        // That is the simulated channel's, which these runs do not have.
+        assert!(!has_note(&poor, "4 taps"));
+    }
+}
+
+#[test]
+fn frames_that_a_weak_preamble_loses_are_put_down_to_it() {
+    let link = "--antennas 16 --users 4 --fft 64 --cp 12 --precoder zf --dac ideal";
+    let (weak, strong) = (run(link, "snr=9"), run(link, "snr=22"));
+    assert!(has_note(&weak, "lost") && has_note(&weak, "the preamble"), "{}", weak["notes"]);
+    assert!(has_no_notes(&strong), "{}", strong["notes"]);
+}
+
+#[test]
+fn an_array_with_no_antennas_to_spare_is_named() {
+    let [square, wide] = [2, 8]
+        .map(|antennas| run(&format!("--antennas {antennas} --users 2 --fft 128 --precoder zf"), "snr=30,seed=284"));
+    assert!(has_note(&square, "can hardly tell 2 users apart"), "{}", square["notes"]);
+    assert!(has_no_notes(&wide), "{}", wide["notes"]);
+}
+
+#[test]
+fn fading_is_seldom_taken_for_a_bad_cable_and_a_dead_one_still_shows() {
+    let link = "--antennas 16 --users 1 --fft 128 --precoder zf";
+    // One flat Rayleigh link in 23 is 12 dB under the median, so half of these arrays have one.
+    let is_named = |seed: &u32| has_note(&run(link, &format!("snr=30,taps=1,seed={seed}")), "under the others");
+    assert!((0..12).filter(is_named).count() <= 3);
+    assert!(has_note(&run(link, "snr=30,taps=1,dead=3"), "Antenna 3"));
+}
