@@ -265,3 +265,14 @@ fn any_mix_of_flaws_costs_under_a_decibel_or_is_named() {
     // A receiver that only complains would pass the rest.
     assert!(unharmed >= 30, "{unharmed}");
 }
+
+#[test]
+fn a_scenario_whose_pilots_are_the_same_in_one_block_is_refused_and_no_wrong_one_is_named() {
+    let link = "--antennas 16 --fft 128 --precoder zf";
+    let first = Capture::of(&format!("{link} --users 2"), 400).channels(&[0]).noisy(25.0);
+    for (users, user) in (1..=8).flat_map(|users| (0..users.min(3)).map(move |user| (users, user))) {
+        let report = first.decode(&format!("{link} --subcarriers 64 --users {users} --rx-users {user}"));
+        let error = report["error"].as_str().unwrap_or_default();
+        assert!(error.contains("--subcarriers"), "{user} of {users}: {error}, {}", report["ber"]);
+    }
+}

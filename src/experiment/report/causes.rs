@@ -82,8 +82,8 @@ fn of_cause(cause: Cause, settings: &Settings, receiver: &FrameReceiver) -> Stri
              that --freq, --rate, --fft and --cp are the transmitter's, and that it is not noise"
         ),
         Cause::Period(period) if period == grid.fft || period.is_multiple_of(grid.symbol_samples()) => {
-            "a signal with OFDM symbols, but no frame in it; check that it has --frames on, that --fft, --cp and --freq \
-             are the transmitter's, and that its preamble is above the noise"
+            "a signal with OFDM symbols, but no frame in it; check that it has --frames on, that --fft, --cp, --freq \
+             and --subcarriers are the transmitter's, and that its preamble is above the noise"
                 .to_owned()
         }
         Cause::Period(period) => format!(
@@ -114,6 +114,11 @@ fn of_cause(cause: Cause, settings: &Settings, receiver: &FrameReceiver) -> Stri
              with --rx-users",
             sender.user
         ),
+        Cause::PartOfBand => {
+            "the pilots match in only a part of the band; check --subcarriers, --users and --rx-users against the \
+             transmitter's scenario, and look for a wideband interferer"
+                .to_owned()
+        }
         Cause::Missed(miss) => of_miss(miss, settings).to_owned(),
         Cause::NoData => "frames come, but end before any data; check the signal's length".to_owned(),
     }
@@ -247,8 +252,9 @@ impl Report {
         let mut texts = Vec::new();
         for (channel, log) in receiver.user_logs().enumerate() {
             // In a closed loop both ends have one scenario, and the design follows the cables wherever they lead.
-            let is_possible =
-                |cause: &Cause| !(matches!(cause, Cause::Other(_)) && settings.command.has(Part::Feedback));
+            let is_possible = |cause: &Cause| {
+                !(matches!(cause, Cause::Other(_) | Cause::PartOfBand) && settings.command.has(Part::Feedback))
+            };
             let cause = receiver.diagnose(channel);
             let cause =
                 cause.filter(is_possible).or(cause.filter(|_| log.decoded == 0).and(Some(Cause::Missed(Miss::Pilots))));

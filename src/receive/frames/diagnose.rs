@@ -44,6 +44,8 @@ pub enum Cause {
     Swapped,
     /// The pilots are this one's.
     Other(Sender),
+    /// They match in a part of the band only.
+    PartOfBand,
     Missed(Miss),
     NoData,
 }
@@ -65,17 +67,23 @@ fn trial(config: &FrameConfig, samples: &[Complex32]) -> Trial {
 }
 
 impl Trial {
+    /// Its pilots as those of `sender`, and the share of them that this explains.
+    fn pilots_of(&self, config: &FrameConfig, demodulator: &mut Demodulator, sender: Sender) -> Option<(Pilots, f32)> {
+        let (frame, _) = self.log.last_pilots?;
+        let bits = BitLayout::new(config.mapper.layout.grid, sender.users, sender.modulation, None);
+        let mapper = Mapper::new(config.isa, sender.seed, Arc::new(bits));
+        let mut pilots = Pilots::new(config.sequences.layout, Arc::new(mapper));
+        pilots.received.copy_from_slice(&self.pilots);
+        let share = pilots.train(demodulator, sender.user, frame);
+        Some((pilots, share))
+    }
+
     /// The sender whose pilots match best, if any do beyond doubt, and how well.
     fn best_sender(&self, config: &FrameConfig, senders: impl Iterator<Item = Sender>) -> Option<(Sender, f32)> {
-        let (frame, _) = self.log.last_pilots?;
-        let layout = config.sequences.layout;
-        let mut demodulator = Demodulator::new(config.isa, layout.grid);
+        let mut demodulator = Demodulator::new(config.isa, config.sequences.layout.grid);
         let matched = |sender: Sender| {
-            let bits = BitLayout::new(config.mapper.layout.grid, sender.users, sender.modulation, None);
-            let mut pilots = Pilots::new(layout, Arc::new(Mapper::new(config.isa, sender.seed, Arc::new(bits))));
-            pilots.received.copy_from_slice(&self.pilots);
-            let share = pilots.train(&mut demodulator, sender.user, frame);
-            (share > 1.5 * pilots.least_match().min(0.5)).then_some((sender, share))
+            let (pilots, share) = self.pilots_of(config, &mut demodulator, sender)?;
+            (share > 1.5 * pilots.least_match().min(0.5) && !pilots.match_in_part()).then_some((sender, share))
         };
         senders.filter_map(matched).reduce(|best, next| if next.1 > best.1 { next } else { best })
     }
@@ -124,7 +132,7 @@ pub fn diagnose(config: &FrameConfig, log: &UserLog, samples: &[Complex32]) -> O
     Some(period(&layout.grid, samples).map_or(by_level, Cause::Period))
 }
 
-/// A reading of the samples under which the pilots match far better than they do.
+/// A reading of the samples under which the pilots match far better than they do, or a sign that they match by chance.
 fn misfit_of_pilots(config: &FrameConfig, found: &Trial, samples: &[Complex32]) -> Option<Cause> {
     let (_, own_share) = found.log.last_pilots?;
     let bits = &config.mapper.layout;
@@ -140,8 +148,11 @@ fn misfit_of_pilots(config: &FrameConfig, found: &Trial, samples: &[Complex32]) 
     let swapped =
         trial(config, &mirrored).best_sender(config, any_user).map(|(_, share)| (Cause::Swapped, 0.9 * share));
     let other = found.best_sender(config, other_senders(own)).map(|(sender, share)| (Cause::Other(sender), share));
-    let (cause, share) = swapped.into_iter().chain(other).max_by(|a, b| a.1.total_cmp(&b.1))?;
-    (share > 1.4 * own_share).then_some(cause)
+    let best = swapped.into_iter().chain(other).max_by(|a, b| a.1.total_cmp(&b.1));
+    best.filter(|&(_, share)| share > 1.4 * own_share).map(|(cause, _)| cause).or_else(|| {
+        let mut demodulator = Demodulator::new(config.isa, config.sequences.layout.grid);
+        found.pilots_of(config, &mut demodulator, own)?.0.match_in_part().then_some(Cause::PartOfBand)
+    })
 }
 
 /// The lag at which a cyclic prefix makes the samples like themselves, if there is one.

@@ -148,6 +148,31 @@ impl Pilots {
         overlaps.iter().zip(energies).map(|(overlap, energy)| overlap.norm_sqr() / energy).sum::<f32>() - least_misfit
     }
 
+    /// After [`Pilots::train`]: whether they match in some block of subcarriers, but not in most that are as strong.
+    /// Another scenario's pilots can be the same for a block. It allocates.
+    pub fn match_in_part(&self) -> bool {
+        let (grid, count) = (self.layout.grid, self.gains.len());
+        let subcarriers: Vec<usize> = (0..count).collect();
+        // How far a block's match is beyond chance, which gives about one, and the block's power.
+        let measure = |block: &[usize]| {
+            let overlap: Complex32 = block.iter().map(|&index| self.overlaps[index]).sum();
+            let sent: f32 = block.iter().map(|&index| self.energies[index]).sum();
+            let range = block[0]..block[0] + block.len();
+            let received: f32 = self.received.chunks(count).map(|pilot| energy(&pilot[range.clone()])).sum();
+            let values = (block.len() * self.phases.len()) as f32;
+            let share = (overlap.norm_sqr() / (sent * received).max(1e-37)).min(0.999);
+            (-values * (1.0 - share).ln(), received / values)
+        };
+        let blocks = subcarriers.chunk_by(|&low, &high| grid.slot(low) / LANES == grid.slot(high) / LANES);
+        let blocks: Vec<(f32, f32)> = blocks.filter(|block| block.len() >= LANES / 2).map(measure).collect();
+        let (best, its_power) = blocks.iter().copied().max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        let is_unrelated =
+            |&&(evidence, power): &&(f32, f32)| evidence < (best / 12.0).min(5.0) && power > its_power / 4.0;
+        !self.layout.single_carrier
+            && best > 1.5 * BEYOND_CHANCE
+            && 2 * blocks.iter().filter(is_unrelated).count() >= blocks.len()
+    }
+
     /// Adds the energy that the gains leave unexplained on each subcarrier.
     pub fn add_residuals(&self, residuals: &mut [f64]) {
         for (index, (received, sent)) in self.received.iter().zip(&self.sent).enumerate() {
