@@ -46,3 +46,19 @@ fn fading_is_seldom_taken_for_a_bad_cable_and_a_dead_one_still_shows() {
     assert!((0..12).filter(is_named).count() <= 3);
     assert!(has_note(&run(link, "snr=30,taps=1,dead=3"), "Antenna 3"));
 }
+
+fn with_second_radio(link: &str, both: &str, second: &str) -> Value {
+    let radio = |serial: &str| format!("--rx-device driver=virtual,serial={serial},snr=20,{both}");
+    let sizes = "--antennas 16 --users 2 --fft 128 --rate 1.92M";
+    json(&format!("ota {sizes} {link} {} {} {},{second}", array("uhd", "pace=0.4"), radio("a"), radio("b")))
+}
+
+#[test]
+fn a_carrier_beyond_the_search_is_named_while_another_user_is_served() {
+    let report = with_second_radio("--duration 1", "taps=4", "oscillator=40");
+    assert!(
+        has_note(&report, "User 1: the carrier offset is -9") && has_note(&report, "--max-cfo"),
+        "{}",
+        report["notes"]
+    );
+}

@@ -113,8 +113,9 @@ pub fn diagnose(config: &FrameConfig, log: &UserLog, samples: &[Complex32]) -> O
     let widest = WIDEST_SEARCH.max(2.0 * config.largest_offset).min(layout.grid.fft as f64 / 2.0);
     if found.log.whole == 0 && widest > config.largest_offset {
         let wide = trial(&FrameConfig { largest_offset: widest, ..config.clone() }, samples).log;
-        let offset = wide.carrier_offset_sum / wide.whole as f64;
-        if offset.abs() > config.largest_offset {
+        // A user whom the design leaves out has soundings, but no pilots and so no whole frame.
+        let offset = if wide.whole > 0 { wide.carrier_offset_sum / wide.whole as f64 } else { wide.sounded_offset };
+        if offset.abs() > config.largest_offset && (wide.whole > 0 || found.log.sounded == 0) {
             return Some(Cause::Offset(offset));
         }
     }

@@ -129,6 +129,8 @@ pub struct UserLog {
 
     pub sounded: u64,
     pub last_sounded: Option<u64>,
+    /// The carrier offset in that frame, in subcarrier spacings.
+    pub sounded_offset: f64,
     /// The noise power per subcarrier: summed over the soundings, and of late.
     pub noise_sum: f64,
     pub recent_noise: f64,

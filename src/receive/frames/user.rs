@@ -224,6 +224,7 @@ impl UserReceiver {
             Ok((header, layout)) => {
                 let number = results.number_of(header, self.log.last_sounded);
                 self.log.add_sounding(number, &self.beam, !self.is_locked);
+                self.log.sounded_offset = self.offsets.carrier;
                 results.take_sounding(self.channel, header, &tools.sounder, &self.log);
                 self.cursor = tools.synchronizer.demodulator.start;
                 (self.stage, self.is_locked, self.resting) = (Stage::Within(Begun { header, layout, number }), true, 0);
