@@ -50,7 +50,7 @@ impl Rig<'_> {
         let (taps, noise_power) = heard.taps_and_noise();
         // A lifted sounding makes the channel look stronger than the data find it.
         let noise_power = noise_power * f64::from(self.fixed_lift).powi(2);
-        let frame = heard.rows.iter().min_by_key(|row| row.frame).map_or(0, |row| row.header_number.into());
+        let frame = heard.oldest_row().map_or(0, |row| row.header_number.into());
         let users: Vec<usize> = heard.rows.iter().map(|row| row.user).collect();
         let knowledge = Knowledge {
             served: (users.len() < setup.users).then_some(Served { users, threads: self.settings.run.cores.len() }),

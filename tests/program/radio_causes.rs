@@ -62,3 +62,11 @@ fn a_carrier_beyond_the_search_is_named_while_another_user_is_served() {
         report["notes"]
     );
 }
+
+#[test]
+fn a_user_who_dies_on_a_moving_channel_is_named_and_harms_no_other() {
+    let [alive, dying] =
+        ["", "mute_at=0.3,mute_for=9"].map(|fault| with_second_radio("--duration 1.2", "doppler=1", fault));
+    assert!(has_note(&dying, "User 1 is dead") && !has_note(&alive, "dead"), "{}", dying["notes"]);
+    assert!(number(&dying, "users/0/evm_db") < number(&alive, "users/0/evm_db") + 0.5, "{}", dying["users"]);
+}

@@ -8,7 +8,7 @@ use crate::frontend::cs16::{Cs16, FULL_SCALE};
 use crate::io::options::Part;
 use crate::io::recording::Recorder;
 use crate::radio::{Chunk, Counters};
-use crate::receive::Sounding;
+use crate::receive::{DEAD_USER_SECONDS, Sounding};
 use crossbeam_channel::{Receiver, Sender};
 use num_complex::Complex32;
 use std::ops::Range;
@@ -16,9 +16,6 @@ use std::sync::atomic::Ordering;
 
 /// With no whole frame for this long on top of a few frames' time, the run ends.
 const SIGNAL_TIMEOUT_SECONDS: f64 = 3.0;
-
-/// A user who hears nothing for this long on top of a few frames' time, while another does, is left out.
-const DEAD_USER_SECONDS: f64 = 0.5;
 
 /// A recording keeps its timing across a gap by zeros, up to this many.
 const LONGEST_FILLED_GAP: u64 = 1 << 22;

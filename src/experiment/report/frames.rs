@@ -4,7 +4,7 @@ use super::errors::Reception;
 use super::sounding::Antenna;
 use super::text::{MOST_ROWS, fixed};
 use super::{Report, figures};
-use crate::receive::{FrameReceiver, FrameRecord, UserLog, decibels};
+use crate::receive::{DEAD_USER_SECONDS, FrameReceiver, FrameRecord, UserLog, decibels};
 use crate::scenario::Settings;
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
@@ -64,6 +64,7 @@ impl Report {
         self.note_count(frames_lost, "frames were lost. Their bits are in no count above");
         for user in receiver.user_logs() {
             self.add_user(user, spacing_hz, [log.decoded, frames_lost], sent.is_some());
+            self.note_death(user, receiver, rate, sent.is_some());
         }
         self.add_doubts(receiver, settings);
         let ber_by_position: Vec<Option<f64>> =
@@ -110,6 +111,16 @@ impl Report {
             clock_offset_ppm,
         };
         self.fields.errors.iter_mut().for_each(|errors| errors.users[user].reception = Some(reception));
+    }
+
+    /// Of a user who decoded frames, but none at the end. That is no news of the last user on a recording.
+    fn note_death(&mut self, log: &UserLog, receiver: &FrameReceiver, rate: f64, is_sent_to_the_end: bool) {
+        let seconds = (log.samples - log.heard_at) as f64 / rate;
+        let is_long = seconds > DEAD_USER_SECONDS + 4.0 * receiver.frame_samples() as f64 / rate;
+        let is_outlived = receiver.user_logs().any(|other| other.last_sounded > log.last_sounded.map(|last| last + 4));
+        if log.decoded > 0 && is_long && (is_sent_to_the_end || is_outlived) {
+            self.note(format!("User {} is dead: it decoded no frame in the last {seconds:.1} s.", log.user));
+        }
     }
 
     pub(super) fn write_frames(&self, out: &mut Formatter) -> Result {

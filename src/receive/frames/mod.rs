@@ -37,6 +37,9 @@ use std::ops::Range;
 use std::sync::Arc;
 use user::{Tools, UserReceiver};
 
+/// A user who hears nothing for this long on top of a few frames' time, while another does, is left out.
+pub const DEAD_USER_SECONDS: f64 = 0.5;
+
 /// A user who is given up searches only one stretch in so many more, because a search takes far longer than a frame.
 const REST_OF_THE_DEAD: u32 = 15;
 
@@ -178,13 +181,15 @@ impl FrameReceiver {
     #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
     pub fn give_up_on_the_silent(&mut self, patience: u64) -> bool {
         let newest = self.user_logs().filter_map(|log| log.last_sounded).max();
-        let mut is_complete = newest.is_some();
+        let (mut is_complete, frame_samples) = (newest.is_some(), self.frame_samples() as u64);
         for ((user, since), row) in
             self.users.iter_mut().zip(&mut self.behind_since).zip(&mut self.results.sounding.rows)
         {
             let now = (user.log.last_sounded, user.log.samples);
             *since = (now.0 < newest).then(|| since.filter(|since| since.0 == now.0).unwrap_or(now));
-            let is_dead = since.is_some_and(|(_, samples)| now.1 - samples > patience);
+            let waited = since.map_or(0, |(_, samples)| now.1 - samples);
+            let is_dead = waited > patience;
+            row.is_overdue = waited > frame_samples;
             user.rest_after_search = if is_dead { REST_OF_THE_DEAD } else { 0 };
             row.frame = now.0.filter(|_| !is_dead);
             is_complete &= is_dead || row.frame.is_some();

@@ -30,6 +30,8 @@ pub struct SoundedRow {
     /// That frame's number by its header, which is the transmitter's own count whatever the receiver has seen.
     pub header_number: u16,
     pub noise_power: f64,
+    /// Whether its user has missed newer soundings that others have heard.
+    pub is_overdue: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -46,7 +48,7 @@ impl Sounding {
             response: Matrices::zeroed(layout.grid.blocks(), users.len(), antennas),
             rows: users
                 .iter()
-                .map(|&user| SoundedRow { user, frame: None, header_number: 0, noise_power: 0.0 })
+                .map(|&user| SoundedRow { user, frame: None, header_number: 0, noise_power: 0.0, is_overdue: false })
                 .collect(),
         }
     }
@@ -56,9 +58,14 @@ impl Sounding {
         self.rows.copy_from_slice(&other.rows);
     }
 
-    /// The frame of the oldest row. `None` if nobody is heard.
+    /// Of those that are heard. An overdue one does not count, or it would hold back the others' designs.
+    pub fn oldest_row(&self) -> Option<&SoundedRow> {
+        self.rows.iter().filter(|row| row.frame.is_some() && !row.is_overdue).min_by_key(|row| row.frame)
+    }
+
+    /// That row's frame. `None` if nobody is heard.
     pub fn frame(&self) -> Option<u64> {
-        self.rows.iter().filter_map(|row| row.frame).min()
+        self.oldest_row()?.frame
     }
 
     /// The rows that were measured in frame `since` or later, in the order of their users. `None` if there are none.
