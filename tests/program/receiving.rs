@@ -276,3 +276,16 @@ fn a_scenario_whose_pilots_are_the_same_in_one_block_is_refused_and_no_wrong_one
         assert!(error.contains("--subcarriers"), "{user} of {users}: {error}, {}", report["ber"]);
     }
 }
+
+#[test]
+fn a_part_of_a_recording_with_a_signal_but_no_frame_is_stated_and_silence_is_not() {
+    let length = SENT.0[0].len();
+    for part in [0..length / 2, length / 2..length] {
+        let moved = heard(&SENT.map(|_, index, x| if part.contains(&index) { x * turn(90e3, index) } else { x }), "");
+        let notes = moved["notes"].to_string();
+        let stated = notes.split("the time of about ").nth(1).and_then(|rest| rest.split(' ').next()?.parse().ok());
+        assert_near(stated.expect(&notes), 40.0 - number(&moved, "frames"), 4.0);
+        let silent = heard(&SENT.map(|_, index, x| if part.contains(&index) { Complex64::ZERO } else { x }), "");
+        assert!(has_no_notes(&silent), "{}", silent["notes"]);
+    }
+}

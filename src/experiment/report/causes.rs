@@ -190,6 +190,15 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
     if let Some((count, miss)) = log.trailing.filter(|&(count, _)| count > 1 + silent_frames / 20) {
         doubts.push(format!("the last {count} frames are in no count: {}", of_miss(miss, settings)));
     }
+    // A capture begins and ends within a frame.
+    if let unaccounted @ 3.. = log.unaccounted_frames(receiver.frame_samples())
+        && log.trailing.is_none_or(|(count, _)| 2 * count < unaccounted)
+    {
+        doubts.push(format!(
+            "for the time of about {unaccounted} frames there is a signal with no frame in it, which is in no count; \
+             look for a carrier that has moved beyond --max-cfo, or for another transmitter"
+        ));
+    }
     if log.image > BROKEN_IMAGE {
         doubts.push("I and Q are far from equal, or one of them is dead; check the receiver's two paths".to_owned());
     }

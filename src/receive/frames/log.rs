@@ -1,6 +1,7 @@
 //! What the receivers saw: of each frame, and of each user.
 
 use super::data::{DataSymbols, Quality};
+use super::frameless::Frameless;
 use super::offsets::Offsets;
 use super::spurs::Tone;
 use super::sync::Beam;
@@ -121,6 +122,7 @@ pub struct UserLog {
     /// Those that are at a converter's limit, if full scale is one.
     pub clipped: u64,
     pub locks: u64,
+    pub frameless: Frameless,
     /// The chain's symbols in whole frames.
     pub symbols: u64,
     misses: [u64; Miss::ALL.len()],
@@ -228,6 +230,13 @@ impl UserLog {
         let error = error.max(1e-10);
         self.data_error_sums = [self.data_error_sums[0] + error, self.data_error_sums[1] + error.ln()];
         symbols.pilots.add_residuals(&mut self.residuals);
+    }
+
+    /// How many frames of `frame_samples` would fit where a signal held none, beyond those known to be lost.
+    pub fn unaccounted_frames(&self, frame_samples: usize) -> u64 {
+        let with_signal = (2.0 * self.noise_sum + 0.1 * self.preamble_sum) / self.sounded as f64;
+        let lost = self.span.map_or(0, |(first, last)| (last - first + 1).saturating_sub(self.decoded));
+        (self.frameless.samples_above(with_signal) / frame_samples as u64).saturating_sub(lost)
     }
 
     /// Whether it lost frames after it had found one.

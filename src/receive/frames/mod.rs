@@ -6,6 +6,7 @@ mod demodulate;
 mod diagnose;
 mod evidence;
 mod follow;
+mod frameless;
 mod line;
 mod log;
 #[cfg(feature = "soapy")]

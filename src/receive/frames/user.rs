@@ -194,8 +194,8 @@ impl UserReceiver {
         if end <= self.cursor || (remaining == Remaining::More && end < whole) {
             return false;
         }
-        let mut found = None;
-        if self.resting == 0 {
+        let (mut found, from, is_awake) = (None, self.cursor, self.resting == 0);
+        if is_awake {
             self.resting = self.rest_after_search;
             self.clean(tools, self.cursor..end + reach);
             self.searches += 1;
@@ -206,6 +206,9 @@ impl UserReceiver {
         }
         let prefix = self.layout.grid.prefix;
         self.cursor = found.map_or(end, |found| found.body - prefix - prefix / 2);
+        if is_awake {
+            self.log.frameless.add(&tools.clean[from..self.cursor.max(from)]);
+        }
         if let Some(found) = found {
             (self.offsets, self.stage) = (Offsets::near(found.carrier_offset.into()), Stage::Waiting);
         }
