@@ -101,7 +101,13 @@ fn a_moving_channel_is_named_where_it_sets_the_error_and_a_still_one_is_not() {
 #[test]
 fn the_scatter_of_soundings_is_not_taken_for_motion_at_any_age() {
     let ages = ["--lead 0.24", "--lead 0.24 --frame-data 8", "--resound 4"];
-    let links = [(4, 64, "snr=20"), (8, 128, "snr=14"), (2, 256, "snr=40,phase_noise=1"), (16, 64, "snr=30")];
+    let links = [
+        (4, 64, "snr=20"),
+        (8, 128, "snr=14"),
+        (2, 256, "snr=40,phase_noise=1"),
+        (16, 64, "snr=30"),
+        (16, 256, "linewidth=100"),
+    ];
     for (seed, (age, (antennas, fft, air))) in ages.iter().flat_map(|age| links.map(|link| (age, link))).enumerate() {
         let radios = format!("{} {}", array("uhd", "pace=1"), users("uhd", &format!("{air},seed={seed}")));
         let link = format!("--antennas {antennas} --users 1 --fft {fft} --precoder zf --dac ideal --rate 1.92M {age}");

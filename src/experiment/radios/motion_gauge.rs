@@ -15,6 +15,11 @@ const LEVER: f64 = 3.0;
 /// A change that is more than this needs no longer look, in which it would stop growing.
 const PLAIN_CHANGE: f64 = 0.1;
 
+/// Over four times the span, such a change grows by at least this factor, unless it is about full already.
+/// Unrelated channels of two antennas differ by little more than that.
+const PLAIN_GROWTH: f64 = 1.4;
+const FULL_CHANGE: f64 = 0.4;
+
 /// A change within so many standard errors may be scatter.
 const STANDARD_ERRORS: f64 = 4.0;
 
@@ -75,7 +80,9 @@ impl MotionGauge {
         let short = self.spans[0];
         let is_plain =
             |span: &Changes| span.change > PLAIN_CHANGE + STANDARD_ERRORS * self.noise_jitter / span.count.sqrt();
-        if is_plain(&short) && short.squared_frames > 0.0 {
+        // Strong phase noise makes a plain change too, but one that does not grow.
+        let grows = self.spans[2].change > PLAIN_GROWTH * short.change || short.change > FULL_CHANGE;
+        if is_plain(&short) && grows && short.squared_frames > 0.0 {
             return Some(Motion { rate: short.change / short.squared_frames, scatter: 0.0 });
         }
         let mut longer = self.spans.iter().filter(|span| span.squared_frames > 2.0 * short.squared_frames);
