@@ -26,7 +26,14 @@ const TIME_TO_HUSH: Duration = Duration::from_secs(3);
 const TIME_TO_CLOSE: Duration = Duration::from_secs(10);
 const TIME_TO_CLOSE_AFTER_FAILURE: Duration = Duration::from_secs(2);
 
-/// From now on, signals act on the `monitor`'s run.
+/// A write to a radio that is still under way after so many looks has hung. Looks are counted, and not time, because
+/// the process may have been suspended.
+const LOOKS_AT_A_WRITE: u32 = 20;
+const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
+
+const SECOND_SIGNAL: &str = "stopped by a second signal before the run had ended";
+
+/// From now on, signals act on the `monitor`'s run, and so does a driver that hangs.
 pub fn watch(monitor: &Monitor) -> Result<()> {
     // Under nohup, the run is meant to outlive its terminal.
     let wanted = ENDING.into_iter().chain([SIGTSTP]).filter(|&signal| signal != SIGHUP || !system::ignores(SIGHUP));
@@ -42,12 +49,27 @@ pub fn watch(monitor: &Monitor) -> Result<()> {
             first_request = Some(Instant::now());
             stop.cancel();
         }
-        (SIGINT | SIGQUIT, _) => exit_soon(&hurry),
-        (SIGTERM, Some(first)) if first.elapsed() > ONE_REQUEST => exit_soon(&hurry),
+        (SIGINT | SIGQUIT, _) => exit_soon(&hurry, SECOND_SIGNAL),
+        (SIGTERM, Some(first)) if first.elapsed() > ONE_REQUEST => exit_soon(&hurry, SECOND_SIGNAL),
         _ => {}
     };
+    if cfg!(feature = "soapy") {
+        let (watchdog, hurry) = (std::thread::Builder::new().name("watchdog".to_owned()), monitor.hurry.clone());
+        watchdog.spawn(move || exit_if_a_write_hangs(&hurry)).map_err(cannot)?;
+    }
     let watcher = std::thread::Builder::new().name("signals".to_owned());
     watcher.spawn(move || signals.forever().for_each(handle)).map(drop).map_err(cannot)
+}
+
+fn exit_if_a_write_hangs(hurry: &Cancel) {
+    let (mut last, mut looks) = (None, 0);
+    while looks < LOOKS_AT_A_WRITE {
+        std::thread::sleep(BETWEEN_LOOKS);
+        let open = radio::open_write();
+        looks = if open.is_some() && open == last { looks + 1 } else { 0 };
+        last = open;
+    }
+    exit_soon(hurry, "the radio's driver hangs in a write; check the link, and restart the radio")
 }
 
 /// Runs `work`, which may hang in a driver, and waits for it for up to `patience`.
@@ -69,12 +91,12 @@ fn suspend() {
 }
 
 /// The main thread mostly ends the process before this does.
-fn exit_soon(hurry: &Cancel) -> ! {
+fn exit_soon(hurry: &Cancel, why: &str) -> ! {
     hurry.cancel();
     attempt(radio::silence_for_good, TIME_TO_HUSH);
     std::thread::sleep(GRACE);
     let kept = output::rescue().into_iter().map(|path| format!("; {} is kept", path.display())).collect::<String>();
-    warn(&format!("error: stopped by a second signal before the run had ended{kept}"));
+    warn(&format!("error: {why}{kept}"));
     low_level::exit(1)
 }
 

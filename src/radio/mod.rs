@@ -19,6 +19,10 @@ mod without_radios {
 
     pub fn silence_for_good() {}
 
+    pub fn open_write() -> Option<u64> {
+        None
+    }
+
     pub fn has_retired() -> bool {
         false
     }

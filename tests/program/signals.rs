@@ -90,6 +90,16 @@ fn a_second_interrupt_ends_a_run_that_hangs_with_the_gain_down_and_the_recording
 }
 
 #[test]
+fn a_driver_that_hangs_ends_the_run_without_a_signal() {
+    let folder = Folder::new();
+    let child = sending(&folder, &[], "ota --preset lab --rate 240k --gain 40 --record x", "hang_at=0.7");
+    let output = child.wait_with_output().unwrap();
+    assert!(output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("hangs in a write"));
+    assert!(trace(&folder).ends_with("gain 0\n"));
+    assert_eq!(folder.names(), ["trace", "x.sigmf-data", "x.sigmf-meta"]);
+}
+
+#[test]
 fn a_terminal_that_closes_under_the_live_view_still_leaves_the_report() {
     let (mut outer, mut inner) = (0, 0);
     let size = libc::winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 };

@@ -2,6 +2,7 @@
 
 use super::lead::Lead;
 use super::status::{Fault, Status};
+use super::watchdog::watched;
 use super::{Counters, PATIENCE, Radio, Timebase, Timeouts, count, silence};
 use crate::error::{Result, failure};
 use crate::frontend::cs16::Cs16;
@@ -143,7 +144,8 @@ impl Bursts {
             *buffer = channel(index).map_or(&self.zeros[..length], |samples| &samples[..length]);
         }
         let stamp = self.timebase.nanoseconds(burst.next);
-        let written = match self.stream.write(&buffers[..self.channels], Some(stamp), ends_burst, WRITE_TIMEOUT_US) {
+        let write = || self.stream.write(&buffers[..self.channels], Some(stamp), ends_burst, WRITE_TIMEOUT_US);
+        let written = match watched(write) {
             Ok(accepted @ 1..) => {
                 burst.next += accepted.min(length) as i64;
                 self.timeouts = Timeouts::default();

@@ -12,6 +12,7 @@ mod silence;
 mod status;
 mod survey;
 mod transmit;
+mod watchdog;
 
 pub use closing::{close_retired, has_retired, retire};
 pub use device::Radio;
@@ -20,6 +21,7 @@ pub use receive::{Chunk, Reader};
 pub use silence::{hush, resume, silence_for_good};
 pub use survey::survey;
 pub use transmit::Transmitter;
+pub use watchdog::open_write;
 
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
