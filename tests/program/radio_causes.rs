@@ -70,3 +70,11 @@ fn a_user_who_dies_on_a_moving_channel_is_named_and_harms_no_other() {
     assert!(has_note(&dying, "User 1 is dead") && !has_note(&alive, "dead"), "{}", dying["notes"]);
     assert!(number(&dying, "users/0/evm_db") < number(&alive, "users/0/evm_db") + 0.5, "{}", dying["users"]);
 }
+
+#[test]
+fn a_ruined_link_has_a_note_with_the_default_precoder_and_dac_too() {
+    let crowded = run("--antennas 4 --users 4 --fft 256", "taps=4");
+    assert!(has_note(&crowded, "antennas"), "{}", crowded["notes"]);
+    let echoing = run("--antennas 16 --users 2 --fft 256", "taps=60");
+    assert!(has_note(&echoing, "beyond the prefix"), "{}", echoing["notes"]);
+}

@@ -31,6 +31,9 @@ const WEAK_PREAMBLE_DB: f64 = 6.0;
 /// From this error power on, an array with hardly more antennas than users is named.
 const CROWDED_ERROR: f64 = 0.25;
 
+/// Errors of this power are named even with a coarse DAC.
+const RUINOUS_ERROR: f64 = 0.7;
+
 const DISTURBANCES: &str = "bursts of interference, gain steps from an AGC, dropped samples or a moving channel";
 
 /// `Users 0 and 2`, or `User 1`.
@@ -48,6 +51,10 @@ fn of_miss(miss: Miss, settings: &Settings) -> &'static str {
         Miss::Pilots if settings.command.has(Part::Feedback) => {
             "frames come, but their pilots do not match; the channel changes too fast for its estimates, or the array \
              cannot tell the users apart"
+        }
+        Miss::Sounding | Miss::Length if settings.command.has(Part::Feedback) => {
+            "frames begin, but their references do not match; the channel or the carrier changes within a frame, samples \
+             are dropped, or the radios' sample rates differ by over 300 ppm"
         }
         Miss::Sounding => {
             "frames begin, but their sounding does not end where it should; the scenario differs from the \
@@ -146,8 +153,8 @@ fn is_uneven(log: &UserLog, settings: &Settings) -> bool {
 fn weak_preamble(log: &UserLog) -> Option<String> {
     (log.sounded > 0 && decibels(log.preamble_sum / log.noise_sum) < WEAK_PREAMBLE_DB).then(|| {
         format!(
-            "the preamble, which has no array gain, is under {WEAK_PREAMBLE_DB} dB above the noise, and that loses \
-             frames; raise the SNR or --fft"
+            "the preamble, which has no array gain, is under {WEAK_PREAMBLE_DB} dB above noise and interference, and \
+             that loses frames; raise the SNR or --fft"
         )
     })
 }
@@ -172,14 +179,17 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
         let other = if is_crowded { ", or the users' channels are alike there" } else { "" };
         let frequency = layout.grid.frequency(subcarrier) as f64;
         let is_outer = frequency.abs() > 0.4 * layout.grid.subcarriers as f64;
+        let edge = if is_outer { "a wrong --subcarriers or --bandwidth, or " } else { "" };
         doubts.push(format!(
-            "a narrowband interferer or tone near {:.0} kHz raises the errors{other}; move --freq{}",
+            "{edge}a narrowband interferer or tone near {:.0} kHz raises the errors{other}; against a tone, move --freq",
             kilohertz(frequency + log.carrier_offset_sum / log.whole as f64),
-            if is_outer { ", and check --subcarriers and --bandwidth" } else { "" }
         ));
     }
     if has_errors && log.phase_error_sum > NOTED_PHASE_NOISE * log.error_sum {
-        doubts.push("phase noise raises the errors; share a reference clock, or use a smaller --fft".to_owned());
+        doubts.push(
+            "phase noise raises the errors; share a reference clock, or try a smaller --fft if it is a slow wander"
+                .to_owned(),
+        );
     }
     for miss in [Miss::Pilots, Miss::Phase].into_iter().filter(|&miss| log.misses(miss) > 0) {
         let why = if miss == Miss::Pilots { "their pilots did not match" } else { of_miss(miss, settings) };
@@ -226,6 +236,13 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
         doubts.push(
             "the errors are far above what the noise explains; look for clipping, skewed I and Q, crosstalk, phase \
              noise, echoes beyond --cp, or a channel that is not the one precoded for"
+                .to_owned(),
+        );
+    }
+    if is_real(settings) && setup.users > 1 && doubts.is_empty() && error > (UNEXPLAINED * noise).max(RUINOUS_ERROR) {
+        doubts.push(
+            "the errors are about as strong as the signal, and noise does not explain them; the users' channels may be \
+             alike, the antennas too few for this DAC and precoder, or the echoes far beyond --cp"
                 .to_owned(),
         );
     }

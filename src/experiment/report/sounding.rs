@@ -17,6 +17,9 @@ const WEAK_ANTENNA_DB: [f64; 2] = [12.0, 20.0];
 /// Echoes are named if they could make this share of a user's errors. The precoder's gain makes the true share smaller.
 const NOTED_ECHO_ERRORS: f64 = 0.5;
 
+/// So much of the energy beyond the prefix is named in any case, because the fit may have left out more.
+const MANY_LATE_ECHOES: f32 = 0.3;
+
 /// The preamble's beams add so many samples to the echoes from which the timing is taken.
 const PREAMBLE_SPREAD: isize = 3;
 
@@ -62,7 +65,8 @@ impl Report {
             // A sample outside the window is missing from its own symbol, and disturbs another.
             let interference = |width: isize| 2.0 * f64::from(taps.samples_beyond(row, width)) / grid.fft as f64;
             let noted = NOTED_ECHO_ERRORS * log.error_sum / log.decoded as f64;
-            if interference(clear) > noted && !settings.command.has(Part::SimulatedAir) {
+            let is_late = interference(clear) > noted || taps.share_beyond(row, clear as usize + 1) > MANY_LATE_ECHOES;
+            if is_late && !settings.command.has(Part::SimulatedAir) {
                 late.push(log.user);
             } else if is_unsteady(log, settings) && taps.samples_beyond(row, clear - PREAMBLE_SPREAD) > TIGHT_SAMPLES {
                 tight.push(log.user);
