@@ -83,7 +83,7 @@ impl Trial {
         let mut demodulator = Demodulator::new(config.isa, config.sequences.layout.grid);
         let matched = |sender: Sender| {
             let (pilots, share) = self.pilots_of(config, &mut demodulator, sender)?;
-            (share > 1.5 * pilots.least_match().min(0.5) && !pilots.match_in_part()).then_some((sender, share))
+            (share > 1.5 * pilots.least_match().min(0.5) && pilots.match_throughout()).then_some((sender, share))
         };
         senders.filter_map(matched).reduce(|best, next| if next.1 > best.1 { next } else { best })
     }

@@ -148,12 +148,11 @@ impl Pilots {
         overlaps.iter().zip(energies).map(|(overlap, energy)| overlap.norm_sqr() / energy).sum::<f32>() - least_misfit
     }
 
-    /// After [`Pilots::train`]: whether they match in some block of subcarriers, but not in most that are as strong.
-    /// Another scenario's pilots can be the same for a block. It allocates.
-    pub fn match_in_part(&self) -> bool {
+    /// After [`Pilots::train`], for each block of subcarriers: how far its match is beyond chance, which gives about
+    /// one, and its power. The best comes first. It allocates.
+    fn block_matches(&self) -> Vec<(f32, f32)> {
         let (grid, count) = (self.layout.grid, self.gains.len());
         let subcarriers: Vec<usize> = (0..count).collect();
-        // How far a block's match is beyond chance, which gives about one, and the block's power.
         let measure = |block: &[usize]| {
             let overlap: Complex32 = block.iter().map(|&index| self.overlaps[index]).sum();
             let sent: f32 = block.iter().map(|&index| self.energies[index]).sum();
@@ -164,13 +163,30 @@ impl Pilots {
             (-values * (1.0 - share).ln(), received / values)
         };
         let blocks = subcarriers.chunk_by(|&low, &high| grid.slot(low) / LANES == grid.slot(high) / LANES);
-        let blocks: Vec<(f32, f32)> = blocks.filter(|block| block.len() >= LANES / 2).map(measure).collect();
-        let (best, its_power) = blocks.iter().copied().max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        let mut blocks: Vec<(f32, f32)> = blocks.filter(|block| block.len() >= LANES / 2).map(measure).collect();
+        blocks.sort_by(|a, b| b.0.total_cmp(&a.0));
+        blocks
+    }
+
+    /// Whether they match in some block, but not in most that are as strong.
+    /// Another scenario's pilots can be the same for a block.
+    pub fn match_in_part(&self) -> bool {
+        let blocks = self.block_matches();
+        let (best, its_power) = blocks.first().copied().unwrap_or_default();
         let is_unrelated =
             |&&(evidence, power): &&(f32, f32)| evidence < (best / 12.0).min(5.0) && power > its_power / 4.0;
         !self.layout.single_carrier
             && best > 1.5 * BEYOND_CHANCE
             && 2 * blocks.iter().filter(is_unrelated).count() >= blocks.len()
+    }
+
+    /// Whether they match beyond chance without their best block too. A weak match may be neither this nor in part.
+    pub fn match_throughout(&self) -> bool {
+        let blocks = self.block_matches();
+        let others = blocks.len().saturating_sub(1) as f32;
+        let evidence: f32 = blocks.iter().skip(1).map(|block| block.0).sum();
+        let has_blocks = !self.layout.single_carrier && others > 0.0;
+        !has_blocks || (evidence > others + 3.0 * (others.sqrt() + 1.0) && !self.match_in_part())
     }
 
     /// Adds the energy that the gains leave unexplained on each subcarrier.
