@@ -31,7 +31,7 @@ const WEAK_PREAMBLE_DB: f64 = 6.0;
 /// From this error power on, an array with hardly more antennas than users is named.
 const CROWDED_ERROR: f64 = 0.25;
 
-/// Errors of this power are named even with a coarse DAC.
+/// A closed loop meets channels that nobody chose, so it names errors of this power even with a coarse DAC.
 const RUINOUS_ERROR: f64 = 0.7;
 
 const DISTURBANCES: &str = "bursts of interference, gain steps from an AGC, dropped samples or a moving channel";
@@ -239,7 +239,8 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
                 .to_owned(),
         );
     }
-    if is_real(settings) && setup.users > 1 && doubts.is_empty() && error > (UNEXPLAINED * noise).max(RUINOUS_ERROR) {
+    let is_shared_loop = settings.command.has(Part::Feedback) && setup.users > 1;
+    if is_shared_loop && doubts.is_empty() && error > (UNEXPLAINED * noise).max(RUINOUS_ERROR) {
         doubts.push(
             "the errors are about as strong as the signal, and noise does not explain them; the users' channels may be \
              alike, the antennas too few for this DAC and precoder, or the echoes far beyond --cp"
