@@ -289,3 +289,31 @@ fn a_part_of_a_recording_with_a_signal_but_no_frame_is_stated_and_silence_is_not
         assert!(has_no_notes(&silent), "{}", silent["notes"]);
     }
 }
+
+#[test]
+fn a_wrong_header_that_passes_its_check_adds_no_lost_frames() {
+    // At this SNR only the check bits stand against the digits of two symbols that are noise.
+    for (fft, prefix, frame) in [(128, 9, 22), (256, 18, 21)] {
+        let link = format!("--antennas 2 --users 1 --fft {fft} --cp {prefix} --frame-data 4 --dac ideal --precoder zf");
+        let symbol = |index: usize| index.checked_sub(777).map(|index| index / (fft + prefix));
+        let is_dropped = |symbol: usize| symbol / frame % 2 == 1 && (5..7).contains(&(symbol % frame));
+        let sent = Capture::of(&link, frame * 801);
+        let spoilt = sent.map(|_, index, x| if symbol(index).is_some_and(is_dropped) { Complex64::ZERO } else { x });
+        let report = spoilt.noisy(1.0).decode(&link);
+        assert_near(number(&report, "frames") + number(&report, "frames_lost"), 801.0, 0.5);
+    }
+}
+
+#[test]
+fn numbers_that_really_jump_cost_no_frame_that_is_whole() {
+    let frame = (SENT.0[0].len() - 1277) / 40;
+    let frames = |range: std::ops::Range<usize>| 777 + range.start * frame..777 + range.end * frame;
+    for (parts, decoded, lost) in [([0..5, 30..31], 6, 25), ([20..30, 3..8], 15, 0), ([7..8, 7..8], 2, 0)] {
+        let cut = |samples: &Vec<Complex64>| {
+            let [first, second] = parts.clone().map(|part| &samples[frames(part)]);
+            [&samples[..777], first, second, &samples[..500]].concat()
+        };
+        let report = heard(&Capture(SENT.0.iter().map(cut).collect()), "");
+        assert!(report["frames"] == decoded && report["frames_lost"] == lost, "{parts:?}: {}", report["frame_log"]);
+    }
+}

@@ -197,11 +197,10 @@ impl UserLog {
         Miss::ALL.into_iter().max_by_key(|&miss| self.misses(miss)).filter(|&miss| self.misses(miss) > 0)
     }
 
-    pub fn add_sounding(&mut self, number: u64, beam: &Beam, is_new_lock: bool) {
+    pub fn add_head(&mut self, beam: &Beam, is_new_lock: bool) {
         let noise_power = f64::from(beam.noise_power);
         self.sounded += 1;
         self.locks += u64::from(is_new_lock);
-        self.last_sounded = Some(number);
         self.preamble_sum += f64::from(beam.power);
         self.noise_sum += noise_power;
         self.recent_noise += (noise_power - self.recent_noise) / self.sounded.min(NOISE_FRAMES) as f64;

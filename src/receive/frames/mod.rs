@@ -18,6 +18,7 @@ mod prefix;
 mod results;
 mod sounding;
 mod spurs;
+mod succession;
 mod sums;
 mod sync;
 mod user;

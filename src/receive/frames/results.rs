@@ -33,6 +33,10 @@ impl Results {
         }
     }
 
+    pub fn newest_header_number(&self) -> Option<u16> {
+        self.newest.map(|(header, _)| header.number)
+    }
+
     /// A frame's number without the wrap, for a user whose last frame was `own_last`.
     /// The frames that all users passed over are logged as lost.
     pub fn number_of(&mut self, header: Header, own_last: Option<u64>) -> u64 {

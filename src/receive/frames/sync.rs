@@ -19,6 +19,8 @@ pub struct Beam {
     template: Vec<Complex32>,
     /// How like that the header's symbols were: near one unless noise dominates.
     likeness: f32,
+    /// Whether each of them was far above chance.
+    pub is_plain: bool,
     /// Both per subcarrier.
     pub power: f32,
     pub noise_power: f32,
@@ -26,7 +28,8 @@ pub struct Beam {
 
 impl Beam {
     pub fn new(grid: &Grid) -> Beam {
-        Beam { template: vec![Complex32::ZERO; grid.subcarriers], likeness: 0.0, power: 0.0, noise_power: 0.0 }
+        let template = vec![Complex32::ZERO; grid.subcarriers];
+        Beam { template, likeness: 0.0, is_plain: false, power: 0.0, noise_power: 0.0 }
     }
 }
 
@@ -251,6 +254,7 @@ impl Synchronizer {
         }
         // The best of all digits reaches this in noise only by rare chance.
         let by_chance = (0.7 * layout.digit_bits as f32 + 4.0) / grid.subcarriers as f32;
+        beam.is_plain = least.powi(2) > (2.0 * by_chance).min(0.6);
         (beam.likeness.powi(2) > by_chance.min(0.4)).then(|| layout.read_header(u32::try_from(word).ok()?))?
     }
 

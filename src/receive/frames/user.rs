@@ -11,6 +11,7 @@ use super::prefix::Prefixes;
 use super::results::Results;
 use super::sounding::Sounder;
 use super::spurs::{LineFinder, Spurs, USUAL_SEARCH};
+use super::succession::{Mark, Succession};
 use super::sums::energy;
 use super::sync::{Beam, Synchronizer};
 use super::{FrameConfig, Remaining};
@@ -69,7 +70,8 @@ fn buffer_samples(layout: &FrameLayout) -> usize {
 struct Begun {
     header: Header,
     layout: FrameLayout,
-    number: u64,
+    /// `None` while the header is in doubt.
+    number: Option<u64>,
 }
 
 /// So many data symbols have arrived, between references that showed these phases.
@@ -97,6 +99,9 @@ pub struct UserReceiver {
     cursor: usize,
     stage: Stage,
     is_locked: bool,
+    succession: Succession,
+    /// The last frame whose header it believed.
+    last_number: Option<u64>,
     /// Stretches of a frame's length to pass over after each search that fails, and those still to pass.
     pub rest_after_search: u32,
     resting: u32,
@@ -120,6 +125,8 @@ impl UserReceiver {
             cursor: 0,
             stage: Stage::Searching,
             is_locked: false,
+            succession: Succession::default(),
+            last_number: None,
             rest_after_search: 0,
             resting: 0,
             last_carrier: None,
@@ -225,16 +232,28 @@ impl UserReceiver {
         self.clean(tools, self.cursor.saturating_sub(self.margin())..end);
         match self.read_head(tools) {
             Ok((header, layout)) => {
-                let number = results.number_of(header, self.log.last_sounded);
-                self.log.add_sounding(number, &self.beam, !self.is_locked);
-                self.log.sounded_offset = self.offsets.carrier;
-                results.take_sounding(self.channel, header, &tools.sounder, &self.log);
                 self.cursor = tools.synchronizer.demodulator.start;
-                (self.stage, self.is_locked, self.resting) = (Stage::Within(Begun { header, layout, number }), true, 0);
+                self.log.sounded_offset = self.offsets.carrier;
+                let start = self.log.samples.saturating_sub(self.stream.len().saturating_sub(self.cursor) as u64);
+                let mark = Mark { number: header.number, time: start / self.samples(layout.symbols()) as u64 };
+                let is_believed = self.succession.admits(mark, results.newest_header_number(), self.beam.is_plain);
+                let number = is_believed.then(|| self.believe(header, results));
+                if is_believed {
+                    self.log.last_sounded = number;
+                    results.take_sounding(self.channel, header, &tools.sounder, &self.log);
+                }
+                (self.stage, self.resting) = (Stage::Within(Begun { header, layout, number }), 0);
             }
             Err(miss) => self.lose_lock(miss.filter(|_| self.stream.len() >= end)),
         }
         true
+    }
+
+    /// Returns the frame's number without the wrap.
+    fn believe(&mut self, header: Header, results: &mut Results) -> u64 {
+        self.log.add_head(&self.beam, !self.is_locked);
+        self.is_locked = true;
+        *self.last_number.insert(results.number_of(header, self.last_number))
     }
 
     fn lose_lock(&mut self, miss: Option<Miss>) {
@@ -295,8 +314,8 @@ impl UserReceiver {
             self.lose_lock(Some(miss));
             return true;
         }
-        if outcome.is_err() {
-            results.log.add_lost(frame.number);
+        if let (Err(_), Some(number)) = (outcome, frame.number) {
+            results.log.add_lost(number);
         }
         self.log.add_miss(outcome.err());
         (self.cursor, self.stage) = (self.cursor + length, Stage::Waiting);
@@ -377,6 +396,11 @@ impl UserReceiver {
         if matched < symbols.pilots.least_match() {
             return Err(Miss::Pilots);
         }
+        // The pilots depend on the number.
+        let number = number.unwrap_or_else(|| {
+            self.succession.believe_last();
+            self.believe(header, results)
+        });
         let quality = symbols.equalize(demodulator, data);
         self.spurs.see_error(quality.error_power);
         // The pilots' phases are about their own mean, which lies a few symbols after the opening reference.
