@@ -115,7 +115,7 @@ fn decode(reception: &mut Reception, inlets: &[Inlet], control: &Control) -> Res
             let next = inlet.chunks.try_recv();
             is_open |= !matches!(next, Err(TryRecvError::Disconnected));
             if let Ok(chunk) = next {
-                reception.take(inlet.channels.clone(), &chunk)?;
+                reception.take(inlet.channels.clone(), &chunk, inlet.chunks.len())?;
                 pass_on(&inlet.recycle, chunk);
                 is_idle = false;
             }

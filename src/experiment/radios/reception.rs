@@ -56,8 +56,8 @@ impl<'a> Reception<'a> {
         (self.listener, recorder)
     }
 
-    /// The chunk's first channels are the receiver's `channels`.
-    pub(super) fn take(&mut self, channels: Range<usize>, chunk: &Chunk) -> Result<()> {
+    /// The chunk's first channels are the receiver's `channels`. So many more chunks are `waiting`.
+    pub(super) fn take(&mut self, channels: Range<usize>, chunk: &Chunk, waiting: usize) -> Result<()> {
         let before_gap = chunk.gap.map_or(chunk.length, |(index, _)| index);
         self.take_unbroken(&channels, chunk, 0..before_gap)?;
         if let Some((_, missing)) = chunk.gap {
@@ -67,7 +67,7 @@ impl<'a> Reception<'a> {
             }
             self.take_unbroken(&channels, chunk, before_gap..chunk.length)?;
         }
-        self.feed_back();
+        self.feed_back(waiting * chunk.length);
         self.show();
         self.require_signal()
     }
@@ -86,8 +86,10 @@ impl<'a> Reception<'a> {
         (seconds * self.rig.settings.rate) as u64 + 4 * self.listener.receiver.frame_samples() as u64
     }
 
-    fn feed_back(&mut self) {
-        let is_complete = self.listener.receiver.give_up_on_the_silent(self.patience(DEAD_USER_SECONDS));
+    fn feed_back(&mut self, waiting_samples: usize) {
+        // A closed loop sends no data before its first sounding, so a search of old samples would only make that stale.
+        let is_behind = self.feedback.is_some() && waiting_samples > self.listener.receiver.frame_samples();
+        let is_complete = self.listener.receiver.give_up_on_the_silent(self.patience(DEAD_USER_SECONDS), is_behind);
         let sounding = self.listener.receiver.sounding();
         if let (Some(feedback), Some(frame), true) = (&mut self.feedback, sounding.frame(), is_complete)
             && frame >= feedback.next_frame

@@ -42,8 +42,8 @@ use user::{Tools, UserReceiver};
 /// A user who hears nothing for this long on top of a few frames' time, while another does, is left out.
 pub const DEAD_USER_SECONDS: f64 = 0.5;
 
-/// A user who is given up searches only one stretch in so many more, because a search takes far longer than a frame.
-const REST_OF_THE_DEAD: u32 = 15;
+/// A user who rests searches only one stretch in so many more, because a search takes far longer than a frame.
+const REST: u32 = 15;
 
 /// What follows the samples given so far.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -180,8 +180,9 @@ impl FrameReceiver {
 
     /// Takes those users out of the sounding who have heard nothing for `patience` samples while another has.
     /// Returns whether every other user has been sounded, so that a design need not wait.
+    /// Those users rest. So do all while nobody is heard and the caller `is_behind`.
     #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
-    pub fn give_up_on_the_silent(&mut self, patience: u64) -> bool {
+    pub fn give_up_on_the_silent(&mut self, patience: u64, is_behind: bool) -> bool {
         let newest = self.user_logs().filter_map(|log| log.last_sounded).max();
         let (mut is_complete, frame_samples) = (newest.is_some(), self.frame_samples() as u64);
         for ((user, since), row) in
@@ -192,7 +193,7 @@ impl FrameReceiver {
             let waited = since.map_or(0, |(_, samples)| now.1 - samples);
             let is_dead = waited > patience;
             row.is_overdue = waited > frame_samples;
-            user.rest_after_search = if is_dead { REST_OF_THE_DEAD } else { 0 };
+            user.rest_after_search = if is_dead || (is_behind && newest.is_none()) { REST } else { 0 };
             row.frame = now.0.filter(|_| !is_dead);
             is_complete &= is_dead || row.frame.is_some();
         }

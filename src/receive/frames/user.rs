@@ -201,6 +201,7 @@ impl UserReceiver {
         if end <= self.cursor || (remaining == Remaining::More && end < whole) {
             return false;
         }
+        self.resting = self.resting.min(self.rest_after_search);
         let (mut found, from, is_awake) = (None, self.cursor, self.resting == 0);
         if is_awake {
             self.resting = self.rest_after_search;
