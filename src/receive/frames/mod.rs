@@ -21,6 +21,7 @@ mod spurs;
 mod succession;
 mod sums;
 mod sync;
+mod tools;
 mod user;
 
 pub use diagnose::Cause;
@@ -37,7 +38,8 @@ use num_complex::Complex32;
 use results::Results;
 use std::ops::Range;
 use std::sync::Arc;
-use user::{Tools, UserReceiver};
+use tools::Tools;
+use user::UserReceiver;
 
 /// A user who hears nothing for this long on top of a few frames' time, while another does, is left out.
 pub const DEAD_USER_SECONDS: f64 = 0.5;

@@ -1,22 +1,18 @@
 //! One user's receiver. It has its own timing, carrier and clock, and follows frames through its own stream.
 
-use super::acquire::Acquirer;
-use super::data::DataSymbols;
+use super::Remaining;
 use super::demodulate::Demodulator;
 use super::follow::{Course, follow};
 use super::log::{Miss, UserLog};
 use super::offsets::Offsets;
 use super::oscillator::{Belief, Estimate, Temper, Tracker};
-use super::prefix::Prefixes;
 use super::results::Results;
-use super::sounding::Sounder;
-use super::spurs::{LineFinder, Spurs, USUAL_SEARCH};
+use super::spurs::{Spurs, USUAL_SEARCH};
 use super::succession::{Mark, Succession};
 use super::sums::energy;
 use super::sync::{Beam, Synchronizer};
-use super::{FrameConfig, Remaining};
+use super::tools::{Tools, buffer_samples};
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
-use crate::simd::Isa;
 use num_complex::Complex32;
 use std::ops::Range;
 
@@ -26,44 +22,6 @@ const SILENT: f32 = 0.1;
 /// After a loss the carrier is mostly where it was. A search of all offsets takes so long that the receiver would fall
 /// behind a radio, so only one in so many is.
 const WIDE_SEARCH_EVERY: u64 = 8;
-
-/// The working memory of a receiver. It holds nothing from one step to the next, so all users share one.
-pub struct Tools {
-    acquirer: Acquirer,
-    finder: LineFinder,
-    /// The stream without its spurs, as far as a step needs it.
-    clean: Vec<Complex32>,
-    pub synchronizer: Synchronizer,
-    tracker: Tracker,
-    prefixes: Prefixes,
-    sounder: Sounder,
-    pub data: DataSymbols,
-    isa: Isa,
-    learns_image: bool,
-}
-
-impl Tools {
-    pub fn new(config: &FrameConfig) -> Tools {
-        let (sequences, layout) = (&config.sequences, config.sequences.layout);
-        let mut demodulator = Demodulator::new(config.isa, layout.grid);
-        Tools {
-            acquirer: Acquirer::new(layout.grid, &sequences.preamble, config.largest_offset),
-            finder: LineFinder::new(&layout.grid),
-            clean: Vec::with_capacity(buffer_samples(&layout)),
-            tracker: Tracker::new(layout.symbols()),
-            prefixes: Prefixes::new(layout.grid.prefix, config.ramp, layout.symbols()),
-            sounder: Sounder::new(&mut demodulator, sequences, config.antennas),
-            synchronizer: Synchronizer::new(demodulator, sequences, config.ramp),
-            data: DataSymbols::new(config.isa, layout, config.mapper.clone(), config.gain_law),
-            isa: config.isa,
-            learns_image: config.is_circular,
-        }
-    }
-}
-
-fn buffer_samples(layout: &FrameLayout) -> usize {
-    (2 * layout.symbols() + 16) * layout.grid.symbol_samples()
-}
 
 /// A frame whose header and sounding have been read.
 #[derive(Clone, Copy)]
