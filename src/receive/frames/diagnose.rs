@@ -3,7 +3,8 @@
 use super::demodulate::Demodulator;
 use super::log::{Miss, UserLog};
 use super::pilots::Pilots;
-use super::spurs::{LineFinder, Spurs, power_without_dc};
+use super::spurs::{Spurs, power_without_dc};
+use super::tones::LineFinder;
 use super::{FrameConfig, FrameReceiver, Remaining};
 use crate::modem::{BitLayout, Mapper, Modulation, Seeded};
 use crate::ofdm::Grid;

@@ -3,8 +3,8 @@
 use super::data::{DataSymbols, Quality};
 use super::frameless::Frameless;
 use super::offsets::Offsets;
-use super::spurs::Tone;
 use super::sync::Beam;
+use super::tones::Tone;
 use crate::ofdm::Grid;
 use num_complex::Complex32;
 use std::collections::VecDeque;

@@ -21,6 +21,7 @@ mod spurs;
 mod succession;
 mod sums;
 mod sync;
+mod tones;
 mod tools;
 mod user;
 

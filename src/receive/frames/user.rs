@@ -7,10 +7,11 @@ use super::log::{Miss, UserLog};
 use super::offsets::Offsets;
 use super::oscillator::{Belief, Estimate, Temper, Tracker};
 use super::results::Results;
-use super::spurs::{Spurs, USUAL_SEARCH};
+use super::spurs::Spurs;
 use super::succession::{Mark, Succession};
 use super::sums::energy;
 use super::sync::{Beam, Synchronizer};
+use super::tones::USUAL_SEARCH;
 use super::tools::{Tools, buffer_samples};
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use num_complex::Complex32;
@@ -217,7 +218,7 @@ impl UserReceiver {
 
     fn lose_lock(&mut self, miss: Option<Miss>) {
         self.log.add_miss(miss);
-        self.spurs.wake();
+        self.spurs.tones.wake();
         // Past the body of the candidate, so that the search cannot return it again.
         self.search_from(self.cursor + self.samples(1) + self.layout.grid.prefix);
     }
@@ -266,7 +267,7 @@ impl UserReceiver {
         let outcome =
             self.read_body(frame, is_whole, tools, results).or_else(|miss| if is_whole { Err(miss) } else { Ok(()) });
         if outcome.is_err() {
-            self.spurs.wake();
+            self.spurs.tones.wake();
         }
         if let Err(miss @ (Miss::Length | Miss::Silent)) = outcome {
             // The next frame shows this one as lost. Without a next, the transmitter has only stopped.
@@ -361,7 +362,7 @@ impl UserReceiver {
             self.believe(header, results)
         });
         let quality = symbols.equalize(demodulator, data);
-        self.spurs.see_error(quality.error_power);
+        self.spurs.tones.see_error(quality.error_power);
         // The pilots' phases are about their own mean, which lies a few symbols after the opening reference.
         let gap = (layout.pilots + 1) as f64 / 2.0;
         let doubt = opening.variance + gap * self.temper.unrest().phase + gap * gap * self.offsets.turn_variance;
@@ -380,7 +381,7 @@ impl UserReceiver {
 
         self.log.add_data(number, counted, quality, symbols);
         self.log.image = self.spurs.image().norm();
-        self.log.add_tones(self.spurs.tones(), &layout.grid, self.offsets.carrier, symbols.power_gain());
+        self.log.add_tones(self.spurs.tones.all(), &layout.grid, self.offsets.carrier, symbols.power_gain());
         if !self.temper.is_quiet() {
             // The part of the wander that falls within a symbol spreads over the subcarriers, and nothing undoes that.
             let unfollowed = phases.map(|phase| phase.variance).sum::<f64>() / data as f64;
