@@ -1,7 +1,7 @@
 //! What the frame receiver found.
 
+use super::antennas::Antenna;
 use super::errors::Reception;
-use super::sounding::Antenna;
 use super::text::{MOST_ROWS, fixed};
 use super::{Report, figures};
 use crate::receive::{DEAD_USER_SECONDS, FrameReceiver, FrameRecord, UserLog, decibels};

@@ -3,6 +3,7 @@
 //! Each section has a file, with its fields, its notes and its lines of the summary. A section that does not apply is
 //! absent from the JSON, and a figure that could not be measured is `null`.
 
+mod antennas;
 mod causes;
 mod designs;
 mod errors;

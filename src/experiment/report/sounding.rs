@@ -1,18 +1,13 @@
-//! What the last sounding shows of the antennas and the echoes.
+//! What the last sounding shows of the echoes.
 
 use super::Report;
+use super::antennas::Antenna;
 use super::causes::{is_unsteady, named};
 use crate::channel::Taps;
 use crate::io::options::Part;
 use crate::receive::{FrameReceiver, Sounding};
 use crate::scenario::Settings;
 use num_complex::Complex32;
-use serde::Serialize;
-
-/// An antenna is named if it is so many median deviations under the median one, within these bounds in dB.
-/// With few users and echoes, fading alone spreads the gains widely.
-const WEAK_ANTENNA_DEVIATIONS: f64 = 6.0;
-const WEAK_ANTENNA_DB: [f64; 2] = [12.0, 20.0];
 
 /// Echoes are named if they could make this share of a user's errors. The precoder's gain makes the true share smaller.
 const NOTED_ECHO_ERRORS: f64 = 0.5;
@@ -31,12 +26,6 @@ const NOTED_LATE_ECHOES: f32 = 0.05;
 
 /// The same on one carrier, for echoes that no receiver can equalize because each has links of its own.
 const NOTED_OTHER_BEAMS: f32 = 0.2;
-
-#[derive(Clone, Debug, Serialize)]
-pub struct Antenna {
-    pub gain_db: f64,
-    pub delay_ns: f64,
-}
 
 impl Report {
     /// The scenario has said so already where it knows the channel.
@@ -95,12 +84,12 @@ impl Report {
 
     pub(super) fn add_sounding(&mut self, receiver: &FrameReceiver, settings: &Settings) -> Vec<Antenna> {
         let Some(sounding) = receiver.sounding().heard_since(0) else { return Vec::new() };
-        let taps = sounding.taps();
+        let (taps, echoes) = (sounding.taps(), sounding.all_taps());
         self.note_echoes_in_ramp(&taps, settings);
         if !receiver.layout().single_carrier {
             self.note_short_prefix(&sounding, &taps, receiver, settings);
         } else if !settings.command.has(Part::SimulatedAir) {
-            self.note_echoes_on_one_carrier(&sounding.all_taps());
+            self.note_echoes_on_one_carrier(&echoes);
         }
         // A user who was not heard keeps its place, with zeros.
         let users = receiver.checker().layout.users;
@@ -110,17 +99,6 @@ impl Report {
             values[place * taps.antennas..][..taps.antennas].copy_from_slice(links);
         }
         self.sounded = Some(([1, taps.count, users, taps.antennas], values));
-        let (mut antennas, healths) = (Vec::new(), sounding.antenna_health());
-        let mut deviations: Vec<f64> = healths.iter().map(|health| health.gain_db.abs()).collect();
-        deviations.sort_by(f64::total_cmp);
-        let by_fading = WEAK_ANTENNA_DEVIATIONS * deviations[(deviations.len() - 1) / 2];
-        for (index, health) in healths.into_iter().enumerate() {
-            if -health.gain_db > by_fading.max(WEAK_ANTENNA_DB[0]).min(WEAK_ANTENNA_DB[1]) {
-                let loss = -health.gain_db;
-                self.note(format!("Antenna {index} is {loss:.0} dB under the others; check its cable and port, or move it out of a fade."));
-            }
-            antennas.push(Antenna { gain_db: health.gain_db, delay_ns: health.delay_samples * (1e9 / settings.rate) });
-        }
-        antennas
+        self.add_antennas(&sounding, &echoes, settings)
     }
 }

@@ -6,6 +6,7 @@ use super::offsets::Offsets;
 use super::oscillator::Tracker;
 use super::sync::{common_phase, limit_outliers};
 use crate::channel::{GOOD_ENOUGH, Taps, fit_taps_within};
+use crate::ofdm::Grid;
 use crate::ofdm::frame::{FrameLayout, FrameSequences};
 use crate::receive::decibels;
 use crate::simd::{Isa, Matrices, Row};
@@ -51,6 +52,10 @@ impl Sounding {
                 .map(|&user| SoundedRow { user, frame: None, header_number: 0, noise_power: 0.0, is_overdue: false })
                 .collect(),
         }
+    }
+
+    pub fn grid(&self) -> Grid {
+        self.layout.grid
     }
 
     pub fn copy_from(&mut self, other: &Sounding) {
