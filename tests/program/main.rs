@@ -8,6 +8,7 @@ mod capture;
 mod cascade;
 mod closed_forms;
 mod common;
+mod error_floors;
 mod figures;
 mod frames;
 mod intervals;

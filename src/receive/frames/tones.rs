@@ -22,8 +22,16 @@ const MOST_TONES: usize = 4;
 const CALM_FRAMES: u64 = 8;
 const NOTICED_RISE: f64 = 1.25;
 
-/// The share of the parts' energy that must add up in phase. Noise does so in one bin of 70 million.
+/// The share of the parts' energy that must add up in phase. Data do so by chance in one stretch of some thousands,
+/// and BPSK in one of some hundreds. Cancelling such a line makes errors, so it has to come twice.
 const STEADY: f64 = 0.7;
+
+/// A line as steady as this is no chance, and is cancelled at once.
+const SURELY_STEADY: f64 = 0.95;
+
+/// A line comes twice if it is within so many searches, and so many of the stretch's resolution cells.
+const REMEMBERED_SEARCHES: usize = 4;
+const SAME_LINE: f64 = 1.5;
 
 /// A bin under this multiple of its neighbours' power cannot be that steady.
 const PROMINENT: f32 = 15.0;
@@ -34,6 +42,11 @@ pub struct Tone {
     /// In turns per sample.
     pub frequency: f64,
     pub power: f64,
+}
+
+struct Line {
+    frequency: f64,
+    steadiness: f64,
 }
 
 /// Finds the strongest spectral line. All users share one.
@@ -61,8 +74,8 @@ impl LineFinder {
         self.spectrum.len()
     }
 
-    /// The frequency of a steady line in `samples`.
-    fn find(&mut self, samples: &[Complex32]) -> Option<f64> {
+    /// The strongest line in `samples`, if it is steady.
+    fn find(&mut self, samples: &[Complex32]) -> Option<Line> {
         let size = self.spectrum.len();
         self.spectrum[..samples.len()].copy_from_slice(samples);
         self.spectrum[samples.len()..].fill(Complex32::ZERO);
@@ -87,7 +100,8 @@ impl LineFinder {
         let frequency = coarse + (late * early.conj()).arg() / TAU / (samples.len() as f64 / 2.0);
         let parts = part_means(samples, frequency);
         let total: f64 = parts.iter().map(Complex64::norm_sqr).sum();
-        (mean_of(&parts).norm_sqr() * PARTS as f64 > STEADY * total).then_some(frequency - frequency.round())
+        let steadiness = mean_of(&parts).norm_sqr() * PARTS as f64 / total;
+        (steadiness > STEADY).then_some(Line { frequency: frequency - frequency.round(), steadiness })
     }
 }
 
@@ -123,6 +137,8 @@ fn remove_tone(samples: &mut [Complex32], frequency: f64) -> Tone {
 #[derive(Default)]
 pub struct Tones {
     tones: [Option<Tone>; MOST_TONES],
+    /// The frequencies of the lines that the last searches found, newest first.
+    sighted: [[Option<f64>; MOST_TONES]; REMEMBERED_SEARCHES],
     calm_frames: u64,
     last_error: f64,
     /// The stretches since the last search.
@@ -147,22 +163,34 @@ impl Tones {
     }
 
     fn is_due_for_a_search(&mut self) -> bool {
-        let rests = self.calm_frames >= CALM_FRAMES && self.tones[0].is_none() && self.unsearched + 1 < CALM_FRAMES;
+        let rests =
+            self.calm_frames >= CALM_FRAMES && self.sighted[0][0].is_none() && self.unsearched + 1 < CALM_FRAMES;
         self.unsearched = if rests { self.unsearched + 1 } else { 0 };
         !rests
     }
 
     /// `clean` is at most [`LineFinder::longest`].
     pub fn remove(&mut self, finder: &mut LineFinder, clean: &mut [Complex32]) {
-        let mut searches = clean.len() >= finder.shortest && self.is_due_for_a_search();
-        if searches {
-            self.tones = [None; MOST_TONES];
+        if clean.len() >= finder.shortest && self.is_due_for_a_search() {
+            return self.search(finder, clean);
         }
-        for tone in &mut self.tones {
-            let frequency = if searches { finder.find(clean) } else { tone.map(|tone| tone.frequency) };
-            *tone = frequency.map(|frequency| remove_tone(clean, frequency));
-            searches &= tone.is_some();
+        self.tones.iter_mut().flatten().for_each(|tone| *tone = remove_tone(clean, tone.frequency));
+    }
+
+    fn search(&mut self, finder: &mut LineFinder, clean: &mut [Complex32]) {
+        let (mut found, tolerance) = ([None; MOST_TONES], SAME_LINE / clean.len() as f64);
+        self.tones = [None; MOST_TONES];
+        for (tone, found) in self.tones.iter_mut().zip(&mut found) {
+            let Some(Line { frequency, steadiness }) = finder.find(clean) else { break };
+            *found = Some(frequency);
+            let is_known = self.sighted.iter().flatten().flatten().any(|seen| (seen - frequency).abs() < tolerance);
+            if !is_known && steadiness < SURELY_STEADY {
+                break;
+            }
+            *tone = Some(remove_tone(clean, frequency));
         }
+        self.sighted.rotate_right(1);
+        self.sighted[0] = found;
     }
 }
 
@@ -191,5 +219,17 @@ mod tests {
             };
             assert_eq!((20..28).map(delay).max(), Some(latest));
         }
+    }
+
+    #[test]
+    fn a_weak_line_is_cancelled_only_when_it_comes_again() {
+        let mut finder = LineFinder::new(&Grid { fft: 128, subcarriers: 76, prefix: 9 });
+        let (mut tones, mut random) = (Tones::default(), stream(8, Purpose::Noise, 0));
+        let cancelled = [0.3, 1.1, -0.7, -0.7, -0.7].map(|turn: f32| {
+            let sample = |n: usize| gaussian(&mut random) + 0.11 * Complex32::cis(turn * n as f32);
+            tones.remove(&mut finder, &mut Vec::from_iter((0..9000).map(sample)));
+            tones.all().count()
+        });
+        assert_eq!(cancelled, [0, 0, 0, 1, 1]);
     }
 }
