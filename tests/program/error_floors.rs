@@ -1,5 +1,6 @@
 //! On a link with hardly any noise, the frame receiver adds no errors of its own.
 
+use crate::capture::*;
 use crate::common::*;
 
 const CLEAN: &str = "loopback --coherence 0 --precoder zf --dac ideal --snr 50";
@@ -14,4 +15,19 @@ fn data_are_never_taken_for_a_tone() {
         let worst = frames.iter().map(|frame| number(frame, "evm_db")).fold(f64::MIN, f64::max);
         assert!(frames.len() > 900 && worst < -50.0 && has_no_notes(&report), "{worst} {}", report["notes"]);
     }
+}
+
+#[test]
+fn on_one_carrier_the_frames_own_mean_is_not_taken_for_dc_and_real_dc_goes() {
+    let link = "--antennas 8 --users 2 --fft 1 --modulation 256qam";
+    let known = number(&json(&format!("{CLEAN} {link} --symbols 5000")), "evm_db");
+    for data in [8, 64] {
+        let report = json(&format!("{CLEAN} {link} --frames on --frame-data {data} --symbols 1000000"));
+        assert!(number(&report, "evm_db") < known + 1.5 && has_no_notes(&report), "{report}");
+    }
+    let link = format!("{link} --precoder zf --dac ideal --frames on");
+    let sent = Capture::of(&link, 200_000).noisy(30.0);
+    let [clean, offset] = [0.0, dbc(-5.0)].map(|dc| sent.map(|_, _, x| x + dc).decode(&link));
+    assert!(has_no_notes(&offset), "{}", offset["notes"]);
+    assert_near(number(&offset, "evm_db"), number(&clean, "evm_db"), 0.3);
 }

@@ -161,7 +161,7 @@ fn misfit_of_pilots(config: &FrameConfig, found: &Trial, samples: &[Complex32]) 
 fn period(grid: &Grid, samples: &[Complex32]) -> Option<usize> {
     const SHORTEST: usize = 16;
     let mut values = samples.to_vec();
-    Spurs::default().remove(&mut LineFinder::new(grid), samples, &mut values);
+    Spurs::default().remove(&mut LineFinder::new(grid), samples, true, &mut values);
     // At one level throughout, a frame's repeated symbols weigh no more than they are long.
     values.iter_mut().for_each(|value| *value /= value.norm().max(1e-18));
     let longest = (16 * grid.fft).min(values.len() / 4);

@@ -27,11 +27,13 @@ pub struct Spurs {
 }
 
 impl Spurs {
-    /// Fills `clean` with `raw`, less what does not belong there.
-    pub fn remove(&mut self, finder: &mut LineFinder, raw: &[Complex32], clean: &mut [Complex32]) {
+    /// Fills `clean` with `raw`, less what does not belong there. With `shows_dc`, the mean of `raw` is not the signal's.
+    pub fn remove(&mut self, finder: &mut LineFinder, raw: &[Complex32], shows_dc: bool, clean: &mut [Complex32]) {
         let length = raw.len().div_ceil(raw.len().div_ceil(finder.longest()).max(1)).max(1);
         for (raw, clean) in raw.chunks(length).zip(clean.chunks_mut(length)) {
-            self.learn_dc(raw);
+            if shows_dc {
+                self.learn_dc(raw);
+            }
             let (dc, image) = (self.offset(), self.image());
             match image == Complex32::ZERO {
                 true => clean.iter_mut().zip(raw).for_each(|(clean, raw)| *clean = raw - dc),
@@ -44,7 +46,7 @@ impl Spurs {
     }
 
     /// A long average, because the signal itself has power at DC once the carrier is off.
-    fn learn_dc(&mut self, raw: &[Complex32]) {
+    pub fn learn_dc(&mut self, raw: &[Complex32]) {
         let parts = part_means(raw, 0.0);
         let mean = mean_of(&parts);
         let scatter: f64 = parts.iter().map(|part| (part - mean).norm_sqr()).sum();
@@ -129,7 +131,7 @@ mod tests {
             let raw: Vec<Complex32> = signal.iter().enumerate().map(|(index, &sample)| spoil(index, sample)).collect();
             let mut clean = raw.clone();
             spurs.learn_image(Isa::best(), &raw, 1.0);
-            spurs.remove(&mut finder, &raw, &mut clean);
+            spurs.remove(&mut finder, &raw, true, &mut clean);
             last = clean.iter().zip(&signal).map(|(clean, signal)| (clean - signal).norm_sqr()).sum::<f32>() / 1e4;
         }
         last

@@ -150,7 +150,9 @@ impl UserReceiver {
         let end = range.end.min(self.stream.len());
         let range = range.start.min(end)..end;
         tools.clean.resize(end, Complex32::ZERO);
-        self.spurs.remove(&mut tools.finder, &self.stream[range.clone()], &mut tools.clean[range]);
+        // A frame's fixed symbols have a mean. With OFDM it lies on an empty subcarrier, but one carrier has none.
+        let shows_dc = !self.layout.single_carrier || matches!(self.stage, Stage::Searching);
+        self.spurs.remove(&mut tools.finder, &self.stream[range.clone()], shows_dc, &mut tools.clean[range]);
     }
 
     /// A stretch of a frame's length holds at most one preamble, so the best match in it is the one to try.
@@ -306,6 +308,16 @@ impl UserReceiver {
         Ok(())
     }
 
+    fn learn_from_data(&mut self, tools: &Tools, range: Range<usize>) {
+        let (data, grid) = (&self.stream[range], self.layout.grid);
+        if self.layout.single_carrier {
+            self.spurs.learn_dc(data);
+        }
+        if tools.learns_image {
+            self.spurs.learn_image(tools.isa, data, grid.subcarriers as f64 / grid.symbol_samples() as f64);
+        }
+    }
+
     /// Checks that the data lie unbroken between two references. `None` if the stream ends before them.
     fn find_body(&mut self, frame: Begun, is_whole: bool, tools: &mut Tools) -> Result<Option<Body>, Miss> {
         let Begun { header, layout, .. } = frame;
@@ -315,13 +327,8 @@ impl UserReceiver {
         if data == 0 {
             return Ok(None);
         }
-        if header.carries_data && tools.learns_image {
-            let occupancy = layout.grid.subcarriers as f64 / layout.grid.symbol_samples() as f64;
-            self.spurs.learn_image(
-                tools.isa,
-                &self.stream[first_data..][..data * layout.grid.symbol_samples()],
-                occupancy,
-            );
+        if header.carries_data {
+            self.learn_from_data(tools, first_data..first_data + self.samples(data));
         }
         // Tones are found only in a long stretch.
         self.clean(tools, if layout.data < USUAL_SEARCH { self.cursor } else { middle }..end);
