@@ -47,7 +47,8 @@ impl Rig<'_> {
         let setup = self.chain.setup();
         let started = Instant::now();
         let Some(heard) = sounding.heard_since(since) else { return Ok(None) };
-        let (taps, noise_power) = heard.taps_and_noise();
+        // The channels of one radio have one gain.
+        let (taps, noise_power) = heard.taps_and_noise(self.settings.radio.rx_devices.len() > 1);
         // A lifted sounding makes the channel look stronger than the data find it.
         let noise_power = noise_power * f64::from(self.fixed_lift).powi(2);
         let frame = heard.oldest_row().map_or(0, |row| row.header_number.into());

@@ -78,3 +78,12 @@ fn a_ruined_link_has_a_note_with_the_default_precoder_and_dac_too() {
     let echoing = run("--antennas 16 --users 2 --fft 256", "taps=60");
     assert!(has_note(&echoing, "beyond the prefix"), "{}", echoing["notes"]);
 }
+
+#[test]
+fn one_users_noise_or_phase_noise_takes_nothing_from_another_whom_the_dac_limits() {
+    let run = |second: &str| with_second_radio("--precoder zf --duration 0.4", "snr=40", second);
+    let alike = run("");
+    for second in ["snr=22", "linewidth=10", "phase_noise=2"] {
+        assert_near(number(&run(second), "users/0/evm_db"), number(&alike, "users/0/evm_db"), 0.3);
+    }
+}

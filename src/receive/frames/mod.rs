@@ -7,6 +7,7 @@ mod diagnose;
 mod evidence;
 mod follow;
 mod frameless;
+mod levels;
 mod line;
 mod log;
 #[cfg(feature = "soapy")]

@@ -1,6 +1,7 @@
 //! The channel of every antenna, from symbols in which all antennas send at once.
 
 use super::demodulate::Demodulator;
+use super::levels::{self, Level};
 use super::line::PhaseLine;
 use super::offsets::Offsets;
 use super::oscillator::Tracker;
@@ -11,9 +12,6 @@ use crate::ofdm::frame::{FrameLayout, FrameSequences};
 use crate::receive::decibels;
 use crate::simd::{Isa, Matrices, Row};
 use num_complex::Complex32;
-
-/// Users whose noise differs by more than this factor are taken to have receivers of different gains.
-const UNEQUAL_NOISE: f64 = 2.0;
 
 /// A measured channel, in the receivers' units. It has a row for each receive channel.
 #[derive(Clone)]
@@ -86,18 +84,22 @@ impl Sounding {
         Some(Sounding { layout: self.layout, response, rows: kept.iter().map(|&row| self.rows[row]).collect() })
     }
 
-    /// The taps, with each user's scaled so that all have one noise power, and that power.
-    pub fn taps_and_noise(&self) -> (Taps, f64) {
-        let noises = || self.rows.iter().map(|row| row.noise_power);
-        let mean = noises().sum::<f64>() / self.rows.len() as f64;
-        let least = noises().fold(f64::MAX, f64::min);
-        let mut taps = self.taps();
-        if least > 0.0 && noises().any(|noise| noise > UNEQUAL_NOISE * least) {
-            for (links, noise) in taps.values.chunks_exact_mut(taps.antennas).zip(noises().cycle()) {
-                links.iter_mut().for_each(|link| *link *= (mean / noise).sqrt() as f32);
-            }
+    /// The taps and one noise power for all users. Receivers that `may_differ` are first put on one scale.
+    pub fn taps_and_noise(&self, may_differ: bool) -> (Taps, f64) {
+        let (mut taps, users) = (self.taps(), self.rows.len());
+        let level = |row: usize| Level { signal: self.mean_power(row), noise: self.rows[row].noise_power };
+        let scales = if may_differ { levels::scales(&Vec::from_iter((0..users).map(level))) } else { vec![1.0; users] };
+        for (links, scale) in taps.values.chunks_exact_mut(taps.antennas).zip(scales.iter().cycle()) {
+            links.iter_mut().for_each(|link| *link *= scale.sqrt() as f32);
         }
-        (taps, mean)
+        let noise: f64 = self.rows.iter().zip(&scales).map(|(row, scale)| row.noise_power * scale).sum();
+        (taps, noise / users as f64)
+    }
+
+    /// Of one link on one subcarrier.
+    fn mean_power(&self, row: usize) -> f64 {
+        let links = (0..self.response.blocks).map(|block| self.response.row(block, row).energy());
+        links.sum::<f64>() / (self.layout.grid.subcarriers * self.response.columns) as f64
     }
 
     /// A short fit, which leaves most of the noise out.
