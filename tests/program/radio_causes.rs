@@ -87,3 +87,14 @@ fn one_users_noise_or_phase_noise_takes_nothing_from_another_whom_the_dac_limits
         assert_near(number(&run(second), "users/0/evm_db"), number(&alike, "users/0/evm_db"), 0.3);
     }
 }
+
+#[test]
+fn a_synthesizers_fast_phase_noise_is_named_once_it_costs_a_decibel() {
+    for (fft, precoder) in [(128, "zf --dac ideal"), (256, "cascade"), (1024, "zf --dac ideal")] {
+        let link = format!("--antennas 16 --users 2 --fft {fft} --cp 32 --precoder {precoder}");
+        let [clean, slight, noisy] = [0.0, 0.5, 2.5].map(|rms| run(&link, &format!("snr=28,phase_noise={rms}")));
+        assert!(has_no_notes(&clean) && has_no_notes(&slight), "{fft}: {} {}", clean["notes"], slight["notes"]);
+        assert!(number(&noisy, "evm_db") > number(&clean, "evm_db") + 1.0, "{fft}");
+        assert!(has_note(&noisy, "phase noise"), "{fft}: {}", noisy["notes"]);
+    }
+}

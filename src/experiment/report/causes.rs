@@ -12,6 +12,10 @@ use crate::scenario::waveform::MODULATION;
 /// The share of the error from which phase noise is named. It is low, because the fast part of that noise goes unseen.
 const NOTED_PHASE_NOISE: f64 = 0.07;
 
+/// The same for the noise that is measured within symbols, if it is also so many standard errors above none.
+const NOTED_FAST_PHASE_NOISE: f64 = 0.12;
+const STANDARD_ERRORS: f64 = 4.0;
+
 /// What makes up an error power under this is of no concern.
 const NOTED_ERROR: f64 = 1e-5;
 
@@ -150,6 +154,12 @@ fn is_uneven(log: &UserLog, settings: &Settings) -> bool {
     log.worse_than_pilots <= log.decoded / 2 && (log.worse_than_pilots > 0 || has_outliers)
 }
 
+fn has_phase_noise(log: &UserLog) -> bool {
+    let fast = log.phase_noise.share();
+    log.phase_error_sum > NOTED_PHASE_NOISE * log.error_sum
+        || fast.value > NOTED_FAST_PHASE_NOISE.max(STANDARD_ERRORS * fast.variance.sqrt())
+}
+
 fn weak_preamble(log: &UserLog) -> Option<String> {
     (log.sounded > 0 && decibels(log.preamble_sum / log.noise_sum) < WEAK_PREAMBLE_DB).then(|| {
         format!(
@@ -185,7 +195,7 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
             kilohertz(frequency + log.carrier_offset_sum / log.whole as f64),
         ));
     }
-    if has_errors && log.phase_error_sum > NOTED_PHASE_NOISE * log.error_sum {
+    if has_errors && has_phase_noise(log) {
         doubts.push(
             "phase noise raises the errors; share a reference clock, or try a smaller --fft if it is a slow wander"
                 .to_owned(),

@@ -3,6 +3,7 @@
 use super::data::{DataSymbols, Quality};
 use super::frameless::Frameless;
 use super::offsets::Offsets;
+use super::phase_noise::PhaseNoise;
 use super::sync::Beam;
 use super::tones::Tone;
 use crate::ofdm::Grid;
@@ -156,6 +157,8 @@ pub struct UserLog {
     /// Sums over the decoded frames: the pilots' error power, and the part of it that phase noise accounts for.
     pub error_sum: f64,
     pub phase_error_sum: f64,
+    /// That part follows from the phase between symbols, and misses fast noise. This is measured within them.
+    pub phase_noise: PhaseNoise,
     /// Sums over them of the data's error power, and of its logarithm.
     data_error_sums: [f64; 2],
     /// The last estimate of the image's amplitude over the signal's.

@@ -14,6 +14,7 @@ mod log;
 mod motion;
 mod offsets;
 mod oscillator;
+mod phase_noise;
 mod pilots;
 mod prefix;
 mod results;

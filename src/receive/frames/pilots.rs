@@ -25,7 +25,7 @@ pub struct Pilots {
     pub phases: Vec<f32>,
     /// The constellation's points, and their spectrum. They differ on one carrier.
     pub points: Vec<Complex32>,
-    sent: Vec<Complex32>,
+    pub sent: Vec<Complex32>,
     /// Per subcarrier, over the pilots: received times conjugate sent, and the energy sent.
     overlaps: Vec<Complex32>,
     energies: Vec<f32>,

@@ -5,6 +5,7 @@ use super::acquire::Acquirer;
 use super::data::DataSymbols;
 use super::demodulate::Demodulator;
 use super::oscillator::Tracker;
+use super::phase_noise::PhaseNoiseMeter;
 use super::prefix::Prefixes;
 use super::sounding::Sounder;
 use super::sync::Synchronizer;
@@ -22,6 +23,7 @@ pub struct Tools {
     pub synchronizer: Synchronizer,
     pub tracker: Tracker,
     pub prefixes: Prefixes,
+    pub phase_noise: PhaseNoiseMeter,
     pub sounder: Sounder,
     pub data: DataSymbols,
     pub isa: Isa,
@@ -38,6 +40,7 @@ impl Tools {
             clean: Vec::with_capacity(buffer_samples(&layout)),
             tracker: Tracker::new(layout.symbols()),
             prefixes: Prefixes::new(layout.grid.prefix, config.ramp, layout.symbols()),
+            phase_noise: PhaseNoiseMeter::new(layout.grid),
             sounder: Sounder::new(&mut demodulator, sequences, config.antennas),
             synchronizer: Synchronizer::new(demodulator, sequences, config.ramp),
             data: DataSymbols::new(config.isa, layout, config.mapper.clone(), config.gain_law),

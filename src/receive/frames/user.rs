@@ -10,7 +10,7 @@ use super::results::Results;
 use super::spurs::Spurs;
 use super::succession::{Mark, Succession};
 use super::sums::energy;
-use super::sync::{Beam, Synchronizer};
+use super::sync::Beam;
 use super::tones::USUAL_SEARCH;
 use super::tools::{Tools, buffer_samples};
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
@@ -355,8 +355,8 @@ impl UserReceiver {
 
     fn read_data(&mut self, frame: Begun, body: Body, tools: &mut Tools, results: &mut Results) -> Result<(), Miss> {
         let (Begun { header, layout, number }, Body { data, opening, closing }) = (frame, body);
-        let Tools { clean, synchronizer: Synchronizer { demodulator, .. }, tracker, prefixes, data: symbols, .. } =
-            tools;
+        let Tools { clean, synchronizer, tracker, prefixes, phase_noise, data: symbols, .. } = tools;
+        let demodulator = &mut synchronizer.demodulator;
         symbols.read(demodulator, clean, &self.offsets, layout.first_pilot(), data);
         let matched = symbols.pilots.train(demodulator, self.user, header.number);
         self.log.last_pilots = Some((header.number, matched));
@@ -387,6 +387,7 @@ impl UserReceiver {
         let counted = results.count(self.user, (header, number), symbols, phases.clone().map(|phase| phase.value));
 
         self.log.add_data(number, counted, quality, symbols);
+        phase_noise.measure(&symbols.pilots, self.log.decoded, &mut self.log.phase_noise);
         self.log.image = self.spurs.image().norm();
         self.log.add_tones(self.spurs.tones.all(), &layout.grid, self.offsets.carrier, symbols.power_gain());
         if !self.temper.is_quiet() {
