@@ -233,7 +233,9 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
             setup.antennas, setup.users
         ));
     }
-    doubts.extend(weak_preamble(log).filter(|_| log.has_gaps()));
+    // In a closed loop, the first and the last frame were sent to every user too.
+    let is_behind_others = settings.command.has(Part::Feedback) && log.decoded < receiver.log().decoded;
+    doubts.extend(weak_preamble(log).filter(|_| log.has_gaps() || is_behind_others));
     // Only zero-forcing into an ideal front end leaves no error but the noise.
     let has_only_noise = setup.front_end.dac == Dac::Ideal
         && !setup.front_end.is_driven()
