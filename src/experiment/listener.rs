@@ -76,6 +76,8 @@ pub struct Circumstances {
     pub likely_cause: Option<String>,
     /// Whether the samples have no full scale, as those from a simulated channel.
     pub has_no_converter: bool,
+    /// Whether another program wrote them, so that their stated type and channel count may be wrong.
+    pub has_foreign_format: bool,
 }
 
 impl Listener {
@@ -93,7 +95,7 @@ impl Listener {
         let logs = self.receiver.user_logs();
         let clipped = logs.clone().filter(|_| !circumstances.has_no_converter).map(|log| log.clipped).sum();
         report.add_converter(clipped, logs.map(|log| log.samples).sum());
-        report.add_causes(self, rig.settings, circumstances.likely_cause);
+        report.add_causes(self, rig.settings, circumstances);
         report.add_payload(rig);
     }
 }

@@ -111,6 +111,9 @@ fn garbage_is_never_a_result_and_its_cause_is_named() {
         let error = report["error"].as_str().unwrap_or_default();
         assert!(error.contains(cause) && has_note(&report, cause), "{options} {cause}: {error} {}", report["notes"]);
     }
+    let suspects_the_file = |capture: &Capture| has_note(&heard(capture, ""), "--input-format");
+    assert!(suspects_the_file(&SHORT.map(|_, _, _| LEVEL * gaussian(&mut random))));
+    assert!(!suspects_the_file(&SHORT.channels(&[1, 0])));
     assert!(!has_no_notes(&heard(&SHORT, "--subcarriers 80")));
     let longer = Capture::of(&format!("{LINK} --frame-data 80"), 635);
     let changing = Capture((0..2).map(|user| [SHORT.0[user].clone(), longer.0[user].clone()].concat()).collect());

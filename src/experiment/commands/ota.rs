@@ -97,7 +97,11 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
     if served < users {
         report.note(format!("Of the {users} users, only those that --rx-users names are sounded and served."));
     }
-    listener.report(rig, Circumstances { sent: Some(ages.frames), likely_cause, has_no_converter: false }, &mut report);
+    listener.report(
+        rig,
+        Circumstances { sent: Some(ages.frames), likely_cause, ..Circumstances::default() },
+        &mut report,
+    );
     if let Some((age, evm_db)) = age.zip(listener.receiver.checker().tally.total.evm_db()) {
         report.add_notes(ageing.note([age.mean, frame_ms, lead_ms], [settings.setup().antennas, served], evm_db));
     }

@@ -42,14 +42,9 @@ pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &M
     let rates = other_rate.map(|rate| format!("recording's sample rate is {rate}, and --rate is {}", settings.rate));
     report.add_notes(rates.iter().map(|rates| format!("The {rates}. The figures in Hz go by --rate.")));
     let likely_cause = rates.map(|rates| format!("the {rates}; resample it to the transmitter's rate"));
-    if recording.description.scenario.is_empty() && listener.receiver.log().decoded == 0 {
-        report.note(
-            "A wrong type or channel count hides frames too. Check --input-format and --input-channels, or SigMF's \
-             core:datatype and core:num_channels.",
-        );
-    }
+    let has_foreign_format = recording.description.scenario.is_empty();
     let has_no_converter = holds_antennas || recording.exceeds_full_scale;
-    listener.report(rig, Circumstances { sent: None, likely_cause, has_no_converter }, &mut report);
+    listener.report(rig, Circumstances { sent: None, likely_cause, has_no_converter, has_foreign_format }, &mut report);
     Ok(report)
 }
 

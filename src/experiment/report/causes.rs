@@ -2,7 +2,7 @@
 
 use super::Report;
 use crate::error::failure;
-use crate::experiment::listener::Listener;
+use crate::experiment::listener::{Circumstances, Listener};
 use crate::frontend::Dac;
 use crate::io::options::Part;
 use crate::receive::{Cause, FrameReceiver, Miss, UserLog, decibels};
@@ -282,19 +282,20 @@ impl Report {
     }
 
     /// Names why users decoded nothing, and fails the run if its figures are missing or are not theirs.
-    pub(crate) fn add_causes(&mut self, listener: &Listener, settings: &Settings, likely_cause: Option<String>) {
+    pub(crate) fn add_causes(&mut self, listener: &Listener, settings: &Settings, circumstances: Circumstances) {
         let receiver = &listener.receiver;
         let is_empty = receiver.log().decoded == 0;
         if is_empty && !listener.has_given_up && (self.fields.interrupted || self.fields.error.is_some()) {
             return;
         }
-        let mut texts = Vec::new();
+        let (mut texts, mut has_seen_frames) = (Vec::new(), false);
         for (channel, log) in receiver.user_logs().enumerate() {
             // In a closed loop both ends have one scenario, and the design follows the cables wherever they lead.
             let is_possible = |cause: &Cause| {
                 !(matches!(cause, Cause::Other(_) | Cause::PartOfBand) && settings.command.has(Part::Feedback))
             };
             let cause = receiver.diagnose(channel);
+            has_seen_frames |= matches!(cause, Some(Cause::Offset(_) | Cause::Swapped | Cause::Other(_)));
             let cause =
                 cause.filter(is_possible).or(cause.filter(|_| log.decoded == 0).and(Some(Cause::Missed(Miss::Pilots))));
             // A user who finds only the odd frame may never meet one with data.
@@ -313,9 +314,15 @@ impl Report {
             }
             texts.push((log.user, cause));
         }
-        let cause = likely_cause.filter(|_| is_empty);
+        let cause = circumstances.likely_cause.filter(|_| is_empty);
         if cause.is_none() {
             self.note_of_users(&texts);
+        }
+        if is_empty && !has_seen_frames && circumstances.has_foreign_format {
+            self.note(
+                "A wrong type or channel count hides frames too. Check --input-format and --input-channels, or SigMF's \
+                 core:datatype and core:num_channels.",
+            );
         }
         if is_empty {
             let cause = cause.or(texts.into_iter().next().map(|(_, text)| text)).unwrap_or_default();
