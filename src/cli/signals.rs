@@ -39,8 +39,8 @@ pub fn watch(monitor: &Monitor) -> Result<()> {
     let wanted = ENDING.into_iter().chain([SIGTSTP]).filter(|&signal| signal != SIGHUP || !system::ignores(SIGHUP));
     let cannot = |error: std::io::Error| failure!("cannot catch Ctrl-C: {error}");
     let mut signals = Signals::new(wanted).map_err(cannot)?;
-    // A job in the background would be stopped for writing to its terminal, with the gain still up.
-    system::ignore(SIGTTOU);
+    // A job in the background would be stopped for using its terminal, with the gain still up.
+    [SIGTTOU, SIGTTIN].into_iter().for_each(system::ignore);
     let (stop, hurry) = (monitor.stop.clone(), monitor.hurry.clone());
     let mut first_request: Option<Instant> = None;
     let handle = move |signal: i32| match (signal, first_request) {

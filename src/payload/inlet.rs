@@ -6,7 +6,7 @@ use crate::error::{Result, bad_input, failure};
 use crate::system;
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::fs::File;
-use std::io::{ErrorKind, Read};
+use std::io::{ErrorKind, IsTerminal, Read};
 use std::net::{SocketAddr, UdpSocket};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -74,7 +74,7 @@ impl Inlet {
                 system::enlarge_receive_buffer(&socket, QUEUE_BYTES);
                 Box::new(move |status| listen(&socket, producer, status))
             }
-            Origin::StandardInput => Box::new(|status| copy(std::io::stdin(), producer, status)),
+            Origin::StandardInput => Box::new(|status| copy(std::io::stdin(), producer, status).map_err(of_terminal)),
             // Opening a named pipe waits for its writer.
             Origin::File(path) if origin.is_live() => Box::new(move |status| copy(File::open(path)?, producer, status)),
             Origin::File(path) => {
@@ -107,6 +107,13 @@ impl Inlet {
 impl Drop for Inlet {
     fn drop(&mut self) {
         self.close();
+    }
+}
+
+fn of_terminal(error: std::io::Error) -> std::io::Error {
+    match error.raw_os_error() == Some(libc::EIO) && std::io::stdin().is_terminal() {
+        true => std::io::Error::other("a job in the background cannot read its terminal"),
+        false => error,
     }
 }
 

@@ -50,9 +50,10 @@ fn a_signal_leaves_the_radio_silent_and_prints_the_report() {
 }
 
 #[test]
-fn under_nohup_a_hangup_changes_nothing() {
+fn a_hangup_under_nohup_and_a_terminals_other_stop_signals_change_nothing() {
     let folder = Folder::new();
     let child = sending(&folder, &["nohup"], &format!("{TX} --duration 1.5"), "");
+    ["TTIN", "TTOU"].into_iter().for_each(|name| send(&child, name));
     let report = report(&signal(child, "HUP"), 0);
     assert!(report["interrupted"] == false && report["symbols"] == report["config"]["symbols"]);
 }
