@@ -2,6 +2,7 @@
 
 mod arguments;
 mod devices;
+mod ending;
 mod help;
 mod live;
 mod loopback;
@@ -59,7 +60,7 @@ pub(crate) fn run_with(arguments: Vec<OsString>) -> u8 {
         },
         |()| 0,
     );
-    signals::close_radios(status);
+    ending::close_radios(status);
     status
 }
 

@@ -1,0 +1,76 @@
+//! The end of a process whose run or driver does not end in order. The radios are silent first.
+
+use super::terminal::warn;
+use crate::experiment::Cancel;
+use crate::io::output;
+use crate::radio;
+use signal_hook::consts::signal::SIGABRT;
+use signal_hook::low_level;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+/// The time that a run has to write its outputs after a second request.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// The time that a driver has to lower the gain before the process is suspended, and to close its radio.
+pub const TIME_TO_HUSH: Duration = Duration::from_secs(3);
+const TIME_TO_CLOSE: Duration = Duration::from_secs(10);
+const TIME_TO_CLOSE_AFTER_FAILURE: Duration = Duration::from_secs(2);
+
+/// A write to a radio that is still under way after so many looks has hung. Looks are counted, and not time, because
+/// the process may have been suspended.
+const LOOKS_AT_A_WRITE: u32 = 20;
+const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
+
+pub fn exit_if_a_write_hangs(hurry: &Cancel) {
+    let (mut last, mut looks) = (None, 0);
+    while looks < LOOKS_AT_A_WRITE {
+        std::thread::sleep(BETWEEN_LOOKS);
+        let open = radio::open_write();
+        looks = if open.is_some() && open == last { looks + 1 } else { 0 };
+        last = open;
+    }
+    exit_soon(hurry, "the radio's driver hangs in a write; check the link, and restart the radio")
+}
+
+/// Runs `work`, which may hang in a driver, and waits for it for up to `patience`.
+pub fn attempt(work: fn(), patience: Duration) {
+    let (done, finished) = crossbeam_channel::bounded::<()>(0);
+    // If no thread can start, the sender is dropped and nothing waits.
+    let _ = std::thread::Builder::new().spawn(move || {
+        work();
+        drop(done);
+    });
+    let _ = finished.recv_timeout(patience);
+}
+
+/// The main thread mostly ends the process before this does.
+pub fn exit_soon(hurry: &Cancel, why: &str) -> ! {
+    hurry.cancel();
+    attempt(radio::silence_for_good, TIME_TO_HUSH);
+    std::thread::sleep(GRACE);
+    let kept = output::rescue().into_iter().map(|path| format!("; {} is kept", path.display())).collect::<String>();
+    warn(&format!("error: {why}{kept}"));
+    low_level::exit(1)
+}
+
+/// Closes the radios, now that all outputs are written. A driver that hangs or aborts there changes no `status`.
+pub fn close_radios(status: u8) {
+    if !radio::has_retired() {
+        return;
+    }
+    // Without this, the process only ends less tidily.
+    let _ = signal_hook::flag::register_conditional_shutdown(SIGABRT, status.into(), Arc::new(AtomicBool::new(true)));
+    let (closed, closing) = crossbeam_channel::bounded::<()>(0);
+    let _ = std::thread::Builder::new().spawn(move || {
+        let patience = if status == 0 { TIME_TO_CLOSE } else { TIME_TO_CLOSE_AFTER_FAILURE };
+        if closing.recv_timeout(patience).is_err_and(|error| error.is_timeout()) {
+            low_level::exit(status.into());
+        }
+    });
+    if !radio::close_retired() {
+        low_level::exit(status.into());
+    }
+    drop(closed);
+}
