@@ -20,6 +20,7 @@ class Receiver {
           gain(float(std::pow(10, (gainDb - 30) / 20))),
           overflow{unit.options.number("overflow_at", NEVER)},
           unplug{unit.options.number("rx_unplug_at", NEVER)},
+          hang{unit.options.number("rx_hang_at", NEVER)},
           muteAt(unit.options.number("mute_at", NEVER)),
           muteFor(unit.options.number("mute_for", NEVER)),
           offset(unit.options.number("cfo", -unit.options.number("oscillator", 0) * carrier / 1e6)) {}
@@ -51,6 +52,10 @@ class Receiver {
 
     int read(Lock &lock, int16_t *const *buffers, size_t count, int &flags, long long &timeNs, long timeoutUs) {
         const double seconds = double(delivered) / rate;
+        if (hang.strikes(seconds)) {
+            limit = NEVER;
+            world.changed.wait(lock, [] { return false; });
+        }
         if (unplug.strikes(seconds)) unit.unplugged = true;
         if (unit.unplugged) return SOAPY_SDR_STREAM_ERROR;
         count = std::min(count, MTU);
@@ -80,7 +85,7 @@ class Receiver {
     const std::vector<Sample> phases;
     const double rate, carrier;
     const float gain;
-    Fault overflow, unplug;
+    Fault overflow, unplug, hang;
     const double muteAt, muteFor, offset;
     std::unique_ptr<Medium> medium;
     // The next sample, counted on this radio's clock.

@@ -1,13 +1,15 @@
 //! The end of a process whose run or driver does not end in order. The radios are silent first.
 
 use super::terminal::warn;
+use crate::error::{Error, failure};
 use crate::experiment::Cancel;
 use crate::io::output;
 use crate::radio;
 use signal_hook::consts::signal::SIGABRT;
 use signal_hook::low_level;
-use std::sync::Arc;
+use std::collections::HashMap;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 /// The time that a run has to write its outputs after a second request.
@@ -18,20 +20,38 @@ pub const TIME_TO_HUSH: Duration = Duration::from_secs(3);
 const TIME_TO_CLOSE: Duration = Duration::from_secs(10);
 const TIME_TO_CLOSE_AFTER_FAILURE: Duration = Duration::from_secs(2);
 
-/// A write to a radio that is still under way after so many looks has hung. Looks are counted, and not time, because
+/// A call to a radio that is still under way after so many looks has hung. Looks are counted, and not time, because
 /// the process may have been suspended.
-const LOOKS_AT_A_WRITE: u32 = 20;
+const LOOKS_AT_A_CALL: u32 = 20;
 const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
 
-pub fn exit_if_a_write_hangs(hurry: &Cancel) {
-    let (mut last, mut looks) = (None, 0);
-    while looks < LOOKS_AT_A_WRITE {
+/// Why the run was ended from outside, if that makes it a failure.
+static FAULT: OnceLock<&str> = OnceLock::new();
+
+/// The requests that end a run.
+#[derive(Clone)]
+pub struct Brakes {
+    pub stop: Cancel,
+    pub hurry: Cancel,
+}
+
+/// For the report of a run that has still come to its end.
+pub fn fault() -> Option<Error> {
+    FAULT.get().map(|why| failure!("{why}"))
+}
+
+fn fail_soon(brakes: &Brakes, why: &'static str) -> ! {
+    exit_soon(brakes, FAULT.get_or_init(|| why))
+}
+
+pub fn exit_if_a_driver_hangs(brakes: &Brakes) {
+    let mut open_for: HashMap<(usize, u64), u32> = HashMap::new();
+    while open_for.values().all(|&looks| looks < LOOKS_AT_A_CALL) {
         std::thread::sleep(BETWEEN_LOOKS);
-        let open = radio::open_write();
-        looks = if open.is_some() && open == last { looks + 1 } else { 0 };
-        last = open;
+        let once_more = |call: (usize, u64)| (call, open_for.get(&call).map_or(0, |looks| looks + 1));
+        open_for = radio::open_calls().into_iter().map(once_more).collect();
     }
-    exit_soon(hurry, "the radio's driver hangs in a write; check the link, and restart the radio")
+    fail_soon(brakes, "the radio's driver hangs in a write or a read; check the link, and restart the radio")
 }
 
 /// Runs `work`, which may hang in a driver, and waits for it for up to `patience`.
@@ -46,8 +66,9 @@ pub fn attempt(work: fn(), patience: Duration) {
 }
 
 /// The main thread mostly ends the process before this does.
-pub fn exit_soon(hurry: &Cancel, why: &str) -> ! {
-    hurry.cancel();
+pub fn exit_soon(brakes: &Brakes, why: &str) -> ! {
+    brakes.stop.cancel();
+    brakes.hurry.cancel();
     attempt(radio::silence_for_good, TIME_TO_HUSH);
     std::thread::sleep(GRACE);
     let kept = output::rescue().into_iter().map(|path| format!("; {} is kept", path.display())).collect::<String>();

@@ -1,6 +1,6 @@
 //! Signals. Whatever comes, the radios are silent first and the outputs are kept.
 
-use super::ending::{TIME_TO_HUSH, attempt, exit_if_a_write_hangs, exit_soon};
+use super::ending::{Brakes, TIME_TO_HUSH, attempt, exit_if_a_driver_hangs, exit_soon};
 use crate::error::{Result, failure};
 use crate::experiment::Monitor;
 use crate::{radio, system};
@@ -25,22 +25,22 @@ pub fn watch(monitor: &Monitor) -> Result<()> {
     let mut signals = Signals::new(wanted).map_err(cannot)?;
     // A job in the background would be stopped for using its terminal, with the gain still up.
     [SIGTTOU, SIGTTIN].into_iter().for_each(system::ignore);
-    let (stop, hurry) = (monitor.stop.clone(), monitor.hurry.clone());
+    let brakes = Brakes { stop: monitor.stop.clone(), hurry: monitor.hurry.clone() };
+    if cfg!(feature = "soapy") {
+        let (watchdog, brakes) = (std::thread::Builder::new().name("watchdog".to_owned()), brakes.clone());
+        watchdog.spawn(move || exit_if_a_driver_hangs(&brakes)).map_err(cannot)?;
+    }
     let mut first_request: Option<Instant> = None;
     let handle = move |signal: i32| match (signal, first_request) {
         (SIGTSTP, _) => suspend(),
         (_, None) => {
             first_request = Some(Instant::now());
-            stop.cancel();
+            brakes.stop.cancel();
         }
-        (SIGINT | SIGQUIT, _) => exit_soon(&hurry, SECOND_SIGNAL),
-        (SIGTERM, Some(first)) if first.elapsed() > ONE_REQUEST => exit_soon(&hurry, SECOND_SIGNAL),
+        (SIGINT | SIGQUIT, _) => exit_soon(&brakes, SECOND_SIGNAL),
+        (SIGTERM, Some(first)) if first.elapsed() > ONE_REQUEST => exit_soon(&brakes, SECOND_SIGNAL),
         _ => {}
     };
-    if cfg!(feature = "soapy") {
-        let (watchdog, hurry) = (std::thread::Builder::new().name("watchdog".to_owned()), monitor.hurry.clone());
-        watchdog.spawn(move || exit_if_a_write_hangs(&hurry)).map_err(cannot)?;
-    }
     let watcher = std::thread::Builder::new().name("signals".to_owned());
     watcher.spawn(move || signals.forever().for_each(handle)).map(drop).map_err(cannot)
 }

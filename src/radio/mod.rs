@@ -19,8 +19,8 @@ mod without_radios {
 
     pub fn silence_for_good() {}
 
-    pub fn open_write() -> Option<u64> {
-        None
+    pub fn open_calls() -> Vec<(usize, u64)> {
+        Vec::new()
     }
 
     pub fn has_retired() -> bool {

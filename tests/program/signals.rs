@@ -92,12 +92,14 @@ fn a_second_interrupt_ends_a_run_that_hangs_with_the_gain_down_and_the_recording
 
 #[test]
 fn a_driver_that_hangs_ends_the_run_without_a_signal() {
-    let folder = Folder::new();
-    let child = sending(&folder, &[], "ota --preset lab --rate 240k --gain 40 --record x", "hang_at=0.7");
-    let output = child.wait_with_output().unwrap();
-    assert!(output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("hangs in a write"));
-    assert!(trace(&folder).ends_with("gain 0\n"));
-    assert_eq!(folder.names(), ["trace", "x.sigmf-data", "x.sigmf-meta"]);
+    for hang in ["hang_at=0.7", "rx_hang_at=0.7"] {
+        let folder = Folder::new();
+        let child = sending(&folder, &[], "ota --preset lab --rate 240k --gain 40 --record x", hang);
+        let output = child.wait_with_output().unwrap();
+        assert!(output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("driver hangs"));
+        assert!(trace(&folder).ends_with("gain 0\n"), "{hang}");
+        assert_eq!(folder.names(), ["trace", "x.sigmf-data", "x.sigmf-meta"]);
+    }
 }
 
 #[test]

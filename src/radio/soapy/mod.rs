@@ -21,7 +21,7 @@ pub use receive::{Chunk, Reader};
 pub use silence::{hush, resume, silence_for_good};
 pub use survey::survey;
 pub use transmit::Transmitter;
-pub use watchdog::open_write;
+pub use watchdog::open_calls;
 
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering};
 use std::time::{Duration, Instant};

@@ -1,6 +1,7 @@
 //! A receive stream, read into recycled chunks with its gaps marked.
 
 use super::device::arguments;
+use super::watchdog::watched;
 use super::{Counters, PATIENCE, Radio, Timebase, Timeouts, count};
 use crate::error::Result;
 use crate::frontend::cs16::Cs16;
@@ -116,8 +117,8 @@ impl Reader {
                 .iter_mut()
                 .zip(&mut chunk.channels)
                 .for_each(|(buffer, channel)| *buffer = &mut channel[chunk.length..][..self.packet]);
-            match self.stream.read(&mut buffers[..self.channels], READ_TIMEOUT_US).map_err(|error| (error.code, error))
-            {
+            let read = watched(|| self.stream.read(&mut buffers[..self.channels], READ_TIMEOUT_US));
+            match read.map_err(|error| (error.code, error)) {
                 Ok(0) | Err((ErrorCode::Timeout, _)) => {
                     if self.timeouts.add(READ_TIMEOUT_US) {
                         return Err(self

@@ -1,19 +1,31 @@
-//! Shows from outside whether a write has hung in the driver, past its own timeout.
+//! Shows from outside whether a read or a write has hung in the driver, past its own timeout.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
-static BEGUN: AtomicU64 = AtomicU64::new(0);
-static ENDED: AtomicU64 = AtomicU64::new(0);
+/// Threads beyond this count share slots, where one's calls can hide another's hang.
+const SLOTS: usize = 64;
 
-pub(super) fn watched<T>(write: impl FnOnce() -> T) -> T {
-    BEGUN.fetch_add(1, Relaxed);
-    let result = write();
-    ENDED.fetch_add(1, Relaxed);
+static BEGUN: [AtomicU64; SLOTS] = [const { AtomicU64::new(0) }; SLOTS];
+static ENDED: [AtomicU64; SLOTS] = [const { AtomicU64::new(0) }; SLOTS];
+static THREADS: AtomicUsize = AtomicUsize::new(0);
+
+thread_local! {
+    static SLOT: usize = THREADS.fetch_add(1, Relaxed) % SLOTS;
+}
+
+pub(super) fn watched<T>(call: impl FnOnce() -> T) -> T {
+    let slot = SLOT.with(|slot| *slot);
+    BEGUN[slot].fetch_add(1, Relaxed);
+    let result = call();
+    ENDED[slot].fetch_add(1, Relaxed);
     result
 }
 
-/// The number of the write that is under way, if one is.
-pub fn open_write() -> Option<u64> {
-    let ended = ENDED.load(Relaxed);
-    (BEGUN.load(Relaxed) > ended).then_some(ended)
+/// The calls that are under way, each by its thread's slot and its number there.
+pub fn open_calls() -> Vec<(usize, u64)> {
+    let open = |slot: usize| {
+        let ended = ENDED[slot].load(Relaxed);
+        (BEGUN[slot].load(Relaxed) > ended).then_some((slot, ended))
+    };
+    (0..SLOTS).filter_map(open).collect()
 }
