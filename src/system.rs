@@ -3,6 +3,8 @@
 use std::io;
 use std::net::UdpSocket;
 use std::os::fd::AsRawFd;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 fn checked(status: libc::c_int) -> io::Result<()> {
     if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
@@ -69,6 +71,17 @@ pub fn lock_memory() -> io::Result<()> {
 pub fn ignore(signal: i32) {
     // SAFETY: ignoring a signal installs no handler code.
     unsafe { libc::signal(signal, libc::SIG_IGN) };
+}
+
+/// The thread that takes `signal` sleeps for `time` in its handler, `unless` that is set.
+pub fn hold_thread_on(signal: i32, time: Duration, unless: &'static AtomicBool) -> io::Result<()> {
+    let hold = move || {
+        if !unless.load(Ordering::SeqCst) {
+            std::thread::sleep(time);
+        }
+    };
+    // SAFETY: the handler only reads an atomic and sleeps, which are both safe in a signal handler.
+    unsafe { signal_hook::low_level::register(signal, hold) }.map(drop)
 }
 
 pub fn ignores(signal: i32) -> bool {

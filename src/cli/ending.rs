@@ -4,11 +4,11 @@ use super::terminal::warn;
 use crate::error::{Error, failure};
 use crate::experiment::Cancel;
 use crate::io::output;
-use crate::radio;
+use crate::{radio, system};
 use signal_hook::consts::signal::SIGABRT;
 use signal_hook::low_level;
 use std::collections::HashMap;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -28,6 +28,9 @@ const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
 /// Why the run was ended from outside, if that makes it a failure.
 static FAULT: OnceLock<&str> = OnceLock::new();
 
+/// From then on, the outputs are written and an abort is [`close_radios`]' to handle.
+static IS_CLOSING: AtomicBool = AtomicBool::new(false);
+
 /// The requests that end a run.
 #[derive(Clone)]
 pub struct Brakes {
@@ -42,6 +45,18 @@ pub fn fault() -> Option<Error> {
 
 fn fail_soon(brakes: &Brakes, why: &'static str) -> ! {
     exit_soon(brakes, FAULT.get_or_init(|| why))
+}
+
+/// Holds a thread that aborts, so that another has time for [`exit_after_abort`].
+/// Call it after that one has asked for the signal, because handlers run in order.
+pub fn delay_aborts() -> std::io::Result<()> {
+    system::hold_thread_on(SIGABRT, TIME_TO_HUSH + 2 * GRACE, &IS_CLOSING)
+}
+
+pub fn exit_after_abort(brakes: &Brakes) {
+    if !IS_CLOSING.load(Ordering::SeqCst) {
+        fail_soon(brakes, "the radio's driver or the program aborted; see the messages above");
+    }
 }
 
 pub fn exit_if_a_driver_hangs(brakes: &Brakes) {
@@ -81,6 +96,7 @@ pub fn close_radios(status: u8) {
     if !radio::has_retired() {
         return;
     }
+    IS_CLOSING.store(true, Ordering::SeqCst);
     // Without this, the process only ends less tidily.
     let _ = signal_hook::flag::register_conditional_shutdown(SIGABRT, status.into(), Arc::new(AtomicBool::new(true)));
     let (closed, closing) = crossbeam_channel::bounded::<()>(0);

@@ -1,6 +1,6 @@
 //! Signals. Whatever comes, the radios are silent first and the outputs are kept.
 
-use super::ending::{Brakes, TIME_TO_HUSH, attempt, exit_if_a_driver_hangs, exit_soon};
+use super::ending::{Brakes, TIME_TO_HUSH, attempt, delay_aborts, exit_after_abort, exit_if_a_driver_hangs, exit_soon};
 use crate::error::{Result, failure};
 use crate::experiment::Monitor;
 use crate::{radio, system};
@@ -27,12 +27,14 @@ pub fn watch(monitor: &Monitor) -> Result<()> {
     [SIGTTOU, SIGTTIN].into_iter().for_each(system::ignore);
     let brakes = Brakes { stop: monitor.stop.clone(), hurry: monitor.hurry.clone() };
     if cfg!(feature = "soapy") {
+        signals.add_signal(SIGABRT).and_then(|()| delay_aborts()).map_err(cannot)?;
         let (watchdog, brakes) = (std::thread::Builder::new().name("watchdog".to_owned()), brakes.clone());
         watchdog.spawn(move || exit_if_a_driver_hangs(&brakes)).map_err(cannot)?;
     }
     let mut first_request: Option<Instant> = None;
     let handle = move |signal: i32| match (signal, first_request) {
         (SIGTSTP, _) => suspend(),
+        (SIGABRT, _) => exit_after_abort(&brakes),
         (_, None) => {
             first_request = Some(Instant::now());
             brakes.stop.cancel();

@@ -103,6 +103,19 @@ fn a_driver_that_hangs_ends_the_run_without_a_signal() {
 }
 
 #[test]
+fn an_abort_leaves_the_gain_down_and_the_recording() {
+    for in_driver in [true, false] {
+        let (folder, items) = (Folder::new(), if in_driver { "abort_at=0.7" } else { "" });
+        let child = sending(&folder, &[], "ota --preset lab --rate 240k --gain 40 --record x", items);
+        let output = if in_driver { child.wait_with_output().unwrap() } else { signal(child, "ABRT") };
+        assert!(output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("aborted"));
+        assert!(trace(&folder).ends_with("gain 0\n") && folder.path("x.sigmf-meta").exists(), "{:?}", folder.names());
+        // A machine too slow to end the run within the grace prints none.
+        assert!(output.stdout.is_empty() || report(&output, 1)["error"].as_str().unwrap().contains("aborted"));
+    }
+}
+
+#[test]
 fn a_terminal_that_closes_under_the_live_view_still_leaves_the_report() {
     let (mut outer, mut inner) = (0, 0);
     let size = libc::winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 };
