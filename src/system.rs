@@ -84,11 +84,20 @@ pub fn hold_thread_on(signal: i32, time: Duration, unless: &'static AtomicBool) 
     unsafe { signal_hook::low_level::register(signal, hold) }.map(drop)
 }
 
-pub fn ignores(signal: i32) -> bool {
+fn action_on(signal: i32) -> Option<libc::sighandler_t> {
     // SAFETY: sigaction is integers and an optional pointer, for which zero is valid.
     let mut action: libc::sigaction = unsafe { std::mem::zeroed() };
     // SAFETY: with no new action it only writes the present one, to a live sigaction.
-    unsafe { libc::sigaction(signal, std::ptr::null(), &raw mut action) == 0 && action.sa_sigaction == libc::SIG_IGN }
+    let status = unsafe { libc::sigaction(signal, std::ptr::null(), &raw mut action) };
+    (status == 0).then_some(action.sa_sigaction)
+}
+
+pub fn ignores(signal: i32) -> bool {
+    action_on(signal) == Some(libc::SIG_IGN)
+}
+
+pub fn has_default_action(signal: i32) -> bool {
+    action_on(signal) == Some(libc::SIG_DFL)
 }
 
 /// Sets the environment variables that are not set, unless another thread could be reading them.

@@ -23,6 +23,10 @@ pub fn watch(monitor: &Monitor) -> Result<()> {
     let wanted = ENDING.into_iter().chain([SIGTSTP]).filter(|&signal| signal != SIGHUP || !system::ignores(SIGHUP));
     let cannot = |error: std::io::Error| failure!("cannot catch Ctrl-C: {error}");
     let mut signals = Signals::new(wanted).map_err(cannot)?;
+    for signal in rare_endings().into_iter().filter(|&signal| system::has_default_action(signal)) {
+        // Valgrind keeps one for itself.
+        let _ = signals.add_signal(signal);
+    }
     // A job in the background would be stopped for using its terminal, with the gain still up.
     [SIGTTOU, SIGTTIN].into_iter().for_each(system::ignore);
     let brakes = Brakes { stop: monitor.stop.clone(), hurry: monitor.hurry.clone() };
@@ -45,6 +49,14 @@ pub fn watch(monitor: &Monitor) -> Result<()> {
     };
     let watcher = std::thread::Builder::new().name("signals".to_owned());
     watcher.spawn(move || signals.forever().for_each(handle)).map(drop).map_err(cannot)
+}
+
+/// These end a process too, but a profiler or a driver may have taken one for its own use.
+fn rare_endings() -> Vec<i32> {
+    let signals = vec![SIGVTALRM, SIGPROF, SIGIO];
+    #[cfg(target_os = "linux")]
+    let signals = signals.into_iter().chain([libc::SIGPWR]).chain(libc::SIGRTMIN()..=libc::SIGRTMAX()).collect();
+    signals
 }
 
 fn suspend() {

@@ -28,6 +28,8 @@ fn a_signal_leaves_the_radio_silent_and_prints_the_report() {
         ("uhd", "tx", "QUIT"),
         ("uhd", "tx", "HUP"),
         ("uhd", "tx", "USR1"),
+        ("uhd", "tx", "PWR"),
+        ("uhd", "tx", "RTMIN+3"),
         ("uhd", "ota --record x", "TERM"),
         ("lime", "ota --record x", "INT"),
     ];
