@@ -309,7 +309,7 @@ fn a_wrong_header_that_passes_its_check_adds_no_lost_frames() {
 
 #[test]
 fn numbers_that_really_jump_cost_no_frame_that_is_whole() {
-    let frame = (SENT.0[0].len() - 1277) / 40;
+    let frame = 111 * 137;
     let frames = |range: std::ops::Range<usize>| 777 + range.start * frame..777 + range.end * frame;
     for (parts, decoded, lost) in [([0..5, 30..31], 6, 25), ([20..30, 3..8], 15, 0), ([7..8, 7..8], 2, 0)] {
         let cut = |samples: &Vec<Complex64>| {
