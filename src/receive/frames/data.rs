@@ -7,13 +7,17 @@ use super::pilots::Pilots;
 use super::sums::energy;
 use crate::modem::{GainLaw, Mapper, Modulation};
 use crate::ofdm::frame::FrameLayout;
-use crate::simd::{Cv, Isa, LANES, Planes, Reals, SimdBase, dispatch};
+use crate::simd::{Cv, Isa, LANES, Planes, Reals, SimdBase, dispatch, splat};
 use num_complex::Complex32;
 use std::f64::consts::{FRAC_PI_4, PI, TAU};
 use std::sync::Arc;
 
 /// Decisions that follow less of a phase error than this tell nothing of it.
 const LEAST_GRIP: f64 = 0.15;
+
+/// Each symbol gets a gain of its own if the decisions have this grip, and if that takes this share off the error.
+const LEAST_GRIP_ON_GAIN: f64 = 0.5;
+const WORTHWHILE: f64 = 0.02;
 
 /// How the pilots came out, equalized like the data.
 #[derive(Clone, Copy, Default)]
@@ -34,6 +38,8 @@ pub struct DataSymbols {
     pub pilots: Pilots,
     /// Axes: symbol, subcarrier or sample.
     values: Vec<Complex32>,
+    /// The size of each symbol over that of its decisions, when they were last made.
+    sizes: Vec<f32>,
     /// One symbol of those, at its final phase and size.
     settled: Vec<Complex32>,
     magnitudes: Vec<f32>,
@@ -56,6 +62,7 @@ impl DataSymbols {
             gain_law,
             pilots: Pilots::new(layout, mapper),
             values: vec![Complex32::ZERO; layout.data * count],
+            sizes: Vec::with_capacity(layout.data),
             settled: vec![Complex32::ZERO; count],
             magnitudes: vec![0.0; 2 * count],
             level: 1.0,
@@ -95,6 +102,8 @@ impl DataSymbols {
         let count = self.settled.len();
         self.values.chunks_exact_mut(count).take(data).for_each(|values| self.pilots.equalize(demodulator, values));
         (0..count).for_each(|index| self.weights[index / LANES].0[index % LANES] = self.pilots.weight(index));
+        self.sizes.clear();
+        self.sizes.resize(data, 1.0);
         let (mut error, mut wrong_points, mut wrong_bits) = (0.0, 0, 0);
         for pilot in 0..self.layout.pilots {
             self.settled.copy_from_slice(&self.pilots.received[pilot * count..][..count]);
@@ -143,21 +152,23 @@ impl DataSymbols {
         self.undo_overshoot();
     }
 
-    /// By how much a symbol's points are off their decisions, once `phase` is taken out.
+    /// By how much a symbol's points are off their decisions, once `phase` is taken out. It notes their size.
     fn phase_error(&mut self, symbol: usize, phase: f64) -> f64 {
         self.settle(symbol, phase);
         let constellation = &self.pilots.mapper.layout.constellation;
         let (whole, rest) = self.settled.as_chunks::<LANES>();
         let last = std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or_default());
-        let pull = dispatch!(self.isa, s => {
-            let mut sum = Cv::zero(s);
+        let (pull, decided) = dispatch!(self.isa, s => {
+            let (mut sum, mut decided) = (Cv::zero(s), splat(s, 0.0));
             for (values, weights) in whole.iter().chain([&last]).zip(&self.weights) {
                 let values = Cv::from_interleaved(s, values);
                 let points = constellation.map(s, &constellation.decide_all(s, values).to_array());
                 sum = sum.plus_conj_product(points, values * weights.load(s));
+                decided += points.norm_sqr() * weights.load(s);
             }
-            Complex32::new(sum.re.reduce_sum(), sum.im.reduce_sum())
+            (Complex32::new(sum.re.reduce_sum(), sum.im.reduce_sum()), decided.reduce_sum())
         });
+        self.sizes[symbol] = (pull.norm() / decided.max(1e-37)).clamp(0.5, 2.0);
         pull.arg().into()
     }
 
@@ -169,6 +180,27 @@ impl DataSymbols {
         let turned = if looks_again { error } else { 0.0 };
         let rest = if looks_again { self.phase_error(symbol, expected + turned) } else { error };
         expected + turned + rest / quality.grip
+    }
+
+    /// Gives each symbol its own gain, at its one of the `phases`, if the decisions have shown the gains to differ.
+    /// A precoder that works on whole symbols makes them, and so does a limit on each symbol's peak.
+    pub fn follow_gain(&mut self, phases: impl Iterator<Item = f64>, quality: Quality) {
+        let (count, symbols) = (self.settled.len(), self.sizes.len() as f32);
+        let mean = self.sizes.iter().sum::<f32>() / symbols;
+        let variance = f64::from(self.sizes.iter().map(|size| (size - mean).powi(2)).sum::<f32>() / symbols);
+        // Noise moves the size of a symbol as much as its phase.
+        let is_worthwhile = variance > 2.0 * quality.phase_variance + WORTHWHILE * quality.error_power;
+        if !is_worthwhile || quality.grip < LEAST_GRIP_ON_GAIN || self.gain_law.overshoots {
+            return;
+        }
+        for (symbol, phase) in phases.enumerate() {
+            // Wrong decisions hide a part of the gain's error from the first look.
+            for _ in 0..2 {
+                self.phase_error(symbol, phase);
+                let inverse = self.sizes[symbol].recip();
+                self.values[symbol * count..][..count].iter_mut().for_each(|value| *value *= inverse);
+            }
+        }
     }
 
     /// Half the turn that maps the constellation onto itself.

@@ -78,7 +78,8 @@ impl PhaseNoiseMeter {
         let turned = |distance: usize| f64::from((leak(distance) - leak(count - distance).conj()).norm_sqr()) / 2.0;
         let reach = REACH.min(count / 5);
         sums.power += (1..=reach).map(|distance| turned(distance) - turned(count / 2 - distance)).sum::<f64>();
-        let error = f64::from(energy(&self.errors) / signal);
+        // The symbol's own gain is followed later.
+        let error = f64::from(energy(&self.errors) / signal - leak(0).norm_sqr());
         sums.variance += 2.0 * reach as f64 * (error / count as f64).powi(2);
         sums.error += error;
     }

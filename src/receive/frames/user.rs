@@ -384,6 +384,7 @@ impl UserReceiver {
         }
         self.smooth(tracker, demodulator);
         let phases = (layout.pilots..layout.pilots + data).map(|symbol| tracker.at(symbol).phase);
+        symbols.follow_gain(phases.clone().map(|phase| phase.value), quality);
         let counted = results.count(self.user, (header, number), symbols, phases.clone().map(|phase| phase.value));
 
         self.log.add_data(number, counted, quality, symbols);
