@@ -176,6 +176,8 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
     let (setup, has_errors) = (settings.setup(), has_errors(log));
     let (error, noise) = (log.error_sum / log.decoded as f64, log.noise_sum / log.sounded as f64 / log.power_gain);
     let is_crowded = setup.antennas < 2 * setup.users && setup.users > 1;
+    // A simulated channel has no interferer and no oscillator.
+    let has_bench_errors = has_errors && !settings.command.has(Part::SimulatedAir);
     let mut doubts = Vec::new();
     if let Some(tone) = log.tone.filter(|_| 4 * log.frames_with_tone >= log.decoded.max(5)) {
         doubts.push(format!(
@@ -184,9 +186,9 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
             kilohertz(tone.frequency),
             decibels(tone.power)
         ));
-    } else if let Some(subcarrier) = log.disturbed_subcarrier(layout.pilots).filter(|_| has_errors) {
+    } else if let Some(subcarrier) = log.disturbed_subcarrier(layout.pilots).filter(|_| has_bench_errors) {
         // Where users' channels are alike, the precoder's errors peak as they do under a tone.
-        let other = if is_crowded { ", or the users' channels are alike there" } else { "" };
+        let other = if setup.users > 1 { ", or the users' channels are alike there" } else { "" };
         let frequency = layout.grid.frequency(subcarrier) as f64;
         let is_outer = frequency.abs() > 0.4 * layout.grid.subcarriers as f64;
         let edge = if is_outer { "a wrong --subcarriers or --bandwidth, or " } else { "" };
@@ -195,11 +197,11 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
             kilohertz(frequency + log.carrier_offset_sum / log.whole as f64),
         ));
     }
-    if has_errors && has_phase_noise(log) {
-        doubts.push(
-            "phase noise raises the errors; share a reference clock, or try a smaller --fft if it is a slow wander"
-                .to_owned(),
-        );
+    if has_bench_errors && has_phase_noise(log) {
+        let other = if setup.front_end.is_driven() { ", or the amplifiers turn the phase" } else { "" };
+        doubts.push(format!(
+            "phase noise raises the errors{other}; share a reference clock, or try a smaller --fft if it is a slow wander"
+        ));
     }
     for miss in [Miss::Pilots, Miss::Phase].into_iter().filter(|&miss| log.misses(miss) > 0) {
         let why = if miss == Miss::Pilots { "their pilots did not match" } else { of_miss(miss, settings) };
