@@ -99,6 +99,16 @@ fn a_moving_channel_is_named_where_it_sets_the_error_and_a_still_one_is_not() {
 }
 
 #[test]
+fn a_channel_that_is_new_in_every_frame_is_named_with_few_antennas_or_many() {
+    for antennas in [2, 4, 16] {
+        let radios = format!("{} {}", array("uhd", "pace=0.5"), users("uhd", "taps=8,doppler=20"));
+        let link = format!("--antennas {antennas} --users 1 --fft 128 --cp 18 --rate 1.92M --duration 0.5");
+        let output = Folder::new().run(&format!("ota {link} --json {radios}"));
+        assert!(has_note(&serde_json::from_slice(&output.stdout).unwrap(), "channel moves"), "{antennas}");
+    }
+}
+
+#[test]
 fn the_scatter_of_soundings_is_not_taken_for_motion_at_any_age() {
     let ages = ["--lead 0.24", "--lead 0.24 --frame-data 8", "--resound 4"];
     let links = [
@@ -107,6 +117,7 @@ fn the_scatter_of_soundings_is_not_taken_for_motion_at_any_age() {
         (2, 256, "snr=40,phase_noise=1"),
         (16, 64, "snr=30"),
         (16, 256, "linewidth=100"),
+        (32, 64, "linewidth=300"),
     ];
     for (seed, (age, (antennas, fft, air))) in ages.iter().flat_map(|age| links.map(|link| (age, link))).enumerate() {
         let radios = format!("{} {}", array("uhd", "pace=1"), users("uhd", &format!("{air},seed={seed}")));

@@ -26,8 +26,9 @@ pub struct Ageing {
     /// The newest is last.
     recent: VecDeque<Arc<Sounding>>,
     gauge: MotionGauge,
-    /// Over the designs: their count, and the sum of the shares of the channel that each is expected to miss.
+    /// Over the designs: their count, those that saw motion, and the sum of the shares of the channel that they miss.
     designs: f64,
+    moved_designs: f64,
     error_sum: f64,
 }
 
@@ -49,6 +50,7 @@ impl Ageing {
         }
         let (predicted, error) = self.continue_if_better(sounding, ahead).unzip();
         self.designs += f64::from(u8::from(error.is_some() || self.gauge.soundings >= ENOUGH_SOUNDINGS));
+        self.moved_designs += f64::from(u8::from(error.is_some()));
         self.error_sum += error.unwrap_or(0.0);
         self.recent.push_back(kept);
         predicted.flatten()
@@ -85,7 +87,9 @@ impl Ageing {
             true => "The receiver or the design fell behind, unless --resound is long; lower --rate or the sizes",
             false => "Shorten --lead or --frame-data, or keep the scene still",
         };
-        (error + interference / 10f64.powf(evm_db.max(-50.0) / 10.0) > NOTED_LOSS).then(|| {
+        // One spoilt sounding can look like motion for a few designs.
+        let has_lasted = self.moved_designs >= (self.designs / 2.0).min(ENOUGH_SOUNDINGS as f64);
+        (has_lasted && error + interference / 10f64.powf(evm_db.max(-50.0) / 10.0) > NOTED_LOSS).then(|| {
             format!(
                 "The channel moves (Doppler), which raises the errors: an estimate that is {age_ms:.0} ms old is off by \
                  {:.0} dB. {mend}.",

@@ -15,10 +15,8 @@ const LEVER: f64 = 3.0;
 /// A change that is more than this needs no longer look, in which it would stop growing.
 const PLAIN_CHANGE: f64 = 0.1;
 
-/// Over four times the span, such a change grows by at least this factor, unless it is about full already.
-/// Unrelated channels of two antennas differ by little more than that.
-const PLAIN_GROWTH: f64 = 1.4;
-const FULL_CHANGE: f64 = 0.4;
+/// Over four times the span, such a change grows to more than this share of that between unrelated channels.
+const NEARLY_FULL: f64 = 0.7;
 
 /// A change within so many standard errors may be scatter.
 const STANDARD_ERRORS: f64 = 4.0;
@@ -63,6 +61,7 @@ pub struct MotionGauge {
     spans: [Changes; SPANS],
     /// The standard deviation that noise gives one comparison.
     noise_jitter: f64,
+    full_change: f64,
 }
 
 impl MotionGauge {
@@ -73,20 +72,23 @@ impl MotionGauge {
         }
         self.soundings += 1;
         self.noise_jitter = sounding.change_jitter();
+        self.full_change = sounding.change_when_unrelated();
     }
 
     /// The motion that matters over so many `frames`. `None` if none stands out from the scatter.
     pub fn motion_over(&self, frames: f64) -> Option<Motion> {
         let short = self.spans[0];
-        let is_plain =
-            |span: &Changes| span.change > PLAIN_CHANGE + STANDARD_ERRORS * self.noise_jitter / span.count.sqrt();
+        let exceeds = |span: &Changes, level: f64| {
+            span.change > level + PLAIN_CHANGE + STANDARD_ERRORS * self.noise_jitter / span.count.sqrt()
+        };
         // Strong phase noise makes a plain change too, but one that does not grow.
-        let grows = self.spans[2].change > PLAIN_GROWTH * short.change || short.change > FULL_CHANGE;
-        if is_plain(&short) && grows && short.squared_frames > 0.0 {
+        let grows = self.spans[2].change.max(short.change) > NEARLY_FULL * self.full_change;
+        if exceeds(&short, 0.0) && grows && short.squared_frames > 0.0 {
             return Some(Motion { rate: short.change / short.squared_frames, scatter: 0.0 });
         }
         let mut longer = self.spans.iter().filter(|span| span.squared_frames > 2.0 * short.squared_frames);
-        let is_enough = |span: &&Changes| is_plain(span) || span.squared_frames >= (LEVER * frames).powi(2);
+        let is_enough =
+            |span: &&Changes| exceeds(span, short.change) || span.squared_frames >= (LEVER * frames).powi(2);
         let long = longer.clone().find(is_enough).or_else(|| longer.next_back())?;
         // Phase noise gives each sounding only a few errors, so its part may vary by as much as it is.
         let jitter = self.noise_jitter + short.change.max(0.0);

@@ -51,6 +51,11 @@ impl Sounding {
         (count > 0).then(|| shared.map(change).sum::<f64>() / count as f64)
     }
 
+    /// About what [`Sounding::change_since`] gives for unrelated channels. With few antennas they overlap by chance.
+    pub fn change_when_unrelated(&self) -> f64 {
+        1.0 - 0.9 / self.response.columns as f64
+    }
+
     /// The standard deviation that noise gives [`Sounding::change_since`], at most. The noise that is there and the
     /// estimate that is taken off each rest on as few values as there are subcarriers.
     pub fn change_jitter(&self) -> f64 {
