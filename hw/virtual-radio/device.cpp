@@ -193,6 +193,7 @@ class VirtualRadio : public SoapySDR::Device {
             if (!transmitter) listeners().push_back(receiver.get());
             return receiver->activate(flags, timeNs);
         }
+        std::this_thread::sleep_for(std::chrono::duration<double>(unit.options.number("start_takes", 0)));
         world.transmitting = true, world.carrier = at(SOAPY_SDR_TX, 0).frequency,
         world.antennaPhases = phases(SOAPY_SDR_TX, transmitChannels);
         gainWhileSending = at(SOAPY_SDR_TX, 0).gain;

@@ -105,6 +105,12 @@ fn a_driver_that_hangs_ends_the_run_without_a_signal() {
 }
 
 #[test]
+fn a_slow_start_that_holds_up_the_reads_is_no_hang() {
+    let report = json(&format!("ota --preset lab --symbols 300 {}", array("lime", "start_takes=6.5")));
+    assert!(number(&report, "frames") > 0.0);
+}
+
+#[test]
 fn an_abort_leaves_the_gain_down_and_the_recording() {
     for in_driver in [true, false] {
         let (folder, items) = (Folder::new(), if in_driver { "abort_at=0.7" } else { "" });

@@ -4,6 +4,7 @@ use super::burst::{Bursts, LONGEST_WRITE};
 use super::device::arguments;
 use super::lead::Lead;
 use super::silence::Obedience;
+use super::watchdog::unwatched;
 use super::{Counters, Radio, count};
 use crate::error::Result;
 use crate::frontend::cs16::Cs16;
@@ -50,7 +51,8 @@ impl Transmitter {
     /// Waits until the clock runs, which on some radios takes the first received samples.
     pub fn activate(&mut self) -> Result<()> {
         let bursts = &mut self.bursts;
-        bursts.stream.activate(None).map_err(|error| bursts.radio.failed("starting to transmit", &error))?;
+        unwatched(|| bursts.stream.activate(None))
+            .map_err(|error| bursts.radio.failed("starting to transmit", &error))?;
         let now = bursts.now()?;
         bursts.wait(now, now + 1)
     }

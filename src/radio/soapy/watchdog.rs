@@ -7,6 +7,7 @@ const SLOTS: usize = 64;
 
 static BEGUN: [AtomicU64; SLOTS] = [const { AtomicU64::new(0) }; SLOTS];
 static ENDED: [AtomicU64; SLOTS] = [const { AtomicU64::new(0) }; SLOTS];
+static LONG_CALLS: AtomicUsize = AtomicUsize::new(0);
 static THREADS: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
@@ -21,11 +22,19 @@ pub(super) fn watched<T>(call: impl FnOnce() -> T) -> T {
     result
 }
 
+/// For a call that may rightly take long, as a calibration does, and keep other threads' calls waiting.
+pub(super) fn unwatched<T>(call: impl FnOnce() -> T) -> T {
+    LONG_CALLS.fetch_add(1, Relaxed);
+    let result = call();
+    LONG_CALLS.fetch_sub(1, Relaxed);
+    result
+}
+
 /// The calls that are under way, each by its thread's slot and its number there.
 pub fn open_calls() -> Vec<(usize, u64)> {
     let open = |slot: usize| {
         let ended = ENDED[slot].load(Relaxed);
         (BEGUN[slot].load(Relaxed) > ended).then_some((slot, ended))
     };
-    (0..SLOTS).filter_map(open).collect()
+    if LONG_CALLS.load(Relaxed) > 0 { Vec::new() } else { (0..SLOTS).filter_map(open).collect() }
 }
