@@ -36,13 +36,15 @@ fn on_one_carrier_the_frames_own_mean_is_not_taken_for_dc_and_real_dc_goes() {
 fn a_gain_that_changes_from_symbol_to_symbol_is_followed_as_well_as_if_it_were_known() {
     for link in [
         "--antennas 32 --users 2 --fft 256 --precoder cascade --modulation 256qam --snr 30",
+        "--antennas 64 --users 2 --fft 256 --precoder cascade --modulation 256qam --snr 30 --seed 3",
+        "--antennas 64 --users 2 --fft 256 --precoder cascade --modulation 1024qam --snr 40 --seed 5",
         "--antennas 64 --users 1 --fft 256 --precoder cascade --modulation 8psk --snr 30",
         "--antennas 16 --users 2 --fft 64 --cp 16 --precoder zf --dac ideal --pa rapp --modulation 64qam --snr 40",
     ] {
         let run = |more: &str| json(&format!("loopback --coherence 0 {link} {more}"));
         let (known, framed) = (run("--symbols 400"), run("--frames on --symbols 1500"));
         assert!(number(&framed, "evm_db") < number(&known, "evm_db") + 1.0, "{link}: {}", framed["evm_db"]);
-        assert!(number(&framed, "ber") < 2.0 * number(&known, "ber") + 1e-4, "{link}: {}", framed["ber"]);
+        assert!(number(&framed, "ber") < 2.0 * number(&known, "ber") + 3e-5, "{link}: {}", framed["ber"]);
     }
 }
 

@@ -1,5 +1,7 @@
 //! One user's data symbols in one frame: equalized, and held until their phase is known.
 
+mod sizes;
+
 use super::demodulate::Demodulator;
 use super::offsets::Offsets;
 use super::oscillator::wrapped;
@@ -15,20 +17,35 @@ use std::sync::Arc;
 /// Decisions that follow less of a phase error than this tell nothing of it.
 const LEAST_GRIP: f64 = 0.15;
 
-/// Each symbol gets a gain of its own if the decisions have this grip, and if that takes this share off the error.
-const LEAST_GRIP_ON_GAIN: f64 = 0.5;
-const WORTHWHILE: f64 = 0.02;
-
 /// How the pilots came out, equalized like the data.
 #[derive(Clone, Copy, Default)]
 pub struct Quality {
     /// The error's power, with each subcarrier weighted by its gain.
     pub error_power: f64,
+    /// The part of it that comes from each pilot's own gain.
+    pub size_variance: f64,
     pub bit_error_rate: f64,
     /// The share of a small phase error that the decisions show. Wrong ones hide the rest.
     pub grip: f64,
     /// Of the phase of one symbol whose points are known.
     pub phase_variance: f64,
+}
+
+/// Sums over a symbol's values, each weighted by its gain.
+#[derive(Clone, Copy)]
+struct Decisions {
+    /// The values times their decisions' conjugates.
+    pull: Complex32,
+    /// Energies.
+    decided: f32,
+    received: f32,
+}
+
+impl Decisions {
+    /// Of the values, over that of the decisions.
+    fn size(&self) -> f32 {
+        (self.pull.norm() / self.decided).clamp(0.5, 2.0)
+    }
 }
 
 pub struct DataSymbols {
@@ -104,19 +121,23 @@ impl DataSymbols {
         (0..count).for_each(|index| self.weights[index / LANES].0[index % LANES] = self.pilots.weight(index));
         self.sizes.clear();
         self.sizes.resize(data, 1.0);
-        let (mut error, mut wrong_points, mut wrong_bits) = (0.0, 0, 0);
+        let (mut error, mut size_variance, mut wrong_points, mut wrong_bits) = (0.0, 0.0, 0, 0);
         for pilot in 0..self.layout.pilots {
             self.settled.copy_from_slice(&self.pilots.received[pilot * count..][..count]);
             self.pilots.equalize(demodulator, &mut self.settled);
             self.undo_overshoot();
             let constellation = &self.pilots.mapper.layout.constellation;
+            let (mut pull, mut sent) = (0.0, 1e-37);
             for (index, (&value, &point)) in self.settled.iter().zip(&self.pilots.points[pilot * count..]).enumerate() {
                 let wrong = constellation.decide(value) ^ constellation.decide(point);
                 wrong_points += u32::from(wrong != 0);
                 wrong_bits += wrong.count_ones();
-                error +=
-                    f64::from((value - point).norm_sqr() * self.pilots.weight(index) / self.pilots.power.max(1e-37));
+                let weight = self.pilots.weight(index) / self.pilots.power.max(1e-37);
+                error += f64::from((value - point).norm_sqr() * weight);
+                pull += ((value - point) * point.conj()).re * weight;
+                sent += point.norm_sqr() * weight;
             }
+            size_variance += f64::from(pull * pull / sent);
         }
         let (values, constellation) = (self.pilots.received.len() as f64, &self.pilots.mapper.layout.constellation);
         let error_power = (error / values).max(1e-10);
@@ -125,6 +146,7 @@ impl DataSymbols {
         let grip = grip_in_noise(&constellation.points, error_power).max(by_count);
         Quality {
             error_power,
+            size_variance: size_variance / values,
             bit_error_rate: f64::from(wrong_bits) / (values * constellation.bits() as f64),
             phase_variance: error_power / (2 * count) as f64,
             grip: if grip < LEAST_GRIP { 0.0 } else { grip },
@@ -143,8 +165,8 @@ impl DataSymbols {
         self.settled.iter_mut().for_each(|value| *value /= gain);
     }
 
-    fn settle(&mut self, symbol: usize, phase: f64) {
-        let (count, turn) = (self.settled.len(), Complex32::cis(-wrapped(phase) as f32));
+    fn settle(&mut self, symbol: usize, phase: f64, size: f32) {
+        let (count, turn) = (self.settled.len(), Complex32::cis(-wrapped(phase) as f32) / size);
         self.settled
             .iter_mut()
             .zip(&self.values[symbol * count..])
@@ -152,24 +174,34 @@ impl DataSymbols {
         self.undo_overshoot();
     }
 
-    /// By how much a symbol's points are off their decisions, once `phase` is taken out. It notes their size.
-    fn phase_error(&mut self, symbol: usize, phase: f64) -> f64 {
-        self.settle(symbol, phase);
+    /// Decides a symbol's points, once `phase` and `size` are taken out.
+    fn decide(&mut self, symbol: usize, phase: f64, size: f32) -> Decisions {
+        self.settle(symbol, phase, size);
         let constellation = &self.pilots.mapper.layout.constellation;
         let (whole, rest) = self.settled.as_chunks::<LANES>();
         let last = std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or_default());
-        let (pull, decided) = dispatch!(self.isa, s => {
-            let (mut sum, mut decided) = (Cv::zero(s), splat(s, 0.0));
+        dispatch!(self.isa, s => {
+            let (mut pull, mut decided, mut received) = (Cv::zero(s), splat(s, 0.0), splat(s, 0.0));
             for (values, weights) in whole.iter().chain([&last]).zip(&self.weights) {
-                let values = Cv::from_interleaved(s, values);
+                let (values, weights) = (Cv::from_interleaved(s, values), weights.load(s));
                 let points = constellation.map(s, &constellation.decide_all(s, values).to_array());
-                sum = sum.plus_conj_product(points, values * weights.load(s));
-                decided += points.norm_sqr() * weights.load(s);
+                pull = pull.plus_conj_product(points, values * weights);
+                decided += points.norm_sqr() * weights;
+                received += values.norm_sqr() * weights;
             }
-            (Complex32::new(sum.re.reduce_sum(), sum.im.reduce_sum()), decided.reduce_sum())
-        });
-        self.sizes[symbol] = (pull.norm() / decided.max(1e-37)).clamp(0.5, 2.0);
-        pull.arg().into()
+            Decisions {
+                pull: Complex32::new(pull.re.reduce_sum(), pull.im.reduce_sum()),
+                decided: decided.reduce_sum().max(1e-37),
+                received: received.reduce_sum(),
+            }
+        })
+    }
+
+    /// By how much a symbol's points are off their decisions, once `phase` is taken out. It notes their size.
+    fn phase_error(&mut self, symbol: usize, phase: f64) -> f64 {
+        let decisions = self.decide(symbol, phase, 1.0);
+        self.sizes[symbol] = decisions.size();
+        decisions.pull.arg().into()
     }
 
     /// The phase of a data symbol, which is near `expected`.
@@ -180,27 +212,6 @@ impl DataSymbols {
         let turned = if looks_again { error } else { 0.0 };
         let rest = if looks_again { self.phase_error(symbol, expected + turned) } else { error };
         expected + turned + rest / quality.grip
-    }
-
-    /// Gives each symbol its own gain, at its one of the `phases`, if the decisions have shown the gains to differ.
-    /// A precoder that works on whole symbols makes them, and so does a limit on each symbol's peak.
-    pub fn follow_gain(&mut self, phases: impl Iterator<Item = f64>, quality: Quality) {
-        let (count, symbols) = (self.settled.len(), self.sizes.len() as f32);
-        let mean = self.sizes.iter().sum::<f32>() / symbols;
-        let variance = f64::from(self.sizes.iter().map(|size| (size - mean).powi(2)).sum::<f32>() / symbols);
-        // Noise moves the size of a symbol as much as its phase.
-        let is_worthwhile = variance > 2.0 * quality.phase_variance + WORTHWHILE * quality.error_power;
-        if !is_worthwhile || quality.grip < LEAST_GRIP_ON_GAIN || self.gain_law.overshoots {
-            return;
-        }
-        for (symbol, phase) in phases.enumerate() {
-            // Wrong decisions hide a part of the gain's error from the first look.
-            for _ in 0..2 {
-                self.phase_error(symbol, phase);
-                let inverse = self.sizes[symbol].recip();
-                self.values[symbol * count..][..count].iter_mut().for_each(|value| *value *= inverse);
-            }
-        }
     }
 
     /// Half the turn that maps the constellation onto itself.
@@ -214,7 +225,7 @@ impl DataSymbols {
     /// Gives `detect` each of the chain's symbols in `user`'s data symbol number `symbol`, with `phase` taken out:
     /// its offset, its values and their gains, both with the axes user, block.
     pub fn deliver(&mut self, user: usize, symbol: usize, phase: f64, mut detect: impl FnMut(u64, &Planes, &[Reals])) {
-        self.settle(symbol, phase);
+        self.settle(symbol, phase, 1.0);
         let grid = self.pilots.mapper.layout.grid;
         if symbol == 0 {
             for (index, slot) in grid.slots().enumerate() {
