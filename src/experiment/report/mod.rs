@@ -6,6 +6,7 @@
 mod antennas;
 mod causes;
 mod designs;
+mod doubts;
 mod errors;
 pub mod figures;
 mod files;

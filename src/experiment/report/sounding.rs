@@ -2,7 +2,8 @@
 
 use super::Report;
 use super::antennas::Antenna;
-use super::causes::{is_unsteady, named};
+use super::causes::named;
+use super::doubts::is_unsteady;
 use crate::channel::Taps;
 use crate::io::options::Part;
 use crate::receive::{FrameReceiver, Sounding};
