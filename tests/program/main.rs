@@ -15,6 +15,7 @@ mod intervals;
 mod ldpc;
 mod library;
 mod motion;
+mod named_flaws;
 mod options;
 mod papers;
 mod payload;

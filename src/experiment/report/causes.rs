@@ -1,7 +1,7 @@
 //! Why a user decodes nothing, or decodes what is not its own, in words.
 
 use super::Report;
-use super::doubts::{DISTURBANCES, weak_preamble};
+use super::doubts::{DEAD_PATH, DISTURBANCES, weak_preamble};
 use crate::error::failure;
 use crate::experiment::listener::{Circumstances, Listener};
 use crate::io::options::Part;
@@ -79,6 +79,7 @@ fn of_cause(cause: Cause, settings: &Settings, receiver: &FrameReceiver) -> Stri
             )
         }
         Cause::Swapped => "I and Q are swapped, so the spectrum is mirrored; swap them back".to_owned(),
+        Cause::DeadPath => DEAD_PATH.to_owned(),
         Cause::Other(sender) if sender.seed != settings.chain.seed => {
             format!("the pilots are those of another scenario, with --seed {}", sender.seed)
         }

@@ -36,6 +36,8 @@ const CROWDED_ERROR: f64 = 0.25;
 /// A closed loop meets channels that nobody chose, so it names errors of this power even with a coarse DAC.
 const RUINOUS_ERROR: f64 = 0.7;
 
+pub(super) const DEAD_PATH: &str = "I and Q are far from equal, or one of them is dead; check the receiver's two paths";
+
 pub(super) const DISTURBANCES: &str =
     "bursts of interference, gain steps from an AGC, dropped samples or a moving channel";
 
@@ -126,7 +128,7 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
         ));
     }
     if log.image > BROKEN_IMAGE {
-        doubts.push("I and Q are far from equal, or one of them is dead; check the receiver's two paths".to_owned());
+        doubts.push(DEAD_PATH.to_owned());
     }
     if is_uneven(log, settings) {
         doubts.push(format!(

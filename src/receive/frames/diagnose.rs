@@ -43,6 +43,8 @@ pub enum Cause {
     /// A carrier offset beyond the search, in subcarrier spacings.
     Offset(f64),
     Swapped,
+    /// I or Q has next to no signal.
+    DeadPath,
     /// The pilots are this one's.
     Other(Sender),
     /// They match in a part of the band only.
@@ -101,6 +103,9 @@ fn other_senders(own: Sender) -> impl Iterator<Item = Sender> {
 
 /// `config` is for the one user whose `log` and `samples` these are. `None` if nothing is wrong but noise.
 pub fn diagnose(config: &FrameConfig, log: &UserLog, samples: &[Complex32]) -> Option<Cause> {
+    if has_a_dead_path(samples) {
+        return Some(Cause::DeadPath);
+    }
     let found = trial(config, samples);
     // A frame of another shape has no pilots where they are looked for.
     let has_its_shape = log.decoded > 0 || !matches!(log.usual_miss(), Some(Miss::Sounding | Miss::Length));
@@ -132,6 +137,15 @@ pub fn diagnose(config: &FrameConfig, log: &UserLog, samples: &[Complex32]) -> O
     let level_db = decibels(power_without_dc(samples));
     let by_level = if level_db > STRONG_DB { Cause::NoFrames(level_db) } else { Cause::Silence(level_db) };
     Some(period(&layout.grid, samples).map_or(by_level, Cause::Period))
+}
+
+/// Whether one part is 20 dB under the other. Noise alone makes them about equal.
+fn has_a_dead_path(samples: &[Complex32]) -> bool {
+    let power = |part: fn(&Complex32) -> f32| {
+        power_without_dc(&Vec::from_iter(samples.iter().map(|sample| Complex32::from(part(sample)))))
+    };
+    let (real, imaginary) = (power(|sample| sample.re), power(|sample| sample.im));
+    real.min(imaginary) < 0.01 * real.max(imaginary)
 }
 
 /// A reading of the samples under which the pilots match far better than they do, or a sign that they match by chance.
