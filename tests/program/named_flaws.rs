@@ -15,3 +15,19 @@ fn a_dead_path_is_named_with_any_modulation_and_carrier_offset() {
         }
     }
 }
+
+#[test]
+fn on_one_carrier_a_delay_between_samples_costs_under_a_decibel_or_is_named() {
+    for link in ["--antennas 8 --precoder zf --dac ideal --modulation 64qam", "--antennas 32 --precoder cascade"] {
+        let link = format!("{link} --users 2 --fft 1 --frames on");
+        let sent = Capture::of(&link, 100_000);
+        let heard = |timing: (f64, f64)| sent.resampled(|_| timing).noisy(30.0).decode(&link);
+        let whole = heard((3.0, 0.0));
+        assert!(has_no_notes(&whole), "{}", whole["notes"]);
+        for timing in [(0.1, 0.0), (0.25, 0.0), (0.5, 0.0), (33.5, -4.9e-6)] {
+            let report = heard(timing);
+            let loss = number(&report, "evm_db") - number(&whole, "evm_db");
+            assert!(loss < 1.0 || has_note(&report, "between samples"), "{timing:?}: {loss} dB, {}", report["notes"]);
+        }
+    }
+}

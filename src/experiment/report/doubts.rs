@@ -14,6 +14,9 @@ const NOTED_PHASE_NOISE: f64 = 0.07;
 const NOTED_FAST_PHASE_NOISE: f64 = 0.12;
 const STANDARD_ERRORS: f64 = 4.0;
 
+/// The share of the error from which the edges of one carrier's band are named.
+const NOTED_EDGE_ERRORS: f64 = 0.12;
+
 /// What makes up an error power under this is of no concern.
 const NOTED_ERROR: f64 = 1e-5;
 
@@ -92,6 +95,12 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
             kilohertz(tone.frequency),
             decibels(tone.power)
         ));
+    } else if layout.single_carrier && has_bench_errors && log.excess_at_the_edges() > NOTED_EDGE_ERRORS {
+        doubts.push(
+            "one carrier fills the sample rate, and a delay between samples or a radio's filters spoil its edges, which \
+             raises the errors; use OFDM"
+                .to_owned(),
+        );
     } else if let Some(subcarrier) = log.disturbed_subcarrier(layout.pilots).filter(|_| has_bench_errors) {
         // Where users' channels are alike, the precoder's errors peak as they do under a tone.
         let other = if setup.users > 1 { ", or the users' channels are alike there" } else { "" };

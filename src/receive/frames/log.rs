@@ -266,6 +266,17 @@ impl UserLog {
         }
     }
 
+    /// The share of all errors by which the band's outer eighths exceed the rest, where it fills the sample rate.
+    pub fn excess_at_the_edges(&self) -> f64 {
+        let (count, edge) = (self.residuals.len(), self.residuals.len() / 8);
+        let mean = |part: &[f64]| part.iter().sum::<f64>() / part.len() as f64;
+        let (low, high) = (mean(&self.residuals[..edge]), mean(&self.residuals[count - edge..]));
+        // The first bin lies on both edges. A tone further in raises only one.
+        let peaks_there = self.residuals.iter().all(|&residual| residual <= self.residuals[0]);
+        let outer = if peaks_there { (low + high) / 2.0 } else { low.min(high) };
+        (outer - mean(&self.residuals[edge..count - edge])) / 4.0 / mean(&self.residuals).max(1e-60)
+    }
+
     /// The subcarrier whose errors stand furthest out from those around it, if a few such make a tenth of all errors.
     /// Each subcarrier has had `pilots` in a frame.
     pub fn disturbed_subcarrier(&self, pilots: usize) -> Option<usize> {

@@ -190,10 +190,13 @@ impl Pilots {
     }
 
     /// Adds the energy that the gains leave unexplained on each subcarrier.
+    /// On one carrier it is as equalized, because a faded bin's error then spreads over all values.
     pub fn add_residuals(&self, residuals: &mut [f64]) {
         for (index, (received, sent)) in self.received.iter().zip(&self.sent).enumerate() {
             let subcarrier = index % self.gains.len();
-            residuals[subcarrier] += f64::from((received - self.gains[subcarrier] * sent).norm_sqr());
+            let raised =
+                if self.layout.single_carrier { self.inverses[subcarrier].norm_sqr() * self.power } else { 1.0 };
+            residuals[subcarrier] += f64::from((received - self.gains[subcarrier] * sent).norm_sqr() * raised);
         }
     }
 
