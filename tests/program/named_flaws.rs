@@ -2,6 +2,7 @@
 
 use crate::capture::*;
 use crate::common::*;
+use num_complex::Complex64;
 
 #[test]
 fn a_dead_path_is_named_with_any_modulation_and_carrier_offset() {
@@ -29,5 +30,25 @@ fn on_one_carrier_a_delay_between_samples_costs_under_a_decibel_or_is_named() {
             let loss = number(&report, "evm_db") - number(&whole, "evm_db");
             assert!(loss < 1.0 || has_note(&report, "between samples"), "{timing:?}: {loss} dB, {}", report["notes"]);
         }
+    }
+}
+
+#[test]
+fn a_transmitters_image_is_named_once_it_costs_a_decibel() {
+    for link in ["--fft 128 --precoder cascade", "--fft 256 --subcarriers 151", "--fft 1 --frames on"] {
+        let dac = if link.contains("cascade") { "" } else { "--precoder zf --dac ideal" };
+        let link = format!("--antennas 24 --users 2 --modulation 64qam {link} {dac}");
+        let sent = Capture::of(&link, if link.contains("--frames") { 80_000 } else { 1200 });
+        let heard = |image: f64| {
+            sent.map(|_, index, x| (x + Complex64::I * image * x.conj()) * turn(5000.0, index))
+                .noisy(28.0)
+                .decode(&link)
+        };
+        let (slight, strong) = (heard(0.003), heard(0.05));
+        assert!(has_no_notes(&slight), "{link}: {}", slight["notes"]);
+        assert!(
+            number(&strong, "evm_db") > number(&slight, "evm_db") + 1.0 && has_note(&strong, "mirror image"),
+            "{link}"
+        );
     }
 }

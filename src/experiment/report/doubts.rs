@@ -10,12 +10,8 @@ use crate::scenario::Settings;
 /// The share of the error from which phase noise is named. It is low, because the fast part of that noise goes unseen.
 const NOTED_PHASE_NOISE: f64 = 0.07;
 
-/// The same for the noise that is measured within symbols, if it is also so many standard errors above none.
-const NOTED_FAST_PHASE_NOISE: f64 = 0.12;
-const STANDARD_ERRORS: f64 = 4.0;
-
-/// The share of the error from which the edges of one carrier's band are named.
-const NOTED_EDGE_ERRORS: f64 = 0.12;
+/// The same for a flaw that is measured in the pilots. A decibel is a share of 0.2, and the measure misses some of it.
+const NOTED_SHARE: f64 = 0.12;
 
 /// What makes up an error power under this is of no concern.
 const NOTED_ERROR: f64 = 1e-5;
@@ -64,9 +60,7 @@ fn is_uneven(log: &UserLog, settings: &Settings) -> bool {
 }
 
 fn has_phase_noise(log: &UserLog) -> bool {
-    let fast = log.phase_noise.share();
-    log.phase_error_sum > NOTED_PHASE_NOISE * log.error_sum
-        || fast.value > NOTED_FAST_PHASE_NOISE.max(STANDARD_ERRORS * fast.variance.sqrt())
+    log.phase_error_sum > NOTED_PHASE_NOISE * log.error_sum || log.phase_noise.exceeds(NOTED_SHARE)
 }
 
 pub(super) fn weak_preamble(log: &UserLog) -> Option<String> {
@@ -95,7 +89,7 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
             kilohertz(tone.frequency),
             decibels(tone.power)
         ));
-    } else if layout.single_carrier && has_bench_errors && log.excess_at_the_edges() > NOTED_EDGE_ERRORS {
+    } else if layout.single_carrier && has_bench_errors && log.excess_at_the_edges() > NOTED_SHARE {
         doubts.push(
             "one carrier fills the sample rate, and a delay between samples or a radio's filters spoil its edges, which \
              raises the errors; use OFDM"
@@ -138,6 +132,11 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
     }
     if log.image > BROKEN_IMAGE {
         doubts.push(DEAD_PATH.to_owned());
+    } else if has_bench_errors && log.mirror.exceeds(NOTED_SHARE) && setup.front_end.dac != Dac::Phase(1) {
+        doubts.push(
+            "a mirror image from unequal I and Q raises the errors; calibrate the radios, the transmitter first"
+                .to_owned(),
+        );
     }
     if is_uneven(log, settings) {
         doubts.push(format!(

@@ -3,7 +3,7 @@
 use super::data::{DataSymbols, Quality};
 use super::frameless::Frameless;
 use super::offsets::Offsets;
-use super::phase_noise::PhaseNoise;
+use super::share::Share;
 use super::sync::Beam;
 use super::tones::Tone;
 use crate::ofdm::Grid;
@@ -158,7 +158,8 @@ pub struct UserLog {
     pub error_sum: f64,
     pub phase_error_sum: f64,
     /// That part follows from the phase between symbols, and misses fast noise. This is measured within them.
-    pub phase_noise: PhaseNoise,
+    pub phase_noise: Share,
+    pub mirror: Share,
     /// Sums over them of the data's error power, and of its logarithm.
     data_error_sums: [f64; 2],
     /// The last estimate of the image's amplitude over the signal's.

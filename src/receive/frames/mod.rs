@@ -10,6 +10,7 @@ mod frameless;
 mod levels;
 mod line;
 mod log;
+mod mirror;
 #[cfg(feature = "soapy")]
 mod motion;
 mod offsets;
@@ -18,6 +19,7 @@ mod phase_noise;
 mod pilots;
 mod prefix;
 mod results;
+mod share;
 mod sounding;
 mod spurs;
 mod succession;

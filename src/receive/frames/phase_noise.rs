@@ -3,8 +3,8 @@
 //! An error that turns the signal, and does so slowly, is phase noise. Noise and a DAC's distortion turn it too, but as
 //! much at any speed. A turn of `d` cycles in a symbol shows as a leak over `d` subcarriers.
 
-use super::oscillator::Estimate;
 use super::pilots::Pilots;
+use super::share::Share;
 use super::sums::{energy, overlap};
 use crate::ofdm::Grid;
 use num_complex::Complex32;
@@ -14,27 +14,6 @@ const REACH: usize = 64;
 
 /// Pilots are measured until they hold so many values.
 const ENOUGH_VALUES: usize = 600;
-
-/// It is measured in so many first frames, and after that in one of so many.
-const FIRST_FRAMES: u64 = 16;
-const EVERY: u64 = 16;
-
-/// Sums over the measured pilots.
-#[derive(Clone, Copy, Default)]
-pub struct PhaseNoise {
-    power: f64,
-    variance: f64,
-    /// The whole error.
-    error: f64,
-}
-
-impl PhaseNoise {
-    /// Its share of the pilots' error.
-    pub fn share(&self) -> Estimate {
-        let error = self.error.max(1e-60);
-        Estimate { value: self.power / error, variance: self.variance / error.powi(2) }
-    }
-}
 
 /// All users share one.
 pub struct PhaseNoiseMeter {
@@ -50,11 +29,8 @@ impl PhaseNoiseMeter {
         PhaseNoiseMeter { grid, expected: zeros.clone(), errors: zeros }
     }
 
-    /// For trained `pilots`, of a user who has `decoded` so many frames.
-    pub fn measure(&mut self, pilots: &Pilots, decoded: u64, sums: &mut PhaseNoise) {
-        if decoded > FIRST_FRAMES && !decoded.is_multiple_of(EVERY) {
-            return;
-        }
+    /// For trained `pilots`.
+    pub fn measure(&mut self, pilots: &Pilots, sums: &mut Share) {
         let count = self.grid.subcarriers;
         let symbols = pilots.received.chunks(count).zip(pilots.sent.chunks(count));
         for (received, sent) in symbols.take(ENOUGH_VALUES.div_ceil(count)) {
@@ -67,7 +43,7 @@ impl PhaseNoiseMeter {
         }
     }
 
-    fn add_symbol(&self, sums: &mut PhaseNoise) {
+    fn add_symbol(&self, sums: &mut Share) {
         let (count, signal) = (self.expected.len(), energy(&self.expected).max(1e-30));
         // Leaks wrap around the band, so that noise gives each distance the same.
         let leak = |distance: usize| {
@@ -81,7 +57,7 @@ impl PhaseNoiseMeter {
         // The symbol's own gain is followed later.
         let error = f64::from(energy(&self.errors) / signal - leak(0).norm_sqr());
         sums.variance += 2.0 * reach as f64 * (error / count as f64).powi(2);
-        sums.error += error;
+        sums.whole_error += error;
     }
 }
 
@@ -91,9 +67,9 @@ mod tests {
     use crate::random::{Purpose, gaussian, stream};
 
     /// Of 200 symbols in noise at -20 dB, whose samples are multiplied by 1 + `wobble` cos(3 turns a symbol).
-    fn share(wobble: Complex32) -> Estimate {
+    fn share(wobble: Complex32) -> Share {
         let mut meter = PhaseNoiseMeter::new(Grid { fft: 256, subcarriers: 150, prefix: 18 });
-        let (mut random, mut sums) = (stream(6, Purpose::Noise, 0), PhaseNoise::default());
+        let (mut random, mut sums) = (stream(6, Purpose::Noise, 0), Share::default());
         for _ in 0..200 {
             meter.expected.fill_with(|| gaussian(&mut random));
             for (index, error) in meter.errors.iter_mut().enumerate() {
@@ -102,15 +78,18 @@ mod tests {
             }
             meter.add_symbol(&mut sums);
         }
-        sums.share()
+        sums
     }
 
     #[test]
     fn a_wobble_of_the_phase_gives_its_share_and_noise_or_one_of_the_gain_give_none() {
         let (phase, gain, none) = (share(0.1 * Complex32::I), share(0.1.into()), share(Complex32::ZERO));
-        assert!((phase.value - 1.0 / 3.0).abs() < 0.02, "{phase:?}");
+        assert!((phase.power / phase.whole_error - 1.0 / 3.0).abs() < 0.02, "{phase:?}");
         for other in [gain, none] {
-            assert!(other.value.abs() < 3.0 * other.variance.sqrt() && other.variance < 1e-4, "{other:?}");
+            assert!(
+                other.power.abs() < 3.0 * other.variance.sqrt() && other.variance.sqrt() < 0.01 * other.whole_error,
+                "{other:?}"
+            );
         }
     }
 }

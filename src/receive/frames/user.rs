@@ -1,6 +1,5 @@
 //! One user's receiver. It has its own timing, carrier and clock, and follows frames through its own stream.
 
-use super::Remaining;
 use super::demodulate::Demodulator;
 use super::follow::{Course, follow};
 use super::log::{Miss, UserLog};
@@ -13,6 +12,7 @@ use super::sums::energy;
 use super::sync::Beam;
 use super::tones::USUAL_SEARCH;
 use super::tools::{Tools, buffer_samples};
+use super::{Remaining, mirror, share};
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use num_complex::Complex32;
 use std::ops::Range;
@@ -388,7 +388,10 @@ impl UserReceiver {
         let counted = results.count(self.user, (header, number), symbols, phases.clone().map(|phase| phase.value));
 
         self.log.add_data(number, counted, quality, symbols);
-        phase_noise.measure(&symbols.pilots, self.log.decoded, &mut self.log.phase_noise);
+        if share::is_due(self.log.decoded) {
+            phase_noise.measure(&symbols.pilots, &mut self.log.phase_noise);
+            mirror::measure(&symbols.pilots, &layout.grid, &mut self.log.mirror);
+        }
         self.log.image = self.spurs.image().norm();
         self.log.add_tones(self.spurs.tones.all(), &layout.grid, self.offsets.carrier, symbols.power_gain());
         if !self.temper.is_quiet() {
