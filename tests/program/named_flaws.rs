@@ -52,3 +52,15 @@ fn a_transmitters_image_is_named_once_it_costs_a_decibel() {
         );
     }
 }
+
+#[test]
+fn bursts_that_hit_every_frame_alike_are_named() {
+    let link = "--antennas 24 --users 2 --fft 128 --precoder cascade --modulation 64qam";
+    let sent = Capture::of(link, 1500).noisy(28.0);
+    assert!(has_no_notes(&sent.decode(link)));
+    let mut random = random(4);
+    let is_hit = |index: usize| (index + 3000) % (144 * 137) < 40;
+    let report =
+        sent.map(|_, index, x| if is_hit(index) { x + dbc(3.0) * gaussian(&mut random) } else { x }).decode(link);
+    assert!(has_note(&report, "bursts of interference"), "{}", report["notes"]);
+}

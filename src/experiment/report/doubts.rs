@@ -22,6 +22,9 @@ const BROKEN_IMAGE: f32 = 0.25;
 /// A mean error that is this factor above the usual frame's is set by a few frames.
 const NOTED_UNEVENNESS: f64 = 1.26;
 
+/// This share of the error in a few symbols costs a decibel.
+const NOTED_BURSTS: f64 = 0.2;
+
 /// An error above both this multiple of the noise and this power has another source.
 const UNEXPLAINED: f64 = 4.0;
 const NOTED_UNEXPLAINED_ERROR: f64 = 1e-3;
@@ -38,7 +41,7 @@ const RUINOUS_ERROR: f64 = 0.7;
 pub(super) const DEAD_PATH: &str = "I and Q are far from equal, or one of them is dead; check the receiver's two paths";
 
 pub(super) const DISTURBANCES: &str =
-    "bursts of interference, gain steps from an AGC, dropped samples or a moving channel";
+    "bursts of interference, steps of the carrier or of an AGC, dropped samples or a moving channel";
 
 /// Whether a user lost frames, or had some with far more errors than the rest.
 pub(super) fn is_unsteady(log: &UserLog, settings: &Settings) -> bool {
@@ -142,6 +145,9 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
         doubts.push(format!(
             "some frames have far more errors than the rest, as frame_log shows; look for {DISTURBANCES}"
         ));
+    } else if has_bench_errors && log.burst_share() > NOTED_BURSTS {
+        let other = if settings.chain.precoder.traits.is_linear { "" } else { " unless the precoder fails on them," };
+        doubts.push(format!("some symbols have far more errors than the rest;{other} look for {DISTURBANCES}"));
     }
     if is_crowded && error > CROWDED_ERROR && is_unsteady(log, settings) {
         doubts.push(format!(

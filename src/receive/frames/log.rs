@@ -26,6 +26,8 @@ pub struct Counted {
     pub errors: u64,
     pub points: u64,
     pub error_energy: f64,
+    /// The part of it in symbols that are far worse than the rest.
+    pub burst_energy: f64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -162,6 +164,8 @@ pub struct UserLog {
     pub mirror: Share,
     /// Sums over them of the data's error power, and of its logarithm.
     data_error_sums: [f64; 2],
+    /// Likewise, of its part in bursts.
+    burst_sum: f64,
     /// The last estimate of the image's amplitude over the signal's.
     pub image: f32,
     /// The pilots' error energy on each subcarrier.
@@ -232,6 +236,7 @@ impl UserLog {
         let error = if counted.points > 0 { counted.error_energy / counted.points as f64 } else { quality.error_power };
         let error = error.max(1e-10);
         self.data_error_sums = [self.data_error_sums[0] + error, self.data_error_sums[1] + error.ln()];
+        self.burst_sum += counted.burst_energy / counted.points.max(1) as f64;
         symbols.pilots.add_residuals(&mut self.residuals);
     }
 
@@ -251,6 +256,11 @@ impl UserLog {
     pub fn unevenness(&self) -> f64 {
         let [mean, mean_logarithm] = self.data_error_sums.map(|sum| sum / self.decoded as f64);
         mean / mean_logarithm.exp()
+    }
+
+    /// The share of the data's error that lies in a few symbols of each frame.
+    pub fn burst_share(&self) -> f64 {
+        self.burst_sum / self.data_error_sums[0].max(1e-60)
     }
 
     /// A tone on the transmitter's empty DC subcarrier, or outside its band, would have done no harm.
