@@ -19,7 +19,7 @@ pub use checker::{Checker, Clusters};
 pub use confidence::{ErrorRate, HANDFUL};
 pub use evm_histogram::EvmHistogram;
 pub use frames::{
-    Cause, DEAD_USER_SECONDS, FrameConfig, FrameReceiver, FrameRecord, Miss, Remaining, Sounding, UserLog,
+    Cause, DEAD_USER_SECONDS, FrameConfig, FrameReceiver, FrameRecord, Interferer, Miss, Remaining, Sounding, UserLog,
 };
 pub use known::{FEWEST_FITTED_VALUES, GainFit, Learning, can_follow};
 pub use link::{GainRule, LinkConfig, LinkReceiver};

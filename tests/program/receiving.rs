@@ -78,7 +78,7 @@ fn a_narrowband_interferer_costs_no_frame_and_is_named() {
     for (capture, most) in cases {
         let report = heard(&capture, "");
         assert!(report["frames"] == 40 && number(&report, "ber") < most, "{} {}", report["frames"], report["ber"]);
-        assert!(has_note(&report, "narrowband interferer"), "{}", report["notes"]);
+        assert!(has_note(&report, "narrowband interferer") && !has_note(&report, "--cp"), "{}", report["notes"]);
     }
 }
 

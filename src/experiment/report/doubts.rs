@@ -4,7 +4,7 @@ use super::Report;
 use super::causes::of_miss;
 use crate::frontend::Dac;
 use crate::io::options::Part;
-use crate::receive::{FrameReceiver, Miss, UserLog, decibels};
+use crate::receive::{FrameReceiver, Interferer, Miss, UserLog, decibels};
 use crate::scenario::Settings;
 
 /// The share of the error from which phase noise is named. It is low, because the fast part of that noise goes unseen.
@@ -62,6 +62,15 @@ fn is_uneven(log: &UserLog, settings: &Settings) -> bool {
     log.worse_than_pilots <= log.decoded / 2 && (log.worse_than_pilots > 0 || has_outliers)
 }
 
+fn cancelled_tone(log: &UserLog) -> Option<Interferer> {
+    log.tone.filter(|_| 4 * log.frames_with_tone >= log.decoded.max(5))
+}
+
+/// Whether some subcarriers are disturbed. In a sounding that looks like echoes at every delay.
+pub(super) fn has_interferer(log: &UserLog, pilots: usize) -> bool {
+    cancelled_tone(log).is_some() || log.disturbed_subcarrier(pilots).is_some()
+}
+
 fn has_phase_noise(log: &UserLog) -> bool {
     log.phase_error_sum > NOTED_PHASE_NOISE * log.error_sum || log.phase_noise.exceeds(NOTED_SHARE)
 }
@@ -85,10 +94,10 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
     // A simulated channel has no interferer and no oscillator.
     let has_bench_errors = has_errors && !settings.command.has(Part::SimulatedAir);
     let mut doubts = Vec::new();
-    if let Some(tone) = log.tone.filter(|_| 4 * log.frames_with_tone >= log.decoded.max(5)) {
+    if let Some(tone) = cancelled_tone(log) {
         doubts.push(format!(
-            "a narrowband interferer, a tone at {:.0} kHz and {:.0} dBc, was cancelled, which costs the subcarriers \
-             near it a little",
+            "a narrowband interferer, a tone at {:.0} kHz and {:.0} dBc, was cancelled as far as it is steady and \
+             alone; what is left raises the errors near it",
             kilohertz(tone.frequency),
             decibels(tone.power)
         ));

@@ -3,10 +3,10 @@
 use super::Report;
 use super::antennas::Antenna;
 use super::causes::named;
-use super::doubts::is_unsteady;
+use super::doubts::{has_interferer, is_unsteady};
 use crate::channel::Taps;
 use crate::io::options::Part;
-use crate::receive::{FrameReceiver, Sounding};
+use crate::receive::{FrameReceiver, Sounding, UserLog};
 use crate::scenario::Settings;
 use num_complex::Complex32;
 
@@ -50,13 +50,15 @@ impl Report {
         let grid = receiver.layout().grid;
         let clear = (grid.prefix - settings.chain.ramp()) as isize;
         let (mut late, mut tight) = (Vec::new(), Vec::new());
-        for log in receiver.user_logs().filter(|log| log.decoded > 0) {
+        let is_simulated = settings.command.has(Part::SimulatedAir);
+        let shows_echoes = |log: &&UserLog| is_simulated || !has_interferer(log, receiver.layout().pilots);
+        for log in receiver.user_logs().filter(|log| log.decoded > 0).filter(shows_echoes) {
             let Some(row) = sounding.rows.iter().position(|row| row.user == log.user) else { continue };
             // A sample outside the window is missing from its own symbol, and disturbs another.
             let interference = |width: isize| 2.0 * f64::from(taps.samples_beyond(row, width)) / grid.fft as f64;
             let noted = NOTED_ECHO_ERRORS * log.error_sum / log.decoded as f64;
             let is_late = interference(clear) > noted || taps.share_beyond(row, clear as usize + 1) > MANY_LATE_ECHOES;
-            if is_late && !settings.command.has(Part::SimulatedAir) {
+            if is_late && !is_simulated {
                 late.push(log.user);
             } else if is_unsteady(log, settings) && taps.samples_beyond(row, clear - PREAMBLE_SPREAD) > TIGHT_SAMPLES {
                 tight.push(log.user);

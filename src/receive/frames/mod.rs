@@ -30,7 +30,7 @@ mod tools;
 mod user;
 
 pub use diagnose::Cause;
-pub use log::{FrameRecord, Miss, UserLog};
+pub use log::{FrameRecord, Interferer, Miss, UserLog};
 pub use sounding::Sounding;
 
 use super::{Checker, ErrorMeter};
