@@ -2,6 +2,7 @@
 
 use super::Report;
 use super::text::fixed;
+use crate::io::options::Part;
 use crate::io::recording::Recorder;
 use crate::radio::{LeadHeld, ReadBack};
 use crate::scenario::Settings;
@@ -95,8 +96,9 @@ impl Report {
         let Some(frame) = settings.chain.frame else { return };
         let before_data = (frame.first_data() * frame.stride()) as u64;
         if self.fields.symbols <= before_data {
+            let other = if settings.command.has(Part::Feedback) { "" } else { ", or use --frames off" };
             self.note(format!(
-                "The run ended before any data: a frame's data starts after {before_data} symbols. Run longer, or use --frames off."
+                "The run ended before any data: a frame's data starts after {before_data} symbols. Run longer{other}."
             ));
         }
     }
@@ -136,6 +138,10 @@ impl Report {
                 "The radio's queue limits the lead; deepen it if the driver can, lower --rate or add --priority"
                     .to_owned()
             }
+            (_, Some(LeadHeld { wanted_ms, longest_ms, .. })) if longest_ms > 1.1 * wanted_ms => format!(
+                "The lead grew to {wanted_ms:.0} ms, and for a while to {longest_ms:.0}; start there with --lead, lower \
+                 --rate or add --priority"
+            ),
             (_, lead) => format!(
                 "The lead grew to {} ms; start there with --lead, lower --rate or add --priority",
                 fixed(lead.map(|lead| lead.wanted_ms), 0)

@@ -25,6 +25,7 @@ pub struct Lead {
     least: i64,
     start_delay: i64,
     longest_delay: f64,
+    most_wanted: i64,
     /// The most that this burst has had queued. A radio's own queue may hold less than the lead.
     reached: i64,
     /// Of what was queued: the least and the most, and the sum weighted by the samples sent, with those.
@@ -43,6 +44,7 @@ impl Lead {
             least,
             start_delay: (START_DELAY_SECONDS * rate) as i64,
             longest_delay: 0.0,
+            most_wanted: least,
             reached: 0,
             range: None,
             sum: 0.0,
@@ -66,6 +68,7 @@ impl Lead {
         self.reached = self.reached.max(queued).min(self.wanted());
         let kept = 0.5f64.powf(sent as f64 / (HALF_LIFE_SECONDS * self.rate));
         self.longest_delay = (kept * self.longest_delay).max((self.reached - queued) as f64);
+        self.most_wanted = self.most_wanted.max(self.wanted());
         // The queue was shortest just before those were written.
         let before = queued - sent.min(self.packet);
         self.range = Some(self.range.map_or((before, queued), |(least, most)| (least.min(before), most.max(queued))));
@@ -97,6 +100,7 @@ impl Lead {
             mean_ms: milliseconds(if self.samples > 0.0 { self.sum / self.samples } else { least as f64 }),
             least_ms: milliseconds(least as f64),
             wanted_ms: milliseconds(self.least as f64),
+            longest_ms: milliseconds(self.most_wanted.max(self.least) as f64),
             is_capped: self.is_capped(),
             is_given: self.settings.is_given,
         })
@@ -119,7 +123,7 @@ mod tests {
         [&mut usual, &mut given].into_iter().for_each(|lead| lead.observe(2000, 1000));
         assert_eq!((usual.wanted(), given.wanted()), (27_000, 20_000));
         (0..10_000).for_each(|_| usual.observe(usual.wanted(), 1000));
-        assert_eq!(usual.wanted(), 20_000);
+        assert_eq!((usual.wanted(), usual.held().unwrap().longest_ms), (20_000, 27.0));
         given.lengthen(false);
         assert_eq!((given.wanted(), given.begin()), (40_000, 100_000));
         (0..9).for_each(|_| given.lengthen(true));
