@@ -71,7 +71,8 @@ impl Report {
             log.by_position.iter().map(|&(bits, errors)| (bits > 0).then(|| errors as f64 / bits as f64)).collect();
         self.figures.extend(figures::by_position(&log.by_position));
         let antennas = self.add_sounding(receiver, settings);
-        let [cfo_hz, clock_offset_ppm] = offsets(receiver.user_logs(), spacing_hz);
+        let is_counted = |user: &&UserLog| user.decoded > 0 || log.decoded == 0;
+        let [cfo_hz, clock_offset_ppm] = offsets(receiver.user_logs().filter(is_counted), spacing_hz);
         self.fields.frames = Some(FrameFields {
             frames: log.decoded,
             frames_lost,
