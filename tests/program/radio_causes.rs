@@ -98,3 +98,12 @@ fn a_synthesizers_fast_phase_noise_is_named_once_it_costs_a_decibel() {
         assert!(has_note(&noisy, "phase noise"), "{fft}: {}", noisy["notes"]);
     }
 }
+
+#[test]
+fn the_one_user_who_moves_is_named() {
+    for doppler in [3, 10] {
+        let report =
+            with_second_radio("--precoder zf --dac ideal --duration 0.6", "taps=4", &format!("doppler={doppler}"));
+        assert!(has_note(&report, "User 1: the channel moves"), "{doppler}: {}", report["notes"]);
+    }
+}

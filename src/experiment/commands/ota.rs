@@ -62,7 +62,7 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
     let rig = &Rig::new(settings, monitor)?;
     let listener = Listener::new(rig, settings.heard.wanted())?;
     let recorder = recorder(settings, recording, listener.receiver.channels().len())?;
-    let (mut ageing, latest_age) = (Ageing::new(settings.resound > 1), AtomicU64::new(1));
+    let (mut ageing, latest_age) = (Ageing::new(listener.receiver.sounding(), settings.resound > 1), AtomicU64::new(1));
     let (designer, feedback) =
         from_soundings(rig, Box::new(listener.receiver.sounding().clone()), &mut ageing, &latest_age);
     let (period, unprecoded) = (settings.chain.frame_period(), settings.chain.unprecoded());
@@ -102,9 +102,8 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
         Circumstances { sent: Some(ages.frames), likely_cause, ..Circumstances::default() },
         &mut report,
     );
-    if let Some((age, evm_db)) = age.zip(listener.receiver.checker().tally.total.evm_db()) {
-        report.add_notes(ageing.note([age.mean, frame_ms, lead_ms], [settings.setup().antennas, served], evm_db));
-    }
+    let evm_db = |user: usize| listener.receiver.checker().tally.users[user].evm_db();
+    report.add_notes(age.and_then(|age| ageing.note([age.mean, frame_ms, lead_ms], settings.setup().antennas, evm_db)));
     if let Some(recorder) = recorder {
         report.add_recording(recorder);
     }

@@ -1,4 +1,4 @@
-//! How fast the real channel moves, from its soundings.
+//! How fast one user's real channel moves, from its soundings.
 //!
 //! Two soundings of a still channel differ too, by noise and phase noise. That scatter is the same over any span of
 //! time, while motion at first grows with its square. So soundings are compared over several spans.
@@ -24,10 +24,6 @@ const STANDARD_ERRORS: f64 = 4.0;
 /// The share of the sums that is left after each comparison, so that a scene may start or stop moving.
 const MEMORY: f64 = 0.95;
 
-pub fn frames_between(earlier: &Sounding, later: &Sounding) -> Option<u64> {
-    later.frame()?.checked_sub(earlier.frame()?)
-}
-
 /// Means over the pairs of soundings that lie one span apart.
 #[derive(Clone, Copy, Default)]
 struct Changes {
@@ -37,8 +33,9 @@ struct Changes {
 }
 
 impl Changes {
-    fn add(&mut self, earlier: &Sounding, later: &Sounding) {
-        let Some((change, frames)) = later.change_since(earlier).zip(frames_between(earlier, later)) else { return };
+    fn add(&mut self, earlier: &Sounding, later: &Sounding, row: usize) {
+        let Some(frames) = later.frames_since(earlier, row) else { return };
+        let change = later.change_since(earlier, row);
         self.count = MEMORY * self.count + 1.0;
         self.change += (change - self.change) / self.count;
         self.squared_frames += ((frames as f64).powi(2) - self.squared_frames) / self.count;
@@ -65,13 +62,13 @@ pub struct MotionGauge {
 }
 
 impl MotionGauge {
-    pub fn learn(&mut self, sounding: &Arc<Sounding>) {
+    pub fn learn(&mut self, sounding: &Arc<Sounding>, row: usize) {
         let due = self.soundings.trailing_zeros() as usize + 1;
         for (anchor, changes) in self.anchors.iter_mut().zip(&mut self.spans).take(due) {
-            anchor.replace(Arc::clone(sounding)).inspect(|earlier| changes.add(earlier, sounding));
+            anchor.replace(Arc::clone(sounding)).inspect(|earlier| changes.add(earlier, sounding, row));
         }
         self.soundings += 1;
-        self.noise_jitter = sounding.change_jitter();
+        self.noise_jitter = sounding.change_jitter(row);
         self.full_change = sounding.change_when_unrelated();
     }
 

@@ -10,7 +10,7 @@ use crate::scenario::Settings;
 use crate::scenario::waveform::MODULATION;
 
 /// `Users 0 and 2`, or `User 1`.
-pub(super) fn named(users: &[usize]) -> String {
+pub fn named(users: &[usize]) -> String {
     match users {
         [others @ .., last] if !others.is_empty() => {
             format!("Users {} and {last}", others.iter().map(usize::to_string).collect::<Vec<String>>().join(", "))

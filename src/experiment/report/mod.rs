@@ -20,6 +20,8 @@ mod sounding;
 mod text;
 mod timing;
 
+#[cfg(feature = "soapy")]
+pub(crate) use causes::named;
 pub use errors::ErrorFields;
 pub use files::ReportFiles;
 pub use points::{PointFields, SweepFields, Varied};

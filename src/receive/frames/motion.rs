@@ -5,10 +5,9 @@ use super::sounding::Sounding;
 use num_complex::Complex32;
 
 impl Sounding {
-    /// The rows that both have, each with the frames between the two.
-    fn rows_shared_with(&self, earlier: &Sounding) -> impl Iterator<Item = (usize, u64)> + Clone {
-        let rows = self.rows.iter().zip(&earlier.rows).enumerate();
-        rows.filter_map(|(row, (now, then))| Some((row, now.frame?.checked_sub(then.frame?).filter(|&gap| gap > 0)?)))
+    /// The frames in which a user's `row` has moved on since an `earlier` sounding, if it has.
+    pub fn frames_since(&self, earlier: &Sounding, row: usize) -> Option<u64> {
+        self.rows[row].frame?.checked_sub(earlier.rows[row].frame?).filter(|&gap| gap > 0)
     }
 
     fn links(&self, slot: usize, row: usize) -> impl Iterator<Item = Complex32> {
@@ -29,26 +28,19 @@ impl Sounding {
             / (2 * self.layout.covers) as f64
     }
 
-    /// The most that noise makes up of any heard user's row.
-    pub fn noise_share(&self) -> f64 {
-        let energy = |row: usize| self.layout.grid.slots().map(|slot| self.energy(slot, row)).sum::<f64>();
-        let share = |row: usize| self.noise_energy(row) * self.response.columns as f64 / energy(row).max(1e-60);
-        (0..self.rows.len()).filter(|&row| self.rows[row].frame.is_some()).map(share).fold(0.0, f64::max)
+    /// What noise makes up of a row.
+    pub fn noise_share(&self, row: usize) -> f64 {
+        let energy: f64 = self.layout.grid.slots().map(|slot| self.energy(slot, row)).sum();
+        self.noise_energy(row) * self.response.columns as f64 / energy.max(1e-60)
     }
 
-    /// The share of the channel that has changed in direction since an `earlier` sounding, beyond what noise explains.
-    /// `None` if they have no user in common.
-    pub fn change_since(&self, earlier: &Sounding) -> Option<f64> {
-        let change = |(row, _): (usize, u64)| {
-            let slots = self.layout.grid.slots();
-            let kept: f64 = slots.clone().map(|slot| f64::from(self.overlap(earlier, slot, row).norm())).sum();
-            let most: f64 = slots.map(|slot| (self.energy(slot, row) * earlier.energy(slot, row)).sqrt()).sum();
-            let noise = self.noise_energy(row) * (self.response.columns - 1) as f64;
-            1.0 - (kept / (most - noise).max(0.1 * most)).powi(2)
-        };
-        let shared = self.rows_shared_with(earlier);
-        let count = shared.clone().count();
-        (count > 0).then(|| shared.map(change).sum::<f64>() / count as f64)
+    /// The share of a row that has changed in direction since an `earlier` sounding, beyond what noise explains.
+    pub fn change_since(&self, earlier: &Sounding, row: usize) -> f64 {
+        let slots = self.layout.grid.slots();
+        let kept: f64 = slots.clone().map(|slot| f64::from(self.overlap(earlier, slot, row).norm())).sum();
+        let most: f64 = slots.map(|slot| (self.energy(slot, row) * earlier.energy(slot, row)).sqrt()).sum();
+        let noise = self.noise_energy(row) * (self.response.columns - 1) as f64;
+        1.0 - (kept / (most - noise).max(0.1 * most).max(1e-60)).powi(2)
     }
 
     /// About what [`Sounding::change_since`] gives for unrelated channels. With few antennas they overlap by chance.
@@ -58,23 +50,20 @@ impl Sounding {
 
     /// The standard deviation that noise gives [`Sounding::change_since`], at most. The noise that is there and the
     /// estimate that is taken off each rest on as few values as there are subcarriers.
-    pub fn change_jitter(&self) -> f64 {
-        self.noise_share() * (2.0 / self.layout.grid.subcarriers as f64).sqrt()
+    pub fn change_jitter(&self, row: usize) -> f64 {
+        self.noise_share(row) * (2.0 / self.layout.grid.subcarriers as f64).sqrt()
     }
 
-    /// The channel so many `frames` on, if it keeps moving as it has since an `earlier` sounding.
-    pub fn continued_from(&self, earlier: &Sounding, frames: f64) -> Sounding {
-        let (grid, mut continued) = (self.layout.grid, self.clone());
-        for (row, gap) in self.rows_shared_with(earlier) {
-            // Each sounding has the phase and the timing of its own frame.
-            let overlaps: Vec<Complex32> = grid.slots().map(|slot| self.overlap(earlier, slot, row)).collect();
-            let reach = (frames / gap as f64) as f32;
-            for (slot, turn) in grid.slots().zip(PhaseLine::fit(&grid, &overlaps).phasors(&grid)) {
-                for (antenna, (now, then)) in self.links(slot, row).zip(earlier.links(slot, row)).enumerate() {
-                    continued.response.put(slot, row, antenna, now + (now - then * turn) * reach);
-                }
+    /// Moves a row on by `reach` times what it has moved since an `earlier` sounding.
+    pub fn continue_from(&mut self, earlier: &Sounding, row: usize, reach: f32) {
+        let grid = self.layout.grid;
+        // Each sounding has the phase and the timing of its own frame.
+        let overlaps: Vec<Complex32> = grid.slots().map(|slot| self.overlap(earlier, slot, row)).collect();
+        for (slot, turn) in grid.slots().zip(PhaseLine::fit(&grid, &overlaps).phasors(&grid)) {
+            for (antenna, then) in earlier.links(slot, row).enumerate() {
+                let now = self.response.at(slot, row, antenna);
+                self.response.put(slot, row, antenna, now + (now - then * turn) * reach);
             }
         }
-        continued
     }
 }
