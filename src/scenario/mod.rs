@@ -164,7 +164,7 @@ impl Settings {
         // A payload may outlast the length.
         let drops = if payload.is_some() { u64::MAX } else { drops_met(reader, command, &run)? };
         let source = planned.read(files, drops, &mut notes)?;
-        notes.extend((setup.front_end.loop_order > 0).then(|| loop_harm::note(&source, sizes)).flatten());
+        notes.extend((has_air && setup.front_end.loop_order > 0).then(|| loop_harm::note(&source, sizes)).flatten());
         notes.append(&mut reader.notes);
 
         let Setup { isa, users, antennas, .. } = setup;

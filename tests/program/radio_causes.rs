@@ -107,3 +107,8 @@ fn the_one_user_who_moves_is_named() {
         assert!(has_note(&report, "User 1: the channel moves"), "{doppler}: {}", report["notes"]);
     }
 }
+
+#[test]
+fn the_sigma_delta_loop_is_not_judged_by_a_model_that_the_run_does_not_use() {
+    assert!(!has_note(&run("--antennas 16 --users 1 --fft 128 --precoder zf --sigma-delta 1", "snr=30"), "Rayleigh"));
+}
