@@ -25,9 +25,6 @@ const TIME_TO_CLOSE_AFTER_FAILURE: Duration = Duration::from_secs(2);
 const LOOKS_AT_A_CALL: u32 = 20;
 const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
 
-/// Why the run was ended from outside, if that makes it a failure.
-static FAULT: OnceLock<&str> = OnceLock::new();
-
 /// From then on, the outputs are written and an abort is [`close_radios`]' to handle.
 static IS_CLOSING: AtomicBool = AtomicBool::new(false);
 
@@ -36,15 +33,12 @@ static IS_CLOSING: AtomicBool = AtomicBool::new(false);
 pub struct Brakes {
     pub stop: Cancel,
     pub hurry: Cancel,
+    pub fault: Arc<OnceLock<Error>>,
 }
 
-/// For the report of a run that has still come to its end.
-pub fn fault() -> Option<Error> {
-    FAULT.get().map(|why| failure!("{why}"))
-}
-
-fn fail_soon(brakes: &Brakes, why: &'static str) -> ! {
-    exit_soon(brakes, FAULT.get_or_init(|| why))
+fn fail_soon(brakes: &Brakes, why: &str) -> ! {
+    brakes.fault.get_or_init(|| failure!("{why}"));
+    exit_soon(brakes, why)
 }
 
 /// Holds a thread that aborts, so that another has time for [`exit_after_abort`].
@@ -87,7 +81,10 @@ pub fn exit_soon(brakes: &Brakes, why: &str) -> ! {
     attempt(radio::silence_for_good, TIME_TO_HUSH);
     std::thread::sleep(GRACE);
     let kept = output::rescue().into_iter().map(|path| format!("; {} is kept", path.display())).collect::<String>();
-    warn(&format!("error: {why}{kept}"));
+    // A run that has come to its end has stated the fault itself.
+    if !(IS_CLOSING.load(Ordering::SeqCst) && brakes.fault.get().is_some()) {
+        warn(&format!("error: {why}{kept}"));
+    }
     low_level::exit(1)
 }
 

@@ -29,7 +29,7 @@ pub fn watch(monitor: &Monitor) -> Result<()> {
     }
     // A job in the background would be stopped for using its terminal, with the gain still up.
     [SIGTTOU, SIGTTIN].into_iter().for_each(system::ignore);
-    let brakes = Brakes { stop: monitor.stop.clone(), hurry: monitor.hurry.clone() };
+    let brakes = Brakes { stop: monitor.stop.clone(), hurry: monitor.hurry.clone(), fault: monitor.fault.clone() };
     if cfg!(feature = "soapy") {
         signals.add_signal(SIGABRT).and_then(|()| delay_aborts()).map_err(cannot)?;
         let (watchdog, brakes) = (std::thread::Builder::new().name("watchdog".to_owned()), brakes.clone());

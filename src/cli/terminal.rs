@@ -1,7 +1,7 @@
 //! A run as the user meets it: progress on standard error, then the report and its files.
 
 use super::arguments::{is_set, path};
-use super::{ending, live, signals};
+use super::{live, signals};
 use crate::error::{Error, Result, failure, require};
 use crate::experiment::Monitor;
 use crate::experiment::report::{Report, ReportFiles};
@@ -74,7 +74,6 @@ pub fn attend(matches: &ArgMatches, work: impl FnOnce(&Monitor) -> Result<Report
         }
         report.unwrap_or_else(|_| Err(failure!("the run ended in a panic; please report the message above")))
     })?;
-    ending::fault().into_iter().for_each(|fault| report.fail(fault));
     files.save(&mut report);
     present(matches, &report)
 }

@@ -1,5 +1,6 @@
 //! The link from a run to whoever watches it: progress, announcements, live figures and the request to stop.
 
+use crate::error::Error;
 use crate::pipeline::Control;
 use crate::receive::{Checker, Counts};
 use crossbeam_channel::Sender;
@@ -51,6 +52,8 @@ pub struct Monitor {
     pub stop: Cancel,
     /// The same request once more: nothing is to be waited for.
     pub hurry: Cancel,
+    /// Why the run was stopped from outside, if that makes it a failure.
+    pub fault: Arc<OnceLock<Error>>,
     /// Progress, in any unit. A total of zero is unknown.
     pub done: Arc<AtomicU64>,
     pub total: AtomicU64,

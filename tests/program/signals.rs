@@ -114,10 +114,16 @@ fn a_slow_start_that_holds_up_the_reads_is_no_hang() {
 fn an_abort_leaves_the_gain_down_and_the_recording() {
     for in_driver in [true, false] {
         let (folder, items) = (Folder::new(), if in_driver { "abort_at=0.7" } else { "" });
+        folder.write("x.sigmf-data", "older");
         let child = sending(&folder, &[], "ota --preset lab --rate 240k --gain 40 --record x", items);
         let output = if in_driver { child.wait_with_output().unwrap() } else { signal(child, "ABRT") };
         assert!(output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("aborted"));
-        assert!(trace(&folder).ends_with("gain 0\n") && folder.path("x.sigmf-meta").exists(), "{:?}", folder.names());
+        assert!(
+            trace(&folder).ends_with("gain 0\n") && folder.path("x.partial.sigmf-meta").exists(),
+            "{:?}",
+            folder.names()
+        );
+        assert_eq!(folder.text("x.sigmf-data"), "older");
         // A machine too slow to end the run within the grace prints none.
         assert!(output.stdout.is_empty() || report(&output, 1)["error"].as_str().unwrap().contains("aborted"));
     }

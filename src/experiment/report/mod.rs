@@ -145,9 +145,9 @@ impl Report {
             caption: caption(settings),
             ..Report::with_config(settings.config.clone(), symbols)
         };
-        report.fields.error = error;
+        report.fields.error = monitor.fault.get().cloned().or(error);
         report.fields.inputs.clone_from(&settings.readings);
-        report.fields.interrupted = monitor.stop_requested();
+        report.fields.interrupted = monitor.stop_requested() && monitor.fault.get().is_none();
         if let Some(stored) = settings.air.source.stored() {
             report.fields.normalization_db.clone_from(&stored.normalization_db);
         }
