@@ -61,6 +61,13 @@ fn the_run_resumes_on_a_frame_after_each_fault() {
 }
 
 #[test]
+fn the_age_of_the_estimates_includes_the_gap_of_a_restart() {
+    let (report, _) = faulty("uhd", "stall_at=TIME,stall_for=2", "", 0);
+    assert!((2000.0..3000.0).contains(&number(&report, "estimate_age_ms/max")), "{}", report["estimate_age_ms"]);
+    assert!(has_note(&report, "estimates from before it"), "{}", report["notes"]);
+}
+
+#[test]
 fn one_fault_counts_once_however_many_channels_report_it() {
     for (mode, (fault, counter)) in
         MODES.into_iter().flat_map(|mode| [(mode, ("underflow_at=0.5", "underflows")), (mode, ("late_at=0.5", "late"))])

@@ -83,7 +83,7 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
 
     let mut report = emitted.report(rig);
     let frame_ms = 1e3 * listener.receiver.frame_samples() as f64 / settings.rate;
-    let age = ages.in_milliseconds(frame_ms);
+    let age = ages.in_milliseconds(settings.rate);
     report.add_estimate_age(age);
     let restarts = radio_fields.restarts;
     let likely_cause = (restarts >= MANY_RESTARTS).then(|| {
@@ -93,6 +93,7 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
     });
     let lead_ms = radio_fields.lead_ms.unwrap_or(0.0);
     report.add_radio(radio_fields);
+    report.add_notes(ages.note(settings.rate));
     let (served, users) = (listener.receiver.channels().len(), settings.setup().users);
     if served < users {
         report.note(format!("Of the {users} users, only those that --rx-users names are sounded and served."));

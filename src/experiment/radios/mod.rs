@@ -1,6 +1,7 @@
 //! The radios of a run: opening them, the sink into one, and the threads that listen.
 
 mod ageing;
+mod ages;
 mod listen;
 mod motion_gauge;
 mod open;

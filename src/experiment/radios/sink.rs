@@ -1,27 +1,11 @@
 //! The sink into a radio.
 
+use super::ages::Ages;
 use crate::error::Result;
 use crate::experiment::emit::{Samples, Sink};
-use crate::experiment::report::EstimateAge;
 use crate::pipeline::{ChainConfig, Control};
 use crate::radio::Transmitter;
 use std::sync::atomic::{AtomicU64, Ordering};
-
-/// The frames between a sounding and its use, over the frames with data.
-#[derive(Clone, Copy, Default)]
-pub struct Ages {
-    pub frames: u64,
-    sum: u64,
-    oldest: u64,
-}
-
-impl Ages {
-    /// `None` if no frame had data.
-    pub fn in_milliseconds(self, frame_ms: f64) -> Option<EstimateAge> {
-        let mean = self.sum as f64 / self.frames as f64;
-        (self.frames > 0).then_some(EstimateAge { mean: mean * frame_ms, max: self.oldest as f64 * frame_ms })
-    }
-}
 
 pub struct RadioSink<'a> {
     transmitter: Option<&'a mut Transmitter>,
@@ -30,8 +14,9 @@ pub struct RadioSink<'a> {
     unprecoded: u64,
     /// After a fault, symbols before this one are dropped.
     resume_at: u64,
+    dropped_samples: i64,
     pub ages: Ages,
-    /// Where it tells the designer the last of those.
+    /// Where it tells the designer the last of those, in frames.
     latest_age: Option<&'a AtomicU64>,
 }
 
@@ -47,7 +32,8 @@ impl<'a> RadioSink<'a> {
             unprecoded: chain.unprecoded(),
             resume_at: 0,
             latest_age,
-            ages: Ages::default(),
+            dropped_samples: 0,
+            ages: Ages::new(chain.frame_period() * chain.setup.grid.symbol_samples() as u64),
         }
     }
 
@@ -72,18 +58,17 @@ impl Sink for RadioSink<'_> {
 
     fn consume(&mut self, samples: &Samples) -> Result<()> {
         let first = samples.first_symbol();
-        if first % self.frame == self.unprecoded
-            && let Some(sounded_in) = samples.ticket.design.as_ref().and_then(|design| design.sounded_in)
-        {
-            // The header's number wraps.
-            let age = u64::from(((first / self.frame) as u16).wrapping_sub(sounded_in as u16));
-            self.latest_age.inspect(|latest| latest.store(age, Ordering::Relaxed));
-            self.ages.frames += 1;
-            self.ages.sum += age;
-            self.ages.oldest = self.ages.oldest.max(age);
-        }
         let Some(transmitter) = &mut self.transmitter else { return Ok(()) };
+        if first % self.frame == self.unprecoded {
+            // The header's number wraps.
+            let sounded_in =
+                samples.ticket.design.as_ref().and_then(|design| design.sounded_in).map(|frame| frame as u16);
+            let delay = transmitter.idle_samples() - self.dropped_samples;
+            let age = self.ages.add((first / self.frame) as u16, delay, sounded_in);
+            self.latest_age.zip(age).inspect(|(latest, age)| latest.store(*age, Ordering::Relaxed));
+        }
         if first < self.resume_at {
+            self.dropped_samples += samples.channel(0).len() as i64;
             return Ok(());
         }
         // A radio may have more channels open than are in use.

@@ -53,6 +53,8 @@ pub struct Bursts {
     burst: Option<Burst>,
     /// Where the last burst ended.
     ended_at: Option<i64>,
+    /// The samples' time between all bursts so far.
+    idle: i64,
     timeouts: Timeouts,
     /// The most in a row since samples last went out in good time, and whether they were counted as a stall.
     most_timeouts: u32,
@@ -79,6 +81,7 @@ impl Bursts {
             zeros: vec![Cs16::ZERO; LONGEST_WRITE],
             burst: None,
             ended_at: None,
+            idle: 0,
             timeouts: Timeouts::default(),
             most_timeouts: 0,
             has_stalled: false,
@@ -88,6 +91,10 @@ impl Bursts {
 
     pub fn now(&self) -> Result<i64> {
         Ok(self.timebase.ticks(self.radio.time()?))
+    }
+
+    pub fn idle_samples(&self) -> i64 {
+        self.idle
     }
 
     /// Waits from `now` until the time is at least `tick`.
@@ -112,6 +119,7 @@ impl Bursts {
     pub fn send<'s>(&mut self, length: usize, channel: impl Fn(usize) -> Option<&'s [Cs16]>) -> Result<bool> {
         if self.burst.is_none() {
             let start = (self.now()? + self.lead.begin()).max(self.ended_at.unwrap_or(0) + CLOSING_ZEROS as i64);
+            self.idle += self.ended_at.map_or(0, |end| start - end + CLOSING_ZEROS as i64);
             self.burst = Some(Burst { start, next: start, checked: start, clock: 0, is_playing: false });
         }
         let mut sent = 0;

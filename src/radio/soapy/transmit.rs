@@ -117,6 +117,11 @@ impl Transmitter {
         self.bursts.wait(now, now + self.lag)
     }
 
+    /// How long it has been silent between bursts.
+    pub fn idle_samples(&self) -> i64 {
+        self.bursts.idle_samples()
+    }
+
     pub fn lead(&self) -> Option<LeadHeld> {
         self.bursts.lead.held()
     }
