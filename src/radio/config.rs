@@ -37,7 +37,7 @@ pub struct LeadHeld {
     /// What was aimed for in the end, and whether the radio's queue holds less.
     pub wanted_ms: f64,
     pub is_capped: bool,
-    /// The most that was aimed for at any time.
+    /// The most that was aimed for and held at any time.
     pub longest_ms: f64,
     pub is_given: bool,
 }

@@ -142,10 +142,12 @@ impl Report {
                 "The lead grew to {wanted_ms:.0} ms, and for a while to {longest_ms:.0}; start there with --lead, lower \
                  --rate or add --priority"
             ),
-            (_, lead) => format!(
-                "The lead grew to {} ms; start there with --lead, lower --rate or add --priority",
-                fixed(lead.map(|lead| lead.wanted_ms), 0)
-            ),
+            (_, Some(LeadHeld { wanted_ms, .. })) => {
+                format!("The lead grew to {wanted_ms:.0} ms; start there with --lead, lower --rate or add --priority")
+            }
+            (_, None) => {
+                "No burst played; the radio may need more lead than its queue holds, so deepen that".to_owned()
+            }
         };
         let underflows = match fields.underflows {
             Some(_) => "underflows: the host fell behind the radio",

@@ -94,13 +94,13 @@ impl Lead {
 
     /// `None` if no burst played for long enough.
     pub fn held(&self) -> Option<LeadHeld> {
-        let (least, _) = self.range?;
+        let (least, most) = self.range?;
         let milliseconds = |samples: f64| 1e3 * samples / self.rate;
         Some(LeadHeld {
             mean_ms: milliseconds(if self.samples > 0.0 { self.sum / self.samples } else { least as f64 }),
             least_ms: milliseconds(least as f64),
             wanted_ms: milliseconds(self.least as f64),
-            longest_ms: milliseconds(self.most_wanted.max(self.least) as f64),
+            longest_ms: milliseconds(self.most_wanted.max(self.least).min(most) as f64),
             is_capped: self.is_capped(),
             is_given: self.settings.is_given,
         })
@@ -136,6 +136,6 @@ mod tests {
         (0..1000).for_each(|_| lead.observe(12_000, 1000));
         lead.lengthen(false);
         let held = lead.held().unwrap();
-        assert!(lead.wanted() == 50_000 && held.is_capped && held.mean_ms == 11.0);
+        assert!(lead.wanted() == 50_000 && held.is_capped && held.mean_ms == 11.0 && held.longest_ms == 12.0);
     }
 }
