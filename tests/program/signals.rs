@@ -76,6 +76,18 @@ fn the_radio_is_silent_before_the_process_is_suspended_and_goes_on_afterwards() 
 }
 
 #[test]
+fn samples_that_a_suspension_loses_count_as_its_pause_and_not_as_an_overflow() {
+    let folder = Folder::new();
+    let child = folder.start("rx --preset lab --rate 120k --freq 1G --device driver=virtual");
+    send(&child, "TSTP");
+    wait_until(|| std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap().contains("(stopped)"));
+    // The radio's buffer holds half a second.
+    std::thread::sleep(std::time::Duration::from_secs(1));
+    let report = report(&signal(child, "CONT"), 1);
+    assert!(report["pauses"] == 1 && report["overflows"] == 0, "{}", report["notes"]);
+}
+
+#[test]
 fn a_second_interrupt_ends_a_run_that_hangs_with_the_gain_down_and_the_recording_kept() {
     let folder = Folder::new();
     let child =

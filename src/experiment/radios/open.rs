@@ -151,7 +151,7 @@ impl Radios {
             late: has_status.then_some(read(&counters.late)),
             stalls: read(&counters.stalls),
             sequence_errors: read(&counters.sequence_errors),
-            pauses: read(&counters.pauses),
+            pauses: if self.transmitter.is_some() { read(&counters.pauses) } else { radio::suspensions() },
             restarts: read(&counters.restarts),
             overflows: read(&counters.overflows),
             lead_ms: lead.map(|lead| lead.mean_ms),

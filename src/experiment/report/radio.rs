@@ -163,7 +163,7 @@ impl Report {
             fields.sequence_errors,
             "restarts after sequence errors: a packet was lost or dropped on the way to the radio. Check the link, its MTU and its buffers",
         );
-        self.note_count(fields.pauses, "pauses: the radio was silent while the process was suspended");
+        self.note_count(fields.pauses, "pauses: nothing was sent or received while the process was suspended");
         self.note_count(
             fields.overflows,
             "receive overflows: samples were not read in time. Lower --rate, or raise the driver's buffers",

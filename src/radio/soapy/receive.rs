@@ -1,6 +1,7 @@
 //! A receive stream, read into recycled chunks with its gaps marked.
 
 use super::device::arguments;
+use super::silence::Aftermath;
 use super::watchdog::watched;
 use super::{Counters, PATIENCE, Radio, Timebase, Timeouts, count};
 use crate::error::Result;
@@ -39,6 +40,7 @@ pub struct Reader {
     last_stamp: i64,
     overflowed: bool,
     timeouts: Timeouts,
+    aftermath: Aftermath,
 }
 
 impl Reader {
@@ -67,6 +69,7 @@ impl Reader {
             last_stamp: 0,
             overflowed: false,
             timeouts: Timeouts::default(),
+            aftermath: Aftermath::default(),
         })
     }
 
@@ -150,7 +153,9 @@ impl Reader {
         let jump = first.zip(self.expected).map_or(0, |(first, expected)| first - expected);
         self.expected = first.map(|first| first + length as i64);
         let is_gap = std::mem::take(&mut self.overflowed) || jump.abs() > 1;
-        self.counters.as_ref().filter(|_| is_gap).inspect(|counters| count(&counters.overflows));
+        // A pause is counted as that.
+        let is_overflow = !self.aftermath.lasts() && is_gap;
+        self.counters.as_ref().filter(|_| is_overflow).inspect(|counters| count(&counters.overflows));
         is_gap.then_some(jump.max(0) as u64)
     }
 }

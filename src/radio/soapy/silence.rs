@@ -16,6 +16,11 @@ static REQUESTS: AtomicU64 = AtomicU64::new(0);
 static IS_HUSHED: AtomicBool = AtomicBool::new(false);
 static IS_FINAL: AtomicBool = AtomicBool::new(false);
 
+static RESUMES: AtomicU64 = AtomicU64::new(0);
+
+/// A receiver meets the samples that a suspension lost within this time after it.
+const AFTERMATH: Duration = Duration::from_secs(1);
+
 /// Transmitters whose radio may still be playing.
 static PLAYING: AtomicUsize = AtomicUsize::new(0);
 
@@ -40,6 +45,7 @@ pub fn hush() {
 }
 
 pub fn resume() {
+    RESUMES.fetch_add(1, SeqCst);
     IS_HUSHED.store(false, SeqCst);
 }
 
@@ -52,6 +58,31 @@ pub fn silence_for_good() {
 
 pub(super) fn is_final() -> bool {
     IS_FINAL.load(SeqCst)
+}
+
+/// How often the process has been suspended.
+pub fn suspensions() -> u64 {
+    RESUMES.load(SeqCst)
+}
+
+/// A receiver's side of the suspensions.
+#[derive(Default)]
+pub(super) struct Aftermath {
+    suspensions: u64,
+    since: Option<Instant>,
+}
+
+impl Aftermath {
+    /// Whether the process has just been suspended. Call it after every read.
+    pub fn lasts(&mut self) -> bool {
+        let is_hushed = IS_HUSHED.load(SeqCst);
+        let now = suspensions();
+        if std::mem::replace(&mut self.suspensions, now) != now {
+            self.since = Some(Instant::now());
+        }
+        self.since = self.since.filter(|since| since.elapsed() < AFTERMATH);
+        is_hushed || self.since.is_some()
+    }
 }
 
 /// A transmitter's side of the requests.
