@@ -100,6 +100,13 @@ pub fn has_default_action(signal: i32) -> bool {
     action_on(signal) == Some(libc::SIG_DFL)
 }
 
+/// Whether standard error is a terminal that another job has now.
+pub fn is_in_background() -> bool {
+    // SAFETY: neither call takes a pointer or changes anything.
+    let (foreground, own) = unsafe { (libc::tcgetpgrp(libc::STDERR_FILENO), libc::getpgrp()) };
+    foreground > 0 && foreground != own
+}
+
 /// Sets the environment variables that are not set, unless another thread could be reading them.
 pub fn default_environment(variables: &[(&str, &str)]) {
     if std::fs::read_dir("/proc/self/task").map_or(true, |threads| threads.count() != 1) {

@@ -1,5 +1,6 @@
 //! The end of a process whose run or driver does not end in order. The radios are silent first.
 
+use super::live;
 use super::terminal::warn;
 use crate::error::{Error, failure};
 use crate::experiment::Cancel;
@@ -19,6 +20,9 @@ const GRACE: Duration = Duration::from_secs(2);
 pub const TIME_TO_HUSH: Duration = Duration::from_secs(3);
 const TIME_TO_CLOSE: Duration = Duration::from_secs(10);
 const TIME_TO_CLOSE_AFTER_FAILURE: Duration = Duration::from_secs(2);
+
+/// A terminal that is held, as by Ctrl-S, gets this long to take the end of the live view.
+pub const TIME_TO_WRITE: Duration = Duration::from_millis(300);
 
 /// A call to a radio that is still under way after so many looks has hung. Looks are counted, and not time, because
 /// the process may have been suspended.
@@ -80,6 +84,7 @@ pub fn exit_soon(brakes: &Brakes, why: &str) -> ! {
     brakes.hurry.cancel();
     attempt(radio::silence_for_good, TIME_TO_HUSH);
     std::thread::sleep(GRACE);
+    attempt(live::withhold, TIME_TO_WRITE);
     let kept = output::rescue().into_iter().map(|path| format!("; {} is kept", path.display())).collect::<String>();
     // A run that has come to its end has stated the fault itself.
     if !(IS_CLOSING.load(Ordering::SeqCst) && brakes.fault.get().is_some()) {

@@ -1,9 +1,11 @@
 //! The live view of a long run. The terminal stays in its usual mode, so Ctrl-C is still a signal.
 
 use crate::experiment::{Monitor, Snapshot};
+use crate::system;
 use crossbeam_channel::Receiver;
+use ratatui::crossterm::cursor::Show;
 use ratatui::crossterm::execute;
-use ratatui::crossterm::terminal::{EnterAlternateScreen, LeaveAlternateScreen};
+use ratatui::crossterm::terminal::{Clear, ClearType, EnterAlternateScreen, LeaveAlternateScreen};
 use ratatui::layout::{Constraint, Layout};
 use ratatui::prelude::{Color, CrosstermBackend};
 use ratatui::widgets::canvas::{Canvas, Points};
@@ -11,6 +13,7 @@ use ratatui::widgets::{Block, Paragraph, Row, Table, Wrap};
 use ratatui::{Frame, Terminal};
 use std::io::{Write, stderr};
 use std::sync::atomic::Ordering;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 const REACH: f64 = 1.7;
 
@@ -27,20 +30,50 @@ impl Write for Forgiving {
     }
 }
 
+/// Whether the view is on the terminal, and whether it must stay off.
+struct Screen {
+    is_shown: bool,
+    is_withheld: bool,
+}
+
+static SCREEN: Mutex<Screen> = Mutex::new(Screen { is_shown: false, is_withheld: false });
+
+fn screen() -> MutexGuard<'static, Screen> {
+    SCREEN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Gives the terminal back as it was, until [`allow`].
+pub fn withhold() {
+    let mut screen = screen();
+    screen.is_withheld = true;
+    if std::mem::take(&mut screen.is_shown) {
+        let _ = execute!(Forgiving, Show, LeaveAlternateScreen);
+    }
+}
+
+pub fn allow() {
+    screen().is_withheld = false;
+}
+
 /// Redraws for as long as `wait` returns true. A terminal that fails only loses the view.
 pub fn show(monitor: &Monitor, snapshots: &Receiver<Snapshot>, wait: impl Fn() -> bool) {
-    let Ok(mut terminal) =
-        execute!(stderr(), EnterAlternateScreen).and_then(|()| Terminal::new(CrosstermBackend::new(Forgiving)))
-    else {
-        return;
-    };
+    let Ok(mut terminal) = Terminal::new(CrosstermBackend::new(Forgiving)) else { return };
     let mut latest = None;
     while wait() {
         latest = snapshots.try_recv().ok().or(latest);
+        let mut screen = screen();
+        if screen.is_withheld || system::is_in_background() {
+            continue;
+        }
+        if !std::mem::replace(&mut screen.is_shown, true) {
+            let _ = execute!(Forgiving, EnterAlternateScreen, Clear(ClearType::All));
+            // With no last picture to compare with, all of the next is drawn.
+            terminal.swap_buffers();
+        }
         let scenario = monitor.scenario.get().map_or("", String::as_str);
         let _ = terminal.draw(|frame| draw(frame, scenario, latest.as_ref(), monitor.done.load(Ordering::Relaxed)));
     }
-    let _ = terminal.show_cursor().and_then(|()| execute!(stderr(), LeaveAlternateScreen));
+    withhold();
 }
 
 fn draw(frame: &mut Frame, scenario: &str, snapshot: Option<&Snapshot>, symbols: u64) {

@@ -1,6 +1,9 @@
 //! Signals. Whatever comes, the radios are silent first and the outputs are kept.
 
-use super::ending::{Brakes, TIME_TO_HUSH, attempt, delay_aborts, exit_after_abort, exit_if_a_driver_hangs, exit_soon};
+use super::ending::{
+    Brakes, TIME_TO_HUSH, TIME_TO_WRITE, attempt, delay_aborts, exit_after_abort, exit_if_a_driver_hangs, exit_soon,
+};
+use super::live;
 use crate::error::{Result, failure};
 use crate::experiment::Monitor;
 use crate::{radio, system};
@@ -61,7 +64,9 @@ fn rare_endings() -> Vec<i32> {
 
 fn suspend() {
     attempt(radio::hush, TIME_TO_HUSH);
+    attempt(live::withhold, TIME_TO_WRITE);
     // It returns when the process is continued.
     let _ = low_level::raise(SIGSTOP);
     radio::resume();
+    attempt(live::allow, TIME_TO_WRITE);
 }

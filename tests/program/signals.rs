@@ -141,17 +141,16 @@ fn an_abort_leaves_the_gain_down_and_the_recording() {
     }
 }
 
-#[test]
-fn a_terminal_that_closes_under_the_live_view_still_leaves_the_report() {
+/// A closed loop with the live view, on a terminal of its own whose screen is returned with it.
+fn live_on_a_terminal(folder: &Folder) -> (Child, std::fs::File) {
     let (mut outer, mut inner) = (0, 0);
     let size = libc::winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 };
     // SAFETY: the pointers are to live values or null, and the two new descriptors get one owner each.
-    let (mut screen, terminal) = unsafe {
+    let (screen, terminal) = unsafe {
         assert_eq!(libc::openpty(&mut outer, &mut inner, std::ptr::null_mut(), std::ptr::null(), &size), 0);
         libc::fcntl(outer, libc::F_SETFD, libc::FD_CLOEXEC);
         (std::fs::File::from_raw_fd(outer), std::fs::File::from_raw_fd(inner))
     };
-    let folder = Folder::new();
     let arguments = format!("ota --preset lab --live --report r.html --json {}", array("uhd", "pace=1"));
     let mut command = folder.wrapped(&["env", "--default-signal=HUP"], &arguments);
     // SAFETY: both calls are safe between fork and exec. They make the terminal the program's own.
@@ -162,13 +161,37 @@ fn a_terminal_that_closes_under_the_live_view_still_leaves_the_report() {
             Ok(())
         })
     };
-    let child = command.stdout(Stdio::piped()).stderr(terminal).spawn().unwrap();
+    (command.stdout(Stdio::piped()).stderr(terminal).spawn().unwrap(), screen)
+}
+
+fn read_until(screen: &mut std::fs::File, text: &str) {
     let mut shown = Vec::new();
-    while !String::from_utf8_lossy(&shown).contains("Constellation") {
-        let mut bytes = [0; 4096];
-        let count = screen.read(&mut bytes).unwrap();
-        shown.extend(&bytes[..count]);
+    while !shown.ends_with(text.as_bytes()) {
+        let mut byte = [0];
+        screen.read_exact(&mut byte).unwrap();
+        shown.extend(byte);
     }
+}
+
+#[test]
+fn the_live_view_gives_the_terminal_back_for_a_suspension_and_is_drawn_whole_afterwards() {
+    let folder = Folder::new();
+    let (child, mut screen) = live_on_a_terminal(&folder);
+    read_until(&mut screen, "Constellation");
+    send(&child, "TSTP");
+    read_until(&mut screen, "\x1b[?25h\x1b[?1049l");
+    wait_until(|| std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap().contains("(stopped)"));
+    send(&child, "CONT");
+    ["\x1b[?1049h", "Constellation"].into_iter().for_each(|text| read_until(&mut screen, text));
+    drop(screen);
+    assert_eq!(report(&signal(child, "HUP"), 0)["pauses"], 1);
+}
+
+#[test]
+fn a_terminal_that_closes_under_the_live_view_still_leaves_the_report() {
+    let folder = Folder::new();
+    let (child, mut screen) = live_on_a_terminal(&folder);
+    read_until(&mut screen, "Constellation");
     drop(screen);
     // Another test's process may have inherited the terminal, and so keep it from hanging up by itself.
     assert!(
