@@ -81,7 +81,7 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
     let ages = sink.ages;
     let radio_fields = radios.close();
 
-    let mut report = emitted.report(rig);
+    let mut report = emitted.report(rig, listener.receiver.checker().tally.total.evm_db());
     let frame_ms = 1e3 * listener.receiver.frame_samples() as f64 / settings.rate;
     let age = ages.in_milliseconds(settings.rate);
     report.add_estimate_age(age);

@@ -39,16 +39,16 @@ impl Emitted {
         Emitted { outcome, clipped: emitter.clipped() }
     }
 
-    pub(super) fn report(&self, rig: &Rig) -> Report {
+    pub(super) fn report(&self, rig: &Rig, evm_db: Option<f64>) -> Report {
         let mut report = rig.report(&self.outcome);
-        report.add_emission(rig.settings, self.clipped);
+        report.add_emission(rig.settings, self.clipped, evm_db);
         report
     }
 }
 
 pub fn to_sink(settings: &Settings, sink: &mut dyn Sink, monitor: &Monitor) -> Result<Report> {
     let rig = &Rig::new(settings, monitor)?;
-    let mut report = Emitted::stream(rig, sources(rig)?, sink).report(rig);
+    let mut report = Emitted::stream(rig, sources(rig)?, sink).report(rig, None);
     report.add_payload(rig);
     Ok(report)
 }
@@ -61,7 +61,7 @@ pub fn to_recording(mut settings: Settings, name: &Path, monitor: &Monitor) -> R
     let rig = &Rig::new(&settings, monitor)?;
     let sources = sources(rig)?;
     let mut recorder = Recorder::create(name, &describe(&settings, !settings.emit_users))?;
-    let mut report = Emitted::stream(rig, sources, &mut recorder).report(rig);
+    let mut report = Emitted::stream(rig, sources, &mut recorder).report(rig, None);
     report.add_payload(rig);
     report.add_recording(recorder);
     Ok(report)
@@ -86,7 +86,7 @@ pub fn to_radio(settings: &Settings, monitor: &Monitor) -> Result<Report> {
         emitted
     });
     let radio_fields = radios.close();
-    let mut report = emitted.report(rig);
+    let mut report = emitted.report(rig, None);
     report.add_radio(radio_fields);
     report.add_payload(rig);
     Ok(report)

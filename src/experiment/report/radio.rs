@@ -15,6 +15,9 @@ const HARMLESS_CLIPPING: f64 = 1e-4;
 /// A band limit saturates by design, and by little: at this share its error is about 50 dB under the signal.
 const HARMLESS_SATURATION: f64 = 2e-3;
 
+/// A share of clipped samples that is this factor under a link's error power adds about 1% to it.
+const HARMLESS_BESIDE_ERRORS: f64 = 0.02;
+
 /// An inner `None` is written as `null`: the field applies, and there is nothing to put in it.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct EndFields {
@@ -80,14 +83,16 @@ impl Sides {
 }
 
 impl Report {
-    /// For a run into a sink. `clipped` counts the simulated users' samples.
-    pub(crate) fn add_emission(&mut self, settings: &Settings, clipped: u64) {
+    /// For a run into a sink. `clipped` counts the simulated users' samples. `evm_db` is the link's, if known.
+    pub(crate) fn add_emission(&mut self, settings: &Settings, clipped: u64, evm_db: Option<f64>) {
         self.fields.ends.channels = Some(settings.emitted_channels());
         let setup = settings.setup();
         let samples = self.fields.symbols as f64 * setup.grid.symbol_samples() as f64;
         let at_antennas = self.fields.designs.as_ref().map_or(0, |designs| designs.clipped);
         self.fields.designs.iter_mut().for_each(|designs| designs.clipped += clipped);
         let harmless = if settings.chain.band_limit.is_some() { HARMLESS_SATURATION } else { HARMLESS_CLIPPING };
+        let harmless =
+            harmless.max(evm_db.map_or(0.0, |evm_db| HARMLESS_BESIDE_ERRORS * 10f64.powf(evm_db.min(-10.0) / 10.0)));
         if at_antennas as f64 > harmless * samples * setup.antennas as f64
             || clipped as f64 > HARMLESS_CLIPPING * samples * setup.users as f64
         {
