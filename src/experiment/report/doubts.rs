@@ -71,6 +71,12 @@ pub(super) fn has_interferer(log: &UserLog, pilots: usize) -> bool {
     cancelled_tone(log).is_some() || log.disturbed_subcarrier(pilots).is_some()
 }
 
+/// A precoder that works on whole symbols has bad ones of its own, which show where the others are nearly perfect.
+fn has_bursts(log: &UserLog, settings: &Settings) -> bool {
+    let (power, whole) = log.burst_and_whole_error();
+    power > NOTED_BURSTS * whole && (settings.chain.precoder.traits.is_linear || power > NOTED_UNEXPLAINED_ERROR)
+}
+
 fn has_phase_noise(log: &UserLog) -> bool {
     log.phase_error_sum > NOTED_PHASE_NOISE * log.error_sum || log.phase_noise.exceeds(NOTED_SHARE)
 }
@@ -154,7 +160,7 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
         doubts.push(format!(
             "some frames have far more errors than the rest, as frame_log shows; look for {DISTURBANCES}"
         ));
-    } else if has_bench_errors && log.burst_share() > NOTED_BURSTS {
+    } else if has_bench_errors && has_bursts(log, settings) {
         let other = if settings.chain.precoder.traits.is_linear { "" } else { " unless the precoder fails on them," };
         doubts.push(format!("some symbols have far more errors than the rest;{other} look for {DISTURBANCES}"));
     }

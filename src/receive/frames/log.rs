@@ -258,9 +258,9 @@ impl UserLog {
         mean / mean_logarithm.exp()
     }
 
-    /// The share of the data's error that lies in a few symbols of each frame.
-    pub fn burst_share(&self) -> f64 {
-        self.burst_sum / self.data_error_sums[0].max(1e-60)
+    /// The data's mean error power: the part that lies in a few symbols of each frame, and all of it.
+    pub fn burst_and_whole_error(&self) -> (f64, f64) {
+        (self.burst_sum / self.decoded as f64, self.data_error_sums[0] / self.decoded as f64)
     }
 
     /// A tone on the transmitter's empty DC subcarrier, or outside its band, would have done no harm.
