@@ -7,10 +7,18 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use tempfile::TempPath;
 
-/// The temporary files that exist, each with its target if it is of use while unfinished.
-static UNFINISHED: Mutex<Vec<(PathBuf, Option<PathBuf>)>> = Mutex::new(Vec::new());
+struct Unfinished {
+    temporary: PathBuf,
+    target: PathBuf,
+    /// The target with its folder resolved, which is the same for every spelling.
+    identity: PathBuf,
+    is_useful: bool,
+}
 
-fn unfinished() -> MutexGuard<'static, Vec<(PathBuf, Option<PathBuf>)>> {
+/// The temporary files that exist.
+static UNFINISHED: Mutex<Vec<Unfinished>> = Mutex::new(Vec::new());
+
+fn unfinished() -> MutexGuard<'static, Vec<Unfinished>> {
     UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -25,13 +33,13 @@ pub fn partial(path: &Path) -> PathBuf {
 /// None replaces an older file.
 pub fn rescue() -> Vec<PathBuf> {
     let files = std::mem::take(&mut *unfinished());
-    let has_older = files.iter().any(|(_, target)| target.as_ref().is_some_and(|target| target.exists()));
-    let keep = |(temporary, target): (PathBuf, Option<PathBuf>)| match target {
-        Some(target) => {
-            let target = if has_older { partial(&target) } else { target };
-            std::fs::rename(temporary, &target).ok().map(|()| target)
+    let has_older = files.iter().any(|file| file.is_useful && file.target.exists());
+    let keep = |Unfinished { temporary, target, is_useful, .. }| {
+        if !is_useful {
+            return std::fs::remove_file(temporary).ok().and(None);
         }
-        None => std::fs::remove_file(temporary).ok().and(None),
+        let target = if has_older { partial(&target) } else { target };
+        std::fs::rename(temporary, &target).ok().map(|()| target)
     };
     files.into_iter().filter_map(keep).collect()
 }
@@ -49,7 +57,7 @@ pub struct OutputFile {
 
 impl Drop for OutputFile {
     fn drop(&mut self) {
-        unfinished().retain(|(temporary, _)| *temporary != self.listed);
+        unfinished().retain(|file| file.temporary != self.listed);
     }
 }
 
@@ -71,17 +79,25 @@ impl OutputFile {
         // Following a link keeps it a link.
         let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
         let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let identity = folder.canonicalize().map_err(refused)?.join(target.file_name().unwrap_or_default());
+        let is_taken = unfinished().iter().any(|file| file.identity == identity);
+        require!(!is_taken, "two outputs would be written to {}; give each its own file", path.display());
         let create = |name: &Path| File::options().read(true).write(true).create_new(true).open(name);
         let (file, temporary) =
             tempfile::Builder::new().prefix(".signbeam-").make_in(folder, create).map_err(refused)?.into_parts();
-        unfinished().push((temporary.to_path_buf(), None));
+        unfinished().push(Unfinished {
+            temporary: temporary.to_path_buf(),
+            target: target.clone(),
+            identity,
+            is_useful: false,
+        });
         Ok(OutputFile { file, path: target, listed: temporary.to_path_buf(), temporary: Some(temporary) })
     }
 
     /// Says that what has been written so far is worth a [`rescue`].
     pub fn useful_unfinished(self) -> OutputFile {
         let mut files = unfinished();
-        files.iter_mut().filter(|file| file.0 == self.listed).for_each(|file| file.1 = Some(self.path.clone()));
+        files.iter_mut().filter(|file| file.temporary == self.listed).for_each(|file| file.is_useful = true);
         self
     }
 

@@ -126,6 +126,20 @@ fn a_failed_run_leaves_existing_outputs_as_they_were() {
 }
 
 #[test]
+fn two_outputs_to_one_file_are_refused_however_it_is_spelt() {
+    let folder = Folder::new();
+    std::os::unix::fs::symlink(".", folder.path("here")).unwrap();
+    for arguments in [
+        "loopback --frames --report x --save-channel x",
+        "loopback --frames --report x --save-channel here/./x",
+        "profile --report ./x --hdr-log x",
+    ] {
+        folder.refuses(arguments, &["two outputs", "x"]);
+    }
+    assert_eq!(folder.names(), ["here"]);
+}
+
+#[test]
 fn named_axes_that_fit_axes_of_length_one_in_several_ways_are_refused() {
     let folder = Folder::new();
     let link = |index: i32| num_complex::Complex64::cis(f64::from(index * index));

@@ -156,7 +156,6 @@ fn a_driver_that_calls_bursts_late_gets_a_longer_lead_or_has_its_restarts_named(
 #[test]
 fn a_failed_run_writes_its_page_and_its_channel_beside_older_ones() {
     let folder = Folder::new();
-    folder.refuses("loopback --frames --report x --save-channel x", &["name one file"]);
     let outputs = format!("{RUN} --report r.html --save-channel h.npy {}", users("uhd", ""));
     let failing = format!("{outputs} {}", array("uhd", "unplug_at=1"));
     report(&folder.run(&failing), 1);

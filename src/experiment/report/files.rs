@@ -1,7 +1,7 @@
 //! The files that a run's report is saved to. They are made before the run, so that a bad path costs no work.
 
 use super::{Report, html};
-use crate::error::{Error, Result, failure, require};
+use crate::error::{Error, Result, failure};
 use crate::io::npy;
 use crate::io::output::OutputFile;
 use std::path::Path;
@@ -13,7 +13,6 @@ pub struct ReportFiles {
 
 impl ReportFiles {
     pub fn create(page: Option<&Path>, channel: Option<&Path>) -> Result<ReportFiles> {
-        require!(page.is_none() || page != channel, "--report and --save-channel name one file; give each its own");
         let create = |path: Option<&Path>| path.map(OutputFile::create).transpose();
         Ok(ReportFiles { page: create(page)?, channel: create(channel)? })
     }
