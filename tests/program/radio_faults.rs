@@ -68,6 +68,16 @@ fn the_age_of_the_estimates_includes_the_gap_of_a_restart() {
 }
 
 #[test]
+fn an_unbroken_run_has_no_gap_in_its_ages_even_if_a_packet_outlasts_the_preamble() {
+    for (mode, fft) in [("uhd", 64), ("uhd", 256), ("lime", 64)] {
+        let radios = format!("{} {}", array(mode, ""), users(mode, ""));
+        let report = json(&format!("ota --antennas 2 --users 1 --fft {fft} --cp 16 --rate 240k --duration 2 {radios}"));
+        assert!(report["restarts"] == 0 && number(&report, "estimate_age_ms/max") < 2000.0, "{mode} {fft}");
+        assert!(!has_note(&report, "after a restart"), "{mode} {fft}: {}", report["notes"]);
+    }
+}
+
+#[test]
 fn one_fault_counts_once_however_many_channels_report_it() {
     for (mode, (fault, counter)) in
         MODES.into_iter().flat_map(|mode| [(mode, ("underflow_at=0.5", "underflows")), (mode, ("late_at=0.5", "late"))])

@@ -7,8 +7,8 @@ const NUMBERS: usize = 1 << 16;
 
 pub struct Ages {
     frame_samples: u64,
-    /// By frame number: the samples by which restarts had put the stream off when that frame was sent.
-    delays: Vec<i64>,
+    /// By frame number: the radio's tick less the place in the stream. Only a restart moves it.
+    origins: Vec<i64>,
     pub frames: u64,
     /// Those whose sounding was from before a restart.
     pub across_restarts: u64,
@@ -19,15 +19,15 @@ pub struct Ages {
 
 impl Ages {
     pub fn new(frame_samples: u64) -> Ages {
-        Ages { frame_samples, delays: vec![0; NUMBERS], frames: 0, across_restarts: 0, sum: 0.0, oldest: 0.0 }
+        Ages { frame_samples, origins: vec![0; NUMBERS], frames: 0, across_restarts: 0, sum: 0.0, oldest: 0.0 }
     }
 
-    /// Frame `number` is sent with this `delay`, and has data if its design was `sounded_in` some frame.
+    /// Frame `number` is sent with this `origin`, and has data if its design was `sounded_in` some frame.
     /// Returns the frames between the two.
-    pub fn add(&mut self, number: u16, delay: i64, sounded_in: Option<u16>) -> Option<u64> {
-        self.delays[usize::from(number)] = delay;
+    pub fn add(&mut self, number: u16, origin: i64, sounded_in: Option<u16>) -> Option<u64> {
+        self.origins[usize::from(number)] = origin;
         let frames = u64::from(number.wrapping_sub(sounded_in?));
-        let gap = (delay - self.delays[usize::from(sounded_in?)]).max(0);
+        let gap = (origin - self.origins[usize::from(sounded_in?)]).max(0);
         let age = (frames * self.frame_samples) as f64 + gap as f64;
         self.frames += 1;
         self.across_restarts += u64::from(gap > 0);

@@ -14,7 +14,9 @@ pub struct RadioSink<'a> {
     unprecoded: u64,
     /// After a fault, symbols before this one are dropped.
     resume_at: u64,
-    dropped_samples: i64,
+    /// The stream's samples so far, sent or dropped, and the tick at which its first would have played.
+    position: i64,
+    origin: i64,
     pub ages: Ages,
     /// Where it tells the designer the last of those, in frames.
     latest_age: Option<&'a AtomicU64>,
@@ -32,7 +34,8 @@ impl<'a> RadioSink<'a> {
             unprecoded: chain.unprecoded(),
             resume_at: 0,
             latest_age,
-            dropped_samples: 0,
+            position: 0,
+            origin: 0,
             ages: Ages::new(chain.frame_period() * chain.setup.grid.symbol_samples() as u64),
         }
     }
@@ -63,12 +66,11 @@ impl Sink for RadioSink<'_> {
             // The header's number wraps.
             let sounded_in =
                 samples.ticket.design.as_ref().and_then(|design| design.sounded_in).map(|frame| frame as u16);
-            let delay = transmitter.idle_samples() - self.dropped_samples;
-            let age = self.ages.add((first / self.frame) as u16, delay, sounded_in);
+            let age = self.ages.add((first / self.frame) as u16, self.origin, sounded_in);
             self.latest_age.zip(age).inspect(|(latest, age)| latest.store(*age, Ordering::Relaxed));
         }
+        self.position += samples.channel(0).len() as i64;
         if first < self.resume_at {
-            self.dropped_samples += samples.channel(0).len() as i64;
             return Ok(());
         }
         // A radio may have more channels open than are in use.
@@ -76,6 +78,7 @@ impl Sink for RadioSink<'_> {
         if !transmitter.send(samples.channel(0).len(), channel)? {
             self.resume_at = (first + 1).next_multiple_of(self.frame);
         }
+        self.origin = transmitter.next_tick().map_or(self.origin, |tick| tick - self.position);
         Ok(())
     }
 }

@@ -53,8 +53,6 @@ pub struct Bursts {
     burst: Option<Burst>,
     /// Where the last burst ended.
     ended_at: Option<i64>,
-    /// The samples' time between all bursts so far.
-    idle: i64,
     timeouts: Timeouts,
     /// The most in a row since samples last went out in good time, and whether they were counted as a stall.
     most_timeouts: u32,
@@ -81,7 +79,6 @@ impl Bursts {
             zeros: vec![Cs16::ZERO; LONGEST_WRITE],
             burst: None,
             ended_at: None,
-            idle: 0,
             timeouts: Timeouts::default(),
             most_timeouts: 0,
             has_stalled: false,
@@ -93,8 +90,8 @@ impl Bursts {
         Ok(self.timebase.ticks(self.radio.time()?))
     }
 
-    pub fn idle_samples(&self) -> i64 {
-        self.idle
+    pub fn next_tick(&self) -> Option<i64> {
+        self.burst.map(|burst| burst.next)
     }
 
     /// Waits from `now` until the time is at least `tick`.
@@ -114,14 +111,18 @@ impl Bursts {
         Ok(())
     }
 
-    /// Sends `length` samples of each channel; `None` stands for silence. Without a burst it starts one.
-    /// Returns false if a fault ended the burst.
-    pub fn send<'s>(&mut self, length: usize, channel: impl Fn(usize) -> Option<&'s [Cs16]>) -> Result<bool> {
+    /// Fixes the start of a burst, unless one is under way.
+    pub fn begin(&mut self) -> Result<()> {
         if self.burst.is_none() {
             let start = (self.now()? + self.lead.begin()).max(self.ended_at.unwrap_or(0) + CLOSING_ZEROS as i64);
-            self.idle += self.ended_at.map_or(0, |end| start - end + CLOSING_ZEROS as i64);
             self.burst = Some(Burst { start, next: start, checked: start, clock: 0, is_playing: false });
         }
+        Ok(())
+    }
+
+    /// Adds `length` samples of each channel to the burst; `None` stands for silence.
+    /// Returns false if a fault ended it.
+    pub fn send<'s>(&mut self, length: usize, channel: impl Fn(usize) -> Option<&'s [Cs16]>) -> Result<bool> {
         let mut sent = 0;
         while sent < length && !silence::is_final() {
             // Short writes keep the checks of the lead frequent.

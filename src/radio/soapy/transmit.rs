@@ -64,6 +64,7 @@ impl Transmitter {
         if self.obedience.is_asked() {
             return self.pause().map(|()| false);
         }
+        self.bursts.begin()?;
         let hold = |held: &mut Vec<Vec<Cs16>>, range: std::ops::Range<usize>| {
             for (index, held) in held.iter_mut().enumerate() {
                 match channel(index) {
@@ -117,9 +118,9 @@ impl Transmitter {
         self.bursts.wait(now, now + self.lag)
     }
 
-    /// How long it has been silent between bursts.
-    pub fn idle_samples(&self) -> i64 {
-        self.bursts.idle_samples()
+    /// When the next sample will play, on the radio's clock. `None` between bursts.
+    pub fn next_tick(&self) -> Option<i64> {
+        self.bursts.next_tick().map(|tick| tick + self.held[0].len() as i64)
     }
 
     pub fn lead(&self) -> Option<LeadHeld> {
