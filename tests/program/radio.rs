@@ -150,7 +150,8 @@ fn ota_is_within_a_decibel_of_a_known_channel_in_both_driver_modes() {
         assert_near(number(&report, "clock_offset_ppm"), 20.0, 2.0);
         assert!(report["frames_lost"] == 0 && number(&report, "frames") >= 18.0 && report["locks"] == 1, "{mode}");
         assert_eq!(assert_silent(&folder)["gaps"], 0);
-        assert_eq!(folder.json("rx --input x")["bit_errors"], report["bit_errors"]);
+        let again = folder.json("rx --input x");
+        assert_eq!((&again["bit_errors"], &again["evm_db"]), (&report["bit_errors"], &report["evm_db"]));
     }
 }
 

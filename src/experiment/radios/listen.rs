@@ -9,6 +9,7 @@ use crate::radio::{Chunk, Reader};
 use crate::receive::Remaining;
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use std::ops::Range;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 /// How long the reader goes on after the work has ended, with a driver whose stamps cannot tell when it has caught up.
@@ -33,11 +34,14 @@ pub fn listening<T>(
     let ended = &Flag::default();
     control.guard("read", || readers.iter_mut().try_for_each(|listening| listening.reader.activate()));
     let readers = if control.is_over() { &mut [] } else { readers };
+    // A search of the silence before the burst is slower than the radio, and would make the first estimates stale.
+    let on_air = reception.as_ref().and_then(|reception| reception.on_air());
+    let is_worth_hearing = move || ended.is_raised() || on_air.is_none_or(|flag| flag.load(Ordering::Relaxed));
     std::thread::scope(|scope| {
         let mut inlets = Vec::new();
         for Listening { reader, channels } in readers {
             if Range::is_empty(channels) {
-                control.spawn(scope, "clock", move || read_and_drop(reader, ended));
+                control.spawn(scope, "clock", move || drop_until(reader, || ended.is_raised()));
                 continue;
             }
             let count = reader.chunks_to_buffer();
@@ -47,7 +51,10 @@ pub fn listening<T>(
                 pass_on(&recycle, reader.chunk());
             }
             inlets.push(Inlet { channels: channels.clone(), chunks, recycle });
-            control.spawn(scope, "read", move || read(reader, &empty, &full, ended, control));
+            control.spawn(scope, "read", move || {
+                drop_until(reader, is_worth_hearing)?;
+                read(reader, &empty, &full, ended, control)
+            });
         }
         if let Some(reception) = reception {
             control.spawn(scope, "decode", move || decode(reception, &inlets, control));
@@ -61,10 +68,10 @@ fn pass_on(queue: &Sender<Chunk>, chunk: Chunk) {
     let _ = queue.try_send(chunk);
 }
 
-/// Keeps a radio's clock running until the work has `ended`.
-fn read_and_drop(reader: &mut Reader, ended: &Flag) -> Result<()> {
+/// Reads all the same, which keeps a radio's clock running and its buffer empty.
+fn drop_until(reader: &mut Reader, is_done: impl Fn() -> bool) -> Result<()> {
     let mut chunk = reader.chunk();
-    while !ended.is_raised() {
+    while !is_done() {
         reader.fill(&mut chunk)?;
     }
     Ok(())
@@ -102,7 +109,7 @@ fn read(
             }
             Err(TryRecvError::Empty) => std::thread::sleep(NAP),
             // The decoder has failed. Reading goes on, because the transmitter may need the clock to end its burst.
-            Err(TryRecvError::Disconnected) => return read_and_drop(reader, ended),
+            Err(TryRecvError::Disconnected) => return drop_until(reader, || ended.is_raised()),
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::receive::{DEAD_USER_SECONDS, Sounding};
 use crossbeam_channel::{Receiver, Sender};
 use num_complex::Complex32;
 use std::ops::Range;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// With no whole frame for this long on top of a few frames' time, the run ends.
 const SIGNAL_TIMEOUT_SECONDS: f64 = 3.0;
@@ -45,6 +45,11 @@ impl<'a> Reception<'a> {
     ) -> Reception<'a> {
         let recording = recorder.map(|recorder| Interleaver::new(recorder, listener.receiver.channels().len()));
         Reception { rig, listener, recording, feedback, counters }
+    }
+
+    /// In a closed loop, samples are of no use until this is true.
+    pub(super) fn on_air(&self) -> Option<&'a AtomicBool> {
+        self.feedback.as_ref().map(|_| &self.counters.is_on_air)
     }
 
     /// A failure to write the recording's end goes to the control.

@@ -21,6 +21,9 @@ const TIMEOUTS_IN_A_SHORT_STALL: u32 = 3;
 /// An empty end of burst is ignored by one driver and hangs another.
 const CLOSING_ZEROS: usize = 32;
 
+/// Receivers hear of a burst this long before it plays. The clock is read about every millisecond.
+const NOTICE_NS: i64 = 3_000_000;
+
 pub const LONGEST_WRITE: usize = 1 << 16;
 
 /// After so many bursts in a row that came late within a second, more lead will not help.
@@ -87,7 +90,11 @@ impl Bursts {
     }
 
     pub fn now(&self) -> Result<i64> {
-        Ok(self.timebase.ticks(self.radio.time()?))
+        let now = self.timebase.ticks(self.radio.time()?);
+        if self.burst.is_some_and(|burst| burst.start - now < self.timebase.ticks(NOTICE_NS)) {
+            self.counters.is_on_air.store(true, Ordering::Relaxed);
+        }
+        Ok(now)
     }
 
     pub fn next_tick(&self) -> Option<i64> {

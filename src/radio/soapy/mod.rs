@@ -46,6 +46,8 @@ pub struct Counters {
     pub status_unknown: AtomicBool,
     /// How far the queued samples are ahead of the radio's clock.
     pub lead_us: AtomicI64,
+    /// The first burst has begun to play, or is about to.
+    pub is_on_air: AtomicBool,
 }
 
 fn count(counter: &AtomicU64) {

@@ -187,7 +187,8 @@ impl FrameReceiver {
 
     /// Takes those users out of the sounding who have heard nothing for `patience` samples while another has.
     /// Returns whether every other user has been sounded, so that a design need not wait.
-    /// Those users rest. So do all while nobody is heard and the caller `is_behind`.
+    /// Those users rest. So do all if nobody has been heard for that long and the caller `is_behind`.
+    /// A healthy link never rests, so its recording decodes bit for bit as it did live.
     #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
     pub fn give_up_on_the_silent(&mut self, patience: u64, is_behind: bool) -> bool {
         let newest = self.user_logs().filter_map(|log| log.last_sounded).max();
@@ -200,7 +201,8 @@ impl FrameReceiver {
             let waited = since.map_or(0, |(_, samples)| now.1 - samples);
             let is_dead = waited > patience;
             row.is_overdue = waited > frame_samples;
-            user.rest_after_search = if is_dead || (is_behind && newest.is_none()) { REST } else { 0 };
+            let is_in_vain = is_behind && newest.is_none() && now.1 > patience;
+            user.rest_after_search = if is_dead || is_in_vain { REST } else { 0 };
             row.frame = now.0.filter(|_| !is_dead);
             is_complete &= is_dead || row.frame.is_some();
         }
