@@ -168,6 +168,7 @@ class VirtualRadio : public SoapySDR::Device {
         const ChannelSettings &first = at(direction, 0);
         if (direction == SOAPY_SDR_TX) {
             transmitChannels = count, transmitter = std::make_unique<Transmitter>(unit, log, count, first.rate);
+            unit.world->awaitsTransmitter = true;
             return reinterpret_cast<SoapySDR::Stream *>(transmitter.get());
         }
         receiveChannels = count,
@@ -194,6 +195,7 @@ class VirtualRadio : public SoapySDR::Device {
             return receiver->activate(flags, timeNs);
         }
         std::this_thread::sleep_for(std::chrono::duration<double>(unit.options.number("start_takes", 0)));
+        world.awaitsTransmitter = false;
         world.transmitting = true, world.carrier = at(SOAPY_SDR_TX, 0).frequency,
         world.antennaPhases = phases(SOAPY_SDR_TX, transmitChannels);
         gainWhileSending = at(SOAPY_SDR_TX, 0).gain;
@@ -260,6 +262,7 @@ class VirtualRadio : public SoapySDR::Device {
     void stop(SoapySDR::Stream *stream) {
         const Lock lock(unit.world->mutex);
         if (transmits(stream)) {
+            unit.world->awaitsTransmitter = false;
             if (std::exchange(unit.world->transmitting, false)) transmitter->deactivate();
         } else {
             auto &all = listeners();

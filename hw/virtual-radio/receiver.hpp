@@ -66,7 +66,12 @@ class Receiver {
             next += lost, limit = timeOf(next) + slack();
             if (!unit.isLime) return SOAPY_SDR_OVERFLOW;
         }
-        if (!world.reach(lock, timeOf(next + int64_t(count)), timeoutUs, !world.transmitting)) return SOAPY_SDR_TIMEOUT;
+        const double due = timeOf(next + int64_t(count));
+        if (!world.reach(lock, due, timeoutUs, !world.transmitting && !world.awaitsTransmitter)) {
+            // However late the transmitter starts, this radio must not seem dead.
+            if (world.awaitsTransmitter) world.step(due);
+            return SOAPY_SDR_TIMEOUT;
+        }
         const bool muted = (seconds >= muteAt && seconds - muteAt < muteFor) || std::abs(carriersApart()) > rate / 2;
         if (medium) medium->receive(buffers, count, {timeOf(next) * rate, 1 / unit.clockSpeed, seconds, gain, muted});
         for (size_t channel = 0; !medium && channel < phases.size(); channel++)

@@ -21,6 +21,8 @@ struct World {
     // One for each radio that listens.
     std::vector<Medium *> media;
 
+    // A transmit stream is set up and has not started. A reader that ran the clock now would race ahead of it.
+    bool awaitsTransmitter = false;
     // The active transmitter, if there is one.
     bool transmitting = false;
     double carrier = 0;
