@@ -23,6 +23,14 @@ fn a_prefix_too_short_for_the_echoes_or_the_timing_is_named() {
 }
 
 #[test]
+fn echoes_that_outlast_the_fitted_taps_are_named_for_every_user() {
+    for (fft, taps, seed) in [(128, 29, 1), (128, 29, 2), (256, 60, 3), (1024, 153, 2)] {
+        let report = run(&format!("--antennas 8 --users 2 --fft {fft}"), &format!("taps={taps},seed={seed}"));
+        assert!(has_note(&report, "Users 0 and 1: echoes reach beyond"), "{fft} {seed}: {}", report["notes"]);
+    }
+}
+
+#[test]
 fn frames_that_a_weak_preamble_loses_are_put_down_to_it() {
     let link = "--antennas 16 --users 4 --fft 64 --cp 12 --precoder zf --dac ideal";
     let (weak, strong) = (run(link, "snr=9"), run(link, "snr=22"));

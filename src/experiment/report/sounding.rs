@@ -57,7 +57,9 @@ impl Report {
             // A sample outside the window is missing from its own symbol, and disturbs another.
             let interference = |width: isize| 2.0 * f64::from(taps.samples_beyond(row, width)) / grid.fft as f64;
             let noted = NOTED_ECHO_ERRORS * log.error_sum / log.decoded as f64;
-            let is_late = interference(clear) > noted || taps.share_beyond(row, clear as usize + 1) > MANY_LATE_ECHOES;
+            let covered = clear as usize + 1;
+            let late_share = taps.share_beyond(row, covered).max(sounding.share_beyond(row, covered) as f32);
+            let is_late = interference(clear) > noted || late_share > MANY_LATE_ECHOES;
             if is_late && !is_simulated {
                 late.push(log.user);
             } else if is_unsteady(log, settings) && taps.samples_beyond(row, clear - PREAMBLE_SPREAD) > TIGHT_SAMPLES {

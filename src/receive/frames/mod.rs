@@ -21,6 +21,7 @@ mod prefix;
 mod results;
 mod share;
 mod sounding;
+mod spread;
 mod spurs;
 mod succession;
 mod sums;

@@ -22,18 +22,6 @@ impl Sounding {
         self.links(slot, row).zip(other.links(slot, row)).map(|(own, other)| own * other.conj()).sum()
     }
 
-    /// In one antenna's estimate, summed over the subcarriers. Each antenna has its share of the sounding's energy.
-    fn noise_energy(&self, row: usize) -> f64 {
-        self.rows[row].noise_power * (self.response.columns * self.layout.grid.fft) as f64
-            / (2 * self.layout.covers) as f64
-    }
-
-    /// What noise makes up of a row.
-    pub fn noise_share(&self, row: usize) -> f64 {
-        let energy: f64 = self.layout.grid.slots().map(|slot| self.energy(slot, row)).sum();
-        self.noise_energy(row) * self.response.columns as f64 / energy.max(1e-60)
-    }
-
     /// The share of a row that has changed in direction since an `earlier` sounding, beyond what noise explains.
     pub fn change_since(&self, earlier: &Sounding, row: usize) -> f64 {
         let slots = self.layout.grid.slots();

@@ -102,6 +102,17 @@ impl Sounding {
         links.sum::<f64>() / (self.layout.grid.subcarriers * self.response.columns) as f64
     }
 
+    /// In one antenna's estimate, summed over the subcarriers. Each antenna has its share of the sounding's energy.
+    pub(super) fn noise_energy(&self, row: usize) -> f64 {
+        self.rows[row].noise_power * (self.response.columns * self.layout.grid.fft) as f64
+            / (2 * self.layout.covers) as f64
+    }
+
+    /// What noise makes up of a row.
+    pub fn noise_share(&self, row: usize) -> f64 {
+        self.noise_energy(row) / (self.mean_power(row) * self.layout.grid.subcarriers as f64).max(1e-60)
+    }
+
     /// A short fit, which leaves most of the noise out.
     pub fn all_taps(&self) -> Taps {
         let grid = &self.layout.grid;
