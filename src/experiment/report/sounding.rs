@@ -58,9 +58,8 @@ impl Report {
             let interference = |width: isize| 2.0 * f64::from(taps.samples_beyond(row, width)) / grid.fft as f64;
             let noted = NOTED_ECHO_ERRORS * log.error_sum / log.decoded as f64;
             let covered = clear as usize + 1;
-            let late_share = taps.share_beyond(row, covered).max(sounding.share_beyond(row, covered) as f32);
-            let is_late = interference(clear) > noted || late_share > MANY_LATE_ECHOES;
-            if is_late && !is_simulated {
+            let late_share = || taps.share_beyond(row, covered).max(sounding.share_beyond(row, covered) as f32);
+            if !is_simulated && (interference(clear) > noted || late_share() > MANY_LATE_ECHOES) {
                 late.push(log.user);
             } else if is_unsteady(log, settings) && taps.samples_beyond(row, clear - PREAMBLE_SPREAD) > TIGHT_SAMPLES {
                 tight.push(log.user);

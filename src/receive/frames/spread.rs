@@ -16,10 +16,12 @@ impl Sounding {
     pub fn share_beyond(&self, row: usize, length: usize) -> f64 {
         let (grid, profile) = (self.grid(), self.power_by_delay(row));
         let total: f64 = profile.iter().sum();
-        let runs = |length: usize| {
-            let around = profile.iter().cycle();
-            (0..grid.fft).map(move |first| around.clone().skip(first).take(length).sum::<f64>())
-        };
+        // Twice around, because a run may wrap.
+        let mut summed = vec![0.0; 2 * grid.fft + 1];
+        for (delay, power) in profile.iter().chain(&profile).enumerate() {
+            summed[delay + 1] = summed[delay] + power;
+        }
+        let runs = |length: usize| summed[..grid.fft].iter().zip(&summed[length..]).map(|(start, end)| end - start);
         let chance = (2.0 / (grid.subcarriers * self.response.columns) as f64).sqrt();
         let noise = total * self.noise_share(row) * (1.0 + NOISE_DOUBT + STANDARD_ERRORS * chance);
         // A tone or a burst is at all delays alike, as noise is.
