@@ -95,11 +95,12 @@ impl Scenario {
 
     /// Runs a sweep, as `signbeam sweep` does, and writes no files. The results are under `points` in the report.
     pub fn sweep(&self) -> Result<Report, Error> {
-        let request = Request { layers: &self.layers, outside: self.precoder.as_ref(), notes: Vec::new() };
+        let request = Request { layers: &self.layers, outside: self.precoder.as_ref() };
         sweep::run(&request, Shard::WHOLE, None, &self.monitor())?.completed()
     }
 
-    /// Runs the pipeline into `sink`, as `signbeam tx` does into a radio, and as fast as the sink takes the samples.
+    /// Runs the pipeline into `sink`, as `signbeam tx` does into a recording, and as fast as the sink takes the samples.
+    /// The band limit is therefore off, unless it is set.
     ///
     /// As there, an OFDM signal has frames unless `frames` is `off`. Without `symbols` or `duration`, which is air
     /// time, it runs until it is [cancelled](Scenario::with_cancel) or the sink fails.

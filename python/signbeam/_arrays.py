@@ -1,4 +1,4 @@
-"""Arrays of any precision and memory order, in the one form that the native module takes."""
+"""Arrays of any precision and memory order, as the native module takes them."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 AMPLIFIER_COLUMNS = ["Pin (dBm)", "Pout (dBm)", "Phase (deg)"]
 
 
-def as_complex(value: object, name: str) -> NDArray[np.complex128]:
+def as_numbers(value: object, name: str) -> NDArray[Any]:
     import numpy as np
 
     if np.ma.is_masked(value):
@@ -25,21 +25,42 @@ def as_complex(value: object, name: str) -> NDArray[np.complex128]:
     if array.dtype.kind not in "iufc":
         found = f"holds {array.dtype} values" if array.ndim else f"is {value!r}"
         raise ValueError(f"{name} {found}; give an array of numbers")
-    return np.require(array, np.complex128, ["C", "A"])
+    return array
+
+
+class Array:
+    """The native module reads it in pieces, so that a large one is never copied whole."""
+
+    def __init__(self, value: object, name: str) -> None:
+        array = as_numbers(value, name)
+        self.shape = array.shape
+        self.is_complex = array.dtype.kind == "c"
+        self.is_single = array.dtype.kind in "fc" and array.real.itemsize <= 4
+        self._flat = array.reshape(-1) if array.flags.c_contiguous else array.flat
+
+    def read(self, start: int, stop: int) -> NDArray[np.complex128]:
+        """The values at these places in C order."""
+        import numpy as np
+
+        return np.require(self._flat[start:stop], np.complex128, ["C", "A"])
 
 
 def amplifier_table(table: Any, notes: list[str]) -> bytes:
     """CSV from named columns, as a dict, a data frame or a structured array has them, or from plain ones."""
+    import numpy as np
+
     fields = getattr(getattr(table, "dtype", None), "names", None)
     titles = list(table.keys() if hasattr(table, "keys") else fields or [])
-    columns = [as_complex(table[title], f"pa's column {title!r}") for title in titles]
-    if not titles:
-        plain = as_complex(table, "pa")
+    if titles:
+        # Masked values become empty cells. The reader refuses those, and text, only in a column that it needs.
+        columns = [np.ma.asarray(table[title]) for title in titles]
+    else:
+        plain = as_numbers(table, "pa")
         if plain.ndim != 2 or plain.shape[1] not in (2, 3):
             raise ValueError(f"pa has shape {plain.shape}; give the columns {', '.join(AMPLIFIER_COLUMNS)}")
         titles, columns = AMPLIFIER_COLUMNS[: plain.shape[1]], list(plain.T)
         notes.append(f"The columns of pa are read as {', '.join(titles)}. A dict of columns names them.")
-    if any(column.shape != (columns[0].size,) or column.imag.any() for column in columns):
+    if any(column.shape != (columns[0].size,) or (column.dtype.kind == "c" and column.imag.any()) for column in columns):
         raise ValueError("pa's columns must be real and of one length")
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([titles, *zip(*(c.real.tolist() for c in columns), strict=True)])

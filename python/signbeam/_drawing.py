@@ -28,8 +28,8 @@ class PaperFigure(Figure):
 
 
 def draw(plot: dict[str, Any], axes: Axes | None) -> Figure:
-    heading = [plot["title"], *(line.replace("$", r"\$") for line in plot["caption_lines"])]
-    labels = [_wrapped(series["label"]) for series in plot["series"]]
+    heading = [plot["title"], *plot["caption_lines"]]
+    labels = [textwrap.fill(series["label"], LEGEND_WIDTH) for series in plot["series"]]
     has_rough = any(series["rough"] for series in plot["series"])
     listed = [label for label in labels if label] + [plot["rough_label"]] * has_rough
     split = -(-len(listed) // 2)
@@ -39,7 +39,7 @@ def draw(plot: dict[str, Any], axes: Axes | None) -> Figure:
         lines = len(heading) + -(-sum(label.count("\n") + 1 for label in listed) // columns)
         height = (3.45 if plot["style"] == "Cloud" else 2.75) + LINE_INCHES * lines
         axes = pyplot.figure(figsize=(COLUMN_INCHES, height), layout="constrained", FigureClass=PaperFigure).subplots()
-    axes.set_title("\n".join(heading), fontsize=SMALL)
+    axes.set_title("\n".join(heading), fontsize=SMALL, parse_math=False)
     _set_up(plot, axes)
     handles = [_draw_series(plot, axes, *each) for each in zip(plot["series"], plot["looks"], labels, strict=True)]
     if plot["logarithmic"]:
@@ -52,7 +52,9 @@ def draw(plot: dict[str, Any], axes: Axes | None) -> Figure:
         under = transforms.offset_copy(axes.transAxes, _figure(axes), y=-30, units="points")
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
         spacing: dict[str, Any] = {"handlelength": 3.2, "columnspacing": 1, "labelspacing": 0.3, "borderpad": 0}
-        axes.legend(shown, listed, ncols=columns, fontsize=SMALL, frameon=False, **place, **spacing)
+        legend = axes.legend(shown, listed, ncols=columns, fontsize=SMALL, frameon=False, **place, **spacing)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
     return _figure(axes)
 
 
@@ -63,11 +65,6 @@ def _figure(axes: Axes) -> Figure:
 def _end_at_decades(axes: Axes) -> None:
     top = math.ceil(math.log10(axes.dataLim.y1))
     axes.set_ylim(10.0 ** min(math.floor(math.log10(axes.dataLim.minposy)), top - 1), 10.0**top)
-
-
-def _wrapped(label: str) -> str:
-    # A break would spoil a formula.
-    return label if "$" in label else textwrap.fill(label, LEGEND_WIDTH)
 
 
 def _set_up(plot: dict[str, Any], axes: Axes) -> None:

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
-from ._arrays import amplifier_table, as_complex
+from ._arrays import Array, amplifier_table, as_numbers
 from ._own import OwnPrecoder, name_of
 
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
 Path: TypeAlias = "str | os.PathLike[str]"
-Data: TypeAlias = "NDArray[np.complex128] | bytes | Path"
+Data: TypeAlias = "Array | bytes | Path"
 
 # The options that people most often try to sweep by giving a list.
 SIZES = ("antennas", "users", "fft", "modulation", "dac", "iterations", "code", "doppler", "estimation_error")
+
+# The options whose one value may be a list of numbers.
+NUMBER_LISTS = ("targets", "delays")
 
 
 def is_path(value: object) -> bool:
@@ -43,10 +42,10 @@ def as_text(key: str, value: Any, is_item: bool = False) -> str:
 
 
 def as_curve_option(key: str, value: Any) -> str:
-    text = as_text(key, value, is_item=True)
+    text = as_text(key, value, is_item=key not in NUMBER_LISTS)
     if key == "label":
         text = text.replace("%", "%25").replace("@", "%40").replace(",", "%2C")
-    elif "@" in text or "," in text:
+    elif "@" in text or ("," in text and key not in NUMBER_LISTS):
         raise ValueError(f"a curve's {key} is {text!r}, with a comma or an @; give that curve a sweep of its own")
     return f"@{key.replace('_', '-')}={text}"
 
@@ -87,8 +86,8 @@ class Request:
             self.texts += [(key, f"{varied}={as_text(varied, values)}") for varied, values in value.items()]
         elif key == "pa":
             self.data.append((key, amplifier_table(value, self._notes)))
-        elif key == "channel" or (key == "targets" and as_complex(value, key).ndim > 1):
-            self.data.append((key, as_complex(value, key)))
+        elif key == "channel" or (key == "targets" and as_numbers(value, key).ndim > 1):
+            self.data.append((key, Array(value, key)))
         elif key in SIZES and "," in as_text(key, value):
             raise ValueError(f"{key} has several values; give one, or sweep them with vary={{{key!r}: [...]}}")
         else:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from . import _native
-from ._arrays import as_complex
+from ._arrays import as_numbers
 
 if TYPE_CHECKING:
     import numpy as np
@@ -77,7 +77,7 @@ class OwnPrecoder:
         import numpy as np
 
         returned = self.function(channel.astype(complex), symbols.astype(complex), noise_power)
-        samples = as_complex(returned, f"what {self.name} returned")
+        samples = as_numbers(returned, f"what {self.name} returned").astype(complex)
         count, subcarriers, _ = symbols.shape
         shape = (count, channel.shape[2], fft)
         if samples.shape != shape:

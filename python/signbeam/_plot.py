@@ -61,7 +61,7 @@ def _plots_of(results: Mapping[str, Any] | Path) -> dict[str, Any]:
 
 def _load(place: Path) -> Mapping[str, Any]:
     try:
-        path = pathlib.Path(place)
+        path = pathlib.Path(place).expanduser()
         path = path / "results.json" if path.is_dir() else path
         return dict(json.loads(path.read_bytes()))
     except (OSError, TypeError, ValueError) as error:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from . import _native
-from ._arrays import as_complex
+from ._arrays import Array
 from ._options import Path, Request, is_path
 from ._progress import Progress, shown
 from ._report import Report, received
@@ -72,7 +72,7 @@ def precode(
     A `channel` array has the axes tap, user, antenna, unless `channel_axes` names others. With `before_dac`, the result
     is what the DAC would get, at the precoder's own scale. All else is as in `loopback`.
     """
-    source: Any = symbols if is_path(symbols) else as_complex(symbols, "symbols")
+    source: Any = symbols if is_path(symbols) else Array(symbols, "symbols")
     with shown(progress) as show:
         request = Request(options, show)
         waveform, outcome = _native.precode(request, source, input_variable, bool(before_dac))

@@ -30,7 +30,7 @@ impl ResponseBlocks {
     /// Axes: user, antenna.
     pub fn of<'a>(&'a mut self, channel: &'a Channel, block: usize) -> &'a [Lanes] {
         let Some(taps) = cheaper_taps(channel) else { return channel.response().block(block) };
-        self.phasors.prepare(&channel.grid, taps, channel.grid.blocks(), |slot| (slot, 1.0));
+        self.phasors.prepare(&channel.grid, taps);
         taps.respond(channel.isa, &self.phasors, block, &mut self.links);
         &self.links
     }

@@ -93,7 +93,7 @@ impl MovingChannel {
             (Change::Doppler(_), None) => unreachable!("every model has taps"),
         }
         if let (Some(mut response), Some(taps)) = (response, &self.channel.taps) {
-            self.phasors.prepare(&air.grid, taps, air.grid.blocks(), |slot| (slot, 1.0));
+            self.phasors.prepare(&air.grid, taps);
             (0..response.blocks)
                 .for_each(|block| taps.respond(air.isa, &self.phasors, block, response.block_mut(block)));
             self.channel.response = response.into();

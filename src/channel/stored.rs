@@ -145,13 +145,4 @@ impl StoredChannels {
         self.each_link(drop, |_, link| links.push(link));
         links
     }
-
-    /// The correlation between neighbouring entries of the first drop.
-    pub fn likeness_of_entries(&self) -> f64 {
-        let links = if self.scales.is_empty() { Vec::new() } else { self.links_of(0) };
-        let wide = || links.iter().map(|link| Complex64::new(link.re.into(), link.im.into()));
-        let overlap: Complex64 =
-            wide().zip(wide().skip(self.cut.users * self.cut.antennas)).map(|(a, b)| a * b.conj()).sum();
-        overlap.norm() / wide().map(|link| link.norm_sqr()).sum::<f64>()
-    }
 }

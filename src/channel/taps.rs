@@ -16,10 +16,10 @@ pub struct Taps {
     pub values: Vec<Complex32>,
 }
 
-/// The response at `frequency` of a delay of `delay` samples.
-pub fn delay_phasor(grid: &Grid, frequency: isize, delay: isize) -> Complex32 {
-    let turns = (frequency * delay).rem_euclid(grid.fft as isize);
-    Complex32::cis((-std::f64::consts::TAU * turns as f64 / grid.fft as f64) as f32)
+/// The response at `frequency`, in subcarrier spacings, of a delay of `delay` samples.
+fn delay_phasor(grid: &Grid, frequency: f64, delay: isize) -> Complex32 {
+    let turns = (frequency * delay as f64).rem_euclid(grid.fft as f64);
+    Complex32::cis((-std::f64::consts::TAU * turns / grid.fft as f64) as f32)
 }
 
 impl Taps {
@@ -87,7 +87,7 @@ impl Taps {
     pub fn response(&self, isa: Isa, grid: &Grid) -> Matrices {
         let mut response = Matrices::zeroed(grid.blocks(), self.users, self.antennas);
         let mut phasors = DelayPhasors::default();
-        phasors.prepare(grid, self, grid.blocks(), |slot| (slot, 1.0));
+        phasors.prepare(grid, self);
         for block in 0..grid.blocks() {
             self.respond(isa, &phasors, block, response.block_mut(block));
         }
@@ -128,7 +128,7 @@ impl Taps {
     }
 }
 
-/// The response of each tap's delay in lanes that each stand for some subcarriers.
+/// The response of each tap's delay in lanes that each stand for one frequency.
 #[derive(Default)]
 pub struct DelayPhasors {
     delays: Range<isize>,
@@ -142,20 +142,26 @@ impl DelayPhasors {
         DelayPhasors { delays: 0..0, values: Vec::with_capacity(room) }
     }
 
-    /// `place` gives the lane of an occupied slot and its weight there. It must be the same in every call, because
-    /// nothing is done if the delays are those of the last.
-    pub fn prepare(&mut self, grid: &Grid, taps: &Taps, blocks: usize, place: impl Fn(usize) -> (usize, f32)) {
+    /// With a lane for each slot.
+    pub fn prepare(&mut self, grid: &Grid, taps: &Taps) {
+        let occupied = grid.slot(0)..=grid.slot(grid.subcarriers - 1);
+        let is_occupied =
+            |slot: usize| occupied.contains(&slot) && (slot != grid.dc_slot() || grid.subcarriers == grid.fft);
+        self.prepare_at(grid, taps, grid.blocks(), |slot| is_occupied(slot).then(|| grid.slot_frequency(slot) as f64));
+    }
+
+    /// `frequency` gives each lane's, or `None` for a lane of zeros. It must be the same in every call, because nothing
+    /// is done if the delays are those of the last.
+    pub fn prepare_at(&mut self, grid: &Grid, taps: &Taps, blocks: usize, frequency: impl Fn(usize) -> Option<f64>) {
         let delays = taps.first_delay..taps.first_delay + taps.count as isize;
         if delays == self.delays {
             return;
         }
         self.values.clear();
         self.values.resize(blocks * taps.count, Lanes::ZERO);
-        for slot in grid.slots() {
-            let (lane, weight) = place(slot);
-            for (sum, delay) in self.values[lane / LANES * taps.count..].iter_mut().zip(delays.clone()) {
-                let phasor = delay_phasor(grid, grid.slot_frequency(slot), delay);
-                sum.set(lane % LANES, sum.get(lane % LANES) + phasor * weight);
+        for (lane, frequency) in (0..blocks * LANES).filter_map(|lane| Some((lane, frequency(lane)?))) {
+            for (phasor, delay) in self.values[lane / LANES * taps.count..].iter_mut().zip(delays.clone()) {
+                phasor.set(lane % LANES, delay_phasor(grid, frequency, delay));
             }
         }
         self.delays = delays;

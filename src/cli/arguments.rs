@@ -1,11 +1,16 @@
 //! The flags that commands share, and the scenario that they spell.
 
 use super::help;
-use crate::error::Result;
+use crate::error::{Result, require};
+use crate::io::expand_home;
 use crate::io::options::{Definition, Setting};
 use crate::scenario::catalogue::{self, GROUPS};
+use crate::scenario::payload::PAYLOAD;
+use crate::scenario::radio::DEVICE;
 use crate::scenario::{self, FileCache, Layers, Settings};
-use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
+use clap::builder::{PathBufValueParser, TypedValueParser};
+use clap::{Arg, ArgAction, ArgMatches, Command};
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 pub fn flag(name: &'static str, help: &'static str) -> Arg {
@@ -13,7 +18,11 @@ pub fn flag(name: &'static str, help: &'static str) -> Arg {
 }
 
 pub fn file(name: &'static str, value: &'static str, help: &'static str) -> Arg {
-    Arg::new(name).long(name).value_name(value).value_parser(value_parser!(PathBuf)).help(help)
+    Arg::new(name)
+        .long(name)
+        .value_name(value)
+        .value_parser(PathBufValueParser::new().map(|path| expand_home(&path)))
+        .help(help)
 }
 
 pub fn json() -> Arg {
@@ -65,7 +74,8 @@ impl ScenarioCommand<'_> {
                 "config",
                 "FILE.toml",
                 "Read options from a file. Its keys are the flags' names, and flags win over it",
-            ),
+            )
+            .action(ArgAction::Append),
             Arg::new("preset").long("preset").value_name("NAME").help("Start from a built-in scenario"),
         ]);
         for group in GROUPS.iter() {
@@ -85,15 +95,27 @@ fn option_flag(option: &dyn Definition) -> Arg {
     if option.is_switch() {
         return arg.num_args(0..=1).default_missing_value("on");
     }
-    if option.repeats() {
-        return arg.action(ArgAction::Append);
-    }
     // Lists such as -5:5:20 do not look like negative numbers to the parser.
-    arg.allow_hyphen_values(option.is_signed()).allow_negative_numbers(true)
+    arg.action(ArgAction::Append).allow_hyphen_values(option.is_signed()).allow_negative_numbers(true)
+}
+
+/// The last of a repeated flag wins, which lets a script override its own options. This refuses a flag that someone
+/// would repeat to add to it.
+pub fn refuse_repeated(matches: &ArgMatches, key: &str, mend: &str) -> Result<()> {
+    let values: Vec<&OsStr> = matches.get_raw(key).into_iter().flatten().collect();
+    require!(values.iter().all(|value| *value == values[0]), "--{key} is given {} times; {mend}", values.len());
+    Ok(())
 }
 
 /// The preset, the file and the flags, each over the one before, and all over `base`.
 pub fn layers_over(mut base: Layers, matches: &ArgMatches) -> Result<Layers> {
+    refuse_repeated(
+        matches,
+        DEVICE.key(),
+        "it names one radio, so give its items once, with commas; --rx-device names receive radios",
+    )?;
+    refuse_repeated(matches, PAYLOAD.key(), "list one source for each user, with commas")?;
+    refuse_repeated(matches, "config", "put the options in one file")?;
     if let Some(name) = matches.get_one::<String>("preset") {
         base.overlay(&Layers::from_preset(name)?);
     }
@@ -121,12 +143,5 @@ pub fn resolve(layers: &Layers, command: scenario::Command) -> Result<Settings> 
 }
 
 pub fn settings(matches: &ArgMatches, command: scenario::Command) -> Result<Settings> {
-    let settings = resolve(&layers(matches)?, command)?;
-    check_outputs(matches, &settings).map(|()| settings)
-}
-
-pub fn check_outputs(matches: &ArgMatches, settings: &Settings) -> Result<()> {
-    ["report", "save-channel", "hdr-log"]
-        .iter()
-        .try_for_each(|option| settings.check_output(option, path(matches, option)))
+    resolve(&layers(matches)?, command)
 }

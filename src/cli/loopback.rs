@@ -27,5 +27,5 @@ pub fn command() -> clap::Command {
 pub fn run(matches: &ArgMatches) -> Result<()> {
     let settings = settings(matches, Command::Loopback { paced: is_set(matches, "paced") })?;
     loopback::check_saving(&settings, path(matches, "save-channel"))?;
-    attend(matches, |monitor| loopback::run(&settings, monitor))
+    attend(matches, &settings.input_files(), |monitor| loopback::run(&settings, monitor))
 }

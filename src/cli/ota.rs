@@ -39,10 +39,10 @@ pub fn command() -> clap::Command {
 pub fn run(matches: &ArgMatches) -> Result<()> {
     let settings = settings(matches, Command::Ota)?;
     // The live view takes no announcements.
-    if let Some(warning) = settings.full_band_warning().filter(|_| super::arguments::is_set(matches, "live")) {
-        super::terminal::warn(&warning);
+    if super::arguments::is_set(matches, "live") {
+        settings.radio_warnings().for_each(|warning| super::terminal::warn(&warning));
     }
-    super::terminal::attend(matches, |monitor| {
+    super::terminal::attend(matches, &settings.input_files(), |monitor| {
         crate::experiment::commands::ota::run(&settings, super::arguments::path(matches, "record"), monitor)
     })
 }

@@ -45,10 +45,10 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
     let variable = matches.get_one::<String>("input-variable").map(String::as_str);
     let stored = StoredArray::open(input, variable, "--input-variable")?;
     let (settings, symbols) = precode::prepare(layers(matches)?, stored, is_set(matches, "before-dac"))?;
-    settings.check_output("output", Some(output))?;
     let shape = precode::output_shape(&settings, &symbols)?;
-    let file = OutputFile::create(output)?;
-    attend(matches, |monitor| {
+    let inputs = settings.input_files();
+    attend(matches, &inputs, |monitor| {
+        let file = OutputFile::create(output, &inputs)?;
         let mut buffered = BufWriter::with_capacity(1 << 20, &file.file);
         let failed = |error: std::io::Error| file.write_failed(&error);
         npy::write_header(&mut buffered, &shape).map_err(failed)?;

@@ -4,7 +4,7 @@ use super::arguments::{ScenarioCommand, file, flag, is_set, path, report, settin
 use super::terminal::attend;
 use crate::error::Result;
 use crate::experiment::commands::profile;
-use crate::io::output::OutputFile;
+use crate::io::output::{IfUnfinished, OutputName};
 use crate::scenario::Command;
 use crate::scenario::cores::CORES;
 use crate::scenario::precoder::PRECODER;
@@ -29,10 +29,12 @@ pub fn command() -> clap::Command {
 
 pub fn run(matches: &ArgMatches) -> Result<()> {
     let settings = settings(matches, Command::Profile { paced: !is_set(matches, "free-run") })?;
-    let log_file = path(matches, "hdr-log").map(OutputFile::create).transpose()?;
-    attend(matches, |monitor| {
+    let inputs = settings.input_files();
+    let log_name = path(matches, "hdr-log").map(|path| OutputName::reserve(path, &inputs)).transpose()?;
+    attend(matches, &inputs, |monitor| {
         let (mut report, log) = profile::run(&settings, monitor)?;
-        if let Some(Err(error)) = log_file.filter(|_| report.fields.error.is_none()).map(|file| file.finish(&log)) {
+        let save = |name: OutputName| name.open(IfUnfinished::Remove)?.finish(&log);
+        if let Some(Err(error)) = log_name.filter(|_| report.fields.error.is_none()).map(save) {
             report.fail(error);
         }
         Ok(report)

@@ -1,6 +1,6 @@
 //! `signbeam rx`
 
-use super::arguments::{ScenarioCommand, check_outputs, file, layers_over, of_receiver, path, resolve, settings};
+use super::arguments::{ScenarioCommand, file, layers_over, of_receiver, path, resolve, settings};
 use super::terminal::attend;
 use crate::error::{Result, require};
 use crate::experiment::commands::receive;
@@ -47,13 +47,15 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
     let layers = layers_over(Layers::of_recording(&recording.description)?, matches)?;
     let mut settings = resolve(&layers, Command::Rx(origin))?;
     settings.readings.push(recording.reading.clone());
-    check_outputs(matches, &settings)?;
-    attend(matches, |monitor| receive::from_recording(&settings, recording, monitor))
+    recording.metadata.iter().for_each(|path| settings.other_inputs.add("input", path));
+    attend(matches, &settings.input_files(), |monitor| receive::from_recording(&settings, recording, monitor))
 }
 
 #[cfg(feature = "soapy")]
 fn from_radio(matches: &ArgMatches, settings: Settings) -> Result<()> {
-    attend(matches, |monitor| crate::experiment::commands::ota::receive(&settings, path(matches, "record"), monitor))
+    attend(matches, &settings.input_files(), |monitor| {
+        crate::experiment::commands::ota::receive(&settings, path(matches, "record"), monitor)
+    })
 }
 
 #[cfg(not(feature = "soapy"))]

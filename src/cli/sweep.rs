@@ -1,6 +1,6 @@
 //! `signbeam sweep`
 
-use super::arguments::{ScenarioCommand, file, layers, path};
+use super::arguments::{ScenarioCommand, file, layers, path, refuse_repeated};
 use super::terminal::attend;
 use crate::error::Result;
 use crate::experiment::sweep::{self, Request, Shard};
@@ -12,7 +12,7 @@ use crate::scenario::receiver::SNR;
 use crate::scenario::run::SYMBOLS;
 use crate::scenario::sweep::VARY;
 use crate::scenario::waveform::{ANTENNAS, FFT, MODULATION, USERS};
-use clap::{Arg, ArgAction, ArgMatches};
+use clap::{Arg, ArgMatches};
 
 pub fn command() -> clap::Command {
     let own = [
@@ -38,20 +38,16 @@ pub fn command() -> clap::Command {
         })
         .mut_arg(SNR.about.key, |snr| snr.help(snr_help))
         .mut_arg(SYMBOLS.about.key, |symbols| symbols.help("OFDM symbols for each point, whatever its errors"))
-        .mut_arg(VARY.about.key, |vary| vary.action(ArgAction::Append))
 }
 
 pub fn run(matches: &ArgMatches) -> Result<()> {
     let shard = matches.get_one::<String>("shard").map_or(Ok(Shard::WHOLE), |text| Shard::parse(text))?;
+    refuse_repeated(matches, SNR.about.key, "list the values with commas")?;
+    refuse_repeated(matches, PRECODER.about.key, "list the precoders with commas")?;
+    let as_curves =
+        "a sweep varies one option; for a second, give a curve to each value, like --precoder zf@users=2,zf@users=4";
+    refuse_repeated(matches, VARY.about.key, as_curves)?;
     let layers = layers(matches)?;
-    let request = Request { layers: &layers, outside: None, notes: dropped_lists(matches) };
-    attend(matches, |monitor| sweep::run(&request, shard, path(matches, "output"), monitor))
-}
-
-/// The last of a repeated flag wins, but someone who repeats this one expects a grid.
-fn dropped_lists(matches: &ArgMatches) -> Vec<String> {
-    let mut lists: Vec<&String> = matches.get_many(VARY.about.key).into_iter().flatten().collect();
-    lists.pop();
-    let advice = "For a second option, give a curve to each value, like --precoder zf@users=2,zf@users=4.";
-    lists.iter().map(|list| format!("--vary {list} was dropped: a sweep varies one option. {advice}")).collect()
+    let request = Request { layers: &layers, outside: None };
+    attend(matches, &layers.input_files(), |monitor| sweep::run(&request, shard, path(matches, "output"), monitor))
 }

@@ -5,6 +5,7 @@ use super::{live, signals};
 use crate::error::{Error, Result, failure, require};
 use crate::experiment::Monitor;
 use crate::experiment::report::{Report, ReportFiles};
+use crate::io::output::{InputFiles, is_standard_output};
 use clap::ArgMatches;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::{ErrorKind, IsTerminal, Write};
@@ -32,9 +33,19 @@ pub fn warn_for_drivers() {
     crate::radio::take_driver_warnings().iter().for_each(|text| warn(&format!("driver: {text}")));
 }
 
-/// Runs `work` under a progress bar or the live view, and presents its report.
-pub fn attend(matches: &ArgMatches, work: impl FnOnce(&Monitor) -> Result<Report>) -> Result<()> {
-    let files = ReportFiles::create(path(matches, "report"), path(matches, "save-channel"))?;
+/// Whether one of the command's files is written to standard output, which then carries nothing else.
+fn has_file_on_standard_output(matches: &ArgMatches) -> bool {
+    let outputs = ["output", "record", "report", "save-channel", "hdr-log"];
+    outputs.iter().filter_map(|flag| path(matches, flag)).any(is_standard_output)
+}
+
+/// Runs `work` under a progress bar or the live view, and presents its report. `inputs` are the files that it reads.
+pub fn attend(matches: &ArgMatches, inputs: &InputFiles, work: impl FnOnce(&Monitor) -> Result<Report>) -> Result<()> {
+    require!(
+        !(is_set(matches, "json") && has_file_on_standard_output(matches)),
+        "--json and an output file cannot share standard output; drop --json, or give the file a name"
+    );
+    let files = ReportFiles::reserve(path(matches, "report"), path(matches, "save-channel"), inputs)?;
     let (is_live, is_terminal) = (is_set(matches, "live"), std::io::stderr().is_terminal());
     require!(!is_live || is_terminal, "--live needs a terminal on standard error; drop it, or do not redirect that");
     let (viewer, snapshots) = crossbeam_channel::bounded(1);
@@ -80,8 +91,11 @@ pub fn attend(matches: &ArgMatches, work: impl FnOnce(&Monitor) -> Result<Report
 
 /// Prints the report. Bad input that showed only during the run is an error without one.
 pub fn present(matches: &ArgMatches, report: &Report) -> Result<()> {
-    if !matches!(report.fields.error, Some(Error::Input(_))) {
-        say(if is_set(matches, "json") { report.to_json() } else { report.to_string() }.trim_end())?;
+    match report.fields.error {
+        Some(Error::Input(_)) => {}
+        _ if is_set(matches, "json") => say(&report.to_json())?,
+        _ if has_file_on_standard_output(matches) => warn(report.to_string().trim_end()),
+        _ => say(report.to_string().trim_end())?,
     }
     report.fields.error.clone().map_or(Ok(()), Err)
 }

@@ -17,7 +17,7 @@ pub fn command() -> clap::Command {
         file(
             "output",
             "NAME",
-            "Write a recording, and use no radio. Its files are NAME.sigmf-meta and NAME.sigmf-data",
+            "Write a recording, and use no radio. Its files are NAME.sigmf-meta and NAME.sigmf-data. NAME.sigmf is an archive, and - gets the samples alone",
         ),
         report(),
     ];
@@ -54,7 +54,7 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
         output.is_none() || !matches.contains_id("device"),
         "tx sends to a radio or to a recording; give --device or --output, not both"
     );
-    attend(matches, |monitor| match output {
+    attend(matches, &settings.input_files(), |monitor| match output {
         Some(name) => transmit::to_recording(settings, name, monitor),
         None => transmit::to_radio(&settings, monitor),
     })

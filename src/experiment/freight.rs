@@ -2,6 +2,7 @@
 
 use crate::error::Result;
 use crate::io::options::Part;
+use crate::io::output::InputFiles;
 use crate::modem::{Coding, Seeded};
 use crate::payload::{Delivery, Loader, Origin, Packing, Store, Unpacker};
 use crate::pipeline::Placement;
@@ -66,10 +67,9 @@ impl Freight {
     }
 
     /// Opens the outlets of the `users` whom the run receives.
-    pub fn deliver_to(&self, payload: &PayloadSettings, users: &[usize]) -> Result<Unpacker> {
+    pub fn deliver_to(&self, payload: &PayloadSettings, users: &[usize], inputs: &InputFiles) -> Result<Unpacker> {
         let failure = locked(&self.loader).as_ref().map(|loader| loader.failure.clone());
-        let (delivery, unpacker) =
-            Delivery::open(payload.destination.as_ref(), users, self.packing.packet_bytes, failure)?;
+        let (delivery, unpacker) = Delivery::open(payload.destination.as_ref(), users, self.packing, inputs, failure)?;
         *locked(&self.delivery) = Some(delivery);
         Ok(unpacker)
     }

@@ -96,6 +96,7 @@ impl Listener {
         let clipped = logs.clone().filter(|_| !circumstances.has_no_converter).map(|log| log.clipped).sum();
         report.add_converter(clipped, logs.map(|log| log.samples).sum());
         report.add_causes(self, rig.settings, circumstances);
+        report.require_every_user(&self.receiver);
         report.add_payload(rig);
     }
 }

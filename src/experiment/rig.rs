@@ -4,7 +4,9 @@ use super::Monitor;
 use super::emit::lift_of_fixed_symbols;
 use super::freight::{Freight, locked};
 use super::report::{Report, caption, placement_text};
+use super::simulate::measure_first_channel;
 use crate::error::Result;
+use crate::io::options::Part;
 use crate::pipeline::{BatchSink, Chain, ChainConfig, Control, Design, Input, Outcome, Run, Schedule};
 use crate::receive::{Clusters, ErrorMeter};
 use crate::scenario::Settings;
@@ -44,7 +46,7 @@ impl<'a> Rig<'a> {
             return Ok(ErrorMeter::new(isa, layout, self.settings.expected.clone(), clusters));
         };
         let mut meter = ErrorMeter::new(isa, layout, freight.store.clone(), clusters);
-        meter.messages = Some(Box::new(freight.deliver_to(payload, users)?));
+        meter.messages = Some(Box::new(freight.deliver_to(payload, users, &self.settings.input_files())?));
         Ok(meter)
     }
 
@@ -52,7 +54,7 @@ impl<'a> Rig<'a> {
     pub fn stream<'r>(&'r self, Designs { first, schedule }: Designs<'r>, sink: &mut dyn BatchSink) -> Outcome {
         let run = Run { chain: &self.chain, config: &self.settings.run, control: &self.control, first, schedule };
         let mut announcement = placement_text(&self.chain, &run.placement(sink));
-        announcement.extend(self.settings.full_band_warning().map(|warning| format!("\n{warning}")));
+        announcement.extend(self.settings.radio_warnings().map(|warning| format!("\n{warning}")));
         self.monitor.begin(self.settings.run.symbols, &announcement);
         let mut loader = self.freight.as_ref().map(|freight| locked(&freight.loader));
         run.stream(sink, loader.as_mut().and_then(|loader| loader.as_mut()))
@@ -61,8 +63,16 @@ impl<'a> Rig<'a> {
     pub fn report(&self, outcome: &Outcome) -> Report {
         let mut report = Report::new(self.settings, outcome.symbols, self.control.error(), self.monitor);
         report.add_notes(outcome.notes.iter().cloned());
-        report.add_designs(&outcome.designs, &outcome.incidents, self.settings.has_targets);
+        report.add_designs(&outcome.designs, &outcome.incidents);
         report.add_design_means(&outcome.designs, self.settings);
+        let settings = self.settings;
+        let has_receiver = settings.command.has(Part::FrameReceiver) || settings.command.simulates();
+        if let Some(targets_db) =
+            settings.chain.precoder.targets_db.as_ref().filter(|_| settings.has_targets && !has_receiver)
+        {
+            let tally = measure_first_channel(settings).ok();
+            report.judge_targets(tally.and_then(|tally| tally.least_ratio_db(targets_db)), true);
+        }
         report.add_signal(self, outcome);
         report.add_timing(self, outcome);
         report

@@ -46,6 +46,15 @@ impl Dac {
         matches!(self, Dac::Phase(_) | Dac::Continuous)
     }
 
+    /// A bound on its output's magnitude, for an `input` of at most that magnitude and an output of this RMS `amplitude`.
+    pub fn largest_output(self, input: f32, amplitude: f32) -> f32 {
+        match self {
+            Dac::Ideal => input,
+            Dac::Uniform(bits) => Steps::of(bits).at_level(amplitude).largest_output(input),
+            Dac::Phase(_) | Dac::Continuous => amplitude,
+        }
+    }
+
     pub fn is_uniform(self) -> bool {
         matches!(self, Dac::Uniform(_))
     }

@@ -211,7 +211,14 @@ impl FrontEnd {
     }
 
     /// Converts rows of one symbol in place. `amplitudes` holds the DAC's output amplitude for each row.
-    pub fn convert(&self, rows: &mut [Lanes], amplitudes: &[f32], state: &mut LoopState) -> Conversion {
+    /// A drive to a peak goes by `held_peak` if there is one, and else by the symbol's own.
+    pub fn convert(
+        &self,
+        rows: &mut [Lanes],
+        amplitudes: &[f32],
+        held_peak: Option<f32>,
+        state: &mut LoopState,
+    ) -> Conversion {
         if let Some(steps) = self.uniform {
             dispatch!(self.isa, s => for (row, &amplitude) in rows.chunks_exact_mut(self.time_blocks).zip(amplitudes) {
                 let staircase = steps.at_level(amplitude);
@@ -228,7 +235,7 @@ impl FrontEnd {
         }
         let Some(spatial_loop) = &self.spatial_loop else { return Conversion { gain: 1.0, overloads: 0 } };
         let drive = match self.peak_limit {
-            Some(limit) => limit.level / limit.peak_of(self.isa, rows).max(1e-18),
+            Some(limit) => limit.level / held_peak.unwrap_or_else(|| limit.peak_of(self.isa, rows)).max(1e-18),
             None => self.average_drive,
         };
         let compression = if self.dac().has_constant_envelope() { self.compression.re } else { 1.0 };

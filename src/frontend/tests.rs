@@ -21,7 +21,7 @@ fn convert(isa: Isa, settings: &FrontEndSettings, rows: &mut [Lanes], antennas: 
     let grid = Grid { fft, subcarriers: fft, prefix: 0 };
     let (front_end, envelope) = (FrontEnd::new(isa, &grid, antennas, settings).unwrap(), grid.envelope(antennas));
     rows.scale(envelope);
-    let conversion = front_end.convert(rows, &vec![envelope; antennas], &mut front_end.loop_state());
+    let conversion = front_end.convert(rows, &vec![envelope; antennas], None, &mut front_end.loop_state());
     rows.scale(1.0 / envelope);
     conversion
 }

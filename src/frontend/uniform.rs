@@ -79,6 +79,12 @@ impl Staircase {
         self.output
     }
 
+    /// A bound on the output's magnitude, for an `input` of at most that magnitude.
+    pub fn largest_output(self, input: f32) -> f32 {
+        let root_two = std::f32::consts::SQRT_2;
+        self.output * (input * self.per_input + 0.5 * root_two).min((self.levels - 0.5) * root_two)
+    }
+
     /// The largest part whose error is within half a step.
     pub fn range(self) -> f32 {
         self.levels / self.per_input

@@ -1,4 +1,4 @@
-//! What the axes of a channel's array mean, and when the default for them is in doubt.
+//! What the axes of a channel's array mean.
 
 use super::array::StoredArray;
 use crate::error::{Result, bad_input, require};
@@ -11,7 +11,7 @@ pub const USER: usize = 3;
 pub const ANTENNA: usize = 4;
 pub const PART: usize = 5;
 
-/// More taps than this are more likely drops or subcarriers.
+/// A file's first axis of three that is longer than this is more likely drops or subcarriers than taps.
 const MOST_LIKELY_TAPS: usize = 16;
 
 fn parse_axes(text: &str) -> Result<Vec<usize>> {
@@ -55,7 +55,6 @@ fn default_axes(shape: &[usize]) -> Option<(Vec<usize>, Vec<usize>)> {
 pub struct Axes {
     /// Each one's meaning and length. Those longer than one are the array's, in its order.
     pub named: Vec<(usize, usize)>,
-    pub is_guess: bool,
 }
 
 impl Axes {
@@ -69,27 +68,19 @@ impl Axes {
                  name only the longer axes in --channel-axes"
             );
         }
-        let (shape, axes) = match (given.clone(), array.stacked_axes()) {
-            (Some(axes), _) => with_rank(file_shape, axes.len()).map(|shape| (shape, axes)),
-            (None, 0) => default_axes(file_shape),
-            (None, 1) => default_axes(&file_shape[1..])
-                .filter(|(_, axes)| !axes.contains(&DROP))
-                .map(|(shape, axes)| ([&file_shape[..1], &shape].concat(), [vec![DROP], axes].concat())),
-            (None, _) => None,
-        }
-        .ok_or_else(|| {
+        let is_given = given.is_some();
+        let named =
+            given.map_or_else(|| default_axes(file_shape), |axes| Some((with_rank(file_shape, axes.len())?, axes)));
+        let (shape, axes) = named.ok_or_else(|| {
             bad_input!(
                 "{name} has shape {file_shape:?}; name each axis longer than one in --channel-axes, from {}",
                 AXES.join(", ")
             )
         })?;
-        let axes = Axes { named: axes.into_iter().zip(shape).collect(), is_guess: given.is_none() };
-        let [users, antennas] = [USER, ANTENNA].map(|axis| axes.length(axis));
-        require!(
-            !axes.is_guess || users <= antennas,
-            "{name} has shape {file_shape:?}, which as {} gives more users ({users}) than antennas ({antennas}); say its axes with --channel-axes",
-            axes.text()
-        );
+        let axes = Axes { named: axes.into_iter().zip(shape).collect() };
+        if !is_given {
+            axes.require_certain(array)?;
+        }
         require!(
             !axes.has(PART) || (axes.length(PART) == 2 && !array.is_complex()),
             "{name} has shape {file_shape:?} and is {}; the axis 'part' in --channel-axes must have length 2, in a real array",
@@ -111,35 +102,26 @@ impl Axes {
         self.named.iter().map(|&(axis, _)| AXES[axis]).collect::<Vec<&str>>().join(",")
     }
 
-    /// Another reading of the `array` that is about as likely as the default.
-    pub fn doubt(&self, array: &StoredArray) -> Option<String> {
-        let long: Vec<usize> = array.shape().iter().copied().filter(|&length| length > 1).collect();
-        let [taps, users, antennas] = [TAP, USER, ANTENNA].map(|axis| self.length(axis));
-        let is_usual_array =
-            |count: usize| count.is_power_of_two() || (count.is_multiple_of(3) && (count / 3).is_power_of_two());
-        let could_lead = long.len() > 2 && long[..2].iter().any(|&length| length >= 4 && is_usual_array(length));
-        let variable = array.variable().unwrap_or_default();
-        Some(match () {
-            _ if !self.is_guess => return None,
-            _ if array.stacked_axes() > 0 => {
-                format!(
-                    "The cells may be taps or users, or --channel-variable '{}' takes one",
-                    variable.replace(':', "1")
-                )
-            }
-            _ if !array.is_complex() && long.len() > 2 && long.contains(&2) => {
-                "It is real, so an axis of two may be the real and the imaginary part, which is named part".to_owned()
-            }
-            _ if !array.is_complex() && long.contains(&2) && long.len() == 2 && antennas >= 64 => {
-                "It is real, so it may be part,antenna or part,tap".to_owned()
-            }
-            _ if taps > MOST_LIKELY_TAPS => format!("Its {taps} taps may be subcarriers or drops"),
-            _ if could_lead && (array.is_matlabs || !is_usual_array(antennas)) => {
-                "The drops or subcarriers may be last, as in antenna,user,drop or user,antenna,subcarrier".to_owned()
-            }
-            _ if users == antennas && users >= 4 => "It may as well have the antennas before the users".to_owned(),
-            _ if long.len() == 2 && antennas > 256 => "It may be one user's, as in antenna,subcarrier".to_owned(),
-            _ => return None,
-        })
+    /// Refuses these default axes for an `array` whose shape does not settle them.
+    fn require_certain(&self, array: &StoredArray) -> Result<()> {
+        let (name, shape) = (array.described(), array.shape());
+        let long_axes = shape.iter().filter(|&&length| length > 1).count();
+        let is_open = long_axes > 2 || (shape.len() == 3 && self.length(TAP) > MOST_LIKELY_TAPS);
+        let sizes: Vec<String> = self.named.iter().map(|&(axis, length)| format!("{} {length}", AXES[axis])).collect();
+        require!(
+            array.is_in_memory || !is_open,
+            "{name} has shape {shape:?}, which does not say what its axes are; name them in order, from {}. \
+             For {}, give --channel-axes {}",
+            AXES.join(", "),
+            sizes.join(" × "),
+            self.text()
+        );
+        let [users, antennas] = [USER, ANTENNA].map(|axis| self.length(axis));
+        require!(
+            users <= antennas,
+            "{name} has shape {shape:?}, which as {} gives more users ({users}) than antennas ({antennas}); say its axes with --channel-axes",
+            self.text()
+        );
+        Ok(())
     }
 }

@@ -13,9 +13,6 @@ use std::sync::Arc;
 /// Up to so many links, all drops are read, so that each is checked and reported.
 const FEW_LINKS: usize = 1 << 22;
 
-/// Neighbouring taps of a channel are less alike than this.
-const LIKENESS_OF_TAPS: f64 = 0.8;
-
 /// So many real parts of a fading channel have both signs.
 const FEWEST_SIGNS: usize = 32;
 
@@ -61,14 +58,9 @@ impl ChannelFile {
         format!("{} has shape {:?} and is read as {}", self.array.described(), self.array.shape(), self.axes.text())
     }
 
-    /// On whatever was guessed and is in doubt, judged by the `stored` values too.
+    /// On what else the file holds, and on `stored` values that are unlike a channel's.
     pub fn notes(&self, stored: &StoredChannels) -> Vec<String> {
-        let is_smooth = || self.axes.is_guess && self.entries >= 4 && stored.likeness_of_entries() > LIKENESS_OF_TAPS;
-        let doubt = self.axes.doubt(&self.array);
-        let doubt =
-            doubt.or_else(|| is_smooth().then(|| "Its taps are as alike as subcarriers, or drops in time".to_owned()));
-        let doubt = doubt.map(|doubt| format!("{}. {doubt}. Say which with --channel-axes.", self.as_read()));
-        self.array.notes.iter().cloned().chain(doubt).chain(self.note_on_values(stored)).collect()
+        self.array.notes.iter().cloned().chain(self.note_on_values(stored)).collect()
     }
 
     /// By the first drop.

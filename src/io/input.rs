@@ -1,16 +1,16 @@
 //! What an option reads: a file, or data that a caller has in memory.
 
-use super::array::{Array, StoredArray};
+use super::array::{InMemory, StoredArray};
 use super::text;
 use crate::error::{Result, bad_input};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 #[cfg_attr(not(feature = "python"), allow(dead_code, reason = "only Python has data in memory"))]
 pub enum Input {
     File(PathBuf),
-    Array(Arc<Array>),
+    Array(Arc<dyn InMemory>),
     Text(Arc<str>),
 }
 

@@ -20,7 +20,15 @@ pub use input::Input;
 pub use reading::Reading;
 
 use crate::error::{Error, bad_input};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+/// Replaces a leading `~` by the home folder. No shell does that in a scenario file, in Python, or after `=` or a comma.
+pub fn expand_home(path: &Path) -> PathBuf {
+    match (path.strip_prefix("~"), std::env::home_dir()) {
+        (Ok(rest), Some(home)) => home.join(rest),
+        _ => path.to_owned(),
+    }
+}
 
 fn unreadable(path: &Path, error: &std::io::Error) -> Error {
     bad_input!("cannot read {}: {error}; check the path", path.display())

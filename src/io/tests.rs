@@ -56,7 +56,7 @@ fn drops(name: &str, variable: Option<&str>, axes: Option<&str>) -> Result<Vec<V
 }
 
 fn in_memory(array: array::Array) -> StoredArray {
-    StoredArray::in_memory("h".to_owned(), array.into()).unwrap()
+    StoredArray::in_memory("h".to_owned(), std::sync::Arc::new(array)).unwrap()
 }
 
 #[track_caller]

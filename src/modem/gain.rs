@@ -1,5 +1,8 @@
 //! How the size of the received constellation behaves behind a precoder, which is all that a receiver needs of it.
 
+/// On fewer subcarriers, a gain that changes from symbol to symbol cannot be told from the data.
+pub const FEWEST_FOLLOWED_SUBCARRIERS: usize = 16;
+
 /// How a receiver that is told its gain learns it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum KnownGain {

@@ -1,13 +1,16 @@
 //! From decoded messages to the users' outlets. The receiver only queues them, and a thread of its own does the rest.
 
+use super::folder::{self, Ending};
 use super::ledger::{Account, Ledger};
-use super::loader::{Sent, SentStream};
+use super::loader::{Packing, Sent, SentStream};
 use super::outlet::{Destination, Outlet};
-use super::packet::{self, Header};
+use super::packet::{self, Format, Header};
 use super::{NAP, spawn};
 use crate::error::{Error, Result, failure};
+use crate::io::output::InputFiles;
 use crate::receive::MessageSink;
 use rtrb::{Consumer, Producer, RingBuffer};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread::JoinHandle;
@@ -41,7 +44,19 @@ struct Signals {
     all_have_ended: AtomicBool,
 }
 
+/// What a [`Delivery`] has done.
+#[derive(Default)]
+pub struct Delivered {
+    pub accounts: Vec<Account>,
+    /// The new names of the files that an earlier run with more users had left.
+    pub set_aside: Vec<PathBuf>,
+    /// The first failure.
+    pub error: Option<Error>,
+}
+
 pub struct Delivery {
+    /// With the scenario's count of users.
+    folder: Option<(PathBuf, usize)>,
     signals: Arc<Signals>,
     failure: Arc<OnceLock<Error>>,
     thread: Option<JoinHandle<Vec<Ledger>>>,
@@ -52,10 +67,14 @@ impl Delivery {
     pub fn open(
         destination: Option<&Destination>,
         users: &[usize],
-        packet_bytes: usize,
+        Packing { packet_bytes, users: all_users, .. }: Packing,
+        inputs: &InputFiles,
         failure: Option<Arc<OnceLock<Error>>>,
     ) -> Result<(Delivery, Unpacker)> {
-        let ledger = |&user: &usize| Ok(Ledger::new(user, Outlet::open(destination, user)?, failure.is_none()));
+        let folder =
+            if let Some(Destination::Folder(path)) = destination { Some((path.clone(), all_users)) } else { None };
+        folder.iter().try_for_each(|(path, _)| folder::prepare(path, inputs))?;
+        let ledger = |&user: &usize| Ok(Ledger::new(user, Outlet::open(destination, user, inputs)?, failure.is_none()));
         let mut ledgers = users.iter().map(ledger).collect::<Result<Vec<Ledger>>>()?;
         let (producer, consumer) = RingBuffer::new(QUEUE_BYTES);
         let (signals, failure) = (Arc::new(Signals::default()), failure.unwrap_or_default());
@@ -67,7 +86,7 @@ impl Delivery {
             ledgers
         })?;
         let unpacker = Unpacker { queue: producer, record: vec![0; 1 + packet_bytes] };
-        Ok((Delivery { signals, failure, thread: Some(thread) }, unpacker))
+        Ok((Delivery { folder, signals, failure, thread: Some(thread) }, unpacker))
     }
 
     /// Whether more packets would be of no use.
@@ -81,29 +100,40 @@ impl Delivery {
         self.thread.take()?.join().ok()
     }
 
-    /// Delivers what is queued and closes the outlets. Returns the accounts, and the first failure.
-    pub fn finish(mut self, sent: Option<&Sent>, run_failed: bool) -> (Vec<Account>, Option<Error>) {
-        let Some(ledgers) = self.stop() else { return (Vec::new(), Some(failure!("the deliver thread panicked"))) };
-        let mut error = self.failure.get().cloned();
-        let has_nothing = ledgers.iter().all(|ledger| ledger.account.good_packets == 0);
+    /// Delivers what is queued and closes the outlets.
+    pub fn finish(mut self, sent: Option<&Sent>, run_failed: bool) -> Delivered {
+        let Some(ledgers) = self.stop() else {
+            return Delivered { error: Some(failure!("the deliver thread panicked")), ..Delivered::default() };
+        };
+        let mut errors = Vec::from_iter(self.failure.get().cloned());
+        let has_failed = run_failed || !errors.is_empty();
+        // A run that has nothing to show leaves the folder as it was.
+        let has_nothing =
+            ledgers.iter().all(|ledger| ledger.account.good_packets == 0) && (has_failed || sent.is_none());
         let mut accounts = Vec::new();
         for mut ledger in ledgers {
             if let Some(sent) = sent {
                 let SentStream { end, is_whole, has_datagrams } = sent.streams[ledger.account.user];
                 ledger.account.datagrams = ledger.account.datagrams.or(has_datagrams.then_some(0));
                 ledger.account.ended = is_whole;
-                error = error.or(ledger.reach(end).err());
+                errors.extend(ledger.reach(end).err());
             }
-            // A run that has nothing to show leaves no files.
-            if !(has_nothing && (run_failed || sent.is_none())) {
-                match ledger.outlet.close(run_failed || error.is_some()) {
-                    Ok(path) => ledger.account.file = path.map(|path| path.display().to_string()),
-                    Err(failed) => error = error.or(Some(failed)),
-                }
+            let Ledger { mut account, outlet, .. } = ledger;
+            if let (Outlet::File(files), false) = (outlet, has_nothing) {
+                let (path, closed) = files.close(match (account.is_whole(), has_failed) {
+                    (true, false) => Ending::Whole,
+                    (true, true) => Ending::WholeInAFailedRun,
+                    (false, _) => Ending::Incomplete,
+                });
+                account.file = Some(path.display().to_string());
+                errors.extend(closed.err());
             }
-            accounts.push(ledger.account);
+            accounts.push(account);
         }
-        (accounts, error)
+        let folder = self.folder.as_ref().filter(|_| !has_nothing && !has_failed);
+        let set_aside = folder.map_or(Ok(Vec::new()), |(path, users)| folder::set_stale_files_aside(path, *users));
+        errors.extend(set_aside.clone().err());
+        Delivered { accounts, set_aside: set_aside.unwrap_or_default(), error: errors.into_iter().next() }
     }
 }
 
@@ -119,7 +149,15 @@ fn deliver(mut queue: Consumer<u8>, record_bytes: usize, ledgers: &mut [Ledger],
         let is_closed = signals.is_closed.load(Ordering::Acquire);
         while queue.pop_entire_slice(&mut record).is_ok() {
             let ledger = ledgers.iter_mut().find(|ledger| ledger.account.user == usize::from(record[0]));
-            if let Some((ledger, (header, body))) = ledger.zip(Header::read(&record[1..])) {
+            let Some((ledger, format)) = ledger.zip(Format::of(&record[1..])) else { continue };
+            if format > Format::CURRENT {
+                let (theirs, ours) = (format.0, Format::CURRENT.0);
+                return Err(failure!(
+                    "the packets have format {theirs}, and this signbeam reads up to {ours}; update signbeam"
+                ));
+            }
+            if let Some((header, body)) = Header::read(&record[1..], format) {
+                ledger.account.format.get_or_insert(format);
                 ledger.take(header, body)?;
             }
         }

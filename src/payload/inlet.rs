@@ -2,13 +2,14 @@
 
 use super::packet::LENGTH_BYTES;
 use super::{LONGEST_DATAGRAM, NAP, spawn};
-use crate::error::{Result, bad_input, failure};
+use crate::error::{Error, Result, bad_input, failure};
 use crate::system;
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::fs::File;
+use std::hash::{BuildHasher, RandomState};
 use std::io::{ErrorKind, IsTerminal, Read};
 use std::net::{SocketAddr, UdpSocket};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread::JoinHandle;
@@ -16,6 +17,9 @@ use std::time::Duration;
 
 pub const QUEUE_BYTES: usize = 1 << 20;
 const READ_BYTES: usize = 1 << 16;
+
+/// A longer file is not read twice for its identity.
+const LONGEST_HASHED_FILE: u64 = 64 << 20;
 
 /// How soon a listener sees that the run has ended.
 const LONGEST_LISTEN: Duration = Duration::from_millis(20);
@@ -35,6 +39,35 @@ impl Origin {
 
     pub fn has_datagrams(&self) -> bool {
         matches!(self, Origin::Udp(_))
+    }
+
+    /// The file or the pipe behind it.
+    pub fn path(&self) -> Option<&Path> {
+        match self {
+            Origin::File(path) => Some(path),
+            Origin::StandardInput => Some(Path::new("/dev/stdin")),
+            Origin::Udp(_) => None,
+        }
+    }
+
+    /// The number that tells this transmission's packets from any other's. It is random, unless the run
+    /// `must_repeat` its samples and the bytes are known beforehand. It is then their checksum.
+    pub(super) fn identity(&self, must_repeat: bool) -> Result<u32> {
+        match self {
+            Origin::File(path)
+                if must_repeat
+                    && path.metadata().is_ok_and(|file| file.is_file() && file.len() <= LONGEST_HASHED_FILE) =>
+            {
+                let mut reader = flate2::CrcReader::new(File::open(path).map_err(|error| self.refusal(&error))?);
+                std::io::copy(&mut reader, &mut std::io::sink()).map_err(|error| self.refusal(&error))?;
+                Ok(reader.crc().sum())
+            }
+            _ => Ok(RandomState::new().hash_one(()) as u32),
+        }
+    }
+
+    fn refusal(&self, error: &std::io::Error) -> Error {
+        bad_input!("cannot take the payload from {}: {error}", self.name())
     }
 
     fn name(&self) -> String {
@@ -65,7 +98,7 @@ impl Inlet {
     pub fn open(origin: &Origin) -> Result<Inlet> {
         let (producer, queue) = RingBuffer::new(QUEUE_BYTES);
         let (status, name) = (Arc::new(Status::default()), origin.name());
-        let refused = |error: std::io::Error| bad_input!("cannot take the payload from {name}: {error}");
+        let refused = |error: std::io::Error| origin.refusal(&error);
         type Work = Box<dyn FnOnce(&Status) -> std::io::Result<()> + Send>;
         let work: Work = match origin.clone() {
             Origin::Udp(address) => {

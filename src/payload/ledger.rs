@@ -1,7 +1,7 @@
 //! One user's good packets, in order: what they deliver, and what is missing between them.
 
 use super::outlet::Outlet;
-use super::packet::{Header, LENGTH_BYTES, Position};
+use super::packet::{Format, Header, LENGTH_BYTES, Position};
 use crate::error::Result;
 use serde::Serialize;
 
@@ -37,6 +37,16 @@ pub struct Account {
     /// Whether packets came that cannot follow the earlier ones.
     #[serde(skip)]
     pub began_again: bool,
+    /// That of the packets, once one has come.
+    #[serde(skip)]
+    pub format: Option<Format>,
+}
+
+impl Account {
+    /// Whether all bytes came. Datagrams have no end to wait for.
+    pub fn is_whole(&self) -> bool {
+        self.packets_lost == 0 && (self.ended || self.datagrams.is_some())
+    }
 }
 
 pub struct Ledger {
@@ -44,6 +54,8 @@ pub struct Ledger {
     pub outlet: Outlet,
     /// Whether a stream of datagrams may have begun before the receiver did.
     may_join_late: bool,
+    /// The identity of the stream that is delivered, which is the first one heard.
+    stream: Option<u32>,
     next: Position,
     /// A datagram's bytes so far, and how many it has. `None` between datagrams, and in one whose start was lost.
     datagram: Vec<u8>,
@@ -56,6 +68,7 @@ impl Ledger {
             account: Account { user, ..Account::default() },
             outlet,
             may_join_late,
+            stream: None,
             next: Position::default(),
             datagram: Vec::with_capacity(super::LONGEST_DATAGRAM),
             datagram_length: None,
@@ -67,11 +80,16 @@ impl Ledger {
         let mut start = Position { packets: self.next.packets + u64::from(ahead), ..header.start };
         // Every packet with data has a byte at least.
         let follows = start == self.next || (ahead > 0 && start.bytes >= self.next.bytes + u64::from(ahead));
-        self.account.began_again |= !follows || (self.account.ended && !header.is_after_the_end);
-        if header.has_datagrams {
+        let is_same_stream = *self.stream.get_or_insert(header.stream) == header.stream;
+        let continues = is_same_stream && follows && (!self.account.ended || header.is_after_the_end);
+        self.account.began_again |= !continues;
+        let is_first = self.account.good_packets == 0;
+        if header.has_datagrams && (is_first || self.account.datagrams.is_some()) {
+            // Each datagram stands alone, so those of another transmission are delivered too.
             self.account.datagrams.get_or_insert(0);
-            if !follows || (self.may_join_late && self.account.good_packets == 0) {
+            if !continues || (self.may_join_late && is_first) {
                 (start, self.next, self.datagram_length) = (header.start, header.start, None);
+                self.stream = Some(header.stream);
             }
         } else if self.account.began_again {
             return Ok(());

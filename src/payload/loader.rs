@@ -1,7 +1,7 @@
 //! Makes each codeword's packets from the inlets, in order, just before its first ticket. It runs on the hot path.
 
 use super::inlet::{Inlet, Origin};
-use super::packet::{self, Header, LENGTH_BYTES, Position};
+use super::packet::{self, Format, Header, LENGTH_BYTES, Position};
 use super::store::Store;
 use crate::error::{Error, Result};
 use crate::modem::Source;
@@ -112,10 +112,13 @@ impl Loader {
     ) -> Result<Loader> {
         let Packing { users, packet_bytes, span, in_a_frame } = packing;
         let stream = |origin: &Origin| {
+            let waits = waits_for(origin);
+            let header =
+                Header { stream: origin.identity(waits)?, has_datagrams: origin.has_datagrams(), ..Header::default() };
             Ok(Stream {
                 inlet: Inlet::open(origin)?,
-                waits: waits_for(origin),
-                header: Header { has_datagrams: origin.has_datagrams(), ..Header::default() },
+                waits,
+                header,
                 packet: vec![0; packet_bytes],
                 rest_of_datagram: 0,
             })
@@ -192,7 +195,8 @@ impl Loader {
             let last = self.delivered.and_then(|codeword| {
                 self.store.read(codeword, user, &mut self.scrambled);
                 packet::scramble(&mut self.scrambled, user, codeword);
-                Header::read(&self.scrambled[..packet.len()])
+                let packet = &self.scrambled[..packet.len()];
+                Header::read(packet, Format::of(packet)?)
             });
             let mut end = last.map_or(Position::default(), |(header, _)| header.end());
             end.packets =

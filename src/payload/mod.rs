@@ -5,6 +5,7 @@
 //! ```
 
 mod delivery;
+mod folder;
 mod inlet;
 mod ledger;
 mod loader;
@@ -14,12 +15,12 @@ mod store;
 #[cfg(test)]
 mod tests;
 
-pub use delivery::{Delivery, Unpacker};
+pub use delivery::{Delivered, Delivery, Unpacker};
 pub use inlet::{Origin, QUEUE_BYTES};
 pub use ledger::Account;
 pub use loader::{Loader, Packing, Sent};
 pub use outlet::Destination;
-pub use packet::OVERHEAD;
+pub use packet::Format;
 pub use store::Store;
 
 use crate::error::{Result, failure};

@@ -3,10 +3,32 @@
 use crate::random::{self, Purpose};
 use rand::Rng;
 
-const FORMAT: u8 = 1;
-const HEADER_BYTES: usize = 15;
+const HEADER_BYTES: usize = 19;
 const CHECK_BYTES: usize = 4;
-pub const OVERHEAD: usize = HEADER_BYTES + CHECK_BYTES;
+
+/// A packet's version, which its first four bits give.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Format(pub u8);
+
+impl Format {
+    pub const CURRENT: Format = Format(2);
+
+    /// `None` if the `packet` is corrupt.
+    pub fn of(packet: &[u8]) -> Option<Format> {
+        let (checked, check) = packet.split_last_chunk::<CHECK_BYTES>()?;
+        (u32::from_le_bytes(*check) == crc32fast::hash(checked)).then(|| Format(packet[0] >> 4))
+    }
+
+    /// Format 1 ends before the stream's identity.
+    fn header_bytes(self) -> usize {
+        if self == Format(1) { HEADER_BYTES - size_of::<u32>() } else { HEADER_BYTES }
+    }
+
+    /// The bytes of a packet that are not the user's.
+    pub fn overhead(self) -> usize {
+        self.header_bytes() + CHECK_BYTES
+    }
+}
 
 /// Each datagram follows its length in so many bytes.
 pub const LENGTH_BYTES: usize = 2;
@@ -26,6 +48,8 @@ pub struct Position {
 /// One without a body is idle. It still tells how far the stream has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Header {
+    /// The same in all packets of one transmission, and different in another's. Zero in format 1.
+    pub stream: u32,
     pub start: Position,
     pub length: usize,
     pub has_datagrams: bool,
@@ -43,32 +67,31 @@ impl Header {
     /// Completes a `packet` whose body is in place.
     pub fn write(&self, packet: &mut [u8]) {
         body_mut(packet)[self.length..].fill(0);
-        packet[0] = FORMAT << 4
+        packet[0] = Format::CURRENT.0 << 4
             | (u8::from(self.has_datagrams) * HAS_DATAGRAMS)
             | (u8::from(self.is_after_the_end) * IS_AFTER_THE_END);
         packet[1..5].copy_from_slice(&self.start.packets.to_le_bytes()[..4]);
         packet[5..11].copy_from_slice(&self.start.bytes.to_le_bytes()[..6]);
         packet[11..13].copy_from_slice(&(self.length as u16).to_le_bytes());
         packet[13..15].copy_from_slice(&self.first_datagram.unwrap_or(NO_DATAGRAM).to_le_bytes());
+        packet[15..19].copy_from_slice(&self.stream.to_le_bytes());
         let (checked, check) = packet.split_at_mut(packet.len() - CHECK_BYTES);
         check.copy_from_slice(&crc32fast::hash(checked).to_le_bytes());
     }
 
-    /// With its body. `None` if the packet is corrupt.
-    pub fn read(packet: &[u8]) -> Option<(Header, &[u8])> {
+    /// With its body, from a `packet` that has passed the check of [`Format::of`]. `None` if its length cannot be.
+    pub fn read(packet: &[u8], format: Format) -> Option<(Header, &[u8])> {
         let number = |bytes: &[u8]| bytes.iter().rev().fold(0, |value: u64, &byte| value << 8 | u64::from(byte));
-        let (checked, check) = packet.split_at(packet.len() - CHECK_BYTES);
-        if number(check) != u64::from(crc32fast::hash(checked)) || packet[0] >> 4 != FORMAT {
-            return None;
-        }
+        let body = packet.get(format.header_bytes()..packet.len() - CHECK_BYTES)?;
         let header = Header {
+            stream: number(&packet[15..format.header_bytes()]) as u32,
             start: Position { packets: number(&packet[1..5]), bytes: number(&packet[5..11]) },
             length: number(&packet[11..13]) as usize,
             has_datagrams: packet[0] & HAS_DATAGRAMS != 0,
             first_datagram: Some(number(&packet[13..15]) as u16).filter(|&place| place != NO_DATAGRAM),
             is_after_the_end: packet[0] & IS_AFTER_THE_END != 0,
         };
-        Some((header, checked[HEADER_BYTES..].get(..header.length)?))
+        Some((header, body.get(..header.length)?))
     }
 
     /// Where the next packet starts.

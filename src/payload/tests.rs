@@ -1,6 +1,6 @@
 use super::ledger::{Ledger, Loss};
 use super::outlet::Outlet;
-use super::packet::{self, Header, Position};
+use super::packet::{self, Format, Header, Position};
 use crate::testing::seeded;
 use proptest::prelude::*;
 
@@ -8,18 +8,18 @@ proptest! {
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn a_packet_comes_back_unless_a_bit_or_its_place_changes(body in prop::collection::vec(any::<u8>(), 0..40), flipped in 0..59 * 8usize, packets: u32) {
-        let header = Header { start: Position { packets: packets.into(), bytes: 1 << 47 }, length: body.len(), ..Header::default() };
-        let mut bytes = [0xff; 59];
+    fn a_packet_comes_back_unless_a_bit_or_its_place_changes(body in prop::collection::vec(any::<u8>(), 0..40), flipped in 0..63 * 8usize, packets: u32, stream: u32) {
+        let header = Header { stream, start: Position { packets: packets.into(), bytes: 1 << 47 }, length: body.len(), ..Header::default() };
+        let mut bytes = [0xff; 63];
         packet::body_mut(&mut bytes)[..body.len()].copy_from_slice(&body);
         header.write(&mut bytes);
         packet::scramble(&mut bytes, 3, 70);
-        let opened = |mut bytes: [u8; 59], user, codeword| {
+        let opened = |mut bytes: [u8; 63], user, codeword| {
             packet::scramble(&mut bytes, user, codeword);
-            Header::read(&bytes).map(|(header, body)| (header, body.to_vec()))
+            Header::read(&bytes, Format::of(&bytes)?).map(|(header, body)| (header, body.to_vec()))
         };
         prop_assert_eq!(opened(bytes, 3, 70), Some((header, body)));
-        prop_assert!(opened(bytes, 2, 70).is_none() && opened(bytes, 3, 71).is_none() && opened([0; 59], 3, 70).is_none());
+        prop_assert!(opened(bytes, 2, 70).is_none() && opened(bytes, 3, 71).is_none() && opened([0; 63], 3, 70).is_none());
         bytes[flipped / 8] ^= 1 << (flipped % 8);
         prop_assert!(opened(bytes, 3, 70).is_none());
     }

@@ -4,8 +4,10 @@ use super::buffers::{BytePoints, Extent, Gains, Points, Waveform, Workspace};
 use super::route::{Holder, Plan};
 use super::timing::Timing;
 use super::{Design, Form};
+use crate::error::{Result, failure};
 use crate::frontend::cs16::Cs16Streams;
 use crate::ofdm::frame::Header;
+use crate::precode::Recipe;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -81,6 +83,14 @@ pub struct Batch {
 }
 
 impl Batch {
+    /// Fails if the `precoder` is a caller's own, and gave values that cannot be sent.
+    pub fn require_finite(&self, precoder: &Recipe) -> Result<()> {
+        if precoder.traits.is_outside && self.incidents.unsolved > 0 {
+            return Err(failure!("the precoder {} returned NaN or infinity", precoder.name));
+        }
+        Ok(())
+    }
+
     pub(super) fn new(plan: &Plan) -> Batch {
         let chain = plan.chain;
         let setup = chain.setup();

@@ -109,7 +109,7 @@ impl Chain {
     }
 
     pub fn gain_law(&self) -> GainLaw {
-        self.setup().behind_front_end(self.config.precoder.traits.gain)
+        self.setup().behind_front_end(&self.config.precoder.traits)
     }
 }
 

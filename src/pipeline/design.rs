@@ -18,6 +18,10 @@ pub struct Design {
     pub(super) packed: Packed,
     /// The DAC's output amplitude at each antenna.
     pub(super) amplitudes: Vec<f32>,
+    /// What a drive to a peak takes for every symbol's, where it must have one scale.
+    pub(super) held_peak: Option<f32>,
+    /// The delay in samples that the weights leave to each user.
+    pub(super) delays: Vec<f32>,
     /// The factor from a gain that the precoder declares to that on the true channel.
     pub(super) channel_scale: f32,
     pub(super) notes: DesignNotes,
@@ -35,6 +39,8 @@ impl Design {
         Arc::new(Design {
             packed,
             amplitudes: vec![setup.envelope(); setup.antennas],
+            held_peak: None,
+            delays: vec![0.0; setup.users],
             channel_scale,
             notes: DesignNotes::default(),
             degenerate: false,
@@ -63,8 +69,7 @@ pub struct DesignLog {
     pub designs: u64,
     pub degenerate: u64,
     pub at_iteration_limit: u64,
-    /// Designs in which some user's SQINR is under its target, and the lowest ratio of the two.
-    pub under_target: u64,
+    /// The lowest ratio of a user's SQINR to its target, in the designs' own model.
     pub target_ratio: Option<f64>,
     /// The fewest bits in a linear weight's part.
     #[serde(skip)]
@@ -83,7 +88,6 @@ impl DesignLog {
             designs: 1,
             degenerate: design.degenerate.into(),
             at_iteration_limit: design.notes.hit_iteration_limit.into(),
-            under_target: design.notes.target_ratio.is_some_and(|ratio| ratio < 1.0).into(),
             target_ratio: design.notes.target_ratio,
             weight_bits: design.weights().map(Weights::bits),
             took: design.took,
@@ -96,7 +100,6 @@ impl DesignLog {
         self.designs += other.designs;
         self.degenerate += other.degenerate;
         self.at_iteration_limit += other.at_iteration_limit;
-        self.under_target += other.under_target;
         self.target_ratio = self.target_ratio.into_iter().chain(other.target_ratio).reduce(f64::min);
         self.weight_bits = self.weight_bits.into_iter().chain(other.weight_bits).min();
         self.took += other.took;

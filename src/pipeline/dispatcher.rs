@@ -3,12 +3,13 @@
 use super::batch::{Batch, Content, Incidents, Ticket};
 use super::feed::Feed;
 use super::route::Plan;
-use super::{BatchSink, ChainConfig, Control, Form, Latencies, RunConfig, Stage};
+use super::{BatchSink, ChainConfig, Control, Design, DesignLog, Form, Latencies, RunConfig, Stage};
 use crate::error::{Result, failure};
 use crate::frontend::cs16::Cs16Ramps;
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use crate::payload::Loader;
 use crossbeam_channel::{Receiver, Sender};
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
@@ -45,6 +46,9 @@ pub struct Progress {
     payload_end: Option<u64>,
     pub symbols: u64,
     pub incidents: Incidents,
+    /// Of the designs that reached the sink. Those made ahead differ with the cores.
+    pub designs: DesignLog,
+    pub last_design: Option<Arc<Design>>,
     pub last_delivery: Option<Instant>,
     pub out_of_time: bool,
 }
@@ -93,6 +97,9 @@ impl<'a> Dispatcher<'a> {
         let mut worked = false;
         if let Some(batch) = self.next_finished() {
             self.deliver(batch, control, started)?;
+            if self.sink.has_enough() {
+                return Ok(Step::Finished);
+            }
             worked = true;
         }
         let is_stopping = self.progress.out_of_time || control.stop_requested();
@@ -133,6 +140,7 @@ impl<'a> Dispatcher<'a> {
 
     fn deliver(&mut self, mut batch: Box<Batch>, control: &Control, started: Instant) -> Result<()> {
         batch.timing.waited(Stage::Sink);
+        batch.require_finite(&self.chain.precoder)?;
         if let Some(ramps) = &mut self.ramps {
             ramps.join(&mut batch.cs16, batch.ticket.count);
         }
@@ -158,7 +166,12 @@ impl<'a> Dispatcher<'a> {
         control.symbols_done.store(progress.symbols.saturating_sub(progress.uncounted), Ordering::Relaxed);
 
         // A free batch must not keep an old design alive.
-        batch.ticket.design = None;
+        if let Some(design) = batch.ticket.design.take()
+            && !progress.last_design.as_ref().is_some_and(|last| Arc::ptr_eq(last, &design))
+        {
+            progress.designs.add(&design);
+            progress.last_design = Some(design);
+        }
         self.pools[batch.home].try_send(batch).map_err(|_| failure!("the first stage stopped"))
     }
 

@@ -1,7 +1,7 @@
 //! The design stage. New designs are made on a thread of their own, and swapped in at a symbol boundary.
 
 use super::turns::Turns;
-use super::{Control, Design, DesignLog};
+use super::{Control, Design};
 use crate::error::{Result, failure};
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use std::sync::Arc;
@@ -55,7 +55,6 @@ pub struct Feed {
     next_change: u64,
     /// Whether the stream has taken the last design that was made, and will wait for another.
     pub is_hungry: Arc<AtomicBool>,
-    pub log: DesignLog,
 }
 
 /// The design thread's side.
@@ -108,25 +107,7 @@ impl Feed {
                 took_turns: false,
             },
         });
-        let mut feed = Feed {
-            current: None,
-            updates,
-            interval,
-            waits,
-            shift,
-            next_change: interval,
-            is_hungry,
-            log: DesignLog::default(),
-        };
-        feed.take_up(first);
-        (feed, supply)
-    }
-
-    fn take_up(&mut self, design: Option<Arc<Design>>) {
-        if let Some(design) = &design {
-            self.log.add(design);
-        }
-        self.current = design;
+        (Feed { current: first, updates, interval, waits, shift, next_change: interval, is_hungry }, supply)
     }
 
     /// Makes [`Feed::current`] the design of `symbol`, and returns the symbol at which it may change next.
@@ -135,7 +116,7 @@ impl Feed {
         if symbol == self.next_change {
             match self.updates.try_recv() {
                 Ok(design) => {
-                    self.take_up(design);
+                    self.current = design;
                     self.is_hungry.store(true, Ordering::Release);
                 }
                 Err(TryRecvError::Empty) if self.waits => return Ok(None),

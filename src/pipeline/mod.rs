@@ -72,4 +72,9 @@ pub trait BatchSink: Send {
     }
 
     fn consume(&mut self, batch: &Batch) -> Result<()>;
+
+    /// Whether the run should end with the last batch that it took.
+    fn has_enough(&self) -> bool {
+        false
+    }
 }

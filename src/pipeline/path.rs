@@ -15,12 +15,12 @@ use crate::frontend::LoopState;
 use crate::frontend::band_limit::{Limiter, LimiterScratch};
 use crate::frontend::short_limit::{ShortLimiter, ShortScratch};
 use crate::modem::{Encoder, Labels};
-use crate::ofdm::TransformScratch;
 use crate::ofdm::frame::Header;
-use crate::precode::linear::Weights;
+use crate::ofdm::{Grid, TransformScratch};
+use crate::precode::linear::{Weights, advance};
 use crate::precode::{AnyScratch, Job};
 use crate::simd::fixed::{FixedInput, FixedMatrices, Sums};
-use crate::simd::{Lanes, Words};
+use crate::simd::{LANES, Lanes, Words};
 use bytemuck::Zeroable;
 use num_complex::Complex32;
 use std::ops::RangeInclusive;
@@ -138,7 +138,10 @@ impl<'a> Worker<'a> {
             let labels = match (batch.ticket.content, &mut self.data) {
                 (Content::Data { .. }, Data::Bits(encoder)) => encoder.encode(address).labels,
                 (Content::Data { .. }, Data::Symbols(given)) => {
-                    batch.points.peaks[symbol] = mapper.place(given, address as usize, points);
+                    let peak = mapper.place(given, address as usize, points);
+                    let delays = batch.ticket.design.as_ref().map_or(&[][..], |design| &design.delays);
+                    advance_points(&mapper.layout.grid, delays, points);
+                    batch.points.peaks[symbol] = peak;
                     continue;
                 }
                 _ => {
@@ -270,7 +273,7 @@ impl<'a> Worker<'a> {
     /// The DAC, the amplifiers and the loop, in place, on antennas of one symbol.
     fn convert(&mut self, design: &Design, part: &Piece, rows: &mut [Lanes], batch: &mut Batch) {
         let amplitudes = &design.amplitudes[part.antennas.clone()];
-        let conversion = self.plan.chain.front_end.convert(rows, amplitudes, &mut self.loop_state);
+        let conversion = self.plan.chain.front_end.convert(rows, amplitudes, design.held_peak, &mut self.loop_state);
         batch.incidents.overloads += conversion.overloads;
         // A symbol may come in several parts, and its gain counts once.
         if part.antennas.start == 0 {
@@ -289,6 +292,18 @@ impl<'a> Worker<'a> {
                 let part = Piece { symbols: symbol..symbol + 1, antennas: antenna..antenna + 1 };
                 deliver(&self.plan, &part, &mut self.fixed_row, &mut self.limiter, batch);
             }
+        }
+    }
+}
+
+/// Turns a caller's own `points` (axes: block, stream) ahead by each user's delay. They come with no pilots from which a
+/// receiver could find it.
+fn advance_points(grid: &Grid, delays: &[f32], points: &mut [Lanes]) {
+    let streams = points.len() / grid.blocks();
+    for (user, &delay) in delays.iter().enumerate().filter(|(_, delay)| **delay != 0.0) {
+        for slot in grid.slots() {
+            let (block, lane) = (&mut points[slot / LANES * streams + user], slot % LANES);
+            block.set(lane, block.get(lane) * advance(grid, grid.slot_frequency(slot) as f64, delay));
         }
     }
 }

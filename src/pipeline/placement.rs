@@ -92,7 +92,7 @@ impl Placement {
     }
 
     /// The batches that circulate: enough that no worker runs dry, and few enough to stay in the caches.
-    pub(super) fn batches(&self) -> usize {
+    pub fn batches(&self) -> usize {
         let workers: usize = self.segments.iter().map(|segment| segment.cores.len()).sum();
         if self.sink_shares_thread {
             // The sink's thread writes no tickets while it works on a batch of its own. Meanwhile each other worker
@@ -106,6 +106,11 @@ impl Placement {
     /// No placement on so many cores has more batches under way.
     pub fn most_batches(cores: usize) -> usize {
         3 * cores.max(STAGES) + 4
+    }
+
+    /// Whether the signals between the precoder and the DAC travel from thread to thread.
+    pub fn is_by_stage(&self) -> bool {
+        self.holder() == Holder::Batch
     }
 
     /// Each hot thread's core and stages.

@@ -193,7 +193,7 @@ impl Run<'_> {
             }
         });
 
-        let Dispatcher { progress, mut latencies, feed, .. } = dispatcher;
+        let Dispatcher { progress, mut latencies, .. } = dispatcher;
         if let (true, Some(_), Some(planned)) = (progress.out_of_time, config.pace, config.symbols) {
             latencies.deadline_misses += planned.saturating_sub(progress.symbols);
         }
@@ -207,9 +207,9 @@ impl Run<'_> {
             latencies,
             placement,
             incidents: progress.incidents,
-            designs: feed.log,
+            designs: progress.designs,
             design_work: supply.map(|supply| supply.work),
-            last_design: feed.current,
+            last_design: progress.last_design,
             notes: control.take_notes(),
         }
     }

@@ -39,6 +39,7 @@ impl<'a> Weigher<'a> {
             if let Packed::Weights(Weights::Bytes(weights)) = &mut design.packed
                 && self.linear.design_in_bytes(channel, *noise_power, &mut self.room, weights, only_even)
             {
+                design.delays.copy_from_slice(&self.room.design.delays);
                 design.notes = self.room.design.notes;
                 design.took = started.elapsed();
                 return Ok(place);
@@ -61,6 +62,10 @@ impl<'a> Weigher<'a> {
             self.packer.pack(solved, weights);
         }
         design.amplitudes.copy_from_slice(&solved.amplitudes);
+        design.delays.copy_from_slice(&solved.delays);
+        let setup = self.chain.setup();
+        design.held_peak =
+            setup.holds_drive(&self.chain.config.precoder.traits).then(|| solved.peak(setup, self.chain.symbol_peak()));
         design.notes = solved.notes;
         design.took = solved_in + packing.elapsed();
         Ok(place)

@@ -52,8 +52,8 @@ pub struct Traits {
     pub dither_streams: usize,
     /// Whether each antenna's DAC has an amplitude of its own.
     pub unequal_antennas: bool,
-    /// The OFDM symbols that it gets through in a few seconds, at the usual sizes.
-    pub usual_symbols: u64,
+    /// Whether it is a caller's own. A symbol that it leaves unsolved then had NaN or infinity in it.
+    pub is_outside: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -88,7 +88,7 @@ impl Traits {
         shared_by: 1,
         dither_streams: 0,
         unequal_antennas: false,
-        usual_symbols: 200,
+        is_outside: false,
     };
 }
 
@@ -119,6 +119,8 @@ pub struct Recipe {
     pub idle: Vec<(&'static dyn Definition, &'static str)>,
     /// Whether it is a function of a script. Each call then costs much, and its code may change between runs.
     pub is_scripted: bool,
+    /// Each user's SQINR target, if it balances the users.
+    pub targets_db: Option<Vec<f64>>,
     builder: Arc<Builder>,
 }
 
@@ -134,7 +136,14 @@ impl Recipe {
         traits: Traits,
         build: impl Fn(Setup) -> Result<Precoding> + Send + Sync + 'static,
     ) -> Recipe {
-        Recipe { name: name.to_owned(), traits, idle: Vec::new(), is_scripted: false, builder: Arc::new(build) }
+        Recipe {
+            name: name.to_owned(),
+            traits,
+            idle: Vec::new(),
+            is_scripted: false,
+            targets_db: None,
+            builder: Arc::new(build),
+        }
     }
 
     /// `build` refuses a setup that the precoder cannot serve, and names one that would.

@@ -1,8 +1,9 @@
 //! What a precoder is told, and what it tells.
 
+use super::Traits;
 use crate::channel::MOST_FITTED_TAPS;
 use crate::frontend::{Dac, FrontEndSettings, PeakLimit};
-use crate::modem::{Constellation, GainLaw, KnownGain};
+use crate::modem::{Constellation, FEWEST_FOLLOWED_SUBCARRIERS, GainLaw, KnownGain};
 use crate::ofdm::Grid;
 use crate::simd::Isa;
 
@@ -32,10 +33,24 @@ impl Setup {
         self.grid.envelope(self.antennas)
     }
 
-    /// A precoder's gain `law`, with what the front end adds.
-    pub fn behind_front_end(&self, mut law: GainLaw) -> GainLaw {
-        // A drive to a peak scales each symbol.
-        law.varies_by_symbol |= self.peak_limit.is_some();
+    /// Whether a drive to a peak takes one scale for each channel, and not one for each symbol. QAM needs that where
+    /// the subcarriers are too few for a receiver to follow the scale, and only weights tell their peaks beforehand.
+    pub fn holds_drive(&self, traits: &Traits) -> bool {
+        let needs_one_scale = self.is_too_narrow_to_follow() && !self.constellation.modulation.is_psk();
+        self.peak_limit.is_some() && needs_one_scale && traits.is_linear
+    }
+
+    fn is_too_narrow_to_follow(&self) -> bool {
+        self.grid.subcarriers < FEWEST_FOLLOWED_SUBCARRIERS
+    }
+
+    /// A precoder's gain law, with what the front end adds.
+    pub fn behind_front_end(&self, traits: &Traits) -> GainLaw {
+        let mut law = traits.gain;
+        // A drive to a peak scales each symbol, which changes nothing on a constant envelope.
+        let is_steady =
+            self.holds_drive(traits) || (self.is_too_narrow_to_follow() && self.dac.has_constant_envelope());
+        law.varies_by_symbol |= self.peak_limit.is_some() && !is_steady;
         if self.front_end.is_driven() && law.known == KnownGain::Declared {
             // It compresses by an amount that depends on the signal.
             law.known = KnownGain::Fitted;

@@ -1,5 +1,6 @@
 //! The module `signbeam._native`. The package in `python/` turns its callers' values into what this takes.
 
+mod array;
 mod request;
 mod supervisor;
 
@@ -8,6 +9,7 @@ use crate::experiment::commands::{loopback as loopback_command, precode as preco
 use crate::experiment::plot::{Figure, ROUGH_LABEL, curves};
 use crate::experiment::report::{Report, ReportFiles};
 use crate::experiment::sweep::{self as sweep_command, Shard};
+use crate::io::expand_home;
 use crate::ofdm::Grid;
 use crate::scenario::{Command, Curve, FileCache, Settings};
 use num_complex::Complex32;
@@ -57,12 +59,11 @@ fn loopback(
     page: Option<PathBuf>,
     sounded: Option<PathBuf>,
 ) -> PyResult<Outcome> {
+    let [page, sounded] = [page, sounded].map(|path| path.as_deref().map(expand_home));
     let (mut report, files) = supervise(py, request, |layers, monitor| {
         let settings = Settings::resolve(&layers, Command::Loopback { paced }, None, &mut FileCache::default())?;
         loopback_command::check_saving(&settings, sounded.as_deref())?;
-        settings.check_output("report", page.as_deref())?;
-        settings.check_output("save-channel", sounded.as_deref())?;
-        let files = ReportFiles::create(page.as_deref(), sounded.as_deref())?;
+        let files = ReportFiles::reserve(page.as_deref(), sounded.as_deref(), &settings.input_files())?;
         Ok((loopback_command::run(&settings, monitor)?, files))
     })?;
     files.save(&mut report);
@@ -73,8 +74,8 @@ fn loopback(
 fn sweep(py: Python, request: Request, folder: Option<PathBuf>, shard: Option<String>) -> PyResult<Outcome> {
     let shard = shard.map_or(Ok(Shard::WHOLE), |text| Shard::parse(&text))?;
     outcome(supervise(py, request, |layers, monitor| {
-        let request = sweep_command::Request { layers: &layers, outside: None, notes: Vec::new() };
-        sweep_command::run(&request, shard, folder.as_deref(), monitor)
+        let request = sweep_command::Request { layers: &layers, outside: None };
+        sweep_command::run(&request, shard, folder.as_deref().map(expand_home).as_deref(), monitor)
     })?)
 }
 

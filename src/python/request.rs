@@ -1,34 +1,28 @@
 //! A call's options, as the Python package passes them.
 
+use super::array::Array;
 use crate::error::Result;
-use crate::io::Input;
-use crate::io::array::Array;
 use crate::io::options::Setting;
+use crate::io::{Input, expand_home};
 use crate::scenario::{Layers, catalogue};
-use num_complex::Complex64;
-use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 /// What stands for a file.
 #[derive(FromPyObject)]
-pub enum Data<'py> {
-    Array(PyReadonlyArrayDyn<'py, Complex64>),
+pub enum Data {
+    Array(Array),
     Text(Vec<u8>),
     File(PathBuf),
 }
 
-impl Data<'_> {
-    /// A copy, because another thread may change the caller's array during the run.
+impl Data {
     pub fn into_input(self) -> Input {
         match self {
-            Data::Array(array) => {
-                let values = array.as_array().iter().copied().collect();
-                Input::Array(Arc::new(Array { shape: array.shape().to_vec(), values }))
-            }
+            Data::Array(array) => Input::Array(Arc::new(array)),
             Data::Text(bytes) => Input::Text(String::from_utf8_lossy(&bytes).into()),
-            Data::File(path) => Input::File(path),
+            Data::File(path) => Input::File(expand_home(&path)),
         }
     }
 }
@@ -39,7 +33,7 @@ pub struct Request<'py> {
     preset: Option<String>,
     config: Option<PathBuf>,
     texts: Vec<(String, String)>,
-    data: Vec<(String, Data<'py>)>,
+    data: Vec<(String, Data)>,
     pub precoders: Vec<(String, Bound<'py, PyAny>)>,
     pub progress: Bound<'py, PyAny>,
 }

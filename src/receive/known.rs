@@ -1,9 +1,9 @@
 //! The `known` gain: the one that a receiver would learn from pilots without noise.
 
 use super::SentPoints;
-use crate::modem::{BlindLaw, Constellation, GainLaw, KnownGain};
+use crate::modem::{BlindLaw, Constellation, FEWEST_FOLLOWED_SUBCARRIERS, GainLaw, KnownGain};
 use crate::ofdm::Grid;
-use crate::simd::{Isa, LANES, Planes, Reals, Select, SimdBase, dispatch, splat};
+use crate::simd::{Isa, Planes, Reals, Select, SimdBase, dispatch, splat};
 
 /// A gain that is fitted to fewer of a user's values would follow their amplitudes, and so carry data.
 pub const FEWEST_FITTED_VALUES: usize = 128;
@@ -34,7 +34,7 @@ impl Learning {
 
 /// Whether a receiver could follow the intended gain. On a few subcarriers, one that changes would carry data.
 pub fn can_follow(law: &GainLaw, grid: &Grid) -> bool {
-    !law.varies_by_symbol || grid.subcarriers >= LANES
+    !law.varies_by_symbol || grid.subcarriers >= FEWEST_FOLLOWED_SUBCARRIERS
 }
 
 /// For each user, the real factor on the intended gains that fits the noise-free signal best.

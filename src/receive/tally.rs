@@ -147,6 +147,13 @@ impl Tally {
         }
     }
 
+    /// The least of the users' SQINRs over their targets. Where no rate was measured, the EVM stands in.
+    pub fn least_ratio_db(&self, targets_db: &[f64]) -> Option<f64> {
+        let sqinr_db = |user: usize| self.measured.sqinr_db(user).or_else(|| Some(-self.users[user].evm_db()?));
+        let ratios = (0..self.users.len()).zip(targets_db).filter_map(|(user, target)| Some(sqinr_db(user)? - target));
+        ratios.reduce(f64::min)
+    }
+
     /// Whether all its lists are for the same users, which a tally read from a file need not be.
     pub fn is_consistent(&self) -> bool {
         !self.users.is_empty()

@@ -1,47 +1,54 @@
 //! Whether only the in-band part of the signal is sent.
 
+use super::Command;
 use crate::error::{Result, require};
-use crate::io::options::{Count, Fixed, Open, OptionReader, Options, Part, Switch, about};
+use crate::io::options::{Count, Open, OptionReader, Options, Part, Switch, about};
 use crate::ofdm::{Grid, LARGEST_FFT};
-use crate::pipeline::BandLimit;
 
 pub const OPTIONS: Options = &[&BAND_LIMIT, &RAMP];
 
-const USUAL_RAMP: usize = 16;
+pub const USUAL_RAMP: usize = 16;
 
-pub static BAND_LIMIT: Fixed<Switch> = Fixed {
+/// A ramp's spectrum falls within about `fft / ramp` subcarriers, and the guard to the next channel is a fixed share of
+/// the occupied ones. So the leakage goes by `ramp × subcarriers / fft`, and is about -50 dB where that is this number.
+const RAMP_AT_FULL_OCCUPANCY: usize = 9;
+
+pub static BAND_LIMIT: Open<Switch> = Open {
     about: about("band-limit", "on|off", Part::Signal, "Send only the in-band part. It acts after the DAC"),
     kind: Switch,
-    default: false,
+    otherwise: "on into a radio, else off",
 };
 
-static RAMP: Open<Count> = Open {
+pub static RAMP: Open<Count> = Open {
     about: about("ramp", "SAMPLES", Part::Signal, "The fade between band-limited symbols. It uses up prefix"),
     kind: Count(0, LARGEST_FFT),
-    otherwise: "16, or half the prefix if less",
+    otherwise: "16, as far as the prefix has room; with frames or a radio, more for few subcarriers",
 };
+
+/// The ramp that keeps a radio's leakage under 3GPP's -45 dB.
+pub fn whole_ramp(grid: &Grid) -> usize {
+    (RAMP_AT_FULL_OCCUPANCY * grid.fft / grid.subcarriers).max(USUAL_RAMP)
+}
 
 fn has_unused_band(grid: &Grid) -> bool {
     // One empty bin is just DC.
     grid.subcarriers + 1 < grid.fft
 }
 
-pub fn read(reader: &mut OptionReader, grid: &Grid) -> Result<Option<BandLimit>> {
-    if !reader.get(&BAND_LIMIT)? {
-        reader.optional(&RAMP)?;
-        reader.set_idle(&[&RAMP], "without --band-limit");
-        return Ok(None);
-    }
-    require!(grid.fft > 1, "--band-limit clears unused subcarriers, and one carrier has none; use OFDM, or drop it");
+/// A receiver that is not told takes the signal for a radio's, which costs it nothing if there is no ramp.
+pub fn is_on(reader: &mut OptionReader, command: Command, grid: &Grid) -> Result<bool> {
+    let usual = command.has(Part::TransmitRadio) || (matches!(command, Command::Rx(_)) && has_unused_band(grid));
+    let is_on = reader.get_or(&BAND_LIMIT, usual)?;
+    let subject = if reader.given(&BAND_LIMIT).is_some() { "--band-limit" } else { "a radio's band limit" };
+    let raw = "or give --band-limit off for the raw DAC signal, which leaks across the whole sample rate";
+    require!(!is_on || grid.fft > 1, "{subject} clears unused subcarriers, and one carrier has none; use OFDM, {raw}");
     require!(
-        has_unused_band(grid),
-        "--band-limit clears the unused subcarriers, and {} of {} are in use; use OFDM with fewer --subcarriers",
+        !is_on || has_unused_band(grid),
+        "{subject} clears the unused subcarriers, and {} of {} are in use; use fewer --subcarriers, {raw}",
         grid.subcarriers,
         grid.fft
     );
-    let ramp = reader.get_or(&RAMP, USUAL_RAMP.min(grid.prefix / 2))?;
-    require!(ramp <= grid.prefix, "--ramp {ramp} does not fit the prefix of {}; lower it, or raise --cp", grid.prefix);
-    Ok(Some(BandLimit { ramp }))
+    Ok(is_on)
 }
 
 /// For a channel of so many `taps`, if it is the ramp that makes the prefix too short.
@@ -56,7 +63,14 @@ pub fn note_on_ramp(grid: &Grid, ramp: usize, taps: usize) -> Option<String> {
     })
 }
 
-pub fn warning(grid: &Grid) -> String {
-    let remedy = if has_unused_band(grid) { ", or add --band-limit on" } else { "" };
-    format!("The full band goes to the radio, with its out-of-band leakage. Use cables or a shielded room{remedy}.")
+/// For a radio whose `ramp` the user has shortened, or which has no band limit at all.
+pub fn warning(grid: &Grid, ramp: Option<usize>) -> Option<String> {
+    let cause = match ramp {
+        None => "The full band goes to the radio, with its out-of-band leakage".to_owned(),
+        Some(ramp) if ramp < whole_ramp(grid) => {
+            format!("The ramp has {ramp} samples and not {}, so the leakage may pass -45 dB", whole_ramp(grid))
+        }
+        Some(_) => return None,
+    };
+    Some(format!("{cause}. Use cables or a shielded room."))
 }

@@ -1,7 +1,8 @@
 //! Every option, in the groups and the order of the help. Each is defined beside the code that reads it.
 
 use super::{
-    band_limit, channel, code, frames, front_end, motion, payload, precoder, radio, receiver, run, sweep, waveform,
+    band_limit, channel, code, frames, front_end, motion, payload, precoder, radio, receiver, run, stopping, sweep,
+    waveform,
 };
 use crate::error::{Result, bad_input};
 use crate::io::options::Definition;
@@ -23,7 +24,7 @@ pub static GROUPS: LazyLock<Vec<Group>> = LazyLock::new(|| {
         ("Motion", motion::OPTIONS.to_vec()),
         ("Noise and receiver", receiver::OPTIONS.to_vec()),
         ("Payload", payload::OPTIONS.to_vec()),
-        ("Run", run::OPTIONS.to_vec()),
+        ("Run", [run::OPTIONS, stopping::OPTIONS].concat()),
         ("Frames", frames::OPTIONS.to_vec()),
         ("Radio", radio::OPTIONS.to_vec()),
         ("Sweep", sweep::OPTIONS.to_vec()),
@@ -61,7 +62,7 @@ mod tests {
     fn each_option_is_listed_once_and_each_listed_one_is_read() {
         let listed: Vec<String> = all().map(|option| option.key().replace('-', "_")).collect();
         let mut read: BTreeSet<String> = settings("", Command::Sweep).config.keys().cloned().collect();
-        read.extend(sweep::OPTIONS.iter().map(|option| option.key().replace('-', "_")));
+        read.extend([sweep::OPTIONS, stopping::OPTIONS].concat().iter().map(|option| option.key().replace('-', "_")));
         assert_eq!(listed.len(), read.len());
         assert_eq!(BTreeSet::from_iter(listed), read);
     }

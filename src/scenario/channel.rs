@@ -4,7 +4,7 @@ use super::FileCache;
 use super::front_end::LOOP_ORDER;
 use super::limits::{MOST_ANTENNAS, MOST_TAPS, MOST_USERS};
 use super::motion::{self, SERIES};
-use super::waveform::{self, ANTENNAS, PREFIX, Sizes, USERS};
+use super::waveform::{self, ANTENNAS, Sizes, USERS};
 use crate::channel::{ChannelSource, Clustered, Directions, Profile, StoredChannels, Ula};
 use crate::error::{Result, bad_input, require};
 use crate::io::Input;
@@ -49,7 +49,7 @@ pub static AXES: Open<Text> = Open {
         "The file's axes, from drop, tap, subcarrier, user, antenna, part",
     ),
     kind: Text,
-    otherwise: "the last of drop,tap,user,antenna",
+    otherwise: "user,antenna; needed for more axes",
 };
 
 pub static VARIABLE: Open<Text> = Open {
@@ -210,6 +210,7 @@ fn check_sizes(reader: &OptionReader, file: &ChannelFile) -> Result<()> {
     Ok(())
 }
 
+/// The sizes have no prefix yet.
 pub fn read(reader: &mut OptionReader, cache: &mut FileCache, notes: &mut Vec<String>) -> Result<(Sizes, Planned)> {
     let named = reader.given(&CHANNEL).map_or(Ok(Named::Rayleigh(None)), parse_channel)?;
     let axes = reader.optional(&AXES)?;
@@ -230,7 +231,7 @@ pub fn read(reader: &mut OptionReader, cache: &mut FileCache, notes: &mut Vec<St
         reader.record(&VARIABLE, reading.variable.clone());
         reader.readings.push(reading);
     }
-    let mut sizes = waveform::read_sizes(reader, file)?;
+    let sizes = waveform::read_sizes(reader, file)?;
     let Sizes { antennas, users, grid } = sizes;
     let source = match (file, named) {
         (Some(file), _) => {
@@ -263,7 +264,6 @@ pub fn read(reader: &mut OptionReader, cache: &mut FileCache, notes: &mut Vec<St
         taps <= MOST_TAPS,
         "the channel has {taps} taps, over the limit of {MOST_TAPS}; shorten it, or check --channel-axes"
     );
-    sizes.grid.prefix = waveform::read_prefix(reader, grid.fft, taps)?;
     Ok((sizes, Planned { source, file: number }))
 }
 
@@ -309,11 +309,10 @@ fn set_other_kinds_idle(reader: &mut OptionReader, source: &ChannelSource, fft: 
 }
 
 /// For a run on a real channel. The one that the options name can then only set the defaults of the sizes.
-pub fn set_unused(reader: &mut OptionReader, source: &ChannelSource, sizes: Sizes) {
+pub fn set_unused(reader: &mut OptionReader, source: &ChannelSource, sets_prefix: bool) {
     const WHY: &str = "where no channel is simulated";
     reader.set_idle(&[&NORMALIZE, &PATHS, &SECTOR, &SEPARATION, &LINE_OF_SIGHT, &ROLL_OFF], WHY);
-    let is_usual_prefix = sizes.grid.prefix == waveform::usual_prefix(sizes.grid.fft, 1);
-    if source.stored().is_none() && (is_usual_prefix || reader.given(&PREFIX).is_some()) {
+    if source.stored().is_none() && !sets_prefix {
         reader.set_idle(&[&CHANNEL, &DELAYS, &DELAY_SPREAD], WHY);
     }
 }

@@ -1,10 +1,11 @@
 //! The channel code, and the OFDM symbols that a codeword fills.
 
+use super::Command;
 use crate::error::{Result, bad_input, require};
-use crate::io::options::{Count, Custom, Fixed, Open, OptionReader, Options, Part, Setting, about, parse_number};
+use crate::io::options::{Count, Custom, Open, OptionReader, Options, Part, Setting, about, parse_number};
 use crate::modem::convolutional::{self, FIVE_SIXTHS, HALF, Puncturing, THREE_QUARTERS};
 use crate::modem::{Code, Coding, Ldpc, Plain};
-use crate::payload::OVERHEAD;
+use crate::payload::Format;
 use crate::precode::Setup;
 use std::borrow::Cow;
 use std::ops::RangeInclusive;
@@ -22,7 +23,12 @@ const FEWEST_BODY_BYTES: usize = 4;
 const LDPC_RATES: RangeInclusive<f64> = 0.05..=0.93;
 const CONVOLUTIONAL: [(&str, Puncturing); 3] = [("1/2", HALF), ("3/4", THREE_QUARTERS), ("5/6", FIVE_SIXTHS)];
 
-pub static CODE: Fixed<Custom<Choice>> = Fixed {
+const NO_CODE: Choice = Choice { name: Cow::Borrowed("none"), family: Family::None };
+
+/// One wrong bit loses a packet, and nothing is sent twice.
+const FOR_PACKETS: Choice = Choice { name: Cow::Borrowed("ldpc:1/2"), family: Family::Ldpc(0.5) };
+
+pub static CODE: Open<Custom<Choice>> = Open {
     about: about(
         "code",
         "NAME",
@@ -30,7 +36,7 @@ pub static CODE: Fixed<Custom<Choice>> = Fixed {
         "none, or 5G's LDPC as ldpc:RATE. The convolutional code is 1/2, 3/4 or 5/6",
     ),
     kind: Custom { parse: Choice::parse, record: |choice| choice.name.as_ref().into() },
-    default: Choice { name: Cow::Borrowed("none"), family: Family::None },
+    otherwise: "none; ldpc:1/2 with a payload",
 };
 
 pub static CODEWORD: Open<Count> = Open {
@@ -81,6 +87,8 @@ fn parse_fraction(text: &str) -> Option<f64> {
 pub struct Wanted {
     choice: Choice,
     has_packets: bool,
+    /// The bytes of a packet beside its data.
+    overhead: usize,
     is_span_given: bool,
     /// The OFDM symbols that a codeword would like to fill; one without a code.
     pub span: usize,
@@ -90,8 +98,8 @@ fn bits_per_symbol(setup: &Setup) -> usize {
     setup.grid.subcarriers * setup.constellation.bits()
 }
 
-pub fn read(reader: &mut OptionReader, setup: &Setup, has_packets: bool) -> Result<Wanted> {
-    let choice = reader.get(&CODE)?;
+pub fn read(reader: &mut OptionReader, command: Command, setup: &Setup, has_packets: bool) -> Result<Wanted> {
+    let choice = reader.get_or(&CODE, if has_packets { FOR_PACKETS } else { NO_CODE })?;
     let given = reader.optional(&CODEWORD)?;
     let span = match choice.family {
         Family::None if !has_packets => {
@@ -103,7 +111,9 @@ pub fn read(reader: &mut OptionReader, setup: &Setup, has_packets: bool) -> Resu
         }
         _ => given.unwrap_or(LONG_CODEWORD_BITS.div_ceil(bits_per_symbol(setup))),
     };
-    Ok(Wanted { choice, has_packets, is_span_given: given.is_some(), span })
+    // A receiver may meet the shorter header of an earlier format.
+    let format = if command.has(Part::Transmitter) { Format::CURRENT } else { Format(1) };
+    Ok(Wanted { choice, has_packets, overhead: format.overhead(), is_span_given: given.is_some(), span })
 }
 
 impl Wanted {
@@ -147,10 +157,11 @@ impl Wanted {
             })?),
         };
         require!(
-            !self.has_packets || code.message_bits() / 8 > OVERHEAD + FEWEST_BODY_BYTES,
-            "a codeword of {span} symbols carries {} bytes, and a packet's header takes {OVERHEAD}; raise --codeword, \
+            !self.has_packets || code.message_bits() / 8 > self.overhead + FEWEST_BODY_BYTES,
+            "a codeword of {span} symbols carries {} bytes, and a packet's header takes {}; raise --codeword, \
              --coherence or --frame-data",
-            code.message_bits() / 8
+            code.message_bits() / 8,
+            self.overhead
         );
         Ok(Some(Coding { code, span }))
     }

@@ -2,7 +2,7 @@
 
 use super::front_end::DAC;
 use super::precoder::PRECODER;
-use crate::io::options::{Definition, Kind, Setting};
+use crate::io::options::{Definition, Kind, Setting, parse_number};
 use crate::precode::Entry;
 
 const LABEL: &str = "label";
@@ -45,15 +45,17 @@ impl Curve<'_> {
         PRECODER.kind.parse(&Setting::of_flag(PRECODER.key(), self.precoder)).ok()
     }
 
-    /// The curves of a list. A comma and a space stay in a label, unless a precoder's name follows.
+    /// The curves of a list. A comma and a space stay in a label, unless a precoder's name follows. A comma before a
+    /// number stays in an option's value, as in `maxmin@targets=20,10`.
     pub fn split(list: &str) -> Vec<&str> {
         let (mut curves, mut start) = (Vec::new(), 0);
         for (comma, _) in list.match_indices(',') {
             let last_part = list[start..comma].rsplit_once('@').and_then(|(_, part)| part.split_once('='));
             let next = list[comma + 1..].split(',').next().unwrap_or_default();
-            let stays = last_part.is_some_and(|(key, _)| key.trim().eq_ignore_ascii_case(LABEL))
-                && next.starts_with(' ')
-                && Curve::new(next).entry().is_none();
+            let stays = last_part.is_some_and(|(key, _)| match key.trim().eq_ignore_ascii_case(LABEL) {
+                true => next.starts_with(' ') && Curve::new(next).entry().is_none(),
+                false => parse_number(Curve::new(next).precoder).is_some(),
+            });
             if !stays {
                 curves.push(list[start..comma].trim());
                 start = comma + 1;

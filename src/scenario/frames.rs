@@ -8,6 +8,7 @@ use crate::error::{Result, require};
 use crate::io::options::{
     Author, Choice, Count, Fixed, Number, Open, OptionReader, Options, Part, Switch, Whole, about,
 };
+use crate::ofdm::Grid;
 use crate::ofdm::frame::{FEWEST_SUBCARRIERS, FrameLayout, SMALLEST_FFT};
 
 pub const OPTIONS: Options = &[&FRAMES, &PILOTS, &DATA, &RESOUND, &LARGEST_OFFSET, &RX_USERS, &EMIT_USERS];
@@ -19,7 +20,7 @@ const OSCILLATORS_APART: f64 = 5e-6;
 const UNKNOWN_CARRIER: f64 = 6e9;
 
 /// A prefix must be so many samples shorter than the symbol, or the preamble matches in two places.
-const CLEAR_SAMPLES: usize = 8;
+pub const CLEAR_SAMPLES: usize = 8;
 
 static FRAMES: Open<Switch> = Open {
     about: about("frames", "on|off", Part::Frames, "Send frames with preamble, sounding and pilots"),
@@ -63,13 +64,14 @@ pub static EMIT_USERS: Fixed<Choice<bool>> = Fixed {
     default: false,
 };
 
-pub fn read(reader: &mut OptionReader, command: Command, sizes: Sizes) -> Result<Option<FrameLayout>> {
-    let Sizes { antennas, grid, .. } = sizes;
-    let fits_ofdm = grid.fft >= SMALLEST_FFT && grid.subcarriers >= FEWEST_SUBCARRIERS;
+fn fits_ofdm(grid: &Grid) -> bool {
+    grid.fft >= SMALLEST_FFT && grid.subcarriers >= FEWEST_SUBCARRIERS
+}
+
+/// Whether the signal has frames. That does not depend on the `grid`'s prefix.
+pub fn are_sent(reader: &mut OptionReader, command: Command, grid: &Grid) -> Result<bool> {
     let is_needed = matches!(command, Command::Ota | Command::Rx(_));
-    let is_wanted = reader.get_or(&FRAMES, is_needed || (matches!(command, Command::Tx(_)) && fits_ofdm))?;
-    let pilots = reader.get(&PILOTS)?;
-    let data = reader.get_or(&DATA, (2 * antennas.next_power_of_two()).max(64))?;
+    let is_wanted = reader.get_or(&FRAMES, is_needed || (matches!(command, Command::Tx(_)) && fits_ofdm(grid)))?;
     require!(
         is_wanted || !is_needed,
         "the receiver finds the signal by its frames; leave --frames on, at the transmitter too"
@@ -82,12 +84,19 @@ pub fn read(reader: &mut OptionReader, command: Command, sizes: Sizes) -> Result
     if command == Command::Sweep {
         reader.record(&FRAMES, false);
     }
-    if !is_wanted || !command.has(Part::Frames) {
+    Ok(is_wanted && command.has(Part::Frames))
+}
+
+pub fn read(reader: &mut OptionReader, command: Command, sizes: Sizes, are_sent: bool) -> Result<Option<FrameLayout>> {
+    let Sizes { antennas, grid, .. } = sizes;
+    let pilots = reader.get(&PILOTS)?;
+    let data = reader.get_or(&DATA, (2 * antennas.next_power_of_two()).max(64))?;
+    if !are_sent {
         reader.set_idle(&[&PILOTS, &DATA, &LARGEST_OFFSET], "without --frames");
         return Ok(None);
     }
     require!(
-        fits_ofdm || grid.fft == 1,
+        fits_ofdm(&grid) || grid.fft == 1,
         "frames need one carrier, or --fft of at least {SMALLEST_FFT} and at least {FEWEST_SUBCARRIERS} --subcarriers; raise them"
     );
     require!(

@@ -1,5 +1,6 @@
 //! The options of the DAC, the amplifier and the loop.
 
+use super::Command;
 use super::limits::MOST_ANTENNAS;
 use super::radio::FREQUENCY;
 use super::waveform::Sizes;
@@ -146,7 +147,7 @@ fn parse_dac(setting: &Setting) -> Result<Dac> {
 }
 
 /// What [`AMPLIFIER`] names.
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub enum Model {
     None,
     Clip,
@@ -189,8 +190,8 @@ pub struct AmplifierLabel {
 
 pub fn read(
     reader: &mut OptionReader,
+    command: Command,
     sizes: Sizes,
-    notes: &mut Vec<String>,
 ) -> Result<(FrontEndSettings, Option<AmplifierLabel>)> {
     let (amplifier, label) = read_amplifier(reader)?.unzip();
     let mut settings = FrontEndSettings {
@@ -211,12 +212,12 @@ pub fn read(
             settings.dac == wanted || (settings.dac.is_uniform() && settings.amplifier.is_none()),
             "--sigma-delta goes around one element: use --pa with --dac ideal, or --dac one-bit or uniform:B without --pa"
         );
-        if settings.may_overload() {
-            notes.push(
-                "A second-order loop around one or two bits can overload at half scale, which --drive peak uses."
-                    .to_owned(),
-            );
-        }
+        // A receiver only needs to know what a recording was made with.
+        require!(
+            !settings.may_overload() || !command.has(Part::Transmitter),
+            "--sigma-delta 2 overloads around one or two bits, and does worse than the first order; use --sigma-delta 1, \
+             --dac uniform:3 or finer, or an amplifier with --pa"
+        );
     }
     Ok((settings, label))
 }
@@ -224,7 +225,7 @@ pub fn read(
 fn read_amplifier(reader: &mut OptionReader) -> Result<Option<(Amplifier, AmplifierLabel)>> {
     let model = reader.get(&AMPLIFIER)?;
     let mut label = AmplifierLabel { name: model.name(), r_max: reader.get(&R_MAX)?, gain: reader.get(&GAIN)? };
-    let usual_phase = if model == Model::Twta { Amplifier::PAPER_TWTA_PHASE } else { PHASE_SCALE.default };
+    let usual_phase = if matches!(model, Model::Twta) { Amplifier::PAPER_TWTA_PHASE } else { PHASE_SCALE.default };
     let rapp = Rapp {
         r_max: label.r_max,
         smoothness: reader.get(&SMOOTHNESS)?,
@@ -232,7 +233,7 @@ fn read_amplifier(reader: &mut OptionReader) -> Result<Option<(Amplifier, Amplif
         phase_knee: reader.get(&PHASE_KNEE)?,
         phase_exponent: reader.get(&PHASE_EXPONENT)?,
     };
-    if model != Model::Rapp {
+    if !matches!(model, Model::Rapp) {
         reader.set_idle(&[&SMOOTHNESS, &PHASE_KNEE, &PHASE_EXPONENT], "without --pa rapp");
     }
     if !matches!(model, Model::Rapp | Model::Twta) {

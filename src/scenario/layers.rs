@@ -7,17 +7,22 @@ use super::run::{DURATION, SYMBOLS};
 use super::{Curve, catalogue, presets};
 use crate::error::{Result, bad_input, require};
 use crate::io::options::{Author, Definition, Given, OptionReader, Setting};
-use crate::io::text;
+use crate::io::output::InputFiles;
+use crate::io::{expand_home, text};
 use crate::precode::Recipe;
 use serde_json::{Map, Value};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The version of the scenario file format. A file may state it as `schema`.
 pub const SCHEMA: i64 = 1;
 
+const BACKSLASH: &str = "between double quotes a backslash starts an escape, so put a path in single quotes";
+
 #[derive(Clone, Debug, Default)]
 pub struct Layers {
     settings: Given,
+    /// The scenario files that they came from.
+    files: Vec<PathBuf>,
     /// A caller's own, which `--precoder` may name beside the built-in ones.
     pub own_precoders: Vec<Recipe>,
 }
@@ -58,12 +63,21 @@ impl Layers {
             self.remove(&DURATION);
         }
         self.settings.extend(above.settings.clone());
+        self.files.extend(above.files.iter().cloned());
         self.own_precoders.extend(above.own_precoders.iter().cloned());
     }
 
     pub fn from_file(path: &Path) -> Result<Layers> {
+        let path = expand_home(path);
         let folder = path.parent().unwrap_or(Path::new(""));
-        Layers::from_toml(&text::read(path)?, &path.display().to_string(), folder, Author::File)
+        let layers = Layers::from_toml(&text::read(&path)?, &path.display().to_string(), folder, Author::File)?;
+        Ok(Layers { files: vec![path], ..layers })
+    }
+
+    pub fn input_files(&self) -> InputFiles {
+        let mut inputs = InputFiles::default();
+        self.files.iter().for_each(|path| inputs.add("config", path));
+        inputs
     }
 
     pub fn from_preset(name: &str) -> Result<Layers> {
@@ -138,9 +152,13 @@ impl Layers {
 
     fn from_toml(source: &str, name: &str, folder: &Path, author: Author) -> Result<Layers> {
         let table: Map<String, Value> = toml::from_str(source).map_err(|error| {
-            let line = error.span().map_or(0, |span| source.as_bytes()[..span.start.min(source.len())].iter().filter(|&&byte| byte == b'\n').count());
+            let line = error.span().map_or(0, |span| {
+                source.as_bytes()[..span.start.min(source.len())].iter().filter(|&&byte| byte == b'\n').count()
+            });
             let text = source.lines().nth(line).unwrap_or_default().chars().take(60).collect::<String>();
-            bad_input!("{name} is not valid TOML at line {} ({}): {text:?}; write each option like snr = 10 or rate = '15.36M'", line + 1, error.message())
+            let mend =
+                if text.contains('\\') { BACKSLASH } else { "write each option like snr = 10 or rate = '15.36M'" };
+            bad_input!("{name} is not valid TOML at line {} ({}): {text:?}; {mend}", line + 1, error.message())
         })?;
         require!(!table.is_empty(), "{name} sets no option; write some, like snr = 10, or leave out --config");
         let mut layers = Layers::default();
@@ -162,6 +180,14 @@ impl Layers {
         require!(!value.is_object(), "{name} has a section [{key}]; put every option at the top level");
         let option = catalogue::find(key, &format!(" in {name}"))?;
         let key = option.key();
+        require!(
+            author != Author::File || !has_escapes(value),
+            "{key} in {name} is {value}, with a control character in it; {BACKSLASH}"
+        );
+        require!(
+            key != DEVICE.key() || value.as_array().is_none_or(|list| !as_devices(list).contains('\n')),
+            "{key} in {name} lists several radios; it names one, and rx-device names receive radios"
+        );
         let text =
             value.as_array().filter(|_| option.repeats()).map_or_else(|| as_text(value), |list| as_devices(list));
         let setting =
@@ -185,6 +211,11 @@ fn as_devices(list: &[Value]) -> String {
         }
     }
     lines.join("\n")
+}
+
+/// Whether a text has what `\t`, `\n` and their like stand for. No option's value does, between its ends.
+fn has_escapes(value: &Value) -> bool {
+    as_text(value).contains(|character: char| character.is_control() && character != '\0')
 }
 
 fn as_text(value: &Value) -> String {

@@ -3,6 +3,8 @@
 use super::{Command, Settings};
 use crate::channel::{ChannelSource, Propagator, RAYS_IN_A_CLUSTER};
 use crate::error::{Result, require};
+use crate::io::options::Part;
+use crate::pipeline::{Placement, Stage};
 use crate::radio::{MOST_RECEIVE_CHANNELS, MOST_TRANSMIT_CHANNELS};
 use crate::simd::LANES;
 use crate::system;
@@ -34,7 +36,18 @@ fn values_held(settings: &Settings) -> f64 {
         _ => 2.0,
     };
     let symbol = antennas * (2.0 * samples + slots) + 2.0 * slots * streams;
-    let batches = (3.0 * cores + 8.0) * settings.chain.batch as f64 * symbol;
+    let stages: &[Stage] = if traits.is_linear {
+        &[Stage::Map, Stage::Precode, Stage::Ifft, Stage::Dac]
+    } else {
+        &[Stage::Map, Stage::Precode, Stage::Dac]
+    };
+    let placement =
+        Placement::new(settings.run.placement, &settings.run.cores, stages, settings.command.has(Part::TransmitRadio));
+    // A batch holds the points and the output. The signals between them stay with a thread that runs all the stages.
+    let in_batch = if placement.is_by_stage() { symbol } else { antennas * samples + slots * streams };
+    let in_flight = if settings.command == Command::Sweep { cores } else { placement.batches() as f64 };
+    // The report measures the signal with one more, after those are freed.
+    let batches = in_flight.max(2.0) * settings.chain.batch as f64 * in_batch;
     let scratch = cores * traits.memory.symbols as f64 * symbol;
     let frame_samples = settings.chain.frame.map_or(0, |frame| frame.symbols() * frame.grid.symbol_samples()) as f64;
     let blind_window = if settings.simulation.blind.is_some() { 3.0 * 128.0 * slots } else { 0.0 };

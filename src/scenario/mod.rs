@@ -15,13 +15,15 @@ mod layers;
 mod limits;
 mod loop_harm;
 mod motion;
-mod payload;
+pub mod payload;
 pub mod precoder;
+mod prefix;
 pub mod presets;
 pub mod radio;
 pub mod receiver;
 mod recorded;
 pub mod run;
+pub mod stopping;
 pub mod sweep;
 pub mod waveform;
 
@@ -33,11 +35,12 @@ pub use layers::Layers;
 pub use payload::PayloadSettings;
 
 use crate::channel::{Air, Change, ChannelSource};
-use crate::error::{Result, bad_input};
+use crate::error::Result;
 use crate::io::Reading;
 use crate::io::options::{Author, Definition, Kind, OptionReader, Part, Usage};
+use crate::io::output::InputFiles;
 use crate::modem::{Seeded, Source};
-use crate::pipeline::{ChainConfig, Input, RunConfig, WeightRule};
+use crate::pipeline::{BandLimit, ChainConfig, Input, RunConfig, WeightRule};
 use crate::precode::linear::TARGETS;
 use crate::precode::{Recipe, Setup};
 use crate::radio::RadioSettings;
@@ -49,6 +52,7 @@ use receiver::SimulationSettings;
 use serde_json::{Map, Value};
 use std::path::Path;
 use std::sync::Arc;
+use stopping::{StoppingRule, Trials};
 
 /// After so many passes through a file, a part of one more moves no figure.
 const PASSES_THAT_EVEN_OUT: u64 = 100;
@@ -61,6 +65,8 @@ pub struct Settings {
     pub command: Command,
     pub chain: ChainConfig,
     pub run: RunConfig,
+    /// For a `loopback` that its errors may end before [`RunConfig::symbols`].
+    pub trials: Option<Trials>,
     pub air: Air,
     /// The bits that a receiver checks against.
     pub expected: Arc<dyn Source>,
@@ -87,6 +93,8 @@ pub struct Settings {
     pub contents: Vec<f64>,
     /// What was taken from the user's files.
     pub readings: Vec<Reading>,
+    /// Files that are read and have no reading, such as a scenario or a recording's metadata.
+    pub other_inputs: InputFiles,
     /// What became of each option that was given.
     pub usages: Vec<Usage>,
     /// Things that the user should know, which do not stop the run.
@@ -108,35 +116,41 @@ impl Settings {
         let mut notes = Vec::new();
         set_lacking_parts_idle(reader, command);
 
-        let (sizes, planned) = channel::read(reader, files, &mut notes)?;
+        let (mut sizes, planned) = channel::read(reader, files, &mut notes)?;
         let channel = planned.source.clone();
-        let grid = sizes.grid;
+        let taps = channel.taps(&sizes.grid).unwrap_or(1);
+        let has_frames = frames::are_sent(reader, command, &sizes.grid)?;
+        let is_band_limited = band_limit::is_on(reader, command, &sizes.grid)?;
+        let is_for_the_air = has_frames || (is_band_limited && command.has(Part::TransmitRadio));
+        let needs = prefix::Needs { taps, is_for_the_air, is_band_limited };
+        let (prefix, ramp) = prefix::read(reader, &sizes.grid, needs)?;
+        sizes.grid.prefix = prefix;
+        let (grid, band_limit, ramp) = (sizes.grid, ramp.map(|ramp| BandLimit { ramp }), ramp.unwrap_or(0));
         let rate = waveform::read_rate(reader, grid.fft)?;
-        let (front_end, amplifier) = front_end::read(reader, sizes, &mut notes)?;
-        let band_limit = band_limit::read(reader, &grid)?;
-        let ramp = band_limit.map_or(0, |limit| limit.ramp);
+        let (front_end, amplifier) = front_end::read(reader, command, sizes)?;
         let spacing = channel::read_spacing(reader, matches!(channel, ChannelSource::Ula(_)))?;
-        let frame = frames::read(reader, command, sizes)?;
+        let frame = frames::read(reader, command, sizes, has_frames)?;
         let emit_users = reader.get(&frames::EMIT_USERS)?;
         let has_air = command.has(Part::SimulatedAir) || (command == Command::Ota && emit_users);
         let symbol_seconds = grid.symbol_samples() as f64 / rate;
         let motion = motion::read(reader, &channel, symbol_seconds, has_air)?;
         if has_air {
-            let taps = channel.taps(&grid).unwrap_or(1);
             notes.extend(channel::note_on_prefix(&grid, taps));
             notes.extend(band_limit::note_on_ramp(&grid, ramp, taps));
         } else {
-            channel::set_unused(reader, &channel, sizes);
+            let is_as_if_flat = prefix == prefix::Needs { taps: 1, ..needs }.usual(&grid).0;
+            channel::set_unused(reader, &channel, !is_as_if_flat && reader.given(&waveform::PREFIX).is_none());
         }
 
         let is_sounded = frame.is_some() && command.has(Part::FrameReceiver);
         let setup = precoder::read_setup(reader, sizes, front_end, &channel, is_sounded)?;
-        let precoder = precoder::read(reader, &setup, outside)?;
+        let is_a_radios = command.has(Part::Radio) || reader.given(&radio::PROFILE).is_some();
+        let precoder = precoder::read(reader, &setup, is_a_radios.then_some(rate), outside)?;
         let traits = &precoder.traits;
         let simulation = receiver::read(reader, &setup, traits, is_sounded, motion.is_some())?;
 
         let payload = payload::read(reader, command, setup.users)?;
-        let wanted_code = code::read(reader, &setup, payload.is_some())?;
+        let wanted_code = code::read(reader, command, &setup, payload.is_some())?;
         let context = run::Context {
             command,
             setup: &setup,
@@ -150,6 +164,11 @@ impl Settings {
             has_estimation_error: simulation.estimation_error > 0.0 && !is_sounded,
         };
         let run = run::read(reader, &context)?;
+        let stopping_rule =
+            matches!(command, Command::Loopback { .. }).then(|| StoppingRule::read(reader)).transpose()?;
+        if stopping_rule.is_some() && !run.stops_by_errors {
+            reader.set_idle(stopping::OPTIONS, "with --symbols, --duration or --payload");
+        }
         let unbroken_symbols = frame.map_or(run.coherence, |frame| (frame.data * frame.values()) as u64);
         let code = wanted_code.coding(&setup, unbroken_symbols)?;
         let is_told = command.simulates() && !is_sounded;
@@ -162,7 +181,7 @@ impl Settings {
 
         notes.extend(planned.note_on_order(files, grid.fft).filter(|_| command == Command::Precode));
         // A payload may outlast the length.
-        let drops = if payload.is_some() { u64::MAX } else { drops_met(reader, command, &run)? };
+        let drops = if payload.is_some() { u64::MAX } else { drops_met(reader, &run)? };
         let source = planned.read(files, drops, &mut notes)?;
         notes.extend((has_air && setup.front_end.loop_order > 0).then(|| loop_harm::note(&source, sizes)).flatten());
         notes.append(&mut reader.notes);
@@ -180,7 +199,8 @@ impl Settings {
         };
         let chain =
             ChainConfig { setup, precoder, input, code, frame, band_limit, seed, transform, weights, batch: run.batch };
-        let settings = Settings {
+        let mut settings = Settings {
+            trials: None,
             has_targets: reader.given(&TARGETS).is_some(),
             resound: reader.get(&frames::RESOUND)?,
             largest_offset: frames::read_largest_offset(
@@ -194,6 +214,7 @@ impl Settings {
             config: std::mem::take(&mut reader.config),
             contents: reader.contents.values().flatten().copied().collect(),
             readings: std::mem::take(&mut reader.readings),
+            other_inputs: layers.input_files(),
             usages: reader.usages(),
             command,
             chain,
@@ -208,6 +229,10 @@ impl Settings {
             emit_users,
             notes,
         };
+        if let Some(rule) = stopping_rule.filter(|_| run.stops_by_errors) {
+            let trials = Trials::new(&settings, rule);
+            (settings.run.symbols, settings.trials) = (Some(trials.budget), Some(trials));
+        }
         limits::check(&settings)?;
         Ok(settings)
     }
@@ -223,12 +248,16 @@ impl Settings {
         self.config.insert(run::SYMBOLS.key().to_owned(), symbols.into());
     }
 
-    /// Refuses an output `path` that is one of the files that the run reads.
-    pub fn check_output(&self, option: &str, path: Option<&Path>) -> Result<()> {
-        let Some(output) = path.and_then(|path| path.canonicalize().ok()) else { return Ok(()) };
-        let is_it = |reading: &&Reading| Path::new(&reading.file).canonicalize().is_ok_and(|input| input == output);
-        let refusal = |reading: &Reading| bad_input!("--{option} is the {} file; choose another name", reading.option);
-        self.readings.iter().find(is_it).map(refusal).map_or(Ok(()), Err)
+    /// All files that the run reads.
+    pub fn input_files(&self) -> InputFiles {
+        let mut inputs = self.other_inputs.clone();
+        for reading in &self.readings {
+            inputs.add(&reading.option, Path::new(&reading.file));
+        }
+        for path in self.payload.iter().flat_map(|payload| &payload.origins).filter_map(|origin| origin.path()) {
+            inputs.add(payload::PAYLOAD.key(), path);
+        }
+        inputs
     }
 
     /// A note for each flag that cannot affect the run. A file gets none, because it may serve other runs too.
@@ -285,10 +314,14 @@ impl Settings {
         self.chain.frame.is_some() && self.command.has(Part::FrameReceiver)
     }
 
-    /// What to say before a run that fills a radio's whole sample rate.
-    pub fn full_band_warning(&self) -> Option<String> {
-        let applies = self.chain.band_limit.is_none() && self.command.has(Part::TransmitRadio);
-        applies.then(|| band_limit::warning(&self.setup().grid))
+    /// What to say before a radio sends: that it leaks, or that only a signal will end it.
+    pub fn radio_warnings(&self) -> impl Iterator<Item = String> {
+        let leakage = band_limit::warning(&self.setup().grid, self.chain.band_limit.map(|limit| limit.ramp));
+        let payload_ends =
+            self.payload.as_ref().is_some_and(|payload| !payload.origins.iter().any(|origin| origin.has_datagrams()));
+        let is_endless = self.run.symbols.is_none() && !payload_ends;
+        let endless = is_endless.then(|| "Sending until Ctrl-C or another signal. --duration sets an end.".to_owned());
+        leakage.into_iter().chain(endless).filter(|_| self.command.has(Part::TransmitRadio))
     }
 
     /// The air time of one OFDM symbol.
@@ -303,9 +336,9 @@ impl Settings {
 }
 
 /// The most drops that a run meets, with those that are designed for ahead of its end.
-fn drops_met(reader: &OptionReader, command: Command, run: &run::Run) -> Result<u64> {
-    let most = reader.given(&sweep::MOST_SYMBOLS).filter(|_| command == Command::Sweep);
-    let most = most.map(|setting| sweep::MOST_SYMBOLS.kind.parse(setting)).transpose()?;
+fn drops_met(reader: &OptionReader, run: &run::Run) -> Result<u64> {
+    let most = reader.given(&stopping::MOST_SYMBOLS).filter(|_| run.stops_by_errors);
+    let most = most.map(|setting| stopping::MOST_SYMBOLS.kind.parse(setting)).transpose()?;
     Ok(match (run.motion, run.coherence, run.config.symbols.or(most)) {
         (None, 0, _) => 1,
         (None, coherence, Some(symbols)) => symbols.div_ceil(coherence) + DROPS_AHEAD,

@@ -3,6 +3,7 @@
 use super::{Command, Destination as Emission};
 use crate::error::{Result, bad_input, require};
 use crate::io::options::{Open, OptionReader, Options, Part, Setting, Switch, Text, about};
+use crate::io::output::file_id;
 use crate::payload::{Destination, Origin};
 use std::net::{SocketAddr, ToSocketAddrs};
 
@@ -75,6 +76,12 @@ fn parse_origin(setting: &Setting) -> Result<Origin> {
     Ok(Origin::File(path))
 }
 
+/// A pipe has several names, such as `-` and `/dev/stdin`.
+fn are_one(first: &Origin, second: &Origin) -> bool {
+    let id = |origin: &Origin| origin.path().and_then(file_id);
+    first == second || (id(first).is_some() && id(first) == id(second))
+}
+
 fn parse_origins(setting: &Setting, users: usize, command: Command) -> Result<Vec<Origin>> {
     let items = if setting.path().is_file() { vec![setting.text.as_str()] } else { setting.text.split(',').collect() };
     let origins = items.iter().map(|item| parse_origin(&setting.with_text(item))).collect::<Result<Vec<Origin>>>()?;
@@ -85,7 +92,7 @@ fn parse_origins(setting: &Setting, users: usize, command: Command) -> Result<Ve
     );
     for (index, source) in origins.iter().enumerate() {
         require!(
-            !source.is_live() || !origins[..index].contains(source),
+            !source.is_live() || !origins[..index].iter().any(|earlier| are_one(earlier, source)),
             "{origin} lists {} twice, and it can be read only once; to send it to all users, give it alone",
             items[index]
         );

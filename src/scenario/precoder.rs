@@ -7,13 +7,24 @@ use crate::error::{Result, require};
 use crate::frontend::{Amplifier, Dac, FrontEndSettings};
 use crate::io::options::{Definition, Fixed, OptionReader, Part, Table, about};
 use crate::modem::Constellation;
+use crate::precode::cascade::CASCADE;
 use crate::precode::{Entry, PRECODERS, Recipe, Setup};
 
 pub static PRECODER: Fixed<Table<Entry>> = Fixed {
-    about: about("precoder", "NAME", Part::Signal, "The precoder"),
+    about: about(
+        "precoder",
+        "NAME",
+        Part::Signal,
+        "The precoder. On a radio with up to four antennas, the default is cascade",
+    ),
     kind: Table(PRECODERS),
     default: &PRECODERS[0],
 };
+
+const FEW_ANTENNAS: usize = 4;
+
+/// The samples a second, over all of those antennas, that one core puts through the cascade with time to spare.
+const CASCADES_REAL_TIME_SAMPLES: f64 = 8e6;
 
 /// The symbols of one carrier that a script gets in one call.
 const SCRIPTED_SYMBOLS: usize = 64;
@@ -66,9 +77,30 @@ pub fn read_setup(
     })
 }
 
+/// `radio_rate` is the sample rate, if the scenario is a radio's.
+///
+/// Through a phase DAC, weights on so few antennas leave a BER of several percent, where the cascade has a working link.
+fn usual(reader: &OptionReader, setup: &Setup, radio_rate: Option<f64>) -> &'static Entry {
+    let is_small =
+        |rate: f64| setup.antennas <= FEW_ANTENNAS && setup.antennas as f64 * rate <= CASCADES_REAL_TIME_SAMPLES;
+    let has_phase_dac = setup.dac.has_constant_envelope() && !setup.front_end.is_driven();
+    let asks_for_weights = PRECODER
+        .default
+        .options
+        .iter()
+        .any(|&option| reader.given(option).is_some() && !is_among(option, CASCADE.options));
+    let takes_cascade = radio_rate.is_some_and(is_small) && has_phase_dac && setup.grid.fft > 1 && !asks_for_weights;
+    if takes_cascade { &CASCADE } else { PRECODER.default }
+}
+
 /// `outside` replaces the precoder that the options name.
-pub fn read(reader: &mut OptionReader, setup: &Setup, outside: Option<&Recipe>) -> Result<Recipe> {
-    let entry = reader.get(&PRECODER)?;
+pub fn read(
+    reader: &mut OptionReader,
+    setup: &Setup,
+    radio_rate: Option<f64>,
+    outside: Option<&Recipe>,
+) -> Result<Recipe> {
+    let entry = reader.get_as(&PRECODER, &PRECODER.kind, usual(reader, setup, radio_rate))?;
     let (mut recipe, own_options) = match outside {
         Some(recipe) => (recipe.clone(), &[][..]),
         None => ((entry.read)(setup, reader)?, entry.options),

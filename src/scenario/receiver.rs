@@ -123,12 +123,12 @@ pub fn notes_on_gain(simulation: &SimulationSettings, setup: &Setup, traits: &Tr
     if is_blind && (1..FEWEST_BLIND_VALUES).contains(&values_per_channel) {
         notes.push("A blind gain from so few values per channel is unreliable; raise --coherence.");
     }
-    let law = setup.behind_front_end(traits.gain);
+    let law = setup.behind_front_end(traits);
     let needs_gain = !setup.constellation.modulation.is_psk();
     if needs_gain && !can_follow(&law, &setup.grid) {
         notes.push(
             "Each symbol has a scale of its own, which no receiver can learn from under 16 subcarriers, so the BER \
-             floors. Use more --subcarriers, or a linear precoder with --drive average.",
+             floors. Use more --subcarriers, or a linear precoder.",
         );
     } else if needs_gain && is_blind && law.varies_by_symbol && law.varies_by_subcarrier {
         notes.push(

@@ -1,5 +1,6 @@
 //! The scenario that a recording holds.
 
+use super::band_limit::BAND_LIMIT;
 use super::front_end::{AMPLIFIER, COLUMNS, Model};
 use super::{Layers, channel, cores, frames, payload, radio, run, waveform};
 use crate::error::Result;
@@ -48,6 +49,10 @@ impl Layers {
         // A receiver only needs to know that there was an amplifier, and its table may be on another machine.
         if layers.get(&AMPLIFIER).is_some_and(|amplifier| Model::built_in(&amplifier.text).is_none()) {
             layers.put_recorded(&AMPLIFIER, &Model::Clip.name());
+        }
+        // The first recordings are older than the band limit.
+        if !description.scenario.is_empty() && layers.get(&BAND_LIMIT).is_none() {
+            layers.put_recorded(&BAND_LIMIT, "off");
         }
         if description.scenario.is_empty() {
             if let Some(frequency) = description.frequency.filter(|frequency| (0.0..=1e12).contains(frequency)) {

@@ -3,7 +3,7 @@
 use super::Command;
 use super::cores::{self, CORES};
 use super::motion;
-use super::sweep::MOST_SYMBOLS;
+use super::stopping::MOST_SYMBOLS;
 use crate::channel::{ChannelSource, Motion, Propagator};
 use crate::error::{Result, bad_input, require};
 use crate::frontend::cs16::Cs16;
@@ -46,7 +46,6 @@ const LONGEST_PACED_BATCH: f64 = 250e-6;
 const LONGEST_FED_BACK_BATCH: f64 = 300e-6;
 
 const PROFILE_SECONDS: f64 = 2.0;
-const SINGLE_CARRIER_SYMBOLS: u64 = 12800;
 /// The usual coherence with only a few subcarriers.
 const NARROW_COHERENCE: u64 = 128;
 
@@ -187,22 +186,24 @@ pub struct Run {
     pub coherence: u64,
     pub motion: Option<Motion>,
     pub batch: usize,
+    /// Whether its errors may end it, because it has no length.
+    pub stops_by_errors: bool,
 }
 
 pub fn read(reader: &mut OptionReader, context: &Context) -> Result<Run> {
     let command = context.command;
     let (symbols, duration) = read_length(reader, context)?;
+    let stops_by_errors = command.simulates() && symbols.is_none() && duration.is_none() && !context.has_payload;
+    // A paced run keeps long channels, because its latencies would otherwise be those of the designs.
+    let visits_many = command == Command::Sweep || (stops_by_errors && !command.is_paced());
     let (coherence, motion) = match context.motion {
-        None => (read_coherence(reader, context, symbols)?, None),
+        None => (read_coherence(reader, context, visits_many, symbols)?, None),
         Some(motion) => {
-            let (drop, motion) = motion::schedule(reader, context, motion, usual_coherence(context, symbols, None))?;
+            let usual_drop = usual_coherence(context, visits_many, symbols, None);
+            let (drop, motion) = motion::schedule(reader, context, motion, usual_drop)?;
             (drop, Some(motion))
         }
     };
-    let has_usual_length =
-        matches!(command, Command::Loopback { .. }) && reader.given(&SYMBOLS).is_none() && duration.is_none();
-    let cycle = motion.filter(|_| has_usual_length).map_or(1, |motion| motion.cycle(coherence).max(1));
-    let symbols = symbols.map(|symbols| symbols.next_multiple_of(cycle));
     let symbols = symbols.map(|symbols| match command {
         Command::Tx(_) | Command::Rx(_) => symbols,
         _ => in_whole_frames(context, symbols),
@@ -236,7 +237,7 @@ pub fn read(reader: &mut OptionReader, context: &Context) -> Result<Run> {
         priority: reader.get(&PRIORITY)?,
         lock_memory: reader.get(&LOCK_MEMORY)?,
     };
-    Ok(Run { config, coherence, motion, batch })
+    Ok(Run { config, coherence, motion, batch, stops_by_errors })
 }
 
 /// The symbols and the seconds at which the run ends, whichever come first.
@@ -248,12 +249,8 @@ fn read_length(reader: &mut OptionReader, context: &Context) -> Result<(Option<u
         let is_users = |option: &dyn Definition| reader.given(option).is_some_and(Setting::is_users);
         (symbols, duration) = (symbols.filter(|_| is_users(&SYMBOLS)), duration.filter(|_| is_users(&DURATION)));
     }
-    if symbols.is_none() && duration.is_none() {
-        match context.command {
-            Command::Profile { .. } => duration = Some(PROFILE_SECONDS),
-            Command::Loopback { .. } if !context.has_payload => symbols = Some(usual_loopback_length(context)),
-            _ => {}
-        }
+    if symbols.is_none() && matches!(context.command, Command::Profile { .. }) {
+        duration.get_or_insert(PROFILE_SECONDS);
     }
     reader.record(&DURATION, duration);
     if let Some(seconds) = duration
@@ -264,18 +261,6 @@ fn read_length(reader: &mut OptionReader, context: &Context) -> Result<(Option<u
         symbols = Some(symbols.map_or(on_air, |symbols| symbols.min(on_air)));
     }
     Ok((symbols, duration))
-}
-
-fn usual_loopback_length(context: &Context) -> u64 {
-    let is_single_carrier = context.setup.grid.fft == 1;
-    let symbols = if is_single_carrier { SINGLE_CARRIER_SYMBOLS } else { context.traits.usual_symbols };
-    match (context.drops(), context.frame) {
-        (Some(drops @ 2..), None) => {
-            let shortest_visit = if is_single_carrier { NARROW_COHERENCE } else { 1 };
-            symbols.next_multiple_of(drops * shortest_visit.next_multiple_of(context.wanted_span as u64))
-        }
-        _ => symbols,
-    }
 }
 
 fn in_whole_frames(context: &Context, symbols: u64) -> u64 {
@@ -318,10 +303,15 @@ fn usual_batch(context: &Context) -> usize {
     ((longest / context.symbol_seconds) as usize).clamp(1, batch)
 }
 
-fn read_coherence(reader: &mut OptionReader, context: &Context, symbols: Option<u64>) -> Result<u64> {
-    let most_symbols = reader.given(&MOST_SYMBOLS).filter(|_| context.command == Command::Sweep);
+fn read_coherence(
+    reader: &mut OptionReader,
+    context: &Context,
+    visits_many: bool,
+    symbols: Option<u64>,
+) -> Result<u64> {
+    let most_symbols = reader.given(&MOST_SYMBOLS).filter(|_| visits_many);
     let most_symbols = most_symbols.map(|setting| MOST_SYMBOLS.kind.parse(setting)).transpose()?;
-    let coherence = reader.get_or(&COHERENCE, usual_coherence(context, symbols, most_symbols))?;
+    let coherence = reader.get_or(&COHERENCE, usual_coherence(context, visits_many, symbols, most_symbols))?;
     if coherence == 0 {
         return Ok(0);
     }
@@ -335,7 +325,7 @@ fn read_coherence(reader: &mut OptionReader, context: &Context, symbols: Option<
 }
 
 /// Long enough to measure a rate and a blind gain; short enough to see many channels, and each drop equally often.
-fn usual_coherence(context: &Context, symbols: Option<u64>, most_symbols: Option<u64>) -> u64 {
+fn usual_coherence(context: &Context, visits_many: bool, symbols: Option<u64>, most_symbols: Option<u64>) -> u64 {
     let is_sweep = context.command == Command::Sweep;
     let drops = context.drops();
     if !context.command.simulates() || (drops == Some(1) && !is_sweep && !context.has_estimation_error) {
@@ -346,12 +336,12 @@ fn usual_coherence(context: &Context, symbols: Option<u64>, most_symbols: Option
     }
     let subcarriers = context.setup.grid.subcarriers as u64;
     let is_narrow = subcarriers < 16;
-    let longest = match (is_sweep, is_narrow) {
+    let longest = match (visits_many, is_narrow) {
         (true, _) => (4096 / subcarriers).clamp(8, 128),
         (false, true) => NARROW_COHERENCE,
         (false, false) => 100,
     };
-    let fewest_channels = if is_sweep { 8 } else { 20 };
+    let fewest_channels = if visits_many { 8 } else { 20 };
     let span = context.wanted_span as u64;
     let coherence = match (symbols, drops) {
         (Some(symbols), Some(drops)) => visit_length(symbols.div_ceil(drops), longest, span),

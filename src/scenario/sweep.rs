@@ -1,8 +1,8 @@
 //! The options that only a sweep reads.
 
-use crate::io::options::{Fixed, Open, Options, Part, Text, Whole, about};
+use crate::io::options::{Open, Options, Part, Text, about};
 
-pub const OPTIONS: Options = &[&VARY, &ERRORS, &MOST_SYMBOLS];
+pub const OPTIONS: Options = &[&VARY];
 
 pub static VARY: Open<Text> = Open {
     about: about(
@@ -13,21 +13,4 @@ pub static VARY: Open<Text> = Open {
     ),
     kind: Text,
     otherwise: "",
-};
-
-pub static ERRORS: Fixed<Whole> = Fixed {
-    about: about(
-        "errors",
-        "COUNT",
-        Part::Sweep,
-        "Bit errors that end a point. Enough channels must have brought them too",
-    ),
-    kind: Whole(1, u64::MAX),
-    default: 1000,
-};
-
-pub static MOST_SYMBOLS: Open<Whole> = Open {
-    about: about("max-symbols", "COUNT", Part::Sweep, "The most OFDM symbols for a point"),
-    kind: Whole(1, super::run::LONGEST_RUN),
-    otherwise: "about 20M bits",
 };

@@ -36,7 +36,7 @@ pub static SUBCARRIERS: Open<Count> = Open {
 pub static PREFIX: Open<Count> = Open {
     about: about("cp", "SAMPLES", Part::Signal, "Cyclic prefix"),
     kind: Count(0, LARGEST_FFT),
-    otherwise: "72/1024 of the FFT size, and at least the channel's length",
+    otherwise: "72/1024 of the FFT size, and at least the channel's length; with frames, room for the ramp too",
 };
 
 pub static RATE: Open<Number> = Open {
@@ -72,16 +72,10 @@ pub fn read_sizes(reader: &mut OptionReader, file: Option<&ChannelFile>) -> Resu
     Ok(Sizes { antennas, users, grid: Grid { fft, subcarriers, prefix: 0 } })
 }
 
-/// LTE's prefix, or a longer one that covers `taps`.
-pub fn usual_prefix(fft: usize, taps: usize) -> usize {
-    if fft == 1 { 0 } else { (fft * 72).div_ceil(1024).max(taps - 1).min(fft) }
-}
-
-pub fn read_prefix(reader: &mut OptionReader, fft: usize, taps: usize) -> Result<usize> {
-    let longest = if fft == 1 { 0 } else { fft };
-    reader.get_as(&PREFIX, &Count(0, longest), usual_prefix(fft, taps))
-}
-
 pub fn read_rate(reader: &mut OptionReader, fft: usize) -> Result<f64> {
-    reader.get_or(&RATE, if fft == 1 { 1e5 } else { 15e3 * fft as f64 })
+    reader.get_or(&RATE, usual_rate(fft))
+}
+
+pub fn usual_rate(fft: usize) -> f64 {
+    if fft == 1 { 1e5 } else { 15e3 * fft as f64 }
 }

@@ -5,9 +5,12 @@ use crate::experiment::Monitor;
 use crate::experiment::report::Report;
 use crate::experiment::rig::{Designs, Rig};
 use crate::experiment::simulate::{NoisyAir, Scene, SceneWriter, Scenes, SimulatedLink, model_designs_and_scenes};
+use crate::io::options::Definition;
 use crate::pipeline::{Batch, BatchSink, Form, Schedule, Update, Workshop};
-use crate::receive::{FrameReceiver, Remaining, Sounding};
+use crate::receive::{Counts, FrameReceiver, Remaining, Sounding};
 use crate::scenario::Settings;
+use crate::scenario::run::SYMBOLS;
+use crate::scenario::stopping::Trials;
 use crossbeam_channel::{Receiver, Sender};
 use std::path::Path;
 
@@ -26,6 +29,9 @@ pub fn run(settings: &Settings, monitor: &Monitor) -> Result<Report> {
     let rig = Rig::new(settings, monitor)?;
     let mut report = if rig.chain.frames.is_some() { with_frames(&rig) } else { with_known_channel(&rig) }?;
     report.add_notes(settings.note_on_passes(report.fields.symbols));
+    if settings.trials.is_some() {
+        report.fields.config.insert(SYMBOLS.key().to_owned(), report.fields.symbols.into());
+    }
     report.add_payload(&rig);
     Ok(report)
 }
@@ -35,14 +41,36 @@ fn with_known_channel(rig: &Rig) -> Result<Report> {
     let users: Vec<usize> = (0..rig.chain.setup().users).collect();
     let meter = rig.meter(&users, rig.settings.clusters(rig.settings.run.symbols))?;
     let link = SimulatedLink::new(rig.settings, &rig.chain, meter);
-    let mut sink = KnownChannelSink { scenes, link, monitor: rig.monitor };
+    let mut sink = KnownChannelSink { scenes, link, monitor: rig.monitor, early_stop: EarlyStop::new(rig.settings) };
     let mut report = rig.report(&rig.stream(designs, &mut sink));
     sink.link.end_channel();
-    report.add_errors(sink.link.checker());
+    report.add_errors(sink.link.checker(), rig.settings);
     Ok(report)
 }
 
+/// Applies the stopping rule to a run that was given no length.
+struct EarlyStop {
+    rule: Option<Trials>,
+    trials_done: u64,
+    has_enough: bool,
+}
+
+impl EarlyStop {
+    fn new(settings: &Settings) -> EarlyStop {
+        EarlyStop { rule: settings.trials, trials_done: 0, has_enough: false }
+    }
+
+    /// Tells it that the symbols before `end` are received. It asks for the `total` if they complete a trial.
+    fn advance(&mut self, end: u64, total: impl FnOnce() -> Counts) {
+        if let Some(rule) = self.rule.filter(|rule| end / rule.trial_symbols > self.trials_done) {
+            self.trials_done = end / rule.trial_symbols;
+            self.has_enough = rule.progress_by_errors(&total(), self.trials_done, 1) >= 1.0;
+        }
+    }
+}
+
 struct KnownChannelSink<'a> {
+    early_stop: EarlyStop,
     scenes: Scenes,
     link: SimulatedLink,
     monitor: &'a Monitor,
@@ -55,8 +83,14 @@ impl BatchSink for KnownChannelSink<'_> {
 
     fn consume(&mut self, batch: &Batch) -> Result<()> {
         self.link.receive(batch, self.scenes.at(batch.ticket.first)?);
+        let end = batch.ticket.first + batch.ticket.count as u64;
+        self.early_stop.advance(end, || self.link.total_before(end));
         self.monitor.show(self.link.checker(), |_| ());
         Ok(())
+    }
+
+    fn has_enough(&self) -> bool {
+        self.early_stop.has_enough
     }
 }
 
@@ -78,20 +112,25 @@ fn with_frames(rig: &Rig) -> Result<Report> {
         receiver,
         to_designer,
         from_designer,
+        early_stop: EarlyStop::new(settings),
         frames_with_data: 0,
         empty_frames: 0,
     };
     let schedule = Schedule::Every(settings.chain.frame_period(), Box::new(|| designer.update()));
     let mut report = rig.report(&rig.stream(Designs { first: None, schedule }, &mut sink));
     report.add_frames(&sink.receiver, settings, Some(sink.frames_with_data));
-    if sink.receiver.sounding().frame().is_none() {
-        report.note("No frame was found. The signal may be too weak for the preamble.");
-    } else if sink.frames_with_data == 0 {
-        report.note("No frame had data: the first on each channel only sounds it. Raise --symbols, and --coherence, --drop or --series.");
+    let weak = "the preamble and the sounding have no array gain, so they can be too weak where the data are not";
+    if sink.receiver.log().decoded == 0 && !report.interrupted() {
+        report.fail(match sink.receiver.user_logs().any(|log| log.sounded > 0) && sink.frames_with_data == 0 {
+            true => failure!(
+                "no frame had data, because the first on each channel only sounds it; raise --symbols, and --coherence, --drop or --series"
+            ),
+            false => failure!("no frame with data was decoded; {weak}, so raise --snr"),
+        });
     } else if sink.receiver.user_logs().any(|log| log.decoded < sink.frames_with_data) {
-        report
-            .note("The preamble and the sounding have no array gain, so they can be too weak where the data are not.");
+        report.note(format!("Frames were lost: {weak}."));
     }
+    report.require_every_user(&sink.receiver);
     Ok(report)
 }
 
@@ -105,6 +144,7 @@ struct FrameSink<'a> {
     receiver: FrameReceiver,
     to_designer: Sender<FrameEnd>,
     from_designer: Receiver<FrameEnd>,
+    early_stop: EarlyStop,
     frames_with_data: u64,
     /// Since the last of those.
     empty_frames: u64,
@@ -126,6 +166,7 @@ impl BatchSink for FrameSink<'_> {
             self.frames_with_data += u64::from(ticket.design.is_some());
             self.empty_frames = if ticket.design.is_some() { 0 } else { self.empty_frames + 1 };
             self.end_frame();
+            self.early_stop.advance(end, || self.receiver.checker().tally.total);
         }
         if self.rig.freight.is_some() && self.empty_frames >= MOST_EMPTY_FRAMES {
             return Err(failure!(
@@ -133,6 +174,10 @@ impl BatchSink for FrameSink<'_> {
             ));
         }
         Ok(())
+    }
+
+    fn has_enough(&self) -> bool {
+        self.early_stop.has_enough
     }
 }
 

@@ -25,7 +25,8 @@ const NAP: Duration = Duration::from_millis(1);
 const MANY_RESTARTS: u64 = 3;
 
 fn recorder(settings: &Settings, name: Option<&Path>, channels: usize) -> Result<Option<Recorder>> {
-    name.map(|name| Recorder::create(name, &Description { channels, ..describe(settings, false) })).transpose()
+    let description = Description { channels, ..describe(settings, false) };
+    name.map(|name| Recorder::create(name, &description, &settings.input_files())).transpose()
 }
 
 /// A designer that works from soundings, and the way by which they reach it in `buffer`.

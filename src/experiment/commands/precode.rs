@@ -8,13 +8,13 @@ use crate::experiment::simulate::model_designs;
 use crate::frontend::Dac;
 use crate::io::array::{Array, StoredArray};
 use crate::io::channel_file::with_rank;
-use crate::io::options::{Definition, Setting};
+use crate::io::options::{Author, Definition, Setting};
+use crate::modem::{Constellation, Modulation};
 use crate::ofdm::ramps::Ramps;
 use crate::pipeline::{Batch, BatchSink, ChainConfig, Form, Input};
-use crate::receive::FEWEST_FITTED_VALUES;
 use crate::scenario::waveform::{MODULATION, SUBCARRIERS, USERS};
 use crate::scenario::{Command, FileCache, Layers, Settings};
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 use std::sync::Arc;
 
 /// Symbols this far from unit size would leave the range of f32 on the way.
@@ -57,6 +57,9 @@ pub fn prepare(mut layers: Layers, mut stored: StoredArray, before_dac: bool) ->
                 layers.put(option, Setting { origin, ..Setting::of_flag(option.key(), &size.to_string()) });
             }
         }
+    }
+    if let (None, Some(modulation)) = (layers.get(&MODULATION), modulation_of(&array.values)) {
+        layers.put(&MODULATION, Setting { author: Author::Program, ..Setting::of_flag(MODULATION.key(), modulation) });
     }
     let with_origin = |error: Error| match error {
         Error::Input(cause) if array.shape.len() == 3 && cause.starts_with("--users") => {
@@ -124,13 +127,13 @@ fn symbol_count(settings: &Settings, symbols: &[Complex32]) -> Result<usize> {
     Ok((symbols.len() / size).min(settings.run.symbols.map_or(usize::MAX, |most| most as usize)))
 }
 
+fn is_point(constellation: &Constellation, symbol: Complex32) -> bool {
+    (symbol - constellation.points[usize::from(constellation.decide(symbol))]).norm() <= 0.02 * constellation.unit
+}
+
 fn require_constellation_points(settings: &Settings, symbols: &[Complex32]) -> Result<()> {
     let constellation = &settings.setup().constellation;
-    let is_stray = |symbol: &&Complex32| {
-        let nearest = constellation.points[usize::from(constellation.decide(**symbol))];
-        (*symbol - nearest).norm() > 0.02 * constellation.unit
-    };
-    let Some(stray) = symbols.iter().find(is_stray) else { return Ok(()) };
+    let Some(stray) = symbols.iter().find(|&&symbol| !is_point(constellation, symbol)) else { return Ok(()) };
     Err(bad_input!(
         "{} needs constellation points, and {stray} is not one of {} at unit mean energy; set --modulation or rescale",
         settings.chain.precoder.name,
@@ -139,23 +142,34 @@ fn require_constellation_points(settings: &Settings, symbols: &[Complex32]) -> R
 }
 
 /// Symbol-level precoders and a uniform DAC may take their level from the scenario, and not from the symbols.
-fn note_on_levels(settings: &Settings, symbols: &[Complex32]) -> Option<String> {
-    let (setup, precoder) = (settings.setup(), &settings.chain.precoder);
-    let powers = || symbols.iter().map(|symbol| f64::from(symbol.norm_sqr()));
-    let mean = powers().sum::<f64>() / symbols.len() as f64;
-    let is_narrow = !precoder.traits.is_linear && setup.grid.subcarriers < FEWEST_FITTED_VALUES;
-    if (!precoder.traits.is_linear || setup.dac.is_uniform()) && !(0.5..2.0).contains(&mean) {
-        return Some(format!(
-            "The symbols have a mean energy of {mean:.3}, and this scenario expects 1; rescale them."
-        ));
-    }
-    let varies = powers().any(|power| (power / mean - 1.0).abs() > 0.1);
-    (is_narrow && varies && setup.constellation.modulation.is_psk()).then(|| {
-        format!(
-            "The symbols differ in size, and {} is set for PSK, so its gain may change with each; give --modulation.",
-            precoder.name
-        )
-    })
+fn require_unit_energy(settings: &Settings, symbols: &[Complex32]) -> Result<()> {
+    let (setup, traits, mean) = (settings.setup(), &settings.chain.precoder.traits, mean_energy(symbols));
+    let expects_a_level = !traits.is_linear || setup.dac.is_uniform() || setup.holds_drive(traits);
+    // A few points of a large constellation may lie far from its mean.
+    let is_sample = || symbols.iter().all(|&symbol| is_point(&setup.constellation, symbol));
+    require!(
+        !expects_a_level || (0.5..2.0).contains(&mean) || is_sample(),
+        "the symbols have a mean energy of {mean:.3}, and this scenario expects 1; divide them by {:.4}",
+        mean.sqrt()
+    );
+    Ok(())
+}
+
+fn mean_energy(symbols: &[Complex32]) -> f64 {
+    symbols.iter().map(|symbol| f64::from(symbol.norm_sqr())).sum::<f64>() / symbols.len() as f64
+}
+
+/// For `symbols` that differ in size, the smallest QAM that has them all, or else the largest. With the default, which
+/// is PSK, a precoder or a drive may give each symbol a gain of its own.
+fn modulation_of(symbols: &[Complex64]) -> Option<&'static str> {
+    let has_all = |(_, modulation): &&(&str, Modulation)| {
+        let constellation = Constellation::new(*modulation);
+        symbols.iter().all(|symbol| is_point(&constellation, Complex32::new(symbol.re as f32, symbol.im as f32)))
+    };
+    let sizes_differ = symbols.iter().any(|symbol| (symbol.norm_sqr() / symbols[0].norm_sqr() - 1.0).abs() > 0.1);
+    let mut amplitude_modulations = Modulation::NAMES.iter().filter(|(_, modulation)| !modulation.is_psk());
+    let largest = amplitude_modulations.clone().next_back();
+    sizes_differ.then(|| amplitude_modulations.find(has_all).or(largest))?.map(|(name, _)| *name)
 }
 
 /// `symbols` has the axes symbol, subcarrier, user. `write` gets the axes symbol, antenna, sample.
@@ -164,7 +178,7 @@ pub fn run(mut settings: Settings, symbols: Vec<Complex32>, write: &mut Writer, 
     if !settings.chain.precoder.traits.serves.any_symbols {
         require_constellation_points(&settings, &symbols)?;
     }
-    settings.notes.extend(note_on_levels(&settings, &symbols));
+    require_unit_energy(&settings, &symbols)?;
     settings.chain.input = Input::Symbols(Arc::new(symbols));
     let rig = &Rig::new(&settings, monitor)?;
     let grid = settings.setup().grid;

@@ -8,8 +8,10 @@ use crate::experiment::report::Report;
 use crate::experiment::rig::Rig;
 use crate::experiment::simulate::NoisyAir;
 use crate::frontend::cs16::FULL_SCALE;
+use crate::io::options::{Author, Definition};
 use crate::io::recording::{Description, Recording};
 use crate::receive::{FrameReceiver, Remaining};
+use crate::scenario::waveform::{RATE, usual_rate};
 use crate::scenario::{RX_USERS_KEY, Settings};
 use crate::simd::{Planes, Row};
 use std::sync::atomic::Ordering;
@@ -41,11 +43,27 @@ pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &M
     let other_rate = recording.description.rate.filter(|rate| (rate / settings.rate - 1.0).abs() > SAME_RATE);
     let rates = other_rate.map(|rate| format!("recording's sample rate is {rate}, and --rate is {}", settings.rate));
     report.add_notes(rates.iter().map(|rates| format!("The {rates}. The figures in Hz go by --rate.")));
-    let likely_cause = rates.map(|rates| format!("the {rates}; resample it to the transmitter's rate"));
     let has_foreign_format = recording.description.scenario.is_empty();
+    let likely_cause = rates.map(|rates| format!("the {rates}; resample it to the transmitter's rate")).or_else(|| {
+        unusual_rate(settings).filter(|_| has_foreign_format && listener.receiver.sounding().frame().is_none())
+    });
     let has_no_converter = holds_antennas || recording.exceeds_full_scale;
     listener.report(rig, Circumstances { sent: None, likely_cause, has_no_converter, has_foreign_format }, &mut report);
     Ok(report)
+}
+
+/// For a rate that only a recording's metadata gave, and that a transmitter with the same options would not have had.
+fn unusual_rate(settings: &Settings) -> Option<String> {
+    let (rate, fft) = (settings.rate, settings.setup().grid.fft);
+    let is_from_recording =
+        settings.usages.iter().any(|usage| usage.key == RATE.key() && usage.author == Author::Program);
+    (is_from_recording && (rate / usual_rate(fft) - 1.0).abs() > SAME_RATE).then(|| {
+        format!(
+            "the recording's sample rate is {rate}, and a transmitter with --fft {fft} has {} unless told; resample it \
+             to the transmitter's rate, or give the transmitter's --fft and --rate",
+            usual_rate(fft)
+        )
+    })
 }
 
 /// The users to decode, the recording's channel of each, and a note if that is a guess.

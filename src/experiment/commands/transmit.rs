@@ -60,7 +60,7 @@ pub fn to_recording(mut settings: Settings, name: &Path, monitor: &Monitor) -> R
     }
     let rig = &Rig::new(&settings, monitor)?;
     let sources = sources(rig)?;
-    let mut recorder = Recorder::create(name, &describe(&settings, !settings.emit_users))?;
+    let mut recorder = Recorder::create(name, &describe(&settings, !settings.emit_users), &settings.input_files())?;
     let mut report = Emitted::stream(rig, sources, &mut recorder).report(rig, None);
     report.add_payload(rig);
     report.add_recording(recorder);

@@ -72,6 +72,7 @@ impl Radios {
             named => named.iter().map(|pairs| (pairs, "--rx-device")).collect(),
         };
         options.carrier()?;
+        wanted.iter().try_for_each(|(pairs, _)| radio::require_shared_references(pairs))?;
         let users = settings.heard.wanted().len();
         require!(
             listening.len() <= users,

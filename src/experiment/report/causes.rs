@@ -147,11 +147,11 @@ impl Report {
             }
             texts.push((log.user, cause));
         }
-        let cause = circumstances.likely_cause.filter(|_| is_empty);
+        let cause = circumstances.likely_cause.filter(|_| is_empty && !has_seen_frames);
         if cause.is_none() {
             self.note_of_users(&texts);
         }
-        if is_empty && !has_seen_frames && circumstances.has_foreign_format {
+        if is_empty && cause.is_none() && !has_seen_frames && circumstances.has_foreign_format {
             self.note(
                 "A wrong type or channel count hides frames too. Check --input-format and --input-channels, or SigMF's \
                  core:datatype and core:num_channels.",

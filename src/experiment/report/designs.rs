@@ -27,22 +27,12 @@ pub struct DesignFields {
 }
 
 impl Report {
-    /// `has_targets` says that the user set SQINR targets, and so wants to know if they are missed.
-    pub(crate) fn add_designs(&mut self, log: &DesignLog, incidents: &Incidents, has_targets: bool) {
+    pub(crate) fn add_designs(&mut self, log: &DesignLog, incidents: &Incidents) {
         self.note_count(log.degenerate, "channels could not tell all users apart");
         self.note_count(log.at_iteration_limit, "designs stopped at their iteration limit");
         self.note_count(incidents.unsolved, "symbols were sent as the solver left them at its iteration limit");
         self.note_count(incidents.overloads, "samples overloaded the amplifier or the loop");
         let target_ratio_db = log.target_ratio.map(decibels);
-        if let Some(ratio_db) = target_ratio_db
-            && has_targets
-            && log.under_target > 0
-        {
-            self.note(format!(
-                "The SQINR targets cannot be met on {} of {} channels; the worst falls {:.1} dB short. The users keep their ratios.",
-                log.under_target, log.designs, -ratio_db
-            ));
-        }
         self.fields.designs = Some(DesignFields {
             designs: log.designs,
             degenerate_channels: log.degenerate,
@@ -51,11 +41,21 @@ impl Report {
             overloads: incidents.overloads,
             clipped: incidents.clipped,
             target_ratio_db,
-            targets_met: target_ratio_db.map(|_| log.under_target == 0),
+            targets_met: target_ratio_db.map(|ratio_db| ratio_db >= 0.0),
             dither_level: None,
             predicted_ser: None,
             weight_bits: None,
         });
+    }
+
+    /// Puts what the users got in the place of what the designs' model expects. `are_given` says that the user set the
+    /// targets, and so wants to know if they are missed.
+    pub(crate) fn judge_targets(&mut self, measured_ratio_db: Option<f64>, are_given: bool) {
+        let Some((fields, ratio_db)) = self.fields.designs.as_mut().zip(measured_ratio_db) else { return };
+        (fields.target_ratio_db, fields.targets_met) = (Some(ratio_db), Some(ratio_db >= 0.0));
+        if are_given && ratio_db < 0.0 {
+            self.note(format!("The SQINR targets cannot be met: the worst user falls {:.1} dB short.", -ratio_db));
+        }
     }
 
     /// The means over the designs of one scenario, which a sweep's many have no use for.

@@ -4,6 +4,7 @@ use super::text::{MOST_ROWS, error_rate, fixed, row};
 use super::{Report, figures};
 use crate::experiment::plot::curves;
 use crate::receive::{Checker, Counts, ErrorRate, EvmHistogram, Tally};
+use crate::scenario::Settings;
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
 
@@ -198,14 +199,17 @@ const COLUMNS: [Column; 10] = [
 ];
 
 impl Report {
-    pub(crate) fn add_errors(&mut self, checker: &Checker) {
+    pub(crate) fn add_errors(&mut self, checker: &Checker, settings: &Settings) {
         let has_code = checker.layout.corrects();
         let tally = checker.whole_tally();
         let errors = ErrorFields::new(&tally, has_code);
+        let targets_db = settings.chain.precoder.targets_db.as_ref();
+        self.judge_targets(targets_db.and_then(|targets| tally.least_ratio_db(targets)), settings.has_targets);
         if errors.total.needs_more_channels() {
             self.note(format!(
-                "Too few channels ({}) to know the BER. Go by its interval, raise --symbols, or use 'signbeam sweep'.",
-                tally.total.bits.clusters
+                "Too few channels ({}) to know the BER. Go by its interval, or raise {}.",
+                tally.total.bits.clusters,
+                if settings.trials.is_some() { "--max-symbols" } else { "--symbols" }
             ));
         }
         let predicted_ser = self.fields.designs.as_ref().and_then(|designs| designs.predicted_ser);
@@ -225,7 +229,8 @@ impl Report {
         if total.bits == 0 && self.fields.payload.is_some() {
             return writeln!(out, "No BER or EVM: this receiver does not know the payload.\n");
         }
-        writeln!(out, "BER {}", with_interval([total.bit_errors, total.bits], "bits", total.uncoded_rate))?;
+        let ber = with_interval([total.bit_errors, total.bits], "bits", total.uncoded_rate);
+        writeln!(out, "BER {ber}{}", lost_frames(&errors.users).unwrap_or_default())?;
         if let Some(coded) = &total.coded {
             let bits = with_interval([coded.coded_bit_errors, coded.coded_bits], "bits", total.coded_rate);
             let blocks = with_interval([coded.block_errors, coded.blocks], "codewords", total.block_rate);
@@ -254,6 +259,18 @@ impl Report {
         }
         write_users(out, &errors.users)
     }
+}
+
+/// A lost frame's bits are in no count, so a BER alone would flatter the link.
+fn lost_frames(users: &[UserFields]) -> Option<String> {
+    let losses = || users.iter().enumerate().filter_map(|(user, fields)| Some((user, fields.reception?)));
+    let (user, Reception { frames, frames_lost, .. }) = losses().rev().max_by_key(|(_, heard)| heard.frames_lost)?;
+    let whose = if losses().all(|(_, heard)| heard.frames_lost == frames_lost) {
+        String::new()
+    } else {
+        format!(" by user {user}")
+    };
+    (frames_lost > 0).then(|| format!(", with {frames_lost} of {} frames lost{whose}", frames + frames_lost))
 }
 
 fn with_interval([errors, trials]: [u64; 2], unit: &str, rate: Option<ErrorRate>) -> String {

@@ -1,13 +1,18 @@
 //! What the frame receiver found.
 
 use super::antennas::Antenna;
+use super::causes::named;
 use super::errors::Reception;
 use super::text::{MOST_ROWS, fixed};
 use super::{Report, figures};
+use crate::error::failure;
 use crate::receive::{DEAD_USER_SECONDS, FrameReceiver, FrameRecord, UserLog, decibels};
 use crate::scenario::Settings;
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
+
+/// Receivers on separate radios start and stop up to so many frames apart.
+const AT_THE_ENDS: u64 = 2;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct FrameFields {
@@ -59,7 +64,7 @@ impl Report {
     pub(crate) fn add_frames(&mut self, receiver: &FrameReceiver, settings: &Settings, sent: Option<u64>) {
         let (log, rate) = (receiver.log(), settings.rate);
         let spacing_hz = rate / receiver.layout().grid.fft as f64;
-        self.add_errors(receiver.checker());
+        self.add_errors(receiver.checker(), settings);
         let frames_lost = sent.map_or(log.lost, |sent| sent.saturating_sub(log.decoded));
         self.note_count(frames_lost, "frames were lost. Their bits are in no count above");
         for user in receiver.user_logs() {
@@ -87,8 +92,6 @@ impl Report {
 
     /// `decoded` and `lost` are the frames of all users together. With `is_served`, the design went by the soundings.
     fn add_user(&mut self, log: &UserLog, spacing_hz: f64, [decoded, lost]: [u64; 2], is_served: bool) {
-        /// Receivers on separate radios start and stop up to so many frames apart.
-        const AT_THE_ENDS: u64 = 2;
         let user = log.user;
         let own_span = log.span.map_or(0, |(first, last)| last - first + 1);
         let is_complete = !is_served && own_span == log.decoded && log.decoded + AT_THE_ENDS >= decoded;
@@ -114,6 +117,19 @@ impl Report {
         self.fields.errors.iter_mut().for_each(|errors| errors.users[user].reception = Some(reception));
     }
 
+    /// Fails a run in which some users decoded frames and another none, because its figures are the others' alone.
+    pub(crate) fn require_every_user(&mut self, receiver: &FrameReceiver) {
+        let missing: Vec<usize> = receiver.user_logs().filter(|log| log.decoded == 0).map(|log| log.user).collect();
+        // A run that was stopped at once may have had no time for all users.
+        let has_had_time = !self.fields.interrupted || receiver.log().decoded > AT_THE_ENDS;
+        if !missing.is_empty() && receiver.log().decoded > 0 && has_had_time {
+            self.fail(failure!(
+                "{} decoded no frame, so the figures are those of the others",
+                named(&missing).to_lowercase()
+            ));
+        }
+    }
+
     /// Of a user who decoded frames, but none at the end. That is no news of the last user on a recording.
     fn note_death(&mut self, log: &UserLog, receiver: &FrameReceiver, rate: f64, is_sent_to_the_end: bool) {
         let seconds = (log.samples - log.heard_at) as f64 / rate;
@@ -121,6 +137,10 @@ impl Report {
         let is_outlived = receiver.user_logs().any(|other| other.last_sounded > log.last_sounded.map(|last| last + 4));
         if log.decoded > 0 && is_long && (is_sent_to_the_end || is_outlived) {
             self.note(format!("User {} is dead: it decoded no frame in the last {seconds:.1} s.", log.user));
+            self.fail(failure!(
+                "user {} went dead {seconds:.1} s before the end; check its cable and its radio",
+                log.user
+            ));
         }
     }
 

@@ -5,7 +5,7 @@ use super::text::MOST_ROWS;
 use crate::error::failure;
 use crate::experiment::freight::locked;
 use crate::experiment::rig::Rig;
-use crate::payload::{Account, Loader, OVERHEAD, QUEUE_BYTES, Sent};
+use crate::payload::{Account, Delivered, Format, Loader, QUEUE_BYTES, Sent};
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
 
@@ -50,14 +50,23 @@ impl Report {
         let packing = freight.packing;
         let (packets, symbols) =
             packing.in_a_frame.map_or((1, packing.span), |count| (count, settings.chain.frame_period()));
-        let bits = packets as usize * (packing.packet_bytes - OVERHEAD) * 8;
-        let capacity = bits as f64 / (symbols as f64 * settings.symbol_seconds());
+        let capacity = |format: Format| {
+            let bits = packets as usize * packing.packet_bytes.saturating_sub(format.overhead()) * 8;
+            bits as f64 / (symbols as f64 * settings.symbol_seconds())
+        };
         let sent = locked(&freight.loader).take().map(Loader::finish);
-        let sent_fields = sent.as_ref().map(|sent| self.add_sent(sent, capacity));
+        let sent_fields = sent.as_ref().map(|sent| self.add_sent(sent, capacity(Format::CURRENT)));
         let received = locked(&freight.delivery).take().map(|delivery| {
-            let (streams, error) = delivery.finish(sent.as_ref(), self.fields.error.is_some());
+            let Delivered { accounts: streams, set_aside, error } =
+                delivery.finish(sent.as_ref(), self.fields.error.is_some());
             error.into_iter().for_each(|error| self.fail(error));
             self.note_streams(&streams, sent.is_some());
+            if settings.payload.as_ref().is_some_and(|payload| payload.destination.is_some()) {
+                self.require_whole(&streams);
+            }
+            self.add_notes(
+                set_aside.iter().map(|path| format!("An earlier run's file is kept as {}.", path.display())),
+            );
             let seconds = self.fields.symbols as f64 * settings.symbol_seconds();
             let total = |count: fn(&Account) -> u64| streams.iter().map(count).sum::<u64>();
             ReceivedFields {
@@ -67,6 +76,8 @@ impl Report {
                 streams,
             }
         });
+        let format = received.iter().flat_map(|received| &received.streams).find_map(|stream| stream.format);
+        let capacity = capacity(format.unwrap_or(Format::CURRENT));
         self.fields.payload = Some(PayloadFields { capacity, sent: sent_fields, received });
     }
 
@@ -114,6 +125,22 @@ impl Report {
                 ));
             }
         }
+    }
+
+    /// Fails a run whose output lacks bytes. Datagrams that are passed on may be lost, as on any network.
+    fn require_whole(&mut self, streams: &[Account]) {
+        let is_stopped = self.fields.interrupted;
+        let lacks_bytes = |stream: &&Account| {
+            let is_only_stopped = is_stopped && stream.packets_lost == 0;
+            !stream.is_whole() && !is_only_stopped && (stream.datagrams.is_none() || stream.file.is_some())
+        };
+        let Some(Account { user, packets, packets_lost, file, .. }) = streams.iter().find(lacks_bytes) else { return };
+        let what = match packets_lost {
+            0 => "did not get the payload's end".to_owned(),
+            _ => format!("lost {packets_lost} of {} packets", packets + packets_lost),
+        };
+        let kept = file.as_ref().map_or(String::new(), |file| format!("; what came is in {file}"));
+        self.fail(failure!("user {user} {what}{kept}"));
     }
 
     pub(super) fn write_payload(&self, out: &mut Formatter) -> Result {

@@ -36,6 +36,7 @@ pub fn design_and_scene(
         let rates = || predict::rates(&setup.grid, &sqinr());
         Prediction {
             slot_gains: predict::user_gains(setup, truth, linear),
+            advances: linear.advances(),
             rates: simulation.predicts_rates.then(rates),
         }
     });

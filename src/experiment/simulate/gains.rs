@@ -1,6 +1,7 @@
 //! What a receiver with the `known` gain is told, and the training that it learns the rest from.
 
 use super::Scene;
+use super::timing::Timing;
 use crate::pipeline::{Batch, Chain, Design, Inline};
 use crate::receive::{FEWEST_FITTED_VALUES, GainFit, IntendedGains, Learning, SentPoints, can_follow};
 use crate::scenario::Settings;
@@ -73,6 +74,7 @@ pub fn train(settings: &Settings, chain: &Chain, design: &Arc<Design>, scene: &S
 
     let occupancy = air.grid.occupancy();
     let mut propagator = air.propagator();
+    let mut timing = Timing::new(air);
     let mut told = ToldGains::new(chain);
     let mut gains = vec![Reals::default(); air.users * air.grid.blocks()];
     let mut fit = gain_fit(chain);
@@ -80,7 +82,8 @@ pub fn train(settings: &Settings, chain: &Chain, design: &Arc<Design>, scene: &S
         for symbol in 0..batch.ticket.count {
             told.of(batch, symbol, scene, None).write(&occupancy, &mut gains);
             let points = SentPoints { blocks: batch.points.symbol(symbol), streams: chain.streams() };
-            fit.add(propagator.subcarriers(&scene.channel, batch.waveform.symbol(symbol)), points, &gains);
+            let heard = propagator.subcarriers(&scene.channel, batch.waveform.symbol(symbol));
+            fit.add(timing.align(heard, scene.advances()), points, &gains);
         }
         true
     });

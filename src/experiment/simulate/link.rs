@@ -1,18 +1,21 @@
 //! The receiver that is told the timing and the channel, as `loopback` and `sweep` both use it.
 
-use super::Scene;
 use super::drift::Drift;
 use super::gains::{ToldGains, gain_fit, learning};
+use super::timing::Timing;
+use super::{Scene, design_and_scene};
 use crate::channel::Propagator;
-use crate::pipeline::{Batch, Chain};
+use crate::error::Result;
+use crate::pipeline::{Batch, Chain, ChainConfig, Inline, Input, Workshop};
 use crate::receive::{
-    BlindWindow, Checker, Clusters, ErrorMeter, GainRule, Learning, LinkConfig, LinkReceiver, SentPoints,
+    BlindWindow, Checker, Clusters, Counts, ErrorMeter, GainRule, Learning, LinkConfig, LinkReceiver, SentPoints, Tally,
 };
 use crate::scenario::Settings;
 
 pub struct SimulatedLink {
     pub propagator: Propagator,
     drift: Option<Drift>,
+    timing: Timing,
     /// Zero for a drop without end.
     drop_symbols: u64,
     receiver: LinkReceiver,
@@ -44,6 +47,7 @@ impl SimulatedLink {
         SimulatedLink {
             propagator: air.propagator(),
             drift: Drift::new(air),
+            timing: Timing::new(air),
             drop_symbols: air.coherence,
             receiver: LinkReceiver::new(config, meter),
             told: ToldGains::new(chain),
@@ -75,6 +79,7 @@ impl SimulatedLink {
             };
             for ((symbol, address), clean) in symbols.zip(address..).zip(heard) {
                 let points = SentPoints { blocks: batch.points.symbol(symbol), streams: self.streams };
+                let clean = self.timing.align(clean, scene.advances());
                 self.receiver.receive(address, clean, points, self.told.of(batch, symbol, scene, fading));
                 if self.cluster_symbols.is_some_and(|symbols| (address + 1).is_multiple_of(symbols)) {
                     self.receiver.meter().checker.end_cluster();
@@ -95,9 +100,40 @@ impl SimulatedLink {
         }
     }
 
+    /// The counts of the clusters that are complete once the symbols before `end` are received.
+    pub fn total_before(&mut self, end: u64) -> Counts {
+        if end.is_multiple_of(self.drop_symbols) {
+            self.end_channel();
+        }
+        self.checker().tally.total
+    }
+
     /// Completes the tally.
     pub fn end_channel(&mut self) {
         self.receiver.end_channel();
         self.scene = None;
     }
+}
+
+/// What the users get on the scenario's first channel, for a command that has no receiver.
+pub fn measure_first_channel(settings: &Settings) -> Result<Tally> {
+    /// Each user's SQINR from so many points is good to about 0.05 dB.
+    const POINTS: usize = 8192;
+    const FEWEST_SYMBOLS: usize = 16;
+    let input = Input::Bits(settings.expected.clone());
+    let chain = &Chain::new(&ChainConfig { input, code: None, frame: None, ..settings.chain.clone() })?;
+    let (design, scene) = design_and_scene(settings, chain, &mut Workshop::with_whole_designs(chain), 0)?;
+    let (isa, clusters) = (settings.air.isa, Clusters::OnGivenChannels);
+    let mut link = SimulatedLink::new(
+        settings,
+        chain,
+        ErrorMeter::new(isa, &chain.mapper.layout, settings.expected.clone(), clusters),
+    );
+    let symbols = POINTS.div_ceil(settings.air.grid.subcarriers).max(FEWEST_SYMBOLS) as u64;
+    Inline::new(chain).run(&design, 0..symbols, |batch| {
+        link.receive(batch, &scene);
+        true
+    });
+    link.end_channel();
+    Ok(link.checker().whole_tally())
 }

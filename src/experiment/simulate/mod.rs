@@ -6,8 +6,9 @@ mod gains;
 mod link;
 mod noisy;
 mod scene;
+mod timing;
 
 pub use designs::{design_and_scene, design_at, model_designs, model_designs_and_scenes};
-pub use link::SimulatedLink;
+pub use link::{SimulatedLink, measure_first_channel};
 pub use noisy::NoisyAir;
 pub use scene::{Scene, SceneWriter, Scenes};

@@ -3,7 +3,7 @@
 use crate::channel::{Air, Channel, ResponseBlocks};
 use crate::error::{Result, failure};
 use crate::pipeline::{Placement, RunConfig};
-use crate::simd::Reals;
+use crate::simd::{Planes, Reals};
 use crossbeam_channel::{Receiver, Sender};
 use std::ops::Range;
 use std::sync::Arc;
@@ -12,6 +12,8 @@ use std::sync::Arc;
 pub struct Prediction {
     /// Each user's gain. Axes: user, block.
     pub slot_gains: Vec<Reals>,
+    /// What takes out the delays that groups leave, with the same axes.
+    pub advances: Option<Planes>,
     pub rates: Option<Vec<f64>>,
 }
 
@@ -31,6 +33,10 @@ impl Scene {
         // A sink may need the response, and must not be the one to allocate it.
         ResponseBlocks::make_ready(&channel);
         Scene { symbols: air.design_around(symbol), channel, prediction: None, trained_gains: None }
+    }
+
+    pub fn advances(&self) -> Option<&Planes> {
+        self.prediction.as_ref()?.advances.as_ref()
     }
 
     /// Axes: user, block.

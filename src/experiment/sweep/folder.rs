@@ -1,8 +1,9 @@
 //! A sweep's output folder, which one process holds at a time.
 
+use super::results;
 use super::state::{FILE, State};
-use crate::error::{Result, bad_input, failure};
-use crate::io::output::OutputFile;
+use crate::error::{Result, bad_input, failure, require};
+use crate::io::output::{InputFiles, OutputFile, is_stream};
 use std::fs::{File, TryLockError};
 use std::io::{BufWriter, Write};
 use std::os::unix::fs::MetadataExt;
@@ -28,6 +29,7 @@ fn stamp_in(folder: &Path) -> Stamp {
 impl Folder {
     /// Makes the folder if need be. Returns the state that it holds, too.
     pub fn take(path: &Path) -> Result<(Folder, Option<State>)> {
+        require!(!is_stream(path), "a sweep's --output is a folder; give its name, or print the results with --json");
         let open = |()| File::options().append(true).create(true).open(path.join(LOCK));
         let lock = std::fs::create_dir_all(path).and_then(open).map_err(|error| {
             bad_input!("cannot write to the folder {}: {}; choose another --output", path.display(), error.kind())
@@ -41,6 +43,12 @@ impl Folder {
         let stamp = stamp_in(path);
         let found = stamp.map(|_| State::load(path)).transpose()?;
         Ok((Folder { path: path.to_owned(), _lock: lock, stamp }, found))
+    }
+
+    /// Refuses a folder in which the results would replace one of the `inputs`.
+    pub fn protect(&self, inputs: &InputFiles) -> Result<()> {
+        let paths = std::fs::read_dir(&self.path).into_iter().flatten().flatten().map(|entry| entry.path());
+        paths.filter(|path| results::is_output(path)).try_for_each(|path| inputs.protect_from(&path))
     }
 
     /// Results without a state are not this sweep's, and cannot be made again from the folder. They get another name.
@@ -60,7 +68,7 @@ impl Folder {
     }
 
     pub fn save(&mut self, state: &State) -> Result<()> {
-        let file = OutputFile::create(&self.path.join(FILE))?;
+        let file = OutputFile::create(&self.path.join(FILE), &InputFiles::default())?;
         let mut writer = BufWriter::with_capacity(1 << 16, &file.file);
         let written =
             serde_json::to_writer(&mut writer, state).map_err(std::io::Error::from).and_then(|()| writer.flush());

@@ -69,18 +69,6 @@ fn hash(so_far: u64, words: impl IntoIterator<Item = u32>) -> u64 {
     words.into_iter().fold(so_far, |hash, word| (hash ^ u64::from(word)).wrapping_mul(0x100_0000_01b3))
 }
 
-/// Gives a stored point the values that it was run with, for options that did not exist then.
-pub fn add_later_options(config: &mut Map<String, Value>) {
-    config.entry("band_limit").or_insert(false.into());
-    for key in ["codeword", "doppler", "series"] {
-        config.entry(key).or_insert(Value::Null);
-    }
-    // Its default has changed, and its old command must still open its folder, where a note marks the old points.
-    if config.get("precoder").is_none_or(|name| name != "squid-fast") {
-        config.entry("user_weights").or_insert("equal".into());
-    }
-}
-
 /// Options that only one of the two has were added by a later version, where their defaults change nothing.
 fn differing_option(ours: &Map<String, Value>, theirs: &Map<String, Value>, free: Option<&str>) -> Option<String> {
     let differs = |(key, value): &(&String, &Value)| {

@@ -3,6 +3,7 @@
 //! Trials are addressed by number and their counts are integers, so threads, interruptions and shards all add up to
 //! exactly the same result.
 
+mod earlier;
 mod folder;
 mod identity;
 mod illustrations;
@@ -11,7 +12,6 @@ mod results;
 mod schedule;
 mod shard;
 mod state;
-mod stopping;
 mod table;
 mod trial;
 
@@ -33,8 +33,6 @@ pub struct Request<'a> {
     pub layers: &'a Layers,
     /// Replaces the precoders that the options name.
     pub outside: Option<&'a Recipe>,
-    /// On the way that it was asked for.
-    pub notes: Vec<String>,
 }
 
 /// With a folder, it resumes from what that holds, and keeps its progress and results there.
@@ -42,7 +40,11 @@ pub fn run(request: &Request, shard: Shard, output: Option<&Path>, monitor: &Mon
     // A new folder is made only for a sweep that can run.
     let taken = output.filter(|path| path.is_dir()).map(Folder::take).transpose()?;
     let reads_all = matches!(&taken, Some((_, Some(found))) if !found.hashes_drops_in_use);
-    let plan = Plan::new(request.layers, request.outside, FileCache::new(reads_all))?;
+    let (layers, kept_default) = match &taken {
+        Some((_, Some(found))) => earlier::with_its_defaults(request.layers, found),
+        _ => (request.layers.clone(), None),
+    };
+    let plan = Plan::new(&layers, request.outside, FileCache::new(reads_all))?;
     let mut state = State::new(&plan, shard);
     let (mut folder, mut set_aside) = (None, None);
     if let Some(path) = output {
@@ -53,6 +55,9 @@ pub fn run(request: &Request, shard: Shard, output: Option<&Path>, monitor: &Mon
             }
         }
         let (taken, found) = taken.map_or_else(|| Folder::take(path), Ok)?;
+        let mut inputs = request.layers.input_files();
+        state.inputs.iter().for_each(|reading| inputs.add(&reading.option, Path::new(&reading.file)));
+        taken.protect(&inputs)?;
         if let Some(found) = found {
             state.check_against(&found, path)?;
             state = state.continuing(found);
@@ -62,7 +67,7 @@ pub fn run(request: &Request, shard: Shard, output: Option<&Path>, monitor: &Mon
     }
     let (state, error) = schedule::work_through(&plan, state, folder.as_mut(), monitor);
     let mut report = results::report(&state, monitor.stop_requested());
-    report.add_notes(request.notes.iter().chain(&plan.notes).cloned());
+    report.add_notes(plan.notes.iter().cloned().chain(kept_default));
     report.add_notes(plan.idle_notes());
     report.add_notes(set_aside);
     let kept = folder.map_or(Ok(()), |folder| keep(&state, &report, folder));

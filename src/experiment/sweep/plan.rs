@@ -1,27 +1,23 @@
 //! The points of a sweep, each resolved and checked before the first one runs.
 
 use super::Shard;
+use super::state::Totals;
 use crate::error::{Result, require};
 use crate::io::options::{Author, Definition, Options, Setting, Usage};
 use crate::pipeline::Chain;
 use crate::precode::Recipe;
-use crate::receive::Clusters;
 use crate::scenario::cores::CORES;
 use crate::scenario::front_end::DAC;
 use crate::scenario::precoder::PRECODER;
 use crate::scenario::receiver::SNR;
 use crate::scenario::run::SYMBOLS;
-use crate::scenario::sweep::{ERRORS, MOST_SYMBOLS, VARY};
+use crate::scenario::stopping::{ERRORS, MOST_SYMBOLS, StoppingRule, Trials};
+use crate::scenario::sweep::VARY;
 use crate::scenario::{Command, Curve, FileCache, Layers, Settings, catalogue};
 use serde_json::{Map, Value};
 
 pub const USUAL_SNRS: &str = "-5:5:20";
-const USUAL_BITS: u64 = 20_000_000;
-const FEWEST_USUAL_TRIALS: u64 = 64;
 const MOST_POINTS: usize = 10_000;
-
-/// With one channel throughout, a trial is about this many symbols.
-const TRIAL_SYMBOLS: u64 = 128;
 
 const CANNOT_VARY: Options = &[&PRECODER, &VARY, &ERRORS, &MOST_SYMBOLS, &CORES];
 
@@ -31,58 +27,24 @@ pub struct Point {
     pub label: Option<String>,
     pub value: String,
     pub settings: Settings,
-    /// The symbols of one trial, and the most in all.
-    pub trial_symbols: u64,
-    pub budget: u64,
-    /// The errors at which it may stop early. `None` runs the whole budget.
-    pub enough_errors: Option<u64>,
-    /// It stops early only after a multiple of so many trials, which is a pass through a file.
-    pub pass_trials: u64,
-    pub clusters: Clusters,
-}
-
-/// When a point without a fixed length ends.
-#[derive(Clone, Copy)]
-struct StoppingRule {
-    errors: u64,
-    most_symbols: Option<u64>,
+    pub trials: Trials,
 }
 
 impl Point {
     fn new(curve: Curve, value: &str, settings: Settings, rule: StoppingRule) -> Point {
-        let setup = settings.setup();
-        let together =
-            settings.chain.code.as_ref().map_or(1, |coding| coding.span) * settings.chain.precoder.traits.together;
-        let trial_symbols = match settings.air.coherence {
-            0 => TRIAL_SYMBOLS.next_multiple_of(together as u64),
-            coherence => coherence,
-        };
-        let bits = (setup.users * setup.grid.subcarriers * setup.constellation.bits()) as u64;
-        let pass = settings.air.pass_symbols().unwrap_or(trial_symbols);
-        let budget = match (settings.run.symbols, rule.most_symbols) {
-            (Some(symbols), _) => symbols,
-            (None, Some(most)) if settings.air.pass_symbols().is_some() && most >= pass => most / pass * pass,
-            (None, Some(most)) => most,
-            (None, None) => USUAL_BITS.div_ceil(bits).max(FEWEST_USUAL_TRIALS * trial_symbols).next_multiple_of(pass),
-        };
-        let enough_errors = settings.run.symbols.is_none().then_some(rule.errors);
-        let goes_by_passes = enough_errors.is_some() && budget >= pass;
-        Point {
-            label: curve.label_text(),
-            curve: curve.name,
-            value: value.to_owned(),
-            trial_symbols,
-            budget,
-            enough_errors,
-            pass_trials: if goes_by_passes { pass / trial_symbols } else { 1 },
-            clusters: settings.clusters(Some(budget)),
-            settings,
-        }
+        let trials = Trials::new(&settings, rule);
+        Point { label: curve.label_text(), curve: curve.name, value: value.to_owned(), settings, trials }
+    }
+
+    /// The share of its work that `shard` has done, by whichever of its limits is nearer.
+    pub fn progress(&self, totals: &Totals, shard: Shard) -> f64 {
+        let by_budget = totals.trials as f64 / self.trials_in(shard) as f64;
+        self.trials.progress_by_errors(&totals.tally.total, totals.trials, shard.count).max(by_budget).min(1.0)
     }
 
     fn usages(&self) -> impl Iterator<Item = Usage> {
         self.settings.usages.iter().cloned().map(|mut usage| {
-            if self.enough_errors.is_none() && [ERRORS.key(), MOST_SYMBOLS.key()].contains(&usage.key) {
+            if self.trials.enough_errors.is_none() && [ERRORS.key(), MOST_SYMBOLS.key()].contains(&usage.key) {
                 usage.idle = Some("with --symbols".to_owned());
             }
             usage
@@ -91,17 +53,18 @@ impl Point {
 
     /// The most trials that `shard` runs. Shards share out whole passes, because each may stop on its own.
     pub fn trials_in(&self, shard: Shard) -> u64 {
-        shard.share(self.budget.div_ceil(self.trial_symbols) / self.pass_trials) * self.pass_trials
+        shard.share(self.trials.budget.div_ceil(self.trials.trial_symbols) / self.trials.pass_trials)
+            * self.trials.pass_trials
     }
 
     /// The number of the trial that `shard` runs after `done` others.
     pub fn trial_in(&self, shard: Shard, done: u64) -> u64 {
-        let pass = done / self.pass_trials * shard.count + shard.index;
-        pass * self.pass_trials + done % self.pass_trials
+        let pass = done / self.trials.pass_trials * shard.count + shard.index;
+        pass * self.trials.pass_trials + done % self.trials.pass_trials
     }
 
     pub fn notes(&self) -> impl Iterator<Item = String> {
-        self.settings.notes.iter().cloned().chain(self.settings.note_on_passes(self.budget))
+        self.settings.notes.iter().cloned().chain(self.settings.note_on_passes(self.trials.budget))
     }
 }
 
@@ -172,7 +135,7 @@ impl Plan {
         );
 
         let mut reader = layers.reader();
-        let rule = StoppingRule { errors: reader.get(&ERRORS)?, most_symbols: reader.optional(&MOST_SYMBOLS)? };
+        let rule = StoppingRule::read(&mut reader)?;
         // A stopping rule from the user replaces the fixed length of a preset.
         let drops_length = (layers.is_users(&ERRORS) || layers.is_users(&MOST_SYMBOLS)) && !layers.is_users(&SYMBOLS);
         let resolve_all = |files: &mut FileCache| {
@@ -205,7 +168,7 @@ impl Plan {
 
         let names: Vec<&str> = points.iter().step_by(values.len()).map(|point| point.curve.as_str()).collect();
         reader.record(&PRECODER, names);
-        reader.record(&ERRORS, points[0].enough_errors);
+        reader.record(&ERRORS, points[0].trials.enough_errors);
         if option.key() == SNR.key() {
             let snrs: Vec<f64> = points[..values.len()].iter().map(|point| point.settings.simulation.snr_db).collect();
             reader.record(&SNR, snrs);
@@ -215,7 +178,7 @@ impl Plan {
         }
         let mut config = points[0].settings.config.clone();
         config.extend(reader.config);
-        let mut notes = list.doubtful_ranges();
+        let mut notes = Vec::new();
         if let Some(fixed) =
             layers.get(option).filter(|fixed| fixed.author == Author::Flag && fixed.origin != list.origin)
         {

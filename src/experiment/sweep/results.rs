@@ -7,7 +7,7 @@ use crate::experiment::plot::curves;
 use crate::experiment::plot::names::{self, Shown};
 use crate::experiment::report::{ErrorFields, PointFields, Report, SweepFields, Varied, html};
 use crate::io::options::Definition;
-use crate::io::output::OutputFile;
+use crate::io::output::{InputFiles, OutputFile};
 use crate::modem::Modulation;
 use crate::pipeline::{DesignLog, Incidents};
 use crate::receive::decibels;
@@ -15,6 +15,10 @@ use crate::scenario::code;
 use crate::scenario::receiver::SNR;
 use serde_json::{Map, Value, json};
 use std::path::Path;
+
+const TABLE: &str = "results.csv";
+const FIELDS: &str = "results.json";
+const PAGE: &str = "report.html";
 
 /// Points of one curve that a note names.
 const MOST_NAMED: usize = 8;
@@ -81,7 +85,9 @@ pub fn report(state: &State, interrupted: bool) -> Report {
         incidents.merge(&point.totals.incidents);
     }
     report.add_notes(state.notes.iter().cloned());
-    report.add_designs(&designs, &incidents, state.has_targets);
+    report.add_designs(&designs, &incidents);
+    let ratio_db = |point: &PointState| point.totals.tally.least_ratio_db(point.targets_db.as_ref()?);
+    report.judge_targets(state.points.iter().filter_map(ratio_db).reduce(f64::min), state.has_targets);
     report.add_notes(note_on_channels(state, &points));
     for point in state.points.iter().zip(&points).filter(|(stored, _)| !stored.is_outdated).map(|(_, point)| point) {
         report.add_notes(point.errors.notes_on_predictions(point.predicted_ser));
@@ -89,8 +95,8 @@ pub fn report(state: &State, interrupted: bool) -> Report {
     let outdated = state.points.iter().filter(|point| point.is_outdated).count();
     if outdated > 0 {
         report.note(format!(
-            "{outdated} points are from an earlier signbeam, whose stopping rule, known gain and rates could be \
-             biased. To measure them again, run the sweep into a new --output folder."
+            "{outdated} points are from an earlier signbeam, whose stopping rule, gains, groups or drive could \
+             bias them. To measure them again, run the sweep into a new --output folder."
         ));
     }
     let unfinished = points.iter().filter(|point| !point.finished).count();
@@ -125,16 +131,22 @@ pub fn report(state: &State, interrupted: bool) -> Report {
     report
 }
 
+/// Whether [`write`] may write a file of this name.
+pub fn is_output(path: &Path) -> bool {
+    [TABLE, FIELDS, PAGE].iter().any(|name| path.ends_with(name))
+        || path.extension().is_some_and(|ending| ending == "svg")
+}
+
 pub fn write(report: &Report, folder: &Path) -> Result<()> {
-    let save = |name: &str, bytes: &[u8]| OutputFile::create(&folder.join(name))?.finish(bytes);
+    let save = |name: &str, bytes: &[u8]| OutputFile::create(&folder.join(name), &InputFiles::default())?.finish(bytes);
     if let Some(sweep) = &report.fields.sweep {
         let csv = table::to_csv(&sweep.points);
-        save("results.csv", &csv.map_err(|error| failure!("the results could not be written as CSV: {error}"))?)?;
+        save(TABLE, &csv.map_err(|error| failure!("the results could not be written as CSV: {error}"))?)?;
     }
-    save("results.json", report.to_json().as_bytes())?;
+    save(FIELDS, report.to_json().as_bytes())?;
     let drawings = html::drawings(report)?;
     for (name, svg) in &drawings {
         save(&format!("{name}.svg"), svg.as_bytes())?;
     }
-    save("report.html", html::page(report, &drawings).as_bytes())
+    save(PAGE, html::page(report, &drawings).as_bytes())
 }

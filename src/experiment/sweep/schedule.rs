@@ -3,7 +3,6 @@
 use super::folder::Folder;
 use super::plan::Plan;
 use super::state::{State, Totals};
-use super::stopping;
 use super::trial::Bench;
 use crate::error::{Error, Result};
 use crate::experiment::Monitor;
@@ -46,7 +45,7 @@ impl Board<'_> {
     }
 
     fn progress(&self, point: usize) -> f64 {
-        stopping::progress(&self.plan.points[point], &self.state.points[point].totals, self.state.shard)
+        self.plan.points[point].progress(&self.state.points[point].totals, self.state.shard)
     }
 
     fn add(&mut self, point: usize, place: u64, totals: Totals) {

@@ -1,8 +1,8 @@
 //! A sweep's exact counts on disk: what a resumed run continues from, and what `merge` joins.
 
-use super::Shard;
-use super::identity::{add_later_options, hash_inputs};
+use super::identity::hash_inputs;
 use super::plan::{Plan, Point};
+use super::{Shard, earlier};
 use crate::error::{Result, bad_input, require};
 use crate::exact_sum::ExactSum;
 use crate::experiment::plot::{Figure, names};
@@ -54,9 +54,12 @@ pub struct PointState {
     /// A hash of the channel, the amplifier and the targets.
     pub inputs: String,
     pub finished: bool,
-    /// Whether it was measured by the rules of format 1, whose receiver and stopping rule were biased.
+    /// Whether an earlier release measured it by rules that have changed since.
     #[serde(default)]
     pub is_outdated: bool,
+    /// Each user's, where the precoder balances them.
+    #[serde(default)]
+    pub targets_db: Option<Vec<f64>>,
     pub totals: Totals,
     /// The shard that has trial 0 measures it.
     #[serde(default)]
@@ -114,6 +117,7 @@ impl State {
             inputs: hash_inputs(point),
             finished: point.trials_in(shard) == 0,
             is_outdated: false,
+            targets_db: point.settings.chain.precoder.targets_db.clone(),
             totals: Totals {
                 trials: 0,
                 symbols: 0,
@@ -167,16 +171,16 @@ impl State {
         );
         let mut state: State = serde_json::from_str(&text).map_err(|error| damaged(error.to_string()))?;
         state.format = FORMAT;
-        for point in &mut state.points {
-            point.is_outdated |= format == 1;
-            add_later_options(&mut point.config);
-        }
         let whole_curves = !state.points.is_empty() && state.points.len().is_multiple_of(state.illustrations.len());
         let sound = whole_curves
             && state.shard.index < state.shard.count
             && state.shard.count <= 1 << 20
             && state.points.iter().all(|point| point.totals.tally.is_consistent());
-        if sound { Ok(state) } else { Err(damaged("its parts do not fit together".to_owned())) }
+        if !sound {
+            return Err(damaged("its parts do not fit together".to_owned()));
+        }
+        state.points.iter_mut().for_each(|point| earlier::complete(point, format));
+        Ok(state)
     }
 
     /// Refuses a `folder` whose state, which was `found`, is another sweep's.
@@ -193,10 +197,11 @@ impl State {
         self.points.iter().map(|point| point.totals.symbols).sum()
     }
 
-    /// `found`, but for its unfinished points of format 1. Their counts would not add up with new ones.
+    /// `found`, but for its unfinished points that are outdated. Their counts would not add up with new ones.
     pub fn continuing(self, mut found: State) -> State {
         for (stored, fresh) in found.points.iter_mut().zip(self.points) {
             stored.label.clone_from(&fresh.label);
+            stored.targets_db.clone_from(&fresh.targets_db);
             if stored.is_outdated && !stored.finished {
                 if stored.totals.trials > 0 {
                     let (curve, value) = (&stored.curve, &stored.value);
@@ -250,8 +255,14 @@ impl State {
                 continue;
             }
             for (sum, point) in merged.points.iter_mut().zip(&state.points) {
+                require!(
+                    sum.is_outdated == point.is_outdated,
+                    "{first_name} and {name} measured {} at {} by the rules of different releases, so their counts \
+                     cannot be added; run the earlier one's shard again into a new folder",
+                    point.curve,
+                    point.value
+                );
                 sum.totals.merge(&point.totals);
-                sum.is_outdated |= point.is_outdated;
             }
         }
         Ok(merged)

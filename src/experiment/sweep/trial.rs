@@ -27,8 +27,12 @@ pub struct Bench<'a> {
 
 impl<'a> Bench<'a> {
     pub fn new(point: &'a Point, chain: &'a Chain) -> Bench<'a> {
-        let meter =
-            ErrorMeter::new(chain.setup().isa, &chain.mapper.layout, point.settings.expected.clone(), point.clusters);
+        let meter = ErrorMeter::new(
+            chain.setup().isa,
+            &chain.mapper.layout,
+            point.settings.expected.clone(),
+            point.trials.clusters,
+        );
         let link = SimulatedLink::new(&point.settings, chain, meter);
         Bench {
             point,
@@ -42,8 +46,8 @@ impl<'a> Bench<'a> {
 
     /// `None` if a stop was requested before it was done.
     pub fn run(&mut self, trial: u64, monitor: &Monitor) -> Result<Option<Totals>> {
-        let first = trial * self.point.trial_symbols;
-        let end = (first + self.point.trial_symbols).min(self.point.budget);
+        let first = trial * self.point.trials.trial_symbols;
+        let end = (first + self.point.trials.trial_symbols).min(self.point.trials.budget);
         let (mut incidents, mut designs) = (Incidents::default(), DesignLog::default());
         let (mut next, mut finished) = (first, true);
         while next < end && finished {
@@ -54,11 +58,14 @@ impl<'a> Bench<'a> {
             if next == first {
                 self.fill_echoes(&design, &scene, first);
             }
+            let mut checked = Ok(());
             finished = self.inline.run(&design, next..end.min(scene.symbols.end), |batch| {
                 self.link.receive(batch, &scene);
                 incidents.merge(&batch.incidents);
-                !monitor.stop_requested()
+                checked = batch.require_finite(&self.chain.config.precoder);
+                checked.is_ok() && !monitor.stop_requested()
             });
+            checked?;
             designs.add(&design);
             next = scene.symbols.end;
             self.last = Some((design, scene));
@@ -87,7 +94,7 @@ impl<'a> Bench<'a> {
     /// The point's signal. Call it right after trial 0.
     pub fn sent_signal(&self) -> Option<SentSignal> {
         let designs = SentWith::OfModel(self.last.as_ref().map(|(design, _)| design));
-        SentSignal::measure(&self.point.settings, self.chain, designs, self.point.budget)
+        SentSignal::measure(&self.point.settings, self.chain, designs, self.point.trials.budget)
     }
 
     /// Figures of the trials that this bench has run.
@@ -96,7 +103,7 @@ impl<'a> Bench<'a> {
         let mut figures = vec![figures::constellation(self.link.checker())];
         figures.extend(sent.and_then(|sent| figures::spectrum(settings, &sent.spectrum)));
         if let Some((design, _)) = &self.last {
-            figures.push(figures::pattern(settings, &Probe::new(self.chain, design, self.point.trial_symbols)));
+            figures.push(figures::pattern(settings, &Probe::new(self.chain, design, self.point.trials.trial_symbols)));
         }
         figures
     }

@@ -19,24 +19,11 @@ pub struct Column {
 /// A column whose unit is left to its title, unless it was given.
 type Pick = (usize, Quantity, Option<Unit>);
 
-/// Two of input, output and gain, and then any phase. `remarks` gets what was guessed or passed over.
-pub fn choose(table: &Table, given: Option<&str>, remarks: &mut Vec<String>) -> Parsed<Vec<Column>> {
-    let picks = match given {
-        Some(given) => named(table, given)?,
-        None => by_titles(table, remarks)?,
-    };
-    if picks.len() == 2 {
-        let is_unknown = |title: &Title| title.quantity.is_none() && title.units.is_empty() && !title.name.is_empty();
-        let could_be_phase = |title: &Title| title.quantity == Some(Phase) || (given.is_none() && is_unknown(title));
-        let mut unused = (0..table.titles.len()).filter(|&index| picks.iter().all(|pick| pick.0 != index));
-        if let Some(index) = unused.find(|&index| could_be_phase(&table.titles[index]) && table.values(index).is_ok()) {
-            let column = table.column_name(index);
-            remarks.push(format!("is read without a phase. If {column} is one, name it third in --pa-columns"));
-        }
-    }
+/// Two of input, output and gain, and then any phase.
+pub fn choose(table: &Table, given: Option<&str>) -> Parsed<Vec<Column>> {
+    let picks = given.map_or_else(|| by_titles(table), |given| named(table, given))?;
     let column = |(place, &(index, quantity, unit)): (usize, &Pick)| {
-        let unit = unit.map_or_else(|| unit_of(table, &picks, place, remarks), Ok)?;
-        Ok(Column { index, quantity, unit })
+        Ok(Column { index, quantity, unit: unit.map_or_else(|| unit_of(table, &picks, place), Ok)? })
     };
     picks.iter().enumerate().map(column).collect()
 }
@@ -54,7 +41,7 @@ fn fits(unit: Unit, quantity: Quantity) -> bool {
     }
 }
 
-fn unit_of(table: &Table, picks: &[Pick], place: usize, remarks: &mut Vec<String>) -> Parsed<Unit> {
+fn unit_of(table: &Table, picks: &[Pick], place: usize) -> Parsed<Unit> {
     let (index, quantity, _) = picks[place];
     let units: Vec<Unit> = table.titles[index].units.iter().copied().filter(|unit| !unit.is_frequency()).collect();
     let column = table.column_name(index);
@@ -74,11 +61,7 @@ fn unit_of(table: &Table, picks: &[Pick], place: usize, remarks: &mut Vec<String
     match units[..] {
         [only] if fits(only, quantity) => Ok(only),
         [] if quantity == Phase && table.values(index)?.windows(2).all(|pair| pair[0] == pair[1]) => Ok(DEGREES),
-        [] if quantity == Phase && is_too_wide_for_radians(&table.values(index)?) => {
-            remarks
-                .push(format!("has no unit for {column}. It is taken as degrees, unless you give {}", option("rad")));
-            Ok(DEGREES)
-        }
+        [] if quantity == Phase && is_too_wide_for_radians(&table.values(index)?) => Ok(DEGREES),
         [] => Err(format!("gives no unit for {column}; add one to its title, or give it like {}", usual)),
         [_, _] if quantity == Phase && units.iter().any(|unit| unit.is_ratio()) => Err(format!(
             "has a slope in {column}, not a phase; add the phase itself, or leave it out with --pa-columns IN,OUT"
@@ -174,7 +157,7 @@ fn candidates(table: &Table, quantity: Quantity) -> (Vec<usize>, Vec<usize>) {
     distinct.into_iter().partition(|&index| titles[index].is_certain == is_any_certain)
 }
 
-fn by_titles(table: &Table, remarks: &mut Vec<String>) -> Parsed<Vec<Pick>> {
+fn by_titles(table: &Table) -> Parsed<Vec<Pick>> {
     let mut found = [Input, Output, Gain].map(|quantity| (quantity, candidates(table, quantity))).to_vec();
     found.retain(|(_, (best, _))| !best.is_empty());
     if found.len() < 2 {
@@ -190,7 +173,7 @@ fn by_titles(table: &Table, remarks: &mut Vec<String>) -> Parsed<Vec<Pick>> {
     found.truncate(2);
     found.sort_by_key(|(quantity, _)| *quantity as usize);
     found.push((Phase, candidates(table, Phase)));
-    let mut picks = Vec::new();
+    let (mut picks, mut doubt) = (Vec::new(), None);
     for (quantity, (best, worse)) in found {
         let name = quantity.name();
         let index = match best[..] {
@@ -204,11 +187,18 @@ fn by_titles(table: &Table, remarks: &mut Vec<String>) -> Parsed<Vec<Pick>> {
         let is_stimulus =
             table.titles[index].name == "power" && table.titles.iter().any(|title| title.name.contains("s21"));
         if !(table.titles[index].is_certain || is_stimulus) || !worse.is_empty() {
-            let others = if worse.is_empty() { String::new() } else { format!(", not {}", table.column_names(worse)) };
-            let column = table.column_name(index);
-            remarks.push(format!("is read with {column} as the {name}{others}. --pa-columns can say otherwise"));
+            let candidates = table.column_names([index].into_iter().chain(worse));
+            doubt.get_or_insert(format!("does not say clearly whether its {name} is in {candidates}"));
         }
         picks.push((index, quantity, None));
     }
-    Ok(picks)
+    let is_unknown = |&index: &usize| {
+        let title = &table.titles[index];
+        title.quantity.is_none() && title.units.is_empty() && !title.name.is_empty() && table.values(index).is_ok()
+    };
+    if let Some(index) = (0..table.titles.len()).find(is_unknown).filter(|_| picks.len() == 2) {
+        doubt.get_or_insert(format!("has no phase, unless {} is one", table.column_name(index)));
+    }
+    let numbers: Vec<String> = picks.iter().map(|pick| (pick.0 + 1).to_string()).collect();
+    doubt.map_or(Ok(picks), |doubt| Err(format!("{doubt}; {ASK}, like --pa-columns {}", numbers.join(","))))
 }

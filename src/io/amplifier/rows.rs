@@ -25,6 +25,10 @@ pub fn number(cell: &str) -> Option<f64> {
 }
 
 impl Row {
+    pub fn cell(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", String::as_str)
+    }
+
     pub fn numbers(&self) -> usize {
         self.cells.iter().filter(|cell| number(cell).is_some()).count()
     }

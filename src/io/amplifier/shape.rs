@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 /// Decibels of output for one of input at the lowest levels. Outside the first range it is no amplifier.
 const POSSIBLE_SLOPES: std::ops::RangeInclusive<f64> = 0.5..=1.5;
-const LINEAR_SLOPES: std::ops::RangeInclusive<f64> = 0.9..=1.1;
+const LINEAR_SLOPES: std::ops::RangeInclusive<f64> = 0.88..=1.12;
 
 /// A curve whose gain changes less from end to end has not reached saturation.
 const LEAST_COMPRESSION_DB: f64 = 0.5;
@@ -26,27 +26,8 @@ fn slope(low: &MeasuredPoint, high: &MeasuredPoint) -> f64 {
     db(high.output / low.output) / db(high.input / low.input)
 }
 
-/// Puts the `points` in rising order, with their `lines`.
-pub fn order(points: &mut [MeasuredPoint], lines: &mut [usize]) -> Parsed<()> {
-    if points.len() < 2 {
-        return Err("has fewer than two points; measure from the linear region to saturation".to_owned());
-    }
-    if points.windows(2).all(|pair| pair[1].input < pair[0].input) {
-        points.reverse();
-        lines.reverse();
-    }
-    match points.windows(2).position(|pair| pair[1].input <= pair[0].input * (1.0 + 1e-9)) {
-        Some(place) => Err(format!(
-            "is not monotonic in its input: line {} does not rise above line {}; sort the rows and keep one sweep",
-            lines[place + 1],
-            lines[place]
-        )),
-        None => Ok(()),
-    }
-}
-
-/// Of points as they were measured.
-pub fn check_raw(points: &[MeasuredPoint]) -> Parsed<()> {
+/// Refuses what only wrong columns or units can give.
+pub fn check_units(points: &[MeasuredPoint]) -> Parsed<()> {
     // A wrapped phase spans one turn at most.
     if points.iter().any(|point| (point.phase - points[0].phase).abs() > 1.1 * std::f64::consts::TAU) {
         return Err(format!(
@@ -68,7 +49,7 @@ pub fn check_raw(points: &[MeasuredPoint]) -> Parsed<()> {
     ))
 }
 
-/// Of points without their noise. Returns a remark on a curve that lacks an end.
+/// Of points that are not rough. Returns a remark on a curve that ends before saturation.
 pub fn check(points: &[MeasuredPoint], lines: &[usize]) -> Parsed<Option<String>> {
     let (first, last) = (&points[0], &points[points.len() - 1]);
     let gain_db = |point: &MeasuredPoint| db(point.output / point.input);
@@ -97,16 +78,16 @@ pub fn check(points: &[MeasuredPoint], lines: &[usize]) -> Parsed<Option<String>
     let turn = |pair: &[MeasuredPoint]| Complex64::cis(pair[1].phase - pair[0].phase).arg();
     let degrees = points.windows(2).map(turn).sum::<f64>().abs().to_degrees();
     if degrees > MOST_TURN_DEGREES {
-        return Ok(Some(format!(
-            "turns the phase by {degrees:.0}°, far more than amplifiers do; check that column's unit"
-        )));
+        return Err(format!("turns the phase by {degrees:.0}°, far more than amplifiers do; {CHECK}"));
     }
     let start = slope(first, points.iter().find(|point| db(point.input / first.input) >= 1.0).unwrap_or(last));
-    Ok(if compression < LEAST_COMPRESSION_DB {
-        Some("ends before the amplifier compresses, so its largest output is taken as saturation".to_owned())
-    } else {
-        (!LINEAR_SLOPES.contains(&start)).then(|| {
-            format!("begins outside the linear region, at {start:.2} dB for each dB, and its first gain is taken as the small-signal one")
-        })
-    })
+    // With two or three rows, the first step already reaches into compression.
+    if !LINEAR_SLOPES.contains(&start) && points.len() > 3 {
+        return Err(format!(
+            "begins outside the linear region, at {start:.2} dB for each dB, so its small-signal gain is unknown; add \
+             rows at lower inputs, or remove those in the noise floor"
+        ));
+    }
+    let remark = "ends before the amplifier compresses, so its largest output is taken as saturation";
+    Ok((compression < LEAST_COMPRESSION_DB).then(|| remark.to_owned()))
 }

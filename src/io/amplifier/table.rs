@@ -68,14 +68,29 @@ impl Table {
         names.collect::<Vec<String>>().join(", ")
     }
 
+    pub fn value(&self, row: &Row, column: usize) -> Parsed<f64> {
+        let cell = row.cell(column);
+        let refusal =
+            |what: &str| format!("line {}: '{}' in {} {what}", row.line, cell.escape_debug(), self.column_name(column));
+        let value = number(cell).ok_or_else(|| refusal("is not a number; mend or remove that row"))?;
+        let has_two_scales =
+            cell.ends_with(char::is_alphabetic) && self.titles[column].units.iter().any(|unit| unit.has_prefix());
+        if has_two_scales {
+            return Err(refusal(
+                "has a prefix, and so has the column's unit; give the unit without one, or plain numbers",
+            ));
+        }
+        Ok(value)
+    }
+
     pub fn values(&self, column: usize) -> Parsed<Vec<f64>> {
-        let value = |row: &Row| {
-            let cell = row.cells.get(column).map_or("", String::as_str);
-            number(cell).ok_or_else(|| {
-                let (line, cell, column) = (row.line, cell.escape_debug(), self.column_name(column));
-                format!("line {line}: '{cell}' in {column} is not a number; mend or remove that row")
-            })
-        };
-        self.rows.iter().map(value).collect()
+        self.rows.iter().map(|row| self.value(row, column)).collect()
+    }
+
+    /// What the last digit is worth in the column's longest number, if all are plain decimals.
+    pub fn last_digit(&self, column: usize) -> f64 {
+        let decimals = |row: &Row| row.cell(column).rsplit_once(['.', ',']).map_or(0, |(_, fraction)| fraction.len());
+        let are_plain = self.rows.iter().all(|row| !row.cell(column).contains(char::is_alphabetic));
+        self.rows.iter().map(decimals).max().filter(|_| are_plain).map_or(0.0, |most| 0.1f64.powi(most as i32))
     }
 }

@@ -1,6 +1,6 @@
 //! What a column's title says that it holds.
 
-use super::unit::{DEGREES, Unit, VOLTAGE_RATIO, VOLTS};
+use super::unit::{DECIBELS, DEGREES, Unit, VOLTAGE_RATIO, VOLTS};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Quantity {
@@ -121,9 +121,9 @@ impl Title {
             Some(Quantity::Gain) if units == [VOLTS] || (units.is_empty() && has("lin linear")) => {
                 units = vec![if has("power") { Unit::named("W/W").unwrap_or(VOLTAGE_RATIO) } else { VOLTAGE_RATIO }]
             }
-            // Analysers write S21 as ang and db, or as DEG and MAG.
+            // An analyser's Log Mag is in decibels. A bare Mag may be that or a ratio, and gets no unit.
+            Some(Quantity::Gain) if units.is_empty() && has("log") => units.push(DECIBELS),
             Some(Quantity::Phase) if units.is_empty() && has("ang") && has("s21") => units.push(DEGREES),
-            Some(Quantity::Gain) if units.is_empty() && has("mag") && has("s21") => units.push(VOLTAGE_RATIO),
             _ if units.is_empty() && has("vin vi vout vo voltage amplitude") => units.push(VOLTS),
             _ => {}
         }

@@ -26,6 +26,7 @@ pub struct Unit {
 }
 
 pub const DEGREES: Unit = Unit { name: "deg", scale: Scale::Radians(std::f64::consts::PI / 180.0) };
+pub const DECIBELS: Unit = Unit { name: "dB", scale: Scale::Decibels };
 pub const VOLTS: Unit = Unit { name: "V", scale: Scale::Volts(1.0) };
 pub const VOLTAGE_RATIO: Unit = Unit { name: "V/V", scale: Scale::VoltageRatio };
 
@@ -36,7 +37,7 @@ const UNITS: [(&str, Scale, &[&str]); 24] = [
     ("dBV", Scale::LogVoltage(1.0), &[]),
     ("dBmV", Scale::LogVoltage(1e-3), &[]),
     ("dBuV", Scale::LogVoltage(1e-6), &[]),
-    ("dB", Scale::Decibels, &["dbfs", "dbr", "db20", "db10"]),
+    (DECIBELS.name, DECIBELS.scale, &["dbfs", "dbr", "db20", "db10"]),
     ("kW", Scale::Watts(1e3), &[]),
     ("W", Scale::Watts(1.0), &["watt", "watts"]),
     ("mW", Scale::Watts(1e-3), &["milliwatt", "milliwatts"]),
@@ -62,6 +63,11 @@ impl Unit {
         let word = word.trim().to_lowercase().replace(['µ', 'μ'], "u");
         let found = UNITS.iter().find(|(name, _, others)| name.to_lowercase() == word || others.contains(&&*word));
         found.map(|&(name, scale, _)| Unit { name, scale })
+    }
+
+    /// Whether it has an SI prefix, as mV has.
+    pub fn has_prefix(self) -> bool {
+        self.name.starts_with(['k', 'm', 'u', 'n', 'M', 'G'])
     }
 
     pub fn is_level(self) -> bool {

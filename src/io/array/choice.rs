@@ -42,10 +42,6 @@ impl Pick {
         self.long_axes() >= if self.is_complex { 1 } else { 2 }
     }
 
-    fn is_plain_variable(&self) -> bool {
-        !self.name.contains(['.', '{', ',', '/'])
-    }
-
     fn has_word(&self, is_it: impl Fn(&str) -> bool) -> bool {
         self.name.to_lowercase().split(|character: char| !character.is_alphabetic()).any(is_it)
     }
@@ -56,6 +52,15 @@ impl Pick {
 
     fn has_side_name(&self) -> bool {
         !self.has_telling_name() && self.has_word(|word| SIDE_WORDS.split_whitespace().any(|side| side == word))
+    }
+
+    /// Whether its name or its shape speaks for it as much as the `likeliest` one's type does for that.
+    fn rivals(&self, likeliest: &Pick) -> bool {
+        if likeliest.has_telling_name() {
+            // A complex vector beside a real matrix may be pilots beside the channel.
+            return self.has_telling_name() && self.long_axes() > likeliest.long_axes();
+        }
+        self.long_axes() > 0 && (self.has_telling_name() || likeliest.long_axes() < 2 || likeliest.has_side_name())
     }
 
     fn joined(&self, imaginary: &Pick) -> Option<Pick> {
@@ -179,7 +184,7 @@ fn named(listing: &Listing, all: &[Pick], usual: &[Pick], wanted: &str, option: 
     })
 }
 
-/// Returns the array, and remarks on what else could have been meant.
+/// Returns the array, and remarks on what the file holds beside it and is not read.
 pub fn choose(listing: &Listing, wanted: Option<&str>, option: &str) -> Parsed<(Pick, Vec<String>)> {
     let singles = singles(listing);
     if let [only] = &singles[..]
@@ -200,23 +205,19 @@ pub fn choose(listing: &Listing, wanted: Option<&str>, option: &str) -> Parsed<(
         .iter()
         .any(|pick| pick.long_axes() > 0 && (pick.has_telling_name() || pick.is_likely()) && !pick.has_side_name());
     let candidates: Vec<Pick> = usual.iter().filter(|pick| !(has_better && pick.has_side_name())).cloned().collect();
-    let (chosen, mut others) = likeliest(&candidates, option, listing.skipped.first())?;
-    if !chosen.has_telling_name() {
-        let is_weak = chosen.long_axes() < 2 || chosen.has_side_name();
-        let is_rival =
-            |pick: &&Pick| pick.name != chosen.name && pick.long_axes() > 0 && (is_weak || pick.has_telling_name());
-        others.extend(
-            usual
-                .iter()
-                .filter(is_rival)
-                .filter(|rival| others.iter().all(|other| other.name != rival.name))
-                .collect::<Vec<&Pick>>(),
-        );
+    let best = likeliest(&candidates);
+    let chosen = *best.first().ok_or_else(|| match listing.skipped.first() {
+        Some(Skipped { name, why }) => format!("has no array that can be read: '{name}' {why}"),
+        None => "has no numeric array with values in it; save the values as one".to_owned(),
+    })?;
+    let is_candidate = |pick: &&Pick| best.iter().any(|other| other.name == pick.name) || pick.rivals(chosen);
+    if let several @ [_, _, ..] = &usual.iter().filter(is_candidate).collect::<Vec<&Pick>>()[..] {
+        return Err(format!(
+            "has several arrays that could be meant ({}); name one with {option}, or two as REAL,IMAG",
+            listed(several.iter().copied())
+        ));
     }
     let mut remarks = Vec::new();
-    if !others.is_empty() {
-        remarks.push(format!("also has {}. {} is taken, unless {option} names another", listed(others), chosen.name));
-    }
     if let Some(Skipped { name, why }) = listing.skipped.first() {
         let more =
             if listing.skipped.len() > 1 { format!(" and {} more", listing.skipped.len() - 1) } else { String::new() };
@@ -230,34 +231,10 @@ pub fn choose(listing: &Listing, wanted: Option<&str>, option: &str) -> Parsed<(
     Ok((chosen.clone(), remarks))
 }
 
-/// The only complex array, or else the only matrix. A plain variable may win over members of structs and cells, which
-/// are then returned too.
-fn likeliest<'a>(all: &'a [Pick], option: &str, skipped: Option<&Skipped>) -> Parsed<(&'a Pick, Vec<&'a Pick>)> {
+/// The complex arrays, or else the matrices, or else whatever there is.
+fn likeliest(all: &[Pick]) -> Vec<&Pick> {
     let tiers: [fn(&Pick) -> bool; 4] =
         [|pick| pick.is_complex && pick.is_likely(), Pick::is_likely, |pick| pick.long_axes() > 0, |_| true];
-    let best_of = |picks: &[&'a Pick]| {
-        let in_tier =
-            |tier: &fn(&Pick) -> bool| picks.iter().copied().filter(|pick| tier(pick)).collect::<Vec<&Pick>>();
-        tiers.iter().map(in_tier).find(|tier| !tier.is_empty()).unwrap_or_default()
-    };
-    let best = best_of(&all.iter().collect::<Vec<&Pick>>());
-    let best_plain = best_of(&all.iter().filter(|pick| pick.is_plain_variable()).collect::<Vec<&Pick>>());
-    match (&best[..], &best_plain[..], skipped) {
-        (_, &[plain], _)
-            if (plain.is_complex && plain.long_axes() > 1) || (plain.has_telling_name() && plain.long_axes() > 0) =>
-        {
-            Ok((plain, best.into_iter().filter(|other| other.name != plain.name).collect()))
-        }
-        // A complex vector beside a real matrix may be pilots beside the channel.
-        (&[only], ..) => Ok((
-            only,
-            all.iter().filter(|other| other.long_axes() > only.long_axes() && other.has_telling_name()).collect(),
-        )),
-        ([], _, Some(Skipped { name, why })) => Err(format!("has no array that can be read: '{name}' {why}")),
-        ([], ..) => Err("has no numeric array with values in it; save the values as one".to_owned()),
-        (several, ..) => Err(format!(
-            "has several arrays that could be meant ({}); name one with {option}, or two as REAL,IMAG",
-            listed(several.iter().copied())
-        )),
-    }
+    let in_tier = |tier: &fn(&Pick) -> bool| all.iter().filter(|pick| tier(pick)).collect::<Vec<&Pick>>();
+    tiers.iter().map(in_tier).find(|tier| !tier.is_empty()).unwrap_or_default()
 }

@@ -5,7 +5,7 @@ use super::listing::Parts;
 use crate::error::{Result, bad_input, require};
 use crate::system;
 
-/// The share of the memory that a file may take. The run needs the rest.
+/// The share of the remaining memory that a file may take. The run needs the rest.
 const MOST_OF_MEMORY: f64 = 0.7;
 
 /// What is kept of an axis: its first entries, so many numbers apart. An imaginary part follows its real one.
@@ -38,8 +38,9 @@ impl Float for f64 {
     }
 }
 
-pub(super) fn fits(bytes: u64) -> bool {
-    (bytes + system::resident_bytes()) as f64 <= MOST_OF_MEMORY * system::memory_limit() as f64
+/// The bytes that a file may take now.
+pub(super) fn room() -> u64 {
+    (MOST_OF_MEMORY * system::memory_limit().saturating_sub(system::resident_bytes()) as f64) as u64
 }
 
 /// An axis of a member.
@@ -70,10 +71,10 @@ impl StoredArray {
     pub fn gather(&mut self, kept: &[Kept], count: usize, advice: &str) -> Result<Numbers> {
         let is_single = self.pick.pieces.iter().all(|piece| self.members[piece.member].is_single);
         let bytes = count as u64 * if is_single { 4 } else { 8 };
-        let [needed, limit] = [bytes, system::memory_limit()].map(|bytes| bytes >> 20);
+        let [needed, room_mib] = [bytes.div_ceil(1 << 20), room() >> 20];
         require!(
-            fits(bytes),
-            "the part of {} in use takes {needed} MiB, too much of the {limit} MiB of memory; {advice}",
+            bytes <= room(),
+            "the part of {} in use takes {needed} MiB, and the memory has room for {room_mib} MiB; {advice}",
             self.name
         );
         Ok(if is_single {

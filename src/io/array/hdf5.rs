@@ -1,5 +1,6 @@
 //! HDF5, as h5py writes it, and as MATLAB's v7.3 and Octave do. Those two store the axes in reverse.
 
+use super::hdf5_layout;
 use super::listing::*;
 use crate::io::number::{Kind, Number};
 use hdf5_reader::group::Group;
@@ -70,8 +71,8 @@ fn members(group: &Group) -> Parsed<Vec<(String, u64, Object)>> {
     Ok(datasets.chain(groups).collect())
 }
 
-#[derive(Default)]
-struct Walk {
+struct Walk<'a> {
+    file: &'a Hdf5File,
     listing: Listing,
     datasets: Vec<(Dataset, Number, bool)>,
     /// MATLAB keeps the contents of cells and struct arrays apart, and refers to them by address.
@@ -80,7 +81,7 @@ struct Walk {
     seen_groups: HashSet<u64>,
 }
 
-impl Walk {
+impl Walk<'_> {
     fn object(&mut self, object: Object, name: &str, depth: usize) -> Parsed<()> {
         match object {
             _ if depth > DEEPEST => self.listing.skip(name, "is nested too deeply; save it alone"),
@@ -135,6 +136,12 @@ impl Walk {
         match (dataset.dtype(), number_of(dataset.dtype())) {
             _ if is_empty || ["char", "logical", "string", "datetime"].contains(&class.as_str()) => {}
             _ if dataset.attribute("MATLAB_object_decode").is_ok() => self.listing.skip(name, OBJECT),
+            (_, Some((number, is_complex)))
+                if !hdf5_layout::is_usual(self.file, dataset.address(), number, 1 + usize::from(is_complex)) =>
+            {
+                let why = "has numbers with an unusual layout, such as 12-bit integers or bfloat16; save it as float32 or complex64";
+                self.listing.skip(name, why)
+            }
             (_, Some((number, is_complex))) => {
                 let member =
                     Member { name: name.to_owned(), shape, is_fortran, is_complex, is_single: number.is_single() };
@@ -258,7 +265,9 @@ impl Container for Vec<(Dataset, Number, bool)> {
 pub fn open(path: &Path, is_matlabs: bool) -> Parsed<Opened> {
     let file = Hdf5File::open_with_options(path, OpenOptions::default().with_chunk_cache_bytes(0)).map_err(fault)?;
     let root = file.root_group().map_err(fault)?;
-    let mut walk = Walk { listing: Listing { is_matlabs, ..Listing::default() }, ..Walk::default() };
+    let listing = Listing { is_matlabs, ..Listing::default() };
+    let mut walk =
+        Walk { file: &file, listing, datasets: Vec::new(), referred: HashMap::new(), seen_groups: HashSet::new() };
     if let Ok(referred) = root.group("#refs#") {
         walk.referred = members(&referred)?.into_iter().map(|(_, address, object)| (address, object)).collect();
     }

@@ -5,6 +5,7 @@
 mod choice;
 mod gather;
 mod hdf5;
+mod hdf5_layout;
 mod listing;
 mod mat4;
 mod mat5;
@@ -12,14 +13,16 @@ mod numpy;
 mod octave;
 
 pub use gather::{Kept, Numbers};
+pub use listing::Member;
 
 use super::{Reading, foreign, unreadable};
 use crate::error::{Result, bad_input, require};
 use choice::Pick;
-use listing::{Container, Listing, Member, Opened, Parsed, Parts, Take};
+use listing::{Container, Listing, Opened, Parsed, Parts, Take};
 use num_complex::Complex64;
 use std::fs::File;
 use std::io::BufReader;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -30,9 +33,19 @@ pub struct Array {
     pub values: Vec<Complex64>,
 }
 
-impl Container for Arc<Array> {
-    fn visit(&mut self, _member: usize, _end: usize, take: &mut Take) -> Parsed<()> {
-        take(0, Parts::Both, bytemuck::cast_slice(&self.values));
+/// An array that a caller holds.
+pub trait InMemory: std::fmt::Debug + Send + Sync {
+    fn member(&self) -> Member;
+    /// Those at these places in C order.
+    fn values(&self, places: Range<usize>) -> Parsed<Vec<Complex64>>;
+}
+
+impl Container for Arc<dyn InMemory> {
+    fn visit(&mut self, _member: usize, end: usize, take: &mut Take) -> Parsed<()> {
+        const AT_A_TIME: usize = 1 << 16;
+        for first in (0..end).step_by(AT_A_TIME) {
+            take(first, Parts::Both, bytemuck::cast_slice(&self.values(first..end.min(first + AT_A_TIME))?));
+        }
         Ok(())
     }
 }
@@ -40,10 +53,10 @@ impl Container for Arc<Array> {
 /// An array that has been chosen in a file, and not yet read.
 pub struct StoredArray {
     pub name: String,
-    /// On what else the file holds that could have been meant.
+    /// On what else the file holds, and is not read.
     pub notes: Vec<String>,
-    /// Whether it comes from a program whose users put the drops last.
-    pub is_matlabs: bool,
+    /// Whether a caller holds it. Its axes are then the documented ones, which a file's need not be.
+    pub is_in_memory: bool,
     pick: Pick,
     members: Vec<Member>,
     container: Box<dyn Container>,
@@ -74,11 +87,9 @@ impl StoredArray {
         StoredArray::chosen(path.display().to_string(), opened(file, path, &start, length), variable, option)
     }
 
-    pub fn in_memory(name: String, array: Arc<Array>) -> Result<StoredArray> {
-        let is_complex = array.values.iter().any(|value| value.im != 0.0);
-        let member = Member { shape: array.shape.clone(), is_complex, ..Member::default() };
-        let opened = Listing::of_one(member).map(|listing| (listing, Box::new(array) as Box<dyn Container>));
-        StoredArray::chosen(name, opened, None, "")
+    pub fn in_memory(name: String, array: Arc<dyn InMemory>) -> Result<StoredArray> {
+        let opened = Listing::of_one(array.member()).map(|listing| (listing, Box::new(array) as Box<dyn Container>));
+        Ok(StoredArray { is_in_memory: true, ..StoredArray::chosen(name, opened, None, "")? })
     }
 
     fn chosen(name: String, opened: Parsed<Opened>, variable: Option<&str>, option: &str) -> Result<StoredArray> {
@@ -86,7 +97,7 @@ impl StoredArray {
         let (listing, container) = opened.map_err(refusal)?;
         let (pick, remarks) = choice::choose(&listing, variable, option).map_err(refusal)?;
         let notes = remarks.into_iter().map(|remark| format!("{name} {remark}.")).collect();
-        Ok(StoredArray { name, notes, is_matlabs: listing.is_matlabs, pick, members: listing.members, container })
+        Ok(StoredArray { name, notes, is_in_memory: false, pick, members: listing.members, container })
     }
 
     pub fn shape(&self) -> &[usize] {
@@ -95,11 +106,6 @@ impl StoredArray {
 
     pub fn is_complex(&self) -> bool {
         self.pick.is_complex
-    }
-
-    /// The first axes, which count cells or the elements of a struct array.
-    pub fn stacked_axes(&self) -> usize {
-        self.pick.stacked_axes
     }
 
     /// `None` in a file that holds one array without a name.
@@ -130,7 +136,7 @@ impl StoredArray {
         let kept: Vec<Kept> = (0..shape.len()).map(|axis| Kept { length: shape[axis], stride: stride(axis) }).collect();
         let count: usize = shape.iter().product();
         require!(
-            gather::fits(count as u64 * 16),
+            count as u64 * 16 <= gather::room(),
             "{} has {count} values, which do not fit in memory; save a smaller part",
             self.name
         );
@@ -143,6 +149,18 @@ impl StoredArray {
 #[cfg(test)]
 pub fn read(path: &Path, variable: Option<&str>, option: &str) -> Result<Array> {
     StoredArray::open(path, variable, option)?.whole()
+}
+
+#[cfg(test)]
+impl InMemory for Array {
+    fn member(&self) -> Member {
+        let is_complex = self.values.iter().any(|value| value.im != 0.0);
+        Member { shape: self.shape.clone(), is_complex, ..Member::default() }
+    }
+
+    fn values(&self, places: Range<usize>) -> Parsed<Vec<Complex64>> {
+        Ok(self.values[places].to_vec())
+    }
 }
 
 #[cfg(test)]

@@ -158,7 +158,7 @@ pub fn open_archive(file: BufReader<File>) -> Parsed<Opened> {
     if !names.iter().any(|name| name.ends_with(".npy")) {
         return Err(foreign::what_archive_it_is(names.iter()));
     }
-    if ["indices.npy", "indptr.npy", "format.npy"].iter().all(|part| names.iter().any(|name| name == part)) {
+    if ["data.npy", "shape.npy", "format.npy"].iter().all(|part| names.iter().any(|name| name == part)) {
         return Err("is one of SciPy's sparse matrices; save it with numpy.save after toarray()".to_owned());
     }
     let (mut listing, mut members) = (Listing::default(), Vec::new());

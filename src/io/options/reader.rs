@@ -58,7 +58,7 @@ impl<'a> OptionReader<'a> {
 
     pub fn get<K: Kind>(&mut self, option: &Fixed<K>) -> Result<K::Value> {
         let value = match self.given(option) {
-            Some(setting) => option.kind.parse(setting)?,
+            Some(setting) => option.kind.parse(&setting.without_unit(option))?,
             None => option.default.clone(),
         };
         self.record(option, option.kind.record(&value));
@@ -66,7 +66,7 @@ impl<'a> OptionReader<'a> {
     }
 
     pub fn optional<K: Kind>(&mut self, option: &Open<K>) -> Result<Option<K::Value>> {
-        let value = self.given(option).map(|setting| option.kind.parse(setting)).transpose()?;
+        let value = self.given(option).map(|setting| option.kind.parse(&setting.without_unit(option))).transpose()?;
         self.record(option, value.as_ref().map(|value| option.kind.record(value)));
         Ok(value)
     }
@@ -77,7 +77,7 @@ impl<'a> OptionReader<'a> {
 
     /// For an option whose range depends on other options.
     pub fn get_as<K: Kind>(&mut self, option: &dyn Definition, kind: &K, default: K::Value) -> Result<K::Value> {
-        let value = self.given(option).map_or(Ok(default), |setting| kind.parse(setting))?;
+        let value = self.given(option).map_or(Ok(default), |setting| kind.parse(&setting.without_unit(option)))?;
         self.record(option, kind.record(&value));
         Ok(value)
     }

@@ -1,8 +1,9 @@
 //! An option's value as text, with where it came from.
 
-use crate::error::{Error, Result, bad_input};
-use crate::io::Input;
-use std::path::PathBuf;
+use super::Definition;
+use crate::error::{Error, Result, bad_input, require};
+use crate::io::{Input, expand_home};
+use std::path::{Path, PathBuf};
 
 /// Lists longer than this are a typing error.
 const LONGEST_LIST: f64 = 1000.0;
@@ -41,6 +42,23 @@ impl Setting {
         Setting { text: text.trim().to_owned(), ..self.clone() }
     }
 
+    /// Without the symbol of the `option`'s own unit, as in `1ms` or `2.4GHz`.
+    pub fn without_unit(&self, option: &dyn Definition) -> Setting {
+        let symbols: &[&str] = match option.about().unit {
+            "SECONDS" => &["s"],
+            "HZ" => &["Hz"],
+            "SAMPLES/S" => &["S/s", "sps", "Hz"],
+            "DB" => &["dB"],
+            "VOLTS" => &["V"],
+            _ => &[],
+        };
+        let number = symbols
+            .iter()
+            .filter_map(|symbol| self.text.strip_suffix(symbol))
+            .find(|rest| parse_number(rest).is_some());
+        self.with_text(number.unwrap_or(&self.text))
+    }
+
     pub fn is_users(&self) -> bool {
         self.author != Author::Program
     }
@@ -55,9 +73,9 @@ impl Setting {
     }
 
     pub fn path(&self) -> PathBuf {
-        let path = self.folder.join(&self.text);
+        let path_of = |text: &str| self.folder.join(expand_home(Path::new(text)));
         // A scenario saved on Windows may separate folders by backslashes.
-        if path.exists() { path } else { self.folder.join(self.text.replace('\\', "/")) }
+        Some(path_of(&self.text)).filter(|path| path.exists()).unwrap_or_else(|| path_of(&self.text.replace('\\', "/")))
     }
 
     /// The items of a comma-separated list, with each `FROM:STEP:TO` written out.
@@ -72,6 +90,12 @@ impl Setting {
             if !(0.0..LONGEST_LIST).contains(&steps) {
                 return Err(self.refuse("a range FROM:STEP:TO whose step leads to its end in at most 1000 values"));
             }
+            require!(
+                !is_swapped([from, step, to]),
+                "{item} in {} is read as FROM:STEP:TO, so it stops at {}; for steps of {to} up to {step}, write {from}:{to}:{step}",
+                self.origin,
+                from + steps.floor() * step
+            );
             for index in 0..=steps as usize {
                 // Rounding keeps 0.1 + 0.2 readable, and adding zero turns -0 into 0.
                 let value = ((from + step * index as f64) * 1e9).round() / 1e9 + 0.0;
@@ -80,26 +104,14 @@ impl Setting {
         }
         Ok(items)
     }
+}
 
-    /// A note for each range that seems to be meant as `FROM:TO:STEP`, as Python has it.
-    pub fn doubtful_ranges(&self) -> Vec<String> {
-        let lands = |steps: f64| steps >= 0.0 && (steps - steps.round()).abs() < 1e-6;
-        let note = |item: &str| {
-            let [from, step, to] = parse_range(item)?;
-            let steps = (to - from) / step;
-            let swapped_steps = (step - from) / to;
-            let is_one_value = steps < 1.0 - 1e-6 && (from != to || (1.0..LONGEST_LIST).contains(&swapped_steps));
-            let is_doubtful = is_one_value || (!lands(steps) && lands(swapped_steps));
-            is_doubtful.then(|| {
-                format!(
-                    "{item} in {} is read as FROM:STEP:TO, so it stops at {}. For steps of {to} up to {step}, write {from}:{to}:{step}.",
-                    self.origin,
-                    from + steps.floor() * step
-                )
-            })
-        };
-        self.text.split(',').map(str::trim).filter_map(note).collect()
-    }
+/// Whether a range seems to be meant as `FROM:TO:STEP`, as Python has it.
+fn is_swapped([from, step, to]: [f64; 3]) -> bool {
+    let lands = |steps: f64| steps >= 0.0 && (steps - steps.round()).abs() < 1e-6;
+    let (steps, swapped_steps) = ((to - from) / step, (step - from) / to);
+    let is_one_value = steps < 1.0 - 1e-6 && (from != to || (1.0..LONGEST_LIST).contains(&swapped_steps));
+    is_one_value || (!lands(steps) && lands(swapped_steps))
 }
 
 fn parse_range(item: &str) -> Option<[f64; 3]> {

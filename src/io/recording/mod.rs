@@ -25,6 +25,10 @@ fn paths(name: &Path) -> [PathBuf; 2] {
     [".sigmf-meta", ".sigmf-data"].map(|ending| with_ending(name, ending))
 }
 
+fn is_archive(name: &Path) -> bool {
+    name.extension().is_some_and(|ending| ending == "sigmf")
+}
+
 fn has_sigmf_ending(name: &Path) -> bool {
     name.extension().is_some_and(|ending| ["sigmf-meta", "sigmf-data", "sigmf"].iter().any(|known| ending == *known))
 }

@@ -1,7 +1,7 @@
 //! Samples without metadata, as GNU Radio's file sink and UHD's examples write them.
 
 use super::datatype::{CF32, CI16, Datatype};
-use super::samples::Layout;
+use super::samples::{Layout, Stretch};
 use super::{Description, MOST_CHANNELS};
 use crate::error::{Result, bad_input, require};
 use crate::io::{foreign, unreadable};
@@ -16,6 +16,8 @@ const PIECE_BYTES: usize = 4096;
 /// Two 16-bit integers that are read as a float are mostly outside this range.
 const LIKELY_FLOATS: std::ops::Range<f32> = 1e-12..1e6;
 
+const NAME_THE_TYPE: &str = "give --input-format cf32, sc16, sc8 or cu8";
+
 /// What the user says of a file without metadata.
 #[derive(Default)]
 pub struct RawOptions {
@@ -23,18 +25,25 @@ pub struct RawOptions {
     pub channels: Option<u64>,
 }
 
-/// `None` if it has only zeros.
-fn looks_like_floats(path: &Path, length: u64) -> std::io::Result<Option<bool>> {
-    let (file, mut bytes, mut words, mut likely) = (File::open(path)?, [0; PIECE_BYTES], 0, 0);
+/// Pieces from all over the file, each starting on a sample.
+fn pieces(path: &Path, length: u64) -> std::io::Result<Vec<[u8; 4]>> {
+    let (file, mut bytes, mut words) = (File::open(path)?, [0; PIECE_BYTES], Vec::new());
     for piece in 0..PIECES {
         let count = file.read_at(&mut bytes, length / PIECES * piece / 4 * 4)?;
-        for value in
-            bytes[..count].as_chunks().0.iter().map(|&word| f32::from_le_bytes(word)).filter(|&value| value != 0.0)
-        {
-            (words, likely) = (words + 1, likely + usize::from(LIKELY_FLOATS.contains(&value.abs())));
-        }
+        words.extend(bytes[..count].as_chunks().0.iter().filter(|&&word| f32::from_le_bytes(word) != 0.0));
     }
-    Ok((words > 0).then_some(10 * likely >= 9 * words))
+    Ok(words)
+}
+
+/// The type that some nonzero `words` have, if it is one of the two that they can show.
+fn type_of(words: &[[u8; 4]]) -> Option<Datatype> {
+    let floats = words.iter().filter(|&&word| LIKELY_FLOATS.contains(&f32::from_le_bytes(word).abs())).count();
+    if 10 * floats >= 9 * words.len() {
+        return Some(CF32);
+    }
+    // The two bytes of a 16-bit number differ in size. Those of 8-bit samples are I and Q, which do not.
+    let [low, high] = [0, 1].map(|byte| words.iter().map(|word| f64::from(word[byte] as i8).abs()).sum::<f64>());
+    ((low - high).abs() > 0.05 * (low + high)).then_some(CI16)
 }
 
 fn refuse_foreign(path: &Path) -> Result<()> {
@@ -72,25 +81,28 @@ pub(super) fn layout(path: &Path, options: &RawOptions) -> Result<Layout> {
     } else {
         let by_ending = path.extension().and_then(|ending| Datatype::named(ending.to_str()?));
         refuse_foreign(path)?;
-        let has_floats = looks_like_floats(path, length).map_err(|error| unreadable(path, &error))?;
-        let by_contents = has_floats.map(|has_floats| if has_floats { CF32 } else { CI16 });
-        match (by_ending, by_contents) {
-            (Some(CF32), Some(CI16)) | (Some(CI16), Some(CF32)) => {
-                return Err(bad_input!(
-                    "{name} does not hold the type that its ending says; give --input-format cf32 or sc16"
-                ));
+        let words = pieces(path, length).map_err(|error| unreadable(path, &error))?;
+        match (by_ending, type_of(&words)) {
+            _ if words.is_empty() => by_ending.unwrap_or(CI16),
+            (Some(CF32), Some(CI16) | None) | (Some(CI16), Some(CF32)) => {
+                return Err(bad_input!("{name} does not hold the type that its ending says; {NAME_THE_TYPE}"));
             }
             (Some(datatype), _) => datatype,
-            (None, guess) => {
-                let datatype = guess.unwrap_or(CI16);
+            (None, Some(datatype)) => {
                 notes.push(format!(
                     "{name} has no metadata, and its contents look like {}. --input-format can say otherwise.",
                     datatype.name()
                 ));
                 datatype
             }
+            (None, None) => {
+                return Err(bad_input!(
+                    "{name} has no metadata, and looks like neither cf32 nor sc16; {NAME_THE_TYPE}"
+                ));
+            }
         }
     };
     let description = Description { channels: channels as usize, ..Description::default() };
-    Ok(Layout { path: path.to_owned(), description, datatype, stretches: std::iter::once(0..length).collect(), notes })
+    let stretches = vec![Stretch { gap: 0, bytes: 0..length }];
+    Ok(Layout { path: path.to_owned(), metadata: None, description, datatype, stretches, notes })
 }

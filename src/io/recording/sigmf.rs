@@ -1,17 +1,21 @@
 //! SigMF's metadata, beside its data or with it in an archive.
 
 use super::datatype::Datatype;
-use super::samples::Layout;
+use super::samples::{Layout, Stretch};
 use super::{Description, FORMAT, MOST_CHANNELS};
 use crate::error::{Result, bad_input, require};
 use crate::io::{foreign, text, unreadable};
 use serde_json::Value;
+use sha2::{Digest, Sha512};
 use std::fs::File;
-use std::io::Read;
+use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 const LARGEST_METADATA: u64 = 64 << 20;
+
+/// The receiver searches each lost sample too, and more than this many would take minutes.
+const MOST_LOST_SAMPLES: u64 = 1 << 32;
 
 struct Metadata {
     name: String,
@@ -28,6 +32,16 @@ impl Metadata {
             format <= FORMAT,
             "{name} has recording format {format}, and this signbeam reads up to {FORMAT}; update signbeam"
         );
+        let extensions = document["global"]["core:extensions"].as_array().into_iter().flatten();
+        let mut required =
+            extensions.filter(|extension| extension["optional"] == false && extension["name"] != "signbeam");
+        if let Some(extension) = required.next() {
+            return Err(bad_input!(
+                "{name} requires the SigMF extension {}, which signbeam does not know; if the samples are plain \
+                 without it, set its 'optional' to true",
+                extension["name"]
+            ));
+        }
         Ok(Metadata { name, document })
     }
 
@@ -64,7 +78,7 @@ impl Metadata {
     }
 
     /// The `data` without each capture's header and the trailing bytes. A `row` is a sample of each channel.
-    fn stretches(&self, data: Range<u64>, row: u64) -> Result<Vec<Range<u64>>> {
+    fn stretches(&self, data: Range<u64>, row: u64) -> Result<Vec<Stretch>> {
         let global = &self.document["global"];
         let end = data.end.saturating_sub(self.whole(global, "core:trailing_bytes")?.unwrap_or(0)).max(data.start);
         let start_of = |capture: &Value| Ok(self.whole(capture, "core:sample_start")?.unwrap_or(0));
@@ -72,15 +86,51 @@ impl Metadata {
         // Some programs count from the file's start although it is a later part of a recording.
         let offset = self.whole(global, "core:offset")?.filter(|offset| starts.iter().all(|start| start >= offset));
         let (mut stretches, mut byte, mut sample) = (Vec::new(), data.start, offset.unwrap_or(0));
+        // By how many samples the recorder's own count, `core:global_index`, is ahead of the file's.
+        let (mut lead, mut gap): (Option<i128>, u64) = (None, 0);
         for (capture, start) in self.captures().iter().zip(starts) {
-            let Some(header) = self.whole(capture, "core:header_bytes")?.filter(|&bytes| bytes > 0) else { continue };
+            let header = self.whole(capture, "core:header_bytes")?.unwrap_or(0);
+            let stated = self.whole(capture, "core:global_index")?.map(|index| i128::from(index) - i128::from(start));
+            let before = lead;
+            lead = stated.or(before).or(Some(0));
+            let lost = lead.zip(before).map_or(0, |(now, before)| now - before);
+            require!(
+                (0..=MOST_LOST_SAMPLES.into()).contains(&lost),
+                "{}'s core:global_index jumps by {lost} at sample {start}, which is no gap that can be filled; split the recording there",
+                self.name
+            );
+            if header == 0 && lost == 0 {
+                continue;
+            }
             require!(start >= sample, "{} has captures out of order; sort them by core:sample_start", self.name);
             let stretch_end = byte.saturating_add((start - sample).saturating_mul(row)).min(end);
-            stretches.push(byte..stretch_end);
-            (byte, sample) = (stretch_end.saturating_add(header).min(end), start);
+            stretches.push(Stretch { gap, bytes: byte..stretch_end });
+            (byte, sample, gap) = (stretch_end.saturating_add(header).min(end), start, lost as u64);
         }
-        stretches.push(byte..end);
+        stretches.push(Stretch { gap, bytes: byte..end });
         Ok(stretches)
+    }
+
+    fn holds_antennas(&self) -> Result<bool> {
+        let given = &self.document["global"]["signbeam:channels"];
+        match given.as_str().map(|word| word.trim().to_lowercase()).as_deref() {
+            Some("antennas") => Ok(true),
+            Some("users") => Ok(false),
+            _ if given.is_null() => Ok(false),
+            _ => Err(bad_input!("{} has signbeam:channels {given}; it must be \"antennas\" or \"users\"", self.name)),
+        }
+    }
+
+    /// Refuses `data` of the file at `path` that is not what the metadata's checksum was made of.
+    fn verify(&self, path: &Path, data: &Range<u64>) -> Result<()> {
+        let Some(stated) = self.document["global"]["core:sha512"].as_str() else { return Ok(()) };
+        require!(
+            sha512(path, data).map_err(|error| unreadable(path, &error))?.eq_ignore_ascii_case(stated.trim()),
+            "the samples in {} do not match the core:sha512 of {}; copy them again, or remove that key if you changed them",
+            path.display(),
+            self.name
+        );
+        Ok(())
     }
 
     fn layout(&self, path: &Path, data: Range<u64>) -> Result<Layout> {
@@ -95,15 +145,33 @@ impl Metadata {
             channels: channels as usize,
             rate: global["core:sample_rate"].as_f64(),
             frequency: frequencies().next(),
-            holds_antennas: global["signbeam:channels"] == "antennas",
+            holds_antennas: self.holds_antennas()?,
             scenario: global["signbeam:scenario"].as_object().cloned().unwrap_or_default(),
         };
         let is_retuned = frequencies().any(|frequency| Some(frequency) != description.frequency);
         let retuned =
             is_retuned.then(|| format!("{name} has captures at several frequencies. All are read as one stream."));
+        self.verify(path, &data)?;
         let stretches = self.stretches(data, channels * datatype.bytes() as u64)?;
-        Ok(Layout { path: path.to_owned(), description, datatype, stretches, notes: retuned.into_iter().collect() })
+        let lost: u64 = stretches.iter().map(|stretch| stretch.gap).sum();
+        let gaps = (lost > 0).then(|| format!("{name} declares that {lost} samples were lost. They count as zero."));
+        let notes = retuned.into_iter().chain(gaps).collect();
+        Ok(Layout { path: path.to_owned(), metadata: None, description, datatype, stretches, notes })
     }
+}
+
+/// In hexadecimal.
+fn sha512(path: &Path, bytes: &Range<u64>) -> std::io::Result<String> {
+    let mut file = File::open(path)?;
+    file.seek(SeekFrom::Start(bytes.start))?;
+    let (mut reader, mut hasher) =
+        (BufReader::with_capacity(1 << 16, file.take(bytes.end - bytes.start)), Sha512::new());
+    while let piece @ [_, ..] = reader.fill_buf()? {
+        hasher.update(piece);
+        let length = piece.len();
+        reader.consume(length);
+    }
+    Ok(hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
 }
 
 pub fn of_pair(metadata_path: &Path, usual_data: &Path) -> Result<Layout> {
@@ -117,7 +185,8 @@ pub fn of_pair(metadata_path: &Path, usual_data: &Path) -> Result<Layout> {
     );
     metadata.datatype()?;
     let length = path.metadata().map_err(|error| unreadable(&path, &error))?.len();
-    metadata.layout(&path, 0..if path.is_file() { length } else { 0 })
+    let layout = metadata.layout(&path, 0..if path.is_file() { length } else { 0 })?;
+    Ok(Layout { metadata: Some(metadata_path.to_owned()), ..layout })
 }
 
 /// The metadata beside a file of samples, if that names it as its data.
@@ -129,10 +198,6 @@ pub fn describing(samples: &Path) -> Option<PathBuf> {
 /// The samples are read where they lie in the archive.
 pub fn of_archive(path: &Path) -> Result<Layout> {
     let name = path.display();
-    let start = foreign::start_of(path)?;
-    if let Some((what, mend)) = foreign::by_signature(&start) {
-        return Err(bad_input!("{name} is {what}; {mend}"));
-    }
     let file = File::open(path).map_err(|error| unreadable(path, &error))?;
     let length = file.metadata().map_or(0, |metadata| metadata.len());
     let (mut archive, mut members, mut documents) = (tar::Archive::new(file), Vec::new(), Vec::new());
@@ -157,6 +222,9 @@ pub fn of_archive(path: &Path) -> Result<Layout> {
         }
         Ok(())
     });
+    if let (true, Some((what, mend))) = (listed.is_err(), foreign::by_signature(&foreign::start_of(path)?)) {
+        return Err(bad_input!("{name} is {what}; {mend}"));
+    }
     require!(
         listed.is_ok() && members.iter().all(|(_, bytes)| bytes.end <= length),
         "{name} is no whole tar archive, as a .sigmf file must be; save or copy it again"

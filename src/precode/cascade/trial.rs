@@ -84,7 +84,7 @@ impl Trial {
         let (mut gains, mut received) = (vec![1.0; setup.users], vec![Vec::new(); setup.users]);
         for symbols in self.points.chunks_exact(setup.grid.blocks() * setup.users) {
             design.precode(&mut scratch, Job { symbols, waveform: &mut waveform, gains: &mut gains });
-            front_end.convert(&mut waveform, &amplitudes, &mut state);
+            front_end.convert(&mut waveform, &amplitudes, None, &mut state);
             let heard = propagator.subcarriers(&self.channel, &waveform);
             for (user, received) in received.iter_mut().enumerate() {
                 received.extend(setup.grid.slots().map(|slot| heard.row(user).at(slot)));

@@ -10,8 +10,11 @@ use num_complex::Complex32;
 use std::sync::Arc;
 
 /// Its author is trusted to know whether a ΣΔ loop suits it.
-pub(super) const TRAITS: Traits =
-    Traits { serves: Serves { spatial_loop: true, ..Traits::SYMBOL_LEVEL.serves }, ..Traits::SYMBOL_LEVEL };
+pub(super) const TRAITS: Traits = Traits {
+    is_outside: true,
+    serves: Serves { spatial_loop: true, ..Traits::SYMBOL_LEVEL.serves },
+    ..Traits::SYMBOL_LEVEL
+};
 
 pub fn in_frequency(precoder: impl Precoder) -> Recipe {
     let name = precoder.name().to_owned();

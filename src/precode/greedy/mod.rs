@@ -123,7 +123,7 @@ fn read_greedy(setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
 
 fn on_each_subcarrier(name: &'static str, options: FlatOptions, weights: UserWeights) -> Recipe {
     // The search falls short of the range that it aims at, so the gain is not declared.
-    Recipe::symbol_level(name, Traits { usual_symbols: 20, ..Traits::SYMBOL_LEVEL }, move |setup| {
+    Recipe::symbol_level(name, Traits::SYMBOL_LEVEL, move |setup| {
         needs_coarse_dac(&setup, name)?;
         Ok(weights.around(flat::Flat::new(setup, options)?))
     })

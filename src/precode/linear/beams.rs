@@ -80,10 +80,19 @@ impl<P: Precision> Beams<P> {
         })
     }
 
+    pub fn make_gram(&mut self) {
+        gram(self.isa, &self.adjoint, &self.trust, &mut self.gram);
+    }
+
+    /// `‖h‖²`, after [`Beams::make_gram`].
+    #[inline(always)]
+    pub fn user_energy(&self, user: usize) -> &P {
+        &self.gram[user * (self.users + 1)].re
+    }
+
     /// Inverts the Gram matrix plus the ridges. Returns the smallest pivot over the mean diagonal.
     fn invert(&mut self) -> P {
         let (isa, users) = (self.isa, self.users);
-        gram(isa, &self.adjoint, &self.trust, &mut self.gram);
         self.inverse.copy_from_slice(&self.gram);
         let mean = dispatch!(isa, s => {
             let mut sum = P::constant(s, P::TINY);
@@ -112,7 +121,13 @@ impl<P: Precision> Beams<P> {
     }
 
     fn form(&mut self) {
+        self.make_gram();
         self.invert();
+        self.form_from_inverse();
+    }
+
+    /// The beams of the last inverse.
+    pub fn form_from_inverse(&mut self) {
         times_adjoint(self.isa, &self.adjoint, &self.trust, &self.inverse, &mut self.beams);
         self.is_matched = false;
     }
@@ -120,6 +135,7 @@ impl<P: Precision> Beams<P> {
     /// The smallest share of the mean user's energy that one has outside the others' span.
     pub fn independence(&mut self) -> P {
         self.ridges.fill(P::default());
+        self.make_gram();
         self.invert()
     }
 
@@ -146,11 +162,31 @@ impl<P: Precision> Beams<P> {
         self.form();
     }
 
+    /// After [`Beams::make_gram`], for an uplink in which each user has its own noise: a user's power over its SINR
+    /// behind the best beam for these `powers`. That is zero for a user whom no beam reaches.
+    pub fn uplink_power_per_sinr(&mut self, noises: &[P], powers: &[P], ratios: &mut [P]) {
+        let users = self.users;
+        dispatch!(self.isa, s => for (ridge, (noise, power)) in self.ridges.iter_mut().zip(noises.iter().zip(powers)) {
+            *ridge = P::of(noise.vector(s) / power.vector(s).max(noise.vector(s) * P::constant(s, 1e-30)));
+        });
+        self.invert();
+        // With `A = (G + R)⁻¹`, a user's SINR is `(G A)ₖₖ / (Rₖ Aₖₖ)`.
+        dispatch!(self.isa, s => for (user, ratio) in ratios.iter_mut().enumerate() {
+            let (row, zero) = (user * users..(user + 1) * users, P::constant(s, 0.0));
+            let mut own = zero;
+            for (gram, inverse) in self.gram[row.clone()].iter().zip(&self.inverse[row]) {
+                own = gram.re.vector(s).mul_add(inverse.re.vector(s), gram.im.vector(s).mul_add(inverse.im.vector(s), own));
+            }
+            let error = noises[user].vector(s) * self.inverse[user * (users + 1)].re.vector(s);
+            *ratio = P::of(own.simd_gt(P::constant(s, P::TINY)).select(error / own, zero));
+        })
+    }
+
     /// Fills in how the beams, taken at unit norm, reach the users and load the antennas.
     pub fn couple(&mut self, targets: &[P], coupling: &mut Coupling<P>) {
         let (users, antennas) = (self.users, self.trust.len());
         if self.is_matched {
-            gram(self.isa, &self.adjoint, &self.trust, &mut self.gram);
+            self.make_gram();
         }
         dispatch!(self.isa, s => for beam in 0..users {
             let zero = P::constant(s, 0.0);
@@ -212,6 +248,7 @@ pub fn regularized_inverse(isa: Isa, response: &Matrices, ridge: f64) -> Matrice
     for half in 0..2 * response.blocks {
         beams.load(response.block(half / 2), half % 2);
         beams.ridges.fill(Octet::splat(ridge));
+        beams.make_gram();
         beams.invert();
         for (entry, lanes) in beams.inverse.iter().zip(inverse.block_mut(half / 2)) {
             entry.write_part(lanes, half % 2);

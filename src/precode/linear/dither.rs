@@ -2,7 +2,7 @@
 //!
 //! The max-min designs serve it as dummy users with a target of their own. The others add it at a fixed power.
 
-use super::group::Responses;
+use super::responses::Responses;
 use super::solver::Solver;
 use super::{Dither, Linear, LinearDesign, Problem, predict};
 use crate::channel::Channel;
@@ -16,7 +16,13 @@ const FIRST_LEVEL: f64 = 1.0 / 32.0;
 const LEVEL_STEP: f64 = 1.6;
 const LEVELS: i32 = 16;
 
-pub fn design(linear: &Linear, problem: &Problem, solver: &mut Solver, channel: &Channel) -> LinearDesign {
+pub fn design(
+    linear: &Linear,
+    problem: &Problem,
+    solver: &mut Solver,
+    channel: &Channel,
+    delays: &[f32],
+) -> LinearDesign {
     let Problem { setup, noise_power, .. } = *problem;
     let streams = linear.streams();
     let extended = with_dummy_users(problem, streams);
@@ -25,13 +31,13 @@ pub fn design(linear: &Linear, problem: &Problem, solver: &mut Solver, channel: 
     let at_level = |level: f64| {
         if !linear.method.balances() || level == 0.0 {
             let notes = DesignNotes { dither_level: level, ..plain_notes };
-            return linear.finished(with_dither_columns(&plain, &extended, level), notes);
+            return linear.finished(with_dither_columns(&plain, &extended, level), notes, delays);
         }
         let targets = linear.targets(streams, level);
         let with_dummies = Problem { responses: Responses::Stored(&extended), targets: &targets, ..*problem };
         let mut weights = linear.zeroed_weights(streams);
         let notes = linear.solve(&with_dummies, &mut Solver::new(setup.isa, streams, setup.antennas), &mut weights);
-        linear.finished(weights, DesignNotes { dither_level: level, ..notes })
+        linear.finished(weights, DesignNotes { dither_level: level, ..notes }, delays)
     };
     if let Dither::Level(level) = linear.options.dither {
         return at_level(level);

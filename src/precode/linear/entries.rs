@@ -18,16 +18,16 @@ pub const MAXMIN: Entry = Entry {
     name: "maxmin",
     title: "Max-min",
     summary: "Linear: max-min SQINR on each subcarrier, Algorithm 2 of Mazher et al.",
-    options: OF_BALANCING,
+    options: &[&MAXMIN_FORM, &ITERATIONS, &GROUP, &TARGETS, &ANTENNA_POWER, &DITHER, &DUMMY_USERS],
     iterations: Some(DEFAULT_ITERATIONS),
-    read: |setup, reader| read(MAXMIN.name, Method::MaxMin, setup, reader),
+    read: |setup, reader| read(MAXMIN.name, reader.get(&MAXMIN_FORM)?, setup, reader),
 };
 
 pub const MAXMIN_JOINT: Entry = Entry {
     name: "maxmin-joint",
     title: "Joint max-min",
     summary: "Linear: max-min SQINR over all subcarriers, their Algorithm 1",
-    options: OF_BALANCING,
+    options: &[&ITERATIONS, &GROUP, &TARGETS, &ANTENNA_POWER, &DITHER, &DUMMY_USERS],
     iterations: Some(DEFAULT_ITERATIONS),
     read: |setup, reader| read(MAXMIN_JOINT.name, Method::MaxMinJoint, setup, reader),
 };
@@ -59,11 +59,23 @@ pub const MATCHED: Entry = Entry {
     read: |setup, reader| read(MATCHED.name, Method::Matched, setup, reader),
 };
 
-const OF_BALANCING: Options = &[&ITERATIONS, &GROUP, &TARGETS, &ANTENNA_POWER, &DITHER, &DUMMY_USERS];
 const OF_CLASSIC: Options = &[&USER_POWER, &GROUP, &TARGETS, &ANTENNA_POWER, &DITHER, &DUMMY_USERS];
 
 const MOST_DUMMY_USERS: usize = 64;
 const IS_OPTIMAL: Choice<bool> = Choice(&[("equal", false), ("optimal", true)]);
+
+pub const PRINTED: &str = "printed";
+
+pub static MAXMIN_FORM: Fixed<Choice<Method>> = Fixed {
+    about: about(
+        "maxmin-form",
+        "FORM",
+        Part::Transmitter,
+        "The form of maxmin. As printed it gets worse as the SNR rises",
+    ),
+    kind: Choice(&[("corrected", Method::MaxMin), (PRINTED, Method::MaxMinPrinted)]),
+    default: Method::MaxMin,
+};
 
 static GROUP: Fixed<Count> = Fixed {
     about: about(
@@ -151,10 +163,12 @@ fn read(name: &str, method: Method, setup: &Setup, reader: &mut OptionReader) ->
     let options = LinearOptions::read(setup, reader)?;
     let has_targets = method.balances() || options.optimal_user_power;
     let has_dither = options.dither != Dither::Off;
-    let recipe = Recipe::new(name, traits(method, &options), move |setup| {
+    let targets_db = has_targets.then(|| targets::mean_targets_db(&options.targets, setup.users));
+    let mut recipe = Recipe::new(name, traits(method, &options), move |setup| {
         check(method, &options, &setup)?;
         Ok(Precoding::Linear(Box::new(Linear::new(method, options.clone(), setup))))
     });
+    recipe.targets_db = targets_db;
     Ok(recipe
         .idle_if(!has_targets, &[&TARGETS], "without --user-power optimal")
         .idle_if(!has_dither, &[&DUMMY_USERS], "without --dither")
@@ -175,7 +189,7 @@ fn traits(method: Method, options: &LinearOptions) -> Traits {
         shared_by: Run::within(options.group).slots(),
         dither_streams: options.dummy_users,
         unequal_antennas: options.optimal_antenna_power,
-        usual_symbols: 2000,
+        is_outside: false,
     }
 }
 

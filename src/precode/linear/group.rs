@@ -1,8 +1,7 @@
-//! One weight matrix for a group of neighbouring subcarriers, designed on their mean channel.
+//! One weight matrix for a group of neighbouring subcarriers.
 
-use crate::channel::{Channel, DelayPhasors, Taps};
 use crate::ofdm::Grid;
-use crate::simd::{Cv, Isa, LANES, Lanes, Matrices, Reals, SimdBase, dispatch};
+use crate::simd::{Cv, Isa, LANES, Matrices, Reals, SimdBase, dispatch};
 use fearless_simd::u8x64;
 
 /// A design has a lane for each group, in order. Groups start at multiples of their size from DC.
@@ -13,11 +12,16 @@ pub struct Groups {
     pub shares: Vec<Reals>,
     /// One subcarrier of each group.
     pub subcarriers: Vec<usize>,
+    /// The mean frequency of each group's subcarriers, in subcarrier spacings from DC.
+    pub middles: Vec<f64>,
+    /// The subcarriers in the fullest group.
+    pub largest_share: f64,
 }
 
 impl Groups {
     pub fn new(grid: Grid, size: usize) -> Groups {
-        let mut groups = Groups { grid, size, shares: Vec::new(), subcarriers: Vec::new() };
+        let mut groups =
+            Groups { grid, size, shares: Vec::new(), subcarriers: Vec::new(), middles: Vec::new(), largest_share: 0.0 };
         let blocks = groups.of_slot(grid.slot(grid.subcarriers - 1)) / LANES + 1;
         groups.shares.resize(blocks, Reals::default());
         groups.subcarriers.resize(blocks * LANES, 0);
@@ -25,11 +29,15 @@ impl Groups {
             let group = groups.of_slot(slot);
             groups.shares[group / LANES].0[group % LANES] += 1.0;
             groups.subcarriers[group] = subcarrier;
+            let share = f64::from(groups.share(group));
+            groups.middles.resize(group + 1, 0.0);
+            groups.middles[group] = grid.frequency(subcarrier) as f64 - (share - 1.0) / 2.0;
+            groups.largest_share = groups.largest_share.max(share);
         }
         groups
     }
 
-    fn of_slot(&self, slot: usize) -> usize {
+    pub fn of_slot(&self, slot: usize) -> usize {
         let number = |slot: usize| self.grid.slot_frequency(slot).div_euclid(self.size as isize);
         (number(slot) - number(0)) as usize
     }
@@ -40,12 +48,6 @@ impl Groups {
 
     pub fn share(&self, group: usize) -> f32 {
         self.shares[group / LANES].0[group % LANES]
-    }
-
-    /// An occupied slot's group, and its weight in the group's mean.
-    fn place(&self, slot: usize) -> (usize, f32) {
-        let group = self.of_slot(slot);
-        (group, self.share(group).recip())
     }
 
     /// Copies each group's matrix to the `smaller` groups within it. Those without a subcarrier get zero.
@@ -62,62 +64,6 @@ impl Groups {
                 let value = Cv { re: low.re.concat_swizzle_dyn(high.re, bytes), im: low.im.concat_swizzle_dyn(high.im, bytes) };
                 entry.store(value * shares.load(s).min(1.0));
             });
-        }
-    }
-}
-
-/// The groups' mean channels.
-#[derive(Clone, Copy)]
-pub enum Responses<'a> {
-    Stored(&'a Matrices),
-    /// Each block is worked out when it is needed, and so never leaves the cache.
-    OfTaps(&'a Taps, &'a DelayPhasors),
-}
-
-/// What [`Responses`] borrows beside the channel. It serves one [`Groups`].
-#[derive(Default)]
-pub struct ResponseRoom {
-    phasors: DelayPhasors,
-    means: Option<Matrices>,
-}
-
-impl<'a> Responses<'a> {
-    pub fn new(groups: &Groups, channel: &'a Channel, room: &'a mut ResponseRoom) -> Responses<'a> {
-        if let (1, Some(response)) = (groups.size, channel.known_response()) {
-            return Responses::Stored(response);
-        }
-        if let Some(taps) = &channel.taps {
-            room.phasors.prepare(&groups.grid, taps, groups.blocks(), |slot| groups.place(slot));
-            return Responses::OfTaps(taps, &room.phasors);
-        }
-        let response = channel.response();
-        let means =
-            room.means.get_or_insert_with(|| Matrices::zeroed(groups.blocks(), response.rows, response.columns));
-        means.values.fill(Lanes::ZERO);
-        for slot in groups.grid.slots() {
-            let (group, weight) = groups.place(slot);
-            for (sum, entry) in means.block_mut(group / LANES).iter_mut().zip(response.block(slot / LANES)) {
-                sum.set(group % LANES, sum.get(group % LANES) + entry.get(slot % LANES) * weight);
-            }
-        }
-        Responses::Stored(means)
-    }
-
-    pub fn users(&self) -> usize {
-        match self {
-            Responses::Stored(response) => response.rows,
-            Responses::OfTaps(taps, _) => taps.users,
-        }
-    }
-
-    /// Axes: user, antenna. It may use `room`, which has that size.
-    pub fn block<'b>(&'b self, isa: Isa, block: usize, room: &'b mut [Lanes]) -> &'b [Lanes] {
-        match self {
-            Responses::Stored(response) => response.block(block),
-            Responses::OfTaps(taps, phasors) => {
-                taps.respond(isa, phasors, block, room);
-                room
-            }
         }
     }
 }

@@ -2,12 +2,15 @@
 
 mod balance;
 mod beams;
+mod design;
 mod dither;
 mod entries;
 mod group;
 mod joint;
 mod maxmin;
+mod maxmin_printed;
 pub mod predict;
+mod responses;
 mod solver;
 mod targets;
 #[cfg(test)]
@@ -15,8 +18,10 @@ mod tests;
 mod weights;
 
 pub use beams::regularized_inverse;
-pub use entries::{DITHER, DUMMY_USERS, MATCHED, MAXMIN, MAXMIN_JOINT, WIENER, ZERO_FORCING};
-pub use targets::TARGETS;
+pub use design::LinearDesign;
+pub use entries::{DITHER, DUMMY_USERS, MATCHED, MAXMIN, MAXMIN_FORM, MAXMIN_JOINT, PRINTED, WIENER, ZERO_FORCING};
+pub use responses::advance;
+pub use targets::{TARGETS, mean_targets_db};
 pub use weights::{Packer, WeightForm, Weights};
 
 use super::{DesignNotes, Setup};
@@ -24,11 +29,11 @@ use crate::channel::Channel;
 use crate::frontend::Dac;
 use crate::simd::bytes::ByteMatrices;
 use crate::simd::precision::Precision;
-use crate::simd::{Isa, LANES, Lanes, Matrices, Reals, SimdBase, dispatch, splat};
+use crate::simd::{LANES, Lanes, Matrices, Reals};
 use beams::Beams;
-use group::{Groups, ResponseRoom, Responses};
+use group::Groups;
+use responses::{ResponseRoom, Responses};
 use solver::Solver;
-use std::borrow::Cow;
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,15 +41,16 @@ pub enum Method {
     ZeroForcing,
     Wiener,
     Matched,
-    /// Algorithm 2 of Mazher, Mezghani and Heath.
+    /// Algorithm 2 of Mazher, Mezghani and Heath: for the distortion that a DAC makes, and as they print it.
     MaxMin,
+    MaxMinPrinted,
     /// Their Algorithm 1.
     MaxMinJoint,
 }
 
 impl Method {
     fn balances(self) -> bool {
-        matches!(self, Method::MaxMin | Method::MaxMinJoint)
+        matches!(self, Method::MaxMin | Method::MaxMinPrinted | Method::MaxMinJoint)
     }
 }
 
@@ -76,20 +82,13 @@ pub struct Linear {
     groups: Arc<Groups>,
 }
 
-pub struct LinearDesign {
-    groups: Arc<Groups>,
-    /// Antennas by streams in each group, at unit mean power. The users' streams come first, then the dither.
-    weights: Matrices,
-    /// The DAC's output amplitude at each antenna.
-    pub amplitudes: Vec<f32>,
-    pub notes: DesignNotes,
-}
-
 /// The memory that one design after another is made in.
 pub struct LinearRoom {
     responses: ResponseRoom,
     solver: Solver,
     targets: Vec<Reals>,
+    /// For each user, of the channel that was last looked at.
+    delays: Vec<f32>,
     pub design: LinearDesign,
     keeps_whole: bool,
 }
@@ -149,6 +148,7 @@ impl Linear {
             responses: ResponseRoom::default(),
             solver: Solver::new(isa, users, antennas),
             targets: self.targets(users, 0.0),
+            delays: vec![0.0; users],
             design: self.undesigned(Matrices::zeroed(blocks, antennas, self.streams())),
             keeps_whole: whole,
         }
@@ -156,19 +156,22 @@ impl Linear {
 
     /// A subcarrier on which the users' channels are linearly dependent, as the design sees them.
     pub fn singular_subcarrier(&self, channel: &Channel, room: &mut LinearRoom) -> Option<usize> {
-        room.solver.singular_subcarrier(&self.groups, Responses::new(&self.groups, channel, &mut room.responses))
+        let responses = Responses::new(self.setup.isa, &self.groups, channel, &mut room.responses, &mut room.delays);
+        room.solver.singular_subcarrier(&self.groups, responses)
     }
 
     /// Makes [`LinearRoom::design`]. Only dither and powers that are balanced over all subcarriers allocate.
     pub fn design(&self, channel: &Channel, noise_power: f64, room: &mut LinearRoom) {
-        let LinearRoom { responses, solver, targets, design, .. } = room;
+        let LinearRoom { responses, solver, targets, delays, design, .. } = room;
         self.make_whole(design);
-        let problem = self.problem(Responses::new(&self.groups, channel, responses), targets, noise_power);
+        let responses = Responses::new(self.setup.isa, &self.groups, channel, responses, delays);
+        let problem = self.problem(responses, targets, noise_power);
         if self.options.dither != Dither::Off {
-            *design = dither::design(self, &problem, solver, channel);
+            *design = dither::design(self, &problem, solver, channel, delays);
             return;
         }
         design.notes = self.solve(&problem, solver, &mut design.weights);
+        design.delays.copy_from_slice(delays);
         self.set_amplitudes(design);
     }
 
@@ -188,8 +191,9 @@ impl Linear {
         bytes: &mut ByteMatrices,
         only_even: bool,
     ) -> bool {
-        let LinearRoom { responses, solver, targets, design, keeps_whole } = room;
-        let problem = self.problem(Responses::new(&self.groups, channel, responses), targets, noise_power);
+        let LinearRoom { responses, solver, targets, design, keeps_whole, .. } = room;
+        let responses = Responses::new(self.setup.isa, &self.groups, channel, responses, &mut design.delays);
+        let problem = self.problem(responses, targets, noise_power);
         let pack = |block: usize, weights: &[Lanes]| {
             bytes.pack_block(block, weights, &self.groups.shares[block]);
             block > 0 || !only_even || weights::is_even(self.setup.isa, weights, self.setup.users)
@@ -217,6 +221,8 @@ impl Linear {
             let streams = served.iter().copied().chain(users..self.streams());
             streams.zip(some).for_each(|(stream, &weight)| all[stream] = weight);
         }
+        design.delays.fill(0.0);
+        served.iter().zip(room.design.delays).for_each(|(&user, delay)| design.delays[user] = delay);
         design.amplitudes = room.design.amplitudes;
         design.notes = room.design.notes;
     }
@@ -252,7 +258,8 @@ impl Linear {
 
     fn undesigned(&self, weights: Matrices) -> LinearDesign {
         let amplitudes = vec![self.setup.envelope(); self.setup.antennas];
-        LinearDesign { groups: self.groups.clone(), weights, amplitudes, notes: DesignNotes::default() }
+        let delays = vec![0.0; self.setup.users];
+        LinearDesign { groups: self.groups.clone(), weights, amplitudes, delays, notes: DesignNotes::default() }
     }
 
     fn make_whole(&self, design: &mut LinearDesign) {
@@ -261,8 +268,8 @@ impl Linear {
         }
     }
 
-    fn finished(&self, weights: Matrices, notes: DesignNotes) -> LinearDesign {
-        let mut design = LinearDesign { notes, ..self.undesigned(weights) };
+    fn finished(&self, weights: Matrices, notes: DesignNotes, delays: &[f32]) -> LinearDesign {
+        let mut design = LinearDesign { notes, delays: delays.to_vec(), ..self.undesigned(weights) };
         self.set_amplitudes(&mut design);
         design
     }
@@ -273,39 +280,6 @@ impl Linear {
                 design.amplitudes[antenna] = design.deviation(self.setup.isa, antenna);
             }
         }
-    }
-}
-
-impl LinearDesign {
-    /// Antennas by streams in each slot; zero in empty slots.
-    fn by_slot(&self, isa: Isa) -> Cow<'_, Matrices> {
-        if self.groups.size == 1 {
-            return Cow::Borrowed(&self.weights);
-        }
-        let slots = Groups::new(self.groups.grid, 1);
-        let mut weights = Matrices::zeroed(slots.blocks(), self.weights.rows, self.weights.columns);
-        self.groups.spread(isa, &self.weights, &slots, &mut weights);
-        Cow::Owned(weights)
-    }
-
-    /// The RMS amplitude of an antenna's samples before the DAC.
-    fn deviation(&self, isa: Isa, antenna: usize) -> f32 {
-        self.deviation_of((0..self.weights.blocks).map(|block| self.energy(isa, block, antenna)).sum())
-    }
-
-    /// What one block of groups adds to the energy of an antenna's symbol.
-    fn energy(&self, isa: Isa, block: usize, antenna: usize) -> f64 {
-        dispatch!(isa, s => {
-            let mut sum = splat(s, 0.0);
-            for weight in self.weights.row(block, antenna) {
-                sum += weight.load(s).norm_sqr();
-            }
-            f64::from((sum * self.groups.shares[block].load(s)).reduce_sum())
-        })
-    }
-
-    fn deviation_of(&self, energy: f64) -> f32 {
-        (energy / self.groups.grid.fft as f64).sqrt() as f32
     }
 }
 

@@ -1,8 +1,9 @@
 //! The designs that take each block of groups alone: in f32 for as long as that is enough, and then in f64.
 
 use super::beams::{Beams, SINGULAR};
-use super::group::{Groups, Responses};
+use super::group::Groups;
 use super::maxmin::MaxMin;
+use super::responses::Responses;
 use super::{Method, Problem};
 use crate::precode::DesignNotes;
 use crate::simd::octet::{OCTET, Octet};
@@ -37,11 +38,14 @@ impl<P: Precision> Steering<P> {
 
     fn steer(&mut self, problem: &Problem, links: &[Lanes], block: usize, part: usize) -> DesignNotes {
         self.beams.load(links, part);
-        if problem.method == Method::MaxMin {
-            return self.maxmin.steer(problem, &mut self.beams, block, part);
+        match problem.method {
+            Method::MaxMin => self.maxmin.steer(problem, &mut self.beams, block, part),
+            Method::MaxMinPrinted => self.maxmin.steer_as_printed(problem, &mut self.beams, block, part),
+            _ => {
+                problem.steer_classic(&mut self.beams);
+                DesignNotes::default()
+            }
         }
-        problem.steer_classic(&mut self.beams);
-        DesignNotes::default()
     }
 }
 
@@ -106,7 +110,7 @@ impl Solver {
                 return None;
             }
         }
-        if let Some(kept) = kept.filter(|_| problem.method != Method::MaxMin) {
+        if let Some(kept) = kept.filter(|_| !problem.method.balances()) {
             let scale = (problem.setup.grid.subcarriers as f64 / totals.energy.max(1e-60)).sqrt() as f32;
             dispatch!(self.isa, _s => kept.values.scale(scale));
         }

@@ -70,6 +70,12 @@ pub fn read(setup: &Setup, reader: &mut OptionReader) -> Result<Vec<f64>> {
     Ok(ratios)
 }
 
+/// Each user's target as one figure: the SQINR that would give the rate of its `ratios` if it were the same everywhere.
+pub fn mean_targets_db(ratios: &[f64], users: usize) -> Vec<f64> {
+    let nats = |user: usize| ratios.iter().skip(user).step_by(users).map(|ratio| ratio.ln_1p()).sum::<f64>();
+    (0..users).map(|user| 10.0 * (nats(user) / (ratios.len() / users) as f64).exp_m1().log10()).collect()
+}
+
 fn from_file(reader: &mut OptionReader, input: &Input, subcarriers: usize, users: usize) -> Result<Vec<f64>> {
     let mut stored = input.array(None, "a file of its own")?;
     let array = stored.whole()?;

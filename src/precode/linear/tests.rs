@@ -2,7 +2,7 @@ use super::balance::Link;
 use super::joint::Joint;
 use super::*;
 use crate::channel::ChannelSource;
-use crate::simd::Row;
+use crate::simd::{Isa, Row};
 use crate::testing::{assert_close, flat_response, seeded, setup_and, vector, wide};
 use num_complex::Complex64;
 use proptest::prelude::*;

@@ -90,7 +90,7 @@ impl Correction {
         let users = self.setup.users;
         room.amplified.copy_from_slice(&room.trial);
         // The chain applies the same drive to the gains afterwards.
-        let drive = self.front_end.convert(&mut room.amplified, &[], &mut room.loop_state).gain;
+        let drive = self.front_end.convert(&mut room.amplified, &[], None, &mut room.loop_state).gain;
         room.amplified.scale(drive.recip());
         self.receive(channel, step, &room.amplified, &mut room.errors);
         let mut total = 0.0;

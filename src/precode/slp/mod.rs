@@ -74,7 +74,6 @@ fn read(setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
         },
         serves: Serves { spatial_loop: true, dependent_users: true, any_symbols: false },
         memory: Memory { symbols: 6, ..Traits::SYMBOL_LEVEL.memory },
-        usual_symbols: 20,
         ..Traits::SYMBOL_LEVEL
     };
     let recipe = Recipe::symbol_level(SLP.name, traits, move |setup| Slp::new(setup, options));

@@ -18,6 +18,7 @@ pub use closing::{close_retired, has_retired, retire};
 pub use device::Radio;
 pub use messages::take_driver_warnings;
 pub use receive::{Chunk, Reader};
+pub use references::require_shared_references;
 pub use silence::{hush, resume, silence_for_good, suspensions};
 pub use survey::survey;
 pub use transmit::Transmitter;

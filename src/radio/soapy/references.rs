@@ -38,6 +38,18 @@ fn has_reference(device: &Device) -> bool {
     device.read_sensor("ref_locked").map_or(true, |value| value != "false")
 }
 
+/// Refuses an array of boards that each run on their own clock or time, because its antennas would drift apart.
+pub fn require_shared_references(pairs: &Pairs) -> Result<()> {
+    let are_shared =
+        [CLOCK_SOURCE, TIME_SOURCE].iter().all(|key| item(pairs, key).is_some_and(|name| name != INTERNAL));
+    require!(
+        boards(pairs) == 1 || are_shared,
+        "the boards of --device do not share both a clock and a time, so their antennas would drift apart; feed them \
+         10 MHz and PPS, and give --clock-source external --time-source external"
+    );
+    Ok(())
+}
+
 /// SoapyUHD's sensors reach only the first board of several, so each of the others is first opened alone.
 pub fn check_other_boards(pairs: &Pairs, name: &str) -> Result<()> {
     let is_uhd = pairs.iter().any(|(key, value)| key.ends_with("driver") && value == "uhd");
@@ -85,13 +97,6 @@ impl Radio {
                 || device.get_time_source(),
                 |name| device.set_time_source(name),
             )?,
-            (boards(&self.pairs) > 1
-                && [CLOCK_SOURCE, TIME_SOURCE].iter().any(|key| self.item(key).is_none_or(|name| name == INTERNAL)))
-            .then(|| {
-                "The boards do not share both a clock and a time, so their antennas drift apart. Give \
-                     --clock-source external --time-source external."
-                    .to_owned()
-            }),
         ];
         Ok(notes.into_iter().flatten().collect())
     }
