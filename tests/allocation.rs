@@ -41,7 +41,7 @@ fn check_linear_designs() {
         });
         DESIGN_CALLS.load(Ordering::Relaxed)
     };
-    let file = "users=4 channel=tests/data/channels/uma-los-two-drops.npy";
+    let file = "users=4 channel=tests/data/channels/uma-los-two-drops.npy channel-axes=drop,tap,user,antenna";
     for case in [
         "users=4",
         "users=4 precoder=zf group=8",
@@ -60,6 +60,8 @@ fn check_linear_designs() {
 fn check_stages() {
     let cases = [
         "precoder=maxmin code=1/2 receiver-gain=blind",
+        "precoder=maxmin maxmin-form=printed group=4",
+        "precoder=zf fft=8 pa=clip modulation=16qam frames=off",
         "precoder=maxmin-joint placement=stages",
         "precoder=zf dither=0.5 group=4 dac=phase:3",
         "precoder=wf fft=100 cp=1 dac=ideal",
@@ -88,7 +90,7 @@ fn check_stages() {
         "code=ldpc:1/2 codeword=4 dac=uniform:3",
         "code=ldpc:3/4 codeword=4 channel=cdl-d doppler=50 csi-delay=3 drop=16 receiver-gain=blind",
         "channel=tdl-a doppler=5 frames=on frame-data=8 snr=20 emit=users",
-        "channel=tests/data/channels/uma-los-two-drops.npy series=12 frames=off",
+        "channel=tests/data/channels/uma-los-two-drops.npy channel-axes=drop,tap,user,antenna series=12 frames=off",
         "payload=/dev/zero code=ldpc:1/2 codeword=8",
         "payload=/dev/zero frames=on frame-data=8 snr=20",
     ];

@@ -33,7 +33,7 @@ fn check_commands() {
             cases.push(format!("ota {array} --rx-device driver=virtual,serial=users,snr=20,mode={mode} --record x"));
         }
         let radios = "--radio virtual --device clock=stepped --rx-device driver=virtual,serial=users,snr=20";
-        cases.push(format!("ota {radios} --code ldpc:1/2 --payload /dev/zero --payload-out out"));
+        cases.push(format!("ota {radios} --payload /dev/zero"));
     }
     for case in cases {
         let [short, long] = [200, 5000].map(|symbols| {

@@ -1,6 +1,7 @@
-"""Holds the reported leakage and peaks against SciPy's estimates from a recording: check_leakage.py PROGRAM"""
+"""Holds the reported leakage and peaks against SciPy's estimates of the samples: check_leakage.py PROGRAM"""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -28,6 +29,16 @@ BAND_LIMITED = [
     "--precoder zf --sigma-delta 1",
     "--pa rapp --drive average",
 ]
+INTO_A_RADIO = [
+    "ota --radio b210 --payload message --payload-out out",
+    "ota --radio b210 --dac ideal --duration 0.2",
+    "tx --radio n310 --precoder zf --dac phase:3 --duration 0.2",
+    "tx --radio limesdr-mini --tx-port TX/RX --duration 0.2",
+    "tx --antennas 8 --users 2 --fft 64 --frames off --duration 0.2",
+    "tx --antennas 4 --users 1 --fft 32 --duration 0.2",
+    "tx --antennas 4 --users 1 --fft 512 --subcarriers 48 --duration 0.1",
+    "tx --antennas 4 --users 1 --pa rapp --drive average --duration 0.05",
+]
 # What these scenarios rightly get a note on. The others must get none.
 NOTES = {"--precoder zf --sigma-delta 1": "does harm on a Rayleigh channel", "--pa rapp --drive average": "overloaded"}
 
@@ -37,6 +48,16 @@ def record(name, options):
     report = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
     parts = np.fromfile(f"{name}.sigmf-data", "<i2").astype(np.float32)
     return report, parts.view(np.complex64).reshape(-1, report["config"]["antennas"])
+
+
+def capture(folder, command):
+    """What the virtual radio was given to send."""
+    radio = "--freq 2.4G --device driver=virtual,clock=stepped,capture=sent.bin"
+    words = [Path(sys.argv[1]).resolve(), *command.split(), *radio.split(), "--json"]
+    environment = {**os.environ, "SOAPY_SDR_PLUGIN_PATH": folder}
+    report = json.loads(subprocess.run(words, check=True, capture_output=True, cwd=folder, env=environment).stdout)
+    parts = np.fromfile(Path(folder) / "sent.bin", "<i2").astype(np.float32)
+    return report, parts.view(np.complex64).reshape(-1, report["channels"])
 
 
 def leakage_db(samples, config):
@@ -67,3 +88,12 @@ with tempfile.TemporaryDirectory() as folder:
         assert expected < -50 and abs(report["aclr_db"] - expected) < 2
         wanted = [NOTES[options]] if options in NOTES else []
         assert len(report["notes"]) == len(wanted) and all(map(str.__contains__, report["notes"], wanted))
+    subprocess.run([Path(__file__).resolve().parents[1] / "hw/virtual-radio/build", folder], check=True)
+    message = np.random.default_rng(1).bytes(50_000)
+    (Path(folder) / "message").write_bytes(message)
+    for command in INTO_A_RADIO:
+        report, samples = capture(folder, command)
+        expected = leakage_db(samples, report["config"])
+        print(f"{command}: aclr_db {report['aclr_db']:.2f}, SciPy {expected:.2f}")
+        assert expected < -45
+    assert (Path(folder) / "out/user-0.bin").read_bytes() == message

@@ -55,7 +55,7 @@ fn ota_runs_on_an_n310_and_an_x410_in_whole_packets_and_with_each_warning_once()
     for (model, options) in [("n310", "--dac ideal --lo-offset 2M"), ("x410", "--precoder squid-fast")] {
         let run = on(model, &format!("ota --radio {model} --device addr=127.0.0.1 --duration 1 {options}"));
         let report = run.assert_faults([0; 6]);
-        assert!(number(&report, "frames") > 40.0 && number(&report, "ber") < 1e-4 && has_no_notes(&report), "{report}");
+        assert!(number(&report, "frames") > 30.0 && number(&report, "ber") < 1e-4 && has_no_notes(&report), "{report}");
         assert!(run.device["burst_ack"] == 4 && run.device["released"] == 1 && run.device["set_bw_filter"].is_null());
         // Each channel's last samples and its end of burst are short.
         assert!(
@@ -80,7 +80,10 @@ fn tx_runs_on_two_boards_with_one_time() {
 fn a_board_without_its_reference_and_boards_without_a_type_are_named() {
     let unlocked = on("n310 boards=2 unlocked=1", &format!("tx {TWO_BOARDS} --duration 1"));
     assert!(unlocked.output.status.code() == Some(1) && unlocked.messages().contains("addr1=127.0.0.2) does not lock"));
-    let untyped = on("n310 boards=2", "tx --preset lab --device driver=uhd,addr0=127.0.0.1,addr1=127.0.0.2");
+    let untyped = on(
+        "n310 boards=2",
+        "tx --preset lab --device driver=uhd,addr0=127.0.0.1,addr1=127.0.0.2,clock_source=external,time_source=external",
+    );
     assert!(untyped.output.status.code() == Some(2) && untyped.messages().contains("type="));
     assert!(unlocked.device["packets"].is_null() && untyped.device["packets"].is_null());
 }

@@ -11,6 +11,8 @@ use std::path::{Path, PathBuf};
 
 const GRID: Grid = Grid { fft: 16, subcarriers: 8, prefix: 2 };
 
+const CLEAN_AXES: &str = "drop,tap,user,antenna";
+
 /// A file of each reader, and the variable with its channel.
 const FILES: [(&str, Option<&str>); 18] = [
     ("clean.npy", None),
@@ -52,7 +54,7 @@ fn drops_in(array: StoredArray, axes: Option<&str>, normalizes: bool) -> Result<
 }
 
 fn drops(name: &str, variable: Option<&str>, axes: Option<&str>) -> Result<Vec<Vec<Complex32>>> {
-    drops_in(StoredArray::open(&data(name), variable, "--channel-variable")?, axes, true)
+    drops_in(StoredArray::open(&data(name), variable, "--channel-variable")?, axes.or(Some(CLEAN_AXES)), true)
 }
 
 fn in_memory(array: array::Array) -> StoredArray {
@@ -74,7 +76,6 @@ fn every_form_of_a_channel_reads_as_the_clean_file() {
     {
         assert_eq!(drops(name, None, None).unwrap(), clean, "{name}");
     }
-    assert_eq!(drops("weak-with-unit-axes.npy", None, Some("drop,tap,user,antenna")).unwrap(), clean);
     assert_eq!(drops("antenna-user-drop-tap.npy", None, Some("Antennas, users, drop, TAP")).unwrap(), clean);
     assert_eq!(drops("two-channels.npz", Some("down"), None).unwrap(), clean);
     let [real, complex] = ["real.npy", "clean.npy"].map(|name| array::read(&data(name), None, "").unwrap().values);
@@ -89,8 +90,8 @@ fn the_forms_of_other_programs_read_as_the_clean_file_with_or_without_a_name() {
         assert!([variable, None].iter().all(|&variable| drops(name, variable, None).unwrap() == clean), "{name}");
     }
     assert_eq!(drops("../forms/parts-last-int16.npy", None, Some("drop,tap,user,antenna,part")).unwrap(), clean);
-    assert_eq!(drops("../forms/cells.mat", Some("H{2}"), None).unwrap(), clean[1..]);
-    assert_eq!(drops("../forms/struct-array.mat", Some("drops(2).H"), None).unwrap(), clean[1..]);
+    assert_eq!(drops("../forms/cells.mat", Some("H{2}"), Some("tap,user,antenna")).unwrap(), clean[1..]);
+    assert_eq!(drops("../forms/struct-array.mat", Some("drops(2).H"), Some("tap,user,antenna")).unwrap(), clean[1..]);
     let first = &array::read(&data("clean.npy"), None, "").unwrap().values[..10];
     for name in ["../forms/v4.mat", "../forms/octave-matrix.mat"] {
         assert_eq!(array::read(&data(name), None, "").unwrap().values, first, "{name}");
@@ -104,6 +105,18 @@ fn ambiguous_files_name_the_cause_and_the_option() {
     assert_refused(drops("clean.npy", None, Some("user,antenna")), &["--channel-axes", "[2, 3, 2, 5]"]);
     let tall = array::Array { shape: vec![8, 2], values: vec![1.0.into(); 16] };
     assert_refused(ChannelFile::new(in_memory(tall), None), &["more users (8) than antennas (2)", "--channel-axes"]);
+}
+
+#[test]
+fn numbers_with_an_unusual_layout_and_sparse_matrices_are_refused() {
+    for variable in ["twelve_bits", "bfloat16", "twelve_bit_parts"] {
+        assert_refused(array::read(&data("../forms/layouts.h5"), Some(variable), ""), &[variable, "unusual layout"]);
+    }
+    for variable in ["half", "named_type", "many_attributes"] {
+        let values = array::read(&data("../forms/layouts.h5"), Some(variable), "").unwrap().values;
+        assert_eq!(values, [-3.0, -2.0, -1.0, 0.0, 1.0, 2.0].map(num_complex::Complex64::from), "{variable}");
+    }
+    assert_refused(array::read(&data("../forms/coo.npz"), None, ""), &["sparse", "toarray"]);
 }
 
 #[test]

@@ -84,7 +84,7 @@ fn the_short_route_gives_the_signs_of_the_reference_vectors() {
     for (isa, stretch) in Isa::available().into_iter().flat_map(|isa| [(isa, 1), (isa, 4)]) {
         for (precoder, key) in [("zf", "zf_ideal"), ("wf", "wf_ideal"), ("maxmin", "maxmin_one_bit")] {
             let options = format!(
-                "antennas=8 users=2 fft={} subcarriers=36 cp=0 snr=10 modulation=16qam symbols=1 precoder={precoder} simd={}",
+                "antennas=8 users=2 fft={} subcarriers=36 cp=0 snr=10 modulation=16qam symbols=1 precoder={precoder} maxmin-form=printed simd={}",
                 64 * stretch,
                 isa.name()
             );

@@ -5,7 +5,9 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from conftest import PROGRAM, ROOT
 
@@ -87,3 +89,23 @@ def test_the_readme():
 def test_the_python_page():
     _, names = follow("docs/python.md")
     assert len(names["results"]["points"]) == 6 and Path("ber.pdf").exists()
+
+
+def test_the_recipe_for_sionna_keeps_every_path(monkeypatch):
+    """Sionna's two functions are stood in for by their documented formulas."""
+
+    def lags(rate, maximum_delay_spread=3e-6):
+        return -6, int(np.ceil(maximum_delay_spread * rate)) + 6
+
+    def taps(rate, a, tau, l_min, l_max):
+        pulses = np.sinc(np.arange(l_min, l_max + 1) - tau[..., None] * rate)
+        return SimpleNamespace(numpy=lambda: np.einsum("brutapn,brtpl->brutanl", a, pulses))
+
+    module = SimpleNamespace(cir_to_time_channel=taps, time_lag_discrete_time_channel=lags)
+    monkeypatch.setitem(sys.modules, "sionna.phy.channel", module)
+    # CDL-A's last path comes 9.66 delay spreads late.
+    delays, gains = np.array([0, 1.9, 9.66]) * 300e-9, np.exp(1j * np.arange(24.0) ** 2).reshape(1, 2, 1, 1, 4, 3, 1)
+    paths = gains, np.broadcast_to(delays, (1, 2, 1, 3))
+    (recipe,) = (text for language, text in blocks("docs/files.md") if language == "python")
+    exec(recipe, {"model": lambda *_: paths, "batch_size": 1, "rate": 30.72e6})
+    assert (abs(np.load("h.npy")) ** 2).sum(-1) == pytest.approx(3, rel=0.05)

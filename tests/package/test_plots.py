@@ -86,3 +86,9 @@ def test_a_label_is_only_text_and_the_legend_says_what_is_not_drawn():
     assert results["points"][0]["config"]["dac"] == "one-bit" and len(results["points"]) == 4
     assert legend(signbeam.plot(results))[:2] == [label, "Zero-forcing, ideal DACs, 256 antennas, no code (no errors)"]
     assert not any("256" in text for text in legend(signbeam.plot(results, "coded-ber")))
+
+
+def test_dollar_signs_in_a_label_are_text():
+    figure = signbeam.plot(signbeam.sweep(precoder=[("zf", {"label": "a$b_$"})], fft=16, snr=[0, 1], symbols=16))
+    figure.savefig("plot.pdf")
+    assert legend(figure)[0] == "a$b_$"

@@ -71,7 +71,8 @@ def test_arrays_of_any_layout_give_the_waveform_of_files(layout):
     taps, symbols = (gaussian(*shape).astype(np.complex64).astype(complex) for shape in ((3, 2, 8), (5, 36, 2)))
     np.save("taps.npy", taps)
     np.save("symbols.npy", symbols)
-    report_of("precode --input symbols.npy --channel taps.npy --fft 64 --cp 8 --precoder zf --output out.npy")
+    channel = "--channel taps.npy --channel-axes tap,user,antenna"
+    report_of(f"precode --input symbols.npy {channel} --fft 64 --cp 8 --precoder zf --output out.npy")
     waveform = signbeam.precode(layout(symbols), channel=layout(taps), fft=64, cp=8, precoder="zf")
     assert waveform.dtype == np.complex64 and np.array_equal(waveform, np.load("out.npy"))
 
@@ -99,11 +100,31 @@ def test_tables_and_targets_may_be_arrays():
     named = {"Phase (rad)": np.radians(table[:, 2]), "Pout (dBm)": table[:, 1], "Pin (dBm)": table[:, 0]}
     expected = signbeam.loopback(pa=path, **options)["amplifier"]
     assert signbeam.loopback(pa=named, **options)["amplifier"] == pytest.approx(expected)
+    with_text = {**named, "Device": np.array(["A1"] * len(table), object)}
+    assert signbeam.loopback(pa=with_text, **options)["amplifier"] == pytest.approx(expected)
     with pytest.warns(signbeam.Note, match="read as Pin"):
         assert signbeam.loopback(pa=table, **options)["amplifier"] == expected
     np.save("targets.npy", targets := np.arange(20.0).reshape(10, 2) / 4)
     evms = [signbeam.loopback(targets=given, **options)["evm_db"] for given in (targets, "targets.npy", 3)]
     assert evms[0] == evms[1] != evms[2]
+
+
+def test_a_tilde_is_the_home_folder(monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    signbeam.sweep(precoder="zf", fft=16, snr=[0], symbols=4, output="~/curves")
+    assert [path.name for path in tmp_path.iterdir()] == ["home"] and Path("home/curves/results.csv").exists()
+    assert signbeam.plot("~/curves").axes
+
+
+def test_a_large_array_is_not_copied():
+    # Its drops share their memory, so it stands for 3 GiB, and a copy would pass the limit.
+    script = (
+        "import resource, numpy as np, signbeam; resource.setrlimit(resource.RLIMIT_AS, (3 << 30, 3 << 30));"
+        "drop = np.exp(1j * np.arange(2048.0).reshape(4, 8, 64) ** 2);"
+        "run = lambda drops: signbeam.loopback(channel=np.broadcast_to(drop, (drops, 4, 8, 64)), fft=16, symbols=4,"
+        " coherence=1)['evm_db']; assert run(100_000) == run(8)"
+    )
+    subprocess.run([sys.executable, "-W", "ignore", "-c", script], check=True)
 
 
 @pytest.mark.parametrize("key, value", [("antennas", 0), ("precoder", "best"), ("snr", "nan"), ("channel", "no.npy")])

@@ -86,8 +86,14 @@ fn bad_files_name_themselves() {
     folder.write("pa.csv", "Pin (dBm),Pout (dBm)\n-10,0\n-5,4\n-7,3\n");
     folder.refuses("loopback --channel zero.npy", &["zero.npy", "all zero"]);
     folder.refuses("loopback --channel nan.npy", &["nan.npy", "NaN"]);
-    folder.refuses("loopback --channel twins.npy --precoder zf --fft 16", &["drop 1 of twins.npy", "singular", "wf"]);
-    folder.refuses("loopback --channel twins.npy --antennas 5", &["--antennas 5", "twins.npy"]);
+    folder.refuses(
+        "loopback --channel twins.npy --channel-axes drop,user,antenna --precoder zf --fft 16",
+        &["drop 1 of twins.npy", "singular", "wf"],
+    );
+    folder.refuses(
+        "loopback --channel twins.npy --channel-axes drop,user,antenna --antennas 5",
+        &["--antennas 5", "twins.npy"],
+    );
     folder.refuses("loopback --channel cut.npy", &["cut.npy", "cut off"]);
     folder.refuses("loopback --channel empty.npy", &["empty.npy"]);
     folder.refuses("loopback --pa pa.csv", &["pa.csv", "monotonic", "line 4"]);
@@ -101,6 +107,8 @@ fn bad_files_name_themselves() {
         ("users = 0", "users in s.toml"),
         ("schema = 99", "update"),
         ("", "sets no option"),
+        (r#"channel = "runs\taps.npy""#, "backslash"),
+        (r#"channel = "C:\data\h.npy""#, "backslash"),
     ] {
         folder.write("s.toml", text);
         folder.refuses("loopback --config s.toml", &["s.toml", words]);

@@ -109,12 +109,12 @@ fn ota_decodes_it_and_a_radio_that_gets_the_full_band_is_announced() {
     let folder = Folder::new();
     let run = |options: &str, taps: usize| {
         let radios = format!("{} {}", array("uhd", ""), users("uhd", &format!("taps={taps}")));
-        let link = "--antennas 8 --users 2 --fft 256 --cp 24 --rate 1.92M --precoder cascade --symbols 1000";
+        let link = "--antennas 8 --users 2 --fft 256 --rate 1.92M --precoder cascade --symbols 1000";
         let output = folder.run(&format!("ota {link} {radios} {options} --json"));
         (report(&output, 0), String::from_utf8_lossy(&output.stderr).contains("full band"))
     };
-    let ((full, is_full_announced), (cut, is_cut_announced)) = (run("", 4), run("--band-limit on", 4));
+    let ((full, is_full_announced), (cut, is_cut_announced)) = (run("--band-limit off", 4), run("", 4));
     assert!(is_full_announced && !is_cut_announced && has_no_notes(&cut), "{}", cut["notes"]);
     assert_near(number(&cut, "evm_db"), number(&full, "evm_db"), 0.5);
-    assert!(has_note(&run("--band-limit on --ramp 20", 12).0, "after the ramp of 20"));
+    assert!(has_note(&run("--cp 24 --ramp 20", 12).0, "after the ramp of 20"));
 }

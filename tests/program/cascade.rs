@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use serde_json::Value;
 use std::f64::consts::{PI, TAU};
 
-const UMA: &str = "--channel data/channels/uma-nlos-four-users.npy --fft 256";
+const UMA: &str = "--channel data/channels/uma-nlos-four-users.npy --channel-axes drop,tap,user,antenna --fft 256";
 
 fn values(report: &Value, precoder: &str, field: &str) -> Vec<f64> {
     curve(report, precoder).into_iter().map(|point| number(point, field)).collect()
@@ -33,7 +33,7 @@ fn it_is_as_good_as_squid_fast_on_small_arrays_and_real_channels() {
         "--antennas 16 --users 4 --fft 512 --subcarriers 150 --modulation 16qam",
         "--antennas 8 --users 2 --fft 512 --subcarriers 64 --modulation 16qam",
         "--antennas 16 --users 2 --fft 128 --subcarriers 128 --modulation 16qam",
-        "--channel data/channels/uma-los-two-drops.npy --users 6 --fft 256",
+        "--channel data/channels/uma-los-two-drops.npy --channel-axes drop,tap,user,antenna --users 6 --fft 256",
         &format!("{UMA} --modulation 16qam"),
     ] {
         let report = json(&format!("sweep {link} --precoder cascade,squid-fast --snr 0:10:40 --symbols 240 --seed 77"));
@@ -93,16 +93,18 @@ fn weights_serve_the_weak_users() {
 }
 
 #[test]
-fn own_symbols_that_do_not_fit_the_scenario_are_named() {
+fn own_symbols_of_the_wrong_size_are_refused_and_their_modulation_is_found() {
     let folder = Folder::new();
-    let notes = |scale: f64, options: &str| {
+    let precode = |scale: f64, options: &str| {
         folder.save("s.npy", &[8, 1, 2], (0..16).map(|index| Complex64::new([1.0, -3.0][index % 2], 1.0) * scale));
-        folder.json(&format!("precode --input s.npy --output x.npy --antennas 16 --fft 1 {options}"))
+        format!("precode --input s.npy --output x.npy --antennas 16 --fft 1 {options}")
     };
-    assert!(has_no_notes(&notes(0.4, "--precoder cascade --modulation 16qam")) && has_no_notes(&notes(1.0, "")));
-    assert!(has_note(&notes(1.0, "--precoder cascade --modulation 16qam"), "mean energy of 6"));
-    assert!(has_note(&notes(1.0, "--dac uniform:3"), "mean energy of 6"));
-    assert!(has_note(&notes(0.4, "--precoder cascade"), "give --modulation"));
+    assert!(has_no_notes(&folder.json(&precode(1.0, ""))));
+    for options in ["--precoder cascade --modulation 16qam", "--dac uniform:3"] {
+        folder.refuses(&precode(1.0, options), &["mean energy of 6"]);
+    }
+    let report = folder.json(&precode(0.1f64.sqrt(), "--precoder cascade"));
+    assert!(report["config"]["modulation"] == "16qam" && has_no_notes(&report));
 }
 
 /// The waveform is taken through the channel here, so neither the gain nor the air of the program has a part in it.
@@ -121,7 +123,9 @@ fn its_samples_are_on_the_dac_and_give_each_user_its_symbols_in_f64() {
     folder.save("s.npy", &[1, subcarriers as u64, users as u64], (0..subcarriers * users).map(point));
     for (bits, most_error) in [(1, 0.03), (2, 0.005), (3, 0.005), (6, 0.005)] {
         let options = format!("--fft {fft} --cp 0 --snr 40 --precoder cascade --dac phase:{bits}");
-        folder.json(&format!("precode --channel h.npy --input s.npy --output x.npy {options}"));
+        folder.json(&format!(
+            "precode --channel h.npy --channel-axes tap,user,antenna --input s.npy --output x.npy {options}"
+        ));
         let samples: Vec<Complex64> =
             folder.load("x.npy").1.iter().map(|x| Complex64::new(x.re.into(), x.im.into())).collect();
         for sample in &samples {

@@ -94,7 +94,7 @@ fn a_short_prefix_shows_as_the_interference_that_it_should() {
     folder.save("echo.npy", &[9, 1, 1], (0..9).map(|tap| if tap == 8 { 1.0.into() } else { 0.0.into() }));
     let run = |prefix: u32| {
         folder.json(&format!(
-            "loopback --channel echo.npy --dac ideal --precoder zf --fft 64 --subcarriers 64 --snr 200 --cp {prefix}"
+            "loopback --channel echo.npy --dac ideal --precoder zf --fft 64 --subcarriers 64 --snr 200 --symbols 2000 --cp {prefix}"
         ))
     };
     assert!(number(&run(8), "evm_db") < -100.0);

@@ -15,7 +15,6 @@ fn the_known_gain_carries_no_data() {
         "--dac phase:inf --precoder squid --symbols 12800",
         "--dac phase:inf --precoder squid --symbols 4000 --coherence 1",
         "--dac phase:inf --precoder squid --symbols 12800 --receiver-gain blind",
-        "--pa clip --precoder zf --symbols 12800",
     ] {
         let point = point(&format!("{one_link} {case}"));
         assert_near(number(&point, "ber"), 0.127, 0.008);
@@ -164,25 +163,20 @@ fn no_iteration_count_is_worse_than_the_start() {
 #[test]
 fn a_sweep_that_is_not_the_one_meant_says_so() {
     for (options, words) in [
-        ("--channel data/channels/clean.npy --vary separation=1,2", "separation in --vary has no effect"),
-        ("--vary antennas=8,16 --vary users=1,2", "antennas=8,16 was dropped"),
-        ("--snr 0:20:5", "write 0:5:20"),
-        ("--snr=-10:10:2", "write -10:2:10"),
-        ("--vary antennas=8:32:8", "write 8:8:32"),
+        (
+            "--channel data/channels/clean.npy --channel-axes drop,tap,user,antenna --vary separation=1,2",
+            "separation in --vary has no effect",
+        ),
         ("--vary users=1,2 --users 4", "--users has no effect"),
         ("--vary users=1,2 --precoder zf@users=3", "same scenario"),
     ] {
         assert!(has_note(&json(&format!("sweep --fft 16 --symbols 2 {options}")), words), "{options}");
-    }
-    for range in ["0:5:20", "0:3:20", "20:-5:0", "5:1:5"] {
-        assert!(!has_note(&json(&format!("sweep --fft 16 --symbols 2 --snr {range}")), "FROM:STEP:TO"), "{range}");
     }
 }
 
 #[test]
 fn a_floor_from_the_receivers_gain_is_named() {
     for (options, words) in [
-        ("--precoder zf --fft 16", "under 16 subcarriers"),
         ("--precoder slp --fft 1", "under 16 subcarriers"),
         ("--precoder mrt --fft 256 --receiver-gain blind", "only roughly"),
     ] {

@@ -57,8 +57,8 @@ fn every_precoder_works_from_sounded_channels() {
 
 #[test]
 fn frames_that_noise_hides_are_lost_and_not_error_free() {
-    let report = json("loopback --preset lab --frames --snr=-25 --symbols 1000");
-    assert!(report["frames"] == 0 && report["ber"].is_null() && has_note(&report, "No frame was found"));
+    let report = report(&Folder::new().run("loopback --preset lab --frames --snr=-25 --json"), 1);
+    assert!(report["frames"] == 0 && report["ber"].is_null() && report["error"].to_string().contains("raise --snr"));
 }
 
 #[test]
@@ -67,10 +67,14 @@ fn the_sounded_channel_feeds_back_as_a_file_and_shows_a_dead_antenna() {
     let link = |index: i32| num_complex::Complex64::cis(f64::from(index * index)) * f64::from(u8::from(index % 8 != 5));
     folder.save("h.npy", &[3, 2, 8], (0..48).map(link));
     let sounded =
-        folder.json("loopback --preset lab --frames --channel h.npy --snr 30 --symbols 300 --save-channel saved.npy");
+        folder.json("loopback --preset lab --frames --channel h.npy --channel-axes tap,user,antenna --snr 30 --symbols 300 --save-channel saved.npy");
     assert!(number(&sounded, "antennas/5/gain_db") < -20.0 && has_note(&sounded, "Antenna 5"));
-    let [original, saved] = ["h.npy", "saved.npy"]
-        .map(|name| number(&folder.json(&format!("loopback --preset lab --channel {name}")), "evm_db"));
+    let [original, saved] = ["h.npy", "saved.npy"].map(|name| {
+        number(
+            &folder.json(&format!("loopback --preset lab --channel {name} --channel-axes tap,user,antenna")),
+            "evm_db",
+        )
+    });
     assert_near(saved, original, 0.3);
 }
 
@@ -82,7 +86,7 @@ fn recordings_of_users_and_of_antennas_decode_with_no_options() {
     let known = folder.json(&format!("loopback {LINK} --coherence 0 --snr 100"));
     for (emit, channels) in [("users", 2), ("antennas", 32)] {
         let sent = folder.json(&format!("tx {LINK} --snr 100 --emit {emit} --symbols 520 --output {emit}"));
-        assert_eq!(folder.read(&format!("{emit}.sigmf-data")).len(), 520 * 137 * channels * 4);
+        assert_eq!(folder.read(&format!("{emit}.sigmf-data")).len(), 520 * 160 * channels * 4);
         let received = folder.json(&format!("rx --input {}", sent["recording"].as_str().unwrap()));
         // The fourth frame is cut off in its data, and what there is of it counts.
         assert!(
@@ -119,16 +123,16 @@ fn everything_in_a_frame_is_on_the_alphabet() {
 fn the_receiver_locks_again_after_a_gap_and_reports_what_it_lost() {
     let folder = Folder::new();
     folder.json(&format!("tx {LINK} --emit users --symbols 1160 --output x"));
-    let (data, frame) = (folder.read("x.sigmf-data"), 145 * 137 * 8);
+    let (data, frame) = (folder.read("x.sigmf-data"), 145 * 160 * 8);
     // 333 samples of delay; frame 2 loses 17 samples; frame 4 is silent through part of its data; frame 6 is missing.
     let mut broken = [
         &[0; 333 * 8],
-        &data[..2 * frame + 120_000],
-        &data[2 * frame + 120_000 + 17 * 8..6 * frame],
+        &data[..2 * frame + 140_000],
+        &data[2 * frame + 140_000 + 17 * 8..6 * frame],
         &data[7 * frame..],
     ]
     .concat();
-    broken[4 * frame + 110_000..][..8000].fill(0);
+    broken[4 * frame + 128_000..][..8000].fill(0);
     folder.write("x.sigmf-data", broken);
     let report = folder.json("rx --input x");
     let lost: Vec<f64> = report["frame_log"]

@@ -65,10 +65,31 @@ fn the_default_rule_finds_zero_forcings_closed_form() {
 fn a_loopback_of_a_hundred_channels_holds_the_truth_and_says_that_it_is_short() {
     let truth = zero_forcing_ber(2, 30.0);
     assert_near(truth, 1.0e-3, 2e-5);
-    let reports: Vec<Value> =
-        (1..=100).map(|seed| json(&format!("loopback {FLAT} --antennas 2 --snr 30 --seed {seed}"))).collect();
+    let reports: Vec<Value> = (1..=100)
+        .map(|seed| json(&format!("loopback {FLAT} --antennas 2 --snr 30 --symbols 12800 --seed {seed}")))
+        .collect();
     assert!(reports.iter().filter(|report| holds(report, truth)).count() >= 93);
     assert!(reports.iter().filter(|report| has_note(report, "Too few channels")).count() >= 90);
+}
+
+#[test]
+fn a_loopback_without_a_length_follows_the_stopping_rule() {
+    let (link, truth) =
+        ("loopback --antennas 4 --users 2 --fft 64 --dac ideal --precoder zf", zero_forcing_ber(4, 12.0));
+    let reports: Vec<Value> =
+        (1..=30).map(|seed| json(&format!("{link} --channel rayleigh:1 --snr 12 --seed {seed}"))).collect();
+    for report in &reports {
+        assert_near((number(report, "ber") / truth).ln(), 0.0, 0.5);
+        assert!(has_no_notes(report) && report["config"]["symbols"] == report["symbols"], "{}", report["notes"]);
+    }
+    assert!(reports.iter().filter(|report| holds(report, truth)).count() >= 27);
+    assert_near(reports.iter().map(|report| number(report, "ber")).sum::<f64>() / 30.0 / truth, 1.0, 0.07);
+    let [swept, fixed] = ["", "--symbols 50"].map(|length| json(&format!("{link} --snr 5 {length}")));
+    assert_eq!(
+        swept["bit_errors"],
+        json(&format!("{} --snr 5", link.replace("loopback", "sweep")))["points"][0]["bit_errors"]
+    );
+    assert_eq!(fixed["symbols"], 50);
 }
 
 #[test]

@@ -62,6 +62,35 @@ fn a_precoder_from_outside_runs_in_the_same_chain() {
     assert!(outside.sweep().unwrap().to_json().contains("\"outside\""));
 }
 
+struct NotANumber;
+
+impl Precoder for NotANumber {
+    type Design = ();
+    type Scratch = ();
+
+    fn name(&self) -> &str {
+        "broken"
+    }
+
+    fn design(&self, _channel: &ChannelState) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn scratch(&self, _shape: &Shape) {}
+
+    fn precode(&self, _design: &(), _scratch: &mut (), _symbols: &[Complex32], spectrum: &mut [Complex32]) {
+        spectrum[3].re = f32::NAN;
+    }
+}
+
+#[test]
+fn a_nan_from_an_outside_precoder_is_an_error() {
+    let broken = scenario("antennas=6 users=2 fft=32 subcarriers=20 symbols=40").with_precoder(NotANumber);
+    for error in [broken.loopback().err(), broken.sweep().err(), broken.precode(&[Complex32::ONE; 40]).err()] {
+        assert!(error.unwrap().to_string().contains("broken returned NaN"));
+    }
+}
+
 /// The same filter with a plain inverse DFT of its own, and a design that takes as long as it is told.
 struct MatchedInTime {
     design_time: std::time::Duration,

@@ -8,6 +8,7 @@ mod capture;
 mod cascade;
 mod closed_forms;
 mod common;
+mod defaults;
 mod error_floors;
 mod figures;
 mod frames;
@@ -17,6 +18,7 @@ mod library;
 mod motion;
 mod named_flaws;
 mod options;
+mod outputs;
 mod papers;
 mod payload;
 mod precision;
@@ -26,6 +28,8 @@ mod properties;
 mod radio;
 #[cfg(feature = "soapy")]
 mod radio_causes;
+#[cfg(feature = "soapy")]
+mod radio_defaults;
 #[cfg(feature = "soapy")]
 mod radio_faults;
 #[cfg(feature = "soapy")]

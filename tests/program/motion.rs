@@ -122,7 +122,10 @@ fn a_time_series_is_played_in_order_and_keeps_its_fading() {
         |index: usize| [1.0, 0.0, 0.01 * (index / 4) as f64, 1.0][index % 4] * 10f64.powf((index / 4) as f64 / 20.0);
     folder.save("h.npy", &[12, 1, 2, 2], (0..48).map(|index| link(index).into()));
     folder.save("f.npy", &[12, 4, 2, 2], (0..192).map(|index| link(index / 16 * 4 + index % 4).into()));
-    for file in ["h.npy --fft 4 --subcarriers 4", "f.npy --channel-axes drop,subcarrier,user,antenna"] {
+    for file in [
+        "h.npy --channel-axes drop,tap,user,antenna --fft 4 --subcarriers 4",
+        "f.npy --channel-axes drop,subcarrier,user,antenna",
+    ] {
         let run =
             |options: &str| folder.json(&format!("loopback --channel {file} --dac ideal --precoder zf {options}"));
         let fresh = run("--series 5");
@@ -134,8 +137,14 @@ fn a_time_series_is_played_in_order_and_keeps_its_fading() {
         let guessed = run("--coherence 5 --csi-delay 15");
         assert!(has_note(&guessed, "--series 5") && guessed["evm_db"] == late["evm_db"]);
     }
-    folder.refuses("loopback --channel h.npy --series 1 --csi-delay 12", &["lasts 12 symbols", "--series"]);
-    folder.refuses("loopback --channel h.npy --doppler 10", &["--doppler", "--series"]);
+    folder.refuses(
+        "loopback --channel h.npy --channel-axes drop,tap,user,antenna --series 1 --csi-delay 12",
+        &["lasts 12 symbols", "--series"],
+    );
+    folder.refuses(
+        "loopback --channel h.npy --channel-axes drop,tap,user,antenna --doppler 10",
+        &["--doppler", "--series"],
+    );
 }
 
 #[test]
@@ -144,8 +153,7 @@ fn what_is_left_out_or_has_no_effect_is_named() {
         ("--doppler 1k", "near -21 dB"),
         ("--doppler 10 --coherence 0", "only once"),
         ("--doppler 10 --coherence 30", "Give --symbols 60"),
-        ("--doppler 50 --frames", "a frame old"),
-        ("--doppler 1 --frames --drop 1", "No frame had data"),
+        ("--doppler 50 --frames --snr 30", "a frame old"),
         ("--csi-delay 5", "--csi-delay has no effect"),
         ("--delay-spread 1u", "--delay-spread has no effect"),
         ("--channel tdl-a --sector 10", "--sector has no effect"),
@@ -155,6 +163,9 @@ fn what_is_left_out_or_has_no_effect_is_named() {
         assert!(has_note(&json(&format!("loopback --antennas 8 --fft 64 --symbols 42 {options}")), words), "{options}");
     }
     let folder = Folder::new();
+    let only_sounded =
+        report(&folder.run("loopback --preset lab --symbols 42 --doppler 1 --frames --drop 1 --json"), 1);
+    assert!(only_sounded["error"].to_string().contains("no frame had data"));
     folder.refuses("loopback --channel cdl-f", &["cdl-a to cdl-e"]);
     folder.refuses("loopback --channel rician", &["rician:K_DB"]);
     folder.refuses("loopback --channel tdl-a --delay-spread 0.1", &["--delay-spread", "300n"]);
@@ -171,5 +182,8 @@ fn ota_sounds_a_simulated_array_whose_channel_moves() {
         number(&folder.json(&format!("ota {link} {radio} {motion}")), "evm_db")
     };
     assert!(evm("--doppler 3") > evm("--doppler 0") + 3.0);
-    assert!(evm("--channel data/channels/uma-los-two-drops.npy --series 700").is_finite());
+    assert!(
+        evm("--channel data/channels/uma-los-two-drops.npy --channel-axes drop,tap,user,antenna --series 700")
+            .is_finite()
+    );
 }

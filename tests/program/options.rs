@@ -30,7 +30,8 @@ fn each_commands_help_has_what_applies_to_it() {
         ("--receiver-gain", "loopback sweep"),
         ("--squid-form", "loopback tx ota profile precode sweep"),
         ("--placement", "loopback tx ota profile precode"),
-        ("--errors", "sweep"),
+        ("--errors", "loopback sweep"),
+        ("--vary", "sweep"),
     ] {
         let lists_it = |command: &&str| help(&format!("{command} --help")).contains(&format!("  {flag} <"));
         assert_eq!(COMMANDS.into_iter().filter(lists_it).collect::<Vec<_>>().join(" "), commands, "{flag}");
@@ -68,7 +69,11 @@ fn a_flag_without_effect_is_taken_with_a_note_and_one_with_effect_gets_none() {
         ("--targets 0,9", "loopback --precoder zf", "loopback --precoder zf --user-power optimal"),
         ("--dummy-users 2", "loopback", "loopback --dither 0.5"),
         ("--paths 2", "loopback", "loopback --channel ula"),
-        ("--channel-gain raw", "loopback", "loopback --channel data/channels/uma-los-two-drops.npy"),
+        (
+            "--channel-gain raw",
+            "loopback",
+            "loopback --channel data/channels/uma-los-two-drops.npy --channel-axes drop,tap,user,antenna",
+        ),
         ("--pa-smoothness 3", "loopback --pa twta", "loopback --pa rapp"),
         ("--pilots 2", "loopback", "loopback --frames"),
         ("--receiver-gain blind", "loopback --frames", "loopback"),

@@ -76,7 +76,7 @@ fn msm_and_the_wiener_filters_cross_one_percent_where_they_should() {
 #[test]
 fn rates_on_urban_channels_match_a_plain_simulation() {
     let report = json(
-        "sweep --preset maxmin --channel data/channels/uma-los-two-drops.npy --vary phase-bits=2 --symbols 4000 --coherence 2000",
+        "sweep --preset maxmin --channel data/channels/uma-los-two-drops.npy --channel-axes drop,tap,user,antenna --vary phase-bits=2 --symbols 4000 --coherence 2000",
     );
     for (precoder, sum, least) in
         [("maxmin", [20.544, 1.171]), ("zf", [11.386, 0.2575])].map(|(name, [sum, least])| (name, sum, least))

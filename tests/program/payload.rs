@@ -16,10 +16,23 @@ fn bytes(seed: u32, count: usize) -> Vec<u8> {
         .collect()
 }
 
+/// A user's file, which has its final name only if it is whole.
+fn received(folder: &Folder, report: &Value, user: usize) -> Vec<u8> {
+    let stream = &report["streams"][user];
+    let is_whole = stream["packets_lost"] == 0 && (stream["ended"] == true || stream["datagrams"].is_number());
+    let name = format!("out/user-{user}{}.bin", if is_whole { "" } else { ".partial" });
+    assert_eq!(stream["file"], name);
+    folder.read(&name)
+}
+
+fn failed(folder: &Folder, arguments: &str) -> Value {
+    report(&folder.run(&format!("{arguments} --json")), 1)
+}
+
 /// Checks that a user's file is what was `sent`, with zeros exactly where its list of losses says.
 /// Returns the packets in that list.
 #[track_caller]
-fn assert_located(folder: &Folder, user: usize, sent: &[u8]) -> f64 {
+fn assert_located(folder: &Folder, report: &Value, user: usize, sent: &[u8]) -> f64 {
     let (mut expected, mut packets) = (sent.to_vec(), 0);
     let list = std::fs::read_to_string(folder.path(&format!("out/user-{user}.lost.csv"))).unwrap_or_default();
     for line in list.lines().skip(1) {
@@ -27,7 +40,7 @@ fn assert_located(folder: &Folder, user: usize, sent: &[u8]) -> f64 {
         expected[cells[2]..][..cells[3]].fill(0);
         packets += cells[1];
     }
-    assert!(folder.read(&format!("out/user-{user}.bin")) == expected, "user {user}");
+    assert!(received(folder, report, user) == expected, "user {user}");
     packets as f64
 }
 
@@ -35,7 +48,7 @@ fn assert_located(folder: &Folder, user: usize, sent: &[u8]) -> f64 {
 fn assert_whole(folder: &Folder, report: &Value, sent: &[&[u8]]) {
     assert!(report["packets_lost"] == 0, "{}", report["notes"]);
     for (user, sent) in sent.iter().enumerate() {
-        assert_eq!(assert_located(folder, user, sent), 0.0);
+        assert_eq!(assert_located(folder, report, user, sent), 0.0);
         assert_eq!(report["streams"][user]["ended"], true);
     }
 }
@@ -44,10 +57,10 @@ fn assert_whole(folder: &Folder, report: &Value, sent: &[&[u8]]) {
 fn files_of_any_length_come_out_exactly_with_any_code_and_waveform() {
     let folder = Folder::new();
     for (options, lengths) in [
-        ("--code ldpc:1/2", [0, 1]),
+        ("", [0, 1]),
         ("--code ldpc:3/4 --codeword 32 --coherence 64", [417, 3 * 413]),
         ("--code 1/2 --frames --snr 30", [20_000, 281]),
-        ("--dac ideal --modulation 8psk --snr 30 --receiver-gain blind --precoder wf", [9999, 30_000]),
+        ("--code none --dac ideal --modulation 8psk --snr 30 --receiver-gain blind --precoder wf", [9999, 30_000]),
         ("--code ldpc:1/3 --fft 1 --frames --frame-data 16 --precoder greedy --dac phase:3", [700, 300]),
         ("--code ldpc:1/2 --channel cdl-c --doppler 30 --band-limit on --cp 32 --placement stages", [5000, 12_345]),
     ] {
@@ -57,7 +70,7 @@ fn files_of_any_length_come_out_exactly_with_any_code_and_waveform() {
         let report = folder.json(&format!("loopback {LINK} --payload a,b --payload-out out {options}"));
         assert_whole(&folder, &report, &[&sent[0], &sent[1]]);
         assert_eq!(report["packets"], report["packets_sent"], "{options}");
-        assert_eq!(report.get("coded_ber").is_some(), options.contains("--code"), "{options}");
+        assert_eq!(report.get("coded_ber").is_some(), !options.contains("none"), "{options}");
         let seconds = number(&report, "symbols") * (number(&report, "config/fft") + number(&report, "config/cp"))
             / number(&report, "config/rate");
         assert_near(number(&report, "goodput") * seconds, 8.0 * (lengths[0] + lengths[1]) as f64, 1e-3);
@@ -71,11 +84,11 @@ fn zeros_for_many_users_behave_like_random_data_through_the_16_bit_ifft() {
     let link = "loopback --antennas 160 --users 19 --fft 512 --coherence 0 --snr 20";
     let seeded = folder.json(&format!("{link} --symbols 200"));
     for code in ["none", "ldpc:1/2"] {
-        let report = folder.json(&format!("{link} --code {code} --payload zeros --payload-out out"));
+        let report = folder.json(&format!("{link} --code {code} --payload zeros"));
         assert_eq!(report["weight_bits"], 8);
         assert_near(number(&report, "evm_db"), number(&seeded, "evm_db"), 0.05);
         assert_near(number(&report, "ber") / number(&seeded, "ber"), 1.0, 0.6);
-        assert!(code == "none" || folder.read("out/user-18.bin") == [0; 40_000]);
+        assert!(code == "none" || report["packets_lost"] == 0);
     }
 }
 
@@ -89,13 +102,13 @@ fn at_a_low_snr_every_loss_is_counted_and_located_and_nothing_wrong_is_delivered
         ("--code 3/4 --snr 1 --frames", false),
         ("--code ldpc:1/2 --snr=-20", true),
     ] {
-        let report = folder.json(&format!("loopback {LINK} --payload a --payload-out out {options}"));
+        let report = failed(&folder, &format!("loopback {LINK} --payload a --payload-out out {options}"));
         let (delivered, lost) = (number(&report, "packets"), number(&report, "packets_lost"));
         assert!(
             lost > 3.0 && (delivered == 0.0) == are_all_lost && has_note(&report, "lost.csv"),
             "{options}: {delivered} {lost}"
         );
-        assert_eq!(assert_located(&folder, 0, &sent) + assert_located(&folder, 1, &sent), lost);
+        assert_eq!(assert_located(&folder, &report, 0, &sent) + assert_located(&folder, &report, 1, &sent), lost);
         assert_eq!(delivered + lost, number(&report, "packets_sent"));
     }
     // The lists of those runs must not outlive a clean one.
@@ -104,6 +117,39 @@ fn at_a_low_snr_every_loss_is_counted_and_located_and_nothing_wrong_is_delivered
         &folder.json(&format!("loopback {LINK} --code ldpc:1/2 --payload a --payload-out out")),
         &[&sent],
     );
+    assert_eq!(std::fs::read_dir(folder.path("out")).unwrap().count(), 2);
+}
+
+#[test]
+fn the_lab_preset_delivers_a_file_with_no_other_option() {
+    let (folder, sent) = (Folder::new(), bytes(4, 200_000));
+    folder.write("a", &sent);
+    let report = folder.json("loopback --preset lab --payload a --payload-out out");
+    assert_whole(&folder, &report, &[&sent, &sent]);
+    // A receiver that is told nothing of the code takes the same one.
+    folder.json("tx --preset lab --emit users --payload a --output x");
+    std::fs::rename(folder.path("x.sigmf-data"), folder.path("x.sc16")).unwrap();
+    assert_whole(
+        &folder,
+        &folder.json("rx --preset lab --input x.sc16 --input-channels 2 --payload-out out"),
+        &[&sent, &sent],
+    );
+}
+
+#[test]
+fn two_transmissions_are_never_joined() {
+    let (folder, sent) = (Folder::new(), [bytes(1, 9000), bytes(2, 9000)]);
+    let frame = 111 * 160 * 8;
+    let recordings = sent.each_ref().map(|sent| {
+        folder.write("a", sent);
+        folder.json(&format!("tx {LINK} --emit users --payload a --output x"));
+        folder.read("x.sigmf-data")
+    });
+    folder.write("x.sigmf-data", [&recordings[0][..3 * frame], &[0; 8000], &recordings[1][3 * frame..]].concat());
+    let report = failed(&folder, "rx --input x --payload-out out");
+    let first = received(&folder, &report, 0);
+    assert!(first.len() > 1000 && sent[0].starts_with(&first) && !folder.path("out/user-0.bin").exists());
+    assert!(has_note(&report, "another"), "{}", report["notes"]);
 }
 
 #[test]
@@ -121,16 +167,16 @@ fn a_recording_carries_a_pipe_and_rx_says_what_it_cannot_know() {
     assert!(whole["ber"].is_null() && whole["bler"].is_null() && whole["frame_log"][0]["evm_db"].is_null());
     assert_eq!(folder.json("rx --input x")["packets"], whole["packets"]);
 
-    let noisy = folder.json("rx --input x --payload-out out --snr=-0.7");
+    let noisy = failed(&folder, "rx --input x --payload-out out --snr=-0.7");
     assert!(number(&noisy, "packets_lost") > 0.0 && number(&noisy, "packets") > 0.0);
     let heard = |user: usize| {
-        let length = folder.read(&format!("out/user-{user}.bin")).len();
+        let length = received(&folder, &noisy, user).len();
         assert!(length == sent.len() || noisy["streams"][user]["ended"] == false);
-        assert_located(&folder, user, &sent[..length])
+        assert_located(&folder, &noisy, user, &sent[..length])
     };
     assert_eq!(heard(0) + heard(1), number(&noisy, "packets_lost"));
-    let cut = folder.json("rx --input x --payload-out out --symbols 1000");
-    assert!(has_note(&cut, "did not hear the payload's end") && sent.starts_with(&folder.read("out/user-1.bin")));
+    let cut = failed(&folder, "rx --input x --payload-out out --symbols 1000");
+    assert!(has_note(&cut, "did not hear the payload's end") && sent.starts_with(&received(&folder, &cut, 1)));
 
     let before = folder.read("out/user-0.bin");
     let wrong = report(&folder.run("rx --input x --payload-out out --code ldpc:1/2 --json"), 1);
@@ -143,8 +189,8 @@ fn a_recording_carries_a_pipe_and_rx_says_what_it_cannot_know() {
 fn a_run_that_ends_before_its_file_says_so_and_loses_nothing() {
     let (folder, sent) = (Folder::new(), bytes(1, 3_000_000));
     folder.write("a", &sent);
-    let report = folder.json(&format!("loopback {LINK} --code ldpc:1/2 --payload a --payload-out out --symbols 1001"));
-    let delivered = folder.read("out/user-1.bin");
+    let report = failed(&folder, &format!("loopback {LINK} --payload a --payload-out out --symbols 1001"));
+    let delivered = folder.read("out/user-1.partial.bin");
     assert!(report["packets_lost"] == 0 && !delivered.is_empty() && sent.starts_with(&delivered));
     assert!(has_note(&report, &format!("only its first {} bytes", delivered.len())));
 }
@@ -159,10 +205,12 @@ fn a_link_whose_frames_are_never_heard_gives_up() {
 }
 
 #[test]
-fn packets_of_format_1_still_open() {
-    let folder = Folder::new();
-    let report = folder.json("rx --input data/formats/packets-1 --payload-out out");
-    assert_whole(&folder, &report, &[b"Packets of format 1, in LDPC codewords.\n"]);
+fn packets_of_each_format_still_open() {
+    for format in [1, 2] {
+        let folder = Folder::new();
+        let report = folder.json(&format!("rx --input data/formats/packets-{format} --payload-out out"));
+        assert_whole(&folder, &report, &[format!("Packets of format {format}, in LDPC codewords.\n").as_bytes()]);
+    }
 }
 
 /// Two sockets on neighbouring ports, and a port that is free.
@@ -222,10 +270,10 @@ fn a_flood_is_dropped_and_counted_and_a_lost_packet_spoils_no_datagram() {
     wait_until(|| {
         std::fs::read_dir(folder.path("out")).unwrap().any(|file| file.unwrap().metadata().unwrap().len() > 30_000)
     });
-    let report = report(&signal(child, "INT"), 0);
+    let report = report(&signal(child, "INT"), 1);
     assert!(number(&report, "datagrams_dropped") > 10_000.0 && has_note(&report, "datagrams were dropped"));
     assert!(number(&report, "packets_lost") > 0.0 && number(&report, "peak_memory_mib") < 100.0);
-    let delivered = folder.read("out/user-0.bin");
+    let delivered = received(&folder, &report, 0);
     assert_eq!(delivered.len() as f64, 700.0 * number(&report, "streams/0/datagrams"));
     assert!(delivered.chunks(700).all(|datagram| datagram.iter().all(|&byte| byte == datagram[0] && byte > 0)));
 }
@@ -240,6 +288,7 @@ fn what_cannot_be_carried_is_refused_before_anything_is_written() {
         ("--payload data", &["is a folder"]),
         ("--payload a,a,a", &["3 sources for 2 users"]),
         ("--payload=-,-", &["only once"]),
+        ("--payload=/dev/stdin,-", &["only once"]),
         ("--payload tcp://127.0.0.1:1", &["udp://ADDRESS:PORT"]),
         ("--payload udp://127.0.0.1", &["udp://ADDRESS:PORT"]),
         (&busy, &["in use"]),
@@ -247,7 +296,7 @@ fn what_cannot_be_carried_is_refused_before_anything_is_written() {
         ("--payload a --payload-out a", &["is a file"]),
         ("--payload a --payload-out udp://127.0.0.1:65535", &["2 ports"]),
         ("--payload udp://127.0.0.1:5001 --payload-out udp://127.0.0.1:5000", &["where --payload listens"]),
-        ("--payload a --coherence 1", &["header takes 19"]),
+        ("--payload a --coherence 1", &["header takes 23"]),
     ] {
         folder.refuses(&format!("loopback {LINK} {options}"), words);
     }
@@ -284,8 +333,8 @@ mod over_radios {
         let options = "--payload a --payload-out out --modulation 16qam --code ldpc:1/2 --record x";
         assert_whole(&folder, &folder.json(&ota(options, "")), &[&sent, &sent]);
         assert_whole(&folder, &folder.json("rx --input x --payload-out out"), &[&sent, &sent]);
-        let noisy = folder.json(&ota(options, "snr=1.5"));
-        let lost = assert_located(&folder, 0, &sent) + assert_located(&folder, 1, &sent);
+        let noisy = failed(&folder, &ota(options, "snr=1.5"));
+        let lost = assert_located(&folder, &noisy, 0, &sent) + assert_located(&folder, &noisy, 1, &sent);
         assert!(lost > 0.0 && lost == number(&noisy, "packets_lost"), "{lost}");
         assert_eq!(lost + number(&noisy, "packets"), number(&noisy, "packets_sent"));
     }
@@ -297,7 +346,7 @@ mod over_radios {
         let link =
             "--radio virtual --device clock=stepped --rx-device doppler=0,phase_noise=0 --rate 100k --code ldpc:1/2";
         let report = folder.json(&format!("ota {link} --payload a --payload-out out"));
-        assert!(number(&report, "symbols") * 274.0 > 3.0 * 100e3);
+        assert!(number(&report, "symbols") * 302.0 > 3.0 * 100e3);
         assert_whole(&folder, &report, &[&sent, &sent]);
     }
 

@@ -2,7 +2,8 @@
 
 use crate::common::*;
 
-const UMA: &str = "--channel data/channels/uma-los-two-drops.npy --fft 256 --cp 16";
+const UMA: &str =
+    "--channel data/channels/uma-los-two-drops.npy --channel-axes drop,tap,user,antenna --fft 256 --cp 16";
 
 #[test]
 fn eight_bit_weights_move_no_users_evm_by_a_twentieth_of_a_decibel() {

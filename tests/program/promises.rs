@@ -59,7 +59,8 @@ fn every_released_word_is_still_understood() {
 
 fn assert_fields(folder: &Folder, runs: &Value) {
     for (arguments, fields) in runs.as_object().unwrap() {
-        let report = folder.json(arguments);
+        // The changelog's upgrade step for a channel file.
+        let report = folder.json(&arguments.replace("drops.npy", "drops.npy --channel-axes drop,tap,user,antenna"));
         for (path, kind) in fields.as_str().unwrap().split(' ').map(|field| field.split_once(':').unwrap()) {
             let value = report.pointer(path).unwrap_or_else(|| panic!("{arguments} lacks {path}"));
             let has_its_kind = match kind {
@@ -128,7 +129,7 @@ fn an_unfinished_point_of_format_1_begins_again_and_the_others_stay() {
     let stored: Value = serde_json::from_str(&text).unwrap();
     std::fs::create_dir(folder.path("resumed")).unwrap();
     folder.write("resumed/state.json", text.replacen(r#""finished":true"#, r#""finished":false"#, 1));
-    let fresh = folder.json(&format!("{sweep} --output fresh"));
+    let fresh = folder.json(&format!("{sweep} --maxmin-form printed --output fresh"));
     // The second time it is read as format 2.
     for _ in 0..2 {
         let report = folder.json(&format!("{sweep} --output resumed"));
@@ -150,6 +151,32 @@ fn a_sweep_of_format_2_resumes_with_its_counts() {
         assert!(errors.as_u64() > Some(0) && report["points"][index]["bit_errors"] == *errors);
     }
     assert!(stored["format"] == 2 && report["points"][1]["label"] == "Ours" && !has_note(&report, "earlier signbeam"));
+}
+
+#[test]
+fn a_sweep_of_the_printed_maxmin_goes_on_with_it_and_never_takes_counts_of_the_corrected_one() {
+    let folder = Folder::new();
+    let sweep = "sweep --config data/formats/sweep-2-maxmin/scenario.toml";
+    std::fs::create_dir(folder.path("older")).unwrap();
+    folder.write("older/state.json", folder.read("data/formats/sweep-2-maxmin/state.json"));
+    let stored: Value = serde_json::from_slice(&folder.read("older/state.json")).unwrap();
+    folder.refuses(&format!("{sweep} --shard 0/2 --maxmin-form corrected --output older"), &["maxmin-form"]);
+    let resumed = folder.json(&format!("{sweep} --shard 0/2 --output older"));
+    assert_eq!(resumed["points"][0]["bit_errors"], stored["points"][0]["totals"]["tally"]["total"]["bits"]["errors"]);
+    assert!(has_note(&resumed, "--maxmin-form printed"));
+    folder.json(&format!("{sweep} --shard 1/2 --output corrected"));
+    folder.json(&format!("{sweep} --shard 1/2 --maxmin-form printed --output printed"));
+    folder.refuses("merge older corrected --output mixed", &["maxmin-form"]);
+    let [merged, whole] = ["merge older printed --output merged".to_owned(), format!("{sweep} --maxmin-form printed")]
+        .map(|command| number(&folder.json(&command), "points/0/ber"));
+    assert_near(merged / whole, 1.0, 0.02);
+}
+
+#[test]
+fn shards_of_formats_1_and_2_are_not_added() {
+    let folder = Folder::new();
+    folder.json("sweep --config data/formats/scenario-1.toml --maxmin-form printed --shard 1/2 --output newer");
+    folder.refuses("merge data/formats/shard-1-0 newer --output merged", &["different releases"]);
 }
 
 #[test]

@@ -169,7 +169,7 @@ fn a_weak_raw_channel_gives_the_result_of_the_normalized_one_at_that_much_more_p
     let folder = Folder::new();
     for precoder in ["maxmin", "wf", "squid", "greedy", "slp --pa rapp", "greedy-subcarrier"] {
         let options = format!(
-            "loopback --channel data/channels/weak-with-unit-axes.npy --fft 32 --symbols 30 --coherence 0 --modulation 16qam --precoder {precoder}"
+            "loopback --channel data/channels/weak-with-unit-axes.npy --channel-axes drop,tap,user,antenna --fft 32 --symbols 30 --coherence 0 --modulation 16qam --precoder {precoder}"
         );
         let normalized = folder.json(&format!("{options} --snr 15"));
         let raw = folder
@@ -214,6 +214,10 @@ fn time_domain_precoders_work_from_the_occupied_subcarriers_alone() {
                 "evm_db",
             )
         };
-        assert_near(evm("bins.npy --channel-axes subcarrier,user,antenna"), evm("taps.npy"), 0.7);
+        assert_near(
+            evm("bins.npy --channel-axes subcarrier,user,antenna"),
+            evm("taps.npy --channel-axes tap,user,antenna"),
+            0.7,
+        );
     }
 }

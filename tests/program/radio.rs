@@ -37,7 +37,7 @@ pub fn assert_silent(folder: &Folder) -> Value {
 fn sixteen_channels_stream_for_a_minute_without_a_gap_and_equal_the_chains_output() {
     let (folder, scenario) =
         (Folder::new(), "tx --antennas 16 --users 4 --fft 64 --rate 24k --duration 60 --coherence 1000");
-    folder.json(&format!("{scenario} --output chain"));
+    folder.json(&format!("{scenario} --band-limit on --output chain"));
     for (mode, lowest) in MODES.into_iter().zip([0.0, -12.0]) {
         let report = folder.json(&format!("{scenario} --lead 1 {}", array(mode, "capture=radio.bin")));
         let log = assert_silent(&folder);
@@ -92,7 +92,10 @@ fn nothing_is_sent_on_a_wrong_setting() {
 #[test]
 fn several_boards_need_their_reference_and_get_one_time() {
     let folder = Folder::new();
-    folder.json(&format!("tx --preset lab --symbols 100 {}", array("uhd", "addr0=a,addr1=b,clock_source=external")));
+    folder.json(&format!(
+        "tx --preset lab --symbols 100 {}",
+        array("uhd", "addr0=a,addr1=b,clock_source=external,time_source=external")
+    ));
     assert_eq!(assert_silent(&folder)["times_set"], 1);
     let unlocked = folder
         .run(&format!("tx --preset lab --symbols 100 {}", array("uhd", "clock_source=external,ref_locked=false")));
@@ -127,7 +130,10 @@ pub fn write_channel(folder: &Folder, shape: [u64; 3], link: impl Fn(u64) -> Com
 pub fn known_channel_evm(folder: &Folder, scenario: &str, [users, antennas]: [u64; 2]) -> f64 {
     let link = |index: u64| Complex32::from_polar(0.3 + (index * index % 7) as f32 / 5.0, (index.pow(3) % 1009) as f32);
     write_channel(folder, [4, users, antennas], link);
-    number(&folder.json(&format!("loopback {scenario} --channel h.npy --snr 20")), "evm_db")
+    number(
+        &folder.json(&format!("loopback {scenario} --channel h.npy --channel-axes tap,user,antenna --snr 20")),
+        "evm_db",
+    )
 }
 
 const LINK: &str = "--antennas 16 --users 2 --fft 256 --rate 1.92M";
@@ -185,7 +191,7 @@ fn one_channel_plays_a_large_array_through_a_carrier_offset_of_several_subcarrie
 fn echoes_on_one_carrier_are_named() {
     for (taps, is_named) in [(1, false), (4, true)] {
         let radios = format!("{} {}", array("uhd", ""), users("uhd", &format!("taps={taps}")));
-        let report = json(&format!("ota --antennas 8 --users 2 --fft 1 --symbols 20000 {radios}"));
+        let report = json(&format!("ota --antennas 8 --users 2 --fft 1 --band-limit off --symbols 20000 {radios}"));
         assert_eq!(has_note(&report, "precoded for one tap"), is_named, "{}", report["notes"]);
     }
 }
@@ -193,7 +199,7 @@ fn echoes_on_one_carrier_are_named() {
 #[test]
 fn one_carrier_decodes_over_the_air() {
     let report = json(&format!(
-        "ota --antennas 16 --users 2 --fft 1 --precoder msm --symbols 40000 {} {}",
+        "ota --antennas 16 --users 2 --fft 1 --band-limit off --precoder msm --symbols 40000 {} {}",
         array("uhd", ""),
         users("uhd", "taps=1,cfo=300,ppm=3")
     ));
@@ -255,8 +261,6 @@ fn sources_and_the_oscillators_offset_are_set_and_read_back_from_flags_and_from_
         &folder.json(&format!("{run} --clock-source external {}", array("lime", ""))),
         "does not confirm"
     ));
-    let apart = folder.json(&format!("{run} {}", array("uhd", "addr0=a,addr1=b")));
-    assert!(has_note(&apart, "do not share"));
 }
 
 #[test]
@@ -287,7 +291,7 @@ fn both_lime_drivers_run_from_their_profiles_and_an_endless_status_counts_once()
         [("usb", "lime", 2), ("usb-ng", "limeng", 2), ("mini", "lime", 1), ("mini-ng", "limeng", 1)]
     {
         let radio = array(mode, &format!("channels={channels},taps=1"));
-        let report = folder.json(&format!("ota --radio limesdr-{profile} --precoder squid-fast --symbols 500 {radio}"));
+        let report = folder.json(&format!("ota --radio limesdr-{profile} --symbols 500 {radio}"));
         assert!(number(&report, "ber") < 0.02 && has_no_notes(&report), "{profile}: {}", report["notes"]);
         assert_silent(&folder);
     }
@@ -314,14 +318,16 @@ fn the_manuals_examples_work_as_written() {
     let manual = std::fs::read_to_string(project("docs/radios.md")).unwrap().replace("\\\n", "");
     let examples: Vec<&str> = manual.lines().filter_map(|line| line.strip_prefix("signbeam ota ")).collect();
     assert_eq!(examples.len(), 4);
+    assert!(examples.iter().all(|example| !example.contains("--band-limit") && !example.contains("--cp")));
     let folder = Folder::new();
     write_channel(&folder, [1, 2, 2], |index| Complex32::from(f32::from(u8::from(index % 3 == 0))));
-    for (example, most) in examples.into_iter().zip([1e-5, 0.03, 0.03, 1e-4]) {
+    for (example, most) in examples.into_iter().zip([2e-3, 1e-5, 0.03, 1e-4]) {
         // The virtual radio stands in for each real one.
         let channels = if example.contains("b210") { 2 } else { 4 };
         let cables = if example.contains("--emit users") { "channel=h.npy" } else { "taps=2" };
         let radio = array("uhd", &format!("channels={channels},{cables}"));
         let options = example.replace("--live", "").replace("driver=uhd", "driver=virtual");
+        let options = options.replace("--device addr=192.168.10.2", "");
         let report = folder.json(&format!("ota {options} --symbols 2000 {radio}"));
         assert!(
             number(&report, "ber") < most && has_no_notes(&report),

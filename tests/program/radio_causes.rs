@@ -14,7 +14,8 @@ fn a_prefix_too_short_for_the_echoes_or_the_timing_is_named() {
         [(128, 9, 20, "beyond the prefix"), (64, 4, 12, "beyond the prefix"), (32, 2, 1, "raise --cp from 2")]
     {
         let link = format!("--antennas 16 --users 2 --fft {fft} --precoder zf --dac ideal --modulation 64qam");
-        let [poor, mended] = [short, 24].map(|cp| run(&format!("{link} --cp {cp}"), &format!("snr=30,taps={taps}")));
+        let [poor, mended] =
+            [short, 24].map(|cp| run(&format!("{link} --band-limit off --cp {cp}"), &format!("snr=30,taps={taps}")));
         assert!(has_note(&poor, words) && has_no_notes(&mended), "{fft}: {} {}", poor["notes"], mended["notes"]);
         assert!(number(&mended, "evm_db") < number(&poor, "evm_db") - 3.0);
         // That is the simulated channel's, which these runs do not have.
@@ -56,14 +57,19 @@ fn fading_is_seldom_taken_for_a_bad_cable_and_a_dead_one_still_shows() {
 }
 
 fn with_second_radio(link: &str, both: &str, second: &str) -> Value {
+    ending_with_second_radio(link, both, second, 0)
+}
+
+fn ending_with_second_radio(link: &str, both: &str, second: &str, status: i32) -> Value {
     let radio = |serial: &str| format!("--rx-device driver=virtual,serial={serial},snr=20,{both}");
-    let sizes = "--antennas 16 --users 2 --fft 128 --rate 1.92M";
-    json(&format!("ota {sizes} {link} {} {} {},{second}", array("uhd", "pace=0.4"), radio("a"), radio("b")))
+    let sizes = "--antennas 16 --users 2 --fft 128 --rate 1.92M --json";
+    let command = format!("ota {sizes} {link} {} {} {},{second}", array("uhd", "pace=0.4"), radio("a"), radio("b"));
+    report(&Folder::new().run(&command), status)
 }
 
 #[test]
 fn a_carrier_beyond_the_search_is_named_while_another_user_is_served() {
-    let report = with_second_radio("--duration 1", "taps=4", "oscillator=40");
+    let report = ending_with_second_radio("--duration 1", "taps=4", "oscillator=40", 1);
     assert!(
         has_note(&report, "User 1: the carrier offset is -9") && has_note(&report, "--max-cfo"),
         "{}",
@@ -73,8 +79,8 @@ fn a_carrier_beyond_the_search_is_named_while_another_user_is_served() {
 
 #[test]
 fn a_user_who_dies_on_a_moving_channel_is_named_and_harms_no_other() {
-    let [alive, dying] =
-        ["", "mute_at=0.3,mute_for=9"].map(|fault| with_second_radio("--duration 1.2", "doppler=1", fault));
+    let [alive, dying] = [("", 0), ("mute_at=0.3,mute_for=9", 1)]
+        .map(|(fault, status)| ending_with_second_radio("--duration 1.2", "doppler=1", fault, status));
     assert!(has_note(&dying, "User 1 is dead") && !has_note(&alive, "dead"), "{}", dying["notes"]);
     assert!(number(&dying, "users/0/evm_db") < number(&alive, "users/0/evm_db") + 0.5, "{}", dying["users"]);
 }
@@ -123,7 +129,7 @@ fn the_sigma_delta_loop_is_not_judged_by_a_model_that_the_run_does_not_use() {
 
 #[test]
 fn a_few_clipped_samples_are_named_only_where_the_link_is_good_enough_to_show_them() {
-    let link = "--antennas 4 --users 1 --fft 128 --precoder zf --dac ideal";
+    let link = "--antennas 4 --users 1 --fft 128 --precoder zf --dac ideal --band-limit off";
     let [noisy, clean] = [12, 45].map(|snr| run(link, &format!("taps=1,seed=5073,snr={snr}")));
     assert!(number(&noisy, "clipped") > 0.0 && !has_note(&noisy, "clipped"), "{}", noisy["notes"]);
     assert!(has_note(&clean, "clipped"), "{}", clean["clipped"]);

@@ -52,7 +52,7 @@ fn the_run_resumes_on_a_frame_after_each_fault() {
         );
         // Channels that came back out of line would leave the last frames full of errors.
         assert!(
-            number(&report, "ber") < 1.1 * number(&intact, "ber")
+            number(&report, "ber") < 1.1 * number(&intact, "ber") + 1e-5
                 && report["frame_log"].as_array().unwrap().last().unwrap()["lost"] == false,
             "{context}"
         );

@@ -47,14 +47,20 @@ fn a_list_in_a_file_names_several_radios_or_the_items_of_one() {
 
 #[test]
 fn a_dead_user_is_named_and_the_others_do_as_well_as_without_it() {
-    for precoder in ["maxmin --targets 3,4,3", "zf --dither 0.1", "squid-fast", "greedy", "msm --fft 1 --symbols 15000"]
-    {
+    for precoder in [
+        "maxmin --targets 3,4,3",
+        "zf --dither 0.1",
+        "squid-fast",
+        "greedy",
+        "msm --fft 1 --band-limit off --symbols 15000",
+    ] {
         let link = format!(
             "ota --antennas 8 --users 3 --fft 64 --rate 120k --symbols 300 --precoder {precoder} {}",
             array("uhd", "")
         );
         let alive = json(&format!("{link} {}", users("uhd", "taps=1")));
-        let report = json(&format!("{link} {}", users("uhd", "taps=1,dead_user=1")));
+        let report = report(&Folder::new().run(&format!("{link} --json {}", users("uhd", "taps=1,dead_user=1"))), 1);
+        assert!(report["error"].to_string().contains("user 1 decoded no frame"));
         assert!(
             has_note(&report, "User 1 is dead") && has_note(&report, "left out of the design"),
             "{}",
@@ -81,7 +87,7 @@ fn a_hertz_of_doppler_costs_nothing_unless_the_lead_is_long() {
     // The clock is slow enough for a busy machine to design as promptly as an idle one does in real time.
     let run = |lead: &str, doppler: u32| {
         let radios = format!("{} {}", array("uhd", "pace=0.2"), users("uhd", &format!("taps=8,doppler={doppler}")));
-        json(&format!("ota --antennas 16 --users 4 --fft 128 --cp 16 --rate 1.92M --duration 0.6 {lead} {radios}"))
+        json(&format!("ota --antennas 16 --users 4 --fft 128 --rate 1.92M --duration 0.6 {lead} {radios}"))
     };
     let (rest, fresh, stale) = (run("", 0), run("", 1), run("--lead 0.24", 1));
     assert!(has_no_notes(&fresh), "{}", fresh["notes"]);
@@ -150,7 +156,7 @@ fn a_radio_that_plays_the_users_sends_its_preamble_as_strong_as_its_data() {
     let parts: Vec<f64> =
         folder.read("sent.bin").chunks(2).map(|bytes| i16::from_le_bytes([bytes[0], bytes[1]]).into()).collect();
     let level =
-        |first: usize| 10.0 * parts[2 * 137 * first..][..4 * 137].iter().map(|part| part * part).sum::<f64>().log10();
+        |first: usize| 10.0 * parts[2 * 160 * first..][..4 * 160].iter().map(|part| part * part).sum::<f64>().log10();
     assert_near(level(0), level(400), 5.0);
 }
 

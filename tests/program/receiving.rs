@@ -100,7 +100,7 @@ fn garbage_is_never_a_result_and_its_cause_is_named() {
         (SHORT.clone(), "--frame-data 50", "--frame-data"),
         (SHORT.clone(), "--pilots 2", "--pilots"),
         (SHORT.clone(), "--fft 256", "--fft"),
-        (SHORT.clone(), "--cp 32", "--cp"),
+        (SHORT.clone(), "--cp 9", "--cp"),
         (SHORT.resampled(|_| (0.0, 2e6 / RATE - 1.0)), "", "sample rate"),
         (SHORT.resampled(|_| (0.0, 1e-3)), "", "sample rate"),
         (Capture::of(&format!("{LINK} --frames off"), 600), "", "--frames on"),
@@ -149,8 +149,8 @@ fn an_impulse_or_a_slip_spoils_only_its_own_frame_and_other_distortion_is_named(
 
 #[test]
 fn a_header_with_a_dropout_is_never_believed() {
-    let (link, frame) = ("--antennas 2 --users 1 --fft 128 --frame-data 4 --dac ideal --precoder zf", 22 * 137);
-    let is_dropped = |index: usize| index >= 777 && (index - 777) / frame % 2 == 1 && (index - 777) % frame / 137 == 6;
+    let (link, frame) = ("--antennas 2 --users 1 --fft 128 --frame-data 4 --dac ideal --precoder zf", 22 * 160);
+    let is_dropped = |index: usize| index >= 777 && (index - 777) / frame % 2 == 1 && (index - 777) % frame / 160 == 6;
     let sent = Capture::of(link, 22 * 801);
     let report = sent.map(|_, index, x| if is_dropped(index) { Complex64::ZERO } else { x }).noisy(25.0).decode(link);
     assert!(report["frames"] == 401 && report["frames_lost"] == 400, "{} {}", report["frames"], report["frames_lost"]);
@@ -182,9 +182,10 @@ fn frames_of_both_formats_decode_with_their_metadata_and_without() {
     let folder = Folder::new();
     for name in ["recording-1-long", "recording-2"].map(|name| format!("data/formats/{name}")) {
         let bare = Capture::of_recording(&folder, &name, 1).map(|_, index, x| x * turn(3000.0, index)).noisy(30.0);
-        for report in
-            [folder.json(&format!("rx --input {name}")), bare.decode("--antennas 32 --users 1 --fft 32 --frame-data 8")]
-        {
+        for report in [
+            folder.json(&format!("rx --input {name}")),
+            bare.decode("--antennas 32 --users 1 --fft 32 --cp 3 --frame-data 8"),
+        ] {
             assert!(
                 report["frames"] == 2 && report["bit_errors"] == 0 && has_no_notes(&report),
                 "{name}: {}",
@@ -309,7 +310,7 @@ fn a_wrong_header_that_passes_its_check_adds_no_lost_frames() {
 
 #[test]
 fn numbers_that_really_jump_cost_no_frame_that_is_whole() {
-    let frame = 111 * 137;
+    let frame = 111 * 160;
     let frames = |range: std::ops::Range<usize>| 777 + range.start * frame..777 + range.end * frame;
     for (parts, decoded, lost) in [([0..5, 30..31], 6, 25), ([20..30, 3..8], 15, 0), ([7..8, 7..8], 2, 0)] {
         let cut = |samples: &Vec<Complex64>| {

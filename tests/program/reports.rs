@@ -139,7 +139,7 @@ fn warnings_name_their_cause() {
             && note("--sigma-delta 1 --channel ula --spacing 0.5 --sector 60", "does harm")
     );
     assert!(
-        note("--sigma-delta 1 --channel data/channels/clean.npy", "does harm")
+        note("--sigma-delta 1 --channel data/channels/clean.npy --channel-axes drop,tap,user,antenna", "does harm")
             && !note("--sigma-delta 1 --channel ula", "does harm")
     );
     assert!(note("--targets 30", "cannot be met") && !note("--targets 0,0,3,3", "cannot be met"));

@@ -90,7 +90,7 @@ fn users_text_stays_text() {
     let (folder, name) = (Folder::new(), "=1+<script>&\"x.npy");
     folder.write(name, folder.read("data/channels/clean.npy"));
     folder.json(&format!(
-        "sweep --fft 16 --symbols 16 --vary channel={name},rayleigh:2 --precoder zf@channel-variable=<b> --output out"
+        "sweep --fft 16 --symbols 16 --vary channel={name},rayleigh:2 --channel-axes drop,tap,user,antenna --precoder zf@channel-variable=<b> --output out"
     ));
     for file in ["report.html", "ber.svg"].map(|file| folder.text(&format!("out/{file}"))) {
         assert!(!file.contains("<script") && !file.contains("<b>") && file.contains("&lt;script&gt;"));
@@ -112,7 +112,7 @@ fn a_curve_keeps_the_options_in_its_name() {
 
 #[test]
 fn a_sweep_reports_the_factor_on_each_drop() {
-    let options = "--channel data/channels/uma-los-two-drops.npy --fft 32 --cp 8 --snr 10 --symbols 2";
+    let options = "--channel data/channels/uma-los-two-drops.npy --channel-axes drop,tap,user,antenna --fft 32 --cp 8 --snr 10 --symbols 2";
     let factors = |command: &str| json(&format!("{command} {options}"))["normalization_db"].clone();
     assert!(factors("sweep")[1].is_number() && factors("sweep") == factors("loopback"));
 }

@@ -1,5 +1,6 @@
 //! Files in the forms that people have them in. Each is read rightly, or refused with its cause.
 
+use crate::capture::Capture;
 use crate::common::*;
 use num_complex::Complex64;
 use serde_json::{Value, json};
@@ -19,7 +20,6 @@ fn each_amplifier_table_gives_the_examples_curve() {
         ("savetxt.txt", 0.0201),
         ("phi.csv", 0.0201),
         ("phase-no-unit.csv --pa-columns Pin,Pout,Phase:rad", 0.0201),
-        ("noisy-first-point.csv", 0.0201),
         ("pi-po.csv", 0.0201),
         ("spaces.txt", 0.0201),
         ("title-row.csv", 0.0201),
@@ -27,16 +27,18 @@ fn each_amplifier_table_gives_the_examples_curve() {
     ];
     for (file, psi) in cases {
         let report = json(&format!("{AMPLIFIER} data/field/amp-{file}"));
-        let is_fitted = file.contains("noisy");
-        let tolerance = if is_fitted { 3e-4 } else { 6e-5 };
         for (field, volts) in [("psi", psi), ("r_max", 0.0978), ("r_1db", 0.0675)] {
-            assert_near(number(&report, &format!("amplifier/{field}")), volts, tolerance);
+            assert_near(number(&report, &format!("amplifier/{field}")), volts, 6e-5);
         }
-        assert!(names_a_file(&report) == is_fitted && !has_note(&report, "no effect"), "{file}: {}", report["notes"]);
+        assert!(!names_a_file(&report) && !has_note(&report, "no effect"), "{file}: {}", report["notes"]);
     }
     let folder = Folder::new();
-    for (file, mend) in [("multiline-header", "--pa-columns"), ("phase-no-unit", ":rad"), ("two-frequencies", "--freq")]
-    {
+    for (file, mend) in [
+        ("multiline-header", "--pa-columns"),
+        ("phase-no-unit", ":rad"),
+        ("two-frequencies", "--freq"),
+        ("noisy-first-point", "at line 2"),
+    ] {
         folder.refuses(&format!("{AMPLIFIER} data/field/amp-{file}.csv"), &[mend]);
     }
 }
@@ -76,16 +78,29 @@ fn a_channel_is_found_in_each_container_and_the_report_says_where() {
 }
 
 #[test]
-fn doubtful_axes_are_stated_with_a_note() {
-    let cases = [("antenna-user-drop.mat", "antenna,user,drop", 8), ("real-imag-first.npy", "part,user,antenna", 16)];
-    for (file, axes, antennas) in cases {
-        let guessed = json(&format!("{CHANNEL} data/field/{file}"));
-        assert!(has_note(&guessed, "--channel-axes") && guessed["inputs"][0]["axes"] == "tap,user,antenna");
+fn a_file_with_three_long_axes_is_refused_until_they_are_named() {
+    let folder = Folder::new();
+    let cases = [
+        ("antenna-user-drop.mat", "[8, 8, 20]", "antenna,user,drop", 8),
+        ("real-imag-first.npy", "[2, 4, 16]", "part,user,antenna", 16),
+    ];
+    for (file, shape, axes, antennas) in cases {
+        folder.refuses(&format!("{CHANNEL} data/field/{file}"), &[shape, "--channel-axes tap,user,antenna"]);
         let told = json(&format!("{CHANNEL} data/field/{file} --channel-axes {axes}"));
         assert!(!names_a_file(&told) && told["config"]["antennas"] == antennas && told["inputs"][0]["axes"] == axes);
     }
-    let summary = Folder::new().run(&format!("{CHANNEL} data/field/real-imag-first.npy")).stdout;
-    assert!(String::from_utf8(summary).unwrap().contains("real, shape [2, 4, 16], axes tap,user,antenna"));
+    // Wi-Fi CSI, DeepMIMO's layout, drops of flat channels, and one user's subcarriers.
+    for shape in [&[2, 3, 30][..], &[6, 1, 8, 32], &[10, 2, 8], &[52, 1, 64]] {
+        folder.save(
+            "h.npy",
+            shape,
+            (0..shape.iter().product()).map(|index: u64| Complex64::cis((index * index) as f64)),
+        );
+        folder.refuses(&format!("{CHANNEL} h.npy"), &[&format!("{shape:?}"), "--channel-axes"]);
+    }
+    let summary =
+        folder.run(&format!("{CHANNEL} data/field/real-imag-first.npy --channel-axes part,user,antenna")).stdout;
+    assert!(String::from_utf8(summary).unwrap().contains("real, shape [2, 4, 16], axes part,user,antenna"));
 }
 
 #[test]
@@ -139,13 +154,21 @@ fn headers_archives_and_raw_files_decode_as_the_plain_recording() {
 }
 
 #[test]
-fn no_output_replaces_an_input() {
-    let folder = Folder::new();
-    folder.write("h.npy", folder.read("data/channels/clean.npy"));
-    folder.save("s.npy", &[1, 18, 2], [Complex64::ONE; 36]);
-    folder.refuses("precode --fft 32 --channel h.npy --input s.npy --output ./h.npy", &["--output is the channel"]);
-    folder.refuses("loopback --channel h.npy --frames on --save-channel h.npy", &["--save-channel is the channel"]);
-    assert_eq!(folder.read("h.npy"), folder.read("data/channels/clean.npy"));
+fn another_sample_rate_and_raw_8_bit_samples_are_named() {
+    let (link, folder) = ("--antennas 4 --users 1 --fft 128 --dac ideal --precoder zf", Folder::new());
+    let sent = Capture::of(link, 400).noisy(30.0);
+    let parts = |capture: &Capture| capture.0[0].iter().flat_map(|sample| [sample.re, sample.im]).collect::<Vec<f64>>();
+    let faster = parts(&sent.resampled(|_| (0.0, 2.048 / 1.92 - 1.0)));
+    folder.write("x.sigmf-data", faster.iter().flat_map(|&part| (part as f32).to_le_bytes()).collect::<Vec<u8>>());
+    folder.write("x.sigmf-meta", r#"{"global": {"core:datatype": "cf32_le", "core:sample_rate": 2048000}}"#);
+    let failed = report(&folder.run(&format!("rx --input x {link} --json")), 1);
+    assert!(failed["error"].to_string().contains("sample rate is 2048000") && !has_note(&failed, "--input-format"));
+    for (format, offset) in [("cu8", 127.4), ("sc8", 256.0)] {
+        let bytes = parts(&sent).into_iter().map(|part| (part * 250.0 + offset).round() as u16 as u8);
+        folder.write("capture.bin", bytes.collect::<Vec<u8>>());
+        folder.refuses(&format!("rx --input capture.bin {link}"), &["--input-format"]);
+        assert_eq!(folder.json(&format!("rx --input capture.bin {link} --input-format {format}"))["bit_errors"], 0);
+    }
 }
 
 #[test]
@@ -162,10 +185,10 @@ fn values_that_seem_to_mean_something_else_get_a_note() {
     assert!(!has_note(&folder.json(&format!("loopback --symbols 4 {guarded} --subcarriers 18")), "guarded.npy"));
     folder.save("s.npy", &[1, 18, 2], (0..36).map(link));
     assert!(has_note(&folder.json(&format!("precode {guarded} --input s.npy --output w.npy")), "fftshift"));
-    let beside = |name: &str| json(&format!("{CHANNEL} data/forms/{name}.npz"));
-    assert!(has_note(&beside("offset-beside-pilots"), "no negative real part"));
-    assert!(beside("offset-beside-pilots")["inputs"][0]["variable"] == "h_re,h_im");
-    assert!(has_note(&beside("paths"), "also has angles"));
+    let beside = |name: &str| json(&format!("{CHANNEL} data/forms/{name}"));
+    assert!(has_note(&beside("offset-beside-pilots.npz --channel-axes tap,user,antenna"), "no negative real part"));
+    assert!(beside("offset-beside-pilots.npz --channel-axes tap,user,antenna")["inputs"][0]["variable"] == "h_re,h_im");
+    assert!(has_note(&beside("paths.npz"), "also has angles"));
     let bits = folder.json("precode --fft 32 --input data/forms/bits.npy --output w.npy");
     assert!(has_note(&bits, "like bits or indices"));
 }

@@ -39,13 +39,15 @@ fn check(file: &str, channel: &str, options: &str, key: &str, shape: [u64; 3]) {
     }
 }
 
-const OFDM: &str = "--fft 64 --subcarriers 36 --cp 0 --snr 10";
+const OFDM: &str = "--fft 64 --subcarriers 36 --cp 0 --snr 10 --channel-axes tap,user,antenna";
 
 #[test]
 fn linear_waveforms_match() {
-    for (key, options) in
-        [("zf_ideal", "--precoder zf --dac ideal"), ("wf_ideal", "--precoder wf --dac ideal"), ("maxmin_one_bit", "")]
-    {
+    for (key, options) in [
+        ("zf_ideal", "--precoder zf --dac ideal"),
+        ("wf_ideal", "--precoder wf --dac ideal"),
+        ("maxmin_one_bit", "--maxmin-form printed"),
+    ] {
         check("linear", "taps", &format!("{OFDM} {options}"), key, [1, 8, 64]);
     }
 }

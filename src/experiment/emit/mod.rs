@@ -14,7 +14,7 @@ use crate::io::recording::{Description, Recorder};
 use crate::ofdm::Grid;
 use crate::pipeline::{Batch, BatchSink, Chain, Content, Form, Inline};
 use crate::scenario::{RX_USERS_KEY, Settings};
-use crate::simd::Row;
+use crate::simd::{Lanes, Row};
 
 /// A user's RMS stays this far under full scale even if the whole array adds up in phase.
 const USER_LEVEL: f64 = 0.3;
@@ -30,6 +30,8 @@ struct Users {
     scenes: Scenes,
     moving: Option<MovingChannel>,
     propagator: Propagator,
+    /// A fixed symbol's samples after the lift. Axes: antenna, time block.
+    lifted: Vec<Lanes>,
     heard: Cs16Streams,
     scale: f32,
     clipped: u64,
@@ -72,6 +74,7 @@ impl Users {
             scenes,
             moving: MovingChannel::new(air, 0),
             propagator: air.propagator(),
+            lifted: vec![Lanes::ZERO; air.antennas * grid.time_blocks()],
             heard: Cs16Streams::new(whole, users, batch),
             scale: user_scale(air),
             clipped: 0,
@@ -113,13 +116,20 @@ impl BatchSink for Emitter<'_> {
             let scale = chain.cs16_scale;
             return self.sink.consume(&Samples { ticket, streams: &batch.cs16, channels: setup.antennas, scale });
         };
-        let lift = if matches!(ticket.content, Content::Fixed { .. }) { self.rig.fixed_lift } else { 1.0 };
+        let is_lifted = matches!(ticket.content, Content::Fixed { .. }) && self.rig.fixed_lift > 1.0;
         for symbol in 0..ticket.count {
             let number = ticket.first + symbol as u64;
             let still = &*users.scenes.at(number)?.channel;
             let channel = users.moving.as_mut().map_or(still, |moving| moving.at(number));
-            let received = users.propagator.samples(channel, batch.waveform.symbol(symbol));
-            users.clipped += users.heard.write(setup.isa, received, lift * users.scale, 0, symbol);
+            let mut sent = batch.waveform.symbol(symbol);
+            // The lift comes before the channel, or it would raise the echoes and the ramp of the data before.
+            if is_lifted {
+                users.lifted.copy_from_slice(sent);
+                users.lifted.scale(self.rig.fixed_lift);
+                sent = &users.lifted;
+            }
+            let received = users.propagator.samples(channel, sent);
+            users.clipped += users.heard.write(setup.isa, received, users.scale, 0, symbol);
         }
         self.sink.consume(&Samples { ticket, streams: &users.heard, channels: setup.users, scale: users.scale })
     }

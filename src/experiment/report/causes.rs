@@ -148,8 +148,9 @@ impl Report {
             texts.push((log.user, cause));
         }
         let cause = circumstances.likely_cause.filter(|_| is_empty && !has_seen_frames);
-        if cause.is_none() {
-            self.note_of_users(&texts);
+        match &cause {
+            Some(cause) => self.note(format!("No frame was found: {cause}.")),
+            None => self.note_of_users(&texts),
         }
         if is_empty && cause.is_none() && !has_seen_frames && circumstances.has_foreign_format {
             self.note(

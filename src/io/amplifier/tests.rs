@@ -124,19 +124,70 @@ fn faults_are_named_with_their_line() {
 }
 
 #[test]
-fn a_guess_and_a_column_that_is_passed_over_get_a_note() {
+fn a_doubtful_column_is_refused_with_its_candidates() {
     let cases = [
-        (headed("Pin (dBm),Pout (dBm),Phase"), "taken as degrees"),
         (headed("Pin (dBm),Pout (dBm),psi"), "column 3 'psi'"),
-        (headed("Pin (dBm),Pout (dBm),Pout hot (dBm)"), "not column 3"),
-        (headed("Pin set (dBm),Pout (dBm),Phase (deg)"), "'Pin set (dBm)' as the input"),
-        (TABLE.replace(",6,", ",9.9,"), "ends before"),
-        (TABLE.replace("-0.75", "-3"), "begins outside"),
+        (headed("Pin (dBm),Pout (dBm),Pout hot (dBm)"), "column 3 'Pout hot (dBm)'"),
+        (headed("Pin set (dBm),Pout (dBm),Phase (deg)"), "column 1 'Pin set (dBm)'"),
+        (headed("Power (dBm),S21 Mag,Phase (deg)"), "no unit"),
     ];
     for (text, words) in cases {
-        let notes = parse(&text, None, None).unwrap().notes;
-        assert!(notes.len() == 1 && notes[0].contains(words), "{words}: {notes:?}");
+        let cause = points(&text, None).map(drop).unwrap_err();
+        assert!(cause.contains(words) && cause.contains("--pa-columns"), "{words}: {cause}");
     }
+    assert!(parse(&TABLE.replace(",6,", ",9.9,"), None, None).unwrap().notes[0].contains("ends before"));
+    let compressed = text_of(&rows_of(&Amplifier::Rapp(Rapp::PAPER), 1.0)[34..]);
+    assert!(points(&compressed, None).unwrap_err().contains("begins outside"));
+}
+
+#[test]
+fn soft_compression_and_expansion_are_used_as_measured() {
+    for (change_db, knee, step) in [(-3.0, -16.0, 1.0), (0.5, -14.0, 1.0), (-1.5, -20.0, 0.25), (1.0, -10.0, 2.0)] {
+        let gain = |dbm: f64| {
+            20.0 + change_db / (1.0 + 10f64.powf((knee - dbm) / 8.0)) - 5.0 * (1.0 + 10f64.powf(dbm / 5.0)).log10()
+        };
+        let inputs = (0..=(44.0 / step) as u32).map(|row| -40.0 + step * f64::from(row));
+        let rows: Vec<[f64; 3]> = inputs.map(|dbm| [dbm, dbm + gain(dbm), 0.0]).collect();
+        let read = parse(&text_of(&rows), None, None).unwrap();
+        assert!(read.notes.is_empty() && read.points.len() == rows.len());
+        assert!(read.points.iter().zip(&rows).all(|(point, row)| (point.output / volts(row[1]) - 1.0).abs() < 1e-12));
+        let mut fine = (0..44_000).map(|step| -40.0 + f64::from(step) / 1000.0);
+        let truth = volts(fine.find(|&dbm| gain(dbm) < gain(-40.0) - 1.0).unwrap());
+        assert!((one_db_volts(&read.points) / truth - 1.0).abs() < 0.01, "{change_db}");
+    }
+}
+
+#[test]
+fn a_log_mag_is_in_decibels_and_a_prefix_counts_once() {
+    let analysers = "Power (dBm),S21 Log Mag,Phase (deg)\n-30,20,0\n-20.5,19.75,1.5\n-10,16,9\n";
+    assert!(distance(&points(analysers, None).unwrap(), &points(TABLE, None).unwrap()) < 1e-9);
+    let simulators = |unit: &str| points(&format!("Vin ({unit}),Vout ({unit})\n5m,50m\n20m,198m\n80m,500m\n"), None);
+    assert!((simulators("V").unwrap()[0].input - 5e-3).abs() < 1e-15);
+    assert!(simulators("mV").unwrap_err().contains("give the unit without one"));
+}
+
+#[test]
+fn sweeps_that_are_sorted_by_their_drive_stay_apart() {
+    let rows = rows_of(&Amplifier::Rapp(Rapp::PAPER), 1.0);
+    let mut text = "Frequency (MHz),Pin (dBm),Pout (dBm),Phase (deg)\n".to_owned();
+    for [input, output, phase] in &rows {
+        text += &format!("2300,{},{},{phase}\n2400,{input},{output},{phase}\n", input - 0.02, output + 0.5);
+    }
+    assert!(distance(&parse(&text, None, Some(2.4e9)).unwrap().points, &points(&text_of(&rows), None).unwrap()) < 1e-9);
+    assert!(points(&text, None).unwrap_err().contains("--freq"));
+}
+
+#[test]
+fn a_wattmeters_rows_of_zero_are_left_out() {
+    let watts = |dbm: i32| {
+        let linear = 10f64.powf(f64::from(dbm + 5) / 10.0);
+        linear / (1.0 + (linear / 30.0).powi(2)).sqrt()
+    };
+    let text =
+        (-20..16).fold("Input (dBm),Output (W)\n".to_owned(), |text, dbm| text + &format!("{dbm},{:.1}\n", watts(dbm)));
+    let read = points(&text, None).unwrap();
+    let truth = volts(10.0 * (30.0 * (10f64.powf(0.2) - 1.0).sqrt()).log10() - 5.0);
+    assert!(text.contains("-20,0.0\n") && (one_db_volts(&read) / truth - 1.0).abs() < 0.06);
 }
 
 #[test]
@@ -155,30 +206,37 @@ proptest! {
 
     /// Rapp's curve is 1 dB down at `r_max (10^(p / 10) - 1)^(1 / 2p)`.
     #[test]
-    fn noise_and_an_outlier_leave_the_1_db_point(
-        seed: u64, smoothness in 1.0..3.0, step in 0.1..1.0, noise in 0.0..0.08, outlier in -2.0..2.0, place in 0..6usize
-    ) {
-        let mut rows = rows_of(&Amplifier::Rapp(Rapp { smoothness, ..Rapp::PAPER }), step);
+    fn a_noisy_table_keeps_its_1_db_point_or_is_refused(seed: u64, smoothness in 1.0..3.0, step in 0.1..1.0, noise_db in -3.0..0.0) {
+        let (mut rows, noise) = (rows_of(&Amplifier::Rapp(Rapp { smoothness, ..Rapp::PAPER }), step), 10f64.powf(noise_db));
         let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
         rows.iter_mut().for_each(|row| row[1] += noise * Distribution::<f64>::sample(&StandardNormal, &mut random));
-        rows[place][1] += outlier;
         let truth = Rapp::PAPER.r_max * (10f64.powf(smoothness / 10.0) - 1.0).powf(0.5 / smoothness);
-        let found = one_db_volts(&points(&text_of(&rows), None).unwrap());
-        prop_assert!((found / truth - 1.0).abs() < 0.02 + noise, "{found} for {truth}");
+        match points(&text_of(&rows), None) {
+            Ok(read) => prop_assert!((one_db_volts(&read) / truth - 1.0).abs() < 0.12, "{} for {truth}", one_db_volts(&read)),
+            Err(cause) => prop_assert!(noise > 0.02, "{noise}: {cause}"),
+        }
     }
 
     #[test]
-    fn one_bad_row_anywhere_is_named_and_moves_no_figure(
+    fn one_bad_row_is_refused_with_its_line(
         smoothness in 1.0..3.0, step in 0.25..1.0, row: prop::sample::Index, size in 1.0..6.0, kind in 0..4usize
     ) {
         let mut rows = rows_of(&Amplifier::Rapp(Rapp { smoothness, ..Rapp::PAPER }), step);
-        let clean = points(&text_of(&rows), None).unwrap();
-        // A last output that lies low may be true.
-        let row = 2 + row.index(rows.len() - 2 - usize::from(kind == 1));
+        let row = 2 + row.index(rows.len() - 4);
         rows[row][1 + kind / 2] += size * [1.0, -1.0, 8.0, -8.0][kind];
-        let read = parse(&text_of(&rows), None, None).unwrap();
-        prop_assert!(read.notes[0].ends_with(&format!("them: line {}", row + 2)), "{:?}", read.notes);
-        prop_assert!(distance(&read.points, &clean) < 0.02);
+        let cause = points(&text_of(&rows), None).map(drop).unwrap_err();
+        prop_assert!(cause.contains(&format!("line {}", row + 2)), "{row}: {cause}");
+    }
+
+    #[test]
+    fn the_samples_of_a_capture_are_no_table(seed: u64, memory in 0.02..0.2f64) {
+        let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut text = "Vin (V),Vout (V)\n".to_owned();
+        for input in (1..2000).map(|sample| f64::from(sample) / 2000.0) {
+            let scatter = memory * 0.1 * Distribution::<f64>::sample(&StandardNormal, &mut random);
+            text += &format!("{input},{}\n", (1.2 * input / (1.0 + (input / 0.8).powi(4)).powf(0.25) + scatter).abs());
+        }
+        prop_assert!(points(&text, None).is_err());
     }
 
     #[test]

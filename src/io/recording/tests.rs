@@ -91,6 +91,42 @@ fn what_cannot_be_read_is_named() {
 }
 
 #[test]
+fn sigmfs_gaps_checksum_and_required_extensions_are_heeded() {
+    let read_with = |global: serde_json::Value, captures: serde_json::Value| {
+        let mut document = json!({ "global": global, "captures": captures });
+        document["global"]["core:datatype"] = "ci8".into();
+        read(&[("a.sigmf-meta", document.to_string().as_bytes()), ("a.sigmf-data", b"abcd")], &RawOptions::default())
+    };
+    let captures = json!([{ "core:sample_start": 0, "core:global_index": 70 }, { "core:sample_start": 1, "core:global_index": 80 }]);
+    let (samples, notes) = read_with(json!({}), captures).unwrap();
+    assert!(are_the_parts(&samples, &[&[97, 98][..], &[0; 18], &[99, 100]].concat()) && notes[0].contains("9 samples"));
+    // From sha512sum.
+    let sum = "d8022f2060ad6efd297ab73dcc5355c9b214054b0d1776a136a669d26a7d3b14f73aa0d0ebff19ee333368f0164b6419a96d\
+               a49e3e481753e7e96b716bdccb6f";
+    assert!(are_the_parts(&read_with(json!({ "core:sha512": sum }), json!([])).unwrap().0, &[97, 98, 99, 100]));
+    let extension =
+        |optional: bool| json!({ "core:extensions": [{ "name": "packed", "version": "1", "optional": optional }] });
+    assert!(read_with(extension(true), json!([])).is_ok());
+    for (global, words) in [
+        (json!({ "core:sha512": sum.replace('d', "e") }), "core:sha512"),
+        (extension(false), "packed"),
+        (json!({ "signbeam:channels": "array" }), "signbeam:channels"),
+    ] {
+        assert!(read_with(global, json!([])).unwrap_err().to_string().contains(words), "{words}");
+    }
+}
+
+#[test]
+fn an_archive_is_one_whatever_its_first_name_and_words_have_any_case() {
+    let metadata = json!({ "global": { "core:datatype": "ci8", "signbeam:channels": "Antennas" } }).to_string();
+    let bytes = archive(&[("CDF_run/CDF_run.sigmf-meta", metadata.as_bytes()), ("CDF_run/CDF_run.sigmf-data", b"ab")]);
+    let file = tempfile::Builder::new().suffix(".sigmf").tempfile().unwrap();
+    std::fs::write(file.path(), bytes).unwrap();
+    let recording = Recording::open(file.path(), &RawOptions::default()).unwrap();
+    assert!(recording.samples == 1 && recording.description.holds_antennas);
+}
+
+#[test]
 fn a_broken_sample_and_half_of_one_get_a_note() {
     let bytes = [0.5, 0.25, f32::NAN, 0.5, 0.5].map(f32::to_le_bytes).concat();
     let (samples, notes) =

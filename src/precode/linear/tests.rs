@@ -4,6 +4,7 @@ use super::*;
 use crate::channel::ChannelSource;
 use crate::simd::{Isa, Row};
 use crate::testing::{assert_close, flat_response, seeded, setup_and, vector, wide};
+use nalgebra::DMatrix;
 use num_complex::Complex64;
 use proptest::prelude::*;
 
@@ -29,7 +30,7 @@ fn algorithm_2_matches_the_reference_vector() {
         vector("maxmin", "targets").values.iter().map(|target| (10.0 * target.re.log10()).to_string()).collect();
     // On one carrier the two algorithms are the same.
     for (isa, method) in
-        Isa::available().into_iter().flat_map(|isa| [(isa, Method::MaxMin), (isa, Method::MaxMinJoint)])
+        Isa::available().into_iter().flat_map(|isa| [(isa, Method::MaxMinPrinted), (isa, Method::MaxMinJoint)])
     {
         let precoder =
             linear(method, &format!("antennas=16 users=4 fft=1 targets={} simd={}", targets.join(","), isa.name()));
@@ -82,7 +83,7 @@ proptest! {
     fn ratios_to_targets_are_balanced_at_full_power(
         seed: u64, users in 1..6usize, antennas in 6..14usize, snr in -5.0..35.0f64, bits in 1..5u32, case in 0..3usize,
     ) {
-        let method = [Method::MaxMin, Method::MaxMinJoint, Method::ZeroForcing][case];
+        let method = [Method::MaxMinPrinted, Method::MaxMinJoint, Method::ZeroForcing][case];
         let mut precoder = linear(method, &format!("antennas={antennas} users={users} fft=32 subcarriers=21 dac=phase:{bits} user-power=optimal"));
         precoder.options.targets = (0..21 * users).map(|index| 0.5 + (index * 7 % 5) as f64).collect();
         let (setup, noise) = (&precoder.setup, 10f64.powf(-snr / 10.0));
@@ -97,6 +98,45 @@ proptest! {
             lowest = lowest.min(common);
         }
         prop_assert!((design.notes.target_ratio.unwrap() / lowest - 1.0).abs() < 1e-3);
+    }
+
+    /// The optimum is found here by the plain fixed point of the uplink, on matrices of antennas by antennas.
+    #[test]
+    fn the_corrected_form_balances_the_users_at_the_optimum(
+        seed: u64, users in 1..6usize, antennas in 5..12usize, snr in -5.0..60.0f64, bits in 1..5u32,
+    ) {
+        let mut precoder = linear(Method::MaxMin, &format!("antennas={antennas} users={users} fft=4 subcarriers=3 dac=phase:{bits}"));
+        precoder.options.targets = (0..3 * users).map(|index| 0.5 + (index * 7 % 5) as f64).collect();
+        let (setup, noise) = (&precoder.setup, 10f64.powf(-snr / 10.0));
+        let (channel, bussgang) = (rayleigh(setup, seed), setup.dac.bussgang_gain().powi(2));
+        let design = design(&precoder, &channel, noise);
+        prop_assert!(!design.notes.hit_iteration_limit);
+        for (slot, targets) in setup.grid.slots().zip(precoder.options.targets.chunks(users)) {
+            let mut h = DMatrix::from_fn(users, antennas, |user, m| wide(channel.response().at(slot, user, m)));
+            for mut row in h.row_iter_mut() {
+                let heard = noise / bussgang + (1.0 / bussgang - 1.0) * row.norm_squared() / antennas as f64;
+                row.unscale_mut(heard.sqrt());
+            }
+            let (mut powers, mut optimum) = (vec![1.0 / users as f64; users], 0.0);
+            for _ in 0..200 {
+                let needed = |user: usize| {
+                    let of = |other: usize| (h.row(other).adjoint() * h.row(other)).scale(powers[other]);
+                    let others = (0..users).filter(|&other| other != user).map(of);
+                    let covariance = others.fold(DMatrix::identity(antennas, antennas), |sum, term| sum + term);
+                    targets[user] / (h.row(user) * covariance.lu().solve(&h.row(user).adjoint()).unwrap())[0].re
+                };
+                let needed: Vec<f64> = (0..users).map(needed).collect();
+                optimum = needed.iter().sum::<f64>().recip();
+                powers = powers.iter().zip(needed).map(|(power, needed)| (power + needed * optimum) / 2.0).collect();
+            }
+            let weights = DMatrix::from_fn(antennas, users, |m, user| wide(design.weights.at(slot, m, user)));
+            let gains = (&h * &weights).map(|gain| gain.norm_sqr());
+            prop_assert!((weights.norm_squared() - 1.0).abs() < 1e-4);
+            for user in 0..users {
+                let sqinr = gains[(user, user)] / (gains.row(user).sum() - gains[(user, user)] + 1.0);
+                prop_assert!((sqinr / targets[user] / optimum - 1.0).abs() < 5e-3, "{sqinr} {optimum}");
+            }
+        }
     }
 
     #[test]
@@ -117,10 +157,10 @@ proptest! {
 
     #[test]
     fn a_design_that_may_use_f32_is_the_one_in_f64_however_hard_the_channel(
-        seed: u64, users in 1..7usize, spare in 0..6usize, snr in -100.0..120.0f64, case in 0..4usize,
+        seed: u64, users in 1..7usize, spare in 0..6usize, snr in -100.0..120.0f64, case in 0..5usize,
         closeness in 0.0..4.0f32, spread in 0.0..4.0f32,
     ) {
-        let method = [Method::MaxMin, Method::ZeroForcing, Method::Wiener, Method::Matched][case];
+        let method = [Method::MaxMin, Method::MaxMinPrinted, Method::ZeroForcing, Method::Wiener, Method::Matched][case];
         // All lanes iterate until the last has converged, so a free count would differ between sixteen lanes and eight.
         let options = format!("antennas={} users={users} fft=64 subcarriers=40 iterations=2", users + spare);
         let (single, double) = (linear(method, &options), linear(method, &format!("{options} weight-bits=32")));
@@ -140,22 +180,34 @@ proptest! {
     }
 
     #[test]
-    fn each_subcarrier_gets_the_weights_of_its_groups_mean_channel(seed: u64, group in 1..20isize, subcarriers in 1..100usize) {
+    fn each_group_gets_the_weights_of_its_mean_channel_without_the_users_delays(
+        seed: u64, group in 2..20isize, groups in 1..4isize, delay in -9..9isize,
+    ) {
+        // The groups under DC are full, and so is each other one but the first and the last.
+        let subcarriers = 2 * group * groups;
         let precoder = linear(Method::Matched, &format!("antennas=3 users=2 fft=128 subcarriers={subcarriers} group={group}"));
         let Setup { isa, grid, .. } = precoder.setup;
-        let of_taps = rayleigh(&precoder.setup, seed);
+        let undelayed = rayleigh(&precoder.setup, seed);
+        let mut of_taps = undelayed.clone();
+        of_taps.taps.as_mut().unwrap().first_delay += delay;
         let response = of_taps.clone().response().clone();
-        let mean = |slot: usize, user: usize, antenna: usize| {
-            let number = |slot: usize| grid.slot_frequency(slot).div_euclid(group);
-            let members = grid.slots().filter(|&other| number(other) == number(slot));
-            members.clone().map(|slot| wide(response.at(slot, user, antenna))).sum::<Complex64>() / members.count() as f64
-        };
-        let links = || grid.slots().flat_map(|slot| (0..6).map(move |link| (slot, link / 3, link % 3)));
-        let scale = (subcarriers as f64 / links().map(|(slot, k, m)| mean(slot, k, m).norm_sqr()).sum::<f64>()).sqrt();
+        let own_delays = design(&precoder, &undelayed, 0.1).delays;
         for channel in [of_taps, Channel::from_response(isa, &grid, response.clone())] {
             let design = design(&precoder, &channel, 0.1);
+            prop_assert!((0..2).all(|user| (design.delays[user] - own_delays[user] - delay as f32).abs() < 1e-2));
+            let advance = |slot: usize, user: usize| {
+                Complex64::cis(std::f64::consts::TAU * grid.slot_frequency(slot) as f64 * f64::from(design.delays[user]) / 128.0)
+            };
+            let mean = |slot: usize, user: usize, antenna: usize| {
+                let number = |slot: usize| grid.slot_frequency(slot).div_euclid(group);
+                let members = grid.slots().filter(|&other| number(other) == number(slot));
+                members.map(|slot| wide(response.at(slot, user, antenna)) * advance(slot, user)).sum::<Complex64>()
+            };
             let weights = design.by_slot(isa);
-            links().for_each(|(slot, k, m)| assert_close(weights.at(slot, m, k), mean(slot, k, m).conj() * scale, 1e-5));
+            let links = || grid.slots().take((group * groups) as usize).flat_map(|slot| (0..6).map(move |link| (slot, link / 3, link % 3)));
+            let energy = |of: &dyn Fn(usize, usize, usize) -> Complex64| links().map(|(slot, k, m)| of(slot, k, m).norm_sqr()).sum::<f64>();
+            let scale = (energy(&|slot, k, m| wide(weights.at(slot, m, k))) / energy(&mean)).sqrt();
+            links().for_each(|(slot, k, m)| assert_close(weights.at(slot, m, k), mean(slot, k, m).conj() * advance(slot, k) * scale, 1e-4));
             prop_assert!((weights.values.energy() / subcarriers as f64 - 1.0).abs() < 1e-5);
         }
     }

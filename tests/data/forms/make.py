@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 import hdf5storage
 import numpy as np
+from scipy import sparse
 from scipy.io import savemat
 
 here = Path(__file__).parent
@@ -38,6 +39,22 @@ with h5py.File(here / "chunked.h5", "w") as file:
     file["site/positions"], file["title"] = positions, "urban"
 with h5py.File(here / "latest.h5", "w", libver="latest") as file:
     file["real"], file["imag"] = whole[..., 0], whole[..., 1]
+
+small = np.arange(-3, 3).reshape(2, 3)
+sparse.save_npz(here / "coo.npz", sparse.coo_matrix(h[0, 0]))
+with h5py.File(here / "layouts.h5", "w") as file:
+    twelve, bfloat, parts = h5py.h5t.STD_I16LE.copy(), h5py.h5t.IEEE_F32LE.copy(), h5py.h5t.create(h5py.h5t.COMPOUND, 4)
+    twelve.set_precision(12)
+    bfloat.set_fields(15, 7, 8, 0, 7)
+    bfloat.set_precision(16)
+    bfloat.set_size(2)
+    parts.insert(b"r", 0, twelve)
+    parts.insert(b"i", 2, twelve)
+    for name, kind in {"twelve_bits": twelve, "bfloat16": bfloat, "twelve_bit_parts": parts}.items():
+        h5py.h5d.create(file.id, name.encode(), kind, h5py.h5s.create_simple(small.shape))
+    file["half"], file["kind"], file["many_attributes"] = small.astype("f2"), np.dtype("f4"), small.astype(">i2")
+    file.create_dataset("named_type", data=small, dtype=file["kind"])
+    file["many_attributes"].attrs.update({f"note {number}": number for number in range(20)})
 
 script = """
 load('../channels/plain.mat', 'H'); note = "two\\nlines"; range = 1:5; s.csi = single(H); s.flag = true;
