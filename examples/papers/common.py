@@ -122,7 +122,7 @@ def main(paper: str, figures: dict[str, Callable[[Job], object]], files: Sequenc
     parser.add_argument("--effort", type=float, default=1, help="a factor on the channels or symbols of each point")
     parser.add_argument("--format", default="pdf", choices=["pdf", "png", "svg"])
     for name in files:
-        parser.add_argument(f"--{name}", metavar="FILE", help="a channel file in place of the model")
+        parser.add_argument(f"--{name}", metavar="FILE", help="a channel file with the axes drop, tap, user, antenna")
     arguments = parser.parse_args()
     if not 0 < arguments.effort < math.inf:
         parser.error("--effort must be above zero")

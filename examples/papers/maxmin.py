@@ -9,6 +9,7 @@ from common import Job, main
 USUAL_SNR = 20
 SMALL: dict[str, Any] = {"antennas": 32, "fft": 32}
 LARGE: dict[str, Any] = {"antennas": 64, "fft": 128}
+PRINTED: dict[str, Any] = {"maxmin_form": "printed"}
 OWN_POWER = "@antenna-power=optimal"
 CODED = ["maxmin", "zf", "squid", "magiq", "zf@ideal", "wf@ideal"]
 
@@ -16,7 +17,7 @@ CODED = ["maxmin", "zf", "squid", "magiq", "zf@ideal", "wf@ideal"]
 def channel(job: Job, kind: str) -> dict[str, Any]:
     """The models' echoes span about the paper's eight taps."""
     if file := getattr(job.arguments, kind):
-        return {"channel": file}
+        return {"channel": file, "channel_axes": "drop,tap,user,antenna"}
     return {"channel": "cdl-d" if kind == "los" else "cdl-c", "rate": "100M", "delay_spread": "5n"}
 
 
@@ -32,13 +33,13 @@ def rates(what: str, size: dict[str, int], job: Job) -> None:
         "zf@ideal@label=ZF, ideal DACs",
     ]
     options = {**size, **channel(job, "los"), "subcarriers": size["fft"], "modulation": "1024qam", "snr": USUAL_SNR}
-    job.sweep(what, 100, 32, precoder=curves, vary={"users": range(2, 15, 2)}, **options)
+    job.sweep(what, 100, 32, precoder=curves, vary={"users": range(2, 15, 2)}, **PRINTED, **options)
 
 
 def coded(job: Job, kind: str, part: str = "", **options: Any) -> None:
     # A channel lasts for a whole number of codewords.
     options = {"snr": USUAL_SNR, "dac": "phase:3", "code": "1/2", "codeword": 20, **channel(job, kind), **options}
-    job.sweep("coded-ber", 30, 60, part, precoder=CODED, receiver_gain="blind", **options)
+    job.sweep("coded-ber", 30, 60, part, precoder=CODED, receiver_gain="blind", **PRINTED, **options)
 
 
 def by_separation(job: Job, **options: Any) -> None:

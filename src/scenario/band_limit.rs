@@ -1,8 +1,9 @@
 //! Whether only the in-band part of the signal is sent.
 
 use super::Command;
+use super::waveform::PREFIX;
 use crate::error::{Result, require};
-use crate::io::options::{Count, Open, OptionReader, Options, Part, Switch, about};
+use crate::io::options::{Count, Kind, Open, OptionReader, Options, Part, Switch, about};
 use crate::ofdm::{Grid, LARGEST_FFT};
 
 pub const OPTIONS: Options = &[&BAND_LIMIT, &RAMP];
@@ -35,9 +36,16 @@ fn has_unused_band(grid: &Grid) -> bool {
     grid.subcarriers + 1 < grid.fft
 }
 
-/// A receiver that is not told takes the signal for a radio's, which costs it nothing if there is no ramp.
+/// Whether a receiver that is not told takes the signal to be band-limited. A file may hold a radio's signal or a raw
+/// one, and allowing for the ramp costs nothing where the prefix has room for it.
+fn is_expected(reader: &OptionReader, command: Command, grid: &Grid) -> bool {
+    let prefix = reader.given(&PREFIX).and_then(|setting| PREFIX.kind.parse(setting).ok());
+    has_unused_band(grid) && (command.has(Part::Radio) || prefix.is_none_or(|prefix| prefix > whole_ramp(grid)))
+}
+
 pub fn is_on(reader: &mut OptionReader, command: Command, grid: &Grid) -> Result<bool> {
-    let usual = command.has(Part::TransmitRadio) || (matches!(command, Command::Rx(_)) && has_unused_band(grid));
+    let is_receiver = matches!(command, Command::Rx(_));
+    let usual = command.has(Part::TransmitRadio) || (is_receiver && is_expected(reader, command, grid));
     let is_on = reader.get_or(&BAND_LIMIT, usual)?;
     let subject = if reader.given(&BAND_LIMIT).is_some() { "--band-limit" } else { "a radio's band limit" };
     let raw = "or give --band-limit off for the raw DAC signal, which leaks across the whole sample rate";

@@ -123,9 +123,7 @@ fn its_samples_are_on_the_dac_and_give_each_user_its_symbols_in_f64() {
     folder.save("s.npy", &[1, subcarriers as u64, users as u64], (0..subcarriers * users).map(point));
     for (bits, most_error) in [(1, 0.03), (2, 0.005), (3, 0.005), (6, 0.005)] {
         let options = format!("--fft {fft} --cp 0 --snr 40 --precoder cascade --dac phase:{bits}");
-        folder.json(&format!(
-            "precode --channel h.npy --channel-axes tap,user,antenna --input s.npy --output x.npy {options}"
-        ));
+        folder.json(&format!("precode --channel h.npy --input s.npy --output x.npy {options}"));
         let samples: Vec<Complex64> =
             folder.load("x.npy").1.iter().map(|x| Complex64::new(x.re.into(), x.im.into())).collect();
         for sample in &samples {

@@ -160,13 +160,13 @@ fn a_sweep_of_the_printed_maxmin_goes_on_with_it_and_never_takes_counts_of_the_c
     std::fs::create_dir(folder.path("older")).unwrap();
     folder.write("older/state.json", folder.read("data/formats/sweep-2-maxmin/state.json"));
     let stored: Value = serde_json::from_slice(&folder.read("older/state.json")).unwrap();
-    folder.refuses(&format!("{sweep} --shard 0/2 --maxmin-form corrected --output older"), &["maxmin-form"]);
+    folder.refuses(&format!("{sweep} --shard 0/2 --maxmin-form corrected --output older"), &["maxmin_form"]);
     let resumed = folder.json(&format!("{sweep} --shard 0/2 --output older"));
     assert_eq!(resumed["points"][0]["bit_errors"], stored["points"][0]["totals"]["tally"]["total"]["bits"]["errors"]);
     assert!(has_note(&resumed, "--maxmin-form printed"));
     folder.json(&format!("{sweep} --shard 1/2 --output corrected"));
     folder.json(&format!("{sweep} --shard 1/2 --maxmin-form printed --output printed"));
-    folder.refuses("merge older corrected --output mixed", &["maxmin-form"]);
+    folder.refuses("merge older corrected --output mixed", &["maxmin_form"]);
     let [merged, whole] = ["merge older printed --output merged".to_owned(), format!("{sweep} --maxmin-form printed")]
         .map(|command| number(&folder.json(&command), "points/0/ber"));
     assert_near(merged / whole, 1.0, 0.02);

@@ -129,7 +129,7 @@ fn the_sigma_delta_loop_is_not_judged_by_a_model_that_the_run_does_not_use() {
 
 #[test]
 fn a_few_clipped_samples_are_named_only_where_the_link_is_good_enough_to_show_them() {
-    let link = "--antennas 4 --users 1 --fft 128 --precoder zf --dac ideal --band-limit off";
+    let link = "--antennas 4 --users 1 --fft 128 --precoder zf --dac ideal --band-limit off --cp 9";
     let [noisy, clean] = [12, 45].map(|snr| run(link, &format!("taps=1,seed=5073,snr={snr}")));
     assert!(number(&noisy, "clipped") > 0.0 && !has_note(&noisy, "clipped"), "{}", noisy["notes"]);
     assert!(has_note(&clean, "clipped"), "{}", clean["clipped"]);

@@ -9,7 +9,7 @@ fn each_profile_has_a_working_link_as_it_stands_and_with_ideal_dacs() {
     for profile in json("devices --profiles")["profiles"].as_array().unwrap() {
         let name = profile["name"].as_str().unwrap();
         let radio = match name {
-            "virtual" => "--device clock=stepped".to_owned(),
+            "virtual" => "--device clock=stepped --rx-device doppler=0".to_owned(),
             // The virtual radio has the ports of the other USRPs.
             "x410" => array("uhd", "") + " --tx-port TX/RX --rx-port RX2",
             "limesdr-mini" => array("lime", "taps=1"),

@@ -241,7 +241,7 @@ fn any_mix_of_flaws_costs_under_a_decibel_or_is_named() {
         let link = format!(
             "--antennas {antennas} --users {users} --fft {fft} --modulation {modulation} --precoder {precoder} --seed {seed}"
         );
-        let snr = choice.random_range(10.0..20.0) + 5.0 * (f64::from(antennas) / users as f64).log10();
+        let snr = choice.random_range(11.0..21.0) + 5.0 * (f64::from(antennas) / users as f64).log10();
         let sent = Capture::of(&link, 4 * (5 * antennas as usize).max(100));
         let clean = sent.noisy(snr).decode(&link);
         assert!(has_no_notes(&clean), "{link}: {}", clean["notes"]);

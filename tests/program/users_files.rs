@@ -188,7 +188,7 @@ fn values_that_seem_to_mean_something_else_get_a_note() {
     let beside = |name: &str| json(&format!("{CHANNEL} data/forms/{name}"));
     assert!(has_note(&beside("offset-beside-pilots.npz --channel-axes tap,user,antenna"), "no negative real part"));
     assert!(beside("offset-beside-pilots.npz --channel-axes tap,user,antenna")["inputs"][0]["variable"] == "h_re,h_im");
-    assert!(has_note(&beside("paths.npz"), "also has angles"));
+    folder.refuses(&format!("{CHANNEL} data/forms/paths.npz"), &["gain [5], angles [5]", "--channel-variable"]);
     let bits = folder.json("precode --fft 32 --input data/forms/bits.npy --output w.npy");
     assert!(has_note(&bits, "like bits or indices"));
 }

@@ -63,7 +63,7 @@ def main(program):
             return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
 
         def flags(command):
-            found = re.findall(r"^ +(--[a-z-]+)( <| \[<)?", run(f"{command} --help"), re.MULTILINE)
+            found = re.findall(r"^ {2,6}(--[a-z-]+)( <| \[<)?", run(f"{command} --help"), re.MULTILINE)
             return " ".join(flag + ("=1" if value else "") for flag, value in found)
 
         def report(arguments):

@@ -36,7 +36,7 @@ const WEAK_PREAMBLE_DB: f64 = 6.0;
 const CROWDED_ERROR: f64 = 0.25;
 
 /// A closed loop meets channels that nobody chose, so it names errors of this power even with a coarse DAC.
-const RUINOUS_ERROR: f64 = 0.7;
+const RUINOUS_ERROR: f64 = 0.5;
 
 pub(super) const DEAD_PATH: &str = "I and Q are far from equal, or one of them is dead; check the receiver's two paths";
 

@@ -31,7 +31,7 @@ const RESULTS: &[Column] = &[
     ("value", |point| json!(point.value)),
 ];
 
-/// The options that come between [`RESULTS`] and [`LATER`]. All others follow those, with no need to be listed.
+/// The options that come between [`RESULTS`] and [`LATER`].
 const FIRST_OPTIONS: &str = "antennas users fft subcarriers channel_gain delays paths spacing sector separation \
     line_of_sight roll_off cp channel channel_axes channel_variable rate modulation code \
     pa_r_max pa_gain pa_smoothness pa_phase_scale pa_phase_knee pa_phase_exponent pa dac \
@@ -57,6 +57,10 @@ const LATER: &[Column] = &[
     ("ebn0_db", |point| json!(point.ebn0_db)),
 ];
 
+/// The options that follow [`LATER`]. All others come last, with no need to be listed.
+const LATER_OPTIONS: &str = "delay_spread series csi_delay pa_columns band_limit ramp doppler drop user_weights \
+    slp_form payload payload_out packets codeword rx_users clock_source time_source lo_offset";
+
 /// Options that have a column above, or that say only how the machine was used.
 const LEFT_OUT: [&str; 10] =
     ["precoder", "snr", "symbols", "cores", "placement", "batch", "deadline", "priority", "lock_memory", "duration"];
@@ -72,10 +76,14 @@ fn cell(value: &Value) -> String {
 }
 
 pub fn to_csv(points: &[PointFields]) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
-    let first_options: Vec<&str> = FIRST_OPTIONS.split(' ').collect();
-    let keys = points.iter().take(1).flat_map(|point| point.config.keys()).map(String::as_str);
-    let other_options: Vec<&str> = keys.filter(|key| !first_options.contains(key) && !LEFT_OUT.contains(key)).collect();
-    let sections = [(RESULTS, first_options), (LATER, other_options)];
+    let [first_options, mut later_options] =
+        [FIRST_OPTIONS, LATER_OPTIONS].map(|options| options.split(' ').collect::<Vec<&str>>());
+    for key in points.iter().take(1).flat_map(|point| point.config.keys()).map(String::as_str) {
+        if !first_options.contains(&key) && !later_options.contains(&key) && !LEFT_OUT.contains(&key) {
+            later_options.push(key);
+        }
+    }
+    let sections = [(RESULTS, first_options), (LATER, later_options)];
     let mut writer = csv::Writer::from_writer(Vec::new());
     let mut titles: Vec<&str> = Vec::new();
     for (results, options) in &sections {

@@ -136,7 +136,7 @@ fn a_doubtful_column_is_refused_with_its_candidates() {
         assert!(cause.contains(words) && cause.contains("--pa-columns"), "{words}: {cause}");
     }
     assert!(parse(&TABLE.replace(",6,", ",9.9,"), None, None).unwrap().notes[0].contains("ends before"));
-    let compressed = text_of(&rows_of(&Amplifier::Rapp(Rapp::PAPER), 1.0)[34..]);
+    let compressed = text_of(&rows_of(&Amplifier::Rapp(Rapp::PAPER), 1.0)[29..]);
     assert!(points(&compressed, None).unwrap_err().contains("begins outside"));
 }
 
