@@ -35,7 +35,7 @@ INTO_A_RADIO = [
     "tx --radio n310 --precoder zf --dac phase:3 --duration 0.2",
     "tx --radio limesdr-mini --tx-port TX/RX --duration 0.2",
     "tx --antennas 8 --users 2 --fft 64 --frames off --duration 0.2",
-    "tx --antennas 4 --users 1 --fft 32 --duration 0.2",
+    "tx --antennas 4 --users 1 --fft 128 --subcarriers 33 --duration 0.2",
     "tx --antennas 4 --users 1 --fft 512 --subcarriers 48 --duration 0.1",
     "tx --antennas 4 --users 1 --pa rapp --drive average --duration 0.05",
 ]

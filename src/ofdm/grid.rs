@@ -6,6 +6,9 @@ use std::ops::Range;
 
 pub const LARGEST_FFT: usize = 16384;
 
+/// The adjacent channels, in band widths from the carrier. They are those of LTE, whose band is 90% of a channel.
+pub const ADJACENT_CHANNEL: std::ops::RangeInclusive<f64> = 0.611..=1.611;
+
 /// Subcarriers are stored in *slots*: in order of frequency, sixteen to a block, with DC at the start of a block.
 /// Blocks then line up with the FFT's. The DC slot and the ends of the outer blocks are empty.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -6,5 +6,5 @@ pub mod ramps;
 pub mod scaled;
 mod transform;
 
-pub use grid::{Grid, LARGEST_FFT};
+pub use grid::{ADJACENT_CHANNEL, Grid, LARGEST_FFT};
 pub use transform::{ShortTransform, Transform, TransformScratch, block_maps};

@@ -4,15 +4,14 @@ use super::Command;
 use super::waveform::PREFIX;
 use crate::error::{Result, require};
 use crate::io::options::{Count, Kind, Open, OptionReader, Options, Part, Switch, about};
-use crate::ofdm::{Grid, LARGEST_FFT};
+use crate::ofdm::{ADJACENT_CHANNEL, Grid, LARGEST_FFT};
 
 pub const OPTIONS: Options = &[&BAND_LIMIT, &RAMP];
 
 pub const USUAL_RAMP: usize = 16;
 
-/// A ramp's spectrum falls within about `fft / ramp` subcarriers, and the guard to the next channel is a fixed share of
-/// the occupied ones. So the leakage goes by `ramp × subcarriers / fft`, and is about -50 dB where that is this number.
-const RAMP_AT_FULL_OCCUPANCY: usize = 9;
+/// With fewer subcarrier spacings than this before the adjacent channel, no ramp keeps the leakage under -45 dB.
+const LEAST_GUARD: f64 = 3.0;
 
 pub static BAND_LIMIT: Open<Switch> = Open {
     about: about("band-limit", "on|off", Part::Signal, "Send only the in-band part. It acts after the DAC"),
@@ -26,9 +25,14 @@ pub static RAMP: Open<Count> = Open {
     otherwise: "16, as far as the prefix has room; with frames or a radio, more for few subcarriers",
 };
 
-/// The ramp that keeps a radio's leakage under 3GPP's -45 dB.
+/// The subcarrier spacings between the highest subcarrier and the adjacent channel.
+fn guard(grid: &Grid) -> f64 {
+    ADJACENT_CHANNEL.start() * grid.subcarriers as f64 - grid.subcarriers.div_ceil(2) as f64
+}
+
+/// The ramp that keeps a radio's leakage under 3GPP's -45 dB. A ramp's spectrum falls within `fft / ramp` spacings.
 pub fn whole_ramp(grid: &Grid) -> usize {
-    (RAMP_AT_FULL_OCCUPANCY * grid.fft / grid.subcarriers).max(USUAL_RAMP)
+    ((grid.fft as f64 / guard(grid).max(LEAST_GUARD)) as usize).max(USUAL_RAMP)
 }
 
 fn has_unused_band(grid: &Grid) -> bool {
@@ -56,6 +60,13 @@ pub fn is_on(reader: &mut OptionReader, command: Command, grid: &Grid) -> Result
         grid.subcarriers,
         grid.fft
     );
+    let has_own_ramp = reader.given(&RAMP).is_some() || reader.given(&PREFIX).is_some();
+    require!(
+        !is_on || !command.has(Part::TransmitRadio) || has_own_ramp || guard(grid) >= LEAST_GUARD,
+        "{} subcarriers end too near the adjacent channel for a radio's band limit to reach -45 dB; use 32 or more \
+         --subcarriers with --fft 64 or more, or give --ramp to accept the leakage",
+        grid.subcarriers
+    );
     Ok(is_on)
 }
 
@@ -78,6 +89,7 @@ pub fn warning(grid: &Grid, ramp: Option<usize>) -> Option<String> {
         Some(ramp) if ramp < whole_ramp(grid) => {
             format!("The ramp has {ramp} samples and not {}, so the leakage may pass -45 dB", whole_ramp(grid))
         }
+        Some(_) if guard(grid) < LEAST_GUARD => "With so few subcarriers, the leakage may pass -45 dB".to_owned(),
         Some(_) => return None,
     };
     Some(format!("{cause}. Use cables or a shielded room."))

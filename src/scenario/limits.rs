@@ -49,7 +49,8 @@ fn values_held(settings: &Settings) -> f64 {
     // The report measures the signal with one more, after those are freed.
     let batches = in_flight.max(2.0) * settings.chain.batch as f64 * in_batch;
     let scratch = cores * traits.memory.symbols as f64 * symbol;
-    let frame_samples = settings.chain.frame.map_or(0, |frame| frame.symbols() * frame.grid.symbol_samples()) as f64;
+    let received_frame = settings.chain.frame.filter(|_| settings.command.has(Part::FrameReceiver));
+    let frame_samples = received_frame.map_or(0, |frame| frame.symbols() * frame.grid.symbol_samples()) as f64;
     let blind_window = if settings.simulation.blind.is_some() { 3.0 * 128.0 * slots } else { 0.0 };
     let receivers = users * (7.0 * frame_samples + blind_window)
         + 4.0 * frame_samples

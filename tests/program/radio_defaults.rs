@@ -40,7 +40,7 @@ fn a_b210_delivers_a_file_and_rx_decodes_its_samples_by_the_same_options() {
 #[test]
 fn only_a_radio_has_the_band_limit_and_all_commands_share_the_frames_prefix() {
     let folder = Folder::new();
-    for grid in ["--fft 32", "--fft 128", "--fft 1024", "--fft 256 --subcarriers 24", "--fft 128 --channel tdl-c"] {
+    for grid in ["--fft 64", "--fft 128", "--fft 1024", "--fft 256 --subcarriers 40", "--fft 128 --channel tdl-c"] {
         let config = |command: &str| {
             folder.json(&format!("{command} --antennas 4 --users 1 --symbols 300 {grid}"))["config"].clone()
         };
@@ -55,9 +55,9 @@ fn only_a_radio_has_the_band_limit_and_all_commands_share_the_frames_prefix() {
 #[test]
 fn a_signal_that_has_no_band_limit_needs_the_users_word() {
     let folder = Folder::new();
-    for grid in ["--fft 1", "--fft 64 --subcarriers 64"] {
+    for grid in ["--fft 1", "--fft 64 --subcarriers 64", "--fft 32", "--fft 512 --subcarriers 20"] {
         let command = format!("tx --antennas 4 --users 1 --symbols 100 {grid} {}", array("uhd", ""));
-        folder.refuses(&command, &["--band-limit off"]);
+        folder.refuses(&command, &["band limit"]);
         assert!(folder.run(&format!("{command} --band-limit off")).status.success());
     }
 }

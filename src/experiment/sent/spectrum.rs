@@ -1,14 +1,11 @@
 //! The power spectrum of a stream, by Welch's method with a Hann window.
 
-use crate::ofdm::Grid;
+use crate::ofdm::{ADJACENT_CHANNEL, Grid};
 use crate::receive::decibels;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
-
-/// The adjacent channels, in band widths from the carrier. They are those of LTE, whose band is 90% of a channel.
-const ADJACENT: RangeInclusive<f64> = 0.611..=1.611;
 
 /// The band spans at least this many bins, so that the window's own leakage stays far under the signal's.
 const BINS_IN_BAND: usize = 128;
@@ -79,7 +76,8 @@ impl Spectrum {
 
     /// The density in the adjacent channels over that in the band. `None` if the sample rate does not reach them.
     pub fn leakage_db(&self) -> Option<f64> {
-        Some(decibels(self.mean_over(ADJACENT)? / self.mean_over(0.0..=0.5)?)).filter(|leakage| leakage.is_finite())
+        Some(decibels(self.mean_over(ADJACENT_CHANNEL)? / self.mean_over(0.0..=0.5)?))
+            .filter(|leakage| leakage.is_finite())
     }
 
     /// `offsets` are in band widths, on both sides of the carrier.
