@@ -60,7 +60,8 @@ def amplifier_table(table: Any, notes: list[str]) -> bytes:
             raise ValueError(f"pa has shape {plain.shape}; give the columns {', '.join(AMPLIFIER_COLUMNS)}")
         titles, columns = AMPLIFIER_COLUMNS[: plain.shape[1]], list(plain.T)
         notes.append(f"The columns of pa are read as {', '.join(titles)}. A dict of columns names them.")
-    if any(column.shape != (columns[0].size,) or (column.dtype.kind == "c" and column.imag.any()) for column in columns):
+    has_imaginary_parts = any(column.dtype.kind == "c" and column.imag.any() for column in columns)
+    if has_imaginary_parts or any(column.shape != (columns[0].size,) for column in columns):
         raise ValueError("pa's columns must be real and of one length")
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([titles, *zip(*(c.real.tolist() for c in columns), strict=True)])
