@@ -1,15 +1,14 @@
 //! The library's way in.
 
-use crate::error::Error;
-use crate::experiment::commands::{loopback, precode, profile, transmit};
-use crate::experiment::emit::Sink;
-use crate::experiment::radiation::{self, AnglePower};
-use crate::experiment::report::Report;
-use crate::experiment::sweep::{self, Request, Shard};
-use crate::experiment::{Cancel, Monitor};
+use crate::base::error::Error;
 use crate::precode::Recipe;
 use crate::precode::external::{self, Precoder, Shape, TimeDomainPrecoder};
-use crate::scenario::{Command, Destination, FileCache, Layers, Settings};
+use crate::report::{AnglePower, Report};
+use crate::run::commands::{loopback, precode, profile, transmit};
+use crate::run::emit::Sink;
+use crate::run::{Cancel, Monitor, radiation};
+use crate::scenario::{Command, Destination, FileCache, Layers, Settings, Shard};
+use crate::sweep::{self, Request};
 use num_complex::Complex32;
 use std::fmt::{Debug, Display, Formatter};
 use std::path::Path;

@@ -18,43 +18,44 @@
 #![deny(unsafe_code)]
 
 mod api;
+mod base;
 mod channel;
 mod cli;
-mod error;
-mod exact_sum;
-mod experiment;
+mod csi;
+mod formats;
 mod frontend;
-mod io;
 mod modem;
 mod ofdm;
+mod options;
 mod payload;
 mod pipeline;
+mod plot;
 mod precode;
 #[cfg(feature = "python")]
 mod python;
 mod radio;
-mod random;
 mod receive;
+mod report;
+mod run;
 mod scenario;
 #[cfg(not(feature = "kernel-benchmarks"))]
 mod simd;
 #[cfg(feature = "kernel-benchmarks")]
 #[doc(hidden)]
 pub mod simd;
-#[allow(unsafe_code)]
-mod system;
+mod sweep;
 #[cfg(test)]
 mod testing;
 
 pub use api::Scenario;
+pub use base::error::Error;
 pub use cli::run_program;
-pub use error::Error;
-pub use experiment::Cancel;
-pub use experiment::emit::{Samples, Sink};
-pub use experiment::radiation::AnglePower;
-pub use experiment::report::Report;
 pub use num_complex::{Complex, Complex32};
+pub use precode::external::{ChannelState, Precoder, Shape, TimeDomainPrecoder};
+pub use report::AnglePower;
+pub use report::Report;
+pub use run::Cancel;
 #[cfg(feature = "kernel-benchmarks")]
 #[doc(hidden)]
-pub use precode::cascade::trial as cascade_trial;
-pub use precode::external::{ChannelState, Precoder, Shape, TimeDomainPrecoder};
+pub use run::cascade_trial;
+pub use run::emit::{Samples, Sink};

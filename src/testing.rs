@@ -1,12 +1,12 @@
 //! What the unit tests share.
 
-use crate::error::Result;
-use crate::io::array::{self, Array};
-use crate::io::options::OptionReader;
+use crate::base::Array;
+use crate::base::error::Result;
+use crate::base::random::{Purpose, gaussian, stream};
+use crate::formats::array;
+use crate::options::OptionReader;
 use crate::precode::Setup;
-use crate::random::{Purpose, gaussian, stream};
-use crate::scenario::Layers;
-use crate::scenario::{Command, FileCache, Settings};
+use crate::scenario::{Command, FileCache, Layers, Settings};
 use crate::simd::Lanes;
 use num_complex::{Complex32, Complex64};
 use proptest::test_runner::{Config, RngSeed};

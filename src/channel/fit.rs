@@ -118,8 +118,8 @@ fn choose_window(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::random::{Purpose, stream};
     use crate::channel::{Channel, models};
-    use crate::random::{Purpose, stream};
     use crate::simd::{Isa, Row};
 
     fn distance(a: &Matrices, b: &Matrices) -> f64 {

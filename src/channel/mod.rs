@@ -1,10 +1,9 @@
-//! Radio channels: the true one at each moment, what the precoder knows of it, and how a waveform passes through.
+//! Radio channels: the true one at each moment, and how a waveform passes through.
 
 mod air;
 mod blocks;
 mod clustered;
 mod fit;
-mod knowledge;
 mod models;
 mod moving;
 mod profile;
@@ -18,18 +17,17 @@ pub use air::Air;
 pub use blocks::ResponseBlocks;
 pub use clustered::{Clustered, Directions};
 pub use fit::{GOOD_ENOUGH, MOST_FITTED_TAPS, fit_taps, fit_taps_within};
-pub use knowledge::{Knowledge, Provenance, Served};
 pub use models::{Path, Ula};
 pub use moving::{Change, Motion, MovingChannel};
 pub use profile::Profile;
 pub use propagate::Propagator;
 pub use rays::RAYS_IN_A_CLUSTER;
 pub use source::ChannelSource;
-pub use stored::{Cut, Links, StoredChannels};
+pub use stored::{Cut, Links, Numbers, StoredChannels};
 pub use taps::{DelayPhasors, Taps};
 
+use crate::base::random::{Stream, gaussian};
 use crate::ofdm::Grid;
-use crate::random::{Stream, gaussian};
 use crate::simd::{Isa, LANES, Matrices, Row};
 use std::sync::OnceLock;
 

@@ -2,7 +2,7 @@
 
 use super::rays::{Rays, random_shift, steady_gain};
 use super::{Directions, Taps};
-use crate::random::{Stream, gaussian};
+use crate::base::random::{Stream, gaussian};
 use num_complex::Complex32;
 use rand::RngExt;
 use std::f64::consts::{PI, TAU};
@@ -131,7 +131,7 @@ impl Ula {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::{Purpose, stream};
+    use crate::base::random::{Purpose, stream};
 
     #[test]
     fn the_receive_filter_is_a_root_nyquist_pulse() {

@@ -2,7 +2,7 @@
 
 use super::rays::Rays;
 use super::{Air, Channel, DelayPhasors, ResponseBlocks};
-use crate::random::{self, Purpose};
+use crate::base::random::{self, Purpose};
 use num_complex::{Complex32, Complex64};
 
 #[derive(Clone, Copy, Debug)]

@@ -199,8 +199,8 @@ fn add_delayed<S: Simd>(s: S, tap: Complex32, line: &[Vec<f32>; 2], start: usize
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::random::{Purpose, stream};
     use crate::channel::models::rayleigh;
-    use crate::random::{Purpose, stream};
     use crate::testing::{assert_close, random_lanes, wide};
     use num_complex::Complex64;
 

@@ -1,7 +1,7 @@
 //! A drop as clusters of rays. Each ray turns at its own Doppler shift, so they give the taps at any moment.
 
 use super::Taps;
-use crate::random::{Stream, gaussian};
+use crate::base::random::{Stream, gaussian};
 use crate::simd::{Cv, Isa, LANES, Lanes, Row, dispatch};
 use num_complex::{Complex32, Complex64};
 use rand::RngExt;

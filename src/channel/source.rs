@@ -2,8 +2,8 @@
 
 use super::rays::{Rays, random_shift};
 use super::{Channel, Clustered, StoredChannels, Taps, Ula, models};
+use crate::base::random::{self, Purpose, Stream};
 use crate::ofdm::Grid;
-use crate::random::{self, Purpose, Stream};
 use crate::simd::{Isa, LANES, Matrices};
 use num_complex::Complex64;
 use std::f64::consts::TAU;

@@ -1,12 +1,18 @@
 //! Drops from a file. They stay in its precision, and each is scaled when it is drawn.
 
-use crate::error::{Result, require};
-use crate::io::array::Numbers;
+use crate::base::error::{Result, require};
 use num_complex::{Complex32, Complex64};
 use std::sync::{Arc, OnceLock};
 
 /// Raw gains outside this many decibels from one would leave the range of f32.
 const LARGEST_RAW_GAIN_DB: f64 = 200.0;
+
+/// In the precision of their file.
+#[derive(Debug)]
+pub enum Numbers {
+    Single(Vec<f32>),
+    Double(Vec<f64>),
+}
 
 /// What was read of a file. Axes: drop, entry, user, antenna, part.
 #[derive(Debug)]

@@ -1,9 +1,9 @@
 //! The flags that commands share, and the scenario that they spell.
 
 use super::help;
-use crate::error::{Result, require};
-use crate::io::expand_home;
-use crate::io::options::{Definition, Setting};
+use crate::base::error::{Result, require};
+use crate::base::expand_home;
+use crate::options::{Definition, Setting};
 use crate::scenario::catalogue::{self, GROUPS};
 use crate::scenario::payload::PAYLOAD;
 use crate::scenario::radio::DEVICE;

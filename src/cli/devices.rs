@@ -2,9 +2,9 @@
 
 use super::arguments::{flag, is_set, json};
 use super::terminal::say;
-use crate::error::Result;
-use crate::experiment::report::SCHEMA;
+use crate::base::error::Result;
 use crate::radio::{Found, Side};
+use crate::report::SCHEMA;
 use crate::scenario::presets::RADIO_PROFILES;
 use clap::{Arg, ArgMatches, Command};
 use serde_json::{Value, json};
@@ -75,11 +75,11 @@ fn describe_side(side: &Side) -> String {
 
 #[cfg(feature = "soapy")]
 fn survey(filter: Option<&String>) -> Result<Vec<Found>> {
-    let setting = crate::io::options::Setting::of_flag("device", filter.map_or("", String::as_str));
+    let setting = crate::options::Setting::of_flag("device", filter.map_or("", String::as_str));
     crate::radio::survey(&crate::scenario::radio::pairs(&setting)?)
 }
 
 #[cfg(not(feature = "soapy"))]
 fn survey(_filter: Option<&String>) -> Result<Vec<Found>> {
-    Err(crate::experiment::without_soapy())
+    Err(crate::run::without_soapy())
 }

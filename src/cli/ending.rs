@@ -2,10 +2,11 @@
 
 use super::live;
 use super::terminal::warn;
-use crate::error::{Error, failure};
-use crate::experiment::Cancel;
-use crate::io::output;
-use crate::{radio, system};
+use crate::base::error::{Error, failure};
+use crate::base::system;
+use crate::formats::output;
+use crate::radio;
+use crate::run::Cancel;
 use signal_hook::consts::signal::SIGABRT;
 use signal_hook::low_level;
 use std::collections::HashMap;

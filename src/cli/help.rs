@@ -1,6 +1,6 @@
 //! The help: all of it for `--help`, and one screen for `-h`.
 
-use crate::io::options::Definition;
+use crate::options::Definition;
 use crate::precode::{ITERATIONS, PRECODERS};
 use crate::scenario::presets::{self, PRESETS};
 use clap::{Arg, ArgAction, Command};

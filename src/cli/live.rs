@@ -1,7 +1,7 @@
 //! The live view of a long run. The terminal stays in its usual mode, so Ctrl-C is still a signal.
 
-use crate::experiment::{Monitor, Snapshot};
-use crate::system;
+use crate::base::system;
+use crate::run::{Monitor, Snapshot};
 use crossbeam_channel::Receiver;
 use ratatui::crossterm::cursor::Show;
 use ratatui::crossterm::execute;

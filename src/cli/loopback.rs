@@ -2,8 +2,8 @@
 
 use super::arguments::{ScenarioCommand, flag, is_set, of_receiver, path, settings};
 use super::terminal::attend;
-use crate::error::Result;
-use crate::experiment::commands::loopback;
+use crate::base::error::Result;
+use crate::run::commands::loopback;
 use crate::scenario::Command;
 use crate::scenario::channel::CHANNEL;
 use crate::scenario::front_end::DAC;

@@ -2,8 +2,8 @@
 
 use super::arguments::{file, json, path};
 use super::terminal::present;
-use crate::error::{Result, bad_input};
-use crate::experiment::sweep;
+use crate::base::error::{Result, bad_input};
+use crate::sweep;
 use clap::{Arg, ArgMatches, Command, value_parser};
 use std::path::PathBuf;
 

@@ -16,7 +16,7 @@ mod sweep;
 mod terminal;
 mod tx;
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use clap::error::ErrorKind;
 use clap::{ArgMatches, Command};
 use std::ffi::OsString;
@@ -49,8 +49,8 @@ pub fn run_program() -> ExitCode {
 /// Returns the exit status. The first of the `arguments` is the program's name.
 pub(crate) fn run_with(arguments: Vec<OsString>) -> u8 {
     // A file-size limit then shows as a failed write, which the recorder handles.
-    crate::system::ignore(libc::SIGXFSZ);
-    crate::system::default_environment(&QUIET_UHD);
+    crate::base::system::ignore(libc::SIGXFSZ);
+    crate::base::system::default_environment(&QUIET_UHD);
     let result = parse_and_run(arguments);
     warn_for_drivers();
     let status = result.map_or_else(

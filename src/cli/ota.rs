@@ -1,7 +1,7 @@
 //! `signbeam ota`
 
 use super::arguments::{ScenarioCommand, file, of_receiver, settings};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::scenario::Command;
 use crate::scenario::band_limit::BAND_LIMIT;
 use crate::scenario::precoder::PRECODER;
@@ -43,11 +43,11 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
         settings.radio_warnings().for_each(|warning| super::terminal::warn(&warning));
     }
     super::terminal::attend(matches, &settings.input_files(), |monitor| {
-        crate::experiment::commands::ota::run(&settings, super::arguments::path(matches, "record"), monitor)
+        crate::run::commands::ota::run(&settings, super::arguments::path(matches, "record"), monitor)
     })
 }
 
 #[cfg(not(feature = "soapy"))]
 pub fn run(matches: &ArgMatches) -> Result<()> {
-    settings(matches, Command::Ota).and(Err(crate::experiment::without_soapy()))
+    settings(matches, Command::Ota).and(Err(crate::run::without_soapy()))
 }

@@ -2,11 +2,11 @@
 
 use super::arguments::{ScenarioCommand, file, flag, is_set, layers, path};
 use super::terminal::attend;
-use crate::error::{Result, bad_input};
-use crate::experiment::commands::precode;
-use crate::io::array::StoredArray;
-use crate::io::npy;
-use crate::io::output::OutputFile;
+use crate::base::error::{Result, bad_input};
+use crate::formats::array::StoredArray;
+use crate::formats::npy;
+use crate::formats::output::OutputFile;
+use crate::run::commands::precode;
 use crate::scenario::Command;
 use crate::scenario::channel::CHANNEL;
 use crate::scenario::front_end::DAC;

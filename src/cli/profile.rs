@@ -2,9 +2,9 @@
 
 use super::arguments::{ScenarioCommand, file, flag, is_set, path, report, settings};
 use super::terminal::attend;
-use crate::error::Result;
-use crate::experiment::commands::profile;
-use crate::io::output::{IfUnfinished, OutputName};
+use crate::base::error::Result;
+use crate::formats::output::{IfUnfinished, OutputName};
+use crate::run::commands::profile;
 use crate::scenario::Command;
 use crate::scenario::cores::CORES;
 use crate::scenario::precoder::PRECODER;

@@ -2,9 +2,9 @@
 
 use super::arguments::{ScenarioCommand, file, layers_over, of_receiver, path, resolve, settings};
 use super::terminal::attend;
-use crate::error::{Result, require};
-use crate::experiment::commands::receive;
-use crate::io::recording::{RawOptions, Recording};
+use crate::base::error::{Result, require};
+use crate::formats::recording::{RawOptions, Recording};
+use crate::run::commands::receive;
 use crate::scenario::radio::{DEVICE, FREQUENCY, PROFILE, RX_GAIN};
 use crate::scenario::run::DURATION;
 use crate::scenario::waveform::{RATE, USERS};
@@ -54,11 +54,11 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
 #[cfg(feature = "soapy")]
 fn from_radio(matches: &ArgMatches, settings: Settings) -> Result<()> {
     attend(matches, &settings.input_files(), |monitor| {
-        crate::experiment::commands::ota::receive(&settings, path(matches, "record"), monitor)
+        crate::run::commands::ota::receive(&settings, path(matches, "record"), monitor)
     })
 }
 
 #[cfg(not(feature = "soapy"))]
 fn from_radio(_matches: &ArgMatches, _settings: Settings) -> Result<()> {
-    Err(crate::experiment::without_soapy())
+    Err(crate::run::without_soapy())
 }

@@ -4,9 +4,10 @@ use super::ending::{
     Brakes, TIME_TO_HUSH, TIME_TO_WRITE, attempt, delay_aborts, exit_after_abort, exit_if_a_driver_hangs, exit_soon,
 };
 use super::live;
-use crate::error::{Result, failure};
-use crate::experiment::Monitor;
-use crate::{radio, system};
+use crate::base::error::{Result, failure};
+use crate::base::system;
+use crate::radio;
+use crate::run::Monitor;
 use signal_hook::consts::signal::*;
 use signal_hook::iterator::Signals;
 use signal_hook::low_level;

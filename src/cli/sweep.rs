@@ -2,9 +2,7 @@
 
 use super::arguments::{ScenarioCommand, file, layers, path, refuse_repeated};
 use super::terminal::attend;
-use crate::error::Result;
-use crate::experiment::sweep::{self, Request, Shard};
-use crate::scenario::Command;
+use crate::base::error::Result;
 use crate::scenario::channel::CHANNEL;
 use crate::scenario::front_end::DAC;
 use crate::scenario::precoder::PRECODER;
@@ -12,6 +10,8 @@ use crate::scenario::receiver::SNR;
 use crate::scenario::run::SYMBOLS;
 use crate::scenario::sweep::VARY;
 use crate::scenario::waveform::{ANTENNAS, FFT, MODULATION, USERS};
+use crate::scenario::{Command, Shard};
+use crate::sweep::{self, Request};
 use clap::{Arg, ArgMatches};
 
 pub fn command() -> clap::Command {

@@ -2,10 +2,10 @@
 
 use super::arguments::{is_set, path};
 use super::{live, signals};
-use crate::error::{Error, Result, failure, require};
-use crate::experiment::Monitor;
-use crate::experiment::report::{Report, ReportFiles};
-use crate::io::output::{InputFiles, is_standard_output};
+use crate::base::error::{Error, Result, failure, require};
+use crate::formats::output::{InputFiles, is_standard_output};
+use crate::report::{Report, ReportFiles};
+use crate::run::Monitor;
 use clap::ArgMatches;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::{ErrorKind, IsTerminal, Write};

@@ -2,8 +2,8 @@
 
 use super::arguments::{ScenarioCommand, file, path, report, settings};
 use super::terminal::attend;
-use crate::error::{Result, require};
-use crate::experiment::commands::transmit;
+use crate::base::error::{Result, require};
+use crate::run::commands::transmit;
 use crate::scenario::band_limit::BAND_LIMIT;
 use crate::scenario::precoder::PRECODER;
 use crate::scenario::radio::{DEVICE, FREQUENCY, GAIN, PROFILE};

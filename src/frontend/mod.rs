@@ -18,7 +18,7 @@ pub use dac::{Dac, Quantizer};
 pub use measured::{MeasuredCurve, MeasuredPoint};
 pub use sigma_delta::LoopState;
 
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
 use crate::ofdm::Grid;
 use crate::simd::{Isa, Lanes, SimdBase, dispatch, splat};
 use gain_series::GainSeries;

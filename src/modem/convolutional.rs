@@ -2,7 +2,7 @@
 
 use super::viterbi::Viterbi;
 use super::{Code, Decoder, Sliced};
-use crate::random::{self, Purpose};
+use crate::base::random::{self, Purpose};
 use crate::simd::Isa;
 use rand::RngExt;
 use std::sync::Arc;

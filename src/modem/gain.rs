@@ -3,6 +3,9 @@
 /// On fewer subcarriers, a gain that changes from symbol to symbol cannot be told from the data.
 pub const FEWEST_FOLLOWED_SUBCARRIERS: usize = 16;
 
+/// A gain that is fitted to fewer of a user's values would follow their amplitudes, and so carry data.
+pub const FEWEST_FITTED_VALUES: usize = 128;
+
 /// How a receiver that is told its gain learns it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum KnownGain {

@@ -1,7 +1,7 @@
 //! From labels to constellation points in slots, with the pilots and the dither that go beside the data.
 
 use super::{BitLayout, Constellation, Labels, Modulation, Seeded, Source};
-use crate::random::{self, Purpose};
+use crate::base::random::{self, Purpose};
 use crate::simd::bytes::{ByteFormat, Inputs};
 use crate::simd::{Isa, LANES, Lanes, Reals, dispatch};
 use fearless_simd::{i32x16, prelude::*, u8x16, u8x64, u16x16};

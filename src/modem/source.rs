@@ -1,7 +1,7 @@
 //! Where the bits come from.
 
 use super::Labels;
-use crate::random::{self, Purpose};
+use crate::base::random::{self, Purpose};
 use crate::simd::{Isa, dispatch};
 use fearless_simd::{prelude::*, u16x16, u64x4};
 use rand::Rng;

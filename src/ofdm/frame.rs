@@ -1,7 +1,7 @@
 //! The frame around the data, as `docs/frames.md` describes it. Its fixed symbols are all ±1 times one DAC point.
 
 use super::Grid;
-use crate::random::{self, Purpose};
+use crate::base::random::{self, Purpose};
 use crate::simd::{Cv, Isa, LANES, Lanes, Reals, dispatch};
 use num_complex::Complex32;
 use rand::RngExt;

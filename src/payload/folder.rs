@@ -1,8 +1,8 @@
 //! The files of `--payload-out`: each user's bytes, and the list of its losses.
 
 use super::ledger::Loss;
-use crate::error::{Result, bad_input, failure};
-use crate::io::output::{IfUnfinished, InputFiles, OutputFile, OutputName, partial};
+use crate::base::error::{Result, bad_input, failure};
+use crate::formats::output::{IfUnfinished, InputFiles, OutputFile, OutputName, partial};
 use std::io::{BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 

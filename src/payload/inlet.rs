@@ -2,8 +2,8 @@
 
 use super::packet::LENGTH_BYTES;
 use super::{LONGEST_DATAGRAM, NAP, spawn};
-use crate::error::{Error, Result, bad_input, failure};
-use crate::system;
+use crate::base::error::{Error, Result, bad_input, failure};
+use crate::base::system;
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};

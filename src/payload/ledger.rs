@@ -2,7 +2,7 @@
 
 use super::outlet::Outlet;
 use super::packet::{Format, Header, LENGTH_BYTES, Position};
-use crate::error::Result;
+use crate::base::error::Result;
 use serde::Serialize;
 
 /// The report lists so many of a user's losses. Its file has them all.

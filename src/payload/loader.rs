@@ -3,8 +3,9 @@
 use super::inlet::{Inlet, Origin};
 use super::packet::{self, Format, Header, LENGTH_BYTES, Position};
 use super::store::Store;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::modem::Source;
+use crate::pipeline::DataLoader;
 use std::sync::{Arc, OnceLock};
 
 /// Of packets that tell where the streams ended.
@@ -138,30 +139,6 @@ impl Loader {
         })
     }
 
-    /// Loads the codewords up to that of data symbol number `address`. Returns false if it must wait for bytes.
-    pub fn load_through(&mut self, address: u64) -> Result<bool> {
-        if let Some(error) = self.failure.get() {
-            return Err(error.clone());
-        }
-        let last = address / self.span;
-        // Frames without data are passed over, and the frames' numbers wrap.
-        if let Some(count) = self.in_a_frame {
-            let first = last - last % count;
-            if !(first..=first + count).contains(&self.next) {
-                self.next = first;
-            }
-        }
-        while self.next <= last {
-            for stream in &mut self.streams {
-                if !stream.is_ready()? {
-                    return Ok(false);
-                }
-            }
-            self.load_next()?;
-        }
-        Ok(true)
-    }
-
     fn load_next(&mut self) -> Result<()> {
         self.streams.iter_mut().try_for_each(Stream::advance)?;
         self.store.write(self.next, &mut self.scrambled, |user, scrambled| {
@@ -174,18 +151,6 @@ impl Loader {
         self.after_the_end += u64::from(self.streams.iter().all(|stream| stream.header.is_after_the_end));
         self.next += 1;
         Ok(())
-    }
-
-    /// Whether all bytes are loaded, and their end has been told so often that one lost frame does not hide it.
-    pub fn is_spent(&self) -> bool {
-        self.after_the_end >= FEWEST_AFTER_THE_END.max(self.in_a_frame.unwrap_or(0) + 1)
-    }
-
-    /// The sink has had the data symbols before `address`.
-    pub fn mark_delivered(&mut self, address: u64) {
-        if let Some(codeword) = (address / self.span).checked_sub(1).filter(|&codeword| self.store.holds(codeword)) {
-            self.delivered = Some(codeword);
-        }
     }
 
     pub fn finish(mut self) -> Sent {
@@ -212,6 +177,43 @@ impl Loader {
             idle_packets: self.idle_packets,
             dropped_datagrams: (!dropped.is_empty()).then(|| dropped.iter().sum()),
             queued_bytes: queued.iter().sum(),
+        }
+    }
+}
+
+impl DataLoader for Loader {
+    /// Loads the codewords up to that of data symbol number `address`. Returns false if it must wait for bytes.
+    fn load_through(&mut self, address: u64) -> Result<bool> {
+        if let Some(error) = self.failure.get() {
+            return Err(error.clone());
+        }
+        let last = address / self.span;
+        // Frames without data are passed over, and the frames' numbers wrap.
+        if let Some(count) = self.in_a_frame {
+            let first = last - last % count;
+            if !(first..=first + count).contains(&self.next) {
+                self.next = first;
+            }
+        }
+        while self.next <= last {
+            for stream in &mut self.streams {
+                if !stream.is_ready()? {
+                    return Ok(false);
+                }
+            }
+            self.load_next()?;
+        }
+        Ok(true)
+    }
+
+    /// Whether all bytes are loaded, and their end has been told so often that one lost frame does not hide it.
+    fn is_spent(&self) -> bool {
+        self.after_the_end >= FEWEST_AFTER_THE_END.max(self.in_a_frame.unwrap_or(0) + 1)
+    }
+
+    fn mark_delivered(&mut self, address: u64) {
+        if let Some(codeword) = (address / self.span).checked_sub(1).filter(|&codeword| self.store.holds(codeword)) {
+            self.delivered = Some(codeword);
         }
     }
 }

@@ -23,7 +23,7 @@ pub use outlet::Destination;
 pub use packet::Format;
 pub use store::Store;
 
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use std::thread::JoinHandle;
 use std::time::Duration;
 

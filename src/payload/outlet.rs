@@ -2,8 +2,8 @@
 
 use super::folder::UserFiles;
 use super::ledger::Loss;
-use crate::error::{Result, bad_input, failure};
-use crate::io::output::InputFiles;
+use crate::base::error::{Result, bad_input, failure};
+use crate::formats::output::InputFiles;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::path::PathBuf;
 

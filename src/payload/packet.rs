@@ -1,6 +1,6 @@
 //! A packet fills one codeword's message. `docs/payload.md` has its format.
 
-use crate::random::{self, Purpose};
+use crate::base::random::{self, Purpose};
 use rand::Rng;
 
 const HEADER_BYTES: usize = 19;

@@ -4,7 +4,7 @@ use super::buffers::{BytePoints, Extent, Gains, Points, Waveform, Workspace};
 use super::route::{Holder, Plan};
 use super::timing::Timing;
 use super::{Design, Form};
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::frontend::cs16::Cs16Streams;
 use crate::ofdm::frame::Header;
 use crate::precode::Recipe;

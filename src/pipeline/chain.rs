@@ -1,7 +1,7 @@
 //! The stages' shared, immutable parts, made once.
 
 use super::{ChainConfig, Input, Stage, TransformRule, WeightRule};
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
 use crate::frontend::band_limit::Limiter;
 use crate::frontend::cs16::{ENVELOPE, FULL_SCALE};
 use crate::frontend::short_limit::ShortLimiter;

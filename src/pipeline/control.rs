@@ -1,6 +1,6 @@
 //! What the threads of one run share, and what the outside can watch. One failure or panic ends them all.
 
-use crate::error::{Error, Result, failure};
+use crate::base::error::{Error, Result, failure};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};

@@ -1,6 +1,6 @@
 //! What the stages take of a design, and what a run keeps of those that it used.
 
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::precode::linear::Weights;
 use crate::precode::{DesignNotes, Designed, Setup};
 use serde::{Deserialize, Serialize};

@@ -3,11 +3,10 @@
 use super::batch::{Batch, Content, Incidents, Ticket};
 use super::feed::Feed;
 use super::route::Plan;
-use super::{BatchSink, ChainConfig, Control, Design, DesignLog, Form, Latencies, RunConfig, Stage};
-use crate::error::{Result, failure};
+use super::{BatchSink, ChainConfig, Control, DataLoader, Design, DesignLog, Form, Latencies, RunConfig, Stage};
+use crate::base::error::{Result, failure};
 use crate::frontend::cs16::Cs16Ramps;
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
-use crate::payload::Loader;
 use crossbeam_channel::{Receiver, Sender};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -20,7 +19,7 @@ pub struct Dispatcher<'a> {
     /// A ramp joins two symbols, so it is made here, where the batches are in order.
     ramps: Option<Cs16Ramps>,
     pub feed: Feed,
-    pub loader: Option<&'a mut Loader>,
+    pub loader: Option<&'a mut dyn DataLoader>,
     tickets: Sender<Ticket>,
     finished: Receiver<Box<Batch>>,
     pools: Vec<Sender<Box<Batch>>>,

@@ -2,7 +2,7 @@
 
 use super::turns::Turns;
 use super::{Control, Design};
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};

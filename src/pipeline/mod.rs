@@ -46,7 +46,7 @@ pub use route::SYMBOLS_ON_FETCHED_WEIGHTS;
 pub use runner::{Outcome, Run};
 pub use workshop::Workshop;
 
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// The form in which a sink takes the samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,4 +77,17 @@ pub trait BatchSink: Send {
     fn has_enough(&self) -> bool {
         false
     }
+}
+
+/// Makes the data of a [`Source`](crate::modem::Source) ready just before the stream needs them. It runs on the hot
+/// path. Addresses count data symbols.
+pub trait DataLoader: Send {
+    /// Returns whether the data up to and including `address` are ready.
+    fn load_through(&mut self, address: u64) -> Result<bool>;
+
+    /// Whether all data have been loaded, so that the run may end.
+    fn is_spent(&self) -> bool;
+
+    /// The data before `address` have reached the sink.
+    fn mark_delivered(&mut self, address: u64);
 }

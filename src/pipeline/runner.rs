@@ -10,10 +10,11 @@ use super::route::Plan;
 use super::start::Start;
 use super::timing::Timing;
 use super::turns::Turns;
-use super::{BatchSink, Chain, Control, Design, DesignLog, Latencies, Placement, RunConfig, Schedule, Stage};
-use crate::error::Result;
-use crate::payload::Loader;
-use crate::system;
+use super::{
+    BatchSink, Chain, Control, DataLoader, Design, DesignLog, Latencies, Placement, RunConfig, Schedule, Stage,
+};
+use crate::base::error::Result;
+use crate::base::system;
 use crossbeam_channel::Sender;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -128,7 +129,7 @@ impl Run<'_> {
     }
 
     /// Streams into `sink` until the run's end, or that of the `loader`'s payload. A failure is left in the control.
-    pub fn stream(self, sink: &mut dyn BatchSink, loader: Option<&mut Loader>) -> Outcome {
+    pub fn stream(self, sink: &mut dyn BatchSink, loader: Option<&mut dyn DataLoader>) -> Outcome {
         let placement = self.placement(sink);
         let Run { chain, config, control, first, schedule } = self;
         let plan = Plan::new(chain, sink.form(), placement.holder());
@@ -147,7 +148,7 @@ impl Run<'_> {
         let lent_core = placement.core_to_lend().filter(|_| is_awaited && config.spare_cores.is_empty());
         let (turns, is_hungry) = (&Turns::default(), &*feed.is_hungry.clone());
         let mut dispatcher = Dispatcher::new(&plan, config, sink, feed, ends);
-        dispatcher.loader = loader;
+        dispatcher.loader = loader.map(|loader| loader as _);
         let start = &Start::new(config, control, placement.threads(chain.stages()).len());
 
         std::thread::scope(|scope| {

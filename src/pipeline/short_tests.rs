@@ -3,9 +3,8 @@
 use super::chain::Synthesis;
 use super::tests::Bench;
 use super::{Form, Input};
-use crate::channel::{ChannelSource, Cut, Links, StoredChannels};
+use crate::channel::{ChannelSource, Cut, Links, Numbers, StoredChannels};
 use crate::frontend::cs16::Cs16;
-use crate::io::array::Numbers;
 use crate::modem::{Labels, Sliced, Source};
 use crate::scenario::Settings;
 use crate::simd::{Isa, LANES};

@@ -2,8 +2,8 @@
 
 use super::idle::Idle;
 use super::{BatchSink, Control, RunConfig};
-use crate::error::Result;
-use crate::system;
+use crate::base::error::Result;
+use crate::base::system;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};

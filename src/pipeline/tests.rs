@@ -1,6 +1,6 @@
 use super::*;
-use crate::channel::Knowledge;
-use crate::error::{Error, failure};
+use crate::base::error::{Error, failure};
+use crate::csi::Knowledge;
 use crate::frontend::cs16::Cs16;
 use crate::ofdm::ramps::Ramps;
 use crate::scenario::{Command, Settings};

@@ -2,8 +2,8 @@
 
 use super::design::{Design, Packed};
 use super::{Chain, WeightRule};
-use crate::channel::Knowledge;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::csi::Knowledge;
 use crate::precode::Precoding;
 use crate::precode::linear::{Linear, LinearRoom, Packer, WeightForm, Weights};
 use crate::simd::bytes::ByteFormat;

@@ -6,8 +6,8 @@
 use super::Chain;
 use super::design::{Design, Packed};
 use super::weigher::Weigher;
-use crate::channel::{Knowledge, Provenance, Served};
-use crate::error::{Result, bad_input, failure};
+use crate::base::error::{Result, bad_input, failure};
+use crate::csi::{Knowledge, Provenance, Served};
 use crate::precode::linear::{LinearDesign, singular_subcarrier};
 use crate::precode::{DesignNotes, Designed, Precoding, Setup, Subset};
 use std::sync::Arc;

@@ -3,9 +3,9 @@
 use super::linear::Linear;
 use super::symbol_level::AnySymbolLevel;
 use super::{AnyScratch, Setup, SymbolLevel};
-use crate::error::Result;
-use crate::io::options::{Count, Definition, Named, Open, OptionReader, Options, Part, about};
+use crate::base::error::Result;
 use crate::modem::GainLaw;
+use crate::options::{Count, Definition, Named, Open, OptionReader, Options, Part, about};
 use std::sync::Arc;
 
 /// The help adds each precoder's [`Entry::iterations`].

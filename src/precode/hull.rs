@@ -1,7 +1,7 @@
 //! The convex hull of a DAC's points, which the iterative precoders clip to.
 
 use super::Setup;
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
 use crate::frontend::Dac;
 use crate::simd::{Cv, Lanes, Select, Simd, SimdBase, SimdFloat, f32x16, splat};
 

@@ -8,9 +8,9 @@ use super::frequency_step::{FrequencyStep, Inverter, StepScratch};
 use super::hull::Hull;
 use super::user_weights::{USER_WEIGHTS, UserWeights};
 use super::{Entry, ITERATIONS, Job, Recipe, Setup, SymbolLevel, Traits};
+use crate::base::error::Result;
 use crate::channel::Channel;
-use crate::error::Result;
-use crate::io::options::{Choice, Fixed, OptionReader, Part, about};
+use crate::options::{Choice, Fixed, OptionReader, Part, about};
 use crate::simd::{Lanes, Planes, dispatch};
 
 pub const SQUID: Entry = Entry {

@@ -10,9 +10,9 @@ use super::frequency_step::{FrequencyStep, Inverter, StepScratch};
 use super::hull::Hull;
 use super::user_weights::{USER_WEIGHTS, UserWeights};
 use super::{Entry, ITERATIONS, Job, Recipe, Setup, SymbolLevel, Traits};
+use crate::base::error::Result;
 use crate::channel::Channel;
-use crate::error::Result;
-use crate::io::options::OptionReader;
+use crate::options::OptionReader;
 use crate::simd::{Lanes, Row, SimdBase, dispatch, splat};
 
 pub const SQUID_FAST: Entry = Entry {

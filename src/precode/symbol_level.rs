@@ -1,8 +1,8 @@
 //! Precoders that work out each symbol's samples anew.
 
 use super::DesignNotes;
+use crate::base::error::Result;
 use crate::channel::Channel;
-use crate::error::Result;
 use crate::simd::Lanes;
 use std::any::Any;
 use std::sync::Arc;

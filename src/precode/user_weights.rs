@@ -1,9 +1,9 @@
 //! Weights that keep a precoder which minimizes the summed error from starving the weak users.
 
 use super::{DesignNotes, Job, SymbolLevel};
+use crate::base::error::Result;
 use crate::channel::Channel;
-use crate::error::Result;
-use crate::io::options::{Choice, Open, OptionReader, Part, about};
+use crate::options::{Choice, Open, OptionReader, Part, about};
 
 pub static USER_WEIGHTS: Open<Choice<UserWeights>> = Open {
     about: about(

@@ -1,6 +1,6 @@
 //! A caller's NumPy array, read in pieces. Like a file, it is never copied whole.
 
-use crate::io::array::{InMemory, Member};
+use crate::base::{ArrayKind, InMemory};
 use num_complex::Complex64;
 use numpy::{PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -16,13 +16,8 @@ pub struct Array {
 }
 
 impl InMemory for Array {
-    fn member(&self) -> Member {
-        Member {
-            shape: self.shape.clone(),
-            is_complex: self.is_complex,
-            is_single: self.is_single,
-            ..Member::default()
-        }
+    fn kind(&self) -> ArrayKind {
+        ArrayKind { shape: self.shape.clone(), is_complex: self.is_complex, is_single: self.is_single }
     }
 
     fn values(&self, places: Range<usize>) -> Result<Vec<Complex64>, String> {

@@ -1,9 +1,9 @@
 //! A call's options, as the Python package passes them.
 
 use super::array::Array;
-use crate::error::Result;
-use crate::io::options::Setting;
-use crate::io::{Input, expand_home};
+use crate::base::error::Result;
+use crate::base::{Input, expand_home};
+use crate::options::Setting;
 use crate::scenario::{Layers, catalogue};
 use pyo3::prelude::*;
 use std::path::PathBuf;

@@ -4,10 +4,10 @@
 //! and they need not be thread-safe.
 
 use super::request::Request;
-use crate::error::{Result, failure};
-use crate::experiment::Monitor;
+use crate::base::error::{Result, failure};
 use crate::precode::Recipe;
 use crate::precode::external::{self, Batch};
+use crate::run::Monitor;
 use crate::scenario::Layers;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use num_complex::Complex32;

@@ -1,6 +1,6 @@
 //! What is asked of the radios, and what they answer.
 
-use crate::error::{Result, bad_input};
+use crate::base::error::{Result, bad_input};
 use serde::Serialize;
 
 /// The most channels of a stream. Their buffers are listed on the stack, so that a write does not allocate.

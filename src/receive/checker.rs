@@ -1,7 +1,8 @@
 //! Holds a receiver's decisions against the bits that it is told to expect, and keeps the counts.
 
 use super::detector::Decisions;
-use super::tally::{Counts, Tally, decibels};
+use super::tally::{Counts, Tally};
+use crate::base::decibels;
 use crate::modem::{BitLayout, SentBits};
 use crate::simd::{Isa, Reals, Row, dispatch, splat};
 use fearless_simd::{prelude::*, u16x16, u32x16};

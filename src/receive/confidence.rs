@@ -3,7 +3,7 @@
 //! The interval is the gamma interval of Fay and Feuer. Its upper end allows for one more cluster than was seen. Where
 //! the clusters are random channels, that one is worse than all that were seen, by about as much as they differ.
 
-use crate::exact_sum::ExactSum;
+use crate::base::exact_sum::ExactSum;
 use serde::{Deserialize, Serialize};
 
 const NORMAL_QUANTILE: f64 = 1.959_964;
@@ -272,7 +272,7 @@ fn student_quantile(freedom: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::{Purpose, stream};
+    use crate::base::random::{Purpose, stream};
     use rand::RngExt;
 
     fn interval_of(trials: u64, errors: u64, spread: &ChannelSpread) -> [f64; 2] {

@@ -1,12 +1,9 @@
 //! The `known` gain: the one that a receiver would learn from pilots without noise.
 
 use super::SentPoints;
-use crate::modem::{BlindLaw, Constellation, FEWEST_FOLLOWED_SUBCARRIERS, GainLaw, KnownGain};
+use crate::modem::{BlindLaw, Constellation, FEWEST_FITTED_VALUES, FEWEST_FOLLOWED_SUBCARRIERS, GainLaw, KnownGain};
 use crate::ofdm::Grid;
 use crate::simd::{Isa, Planes, Reals, Select, SimdBase, dispatch, splat};
-
-/// A gain that is fitted to fewer of a user's values would follow their amplitudes, and so carry data.
-pub const FEWEST_FITTED_VALUES: usize = 128;
 
 /// Where the factor on the transmitter's intended gain comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

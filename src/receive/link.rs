@@ -2,9 +2,9 @@
 
 use super::rates::{LEAST_GAIN, RateMeter};
 use super::{BlindWindow, ErrorMeter, GainFit, IntendedGains, SentPoints};
+use crate::base::random::{self, Purpose, gaussian};
 use crate::modem::{BitLayout, Constellation};
 use crate::ofdm::Grid;
-use crate::random::{self, Purpose, gaussian};
 use crate::simd::{Isa, Lanes, Planes, Reals, Row, Select, SimdBase, dispatch, splat};
 
 pub struct LinkConfig {

@@ -19,10 +19,10 @@ pub use checker::{Checker, Clusters};
 pub use confidence::{ErrorRate, HANDFUL};
 pub use evm_histogram::EvmHistogram;
 pub use frames::{
-    Cause, DEAD_USER_SECONDS, FrameConfig, FrameReceiver, FrameRecord, Interferer, Miss, Remaining, Sounding, UserLog,
+    Cause, DEAD_USER_SECONDS, FrameConfig, FrameReceiver, FrameRecord, Interferer, Miss, Remaining, UserLog,
 };
-pub use known::{FEWEST_FITTED_VALUES, GainFit, Learning, can_follow};
+pub use known::{GainFit, Learning, can_follow};
 pub use link::{GainRule, LinkConfig, LinkReceiver};
 pub use meter::{ErrorMeter, MessageSink};
 pub use sent::{IntendedGains, SentPoints};
-pub use tally::{Counts, Tally, decibels};
+pub use tally::{Counts, Tally};

@@ -2,14 +2,11 @@
 
 use super::EvmHistogram;
 use super::confidence::{ChannelSpread, ErrorCount, ErrorRate, Stream};
-use crate::exact_sum::ExactSum;
+use crate::base::decibels;
+use crate::base::exact_sum::ExactSum;
 use serde::{Deserialize, Serialize};
 
 const SHORTEST_BURST: u64 = 5;
-
-pub fn decibels(power: f64) -> f64 {
-    10.0 * power.max(1e-30).log10()
-}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Counts {

@@ -2,9 +2,9 @@
 
 use super::Command;
 use super::waveform::PREFIX;
-use crate::error::{Result, require};
-use crate::io::options::{Count, Kind, Open, OptionReader, Options, Part, Switch, about};
+use crate::base::error::{Result, require};
 use crate::ofdm::{ADJACENT_CHANNEL, Grid, LARGEST_FFT};
+use crate::options::{Count, Kind, Open, OptionReader, Options, Part, Switch, about};
 
 pub const OPTIONS: Options = &[&BAND_LIMIT, &RAMP];
 

@@ -4,8 +4,8 @@ use super::{
     band_limit, channel, code, frames, front_end, motion, payload, precoder, radio, receiver, run, stopping, sweep,
     waveform,
 };
-use crate::error::{Result, bad_input};
-use crate::io::options::Definition;
+use crate::base::error::{Result, bad_input};
+use crate::options::Definition;
 use std::sync::LazyLock;
 
 pub struct Group {

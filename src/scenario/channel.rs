@@ -5,14 +5,14 @@ use super::front_end::LOOP_ORDER;
 use super::limits::{MOST_ANTENNAS, MOST_TAPS, MOST_USERS};
 use super::motion::{self, SERIES};
 use super::waveform::{self, ANTENNAS, Sizes, USERS};
+use crate::base::Input;
+use crate::base::error::{Result, bad_input, require};
 use crate::channel::{ChannelSource, Clustered, Directions, Profile, StoredChannels, Ula};
-use crate::error::{Result, bad_input, require};
-use crate::io::Input;
-use crate::io::channel_file::ChannelFile;
-use crate::io::options::{
+use crate::formats::channel_file::ChannelFile;
+use crate::ofdm::{Grid, LARGEST_FFT};
+use crate::options::{
     Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Switch, Text, about,
 };
-use crate::ofdm::{Grid, LARGEST_FFT};
 use std::sync::Arc;
 
 pub const OPTIONS: Options = &[&CHANNEL, &DELAY_SPREAD, &AXES, &VARIABLE, &NORMALIZE, &super::run::COHERENCE];

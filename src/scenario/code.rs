@@ -1,10 +1,10 @@
 //! The channel code, and the OFDM symbols that a codeword fills.
 
 use super::Command;
-use crate::error::{Result, bad_input, require};
-use crate::io::options::{Count, Custom, Open, OptionReader, Options, Part, Setting, about, parse_number};
+use crate::base::error::{Result, bad_input, require};
 use crate::modem::convolutional::{self, FIVE_SIXTHS, HALF, Puncturing, THREE_QUARTERS};
 use crate::modem::{Code, Coding, Ldpc, Plain};
+use crate::options::{Count, Custom, Open, OptionReader, Options, Part, Setting, about, parse_number};
 use crate::payload::Format;
 use crate::precode::Setup;
 use std::borrow::Cow;

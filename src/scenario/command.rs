@@ -1,6 +1,6 @@
 //! What a scenario is run for. Defaults follow from it, and so does which options matter.
 
-use crate::io::options::Part;
+use crate::options::Part;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Command {

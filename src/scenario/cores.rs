@@ -1,8 +1,8 @@
 //! The cores that a run may use.
 
 use super::Command;
-use crate::error::{Result, require};
-use crate::io::options::{Custom, Open, OptionReader, Part, Setting, about};
+use crate::base::error::{Result, require};
+use crate::options::{Custom, Open, OptionReader, Part, Setting, about};
 
 /// Beyond this a stream gains little and would take a shared machine from its other users.
 const MOST_USUAL_CORES: usize = 8;

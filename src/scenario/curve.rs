@@ -2,7 +2,7 @@
 
 use super::front_end::DAC;
 use super::precoder::PRECODER;
-use crate::io::options::{Definition, Kind, Setting, parse_number};
+use crate::options::{Definition, Kind, Setting, parse_number};
 use crate::precode::Entry;
 
 const LABEL: &str = "label";

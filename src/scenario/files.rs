@@ -1,9 +1,9 @@
 //! The channel files of one run or sweep. Each is read once, and only as far as it is in use.
 
+use crate::base::Input;
+use crate::base::error::Result;
 use crate::channel::{Cut, StoredChannels};
-use crate::error::Result;
-use crate::io::Input;
-use crate::io::channel_file::ChannelFile;
+use crate::formats::channel_file::ChannelFile;
 use std::collections::HashMap;
 use std::sync::Arc;
 

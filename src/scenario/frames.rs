@@ -4,12 +4,10 @@ use super::Command;
 use super::heard::RX_USERS;
 use super::radio::FREQUENCY;
 use super::waveform::Sizes;
-use crate::error::{Result, require};
-use crate::io::options::{
-    Author, Choice, Count, Fixed, Number, Open, OptionReader, Options, Part, Switch, Whole, about,
-};
+use crate::base::error::{Result, require};
 use crate::ofdm::Grid;
 use crate::ofdm::frame::{FEWEST_SUBCARRIERS, FrameLayout, SMALLEST_FFT};
+use crate::options::{Author, Choice, Count, Fixed, Number, Open, OptionReader, Options, Part, Switch, Whole, about};
 
 pub const OPTIONS: Options = &[&FRAMES, &PILOTS, &DATA, &RESOUND, &LARGEST_OFFSET, &RX_USERS, &EMIT_USERS];
 

@@ -4,12 +4,13 @@ use super::Command;
 use super::limits::MOST_ANTENNAS;
 use super::radio::FREQUENCY;
 use super::waveform::Sizes;
-use crate::error::{Result, require};
+use crate::base::Input;
+use crate::base::error::{Result, require};
+use crate::formats::amplifier;
 use crate::frontend::{Amplifier, Dac, Drive, FrontEndSettings, MeasuredCurve, Rapp};
-use crate::io::options::{
+use crate::options::{
     Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Text, about,
 };
-use crate::io::{Input, amplifier};
 
 pub const OPTIONS: Options = &[
     &DAC,

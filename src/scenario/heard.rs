@@ -1,7 +1,7 @@
 //! Which users the receive channels are.
 
-use crate::error::{Result, require};
-use crate::io::options::{Count, Custom, Kind, Open, OptionReader, Part, Setting, about};
+use crate::base::error::{Result, require};
+use crate::options::{Count, Custom, Kind, Open, OptionReader, Part, Setting, about};
 
 /// Its name in a report's `config`, and so in a recording.
 pub const RX_USERS_KEY: &str = "rx_users";

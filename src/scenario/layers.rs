@@ -5,10 +5,11 @@ use super::radio::{DEVICE, PROFILE, RX_DEVICE};
 use super::receiver::SNR;
 use super::run::{DURATION, SYMBOLS};
 use super::{Curve, catalogue, presets};
-use crate::error::{Result, bad_input, require};
-use crate::io::options::{Author, Definition, Given, OptionReader, Setting};
-use crate::io::output::InputFiles;
-use crate::io::{expand_home, text};
+use crate::base::error::{Result, bad_input, require};
+use crate::base::expand_home;
+use crate::formats::output::InputFiles;
+use crate::formats::text;
+use crate::options::{Author, Definition, Given, OptionReader, Setting};
 use crate::precode::Recipe;
 use serde_json::{Map, Value};
 use std::path::{Path, PathBuf};
@@ -29,7 +30,10 @@ pub struct Layers {
 
 impl Layers {
     pub fn reader(&self) -> OptionReader<'_> {
-        OptionReader::new(&self.settings)
+        OptionReader::new(&self.settings, |input| {
+            let mut stored = input.array(None, "a file of its own")?;
+            Ok((stored.whole()?, stored.reading("", ""), stored.notes))
+        })
     }
 
     pub fn get(&self, option: &dyn Definition) -> Option<&Setting> {

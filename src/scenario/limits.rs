@@ -1,13 +1,13 @@
 //! Sizes beyond which a scenario is refused, before anything of that size is allocated.
 
 use super::{Command, Settings};
+use crate::base::error::{Result, require};
+use crate::base::system;
 use crate::channel::{ChannelSource, Propagator, RAYS_IN_A_CLUSTER};
-use crate::error::{Result, require};
-use crate::io::options::Part;
+use crate::options::Part;
 use crate::pipeline::{Placement, Stage};
 use crate::radio::{MOST_RECEIVE_CHANNELS, MOST_TRANSMIT_CHANNELS};
 use crate::simd::LANES;
-use crate::system;
 use num_complex::Complex32;
 
 pub const MOST_ANTENNAS: usize = MOST_TRANSMIT_CHANNELS;

@@ -2,11 +2,11 @@
 
 use super::Command;
 use super::run::{COHERENCE, Context, LONGEST_RUN};
+use crate::base::decibels;
+use crate::base::error::{Result, require};
 use crate::channel::{Change, ChannelSource, Motion};
-use crate::error::{Result, require};
-use crate::io::options::{Fixed, Kind, Number, Open, OptionReader, Options, Part, Whole, about};
 use crate::ofdm::Grid;
-use crate::receive::decibels;
+use crate::options::{Fixed, Kind, Number, Open, OptionReader, Options, Part, Whole, about};
 use std::f64::consts::PI;
 
 pub const OPTIONS: Options = &[&DOPPLER, &SERIES, &CSI_DELAY, &DROP];

@@ -1,9 +1,9 @@
 //! The users' own data: where it comes from, and where it goes.
 
 use super::{Command, Destination as Emission};
-use crate::error::{Result, bad_input, require};
-use crate::io::options::{Open, OptionReader, Options, Part, Setting, Switch, Text, about};
-use crate::io::output::file_id;
+use crate::base::error::{Result, bad_input, require};
+use crate::formats::output::file_id;
+use crate::options::{Open, OptionReader, Options, Part, Setting, Switch, Text, about};
 use crate::payload::{Destination, Origin};
 use std::net::{SocketAddr, ToSocketAddrs};
 

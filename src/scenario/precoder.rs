@@ -2,11 +2,11 @@
 
 use super::run::{SIMD, WEIGHT_BITS};
 use super::waveform::{MODULATION, Sizes};
+use crate::base::error::{Result, require};
 use crate::channel::ChannelSource;
-use crate::error::{Result, require};
 use crate::frontend::{Amplifier, Dac, FrontEndSettings};
-use crate::io::options::{Definition, Fixed, OptionReader, Part, Table, about};
 use crate::modem::Constellation;
+use crate::options::{Definition, Fixed, OptionReader, Part, Table, about};
 use crate::precode::cascade::CASCADE;
 use crate::precode::{Entry, PRECODERS, Recipe, Setup};
 

@@ -6,9 +6,9 @@
 use super::band_limit::{RAMP, USUAL_RAMP, whole_ramp};
 use super::frames::CLEAR_SAMPLES;
 use super::waveform::PREFIX;
-use crate::error::{Result, require};
-use crate::io::options::{Count, OptionReader};
+use crate::base::error::{Result, require};
 use crate::ofdm::Grid;
+use crate::options::{Count, OptionReader};
 
 /// The samples of echo that a prefix on the air allows for, where the scenario's channel has fewer.
 const LEAST_ECHOES_ON_THE_AIR: usize = 13;

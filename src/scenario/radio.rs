@@ -1,8 +1,8 @@
 //! The radio's options.
 
 use super::Command;
-use crate::error::{Result, require};
-use crate::io::options::{Kind, Lines, Number, Open, OptionReader, Options, Part, Setting, Text, about};
+use crate::base::error::{Result, require};
+use crate::options::{Kind, Lines, Number, Open, OptionReader, Options, Part, Setting, Text, about};
 use crate::radio::{self, LeadSettings, Pairs, RadioSettings, item};
 
 pub const OPTIONS: Options = &[

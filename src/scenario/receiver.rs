@@ -1,8 +1,8 @@
 //! The noise, what the precoder knows of the channel, and the simulated receiver.
 
-use crate::error::Result;
-use crate::io::options::{Choice, Fixed, Number, OptionReader, Options, Part, about};
+use crate::base::error::Result;
 use crate::modem::BlindLaw;
+use crate::options::{Choice, Fixed, Number, OptionReader, Options, Part, about};
 use crate::precode::linear::predict;
 use crate::precode::{Setup, Traits};
 use crate::receive::can_follow;

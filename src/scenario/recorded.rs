@@ -3,9 +3,9 @@
 use super::band_limit::BAND_LIMIT;
 use super::front_end::{AMPLIFIER, COLUMNS, Model};
 use super::{Layers, channel, cores, frames, payload, radio, run, waveform};
-use crate::error::Result;
-use crate::io::options::{Author, Definition, Options, Setting};
-use crate::io::recording::Description;
+use crate::base::error::Result;
+use crate::formats::recording::Description;
+use crate::options::{Author, Definition, Options, Setting};
 use crate::precode::linear;
 
 /// Options that belong to the machine or the radio that made a recording, not to its signal.

@@ -1,21 +1,20 @@
 //! How long a run lasts, and how it uses the machine.
 
-use super::Command;
 use super::cores::{self, CORES};
-use super::motion;
 use super::stopping::MOST_SYMBOLS;
+use super::{Command, motion};
+use crate::base::error::{Result, bad_input, require};
+use crate::base::system;
 use crate::channel::{ChannelSource, Motion, Propagator};
-use crate::error::{Result, bad_input, require};
 use crate::frontend::cs16::Cs16;
-use crate::io::options::{
+use crate::ofdm::frame::FrameLayout;
+use crate::options::{
     Choice, Count, Custom, Definition, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Switch, Whole,
     about,
 };
-use crate::ofdm::frame::FrameLayout;
 use crate::pipeline::{PlacementRule, RunConfig, SYMBOLS_ON_FETCHED_WEIGHTS, TransformRule};
 use crate::precode::{Setup, Traits};
 use crate::simd::{Isa, LANES};
-use crate::system;
 use num_complex::Complex32;
 use std::time::Duration;
 

@@ -1,8 +1,8 @@
 //! How long a simulation runs: a point of a sweep, or a `loopback` that was given no length.
 
 use super::Settings;
-use crate::error::Result;
-use crate::io::options::{Fixed, Open, OptionReader, Options, Part, Whole, about};
+use crate::base::error::Result;
+use crate::options::{Fixed, Open, OptionReader, Options, Part, Whole, about};
 use crate::receive::{Clusters, Counts};
 
 pub const OPTIONS: Options = &[&ERRORS, &MOST_SYMBOLS];

@@ -1,6 +1,6 @@
 //! The options that only a sweep reads.
 
-use crate::io::options::{Open, Options, Part, Text, about};
+use crate::options::{Open, Options, Part, Text, about};
 
 pub const OPTIONS: Options = &[&VARY];
 

@@ -1,11 +1,11 @@
 //! The sizes of the array and of the OFDM symbol, and what its subcarriers carry.
 
 use super::limits::{MOST_ANTENNAS, MOST_USERS};
-use crate::error::Result;
-use crate::io::channel_file::ChannelFile;
-use crate::io::options::{Choice, Count, Fixed, Number, Open, OptionReader, Options, Part, about};
+use crate::base::error::Result;
+use crate::formats::channel_file::ChannelFile;
 use crate::modem::Modulation;
 use crate::ofdm::{Grid, LARGEST_FFT};
+use crate::options::{Choice, Count, Fixed, Number, Open, OptionReader, Options, Part, about};
 
 pub const OPTIONS: Options = &[&ANTENNAS, &USERS, &FFT, &SUBCARRIERS, &PREFIX, &RATE, &MODULATION];
 

@@ -13,6 +13,7 @@ mod error_floors;
 mod figures;
 mod frames;
 mod intervals;
+mod layers;
 mod ldpc;
 mod library;
 mod motion;

@@ -2,8 +2,8 @@
 
 use super::profile::{Angles, Profile};
 use super::rays::{RAYS_IN_A_CLUSTER, Rays, random_shift, steady_gain};
+use crate::base::random::Stream;
 use crate::ofdm::Grid;
-use crate::random::Stream;
 use num_complex::Complex64;
 use rand::RngExt;
 use rand::seq::SliceRandom;

@@ -19,7 +19,7 @@ fn correlation(drops: u64, mut pairs: impl FnMut(u64) -> Vec<[Complex64; 2]>) ->
 
 /// The rays of a table: their power and their angles. Each kind of angle is paired with each offset of the others.
 fn table_rays(profile: &Profile) -> Vec<(f64, Angles)> {
-    let mut stream = crate::random::stream(5, crate::random::Purpose::Channel, 0);
+    let mut stream = crate::base::random::stream(5, crate::base::random::Purpose::Channel, 0);
     let mut rays = Vec::new();
     for cluster in &profile.clusters {
         let [centre, spreads] = cluster.angles.unwrap();

@@ -1,5 +1,5 @@
 use super::*;
-use crate::random::{Purpose, fill_words, gaussian, stream};
+use crate::base::random::{Purpose, fill_words, gaussian, stream};
 
 const USER: usize = 11;
 

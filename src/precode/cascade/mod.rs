@@ -8,25 +8,23 @@
 
 mod cholesky;
 mod design;
-mod fitted;
+pub mod fitted;
 mod links;
 mod residual;
-mod schedule;
+pub mod schedule;
 mod solver;
 mod steady;
-#[cfg(feature = "kernel-benchmarks")]
-pub mod trial;
 mod turn;
 
 use super::hull::Hull;
 use super::user_weights::{USER_WEIGHTS, UserWeights};
 use super::{Entry, ITERATIONS, Job, Memory, Recipe, Setup, SymbolLevel, Traits};
+use crate::base::error::Result;
 use crate::channel::Channel;
-use crate::error::Result;
 use crate::frontend::{Dac, Quantizer};
-use crate::io::options::OptionReader;
 use crate::ofdm::Transform;
 use crate::ofdm::scaled::ScaledTransform;
+use crate::options::OptionReader;
 use design::Design;
 use links::Groups;
 use schedule::Schedule;

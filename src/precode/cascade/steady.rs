@@ -3,8 +3,8 @@
 use super::Cascade;
 use super::design::Design;
 use super::solver::Scratch;
-use crate::random::{Purpose, stream};
-use crate::receive::FEWEST_FITTED_VALUES;
+use crate::base::random::{Purpose, stream};
+use crate::modem::FEWEST_FITTED_VALUES;
 use crate::simd::{LANES, Lanes};
 use num_complex::Complex32;
 use rand::RngExt;

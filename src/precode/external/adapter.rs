@@ -1,8 +1,8 @@
 //! Between the chain's vectors and an outside precoder's plain slices.
 
 use super::{ChannelState, Precoder, TimeDomainPrecoder};
+use crate::base::error::Result;
 use crate::channel::Channel;
-use crate::error::Result;
 use crate::ofdm::{Transform, TransformScratch};
 use crate::precode::{Job, Recipe, Serves, Setup, SymbolLevel, Traits};
 use crate::simd::{LANES, Lanes, Planes, Row};

@@ -2,8 +2,8 @@
 
 use super::ChannelState;
 use super::adapter::{TRAITS, channel_state, plain_symbols, put_samples};
+use crate::base::error::Result;
 use crate::channel::Channel;
-use crate::error::Result;
 use crate::precode::{Job, Recipe, Setup, SymbolLevel};
 use num_complex::Complex32;
 use std::sync::Arc;

@@ -9,7 +9,7 @@ pub use adapter::{in_frequency, in_time};
 pub use batched::{Batch, batched};
 
 use super::Setup;
-use crate::error::Error;
+use crate::base::error::Error;
 use crate::ofdm::Grid;
 use num_complex::Complex32;
 

@@ -3,8 +3,8 @@
 //! It starts from the quantized Wiener filter and keeps the residual between the scaled target waveform and what the
 //! users receive through the channel's taps. Each pass visits every antenna and sample; then the scale is refitted.
 
+use crate::base::error::Result;
 use crate::channel::{Channel, Taps, fit_taps};
-use crate::error::Result;
 use crate::frontend::Quantizer;
 use crate::precode::frequency_step::{FrequencyStep, Inverter, Response, StepScratch};
 use crate::precode::{Job, Setup, SymbolLevel};

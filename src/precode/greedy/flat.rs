@@ -2,8 +2,8 @@
 
 use super::search::{EXCLUDED, best_move, column_energies, correlate, reset_exclusions};
 use super::{FlatOptions, range};
+use crate::base::error::{Result, require};
 use crate::channel::Channel;
-use crate::error::{Result, require};
 use crate::frontend::{Dac, Quantizer};
 use crate::ofdm::{Transform, TransformScratch};
 use crate::precode::{DesignNotes, Job, Setup, SymbolLevel};

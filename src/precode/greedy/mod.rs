@@ -10,10 +10,10 @@ mod time;
 
 use super::user_weights::{USER_WEIGHTS, UserWeights};
 use super::{Entry, ITERATIONS, Memory, Recipe, Setup, Traits};
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
 use crate::frontend::Dac;
-use crate::io::options::{Choice, Count, Fixed, Number, Open, OptionReader, Part, about};
 use crate::modem::GainLaw;
+use crate::options::{Choice, Count, Fixed, Number, Open, OptionReader, Part, about};
 use crate::simd::LANES;
 use descent::{Descent, Order};
 

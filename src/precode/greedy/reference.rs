@@ -1,8 +1,8 @@
 //! The infinite-resolution references of Sohrabi, Liu and Yu: each symbol within a total or per-antenna power limit.
 
 use super::{FlatOptions, range};
+use crate::base::error::{Result, require};
 use crate::channel::Channel;
-use crate::error::{Result, require};
 use crate::precode::linear::regularized_inverse;
 use crate::precode::{DesignNotes, Job, Setup, SymbolLevel};
 use crate::simd::{Lanes, Row};

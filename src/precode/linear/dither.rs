@@ -5,9 +5,9 @@
 use super::responses::Responses;
 use super::solver::Solver;
 use super::{Dither, Linear, LinearDesign, Problem, predict};
+use crate::base::random::{self, Purpose, gaussian};
 use crate::channel::Channel;
 use crate::precode::{DesignNotes, Setup};
-use crate::random::{self, Purpose, gaussian};
 use crate::simd::{LANES, Lanes, Matrices, Row};
 use nalgebra::DMatrix;
 use num_complex::Complex32;

@@ -3,13 +3,11 @@
 use super::maxmin::DEFAULT_ITERATIONS;
 use super::targets::{self, TARGETS};
 use super::{Dither, Linear, LinearOptions, Method};
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
 use crate::frontend::Dac;
-use crate::io::options::{
-    Choice, Count, Custom, Fixed, Open, OptionReader, Options, Part, Setting, about, parse_number,
-};
 use crate::modem::GainLaw;
 use crate::ofdm::LARGEST_FFT;
+use crate::options::{Choice, Count, Custom, Fixed, Open, OptionReader, Options, Part, Setting, about, parse_number};
 use crate::precode::{Entry, ITERATIONS, Memory, Precoding, Recipe, Serves, Setup, Traits};
 use crate::simd::sharing::Run;
 use serde_json::Value;

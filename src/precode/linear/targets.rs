@@ -1,8 +1,8 @@
 //! The users' SQINR targets, from a list or a file.
 
-use crate::error::{Result, bad_input, require};
-use crate::io::options::{Definition, Fixed, Kind, Number, OptionReader, Part, Setting, about};
-use crate::io::{Input, channel_file};
+use crate::base::Input;
+use crate::base::error::{Result, bad_input, require};
+use crate::options::{Definition, Fixed, Kind, Number, OptionReader, Part, Setting, about};
 use crate::precode::Setup;
 use serde_json::Value;
 use std::borrow::Cow;
@@ -77,14 +77,10 @@ pub fn mean_targets_db(ratios: &[f64], users: usize) -> Vec<f64> {
 }
 
 fn from_file(reader: &mut OptionReader, input: &Input, subcarriers: usize, users: usize) -> Result<Vec<f64>> {
-    let mut stored = input.array(None, "a file of its own")?;
-    let array = stored.whole()?;
-    // Each precoder that takes the option reads it.
-    reader.readings.retain(|reading| reading.option != TARGETS.key());
-    reader.readings.push(stored.reading(TARGETS.key(), if array.shape.len() > 1 { "subcarrier,user" } else { "user" }));
-    reader.notes.append(&mut stored.notes);
+    let array = reader.array(&TARGETS, input, &["subcarrier", "user"])?;
     let name = input.name();
-    let fits = channel_file::with_rank(&array.shape, 2) == Some(vec![subcarriers, users]) || array.shape == [users];
+    let long_axes = |shape: &[usize]| shape.iter().copied().filter(|&length| length > 1).collect::<Vec<usize>>();
+    let fits = long_axes(&array.shape) == long_axes(&[subcarriers, users]) || array.shape == [users];
     require!(fits, "{name} has shape {:?}; --targets needs ({subcarriers}, {users}): subcarrier, user", array.shape);
     let Number(least, most) = DECIBELS;
     require!(

@@ -8,10 +8,10 @@ mod simplex;
 mod tests;
 
 use super::{Entry, ITERATIONS, Job, Recipe, Serves, Setup, SymbolLevel, Traits};
+use crate::base::error::{Result, require};
 use crate::channel::Channel;
-use crate::error::{Result, require};
-use crate::io::options::{Choice, Count, Fixed, OptionReader, Part, about};
 use crate::modem::{BlindLaw, GainLaw};
+use crate::options::{Choice, Count, Fixed, OptionReader, Part, about};
 use crate::simd::{Lanes, Row};
 use num_complex::{Complex32, Complex64};
 use simplex::Simplex;

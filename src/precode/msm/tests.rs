@@ -16,7 +16,7 @@ fn lanes(values: impl IntoIterator<Item = Complex32>) -> Vec<Lanes> {
 fn draw(msm: &Msm, seed: u64, symbols: usize) -> (Channel, Vec<Lanes>) {
     let Setup { isa, grid, users, antennas, .. } = msm.setup;
     let (mut random, points) =
-        (crate::random::stream(seed, crate::random::Purpose::Data, 0), &msm.setup.constellation.points);
+        (crate::base::random::stream(seed, crate::base::random::Purpose::Data, 0), &msm.setup.constellation.points);
     let sent = lanes((0..symbols * users).map(|_| points[rand::Rng::next_u32(&mut random) as usize % points.len()]));
     (crate::channel::ChannelSource::Rayleigh { taps: 1 }.draw(isa, &grid, users, antennas, seed, 0), sent)
 }

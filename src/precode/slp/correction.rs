@@ -3,7 +3,7 @@
 //! The outer points overshoot up to five times the grid. The amplifiers' error grows with them, and is then large
 //! against the inner points, so the BER floors. The curve is known, so the error is found here, and zero-forced away.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::frontend::{FrontEnd, LoopState, PeakLimit};
 use crate::precode::Setup;
 use crate::precode::frequency_step::{FrequencyStep, Inverter, StepScratch};

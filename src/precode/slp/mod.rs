@@ -8,11 +8,11 @@ mod likelihood;
 
 use super::frequency_step::{FrequencyStep, Inverter, StepScratch};
 use super::{Entry, ITERATIONS, Job, Memory, Recipe, Serves, Setup, SymbolLevel, Traits};
+use crate::base::error::{Result, require};
 use crate::channel::Channel;
-use crate::error::{Result, require};
 use crate::frontend::{Dac, FrontEndSettings, PeakLimit};
-use crate::io::options::{Choice, Fixed, Number, OptionReader, Part, about};
 use crate::modem::{BlindLaw, GainLaw, KnownGain, Modulation};
+use crate::options::{Choice, Fixed, Number, OptionReader, Part, about};
 use crate::simd::{Cv, LANES, Lanes, Matrices, Planes, Reals, Row, SimdBase, dispatch, multiply, splat};
 use correction::{Correction, Room};
 use inner::{Solver, Subproblem};

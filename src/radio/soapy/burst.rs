@@ -4,7 +4,7 @@ use super::lead::Lead;
 use super::status::{Fault, Status};
 use super::watchdog::watched;
 use super::{Counters, PATIENCE, Radio, Timebase, Timeouts, count, silence};
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::frontend::cs16::Cs16;
 use crate::radio::MOST_TRANSMIT_CHANNELS;
 use soapysdr::{ErrorCode, TxStream};

@@ -2,8 +2,8 @@
 //! read back counts.
 
 use super::Radio;
-use crate::error::{Error, Result, bad_input, require};
-use crate::io::options::parse_number;
+use crate::base::error::{Error, Result, bad_input, require};
+use crate::options::parse_number;
 use crate::radio::{CLOCK_SOURCE, LO_OFFSET, RadioSettings, ReadBack, TIME_SOURCE};
 use soapysdr::{Args, Direction, Range};
 use std::sync::atomic::Ordering;

@@ -1,7 +1,7 @@
 //! An open radio, and what kind it is.
 
 use super::{Timebase, messages, references, silence};
-use crate::error::{Error, Result, bad_input, failure, require};
+use crate::base::error::{Error, Result, bad_input, failure, require};
 use crate::radio::{Pairs, item};
 use soapysdr::{Args, Device, Direction};
 use std::sync::Arc;

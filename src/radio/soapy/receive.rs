@@ -4,7 +4,7 @@ use super::device::arguments;
 use super::silence::Aftermath;
 use super::watchdog::watched;
 use super::{Counters, PATIENCE, Radio, Timebase, Timeouts, count};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::frontend::cs16::Cs16;
 use crate::radio::{MOST_RECEIVE_CHANNELS, RadioSettings};
 use soapysdr::{ErrorCode, RxStream};

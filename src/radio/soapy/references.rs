@@ -2,7 +2,7 @@
 
 use super::device::arguments;
 use super::{PATIENCE, Radio};
-use crate::error::{Result, bad_input, failure, require};
+use crate::base::error::{Result, bad_input, failure, require};
 use crate::radio::{CLOCK_SOURCE, Pairs, TIME_SOURCE, item};
 use soapysdr::{Device, Direction};
 use std::sync::atomic::Ordering;

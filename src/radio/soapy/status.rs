@@ -1,7 +1,7 @@
 //! The events that a driver reports of its transmit stream.
 
 use super::{Counters, Radio};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::frontend::cs16::Cs16;
 use soapysdr::{ErrorCode, TxStream};
 use std::sync::atomic::Ordering;

@@ -1,7 +1,7 @@
 //! The radios that SoapySDR finds, and what each can do.
 
 use super::device::arguments;
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::radio::config::{Abilities, Found, Pairs, Ranges, Side};
 use soapysdr::{Args, Device, Direction, Range};
 

@@ -6,7 +6,7 @@ use super::lead::Lead;
 use super::silence::Obedience;
 use super::watchdog::unwatched;
 use super::{Counters, Radio, count};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::frontend::cs16::Cs16;
 use crate::radio::{LeadHeld, RadioSettings, ReadBack};
 use std::sync::Arc;

@@ -1,15 +1,16 @@
 //! Why a user decodes nothing, or decodes badly. After the run, its samples are tried under other assumptions.
 
+use super::cleaning::spurs::{Spurs, power_without_dc};
+use super::cleaning::tones::LineFinder;
 use super::demodulate::Demodulator;
+use super::estimation::pilots::Pilots;
 use super::log::{Miss, UserLog};
-use super::pilots::Pilots;
-use super::spurs::{Spurs, power_without_dc};
-use super::tones::LineFinder;
 use super::{FrameConfig, FrameReceiver, Remaining};
+use crate::base::decibels;
+use crate::base::random::Purpose;
 use crate::modem::{BitLayout, Mapper, Modulation, Seeded};
 use crate::ofdm::Grid;
-use crate::random::Purpose;
-use crate::receive::{Clusters, ErrorMeter, decibels};
+use crate::receive::{Clusters, ErrorMeter};
 use num_complex::Complex32;
 use rustfft::FftPlanner;
 use std::sync::Arc;

@@ -1,6 +1,6 @@
 //! A stretch of one user's samples in which the receiver was in trouble, kept for a closer look after the run.
 
-use super::spurs::power_without_dc;
+use super::cleaning::spurs::power_without_dc;
 use num_complex::Complex32;
 
 /// A later stretch replaces an earlier one unless it is weaker by this factor, as is the silence after a transmitter.

@@ -1,11 +1,11 @@
 //! What the receivers saw: of each frame, and of each user.
 
+use super::cleaning::tones::Tone;
 use super::data::{DataSymbols, Quality};
-use super::frameless::Frameless;
-use super::offsets::Offsets;
-use super::share::Share;
-use super::sync::Beam;
-use super::tones::Tone;
+use super::estimation::share::Share;
+use super::synchronization::frameless::Frameless;
+use super::synchronization::offsets::Offsets;
+use super::synchronization::sync::Beam;
 use crate::ofdm::Grid;
 use num_complex::Complex32;
 use std::collections::VecDeque;

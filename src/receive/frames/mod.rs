@@ -1,40 +1,24 @@
 //! The frame receiver: one for each user, which finds everything from its own stream. `docs/frames.md` describes it.
 
-mod acquire;
+mod cleaning;
 mod data;
 mod demodulate;
 mod diagnose;
+mod estimation;
 mod evidence;
-mod follow;
-mod frameless;
-mod levels;
-mod line;
 mod log;
-mod mirror;
-#[cfg(feature = "soapy")]
-mod motion;
-mod offsets;
-mod oscillator;
-mod phase_noise;
-mod pilots;
-mod prefix;
 mod results;
-mod share;
-mod sounding;
-mod spread;
-mod spurs;
-mod succession;
 mod sums;
-mod sync;
-mod tones;
+mod synchronization;
 mod tools;
+mod tracking;
 mod user;
 
 pub use diagnose::Cause;
 pub use log::{FrameRecord, Interferer, Miss, UserLog};
-pub use sounding::Sounding;
 
 use super::{Checker, ErrorMeter};
+use crate::csi::Sounding;
 use crate::modem::{GainLaw, Mapper};
 use crate::ofdm::frame::{FrameLayout, FrameSequences};
 use crate::simd::Isa;

@@ -2,8 +2,9 @@
 
 use super::FrameConfig;
 use super::data::DataSymbols;
+use super::estimation::sounding::Sounder;
 use super::log::{Counted, FrameLog, LOGGED_FRAMES, UserLog};
-use super::sounding::{Sounder, Sounding};
+use crate::csi::Sounding;
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use crate::receive::ErrorMeter;
 

@@ -62,7 +62,7 @@ pub fn overlap(values: &[Complex32], others: &[Complex32]) -> Complex32 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::{Purpose, gaussian, stream};
+    use crate::base::random::{Purpose, gaussian, stream};
     use crate::testing::wide;
 
     #[test]

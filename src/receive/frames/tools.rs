@@ -1,15 +1,15 @@
 //! The working memory of a receiver.
 
 use super::FrameConfig;
-use super::acquire::Acquirer;
+use super::cleaning::tones::LineFinder;
 use super::data::DataSymbols;
 use super::demodulate::Demodulator;
-use super::oscillator::Tracker;
-use super::phase_noise::PhaseNoiseMeter;
-use super::prefix::Prefixes;
-use super::sounding::Sounder;
-use super::sync::Synchronizer;
-use super::tones::LineFinder;
+use super::estimation::phase_noise::PhaseNoiseMeter;
+use super::estimation::sounding::Sounder;
+use super::synchronization::acquire::Acquirer;
+use super::synchronization::prefix::Prefixes;
+use super::synchronization::sync::Synchronizer;
+use super::tracking::oscillator::Tracker;
 use crate::ofdm::frame::FrameLayout;
 use crate::simd::Isa;
 use num_complex::Complex32;

@@ -1,18 +1,19 @@
 //! One user's receiver. It has its own timing, carrier and clock, and follows frames through its own stream.
 
+use super::Remaining;
+use super::cleaning::spurs::Spurs;
+use super::cleaning::tones::USUAL_SEARCH;
 use super::demodulate::Demodulator;
-use super::follow::{Course, follow};
+use super::estimation::{mirror, share};
 use super::log::{Miss, UserLog};
-use super::offsets::Offsets;
-use super::oscillator::{Belief, Estimate, Temper, Tracker};
 use super::results::Results;
-use super::spurs::Spurs;
-use super::succession::{Mark, Succession};
 use super::sums::energy;
-use super::sync::Beam;
-use super::tones::USUAL_SEARCH;
+use super::synchronization::offsets::Offsets;
+use super::synchronization::succession::{Mark, Succession};
+use super::synchronization::sync::Beam;
 use super::tools::{Tools, buffer_samples};
-use super::{Remaining, mirror, share};
+use super::tracking::follow::{Course, follow};
+use super::tracking::oscillator::{Belief, Estimate, Temper, Tracker};
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use num_complex::Complex32;
 use std::ops::Range;

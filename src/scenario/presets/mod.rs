@@ -1,6 +1,6 @@
 //! Scenarios and radio profiles that are built into the program.
 
-use crate::error::{Result, bad_input};
+use crate::base::error::{Result, bad_input};
 
 type Catalogue = &'static [(&'static str, &'static str)];
 

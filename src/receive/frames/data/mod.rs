@@ -3,10 +3,10 @@
 mod sizes;
 
 use super::demodulate::Demodulator;
-use super::offsets::Offsets;
-use super::oscillator::wrapped;
-use super::pilots::Pilots;
+use super::estimation::pilots::Pilots;
 use super::sums::energy;
+use super::synchronization::offsets::Offsets;
+use super::tracking::oscillator::wrapped;
 use crate::modem::{GainLaw, Mapper, Modulation};
 use crate::ofdm::frame::FrameLayout;
 use crate::simd::{Cv, Isa, LANES, Planes, Reals, SimdBase, dispatch, splat};

@@ -1,0 +1,14 @@
+//! What every layer may use: errors, randomness, the operating system, and a few plain types.
+
+pub mod error;
+pub mod exact_sum;
+mod input;
+mod numeric;
+pub mod random;
+pub mod reading;
+#[allow(unsafe_code)]
+pub mod system;
+
+pub use input::{Array, ArrayKind, InMemory, Input, expand_home};
+pub use numeric::{decibels, median};
+pub use reading::Reading;

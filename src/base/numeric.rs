@@ -1,0 +1,12 @@
+//! Arithmetic that several layers need.
+
+/// Of a power ratio. Zero gives -300 dB.
+pub fn decibels(power: f64) -> f64 {
+    10.0 * power.max(1e-30).log10()
+}
+
+/// Of an even count, the upper of the two middle values. There must be at least one.
+pub fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}

@@ -1,0 +1,74 @@
+//! Measured AM/AM and AM/PM from a table, as an analyser, a simulator or a spreadsheet saves it.
+
+mod columns;
+mod header;
+mod roughness;
+mod rows;
+mod shape;
+mod sweep;
+mod table;
+#[cfg(test)]
+mod tests;
+mod title;
+mod unit;
+
+use crate::base::error::{Result, bad_input};
+use crate::base::reading::ColumnReading;
+use crate::base::{Input, Reading};
+use crate::frontend::MeasuredPoint;
+use columns::Column;
+use sweep::Sweep;
+use table::Table;
+
+/// What went wrong, to follow the file's name in a sentence.
+type Parsed<T> = std::result::Result<T, String>;
+
+/// A measurement further than this share from the carrier gets a note.
+const NEAR_FREQUENCY: f64 = 0.1;
+const MOST_ROWS: usize = 100_000;
+
+pub struct Measurement {
+    /// With rising inputs.
+    pub points: Vec<MeasuredPoint>,
+    pub reading: Reading,
+    pub notes: Vec<String>,
+}
+
+/// `columns` is the text of `--pa-columns`.
+pub fn read(input: &Input, columns: Option<&str>, carrier: Option<f64>) -> Result<Measurement> {
+    let name = input.name();
+    let mut measurement = parse(&input.text()?, columns, carrier).map_err(|cause| bad_input!("{name} {cause}"))?;
+    measurement.notes.iter_mut().for_each(|remark| *remark = format!("{name} {remark}."));
+    measurement.reading.file = name;
+    Ok(measurement)
+}
+
+fn parse(text: &str, given: Option<&str>, carrier: Option<f64>) -> Parsed<Measurement> {
+    if text.contains('\0') {
+        return Err("is not text; save the table as CSV".to_owned());
+    }
+    if text.lines().count() > MOST_ROWS {
+        return Err(format!("has over {MOST_ROWS} lines; average the measurement into a curve"));
+    }
+    let (mut table, mut notes) = (Table::parse(text)?, Vec::new());
+    let columns = columns::choose(&table, given)?;
+    let frequency = sweep::keep_one_frequency(&mut table, carrier)?;
+    if let Some((measured, carrier)) = frequency.zip(carrier)
+        && (measured - carrier).abs() > NEAR_FREQUENCY * carrier
+    {
+        notes.push(format!("comes no nearer to --freq {} MHz than {} MHz", carrier / 1e6, measured / 1e6));
+    }
+    let mut sweep = Sweep::new(&table, &columns)?;
+    shape::check_units(&sweep.points)?;
+    notes.extend(roughness::check(&mut sweep)?);
+    notes.extend(shape::check(&sweep.points, &sweep.lines)?);
+    let described = |column: &Column| ColumnReading {
+        number: column.index + 1,
+        title: table.titles[column.index].shown(),
+        quantity: column.quantity.name().to_owned(),
+        unit: column.unit.name.to_owned(),
+    };
+    let columns = columns.iter().map(described).collect();
+    let reading = Reading { option: "pa".to_owned(), columns, frequency_hz: frequency, ..Reading::default() };
+    Ok(Measurement { points: sweep.points, reading, notes })
+}

@@ -1,0 +1,4 @@
+//! Follows the carrier's phase through a frame.
+
+pub mod follow;
+pub mod oscillator;

@@ -1,0 +1,219 @@
+//! The ends of a run: the radios, and the recording.
+
+use super::Report;
+use super::text::fixed;
+use crate::formats::recording::Recorder;
+use crate::options::Part;
+use crate::radio::{LeadHeld, ReadBack};
+use crate::scenario::Settings;
+use serde::Serialize;
+use std::fmt::{Formatter, Result};
+
+/// Clipping this share of a Gaussian signal's samples adds an error 49 dB under it.
+const HARMLESS_CLIPPING: f64 = 1e-4;
+
+/// A band limit saturates by design, and by little: at this share its error is about 50 dB under the signal.
+const HARMLESS_SATURATION: f64 = 2e-3;
+
+/// A share of clipped samples that is this factor under a link's error power adds about 1% to it.
+const HARMLESS_BESIDE_ERRORS: f64 = 0.02;
+
+/// An inner `None` is written as `null`: the field applies, and there is nothing to put in it.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct EndFields {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    channels: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    estimate_age_ms: Option<Option<EstimateAge>>,
+    #[serde(flatten)]
+    pub radios: Option<RadioFields>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rx_clipped: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    recording: Option<Option<String>>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct EstimateAge {
+    pub mean: f64,
+    pub max: f64,
+}
+
+#[derive(Clone, Debug, Serialize)]
+#[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios make it"))]
+pub struct RadioFields {
+    /// These two are `None` where the driver reports no status.
+    pub underflows: Option<u64>,
+    pub late: Option<u64>,
+    pub stalls: u64,
+    pub sequence_errors: u64,
+    pub pauses: u64,
+    pub restarts: u64,
+    pub overflows: u64,
+    pub lead_ms: Option<f64>,
+    pub least_lead_ms: Option<f64>,
+    pub calibration_warning: Option<String>,
+    pub radio: Sides,
+    #[serde(skip)]
+    pub lead: Option<LeadHeld>,
+    /// The underflows, with those that only the radio's clock showed.
+    #[serde(skip)]
+    pub ran_dry: u64,
+    #[serde(skip)]
+    pub notes: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Sides {
+    pub tx: Option<ReadBack>,
+    pub rx: Option<ReadBack>,
+    /// The receive radios after the first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub more_rx: Vec<ReadBack>,
+}
+
+#[cfg(feature = "soapy")]
+impl Sides {
+    pub fn add_receiver(&mut self, receiver: Option<ReadBack>) {
+        match self.rx {
+            None => self.rx = receiver,
+            Some(_) => self.more_rx.extend(receiver),
+        }
+    }
+}
+
+impl Report {
+    /// For estimates that were `age_ms` old, with frames of `frame_ms` and a lead of `lead_ms`.
+    #[cfg(feature = "soapy")]
+    pub(crate) fn note_motion(&mut self, loss: &crate::csi::MotionLoss, [age_ms, frame_ms, lead_ms]: [f64; 3]) {
+        let whose = if loss.are_all { "The".to_owned() } else { format!("{}: the", super::causes::named(&loss.users)) };
+        let mend = match age_ms > 2.0 * (lead_ms + 2.0 * frame_ms) {
+            true => "The receiver or the design fell behind, unless --resound is long; lower --rate or the sizes",
+            false => "Shorten --lead or --frame-data, or keep the scene still",
+        };
+        self.note(format!(
+            "{whose} channel moves (Doppler), which raises the errors: an estimate that is {age_ms:.0} ms old is off by \
+             {:.0} dB. {mend}.",
+            crate::base::decibels(loss.error).round() + 0.0
+        ));
+    }
+
+    /// For a run into a sink. `clipped` counts the simulated users' samples. `evm_db` is the link's, if known.
+    pub(crate) fn add_emission(&mut self, settings: &Settings, clipped: u64, evm_db: Option<f64>) {
+        self.fields.ends.channels = Some(settings.emitted_channels());
+        let setup = settings.setup();
+        let samples = self.fields.symbols as f64 * setup.grid.symbol_samples() as f64;
+        let at_antennas = self.fields.designs.as_ref().map_or(0, |designs| designs.clipped);
+        self.fields.designs.iter_mut().for_each(|designs| designs.clipped += clipped);
+        let harmless = if settings.chain.band_limit.is_some() { HARMLESS_SATURATION } else { HARMLESS_CLIPPING };
+        let harmless =
+            harmless.max(evm_db.map_or(0.0, |evm_db| HARMLESS_BESIDE_ERRORS * 10f64.powf(evm_db.min(-10.0) / 10.0)));
+        if at_antennas as f64 > harmless * samples * setup.antennas as f64
+            || clipped as f64 > HARMLESS_CLIPPING * samples * setup.users as f64
+        {
+            self.note_count(at_antennas + clipped, "samples were clipped to the range of CS16");
+        }
+        let Some(frame) = settings.chain.frame else { return };
+        let before_data = (frame.first_data() * frame.stride()) as u64;
+        if self.fields.symbols <= before_data {
+            let other = if settings.command.has(Part::Feedback) { "" } else { ", or use --frames off" };
+            self.note(format!(
+                "The run ended before any data: a frame's data starts after {before_data} symbols. Run longer{other}."
+            ));
+        }
+    }
+
+    /// For received samples that came through a converter, which `clipped` so many of its `samples`.
+    pub(crate) fn add_converter(&mut self, clipped: u64, samples: u64) {
+        self.fields.ends.rx_clipped = Some(clipped);
+        if clipped as f64 > HARMLESS_CLIPPING * samples as f64 {
+            self.note_count(clipped, "received samples were clipped; lower --rx-gain or --gain, or add attenuation");
+        }
+    }
+
+    /// Closes the recording, which keeps what was written even after a failure.
+    pub(crate) fn add_recording(&mut self, recorder: Recorder) {
+        match recorder.finish(self.fields.error.is_some()) {
+            Ok(path) => self.fields.ends.recording = Some(path.map(|path| path.display().to_string())),
+            Err(error) => self.fail(error),
+        }
+    }
+
+    #[cfg(feature = "soapy")]
+    pub(crate) fn add_estimate_age(&mut self, age: Option<EstimateAge>) {
+        self.fields.ends.estimate_age_ms = Some(age);
+    }
+
+    #[cfg(feature = "soapy")]
+    pub(crate) fn add_radio(&mut self, fields: RadioFields) {
+        self.add_notes(fields.notes.iter().chain(&fields.calibration_warning).cloned());
+        let capped = fields.lead.filter(|lead| lead.is_capped);
+        if let Some(LeadHeld { mean_ms, wanted_ms, .. }) = capped.filter(|lead| lead.is_given) {
+            self.note(format!(
+                "The lead was {mean_ms:.0} ms and not {wanted_ms:.0}, because the radio's queue holds no more."
+            ));
+        }
+        let mend = match (capped, fields.lead) {
+            (Some(_), _) => {
+                "The radio's queue limits the lead; deepen it if the driver can, lower --rate or add --priority"
+                    .to_owned()
+            }
+            (_, Some(LeadHeld { wanted_ms, longest_ms, .. })) if longest_ms > 1.1 * wanted_ms => format!(
+                "The lead grew to {wanted_ms:.0} ms, and for a while to {longest_ms:.0}; start there with --lead, lower \
+                 --rate or add --priority"
+            ),
+            (_, Some(LeadHeld { wanted_ms, .. })) => {
+                format!("The lead grew to {wanted_ms:.0} ms; start there with --lead, lower --rate or add --priority")
+            }
+            (_, None) => {
+                "No burst played; the radio may need more lead than its queue holds, so deepen that".to_owned()
+            }
+        };
+        let underflows = match fields.underflows {
+            Some(_) => "underflows: the host fell behind the radio",
+            None => "times the queue ran dry, by the radio's clock; its driver reports no status",
+        };
+        self.note_count(fields.ran_dry, &format!("{underflows}. {mend}"));
+        self.note_count(
+            fields.late.unwrap_or(0),
+            &format!("restarts after late packets: samples reached the radio after their time. {mend}"),
+        );
+        self.note_count(fields.stalls, "stalls: the radio took no samples for a while. Check the USB or network link");
+        self.note_count(
+            fields.sequence_errors,
+            "restarts after sequence errors: a packet was lost or dropped on the way to the radio. Check the link, its MTU and its buffers",
+        );
+        self.note_count(fields.pauses, "pauses: nothing was sent or received while the process was suspended");
+        self.note_count(
+            fields.overflows,
+            "receive overflows: samples were not read in time. Lower --rate, or raise the driver's buffers",
+        );
+        self.fields.ends.radios = Some(fields);
+    }
+
+    pub(super) fn write_ends(&self, out: &mut Formatter) -> Result {
+        let ends = &self.fields.ends;
+        if let Some(Some(EstimateAge { mean, max })) = ends.estimate_age_ms {
+            writeln!(out, "Channel estimates were {mean:.0} ms old on average, {max:.0} ms at most")?;
+        }
+        if let Some(RadioFields {
+            underflows, late, stalls, restarts, overflows, lead_ms, least_lead_ms, radio, ..
+        }) = &ends.radios
+        {
+            if let Some(ReadBack { gain, .. }) = radio.tx {
+                let [underflows, late] =
+                    [underflows, late].map(|count| count.map_or("unknown".to_owned(), |count| count.to_string()));
+                write!(out, "Transmitter at {gain:?} dB: underflows {underflows}, late packets {late}, ")?;
+                let [mean, least] = [lead_ms, least_lead_ms].map(|lead| fixed(*lead, 1));
+                writeln!(out, "stalls {stalls}, restarts {restarts}, lead {mean} ms and {least} at the least")?;
+            }
+            if let (Some(ReadBack { gain, .. }), Some(clipped)) = (&radio.rx, ends.rx_clipped) {
+                writeln!(out, "Receiver at {gain:?} dB: overflows {overflows}, clipped samples {clipped}")?;
+            }
+        }
+        if let Some(Some(path)) = &ends.recording {
+            writeln!(out, "Recorded to {path}")?;
+        }
+        Ok(())
+    }
+}

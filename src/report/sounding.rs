@@ -1,0 +1,109 @@
+//! What the last sounding shows of the echoes.
+
+use super::Report;
+use super::antennas::Antenna;
+use super::causes::named;
+use super::doubts::{has_interferer, is_unsteady};
+use crate::channel::Taps;
+use crate::csi::Sounding;
+use crate::options::Part;
+use crate::receive::{FrameReceiver, UserLog};
+use crate::scenario::Settings;
+use num_complex::Complex32;
+
+/// Echoes are named if they could make this share of a user's errors. The precoder's gain makes the true share smaller.
+const NOTED_ECHO_ERRORS: f64 = 0.5;
+
+/// So much of the energy beyond the prefix is named in any case, because the fit may have left out more.
+const MANY_LATE_ECHOES: f32 = 0.3;
+
+/// The preamble's beams add so many samples to the echoes from which the timing is taken.
+const PREAMBLE_SPREAD: isize = 3;
+
+/// With those, echoes that are on average so many samples outside the prefix make the timing slip.
+const TIGHT_SAMPLES: f32 = 0.3;
+
+/// The share of a channel's energy in echoes that reach into a ramp, from which they are named.
+const NOTED_LATE_ECHOES: f32 = 0.05;
+
+/// The same on one carrier, for echoes that no receiver can equalize because each has links of its own.
+const NOTED_OTHER_BEAMS: f32 = 0.2;
+
+impl Report {
+    /// The scenario has said so already where it knows the channel.
+    fn note_echoes_in_ramp(&mut self, taps: &Taps, settings: &Settings) {
+        let (prefix, ramp) = (settings.setup().grid.prefix, settings.chain.ramp());
+        if ramp == 0 || settings.command.has(Part::SimulatedAir) {
+            return;
+        }
+        let share = (0..taps.users).map(|user| taps.share_beyond(user, prefix - ramp + 1)).fold(0.0, f32::max);
+        if share > NOTED_LATE_ECHOES {
+            self.note(format!(
+                "{:.0}% of a user's sounded channel lies beyond what the prefix of {prefix} covers after the ramp of \
+                 {ramp}, so symbols interfere. Raise --cp, or lower --ramp.",
+                100.0 * share
+            ));
+        }
+    }
+
+    /// Echoes that the prefix does not cover, or covers with no room for an error in the timing.
+    fn note_short_prefix(&mut self, sounding: &Sounding, taps: &Taps, receiver: &FrameReceiver, settings: &Settings) {
+        let grid = receiver.layout().grid;
+        let clear = (grid.prefix - settings.chain.ramp()) as isize;
+        let (mut late, mut tight) = (Vec::new(), Vec::new());
+        let is_simulated = settings.command.has(Part::SimulatedAir);
+        let shows_echoes = |log: &&UserLog| is_simulated || !has_interferer(log, receiver.layout().pilots);
+        for log in receiver.user_logs().filter(|log| log.decoded > 0).filter(shows_echoes) {
+            let Some(row) = sounding.rows.iter().position(|row| row.user == log.user) else { continue };
+            // A sample outside the window is missing from its own symbol, and disturbs another.
+            let interference = |width: isize| 2.0 * f64::from(taps.samples_beyond(row, width)) / grid.fft as f64;
+            let noted = NOTED_ECHO_ERRORS * log.error_sum / log.decoded as f64;
+            let covered = clear as usize + 1;
+            let late_share = || taps.share_beyond(row, covered).max(sounding.share_beyond(row, covered) as f32);
+            if !is_simulated && (interference(clear) > noted || late_share() > MANY_LATE_ECHOES) {
+                late.push(log.user);
+            } else if is_unsteady(log, settings) && taps.samples_beyond(row, clear - PREAMBLE_SPREAD) > TIGHT_SAMPLES {
+                tight.push(log.user);
+            }
+        }
+        for (users, what) in [
+            (late, "echoes reach beyond the prefix, so symbols interfere"),
+            (tight, "the echoes leave too little of the prefix to time the frames by"),
+        ] {
+            if !users.is_empty() {
+                self.note(format!("{}: {what}; raise --cp from {}.", named(&users), grid.prefix));
+            }
+        }
+    }
+
+    fn note_echoes_on_one_carrier(&mut self, taps: &Taps) {
+        let share = (0..taps.users).map(|user| taps.share_apart_from_one_beam(user)).fold(0.0, f32::max);
+        if share > NOTED_OTHER_BEAMS {
+            self.note(format!(
+                "{:.0}% of a user's sounded channel is in echoes or noise. One carrier is precoded for one tap, so echoes \
+                 make the users and the symbols interfere. Use OFDM, or a lower --rate.",
+                100.0 * share
+            ));
+        }
+    }
+
+    pub(super) fn add_sounding(&mut self, receiver: &FrameReceiver, settings: &Settings) -> Vec<Antenna> {
+        let Some(sounding) = receiver.sounding().heard_since(0) else { return Vec::new() };
+        let (taps, echoes) = (sounding.taps(), sounding.all_taps());
+        self.note_echoes_in_ramp(&taps, settings);
+        if !receiver.layout().single_carrier {
+            self.note_short_prefix(&sounding, &taps, receiver, settings);
+        } else if !settings.command.has(Part::SimulatedAir) {
+            self.note_echoes_on_one_carrier(&echoes);
+        }
+        // A user who was not heard keeps its place, with zeros.
+        let users = receiver.checker().layout.users;
+        let mut values = vec![Complex32::ZERO; taps.count * users * taps.antennas];
+        for (index, links) in taps.values.chunks_exact(taps.antennas).enumerate() {
+            let place = index / taps.users * users + sounding.rows[index % taps.users].user;
+            values[place * taps.antennas..][..taps.antennas].copy_from_slice(links);
+        }
+        self.sounded = Some(([1, taps.count, users, taps.antennas], values));
+        self.add_antennas(&sounding, &echoes, settings)
+    }
+}

@@ -1,0 +1,142 @@
+//! `rx` on a recording.
+
+use crate::base::error::{Result, require};
+use crate::channel::Channel;
+use crate::formats::recording::{Description, Recording};
+use crate::frontend::cs16::FULL_SCALE;
+use crate::options::{Author, Definition};
+use crate::receive::{FrameReceiver, Remaining};
+use crate::report::{Circumstances, Report};
+use crate::run::Monitor;
+use crate::run::listener::Listener;
+use crate::run::rig::Rig;
+use crate::run::simulate::NoisyAir;
+use crate::scenario::waveform::{RATE, usual_rate};
+use crate::scenario::{RX_USERS_KEY, Settings};
+use crate::simd::{Planes, Row};
+use std::sync::atomic::Ordering;
+
+/// Rates that differ by less than this share are one rate, as two clocks see it.
+const SAME_RATE: f64 = 1e-4;
+
+/// A recording of the antennas passes through the scenario's channel and noise first.
+pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &Monitor) -> Result<Report> {
+    let rig = &Rig::new(settings, monitor)?;
+    let setup = settings.setup();
+    let channels = recording.description.channels;
+    let holds_antennas = recording.description.holds_antennas;
+    require!(
+        !holds_antennas || setup.antennas == channels,
+        "the recording has {channels} channels; set --antennas to match"
+    );
+    let (users, sources, guess) = assign(settings, &recording.description)?;
+    let mut listener = Listener::new(rig, users)?;
+    let error = decode(rig, &mut recording, &sources, &mut listener.receiver).err();
+    listener.receiver.advance(Remaining::Nothing);
+    error.into_iter().for_each(|error| rig.control.fail(error));
+    let mut report = rig.new_report(listener.symbols());
+    report.add_notes(recording.notes().into_iter().chain(guess));
+    if holds_antennas {
+        report.note(
+            "The recording holds the antennas' samples, so they passed through the scenario's channel and noise.",
+        );
+    }
+    let other_rate = recording.description.rate.filter(|rate| (rate / settings.rate - 1.0).abs() > SAME_RATE);
+    let rates = other_rate.map(|rate| format!("recording's sample rate is {rate}, and --rate is {}", settings.rate));
+    report.add_notes(rates.iter().map(|rates| format!("The {rates}. The figures in Hz go by --rate.")));
+    let has_foreign_format = recording.description.scenario.is_empty();
+    let likely_cause = rates.map(|rates| format!("the {rates}; resample it to the transmitter's rate")).or_else(|| {
+        unusual_rate(settings).filter(|_| has_foreign_format && listener.receiver.sounding().frame().is_none())
+    });
+    let has_no_converter = holds_antennas || recording.exceeds_full_scale;
+    listener.report(
+        rig,
+        Circumstances { sent: None, likely_cause, has_no_converter, has_foreign_format, ..Circumstances::default() },
+        &mut report,
+    );
+    Ok(report)
+}
+
+/// For a rate that only a recording's metadata gave, and that a transmitter with the same options would not have had.
+fn unusual_rate(settings: &Settings) -> Option<String> {
+    let (rate, fft) = (settings.rate, settings.setup().grid.fft);
+    let is_from_recording =
+        settings.usages.iter().any(|usage| usage.key == RATE.key() && usage.author == Author::Program);
+    (is_from_recording && (rate / usual_rate(fft) - 1.0).abs() > SAME_RATE).then(|| {
+        format!(
+            "the recording's sample rate is {rate}, and a transmitter with --fft {fft} has {} unless told; resample it \
+             to the transmitter's rate, or give the transmitter's --fft and --rate",
+            usual_rate(fft)
+        )
+    })
+}
+
+/// The users to decode, the recording's channel of each, and a note if that is a guess.
+fn assign(settings: &Settings, description: &Description) -> Result<(Vec<usize>, Vec<usize>, Option<String>)> {
+    let channels = if description.holds_antennas { settings.setup().users } else { description.channels };
+    let listed = description.scenario.get(RX_USERS_KEY).and_then(|users| serde_json::from_value(users.clone()).ok());
+    let recorded: Vec<usize> = listed.unwrap_or_else(|| (0..channels).collect());
+    // Some users out of a recording of more.
+    let is_known =
+        recorded.len() == channels && (!description.scenario.is_empty() || channels == settings.setup().users);
+    if let Some(sources) = settings.heard.among(&recorded).filter(|_| is_known) {
+        return Ok((settings.heard.wanted(), sources, None));
+    }
+    let (users, guess) = settings.heard.on(channels, "the recording")?;
+    let sources = (0..users.len()).collect();
+    Ok((users, sources, guess))
+}
+
+fn decode(rig: &Rig, recording: &mut Recording, sources: &[usize], receiver: &mut FrameReceiver) -> Result<()> {
+    let monitor = rig.monitor;
+    let length = rig.chain.setup().grid.symbol_samples();
+    let symbols = recording.samples.div_ceil(length as u64).min(rig.settings.run.symbols.unwrap_or(u64::MAX));
+    let mut replay = recording.description.holds_antennas.then(|| Replay::new(rig, receiver));
+    monitor.begin(Some(symbols), "Decoding the recording.");
+    for symbol in (0..symbols).take_while(|_| !monitor.stop_requested()) {
+        let count = recording.advance(length)?;
+        match &mut replay {
+            None => receiver
+                .push(receiver.channels(), count, |channel, range| recording.of_channel(sources[channel], range)),
+            Some(_) if count < length => break,
+            Some(replay) => replay.pass(recording, symbol, receiver),
+        }
+        let log = receiver.log();
+        monitor.done.store(symbol + 1, Ordering::Relaxed);
+        monitor.show(receiver.checker(), |snapshot| snapshot.frames = Some((log.decoded, log.lost)));
+    }
+    Ok(())
+}
+
+/// Sends recorded antennas through the simulated air.
+struct Replay<'a> {
+    rig: &'a Rig<'a>,
+    air: NoisyAir,
+    channel: Channel,
+    waveform: Planes,
+}
+
+impl<'a> Replay<'a> {
+    fn new(rig: &'a Rig, receiver: &FrameReceiver) -> Replay<'a> {
+        let air = &rig.settings.air;
+        let waveform = Planes::zeroed(air.antennas, air.grid.time_blocks());
+        Replay { rig, air: NoisyAir::new(rig.settings, receiver), channel: air.at(0), waveform }
+    }
+
+    /// The recording is at OFDM symbol `symbol`.
+    fn pass(&mut self, recording: &Recording, symbol: u64, receiver: &mut FrameReceiver) {
+        let air = &self.rig.settings.air;
+        if symbol > 0 && air.drop_around(symbol).start == symbol {
+            self.channel = air.at(symbol);
+        }
+        let scale = FULL_SCALE / self.rig.chain.cs16_scale;
+        for antenna in 0..air.antennas {
+            let row = self.waveform.row_mut(antenna);
+            for (index, sample) in recording.of_channel(antenna, air.grid.prefix..air.grid.symbol_samples()).enumerate()
+            {
+                row.put(index, sample * scale);
+            }
+        }
+        self.air.pass(&self.channel, &self.waveform, symbol, receiver);
+    }
+}

@@ -1,0 +1,55 @@
+//! The time from a sounding to its use, over the frames with data.
+
+use crate::report::EstimateAge;
+
+/// As many as the header has numbers.
+const NUMBERS: usize = 1 << 16;
+
+pub struct Ages {
+    frame_samples: u64,
+    /// By frame number: the radio's tick less the place in the stream. Only a restart moves it.
+    origins: Vec<i64>,
+    pub frames: u64,
+    /// Those whose sounding was from before a restart.
+    pub across_restarts: u64,
+    /// In samples.
+    sum: f64,
+    oldest: f64,
+}
+
+impl Ages {
+    pub fn new(frame_samples: u64) -> Ages {
+        Ages { frame_samples, origins: vec![0; NUMBERS], frames: 0, across_restarts: 0, sum: 0.0, oldest: 0.0 }
+    }
+
+    /// Frame `number` is sent with this `origin`, and has data if its design was `sounded_in` some frame.
+    /// Returns the frames between the two.
+    pub fn add(&mut self, number: u16, origin: i64, sounded_in: Option<u16>) -> Option<u64> {
+        self.origins[usize::from(number)] = origin;
+        let frames = u64::from(number.wrapping_sub(sounded_in?));
+        let gap = (origin - self.origins[usize::from(sounded_in?)]).max(0);
+        let age = (frames * self.frame_samples) as f64 + gap as f64;
+        self.frames += 1;
+        self.across_restarts += u64::from(gap > 0);
+        self.sum += age;
+        self.oldest = self.oldest.max(age);
+        Some(frames)
+    }
+
+    /// `None` if no frame had data.
+    pub fn in_milliseconds(&self, rate: f64) -> Option<EstimateAge> {
+        let mean = self.sum / self.frames as f64;
+        (self.frames > 0).then_some(EstimateAge { mean: 1e3 * mean / rate, max: 1e3 * self.oldest / rate })
+    }
+
+    pub fn note(&self, rate: f64) -> Option<String> {
+        (self.across_restarts > 0).then(|| {
+            format!(
+                "{} frames after a restart used estimates from before it, and the oldest was {:.0} ms old. They are \
+                 counted, and have more errors if the channel has moved.",
+                self.across_restarts,
+                1e3 * self.oldest / rate
+            )
+        })
+    }
+}

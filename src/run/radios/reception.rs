@@ -1,0 +1,137 @@
+//! What becomes of a radio's received samples: they are recorded and decoded, and soundings go back.
+
+use super::record::Interleaver;
+use crate::base::error::{Result, failure};
+use crate::csi::Sounding;
+use crate::formats::recording::Recorder;
+use crate::frontend::cs16::{Cs16, FULL_SCALE};
+use crate::options::Part;
+use crate::radio::{Chunk, Counters};
+use crate::receive::DEAD_USER_SECONDS;
+use crate::run::listener::Listener;
+use crate::run::rig::Rig;
+use crossbeam_channel::{Receiver, Sender};
+use num_complex::Complex32;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// With no whole frame for this long on top of a few frames' time, the run ends.
+const SIGNAL_TIMEOUT_SECONDS: f64 = 3.0;
+
+/// A recording keeps its timing across a gap by zeros, up to this many.
+const LONGEST_FILLED_GAP: u64 = 1 << 22;
+
+/// The way of soundings to the design thread, in a buffer that comes back when it wants the next.
+pub struct Feedback {
+    pub empty: Receiver<Box<Sounding>>,
+    pub full: Sender<Box<Sounding>>,
+    pub next_frame: u64,
+}
+
+pub struct Reception<'a> {
+    rig: &'a Rig<'a>,
+    pub listener: Listener,
+    recording: Option<Interleaver>,
+    feedback: Option<Feedback>,
+    counters: &'a Counters,
+}
+
+impl<'a> Reception<'a> {
+    pub fn new(
+        rig: &'a Rig,
+        listener: Listener,
+        recorder: Option<Recorder>,
+        feedback: Option<Feedback>,
+        counters: &'a Counters,
+    ) -> Reception<'a> {
+        let recording = recorder.map(|recorder| Interleaver::new(recorder, listener.receiver.channels().len()));
+        Reception { rig, listener, recording, feedback, counters }
+    }
+
+    /// In a closed loop, samples are of no use until this is true.
+    pub(super) fn on_air(&self) -> Option<&'a AtomicBool> {
+        self.feedback.as_ref().map(|_| &self.counters.is_on_air)
+    }
+
+    /// A failure to write the recording's end goes to the control.
+    pub fn finish(self) -> (Listener, Option<Recorder>) {
+        let (recorder, written) = self.recording.map(Interleaver::finish).unzip();
+        if let Some(Err(error)) = written {
+            self.rig.control.fail(error);
+        }
+        (self.listener, recorder)
+    }
+
+    /// The chunk's first channels are the receiver's `channels`. So many more chunks are `waiting`.
+    pub(super) fn take(&mut self, channels: Range<usize>, chunk: &Chunk, waiting: usize) -> Result<()> {
+        let before_gap = chunk.gap.map_or(chunk.length, |(index, _)| index);
+        self.take_unbroken(&channels, chunk, 0..before_gap)?;
+        if let Some((_, missing)) = chunk.gap {
+            self.listener.receiver.interrupt(channels.clone());
+            if let Some(recording) = &mut self.recording {
+                recording.add(channels.clone(), missing.min(LONGEST_FILLED_GAP) as usize, |_, _| Cs16::ZERO)?;
+            }
+            self.take_unbroken(&channels, chunk, before_gap..chunk.length)?;
+        }
+        self.feed_back(waiting * chunk.length);
+        self.show();
+        self.require_signal()
+    }
+
+    fn take_unbroken(&mut self, channels: &Range<usize>, chunk: &Chunk, range: Range<usize>) -> Result<()> {
+        let sample = |channel: usize, index: usize| chunk.channels[channel - channels.start][range.start + index];
+        self.listener.receiver.push(channels.clone(), range.len(), |channel, part| {
+            let samples = &chunk.channels[channel - channels.start][range.start..][part];
+            samples.iter().map(|sample| Complex32::new(sample.re.into(), sample.im.into()) / FULL_SCALE)
+        });
+        self.recording.as_mut().map_or(Ok(()), |recording| recording.add(channels.clone(), range.len(), sample))
+    }
+
+    /// So many seconds and a few frames, in samples.
+    fn patience(&self, seconds: f64) -> u64 {
+        (seconds * self.rig.settings.rate) as u64 + 4 * self.listener.receiver.frame_samples() as u64
+    }
+
+    fn feed_back(&mut self, waiting_samples: usize) {
+        // A closed loop sends no data before its first sounding, so a search of old samples would only make that stale.
+        let is_behind = self.feedback.is_some() && waiting_samples > self.listener.receiver.frame_samples();
+        let is_complete = self.listener.receiver.give_up_on_the_silent(self.patience(DEAD_USER_SECONDS), is_behind);
+        let sounding = self.listener.receiver.sounding();
+        if let (Some(feedback), Some(frame), true) = (&mut self.feedback, sounding.frame(), is_complete)
+            && frame >= feedback.next_frame
+            && let Ok(mut buffer) = feedback.empty.try_recv()
+        {
+            buffer.copy_from(sounding);
+            feedback.next_frame = frame + self.rig.settings.resound;
+            // The design thread has gone only if the run is ending.
+            let _ = feedback.full.try_send(buffer);
+        }
+    }
+
+    fn show(&self) {
+        let Rig { settings, monitor, .. } = self.rig;
+        let receiver = &self.listener.receiver;
+        // Where there is a transmitter, it reports the progress.
+        if !settings.command.has(Part::Transmitter) {
+            let samples = receiver.user_logs().map(|log| log.samples).min().unwrap_or(0);
+            monitor.done.store(samples / settings.air.grid.symbol_samples() as u64, Ordering::Relaxed);
+        }
+        monitor.show(receiver.checker(), |snapshot| {
+            let Counters { underflows, late, overflows, lead_us, .. } = self.counters;
+            let faults = [underflows, late, overflows].map(|counter| counter.load(Ordering::Relaxed));
+            snapshot.frames = Some((receiver.log().decoded, receiver.log().lost));
+            snapshot.radio = Some((lead_us.load(Ordering::Relaxed) as f64 / 1e3, faults));
+        });
+    }
+
+    fn require_signal(&mut self) -> Result<()> {
+        let patience = self.patience(SIGNAL_TIMEOUT_SECONDS);
+        if self.listener.receiver.user_logs().any(|log| log.samples - log.heard_at <= patience) {
+            return Ok(());
+        }
+        self.listener.has_given_up = true;
+        Err(failure!(
+            "no signal with frames for {SIGNAL_TIMEOUT_SECONDS} seconds; check the cables and the transmitter"
+        ))
+    }
+}

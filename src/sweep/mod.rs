@@ -1,0 +1,98 @@
+//! Monte Carlo curves. A point is a precoder at one value; a trial is one channel's symbols at one point.
+//!
+//! Trials are addressed by number and their counts are integers, so threads, interruptions and shards all add up to
+//! exactly the same result.
+
+mod earlier;
+mod folder;
+mod identity;
+mod illustrations;
+mod plan;
+mod results;
+mod schedule;
+mod state;
+mod table;
+mod trial;
+
+pub use plan::USUAL_SNRS;
+
+use crate::base::error::{Result, require};
+use crate::precode::Recipe;
+use crate::report::Report;
+use crate::run::Monitor;
+use crate::scenario::{FileCache, Layers, Shard};
+use folder::Folder;
+use plan::Plan;
+use state::State;
+use std::path::{Path, PathBuf};
+
+/// The sweep that a user asks for.
+pub struct Request<'a> {
+    pub layers: &'a Layers,
+    /// Replaces the precoders that the options name.
+    pub outside: Option<&'a Recipe>,
+}
+
+/// With a folder, it resumes from what that holds, and keeps its progress and results there.
+pub fn run(request: &Request, shard: Shard, output: Option<&Path>, monitor: &Monitor) -> Result<Report> {
+    // A new folder is made only for a sweep that can run.
+    let taken = output.filter(|path| path.is_dir()).map(Folder::take).transpose()?;
+    let reads_all = matches!(&taken, Some((_, Some(found))) if !found.hashes_drops_in_use);
+    let (layers, kept_default) = match &taken {
+        Some((_, Some(found))) => earlier::with_its_defaults(request.layers, found),
+        _ => (request.layers.clone(), None),
+    };
+    let plan = Plan::new(&layers, request.outside, FileCache::new(reads_all))?;
+    let mut state = State::new(&plan, shard);
+    let (mut folder, mut set_aside) = (None, None);
+    if let Some(path) = output {
+        for (stored, point) in state.points.iter_mut().zip(&plan.points) {
+            if point.settings.chain.precoder.is_scripted {
+                stored.inputs += &identity::hash_first_symbol(point)?;
+                require!(!monitor.stop_requested(), "the sweep was stopped before it began");
+            }
+        }
+        let (taken, found) = taken.map_or_else(|| Folder::take(path), Ok)?;
+        let mut inputs = request.layers.input_files();
+        state.inputs.iter().for_each(|reading| inputs.add(&reading.option, Path::new(&reading.file)));
+        taken.protect(&inputs)?;
+        if let Some(found) = found {
+            state.check_against(&found, path)?;
+            state = state.continuing(found);
+        }
+        set_aside = taken.set_strange_results_aside()?;
+        folder.insert(taken).save(&state)?;
+    }
+    let (state, error) = schedule::work_through(&plan, state, folder.as_mut(), monitor);
+    let mut report = results::report(&state, monitor.stop_requested());
+    report.add_notes(plan.notes.iter().cloned().chain(kept_default));
+    report.add_notes(plan.idle_notes());
+    report.add_notes(set_aside);
+    let kept = folder.map_or(Ok(()), |folder| keep(&state, &report, folder));
+    report.fields.error = error.or(kept.err());
+    Ok(report)
+}
+
+fn keep(state: &State, report: &Report, mut folder: Folder) -> Result<()> {
+    folder.save(state)?;
+    results::write(report, &folder.path)
+}
+
+pub fn merge(shards: &[PathBuf], output: &Path) -> Result<Report> {
+    let state = State::merged(shards)?;
+    let (folder, found) = Folder::take(output)?;
+    if let Some(found) = found {
+        state.check_against(&found, output)?;
+        require!(
+            found.symbols() <= state.symbols(),
+            "{} holds more of this sweep ({} symbols) than the shards do ({}); choose another --output",
+            output.display(),
+            found.symbols(),
+            state.symbols()
+        );
+    }
+    let mut report = results::report(&state, false);
+    report.add_notes(folder.set_strange_results_aside()?);
+    keep(&state, &report, folder)?;
+    Ok(report)
+}

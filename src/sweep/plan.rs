@@ -1,0 +1,206 @@
+//! The points of a sweep, each resolved and checked before the first one runs.
+
+use super::state::Totals;
+use crate::base::error::{Result, require};
+use crate::options::{Author, Definition, Options, Setting, Usage};
+use crate::pipeline::Chain;
+use crate::precode::Recipe;
+use crate::scenario::cores::CORES;
+use crate::scenario::front_end::DAC;
+use crate::scenario::precoder::PRECODER;
+use crate::scenario::receiver::SNR;
+use crate::scenario::run::SYMBOLS;
+use crate::scenario::stopping::{ERRORS, MOST_SYMBOLS, StoppingRule, Trials};
+use crate::scenario::sweep::VARY;
+use crate::scenario::{Command, Curve, FileCache, Layers, Settings, Shard, catalogue};
+use serde_json::{Map, Value};
+
+pub const USUAL_SNRS: &str = "-5:5:20";
+const MOST_POINTS: usize = 10_000;
+
+const CANNOT_VARY: Options = &[&PRECODER, &VARY, &ERRORS, &MOST_SYMBOLS, &CORES];
+
+pub struct Point {
+    pub curve: String,
+    /// The user's name for the curve in plots.
+    pub label: Option<String>,
+    pub value: String,
+    pub settings: Settings,
+    pub trials: Trials,
+}
+
+impl Point {
+    fn new(curve: Curve, value: &str, settings: Settings, rule: StoppingRule) -> Point {
+        let trials = Trials::new(&settings, rule);
+        Point { label: curve.label_text(), curve: curve.name, value: value.to_owned(), settings, trials }
+    }
+
+    /// The share of its work that `shard` has done, by whichever of its limits is nearer.
+    pub fn progress(&self, totals: &Totals, shard: Shard) -> f64 {
+        let by_budget = totals.trials as f64 / self.trials_in(shard) as f64;
+        self.trials.progress_by_errors(&totals.tally.total, totals.trials, shard.count).max(by_budget).min(1.0)
+    }
+
+    fn usages(&self) -> impl Iterator<Item = Usage> {
+        self.settings.usages.iter().cloned().map(|mut usage| {
+            if self.trials.enough_errors.is_none() && [ERRORS.key(), MOST_SYMBOLS.key()].contains(&usage.key) {
+                usage.idle = Some("with --symbols".to_owned());
+            }
+            usage
+        })
+    }
+
+    /// The most trials that `shard` runs. Shards share out whole passes, because each may stop on its own.
+    pub fn trials_in(&self, shard: Shard) -> u64 {
+        shard.share(self.trials.budget.div_ceil(self.trials.trial_symbols) / self.trials.pass_trials)
+            * self.trials.pass_trials
+    }
+
+    /// The number of the trial that `shard` runs after `done` others.
+    pub fn trial_in(&self, shard: Shard, done: u64) -> u64 {
+        let pass = done / self.trials.pass_trials * shard.count + shard.index;
+        pass * self.trials.pass_trials + done % self.trials.pass_trials
+    }
+
+    pub fn notes(&self) -> impl Iterator<Item = String> {
+        self.settings.notes.iter().cloned().chain(self.settings.note_on_passes(self.trials.budget))
+    }
+}
+
+pub struct Plan {
+    pub varied: &'static str,
+    /// The first point's scenario, with the sweep's lists in place of its single values.
+    pub config: Map<String, Value>,
+    pub curves: usize,
+    /// Curve after curve.
+    pub points: Vec<Point>,
+    /// On the list that varies.
+    pub notes: Vec<String>,
+}
+
+fn setting_or(layers: &Layers, option: &dyn Definition, default: &str) -> Setting {
+    let usual = || Setting { author: Author::Program, ..Setting::of_flag(option.key(), default) };
+    layers.get(option).cloned().unwrap_or_else(usual)
+}
+
+/// The option that varies, and its list.
+fn varied(layers: &Layers) -> Result<(&'static dyn Definition, Setting)> {
+    let user_lists_snrs = layers.get(&SNR).is_some_and(|snr| snr.is_users() && snr.text.contains([',', ':']));
+    let Some(vary) = layers.get(&VARY).filter(|vary| vary.is_users() || !user_lists_snrs) else {
+        return Ok((&SNR, setting_or(layers, &SNR, USUAL_SNRS)));
+    };
+    let origin = &vary.origin;
+    let (key, list) = vary.text.split_once('=').ok_or_else(|| vary.refuse("OPTION=LIST, like antennas=16,32,64"))?;
+    let mut list = vary.with_text(list);
+    let option = if key.trim() == "phase-bits" {
+        let dacs: Vec<String> = list.items()?.iter().map(|bits| format!("phase:{bits}")).collect();
+        list.text = dacs.join(",");
+        &DAC
+    } else {
+        catalogue::find(key, &format!(" in {origin}"))?
+    };
+    let key = option.key();
+    require!(
+        CANNOT_VARY.iter().all(|fixed| fixed.key() != key),
+        "{origin} cannot vary {key}; list precoders in --precoder"
+    );
+    require!(
+        key == SNR.key() || !user_lists_snrs,
+        "--snr is a list and {origin} varies {key}; a sweep varies one option, so give one SNR"
+    );
+    Ok((option, Setting { origin: format!("{key} in {origin}"), ..list }))
+}
+
+/// A curve's own option may override the one that varies, and rounding may make two values one.
+fn note_on_repeats(curve: &[Point], varied: &str) -> Option<String> {
+    let pair = curve.windows(2).find(|pair| pair[0].settings.config == pair[1].settings.config)?;
+    Some(format!("{} has the same scenario at {varied} {} and {}.", pair[0].curve, pair[0].value, pair[1].value))
+}
+
+impl Plan {
+    /// `outside` replaces the precoders that the options name.
+    pub fn new(layers: &Layers, outside: Option<&Recipe>, mut files: FileCache) -> Result<Plan> {
+        let (option, list) = varied(layers)?;
+        let values = list.items()?;
+        let mut precoders = setting_or(layers, &PRECODER, PRECODER.default.name);
+        // A curve's own options always hold, even a preset's, or its name would be wrong.
+        precoders.author = precoders.author.max(Author::File);
+        let most_curves = if outside.is_some() { 1 } else { usize::MAX };
+        let curves: Vec<&str> = Curve::split(&precoders.text).into_iter().take(most_curves).collect();
+        let count = curves.len() * values.len();
+        require!(
+            count <= MOST_POINTS,
+            "the sweep has {count} points, over the limit of {MOST_POINTS}; shorten its lists"
+        );
+
+        let mut reader = layers.reader();
+        let rule = StoppingRule::read(&mut reader)?;
+        // A stopping rule from the user replaces the fixed length of a preset.
+        let drops_length = (layers.is_users(&ERRORS) || layers.is_users(&MOST_SYMBOLS)) && !layers.is_users(&SYMBOLS);
+        let resolve_all = |files: &mut FileCache| {
+            let mut points = Vec::new();
+            for (text, value) in curves.iter().flat_map(|curve| values.iter().map(move |value| (curve, value))) {
+                let mut single = layers.clone();
+                if drops_length {
+                    single.remove(&SYMBOLS);
+                }
+                single.put(&PRECODER, precoders.with_text(text));
+                single.put(option, list.with_text(value));
+                let settings = Settings::resolve(&single, Command::Sweep, outside, files)?;
+                let mut curve = Curve::new(text);
+                if let Some(outside) = outside {
+                    curve.name.clone_from(&outside.name);
+                }
+                points.push(Point::new(curve, value, settings, rule));
+            }
+            Ok(points)
+        };
+        // A file is read once, when it is known what all points need of it.
+        files.is_planning = true;
+        let mut points: Vec<Point> = resolve_all(&mut files)?;
+        // The precoder and the front end make their own checks when they are built.
+        points.iter().try_for_each(|point| Chain::new(&point.settings.chain).map(drop))?;
+        if !files.is_empty() {
+            files.is_planning = false;
+            points = resolve_all(&mut files)?;
+        }
+
+        let names: Vec<&str> = points.iter().step_by(values.len()).map(|point| point.curve.as_str()).collect();
+        reader.record(&PRECODER, names);
+        reader.record(&ERRORS, points[0].trials.enough_errors);
+        if option.key() == SNR.key() {
+            let snrs: Vec<f64> = points[..values.len()].iter().map(|point| point.settings.simulation.snr_db).collect();
+            reader.record(&SNR, snrs);
+            reader.record(&VARY, Value::Null);
+        } else {
+            reader.record(&VARY, format!("{}={}", option.key(), values.join(",")));
+        }
+        let mut config = points[0].settings.config.clone();
+        config.extend(reader.config);
+        let mut notes = Vec::new();
+        if let Some(fixed) =
+            layers.get(option).filter(|fixed| fixed.author == Author::Flag && fixed.origin != list.origin)
+        {
+            notes.push(format!("{} has no effect, because the sweep varies it.", fixed.origin));
+        }
+        notes.extend(points.chunks(values.len()).filter_map(|curve| note_on_repeats(curve, option.key())));
+        Ok(Plan { varied: option.key(), config, curves: curves.len(), points, notes })
+    }
+
+    /// A note for each flag that affects no point, and for a varied option that affects none, wherever it was given.
+    pub fn idle_notes(&self) -> Vec<String> {
+        let mut by_origin: Vec<Usage> = Vec::new();
+        for usage in self.points.iter().flat_map(|point| point.usages()) {
+            match by_origin.iter_mut().find(|known| known.origin == usage.origin) {
+                None => by_origin.push(usage),
+                Some(known) if usage.idle.is_none() => known.idle = None,
+                Some(known) if known.idle.is_some() && known.idle != usage.idle => {
+                    known.idle = Some("in this sweep".to_owned());
+                }
+                Some(_) => {}
+            }
+        }
+        let is_noted = |usage: &&Usage| usage.author == Author::Flag || usage.key == self.varied;
+        by_origin.iter().filter(is_noted).filter_map(Usage::note).collect()
+    }
+}

@@ -1,0 +1,152 @@
+//! A sweep's report, and the files that it is written to.
+
+use super::state::{PointState, State};
+use super::{illustrations, table};
+use crate::base::decibels;
+use crate::base::error::{Result, failure};
+use crate::formats::output::{InputFiles, OutputFile};
+use crate::modem::Modulation;
+use crate::options::Definition;
+use crate::pipeline::{DesignLog, Incidents};
+use crate::plot::curves;
+use crate::plot::names::{self, Shown};
+use crate::report::{ErrorFields, PointFields, Report, SweepFields, Varied, html};
+use crate::scenario::receiver::SNR;
+use crate::scenario::{Shard, code};
+use serde_json::{Map, Value, json};
+use std::path::Path;
+
+const TABLE: &str = "results.csv";
+const FIELDS: &str = "results.json";
+const PAGE: &str = "report.html";
+
+/// Points of one curve that a note names.
+const MOST_NAMED: usize = 8;
+
+/// The transmitted energy for each bit of all users' messages, over one user's noise. Prefixes are not counted.
+fn ebn0_db(config: &Map<String, Value>) -> Option<f64> {
+    let (_, modulation) =
+        Modulation::NAMES.into_iter().find(|(name, _)| config.get("modulation") == Some(&json!(name)))?;
+    let rate = code::nominal_rate(config.get("code")?.as_str()?);
+    let bits = config.get("users")?.as_f64()? * modulation.bits() as f64 * rate;
+    Some(config.get(SNR.key())?.as_f64()? - decibels(bits))
+}
+
+fn point_fields(point: &PointState) -> PointFields {
+    let totals = &point.totals;
+    let errors = ErrorFields::new(&totals.tally, false);
+    PointFields {
+        precoder: point.curve.clone(),
+        label: point.label(),
+        value: Varied::new(&point.value),
+        snr_db: point.config.get(SNR.key()).and_then(Value::as_f64),
+        ebn0_db: ebn0_db(&point.config),
+        symbols: totals.symbols,
+        trials: totals.trials,
+        overloads: totals.incidents.overloads,
+        finished: point.finished,
+        rough: errors.total.rough_rates(),
+        errors,
+        sent: point.sent,
+        // A part from format 1 has no sum.
+        predicted_ser: totals
+            .predicted_ser
+            .filter(|_| !point.is_outdated)
+            .map(|sum| sum.value() / totals.trials as f64),
+        config: point.config.clone(),
+    }
+}
+
+/// Names the points that met too few channels.
+fn note_on_channels(state: &State, points: &[PointFields]) -> Option<String> {
+    let mut curves = Vec::new();
+    for curve in points.chunk_by(|a, b| a.precoder == b.precoder) {
+        let short = curve.iter().filter(|point| point.errors.total.needs_more_channels());
+        let mut values: Vec<String> = short.map(|point| point.value.to_string()).collect();
+        if values.len() > MOST_NAMED {
+            let others = values.drain(MOST_NAMED..).count();
+            values.push(format!("and {others} more"));
+        }
+        if !values.is_empty() {
+            curves.push(format!("{} at {} {}", curve[0].precoder, state.varied, values.join(", ")));
+        }
+    }
+    let advice = "Go by their intervals, or raise --symbols or --max-symbols.";
+    (!curves.is_empty()).then(|| format!("Too few channels to know the BER of {}. {advice}", curves.join("; ")))
+}
+
+pub fn report(state: &State, interrupted: bool) -> Report {
+    let points: Vec<PointFields> = state.points.iter().map(point_fields).collect();
+    let mut report = Report::with_config(state.config.clone(), points.iter().map(|point| point.symbols).sum());
+    let mut designs = DesignLog::default();
+    let mut incidents = Incidents::default();
+    for point in &state.points {
+        designs.merge(&point.totals.designs);
+        incidents.merge(&point.totals.incidents);
+    }
+    report.add_notes(state.notes.iter().cloned());
+    report.add_designs(&designs, &incidents);
+    let ratio_db = |point: &PointState| point.totals.tally.least_ratio_db(point.targets_db.as_ref()?);
+    report.judge_targets(state.points.iter().filter_map(ratio_db).reduce(f64::min), state.has_targets);
+    report.add_notes(note_on_channels(state, &points));
+    for point in state.points.iter().zip(&points).filter(|(stored, _)| !stored.is_outdated).map(|(_, point)| point) {
+        report.add_notes(point.errors.notes_on_predictions(point.predicted_ser));
+    }
+    let outdated = state.points.iter().filter(|point| point.is_outdated).count();
+    if outdated > 0 {
+        report.note(format!(
+            "{outdated} points are from an earlier signbeam, whose stopping rule, gains, groups or drive could \
+             bias them. To measure them again, run the sweep into a new --output folder."
+        ));
+    }
+    let unfinished = points.iter().filter(|point| !point.finished).count();
+    if unfinished > 0 {
+        report.note(format!("{unfinished} points are not finished. With --output, the same command resumes them."));
+    }
+    if state.shard != Shard::WHOLE {
+        let Shard { index, count } = state.shard;
+        report.note(format!("This is shard {index}/{count}. 'signbeam merge' joins the shards."));
+    }
+    let runs: Vec<Shown> = points.iter().map(|point| Shown { config: &point.config, curve: &point.precoder }).collect();
+    report.caption = names::caption(&runs, &state.varied, true);
+    report.fields.inputs.clone_from(&state.inputs);
+    report.fields.interrupted = interrupted;
+    report.fields.normalization_db.clone_from(&state.normalization_db);
+    // The users' own figures are most of a large sweep, and no plot shows them.
+    let without_users = |point: &PointFields| {
+        let mut point = json!(point);
+        point["users"].take();
+        point
+    };
+    let mut plotted = json!({ "varied": state.varied });
+    plotted["points"] = points.iter().map(without_users).collect();
+    report.figures = curves::of_sweep(&plotted).unwrap_or_default();
+    report.fields.sweep = Some(SweepFields { shard: state.shard, varied: state.varied.clone(), points });
+    // Format 1 kept the EVM's distribution among its illustrations.
+    for figure in illustrations::of(state) {
+        if report.figures.iter().all(|curves| curves.name != figure.name || curves.is_blank()) {
+            report.figures.push(figure);
+        }
+    }
+    report
+}
+
+/// Whether [`write`] may write a file of this name.
+pub fn is_output(path: &Path) -> bool {
+    [TABLE, FIELDS, PAGE].iter().any(|name| path.ends_with(name))
+        || path.extension().is_some_and(|ending| ending == "svg")
+}
+
+pub fn write(report: &Report, folder: &Path) -> Result<()> {
+    let save = |name: &str, bytes: &[u8]| OutputFile::create(&folder.join(name), &InputFiles::default())?.finish(bytes);
+    if let Some(sweep) = &report.fields.sweep {
+        let csv = table::to_csv(&sweep.points);
+        save(TABLE, &csv.map_err(|error| failure!("the results could not be written as CSV: {error}"))?)?;
+    }
+    save(FIELDS, report.to_json().as_bytes())?;
+    let drawings = html::drawings(report)?;
+    for (name, svg) in &drawings {
+        save(&format!("{name}.svg"), svg.as_bytes())?;
+    }
+    save(PAGE, html::page(report, &drawings).as_bytes())
+}

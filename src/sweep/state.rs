@@ -1,0 +1,272 @@
+//! A sweep's exact counts on disk: what a resumed run continues from, and what `merge` joins.
+
+use super::earlier;
+use super::identity::hash_inputs;
+use super::plan::{Plan, Point};
+use crate::base::Reading;
+use crate::base::error::{Result, bad_input, require};
+use crate::base::exact_sum::ExactSum;
+use crate::formats::text;
+use crate::pipeline::{DesignLog, Incidents};
+use crate::plot::{Figure, names};
+use crate::receive::Tally;
+use crate::report::SentFields;
+use crate::scenario::Shard;
+use crate::scenario::run::COHERENCE;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use std::path::{Path, PathBuf};
+
+pub const FILE: &str = "state.json";
+const FORMAT: u64 = 2;
+
+/// The sum of some trials.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Totals {
+    pub trials: u64,
+    pub symbols: u64,
+    pub tally: Tally,
+    pub incidents: Incidents,
+    pub designs: DesignLog,
+    /// Summed over the trials, where the precoder has a closed form.
+    #[serde(default)]
+    pub predicted_ser: Option<ExactSum>,
+}
+
+impl Totals {
+    pub fn merge(&mut self, other: &Totals) {
+        self.trials += other.trials;
+        self.symbols += other.symbols;
+        self.tally.merge(&other.tally);
+        self.incidents.merge(&other.incidents);
+        self.designs.merge(&other.designs);
+        if let Some(sum) = other.predicted_ser {
+            self.predicted_ser.get_or_insert_default().merge(sum);
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PointState {
+    pub curve: String,
+    #[serde(default)]
+    pub label: Option<String>,
+    pub value: String,
+    pub config: Map<String, Value>,
+    /// A hash of the channel, the amplifier and the targets.
+    pub inputs: String,
+    pub finished: bool,
+    /// Whether an earlier release measured it by rules that have changed since.
+    #[serde(default)]
+    pub is_outdated: bool,
+    /// Each user's, where the precoder balances them.
+    #[serde(default)]
+    pub targets_db: Option<Vec<f64>>,
+    pub totals: Totals,
+    /// The shard that has trial 0 measures it.
+    #[serde(default)]
+    pub sent: SentFields,
+}
+
+impl PointState {
+    /// Its curve's name in plots.
+    pub fn label(&self) -> String {
+        self.label.clone().unwrap_or_else(|| names::of_curve(&self.curve))
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct State {
+    format: u64,
+    version: String,
+    pub shard: Shard,
+    pub varied: String,
+    pub config: Map<String, Value>,
+    pub has_targets: bool,
+    /// Whether the coherence is the program's choice for a file.
+    #[serde(default)]
+    pub chose_passes: bool,
+    pub notes: Vec<String>,
+    /// The factor on each drop of the first point's channel file.
+    #[serde(default)]
+    pub normalization_db: Vec<f64>,
+    #[serde(default)]
+    pub inputs: Vec<Reading>,
+    /// Whether the points' hashes leave out the drops of a large file that they do not meet. Format 1's do not.
+    #[serde(default)]
+    pub hashes_drops_in_use: bool,
+    pub points: Vec<PointState>,
+    /// For each curve, figures from one trial of its last point. Only the first shard draws them.
+    pub illustrations: Vec<Option<Vec<Figure>>>,
+}
+
+fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    items.fold(Vec::new(), |mut kept, item| {
+        if !kept.contains(&item) {
+            kept.push(item);
+        }
+        kept
+    })
+}
+
+impl State {
+    pub fn new(plan: &Plan, shard: Shard) -> State {
+        let point = |point: &Point| PointState {
+            curve: point.curve.clone(),
+            label: point.label.clone(),
+            value: point.value.clone(),
+            config: point.settings.config.clone(),
+            inputs: hash_inputs(point),
+            finished: point.trials_in(shard) == 0,
+            is_outdated: false,
+            targets_db: point.settings.chain.precoder.targets_db.clone(),
+            totals: Totals {
+                trials: 0,
+                symbols: 0,
+                tally: Tally::new(point.settings.setup().users),
+                incidents: Incidents::default(),
+                designs: DesignLog::default(),
+                predicted_ser: None,
+            },
+            sent: SentFields::default(),
+        };
+        State {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            shard,
+            varied: plan.varied.to_owned(),
+            config: plan.config.clone(),
+            chose_passes: plan.points.iter().any(|point| {
+                let is_given = point.settings.usages.iter().any(|usage| usage.key == COHERENCE.about.key);
+                point.settings.air.source.stored().is_some() && !is_given
+            }),
+            has_targets: plan.points[0].settings.has_targets,
+            notes: distinct(plan.points.iter().flat_map(Point::notes)),
+            inputs: distinct(plan.points.iter().flat_map(|point| point.settings.readings.clone())),
+            hashes_drops_in_use: true,
+            normalization_db: plan.points[0]
+                .settings
+                .air
+                .source
+                .stored()
+                .map_or(Vec::new(), |stored| stored.normalization_db.clone()),
+            points: plan.points.iter().map(point).collect(),
+            illustrations: vec![None; plan.curves],
+        }
+    }
+
+    pub fn load(folder: &Path) -> Result<State> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format: u64,
+        }
+        let path = folder.join(FILE);
+        require!(path.exists(), "{} has no {FILE}; give the --output folder of a sweep", folder.display());
+        let (text, damaged) = (text::read_any_length(&path)?, |error: String| {
+            bad_input!("{} is damaged ({error}); remove that file and run the sweep again", path.display())
+        });
+        let format = serde_json::from_str::<Versioned>(&text).map_err(|error| damaged(error.to_string()))?.format;
+        require!(
+            format <= FORMAT,
+            "{} has format {format}, and this signbeam reads up to {FORMAT}; update signbeam",
+            path.display()
+        );
+        let mut state: State = serde_json::from_str(&text).map_err(|error| damaged(error.to_string()))?;
+        state.format = FORMAT;
+        let whole_curves = !state.points.is_empty() && state.points.len().is_multiple_of(state.illustrations.len());
+        let sound = whole_curves
+            && state.shard.index < state.shard.count
+            && state.shard.count <= 1 << 20
+            && state.points.iter().all(|point| point.totals.tally.is_consistent());
+        if !sound {
+            return Err(damaged("its parts do not fit together".to_owned()));
+        }
+        state.points.iter_mut().for_each(|point| earlier::complete(point, format));
+        Ok(state)
+    }
+
+    /// Refuses a `folder` whose state, which was `found`, is another sweep's.
+    pub fn check_against(&self, found: &State, folder: &Path) -> Result<()> {
+        let other_shard =
+            || (found.shard != self.shard).then(|| format!("it is shard {}/{}", found.shard.index, found.shard.count));
+        let refusal = |difference: String| {
+            bad_input!("{} holds another sweep ({difference}); choose another --output or remove it", folder.display())
+        };
+        self.difference(found).or_else(other_shard).map(refusal).map_or(Ok(()), Err)
+    }
+
+    pub fn symbols(&self) -> u64 {
+        self.points.iter().map(|point| point.totals.symbols).sum()
+    }
+
+    /// `found`, but for its unfinished points that are outdated. Their counts would not add up with new ones.
+    pub fn continuing(self, mut found: State) -> State {
+        for (stored, fresh) in found.points.iter_mut().zip(self.points) {
+            stored.label.clone_from(&fresh.label);
+            stored.targets_db.clone_from(&fresh.targets_db);
+            if stored.is_outdated && !stored.finished {
+                if stored.totals.trials > 0 {
+                    let (curve, value) = (&stored.curve, &stored.value);
+                    found.notes.push(format!("An earlier signbeam had begun {curve} at {value}. It was begun again."));
+                }
+                *stored = fresh;
+            }
+        }
+        State { notes: distinct(found.notes.into_iter().chain(self.notes)), inputs: self.inputs, ..found }
+    }
+
+    pub fn merged(folders: &[PathBuf]) -> Result<State> {
+        let mut shards =
+            folders.iter().map(|folder| Ok((folder.display(), State::load(folder)?))).collect::<Result<Vec<_>>>()?;
+        shards.sort_by_key(|(_, state)| state.shard.index);
+        let (first_name, first) = shards.first().ok_or_else(|| bad_input!("merge needs the folders of the shards"))?;
+        for (name, state) in &shards {
+            let other_count = || {
+                (state.shard.count != first.shard.count)
+                    .then(|| format!("{} shards against {}", first.shard.count, state.shard.count))
+            };
+            if let Some(difference) = first.difference(state).or_else(other_count) {
+                return Err(bad_input!(
+                    "{first_name} and {name} are from different sweeps ({difference}); merge the shards of one"
+                ));
+            }
+        }
+        for pair in shards.windows(2) {
+            require!(
+                pair[0].1.shard != pair[1].1.shard,
+                "{} and {} are both shard {}; give each shard once",
+                pair[0].0,
+                pair[1].0,
+                pair[0].1.shard.index
+            );
+        }
+        let is_missing = |index: &u64| shards.binary_search_by_key(index, |(_, state)| state.shard.index).is_err();
+        let missing: Vec<String> = (0..first.shard.count)
+            .filter(is_missing)
+            .take(50)
+            .map(|index| format!("{index}/{}", first.shard.count))
+            .collect();
+        require!(missing.is_empty(), "missing shards: {}; run them, and give all folders", missing.join(", "));
+        let mut merged = State { shard: Shard::WHOLE, ..first.clone() };
+        for (index, (name, state)) in shards.iter().enumerate() {
+            require!(
+                state.points.iter().all(|point| point.finished),
+                "the shard in {name} is not finished; run its sweep command again to resume it"
+            );
+            if index == 0 {
+                continue;
+            }
+            for (sum, point) in merged.points.iter_mut().zip(&state.points) {
+                require!(
+                    sum.is_outdated == point.is_outdated,
+                    "{first_name} and {name} measured {} at {} by the rules of different releases, so their counts \
+                     cannot be added; run the earlier one's shard again into a new folder",
+                    point.curve,
+                    point.value
+                );
+                sum.totals.merge(&point.totals);
+            }
+        }
+        Ok(merged)
+    }
+}
