@@ -4,6 +4,7 @@ pub mod amplifier;
 pub mod array;
 mod channel_axes;
 pub mod channel_file;
+pub mod checksum;
 mod foreign;
 mod input;
 pub mod npy;

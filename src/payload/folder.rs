@@ -65,6 +65,8 @@ impl UserFiles {
     pub fn create(folder: &Path, user: usize, inputs: &InputFiles) -> Result<UserFiles> {
         let reserve = |ending: &str| OutputName::reserve(&folder.join(format!("user-{user}.{ending}")), inputs);
         let (list_name, bytes) = (Some(reserve("lost.csv")?), reserve("bin")?.open(IfUnfinished::KeepPartial)?);
+        // Behind a link, this name lies outside the folder that was checked.
+        inputs.protect_from(&partial(&bytes.path, 1))?;
         let writer = BufWriter::new(bytes.file.try_clone().map_err(|error| bytes.write_failed(&error))?);
         Ok(UserFiles { user, folder: folder.to_owned(), writer, bytes, list_name, list: None, has_failed: false })
     }

@@ -4,6 +4,7 @@ use super::packet::LENGTH_BYTES;
 use super::{LONGEST_DATAGRAM, NAP, spawn};
 use crate::base::error::{Error, Result, bad_input, failure};
 use crate::base::system;
+use crate::formats::checksum::sha512;
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
@@ -51,19 +52,16 @@ impl Origin {
     }
 
     /// The number that tells this transmission's packets from any other's. It is random, unless the run
-    /// `must_repeat` its samples and the bytes are known beforehand. It is then their checksum.
+    /// `must_repeat` its samples and the bytes are known beforehand. It is then their hash.
     pub(super) fn identity(&self, must_repeat: bool) -> Result<u32> {
-        match self {
-            Origin::File(path)
-                if must_repeat
-                    && path.metadata().is_ok_and(|file| file.is_file() && file.len() <= LONGEST_HASHED_FILE) =>
-            {
-                let mut reader = flate2::CrcReader::new(File::open(path).map_err(|error| self.refusal(&error))?);
-                std::io::copy(&mut reader, &mut std::io::sink()).map_err(|error| self.refusal(&error))?;
-                Ok(reader.crc().sum())
-            }
-            _ => Ok(RandomState::new().hash_one(()) as u32),
-        }
+        let file = self.path().filter(|_| must_repeat && !self.is_live());
+        let length = file.and_then(|path| path.metadata().ok()).filter(|file| file.is_file()).map(|file| file.len());
+        let Some((path, length @ ..=LONGEST_HASHED_FILE)) = file.zip(length) else {
+            return Ok(RandomState::new().hash_one(()) as u32);
+        };
+        // A CRC would not do: all files that end in their own CRC, as firmware images do, have the same one.
+        let [a, b, c, d, ..] = sha512(path, &(0..length)).map_err(|error| self.refusal(&error))?;
+        Ok(u32::from_le_bytes([a, b, c, d]))
     }
 
     fn refusal(&self, error: &std::io::Error) -> Error {

@@ -76,6 +76,10 @@ impl Ledger {
     }
 
     pub fn take(&mut self, header: Header, body: &[u8]) -> Result<()> {
+        // The end marks of an earlier transmission must not shut out the one that follows.
+        if self.stream.is_none() && header.is_after_the_end && header.start.bytes > 0 {
+            return Ok(());
+        }
         let ahead = (header.start.packets as u32).wrapping_sub(self.next.packets as u32);
         let mut start = Position { packets: self.next.packets + u64::from(ahead), ..header.start };
         // Every packet with data has a byte at least.

@@ -15,16 +15,13 @@ pub static PRECODER: Fixed<Table<Entry>> = Fixed {
         "precoder",
         "NAME",
         Part::Signal,
-        "The precoder. On a radio with up to four antennas, the default is cascade",
+        "The precoder. On a radio with up to four one-bit antennas, the default is cascade",
     ),
     kind: Table(PRECODERS),
     default: &PRECODERS[0],
 };
 
 const FEW_ANTENNAS: usize = 4;
-
-/// The samples a second, over all of those antennas, that one core puts through the cascade with time to spare.
-const CASCADES_REAL_TIME_SAMPLES: f64 = 8e6;
 
 /// The symbols of one carrier that a script gets in one call.
 const SCRIPTED_SYMBOLS: usize = 64;
@@ -77,30 +74,22 @@ pub fn read_setup(
     })
 }
 
-/// `radio_rate` is the sample rate, if the scenario is a radio's.
-///
-/// Through a phase DAC, weights on so few antennas leave a BER of several percent, where the cascade has a working link.
-fn usual(reader: &OptionReader, setup: &Setup, radio_rate: Option<f64>) -> &'static Entry {
-    let is_small =
-        |rate: f64| setup.antennas <= FEW_ANTENNAS && setup.antennas as f64 * rate <= CASCADES_REAL_TIME_SAMPLES;
+/// Through a phase DAC, weights on a radio's few antennas leave a BER of several percent, where the cascade has a working link.
+fn usual(reader: &OptionReader, setup: &Setup, is_a_radios: bool) -> &'static Entry {
     let has_phase_dac = setup.dac.has_constant_envelope() && !setup.front_end.is_driven();
     let asks_for_weights = PRECODER
         .default
         .options
         .iter()
         .any(|&option| reader.given(option).is_some() && !is_among(option, CASCADE.options));
-    let takes_cascade = radio_rate.is_some_and(is_small) && has_phase_dac && setup.grid.fft > 1 && !asks_for_weights;
+    let takes_cascade =
+        is_a_radios && setup.antennas <= FEW_ANTENNAS && has_phase_dac && setup.grid.fft > 1 && !asks_for_weights;
     if takes_cascade { &CASCADE } else { PRECODER.default }
 }
 
 /// `outside` replaces the precoder that the options name.
-pub fn read(
-    reader: &mut OptionReader,
-    setup: &Setup,
-    radio_rate: Option<f64>,
-    outside: Option<&Recipe>,
-) -> Result<Recipe> {
-    let entry = reader.get_as(&PRECODER, &PRECODER.kind, usual(reader, setup, radio_rate))?;
+pub fn read(reader: &mut OptionReader, setup: &Setup, is_a_radios: bool, outside: Option<&Recipe>) -> Result<Recipe> {
+    let entry = reader.get_as(&PRECODER, &PRECODER.kind, usual(reader, setup, is_a_radios))?;
     let (mut recipe, own_options) = match outside {
         Some(recipe) => (recipe.clone(), &[][..]),
         None => ((entry.read)(setup, reader)?, entry.options),

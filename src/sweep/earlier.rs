@@ -6,6 +6,7 @@ use crate::options::{Author, Definition, Setting};
 use crate::precode::linear::{MAXMIN, MAXMIN_FORM, PRINTED, mean_targets_db};
 use crate::scenario::Layers;
 use crate::scenario::channel::AXES;
+use crate::scenario::waveform::PREFIX;
 use serde_json::{Map, Value};
 
 /// Every scenario has recorded this option since `maxmin`, groups and the drive on few subcarriers last changed.
@@ -64,6 +65,15 @@ pub fn with_its_defaults(layers: &Layers, found: &State) -> (Layers, Option<Stri
     };
     if let Some(Value::String(axes)) = found.config.get("channel_axes") {
         keep(&AXES, axes);
+    }
+    let prefix_of = |point: &PointState| point.config.get("cp").and_then(Value::as_u64);
+    let prefix = found
+        .points
+        .first()
+        .and_then(prefix_of)
+        .filter(|&first| found.points.iter().all(|point| prefix_of(point) == Some(first)));
+    if let (Some(prefix), Some(Value::Bool(true))) = (prefix, found.config.get("band_limit")) {
+        keep(&PREFIX, &prefix.to_string());
     }
     let note = (found.points.iter().any(has_maxmin) && keep(&MAXMIN_FORM, PRINTED)).then(|| {
         "This sweep was begun when maxmin had the paper's form, and keeps --maxmin-form printed. \

@@ -34,11 +34,15 @@ fn no_output_replaces_an_input_under_any_name() {
     folder.json("tx --preset lab --emit users --output sent");
     std::fs::hard_link(folder.path("h.npy"), folder.path("same.npy")).unwrap();
     symlink("s.toml", folder.path("link")).unwrap();
+    std::fs::create_dir(folder.path("linked")).unwrap();
+    symlink("../kept.bin", folder.path("linked/user-0.bin")).unwrap();
+    folder.write("kept.partial.bin", "precious");
     let inputs = ["h.npy", "pa.csv", "o/results.csv", "o/user-0.bin", "r.html", "s.toml", "sent.sigmf-meta"];
     let before = inputs.map(|name| folder.read(name));
     for (arguments, option) in [
         ("loopback --payload o/user-0.bin --payload-out o", "--payload"),
         ("loopback --payload r.html --report r.html", "--payload"),
+        ("loopback --payload kept.partial.bin --payload-out linked", "--payload"),
         ("tx --payload x.sigmf-data --output x", "--payload"),
         ("precode --fft 32 --channel h.npy --input s.npy --output ./h.npy", "--channel"),
         ("loopback --channel h.npy --frames on --save-channel same.npy", "--channel"),

@@ -138,7 +138,9 @@ fn the_lab_preset_delivers_a_file_with_no_other_option() {
 
 #[test]
 fn two_transmissions_are_never_joined() {
-    let (folder, sent) = (Folder::new(), [bytes(1, 9000), bytes(2, 9000)]);
+    // Files that end in their own CRC all have one CRC.
+    let sealed = |seed: u32| [bytes(seed, 9000), crc32fast::hash(&bytes(seed, 9000)).to_le_bytes().to_vec()].concat();
+    let (folder, sent) = (Folder::new(), [sealed(1), sealed(2)]);
     let frame = 111 * 160 * 8;
     let recordings = sent.each_ref().map(|sent| {
         folder.write("a", sent);
@@ -150,6 +152,10 @@ fn two_transmissions_are_never_joined() {
     let first = received(&folder, &report, 0);
     assert!(first.len() > 1000 && sent[0].starts_with(&first) && !folder.path("out/user-0.bin").exists());
     assert!(has_note(&report, "another"), "{}", report["notes"]);
+    // The last frame has only the marks of the end.
+    let end_marks = &recordings[0][recordings[0].len() - frame..];
+    folder.write("x.sigmf-data", [end_marks, &[0; 8000], &recordings[1]].concat());
+    assert_whole(&folder, &folder.json("rx --input x --payload-out out"), &[&sent[1], &sent[1]]);
 }
 
 #[test]

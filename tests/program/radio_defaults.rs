@@ -27,6 +27,13 @@ fn each_profile_has_a_working_link_as_it_stands_and_with_ideal_dacs() {
 }
 
 #[test]
+fn a_small_array_has_a_working_link_at_a_high_rate_too() {
+    for link in ["--radio b210 --rate 7.68M", "--radio n310 --users 2 --rate 3.84M"] {
+        assert!(number(&json(&format!("ota {link} --symbols 1500 {}", array("uhd", ""))), "ber") < 1e-3, "{link}");
+    }
+}
+
+#[test]
 fn a_b210_delivers_a_file_and_rx_decodes_its_samples_by_the_same_options() {
     let (folder, sent) = (Folder::new(), (0..40_000u32).map(|index| (index * 7 % 253) as u8).collect::<Vec<u8>>());
     folder.write("a", &sent);

@@ -20,6 +20,9 @@ use columns::Column;
 use sweep::Sweep;
 use table::Table;
 
+/// A row that is rounded by more than this may be the cause of a refusal.
+const MOST_ROUNDING_DB: f64 = 0.05;
+
 /// What went wrong, to follow the file's name in a sentence.
 type Parsed<T> = std::result::Result<T, String>;
 
@@ -59,9 +62,7 @@ fn parse(text: &str, given: Option<&str>, carrier: Option<f64>) -> Parsed<Measur
         notes.push(format!("comes no nearer to --freq {} MHz than {} MHz", carrier / 1e6, measured / 1e6));
     }
     let mut sweep = Sweep::new(&table, &columns)?;
-    shape::check_units(&sweep.points)?;
-    notes.extend(roughness::check(&mut sweep)?);
-    notes.extend(shape::check(&sweep.points, &sweep.lines)?);
+    notes.extend(check(&sweep).or_else(|refusal| without_coarse_rows(&mut sweep).ok_or(refusal))?);
     let described = |column: &Column| ColumnReading {
         number: column.index + 1,
         title: table.titles[column.index].shown(),
@@ -71,4 +72,24 @@ fn parse(text: &str, given: Option<&str>, carrier: Option<f64>) -> Parsed<Measur
     let columns = columns.iter().map(described).collect();
     let reading = Reading { option: "pa".to_owned(), columns, frequency_hz: frequency, ..Reading::default() };
     Ok(Measurement { points: sweep.points, reading, notes })
+}
+
+/// Returns remarks on a `sweep` that can be used as it is.
+fn check(sweep: &Sweep) -> Parsed<Vec<String>> {
+    shape::check_units(&sweep.points)?;
+    roughness::check(sweep)?;
+    shape::check(&sweep.points, &sweep.lines).map(Vec::from_iter)
+}
+
+/// Levels in watts or volts have too few digits in the lowest rows. If the `sweep` can be used without those, this
+/// leaves them out, and returns the remarks.
+fn without_coarse_rows(sweep: &mut Sweep) -> Option<Vec<String>> {
+    let coarse = sweep.rounding_db.iter().take_while(|&&rounding| rounding > MOST_ROUNDING_DB).count();
+    let (rows, rest) = (sweep.points.len(), sweep.points.len() - coarse);
+    if coarse == 0 || rest < 2 || 4 * rest < rows {
+        return None;
+    }
+    sweep.leave_out_first(coarse);
+    let remark = format!("has too few digits in its lowest rows, so it is read from line {} up", sweep.lines[0]);
+    check(sweep).ok().map(|remarks| [vec![remark], remarks].concat())
 }

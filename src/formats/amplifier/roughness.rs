@@ -12,11 +12,9 @@ use num_complex::Complex64;
 const MOST_GAIN_BEND_DB: f64 = 0.12;
 const MOST_PHASE_BEND_DEGREES: f64 = 1.2;
 
-/// A row whose output is rounded by more than this may be the cause of roughness.
-const MOST_ROUNDING_DB: f64 = 0.05;
-
 /// The row at which `values` first bend back and forth by more than `most`, and by how much they do there.
-fn first_zigzag(levels: &[f64], values: &[f64], most: f64) -> Option<(usize, f64)> {
+/// With `may_drop`, the last value may fall away, as a gain does at a hard limit.
+fn first_zigzag(levels: &[f64], values: &[f64], most: f64, may_drop: bool) -> Option<(usize, f64)> {
     // Under the first row the amplifier is taken to be linear, so the values are flat there.
     let bend = |at: usize| match at {
         0 => (values[0] - values[1]) / 2.0,
@@ -32,7 +30,15 @@ fn first_zigzag(levels: &[f64], values: &[f64], most: f64) -> Option<(usize, f64
         let wrong = usize::from(reverses(1));
         return Some((wrong, (values[1] - values[0]).abs()));
     }
-    (1..bends.len().saturating_sub(1)).find(|&at| reverses(at - 1) && reverses(at)).map(|at| (at, bends[at].abs()))
+    let last = bends.len() - 1;
+    let is_spike = |&at: &usize| {
+        reverses(at - 1) && if at < last { reverses(at) } else { bends[at].abs() > 1.5 * bends[at - 1].abs() }
+    };
+    let spike = (1..last + usize::from(last > 3)).find(is_spike).map(|at| (at, bends[at].abs()));
+    // A wrong last row makes no reversal, only a sudden bend in the row before it.
+    let jump = if may_drop { -bends[last] } else { bends[last].abs() };
+    let is_sudden = last > 3 && jump > most.max(4.0 * bends[last - 1].abs());
+    spike.or(is_sudden.then_some((last + 1, 2.0 * jump)))
 }
 
 /// The first rough row, and what is wrong with it.
@@ -44,27 +50,18 @@ fn first_rough_row(sweep: &Sweep) -> Option<(usize, String)> {
     for pair in points.windows(2) {
         phases.push(phases[phases.len() - 1] + Complex64::cis(pair[1].phase - pair[0].phase).arg().to_degrees());
     }
-    let of_gain = first_zigzag(&levels, &gains, MOST_GAIN_BEND_DB);
-    let of_phase = || first_zigzag(&levels, &phases, MOST_PHASE_BEND_DEGREES);
+    let of_gain = first_zigzag(&levels, &gains, MOST_GAIN_BEND_DB, true);
+    let of_phase = || first_zigzag(&levels, &phases, MOST_PHASE_BEND_DEGREES, false);
     of_gain
         .map(|(row, size)| (row, format!("gain lies {size:.2} dB")))
         .or_else(|| of_phase().map(|(row, size)| (row, format!("phase lies {size:.1}°"))))
 }
 
-/// Refuses a rough `sweep`. A meter that reads in watts has too few digits at the lowest levels, so if those rows alone
-/// are rough, they are left out. Returns a remark on that.
-pub fn check(sweep: &mut Sweep) -> Parsed<Option<String>> {
-    let Some((row, what)) = first_rough_row(sweep) else { return Ok(None) };
-    let refusal = format!(
+pub fn check(sweep: &Sweep) -> Parsed<()> {
+    let Some((row, what)) = first_rough_row(sweep) else { return Ok(()) };
+    Err(format!(
         "is too rough to use as measured: at line {} the {what} off its neighbours' curve; remove wrong rows and those \
          in the noise floor, or average the measurement into a smooth curve",
         sweep.lines[row]
-    );
-    let coarse = sweep.rounding_db.iter().take_while(|&&rounding| rounding > MOST_ROUNDING_DB).count();
-    if row >= coarse || 4 * (sweep.points.len() - coarse) < sweep.points.len() || sweep.points.len() - coarse < 2 {
-        return Err(refusal);
-    }
-    sweep.leave_out_first(coarse);
-    let remark = format!("has too few digits in its lowest outputs, so it is read from line {} up", sweep.lines[0]);
-    first_rough_row(sweep).map_or(Ok(Some(remark)), |_| Err(refusal))
+    ))
 }

@@ -8,6 +8,8 @@ use num_complex::Complex64;
 const POSSIBLE_SLOPES: std::ops::RangeInclusive<f64> = 0.5..=1.5;
 const LINEAR_SLOPES: std::ops::RangeInclusive<f64> = 0.88..=1.12;
 
+const MOST_EARLY_FALL_DB: f64 = 0.15;
+
 /// A curve whose gain changes less from end to end has not reached saturation.
 const LEAST_COMPRESSION_DB: f64 = 0.5;
 
@@ -86,6 +88,16 @@ pub fn check(points: &[MeasuredPoint], lines: &[usize]) -> Parsed<Option<String>
         return Err(format!(
             "begins outside the linear region, at {start:.2} dB for each dB, so its small-signal gain is unknown; add \
              rows at lower inputs, or remove those in the noise floor"
+        ));
+    }
+    let gain_at =
+        |rise_db: f64| gain_db(points.iter().find(|point| db(point.input / first.input) >= rise_db).unwrap_or(last));
+    let [early_fall, later_fall] = [gain_at(0.0) - gain_at(6.0), gain_at(6.0) - gain_at(12.0)];
+    // An amplifier's gain leaves its small-signal value ever faster. A meter's own noise adds ever less.
+    if early_fall > MOST_EARLY_FALL_DB && later_fall < early_fall / 2.0 && db(last.input / first.input) > 12.0 {
+        return Err(format!(
+            "has a gain that falls by {early_fall:.1} dB over its first 6 dB and then levels off, as near a meter's noise \
+             floor; remove the lowest rows"
         ));
     }
     let remark = "ends before the amplifier compresses, so its largest output is taken as saturation";

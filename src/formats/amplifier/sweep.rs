@@ -14,7 +14,7 @@ const SAME_FREQUENCY: f64 = 1e-4;
 pub struct Sweep {
     pub points: Vec<MeasuredPoint>,
     pub lines: Vec<usize>,
-    /// How far the output may be off because of its last digit.
+    /// How far the input or the output may be off because of its last digit.
     pub rounding_db: Vec<f64>,
 }
 
@@ -53,8 +53,8 @@ impl Sweep {
     pub fn new(table: &Table, columns: &[Column]) -> Parsed<Sweep> {
         let values: Vec<Vec<f64>> = columns.iter().map(|column| table.values(column.index)).collect::<Parsed<_>>()?;
         let place_of = |wanted: Quantity| columns.iter().position(|column| column.quantity == wanted);
-        let outputs = place_of(Quantity::Output).map(|place| (columns[place], &values[place]));
-        let half_step = outputs.map_or(0.0, |(column, _)| table.last_digit(column.index) / 2.0);
+        let levels = [Quantity::Input, Quantity::Output].map(place_of);
+        let half_steps: Vec<f64> = columns.iter().map(|column| table.last_digit(column.index) / 2.0).collect();
         let mut sweep = Sweep::default();
         for (place, row) in table.rows.iter().enumerate() {
             let [input, output, gain, phase] = [Quantity::Input, Quantity::Output, Quantity::Gain, Quantity::Phase]
@@ -74,9 +74,13 @@ impl Sweep {
                     row.line
                 ));
             }
-            let rounded =
-                outputs.map_or(point.output, |(column, values)| column.unit.to_volts(values[place] + half_step));
-            sweep.rounding_db.push(20.0 * (rounded / point.output).log10());
+            let rounding_db = |&column: &usize| {
+                let (unit, value) = (columns[column].unit, values[column][place]);
+                20.0 * (unit.to_volts(value + half_steps[column]) / unit.to_volts(value)).log10()
+            };
+            // Levels in decibels are rounded alike in all rows, so leaving out the lowest would not help.
+            let is_linear = |&&column: &&usize| !columns[column].unit.name.starts_with("dB");
+            sweep.rounding_db.push(levels.iter().flatten().filter(is_linear).map(rounding_db).fold(0.0, f64::max));
             sweep.points.push(point);
             sweep.lines.push(row.line);
         }

@@ -158,6 +158,21 @@ fn soft_compression_and_expansion_are_used_as_measured() {
 }
 
 #[test]
+fn rows_near_a_meters_noise_floor_are_refused_and_rounded_inputs_are_left_out() {
+    let clean = rows_of(&Amplifier::Rapp(Rapp::PAPER), 1.0);
+    for floor_dbm in [-24.0, -27.0] {
+        let add_floor = |dbm: f64| 10.0 * (10f64.powf(dbm / 10.0) + 10f64.powf(floor_dbm / 10.0)).log10();
+        let rows: Vec<[f64; 3]> =
+            clean.iter().map(|&[input, output, phase]| [input, add_floor(output), phase]).collect();
+        assert!(points(&text_of(&rows), None).unwrap_err().contains("noise floor"), "{floor_dbm}");
+    }
+    let row =
+        |[input, output, _]: &[f64; 3]| format!("{:.5},{:.5}\n", 10f64.powf(input / 10.0), 10f64.powf(output / 10.0));
+    let read = points(&("Pin (mW),Pout (mW)\n".to_owned() + &clean.iter().map(row).collect::<String>()), None).unwrap();
+    assert!((one_db_volts(&read) / one_db_volts(&points(&text_of(&clean), None).unwrap()) - 1.0).abs() < 0.03);
+}
+
+#[test]
 fn a_log_mag_is_in_decibels_and_a_prefix_counts_once() {
     let analysers = "Power (dBm),S21 Log Mag,Phase (deg)\n-30,20,0\n-20.5,19.75,1.5\n-10,16,9\n";
     assert!(distance(&points(analysers, None).unwrap(), &points(TABLE, None).unwrap()) < 1e-9);
@@ -222,7 +237,8 @@ proptest! {
         smoothness in 1.0..3.0, step in 0.25..1.0, row: prop::sample::Index, size in 1.0..6.0, kind in 0..4usize
     ) {
         let mut rows = rows_of(&Amplifier::Rapp(Rapp { smoothness, ..Rapp::PAPER }), step);
-        let row = 2 + row.index(rows.len() - 4);
+        // A last output that lies low may be true.
+        let row = if size < 2.5 { rows.len() - 1 - row.index(2).max(usize::from(kind == 1)) } else { 2 + row.index(rows.len() - 4) };
         rows[row][1 + kind / 2] += size * [1.0, -1.0, 8.0, -8.0][kind];
         let cause = points(&text_of(&rows), None).map(drop).unwrap_err();
         prop_assert!(cause.contains(&format!("line {}", row + 2)), "{row}: {cause}");

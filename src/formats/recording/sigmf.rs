@@ -4,11 +4,11 @@ use super::datatype::Datatype;
 use super::samples::{Layout, Stretch};
 use super::{Description, FORMAT, MOST_CHANNELS};
 use crate::base::error::{Result, bad_input, require};
+use crate::formats::checksum::sha512;
 use crate::formats::{foreign, text, unreadable};
 use serde_json::Value;
-use sha2::{Digest, Sha512};
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
+use std::io::Read;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -124,8 +124,9 @@ impl Metadata {
     /// Refuses `data` of the file at `path` that is not what the metadata's checksum was made of.
     fn verify(&self, path: &Path, data: &Range<u64>) -> Result<()> {
         let Some(stated) = self.document["global"]["core:sha512"].as_str() else { return Ok(()) };
+        let actual = sha512(path, data).map_err(|error| unreadable(path, &error))?;
         require!(
-            sha512(path, data).map_err(|error| unreadable(path, &error))?.eq_ignore_ascii_case(stated.trim()),
+            actual.map(|byte| format!("{byte:02x}")).concat().eq_ignore_ascii_case(stated.trim()),
             "the samples in {} do not match the core:sha512 of {}; copy them again, or remove that key if you changed them",
             path.display(),
             self.name
@@ -158,20 +159,6 @@ impl Metadata {
         let notes = retuned.into_iter().chain(gaps).collect();
         Ok(Layout { path: path.to_owned(), metadata: None, description, datatype, stretches, notes })
     }
-}
-
-/// In hexadecimal.
-fn sha512(path: &Path, bytes: &Range<u64>) -> std::io::Result<String> {
-    let mut file = File::open(path)?;
-    file.seek(SeekFrom::Start(bytes.start))?;
-    let (mut reader, mut hasher) =
-        (BufReader::with_capacity(1 << 16, file.take(bytes.end - bytes.start)), Sha512::new());
-    while let piece @ [_, ..] = reader.fill_buf()? {
-        hasher.update(piece);
-        let length = piece.len();
-        reader.consume(length);
-    }
-    Ok(hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
 }
 
 pub fn of_pair(metadata_path: &Path, usual_data: &Path) -> Result<Layout> {
