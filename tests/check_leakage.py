@@ -40,7 +40,7 @@ INTO_A_RADIO = [
     "tx --antennas 4 --users 1 --pa rapp --drive average --duration 0.05",
 ]
 # What these scenarios rightly get a note on. The others must get none.
-NOTES = {"--precoder zf --sigma-delta 1": "does harm on a Rayleigh channel", "--pa rapp --drive average": "overloaded"}
+NOTES = {"--precoder zf --sigma-delta 1": "sigma_delta_on_unlike_antennas", "--pa rapp --drive average": "overloads"}
 
 
 def record(name, options):
@@ -87,7 +87,7 @@ with tempfile.TemporaryDirectory() as folder:
         print(f"{options}: aclr_db {report['aclr_db']:.2f}, SciPy {expected:.2f}")
         assert expected < -50 and abs(report["aclr_db"] - expected) < 2
         wanted = [NOTES[options]] if options in NOTES else []
-        assert len(report["notes"]) == len(wanted) and all(map(str.__contains__, report["notes"], wanted))
+        assert [note["code"] for note in report["diagnostics"]] == wanted
     subprocess.run([Path(__file__).resolve().parents[1] / "hw/virtual-radio/build", folder], check=True)
     message = np.random.default_rng(1).bytes(50_000)
     (Path(folder) / "message").write_bytes(message)

@@ -92,7 +92,7 @@ fn a_board_without_its_reference_and_boards_without_a_type_are_named() {
 fn a_lead_beyond_the_devices_buffer_is_no_stall_and_the_one_that_holds_is_stated() {
     let report = on("n310", &format!("tx {N310} --duration 1.5 --lead 0.5")).assert_faults([0; 6]);
     // The buffer holds 136 ms.
-    assert!((100.0..140.0).contains(&number(&report, "lead_ms")) && has_note(&report, "queue holds no more"));
+    assert!((100.0..140.0).contains(&number(&report, "lead_ms")) && has_note(&report, "lead_capped"));
 }
 
 #[test]
@@ -103,7 +103,7 @@ fn a_stop_of_the_host_a_lost_packet_and_an_overflow_each_count_once() {
     stopped.assert_faults([1, 0, 0, 0, 0, 1]);
     assert_eq!(stopped.device["underflow"], 4);
     let dropped = on("n310 drop_at=0.5", &format!("tx {N310} --duration 1.5")).assert_faults([0, 0, 0, 1, 0, 1]);
-    assert!(has_note(&dropped, "a packet was lost"));
+    assert!(has_note(&dropped, "sequence_errors"));
     on("n310 overflow_at=0.7", &format!("ota {N310} --duration 1.5")).assert_faults([0, 0, 0, 0, 1, 0]);
 }
 

@@ -6,6 +6,8 @@ import csv
 import io
 from typing import TYPE_CHECKING, Any
 
+from ._report import Diagnostic
+
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
@@ -45,7 +47,7 @@ class Array:
         return np.require(self._flat[start:stop], np.complex128, ["C", "A"])
 
 
-def amplifier_table(table: Any, notes: list[str]) -> bytes:
+def amplifier_table(table: Any, notes: list[Diagnostic]) -> bytes:
     """CSV from named columns, as a dict, a data frame or a structured array has them, or from plain ones."""
     import numpy as np
 
@@ -59,7 +61,8 @@ def amplifier_table(table: Any, notes: list[str]) -> bytes:
         if plain.ndim != 2 or plain.shape[1] not in (2, 3):
             raise ValueError(f"pa has shape {plain.shape}; give the columns {', '.join(AMPLIFIER_COLUMNS)}")
         titles, columns = AMPLIFIER_COLUMNS[: plain.shape[1]], list(plain.T)
-        notes.append(f"The columns of pa are read as {', '.join(titles)}. A dict of columns names them.")
+        message = f"The columns of pa are read as {', '.join(titles)}. A dict of columns names them."
+        notes.append(Diagnostic("columns_assumed", "info", message))
     has_imaginary_parts = any(column.dtype.kind == "c" and column.imag.any() for column in columns)
     if has_imaginary_parts or any(column.shape != (columns[0].size,) for column in columns):
         raise ValueError("pa's columns must be real and of one length")

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 from ._arrays import Array, amplifier_table, as_numbers
 from ._own import OwnPrecoder, name_of
+from ._report import Diagnostic
 
 Path: TypeAlias = "str | os.PathLike[str]"
 Data: TypeAlias = "Array | bytes | Path"
@@ -65,11 +66,11 @@ class Request:
         self.texts: list[tuple[str, str]] = []
         self.data: list[tuple[str, Data]] = []
         self.precoders: list[tuple[str, OwnPrecoder]] = []
-        self._notes: list[str] = []
+        self._notes: list[Diagnostic] = []
         for key, value in given.items():
             self._add(key, value)
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Diagnostic]:
         return self._notes + [note for _, precoder in self.precoders for note in precoder.notes()]
 
     def _add(self, key: str, value: Any) -> None:

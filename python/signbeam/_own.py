@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from . import _native
 from ._arrays import as_numbers
+from ._report import Diagnostic
 
 if TYPE_CHECKING:
     import numpy as np
@@ -110,10 +111,10 @@ class OwnPrecoder:
         self.likeness += symbols.size * complex(np.vdot(symbols, received)) / size if size else 0
         self.compared += symbols.size
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Diagnostic]:
         return self._notes_on_gain() + self._notes_on_power()
 
-    def _notes_on_gain(self) -> list[str]:
+    def _notes_on_gain(self) -> list[Diagnostic]:
         if self.compared < FEWEST_VALUES:
             return []
         degrees = math.degrees(cmath.phase(self.likeness))
@@ -123,15 +124,16 @@ class OwnPrecoder:
             found = f"the users receive their symbols turned by {degrees:.0f}°. Their gain must be real and positive"
         else:
             return []
-        return [f"With {self.name}, {found}."]
+        return [Diagnostic("own_precoder_gain", "warning", f"With {self.name}, {found}.")]
 
-    def _notes_on_power(self) -> list[str]:
+    def _notes_on_power(self) -> list[Diagnostic]:
         if not self.values:
             return []
         error_db = 10 * math.log10(max(self.energy / self.values, 1e-30))
         if abs(error_db) <= LARGEST_POWER_ERROR_DB * max(1, math.sqrt(FEWEST_VALUES / self.values)):
             return []
-        return [
+        message = (
             f"{self.name} sends {error_db:+.1f} dB of the power that the SNR assumes, and no phase DAC resets that. "
             "For a fair comparison, scale each symbol's energy over all antennas to the number of subcarriers."
-        ]
+        )
+        return [Diagnostic("own_precoder_power", "warning", message)]

@@ -2,11 +2,19 @@
 
 import json
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class Note(UserWarning):
     """Something that makes a figure doubtful, or an option that had no effect. A report has each under `notes`."""
+
+
+class Diagnostic(NamedTuple):
+    """A note that the package adds to those of the run."""
+
+    code: str
+    severity: str
+    message: str
 
 
 class Report(dict[str, Any]):
@@ -18,13 +26,14 @@ class Report(dict[str, Any]):
     _plots: str = "[]"
 
 
-def received(outcome: tuple[str, str, str], own_notes: list[str]) -> Report:
+def received(outcome: tuple[str, str, str], own_notes: list[Diagnostic]) -> Report:
     """The report of a run. Its notes are also warnings, which point at the line that asked for the run."""
     fields, summary, plots = outcome
     report = Report(json.loads(fields))
-    report.summary = summary + "".join(f"Note: {note}\n" for note in own_notes)
+    report.summary = summary + "".join(f"Note: {note.message}\n" for note in own_notes)
     report._plots = plots
-    report["notes"] += own_notes
+    report["notes"] += [note.message for note in own_notes]
+    report["diagnostics"] += [note._asdict() for note in own_notes]
     for note in report["notes"]:
         warnings.warn(note, Note, stacklevel=3)
     return report

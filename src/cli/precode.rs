@@ -3,6 +3,7 @@
 use super::arguments::{ScenarioCommand, file, flag, is_set, layers, path};
 use super::terminal::attend;
 use crate::base::error::{Result, bad_input};
+use crate::base::note;
 use crate::formats::array::StoredArray;
 use crate::formats::npy;
 use crate::formats::output::OutputFile;
@@ -58,7 +59,7 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
         if report.fields.symbols == shape[0] as u64 {
             file.commit()?;
         } else {
-            report.note(format!("The run was stopped, so {} was not written.", output.display()));
+            report.note(note::output_not_written(output));
         }
         Ok(report)
     })

@@ -46,9 +46,8 @@ struct Forecast {
 
 /// What motion cost over a run.
 pub struct MotionLoss {
-    /// The users whom it harmed, and whether those are all who were served.
+    /// The users whom it harmed.
     pub users: Vec<usize>,
-    pub are_all: bool,
     /// The mean share of their channels that the designs missed.
     pub error: f64,
 }
@@ -105,11 +104,7 @@ impl Ageing {
         };
         let harmed: Vec<&UserAgeing> = self.users.iter().filter(is_harmed).collect();
         let error = harmed.iter().map(|user| user.error()).sum::<f64>() / harmed.first().map(|_| harmed.len())? as f64;
-        Some(MotionLoss {
-            users: harmed.iter().map(|user| user.user).collect(),
-            are_all: harmed.len() == served,
-            error,
-        })
+        Some(MotionLoss { users: harmed.iter().map(|user| user.user).collect(), error })
     }
 }
 

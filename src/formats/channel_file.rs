@@ -4,8 +4,8 @@ pub use super::channel_axes::with_rank;
 
 use super::array::{Kept, StoredArray};
 use super::channel_axes::{ANTENNA, Axes, DROP, PART, SUBCARRIER, TAP, USER};
-use crate::base::Reading;
 use crate::base::error::{Result, require};
+use crate::base::{Diagnostic, Reading, note};
 use crate::channel::{Cut, Links, StoredChannels};
 use crate::ofdm::Grid;
 use std::sync::Arc;
@@ -15,8 +15,6 @@ const FEW_LINKS: usize = 1 << 22;
 
 /// So many real parts of a fading channel have both signs.
 const FEWEST_SIGNS: usize = 32;
-
-const ORDER: &str = "The lowest frequency is taken to be first, as after fftshift.";
 
 pub struct ChannelFile {
     pub name: String,
@@ -59,31 +57,26 @@ impl ChannelFile {
     }
 
     /// On what else the file holds, and on `stored` values that are unlike a channel's.
-    pub fn notes(&self, stored: &StoredChannels) -> Vec<String> {
+    pub fn notes(&self, stored: &StoredChannels) -> Vec<Diagnostic> {
         self.array.notes.iter().cloned().chain(self.note_on_values(stored)).collect()
     }
 
     /// By the first drop.
-    fn note_on_values(&self, stored: &StoredChannels) -> Option<String> {
+    fn note_on_values(&self, stored: &StoredChannels) -> Option<Diagnostic> {
         let (name, links) = (&self.name, (stored.drops_read() > 0).then(|| stored.links_of(0))?);
         let entries = links.chunks(stored.cut.users * stored.cut.antennas);
         let empty = entries.filter(|entry| entry.iter().all(|link| link.norm_sqr() == 0.0)).count();
         if self.per_subcarrier && empty > 0 {
-            return Some(format!(
-                "{name} is zero on {empty} of the subcarriers in use. Leave guard bands out with --subcarriers. {ORDER}"
-            ));
+            return Some(note::empty_subcarriers(name, empty));
         }
         let has_parts_apart = self.axes.has(PART) || self.array.variable().is_some_and(|name| name.contains(','));
         let is_one_sided = links.len() >= FEWEST_SIGNS && links.iter().all(|link| link.re >= 0.0);
-        (has_parts_apart && is_one_sided).then(|| {
-            format!("{name} has no negative real part, as with an offset or a magnitude. Its parts are read as real and imaginary.")
-        })
+        (has_parts_apart && is_one_sided).then(|| note::one_sided_values(name))
     }
 
     /// A waveform is for the true channel, and nothing shows whether a response on all bins is in the FFT's own order.
-    pub fn note_on_order(&self, fft: usize) -> Option<String> {
-        (self.per_subcarrier && self.entries == fft && fft > 1)
-            .then(|| format!("{} has all bins of the FFT. {ORDER}", self.name))
+    pub fn note_on_order(&self, fft: usize) -> Option<Diagnostic> {
+        (self.per_subcarrier && self.entries == fft && fft > 1).then(|| note::bin_order_assumed(&self.name))
     }
 
     /// The file's entry for each tap or occupied subcarrier.

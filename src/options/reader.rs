@@ -2,7 +2,7 @@
 
 use super::{Author, Count, Definition, Fixed, Kind, Open, Setting};
 use crate::base::error::{Result, require};
-use crate::base::{Array, Input, Reading};
+use crate::base::{Array, Diagnostic, Input, Reading, note};
 use serde_json::{Map, Value};
 use std::collections::BTreeMap;
 
@@ -20,8 +20,8 @@ pub struct Usage {
 }
 
 impl Usage {
-    pub fn note(&self) -> Option<String> {
-        self.idle.as_ref().map(|why| format!("{} has no effect {why}.", self.origin))
+    pub fn note(&self) -> Option<Diagnostic> {
+        self.idle.as_ref().map(|why| note::idle_option(&self.origin, why))
     }
 }
 
@@ -32,13 +32,13 @@ pub struct OptionReader<'a> {
     pub contents: BTreeMap<&'static str, Vec<f64>>,
     /// What was taken from files, and what is doubtful in that.
     pub readings: Vec<Reading>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Diagnostic>,
     idle: BTreeMap<&'static str, String>,
     load_array: ArrayLoader,
 }
 
 /// Reads an input's only array, with its description and any notes on it. The file formats are a higher layer.
-pub type ArrayLoader = fn(&Input) -> Result<(Array, Reading, Vec<String>)>;
+pub type ArrayLoader = fn(&Input) -> Result<(Array, Reading, Vec<Diagnostic>)>;
 
 fn config_key(option: &dyn Definition) -> String {
     option.key().replace('-', "_")

@@ -1,5 +1,6 @@
 //! What the threads of one run share, and what the outside can watch. One failure or panic ends them all.
 
+use crate::base::Diagnostic;
 use crate::base::error::{Error, Result, failure};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -16,7 +17,7 @@ pub struct Control {
     over: AtomicBool,
     error: OnceLock<Error>,
     /// Only written before the stream starts.
-    notes: Mutex<Vec<String>>,
+    notes: Mutex<Vec<Diagnostic>>,
 }
 
 impl Control {
@@ -50,11 +51,11 @@ impl Control {
         self.error.get().cloned()
     }
 
-    pub(super) fn take_notes(&self) -> Vec<String> {
+    pub(super) fn take_notes(&self) -> Vec<Diagnostic> {
         std::mem::take(&mut *self.notes.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
-    pub(super) fn note(&self, note: String) {
+    pub(super) fn note(&self, note: Diagnostic) {
         let mut notes = self.notes.lock().unwrap_or_else(PoisonError::into_inner);
         if !notes.contains(&note) {
             notes.push(note);

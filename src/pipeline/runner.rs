@@ -14,7 +14,7 @@ use super::{
     BatchSink, Chain, Control, DataLoader, Design, DesignLog, Latencies, Placement, RunConfig, Schedule, Stage,
 };
 use crate::base::error::Result;
-use crate::base::system;
+use crate::base::{Diagnostic, system};
 use crossbeam_channel::Sender;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -45,7 +45,7 @@ pub struct Outcome {
     /// `None` if the design never changes.
     pub design_work: Option<DesignWork>,
     pub last_design: Option<Arc<Design>>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Diagnostic>,
 }
 
 /// A worker between its two queues.

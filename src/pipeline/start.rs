@@ -3,7 +3,7 @@
 use super::idle::Idle;
 use super::{BatchSink, Control, RunConfig};
 use crate::base::error::Result;
-use crate::base::system;
+use crate::base::{note, system};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
@@ -30,22 +30,14 @@ impl<'a> Start<'a> {
 
     pub fn take_core(&self, core: usize) {
         if !system::pin_to(core) {
-            self.control
-                .note(format!("A thread could not be pinned to core {core}, so it runs wherever the system puts it."));
+            self.control.note(note::not_pinned(core));
         }
         if !self.config.priority {
             return;
         }
         match system::raise_priority() {
-            Err(error) => self.control.note(format!(
-                "Real-time priority was refused ({}); raise rtprio in /etc/security/limits.conf or grant CAP_SYS_NICE.",
-                error.kind()
-            )),
-            Ok(()) if system::throttles_real_time() => self.control.note(
-                "The kernel pauses a busy real-time thread for tens of milliseconds each second; \
-                 run 'sysctl kernel.sched_rt_runtime_us=-1', or leave out --priority."
-                    .to_owned(),
-            ),
+            Err(error) => self.control.note(note::priority_refused(error.kind())),
+            Ok(()) if system::throttles_real_time() => self.control.note(note::real_time_throttled()),
             Ok(()) => {}
         }
     }
@@ -57,10 +49,7 @@ impl<'a> Start<'a> {
         if self.config.lock_memory
             && let Err(error) = system::lock_memory()
         {
-            self.control.note(format!(
-                "Memory could not be locked ({}); raise memlock in /etc/security/limits.conf or grant CAP_IPC_LOCK.",
-                error.kind()
-            ));
+            self.control.note(note::memory_not_locked(error.kind()));
         }
         if !self.control.is_over() {
             sink.start()?;

@@ -1,7 +1,7 @@
 //! Each antenna's gain and delay in the last sounding, and those that are weaker than fading explains.
 
 use super::Report;
-use crate::base::{decibels, median};
+use crate::base::{decibels, median, note};
 use crate::channel::Taps;
 use crate::csi::Sounding;
 use crate::scenario::Settings;
@@ -45,10 +45,7 @@ impl Report {
             decibels(links.map(|link| f64::from(link.norm_sqr())).sum())
         };
         for antenna in weak_antennas(&Vec::from_iter((0..taps.antennas).map(gain_db))) {
-            self.note(format!(
-                "Antenna {antenna} is {:.0} dB under the others; check its cable and port, or move it out of a fade.",
-                -healths[antenna].gain_db
-            ));
+            self.note(note::weak_antenna(antenna, healths[antenna].gain_db));
         }
         let delay_ns = |samples: f64| samples * (1e9 / settings.rate);
         healths

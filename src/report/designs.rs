@@ -1,7 +1,7 @@
 //! What the designs and the stages had to report.
 
 use super::Report;
-use crate::base::decibels;
+use crate::base::{decibels, note};
 use crate::pipeline::{DesignLog, Incidents};
 use crate::scenario::Settings;
 use serde::Serialize;
@@ -28,10 +28,10 @@ pub struct DesignFields {
 
 impl Report {
     pub(crate) fn add_designs(&mut self, log: &DesignLog, incidents: &Incidents) {
-        self.note_count(log.degenerate, "channels could not tell all users apart");
-        self.note_count(log.at_iteration_limit, "designs stopped at their iteration limit");
-        self.note_count(incidents.unsolved, "symbols were sent as the solver left them at its iteration limit");
-        self.note_count(incidents.overloads, "samples overloaded the amplifier or the loop");
+        self.note_count(log.degenerate, note::degenerate_channels);
+        self.note_count(log.at_iteration_limit, note::designs_at_iteration_limit);
+        self.note_count(incidents.unsolved, note::symbols_at_iteration_limit);
+        self.note_count(incidents.overloads, note::overloads);
         let target_ratio_db = log.target_ratio.map(decibels);
         self.fields.designs = Some(DesignFields {
             designs: log.designs,
@@ -54,7 +54,7 @@ impl Report {
         let Some((fields, ratio_db)) = self.fields.designs.as_mut().zip(measured_ratio_db) else { return };
         (fields.target_ratio_db, fields.targets_met) = (Some(ratio_db), Some(ratio_db >= 0.0));
         if are_given && ratio_db < 0.0 {
-            self.note(format!("The SQINR targets cannot be met: the worst user falls {:.1} dB short.", -ratio_db));
+            self.note(note::targets_missed(ratio_db));
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::Report;
 use super::causes::of_miss;
-use crate::base::decibels;
+use crate::base::{Diagnostic, decibels, note};
 use crate::frontend::Dac;
 use crate::options::Part;
 use crate::receive::{FrameReceiver, Interferer, Miss, UserLog};
@@ -38,11 +38,6 @@ const CROWDED_ERROR: f64 = 0.25;
 
 /// A closed loop meets channels that nobody chose, so it names errors of this power even with a coarse DAC.
 const RUINOUS_ERROR: f64 = 0.5;
-
-pub(super) const DEAD_PATH: &str = "I and Q are far from equal, or one of them is dead; check the receiver's two paths";
-
-pub(super) const DISTURBANCES: &str =
-    "bursts of interference, steps of the carrier or of an AGC, dropped samples or a moving channel";
 
 /// Whether a user lost frames, or had some with far more errors than the rest.
 pub(super) fn is_unsteady(log: &UserLog, settings: &Settings) -> bool {
@@ -82,17 +77,13 @@ fn has_phase_noise(log: &UserLog) -> bool {
     log.phase_error_sum > NOTED_PHASE_NOISE * log.error_sum || log.phase_noise.exceeds(NOTED_SHARE)
 }
 
-pub(super) fn weak_preamble(log: &UserLog) -> Option<String> {
-    (log.sounded > 0 && decibels(log.preamble_sum / log.noise_sum) < WEAK_PREAMBLE_DB).then(|| {
-        format!(
-            "the preamble, which has no array gain, is under {WEAK_PREAMBLE_DB} dB above noise and interference, and \
-             that loses frames; raise the SNR or --fft"
-        )
-    })
+pub(super) fn weak_preamble(log: &UserLog) -> Option<Diagnostic> {
+    (log.sounded > 0 && decibels(log.preamble_sum / log.noise_sum) < WEAK_PREAMBLE_DB)
+        .then(|| note::weak_preamble(decibels(log.preamble_sum / log.noise_sum), WEAK_PREAMBLE_DB))
 }
 
 /// What makes the figures of a user doubtful who did decode frames.
-fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<String> {
+fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<Diagnostic> {
     let (layout, rate) = (receiver.layout(), settings.rate);
     let kilohertz = |spacings: f64| spacings * rate / layout.grid.fft as f64 / 1e3;
     let (setup, has_errors) = (settings.setup(), has_errors(log));
@@ -102,74 +93,52 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
     let has_bench_errors = has_errors && !settings.command.has(Part::SimulatedAir);
     let mut doubts = Vec::new();
     if let Some(tone) = cancelled_tone(log) {
-        doubts.push(format!(
-            "a narrowband interferer, a tone at {:.0} kHz and {:.0} dBc, was cancelled as far as it is steady and \
-             alone; what is left raises the errors near it",
-            kilohertz(tone.frequency),
-            decibels(tone.power)
-        ));
+        doubts.push(note::tone_cancelled(kilohertz(tone.frequency), decibels(tone.power)));
     } else if layout.single_carrier && has_bench_errors && log.excess_at_the_edges() > NOTED_SHARE {
-        doubts.push(
-            "one carrier fills the sample rate, and a delay between samples or a radio's filters spoil its edges, which \
-             raises the errors; use OFDM"
-                .to_owned(),
-        );
+        doubts.push(note::band_edges_spoilt());
     } else if let Some(subcarrier) = log.disturbed_subcarrier(layout.pilots).filter(|_| has_bench_errors) {
         // Where users' channels are alike, the precoder's errors peak as they do under a tone.
-        let other = if setup.users > 1 { ", or the users' channels are alike there" } else { "" };
         let frequency = layout.grid.frequency(subcarrier) as f64;
         let is_outer = frequency.abs() > 0.4 * layout.grid.subcarriers as f64;
-        let edge = if is_outer { "a wrong --subcarriers or --bandwidth, or " } else { "" };
-        doubts.push(format!(
-            "{edge}a narrowband interferer or tone near {:.0} kHz raises the errors{other}; against a tone, move --freq",
+        doubts.push(note::subcarrier_disturbed(
             kilohertz(frequency + log.carrier_offset_sum / log.whole as f64),
+            is_outer,
+            setup.users > 1,
         ));
     }
     if has_bench_errors && has_phase_noise(log) {
-        let other = if setup.front_end.is_driven() { ", or the amplifiers turn the phase" } else { "" };
-        doubts.push(format!(
-            "phase noise raises the errors{other}; share a reference clock, or try a smaller --fft if it is a slow wander"
-        ));
+        doubts.push(note::phase_noise(setup.front_end.is_driven()));
     }
     for miss in [Miss::Pilots, Miss::Phase].into_iter().filter(|&miss| log.misses(miss) > 0) {
-        let why = if miss == Miss::Pilots { "their pilots did not match" } else { of_miss(miss, settings) };
-        doubts.push(format!("some frames were left out, because {why}"));
+        doubts.push(if miss == Miss::Pilots {
+            note::frames_with_other_pilots()
+        } else {
+            note::frames_left_out(&of_miss(miss, settings))
+        });
     }
     // One is only the transmitter's stop, and noise passes for a header now and then.
     let silent_frames = (log.samples - log.heard_at) / receiver.frame_samples() as u64;
     if let Some((count, miss)) = log.trailing.filter(|&(count, _)| count > 1 + silent_frames / 20) {
-        doubts.push(format!("the last {count} frames are in no count: {}", of_miss(miss, settings)));
+        doubts.push(note::last_frames_uncounted(count, &of_miss(miss, settings)));
     }
     // A capture begins and ends within a frame.
     if let unaccounted @ 3.. = log.unaccounted_frames(receiver.frame_samples())
         && log.trailing.is_none_or(|(count, _)| 2 * count < unaccounted)
     {
-        doubts.push(format!(
-            "for the time of about {unaccounted} frames there is a signal with no frame in it, which is in no count; \
-             look for a carrier that has moved beyond --max-cfo, or for another transmitter"
-        ));
+        doubts.push(note::signal_without_frames(unaccounted));
     }
     if log.image > BROKEN_IMAGE {
-        doubts.push(DEAD_PATH.to_owned());
+        doubts.push(note::dead_path());
     } else if has_bench_errors && log.mirror.exceeds(NOTED_SHARE) && setup.front_end.dac != Dac::Phase(1) {
-        doubts.push(
-            "a mirror image from unequal I and Q raises the errors; calibrate the radios, the transmitter first"
-                .to_owned(),
-        );
+        doubts.push(note::mirror_image());
     }
     if is_uneven(log, settings) {
-        doubts.push(format!(
-            "some frames have far more errors than the rest, as frame_log shows; look for {DISTURBANCES}"
-        ));
+        doubts.push(note::uneven_frames());
     } else if has_bench_errors && has_bursts(log, settings) {
-        let other = if settings.chain.precoder.traits.is_linear { "" } else { " unless the precoder fails on them," };
-        doubts.push(format!("some symbols have far more errors than the rest;{other} look for {DISTURBANCES}"));
+        doubts.push(note::uneven_symbols(settings.chain.precoder.traits.is_linear));
     }
     if is_crowded && error > CROWDED_ERROR && is_unsteady(log, settings) {
-        doubts.push(format!(
-            "{} antennas can hardly tell {} users apart, which makes the link unsteady; add antennas, or serve fewer users",
-            setup.antennas, setup.users
-        ));
+        doubts.push(note::too_few_antennas(setup.antennas, setup.users));
     }
     // In a closed loop, the first and the last frame were sent to every user too.
     let is_behind_others = settings.command.has(Part::Feedback) && log.decoded < receiver.log().decoded;
@@ -183,19 +152,11 @@ fn doubts(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<S
         && doubts.is_empty()
         && error > (UNEXPLAINED * noise).max(NOTED_UNEXPLAINED_ERROR)
     {
-        doubts.push(
-            "the errors are far above what the noise explains; look for clipping, skewed I and Q, crosstalk, phase \
-             noise, echoes beyond --cp, or a channel that is not the one precoded for"
-                .to_owned(),
-        );
+        doubts.push(note::errors_above_noise(error));
     }
     let is_shared_loop = settings.command.has(Part::Feedback) && setup.users > 1;
     if is_shared_loop && doubts.is_empty() && error > (UNEXPLAINED * noise).max(RUINOUS_ERROR) {
-        doubts.push(
-            "the errors are about as strong as the signal, and noise does not explain them; the users' channels may be \
-             alike, the antennas too few for this DAC and precoder, or the echoes far beyond --cp"
-                .to_owned(),
-        );
+        doubts.push(note::errors_as_strong_as_signal(error));
     }
     doubts
 }
@@ -206,7 +167,7 @@ impl Report {
             let user = log.user;
             doubts(log, receiver, settings).into_iter().map(move |text| (user, text))
         };
-        let texts: Vec<(usize, String)> =
+        let texts: Vec<(usize, Diagnostic)> =
             receiver.user_logs().filter(|log| log.decoded > 0).flat_map(of_user).collect();
         self.note_of_users(&texts);
     }

@@ -2,6 +2,7 @@
 
 use super::text::{MOST_ROWS, error_rate, fixed, row};
 use super::{Report, figures};
+use crate::base::{Diagnostic, note};
 use crate::plot::curves;
 use crate::receive::{Checker, Counts, ErrorRate, EvmHistogram, Tally};
 use crate::scenario::Settings;
@@ -137,27 +138,21 @@ impl CountFields {
 
 impl ErrorFields {
     /// A note for each prediction that the measurement contradicts.
-    pub fn notes_on_predictions(&self, predicted_ser: Option<f64>) -> Vec<String> {
+    pub fn notes_on_predictions(&self, predicted_ser: Option<f64>) -> Vec<Diagnostic> {
         let mut notes = Vec::new();
         let is_measured_well =
             self.total.uncoded_rate.is_some_and(|rate| rate.value > 0.0 && rate.interval[0] > rate.value / 3.0);
         if let (Some(measured), Some(predicted), true) = (self.total.ser, predicted_ser, is_measured_well)
             && measured > FAR_SER * predicted
         {
-            notes.push(
-                "The closed-form SER is far under the measured one. It assumes that the search reaches every point, \
-                 which takes many antennas for each user and a Rayleigh channel.",
-            );
+            notes.push(note::ser_prediction_off());
         }
         if let (Some(measured), Some(predicted)) = (self.sum_rate, self.predicted_sum_rate)
             && measured > FAR_RATE * predicted
         {
-            notes.push(
-                "The predicted rates are far under the measured ones. They assume a Gaussian signal at the DAC, \
-                 which takes many subcarriers or users.",
-            );
+            notes.push(note::rate_prediction_off());
         }
-        notes.into_iter().map(str::to_owned).collect()
+        notes
     }
 
     /// With `has_code`, the decoder's fields are there even if it completed no codeword.
@@ -206,11 +201,7 @@ impl Report {
         let targets_db = settings.chain.precoder.targets_db.as_ref();
         self.judge_targets(targets_db.and_then(|targets| tally.least_ratio_db(targets)), settings.has_targets);
         if errors.total.needs_more_channels() {
-            self.note(format!(
-                "Too few channels ({}) to know the BER. Go by its interval, or raise {}.",
-                tally.total.bits.clusters,
-                if settings.trials.is_some() { "--max-symbols" } else { "--symbols" }
-            ));
+            self.note(note::too_few_channels(tally.total.bits.clusters, settings.trials.is_none()));
         }
         let predicted_ser = self.fields.designs.as_ref().and_then(|designs| designs.predicted_ser);
         self.add_notes(errors.notes_on_predictions(predicted_ser));
@@ -218,7 +209,7 @@ impl Report {
         let [above, below] = curves::evm_distributions(&[(String::new(), &tally.evms)]);
         self.figures.splice(0..0, [figures::constellation(checker).prefaced("the last symbols"), above, below]);
         if has_code && tally.total.coded_bits.trials == 0 && tally.total.bits.trials > 0 {
-            self.note(format!("No codeword was completed: one takes {} symbols.", checker.layout.span));
+            self.note(note::no_codeword(checker.layout.span));
         }
     }
 

@@ -2,6 +2,7 @@
 
 use super::{Report, html};
 use crate::base::error::{Error, Result, failure};
+use crate::base::note;
 use crate::formats::npy;
 use crate::formats::output::{IfUnfinished, InputFiles, OutputName};
 use std::path::Path;
@@ -50,7 +51,7 @@ fn save(report: &mut Report, name: OutputName, bytes: &[u8]) -> Result<()> {
     let mut file = name.open(IfUnfinished::Remove).map_err(|error| failure!("{error}"))?;
     file.write(bytes)?;
     if report.fields.error.is_some() && file.would_replace() {
-        report.note(format!("The older file stays, and this run's is {}.", file.keep_partial().display()));
+        report.note(note::older_file_kept(&file.keep_partial()));
         return Ok(());
     }
     file.commit().map(drop)

@@ -1,12 +1,12 @@
 //! What the frame receiver found.
 
 use super::antennas::Antenna;
-use super::causes::named;
 use super::errors::Reception;
 use super::text::{MOST_ROWS, fixed};
 use super::{Report, figures};
-use crate::base::decibels;
+use crate::base::diagnostic::named;
 use crate::base::error::failure;
+use crate::base::{decibels, note};
 use crate::receive::{DEAD_USER_SECONDS, FrameReceiver, FrameRecord, UserLog};
 use crate::scenario::Settings;
 use serde::Serialize;
@@ -67,7 +67,7 @@ impl Report {
         let spacing_hz = rate / receiver.layout().grid.fft as f64;
         self.add_errors(receiver.checker(), settings);
         let frames_lost = sent.map_or(log.lost, |sent| sent.saturating_sub(log.decoded));
-        self.note_count(frames_lost, "frames were lost. Their bits are in no count above");
+        self.note_count(frames_lost, note::frames_lost);
         for user in receiver.user_logs() {
             self.add_user(user, spacing_hz, [log.decoded, frames_lost], sent.is_some());
             self.note_death(user, receiver, rate, sent.is_some());
@@ -97,13 +97,12 @@ impl Report {
         let own_span = log.span.map_or(0, |(first, last)| last - first + 1);
         let is_complete = !is_served && own_span == log.decoded && log.decoded + AT_THE_ENDS >= decoded;
         let missed = if is_complete && log.decoded > 0 { 0 } else { decoded.saturating_sub(log.decoded) };
-        let design = if is_served { " It was left out of the design." } else { "" };
         if missed > 0 && log.sounded == 0 {
-            self.note(format!("User {user} is dead: it heard no frame, and is in no count above.{design}"));
+            self.note(note::user_never_heard(user, is_served));
         } else if missed > 0 && log.decoded == 0 {
-            self.note(format!("User {user} decoded no frame, and is in no count above."));
+            self.note(note::user_decoded_nothing(user));
         } else if missed > 0 {
-            self.note(format!("User {user} lost {missed} frames that other users decoded."));
+            self.note(note::user_lost_frames(user, missed));
         }
         let [cfo_hz, clock_offset_ppm] = offsets(std::iter::once(log), spacing_hz);
         let has_data = log.decoded > 0;
@@ -137,7 +136,7 @@ impl Report {
         let is_long = seconds > DEAD_USER_SECONDS + 4.0 * receiver.frame_samples() as f64 / rate;
         let is_outlived = receiver.user_logs().any(|other| other.last_sounded > log.last_sounded.map(|last| last + 4));
         if log.decoded > 0 && is_long && (is_sent_to_the_end || is_outlived) {
-            self.note(format!("User {} is dead: it decoded no frame in the last {seconds:.1} s.", log.user));
+            self.note(note::user_went_dead(log.user, seconds));
             self.fail(failure!(
                 "user {} went dead {seconds:.1} s before the end; check its cable and its radio",
                 log.user

@@ -29,8 +29,8 @@ pub use radio::{EstimateAge, RadioFields, Sides};
 pub use signal::{AnglePower, SentFields, SignalFields};
 pub use timing::placement_text;
 
-use crate::base::Reading;
 use crate::base::error::Error;
+use crate::base::{Diagnostic, Reading};
 use crate::channel::Change;
 use crate::modem::Coding;
 use crate::options::Part;
@@ -94,7 +94,9 @@ pub(crate) struct Fields {
     ends: radio::EndFields,
     #[serde(flatten)]
     pub sweep: Option<SweepFields>,
+    /// The messages of the diagnostics.
     notes: Vec<String>,
+    diagnostics: Vec<Diagnostic>,
     /// Why the run ended early. The other fields then hold the results so far.
     #[serde(serialize_with = "as_sentence")]
     pub error: Option<Error>,
@@ -154,24 +156,20 @@ impl Report {
         report
     }
 
-    pub(crate) fn note(&mut self, note: impl Into<String>) {
-        let note = note.into();
-        if !self.fields.notes.contains(&note) {
-            self.fields.notes.push(note);
+    pub(crate) fn note(&mut self, note: Diagnostic) {
+        if !self.fields.notes.contains(&note.message) {
+            self.fields.notes.push(note.message.clone());
+            self.fields.diagnostics.push(note);
         }
     }
 
-    pub(crate) fn add_notes(&mut self, notes: impl IntoIterator<Item = String>) {
-        for note in notes {
-            self.note(note);
-        }
+    pub(crate) fn add_notes(&mut self, notes: impl IntoIterator<Item = Diagnostic>) {
+        notes.into_iter().for_each(|note| self.note(note));
     }
 
     /// Notes how many there were of something that should not happen, if there were any.
-    fn note_count(&mut self, count: u64, what: &str) {
-        if count > 0 {
-            self.note(format!("{count} {what}."));
-        }
+    fn note_count(&mut self, count: u64, note: impl FnOnce(u64) -> Diagnostic) {
+        self.add_notes((count > 0).then(|| note(count)));
     }
 
     /// The figures that have something to show, each with its scenario.

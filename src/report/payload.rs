@@ -3,6 +3,7 @@
 use super::Report;
 use super::text::MOST_ROWS;
 use crate::base::error::failure;
+use crate::base::note;
 use crate::payload::{Account, Delivered, Format, Packing, QUEUE_BYTES, Sent};
 use crate::scenario::Settings;
 use serde::Serialize;
@@ -64,9 +65,7 @@ impl Report {
             if settings.payload.as_ref().is_some_and(|payload| payload.destination.is_some()) {
                 self.require_whole(&streams);
             }
-            self.add_notes(
-                set_aside.iter().map(|path| format!("An earlier run's file is kept as {}.", path.display())),
-            );
+            self.add_notes(set_aside.iter().map(|path| note::earlier_file_kept(path)));
             let seconds = self.fields.symbols as f64 * settings.symbol_seconds();
             let total = |count: fn(&Account) -> u64| streams.iter().map(count).sum::<u64>();
             ReceivedFields {
@@ -83,16 +82,11 @@ impl Report {
 
     fn add_sent(&mut self, sent: &Sent, capacity: f64) -> SentFields {
         if let Some(cut) = sent.streams.iter().find(|stream| !stream.is_whole && !stream.has_datagrams) {
-            self.note(format!(
-                "The run ended before the payload did: only its first {} bytes were sent.",
-                cut.end.bytes
-            ));
+            self.note(note::payload_cut(cut.end.bytes));
         }
         let (queue, capacity) = (QUEUE_BYTES >> 20, bit_rate(capacity));
-        let dropped =
-            format!("datagrams were dropped, because the queue of {queue} MiB was full; each user can take {capacity}");
-        self.note_count(sent.dropped_datagrams.unwrap_or(0), &dropped);
-        self.note_count(sent.queued_bytes, "bytes of datagrams still waited when the run ended, and were not sent");
+        self.note_count(sent.dropped_datagrams.unwrap_or(0), |count| note::datagrams_dropped(count, queue, &capacity));
+        self.note_count(sent.queued_bytes, note::datagrams_unsent);
         SentFields {
             packets_sent: sent.streams.iter().map(|stream| stream.end.packets).sum(),
             idle_packets: sent.idle_packets,
@@ -108,21 +102,13 @@ impl Report {
         }
         for Account { user, packets, packets_lost, datagrams, ended, file, began_again, .. } in streams {
             if *packets_lost > 0 {
-                let mark = match (file, datagrams) {
-                    (Some(_), None) => {
-                        format!(" Its file has zeros in their place, and user-{user}.lost.csv says where.")
-                    }
-                    _ => String::new(),
-                };
-                self.note(format!("User {user} lost {packets_lost} of {} packets.{mark}", packets + packets_lost));
+                let has_zeros = file.is_some() && datagrams.is_none();
+                self.note(note::packets_lost(*user, *packets_lost, packets + packets_lost, has_zeros));
             }
             if *began_again {
-                let rest = if datagrams.is_none() { ", which is left out" } else { "" };
-                self.note(format!("User {user} heard the transmitter begin another stream{rest}."));
+                self.note(note::another_transmission(*user, datagrams.is_none()));
             } else if !knows_the_sender && !ended && datagrams.is_none() {
-                self.note(format!(
-                    "User {user} did not hear the payload's end, so its data may be cut short, and more may be lost."
-                ));
+                self.note(note::payload_end_missed(*user));
             }
         }
     }

@@ -2,6 +2,7 @@
 
 use super::Report;
 use super::text::fixed;
+use crate::base::{Diagnostic, note};
 use crate::formats::recording::Recorder;
 use crate::options::Part;
 use crate::radio::{LeadHeld, ReadBack};
@@ -52,7 +53,6 @@ pub struct RadioFields {
     pub overflows: u64,
     pub lead_ms: Option<f64>,
     pub least_lead_ms: Option<f64>,
-    pub calibration_warning: Option<String>,
     pub radio: Sides,
     #[serde(skip)]
     pub lead: Option<LeadHeld>,
@@ -60,7 +60,7 @@ pub struct RadioFields {
     #[serde(skip)]
     pub ran_dry: u64,
     #[serde(skip)]
-    pub notes: Vec<String>,
+    pub notes: Vec<Diagnostic>,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -86,16 +86,9 @@ impl Report {
     /// For estimates that were `age_ms` old, with frames of `frame_ms` and a lead of `lead_ms`.
     #[cfg(feature = "soapy")]
     pub(crate) fn note_motion(&mut self, loss: &crate::csi::MotionLoss, [age_ms, frame_ms, lead_ms]: [f64; 3]) {
-        let whose = if loss.are_all { "The".to_owned() } else { format!("{}: the", super::causes::named(&loss.users)) };
-        let mend = match age_ms > 2.0 * (lead_ms + 2.0 * frame_ms) {
-            true => "The receiver or the design fell behind, unless --resound is long; lower --rate or the sizes",
-            false => "Shorten --lead or --frame-data, or keep the scene still",
-        };
-        self.note(format!(
-            "{whose} channel moves (Doppler), which raises the errors: an estimate that is {age_ms:.0} ms old is off by \
-             {:.0} dB. {mend}.",
-            crate::base::decibels(loss.error).round() + 0.0
-        ));
+        let is_behind = age_ms > 2.0 * (lead_ms + 2.0 * frame_ms);
+        let note = note::channel_moves(age_ms, crate::base::decibels(loss.error).round() + 0.0, is_behind);
+        self.note(note.of_users(&loss.users));
     }
 
     /// For a run into a sink. `clipped` counts the simulated users' samples. `evm_db` is the link's, if known.
@@ -111,15 +104,12 @@ impl Report {
         if at_antennas as f64 > harmless * samples * setup.antennas as f64
             || clipped as f64 > HARMLESS_CLIPPING * samples * setup.users as f64
         {
-            self.note_count(at_antennas + clipped, "samples were clipped to the range of CS16");
+            self.note_count(at_antennas + clipped, note::clipped);
         }
         let Some(frame) = settings.chain.frame else { return };
         let before_data = (frame.first_data() * frame.stride()) as u64;
         if self.fields.symbols <= before_data {
-            let other = if settings.command.has(Part::Feedback) { "" } else { ", or use --frames off" };
-            self.note(format!(
-                "The run ended before any data: a frame's data starts after {before_data} symbols. Run longer{other}."
-            ));
+            self.note(note::ended_before_data(before_data, !settings.command.has(Part::Feedback)));
         }
     }
 
@@ -127,7 +117,7 @@ impl Report {
     pub(crate) fn add_converter(&mut self, clipped: u64, samples: u64) {
         self.fields.ends.rx_clipped = Some(clipped);
         if clipped as f64 > HARMLESS_CLIPPING * samples as f64 {
-            self.note_count(clipped, "received samples were clipped; lower --rx-gain or --gain, or add attenuation");
+            self.note_count(clipped, note::rx_clipped);
         }
     }
 
@@ -146,48 +136,22 @@ impl Report {
 
     #[cfg(feature = "soapy")]
     pub(crate) fn add_radio(&mut self, fields: RadioFields) {
-        self.add_notes(fields.notes.iter().chain(&fields.calibration_warning).cloned());
+        self.add_notes(fields.notes.iter().cloned());
         let capped = fields.lead.filter(|lead| lead.is_capped);
         if let Some(LeadHeld { mean_ms, wanted_ms, .. }) = capped.filter(|lead| lead.is_given) {
-            self.note(format!(
-                "The lead was {mean_ms:.0} ms and not {wanted_ms:.0}, because the radio's queue holds no more."
-            ));
+            self.note(note::lead_capped(mean_ms, wanted_ms));
         }
         let mend = match (capped, fields.lead) {
-            (Some(_), _) => {
-                "The radio's queue limits the lead; deepen it if the driver can, lower --rate or add --priority"
-                    .to_owned()
-            }
-            (_, Some(LeadHeld { wanted_ms, longest_ms, .. })) if longest_ms > 1.1 * wanted_ms => format!(
-                "The lead grew to {wanted_ms:.0} ms, and for a while to {longest_ms:.0}; start there with --lead, lower \
-                 --rate or add --priority"
-            ),
-            (_, Some(LeadHeld { wanted_ms, .. })) => {
-                format!("The lead grew to {wanted_ms:.0} ms; start there with --lead, lower --rate or add --priority")
-            }
-            (_, None) => {
-                "No burst played; the radio may need more lead than its queue holds, so deepen that".to_owned()
-            }
+            (Some(_), _) => note::LeadMend::Capped,
+            (_, Some(LeadHeld { wanted_ms, longest_ms, .. })) => note::LeadMend::Grew { wanted_ms, longest_ms },
+            (_, None) => note::LeadMend::NoBurst,
         };
-        let underflows = match fields.underflows {
-            Some(_) => "underflows: the host fell behind the radio",
-            None => "times the queue ran dry, by the radio's clock; its driver reports no status",
-        };
-        self.note_count(fields.ran_dry, &format!("{underflows}. {mend}"));
-        self.note_count(
-            fields.late.unwrap_or(0),
-            &format!("restarts after late packets: samples reached the radio after their time. {mend}"),
-        );
-        self.note_count(fields.stalls, "stalls: the radio took no samples for a while. Check the USB or network link");
-        self.note_count(
-            fields.sequence_errors,
-            "restarts after sequence errors: a packet was lost or dropped on the way to the radio. Check the link, its MTU and its buffers",
-        );
-        self.note_count(fields.pauses, "pauses: nothing was sent or received while the process was suspended");
-        self.note_count(
-            fields.overflows,
-            "receive overflows: samples were not read in time. Lower --rate, or raise the driver's buffers",
-        );
+        self.note_count(fields.ran_dry, |count| note::underflows(count, fields.underflows.is_some(), mend));
+        self.note_count(fields.late.unwrap_or(0), |count| note::late_packets(count, mend));
+        self.note_count(fields.stalls, note::stalls);
+        self.note_count(fields.sequence_errors, note::sequence_errors);
+        self.note_count(fields.pauses, note::pauses);
+        self.note_count(fields.overflows, note::overflows);
         self.fields.ends.radios = Some(fields);
     }
 

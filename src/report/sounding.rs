@@ -2,8 +2,8 @@
 
 use super::Report;
 use super::antennas::Antenna;
-use super::causes::named;
 use super::doubts::{has_interferer, is_unsteady};
+use crate::base::note;
 use crate::channel::Taps;
 use crate::csi::Sounding;
 use crate::options::Part;
@@ -38,11 +38,7 @@ impl Report {
         }
         let share = (0..taps.users).map(|user| taps.share_beyond(user, prefix - ramp + 1)).fold(0.0, f32::max);
         if share > NOTED_LATE_ECHOES {
-            self.note(format!(
-                "{:.0}% of a user's sounded channel lies beyond what the prefix of {prefix} covers after the ramp of \
-                 {ramp}, so symbols interfere. Raise --cp, or lower --ramp.",
-                100.0 * share
-            ));
+            self.note(note::sounded_echoes_in_ramp(share, NOTED_LATE_ECHOES, prefix, ramp));
         }
     }
 
@@ -66,24 +62,17 @@ impl Report {
                 tight.push(log.user);
             }
         }
-        for (users, what) in [
-            (late, "echoes reach beyond the prefix, so symbols interfere"),
-            (tight, "the echoes leave too little of the prefix to time the frames by"),
-        ] {
-            if !users.is_empty() {
-                self.note(format!("{}: {what}; raise --cp from {}.", named(&users), grid.prefix));
-            }
+        for (users, note) in
+            [(late, note::echoes_beyond_prefix(grid.prefix)), (tight, note::prefix_too_tight(grid.prefix))]
+        {
+            self.add_notes((!users.is_empty()).then(|| note.of_users(&users)));
         }
     }
 
     fn note_echoes_on_one_carrier(&mut self, taps: &Taps) {
         let share = (0..taps.users).map(|user| taps.share_apart_from_one_beam(user)).fold(0.0, f32::max);
         if share > NOTED_OTHER_BEAMS {
-            self.note(format!(
-                "{:.0}% of a user's sounded channel is in echoes or noise. One carrier is precoded for one tap, so echoes \
-                 make the users and the symbols interfere. Use OFDM, or a lower --rate.",
-                100.0 * share
-            ));
+            self.note(note::echoes_on_one_carrier(share, NOTED_OTHER_BEAMS));
         }
     }
 

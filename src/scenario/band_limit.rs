@@ -3,6 +3,7 @@
 use super::Command;
 use super::waveform::PREFIX;
 use crate::base::error::{Result, require};
+use crate::base::{Diagnostic, note};
 use crate::ofdm::{ADJACENT_CHANNEL, Grid, LARGEST_FFT};
 use crate::options::{Count, Kind, Open, OptionReader, Options, Part, Switch, about};
 
@@ -71,15 +72,9 @@ pub fn is_on(reader: &mut OptionReader, command: Command, grid: &Grid) -> Result
 }
 
 /// For a channel of so many `taps`, if it is the ramp that makes the prefix too short.
-pub fn note_on_ramp(grid: &Grid, ramp: usize, taps: usize) -> Option<String> {
+pub fn note_on_ramp(grid: &Grid, ramp: usize, taps: usize) -> Option<Diagnostic> {
     let covered = grid.prefix - ramp + 1;
-    (ramp > 0 && taps > covered).then(|| {
-        format!(
-            "The channel has {taps} taps and the prefix covers {covered} after the ramp of {ramp}, so symbols \
-             interfere. Use --cp {} --ramp {ramp}, or a shorter ramp.",
-            taps - 1 + ramp
-        )
-    })
+    (ramp > 0 && taps > covered).then(|| note::echoes_in_ramp(taps, covered, ramp))
 }
 
 /// For a radio whose `ramp` the user has shortened, or which has no band limit at all.

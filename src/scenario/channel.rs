@@ -5,8 +5,8 @@ use super::front_end::LOOP_ORDER;
 use super::limits::{MOST_ANTENNAS, MOST_TAPS, MOST_USERS};
 use super::motion::{self, SERIES};
 use super::waveform::{self, ANTENNAS, Sizes, USERS};
-use crate::base::Input;
 use crate::base::error::{Result, bad_input, require};
+use crate::base::{Diagnostic, Input, note};
 use crate::channel::{ChannelSource, Clustered, Directions, Profile, StoredChannels, Ula};
 use crate::formats::channel_file::ChannelFile;
 use crate::ofdm::{Grid, LARGEST_FFT};
@@ -179,12 +179,12 @@ pub struct Planned {
 }
 
 impl Planned {
-    pub fn note_on_order(&self, cache: &FileCache, fft: usize) -> Option<String> {
+    pub fn note_on_order(&self, cache: &FileCache, fft: usize) -> Option<Diagnostic> {
         cache.file(self.file?).note_on_order(fft)
     }
 
     /// For a run that meets at most so many `drops`.
-    pub fn read(self, cache: &mut FileCache, drops: u64, notes: &mut Vec<String>) -> Result<ChannelSource> {
+    pub fn read(self, cache: &mut FileCache, drops: u64, notes: &mut Vec<Diagnostic>) -> Result<ChannelSource> {
         let Some((file, unread)) = self.file.zip(self.source.stored()) else { return Ok(self.source) };
         let stored = cache.read(file, &unread.cut, drops)?;
         notes.extend(cache.file(file).notes(&stored));
@@ -211,7 +211,7 @@ fn check_sizes(reader: &OptionReader, file: &ChannelFile) -> Result<()> {
 }
 
 /// The sizes have no prefix yet.
-pub fn read(reader: &mut OptionReader, cache: &mut FileCache, notes: &mut Vec<String>) -> Result<(Sizes, Planned)> {
+pub fn read(reader: &mut OptionReader, cache: &mut FileCache, notes: &mut Vec<Diagnostic>) -> Result<(Sizes, Planned)> {
     let named = reader.given(&CHANNEL).map_or(Ok(Named::Rayleigh(None)), parse_channel)?;
     let axes = reader.optional(&AXES)?;
     let variable = reader.optional(&VARIABLE)?;
@@ -267,10 +267,9 @@ pub fn read(reader: &mut OptionReader, cache: &mut FileCache, notes: &mut Vec<St
     Ok((sizes, Planned { source, file: number }))
 }
 
-pub fn note_on_prefix(grid: &Grid, taps: usize) -> Option<String> {
+pub fn note_on_prefix(grid: &Grid, taps: usize) -> Option<Diagnostic> {
     let covered = grid.prefix + 1;
-    (taps > covered)
-        .then(|| format!("The channel has {taps} taps and the prefix covers {covered}, so symbols interfere."))
+    (taps > covered).then(|| note::short_prefix(taps, covered))
 }
 
 /// Other models take their directions from it, with defaults of their own.

@@ -1,6 +1,7 @@
 //! Which users the receive channels are.
 
 use crate::base::error::{Result, require};
+use crate::base::{Diagnostic, note};
 use crate::options::{Count, Custom, Kind, Open, OptionReader, Part, Setting, about};
 
 /// Its name in a report's `config`, and so in a recording.
@@ -53,7 +54,7 @@ impl Heard {
     }
 
     /// The user on each of up to so many `channels` of `source`, and a note if that is a guess.
-    pub fn on(&self, channels: usize, source: &str) -> Result<(Vec<usize>, Option<String>)> {
+    pub fn on(&self, channels: usize, source: &str) -> Result<(Vec<usize>, Option<Diagnostic>)> {
         let mut users = self.wanted();
         let wanted = users.len();
         require!(
@@ -61,9 +62,7 @@ impl Heard {
             "--rx-users names {wanted} users and {source} has {channels} channels; name one user for each channel"
         );
         users.truncate(channels);
-        let guess = format!(
-            "Only {channels} of the {wanted} users have a channel in {source}. They are taken for the first; --rx-users names others."
-        );
+        let guess = note::users_assumed(channels, wanted, source);
         Ok((users, (channels < wanted).then_some(guess)))
     }
 }

@@ -36,9 +36,9 @@ pub use layers::Layers;
 pub use payload::PayloadSettings;
 pub use shard::Shard;
 
-use crate::base::Reading;
 use crate::base::error::Result;
 use crate::base::random::Purpose;
+use crate::base::{Diagnostic, Reading, note};
 use crate::channel::{Air, Change, ChannelSource};
 use crate::formats::output::InputFiles;
 use crate::modem::{Seeded, Source};
@@ -100,7 +100,7 @@ pub struct Settings {
     /// What became of each option that was given.
     pub usages: Vec<Usage>,
     /// Things that the user should know, which do not stop the run.
-    pub notes: Vec<String>,
+    pub notes: Vec<Diagnostic>,
 }
 
 impl Settings {
@@ -185,7 +185,7 @@ impl Settings {
         // A payload may outlast the length.
         let drops = if payload.is_some() { u64::MAX } else { drops_met(reader, &run)? };
         let source = planned.read(files, drops, &mut notes)?;
-        notes.extend((has_air && setup.front_end.loop_order > 0).then(|| loop_harm::note(&source, sizes)).flatten());
+        notes.extend((has_air && setup.front_end.loop_order > 0).then(|| loop_harm::check(&source, sizes)).flatten());
         notes.append(&mut reader.notes);
 
         let Setup { isa, users, antennas, .. } = setup;
@@ -263,7 +263,7 @@ impl Settings {
     }
 
     /// A note for each flag that cannot affect the run. A file gets none, because it may serve other runs too.
-    pub fn idle_notes(&self) -> impl Iterator<Item = String> {
+    pub fn idle_notes(&self) -> impl Iterator<Item = Diagnostic> {
         self.usages.iter().filter(|usage| usage.author == Author::Flag).filter_map(Usage::note)
     }
 
@@ -281,13 +281,12 @@ impl Settings {
     }
 
     /// A note if a run of so many `symbols` meets some drops of a file more often than others, or some ages of a design.
-    pub fn note_on_passes(&self, symbols: u64) -> Option<String> {
+    pub fn note_on_passes(&self, symbols: u64) -> Option<Diagnostic> {
         if let Some(motion) = self.air.motion.filter(|_| !self.is_sounded()) {
             let pass = motion.cycle(self.air.coherence);
-            let what = if matches!(motion.change, Change::Series(_)) { "the series" } else { "a design's life" };
             return (pass > 0 && !symbols.is_multiple_of(pass) && symbols / pass < AGES_THAT_EVEN_OUT).then(|| {
                 let whole = symbols.next_multiple_of(pass);
-                format!("The run ends within {what}, so the figures favour its start. Give --symbols {whole}.")
+                note::unfinished_cycle(matches!(motion.change, Change::Series(_)), whole)
             });
         }
         let drops = self.air.drops()?;
@@ -295,12 +294,7 @@ impl Settings {
         if symbols.is_multiple_of(pass) || symbols / pass >= PASSES_THAT_EVEN_OUT {
             return None;
         }
-        Some(format!(
-            "{symbols} symbols are {:.2} passes through the file's {drops} drops, so the figures favour the first drops. \
-             Give --symbols {} for whole passes.",
-            symbols as f64 / pass as f64,
-            symbols.next_multiple_of(pass)
-        ))
+        Some(note::unfinished_pass(symbols, pass, drops))
     }
 
     /// A precoder's closed form knows of no amplifier, no error in the channel's estimate, no motion and no echo.

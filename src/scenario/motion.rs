@@ -2,8 +2,8 @@
 
 use super::Command;
 use super::run::{COHERENCE, Context, LONGEST_RUN};
-use crate::base::decibels;
 use crate::base::error::{Result, require};
+use crate::base::{Diagnostic, decibels, note};
 use crate::channel::{Change, ChannelSource, Motion};
 use crate::ofdm::Grid;
 use crate::options::{Fixed, Kind, Number, Open, OptionReader, Options, Part, Whole, about};
@@ -53,13 +53,13 @@ static DROP: Open<Whole> = Open {
 };
 
 /// The symbols of each drop, if a file is a time series. A delay has a meaning only in one.
-pub fn read_series(reader: &mut OptionReader, is_file: bool, notes: &mut Vec<String>) -> Result<Option<u64>> {
+pub fn read_series(reader: &mut OptionReader, is_file: bool, notes: &mut Vec<Diagnostic>) -> Result<Option<u64>> {
     let series = reader.optional(&SERIES)?.filter(|_| is_file);
     if !is_file || series.is_some() || reader.get(&CSI_DELAY)? == 0 {
         return Ok(series);
     }
     let step = reader.given(&COHERENCE).map_or(Ok(1), |given| COHERENCE.kind.parse(given))?.clamp(1, LONGEST_INTERVAL);
-    notes.push(format!("With --csi-delay the file's drops are taken as a time series, as with --series {step}."));
+    notes.push(note::series_assumed(step));
     reader.record(&SERIES, step);
     Ok(Some(step))
 }
@@ -159,26 +159,18 @@ pub fn schedule(
 }
 
 /// What the simulation leaves out, and what makes its figures worse than one might expect.
-pub fn notes(motion: &Motion, grid: &Grid, is_told: bool, sounded_every: Option<u64>) -> Vec<String> {
+pub fn notes(motion: &Motion, grid: &Grid, is_told: bool, sounded_every: Option<u64>) -> Vec<Diagnostic> {
     let Change::Doppler(cycles) = motion.change else { return Vec::new() };
     let mut notes = Vec::new();
     let leakage = (PI * cycles * grid.fft as f64 / grid.symbol_samples() as f64).powi(2) / 6.0;
     if leakage > NOTED_LEAKAGE {
-        notes.push(format!(
-            "The simulated channel stands still within a symbol. At this Doppler shift a real one would add an error \
-             near {:.0} dB, which these figures lack.",
-            decibels(leakage.min(1.0))
-        ));
+        notes.push(note::no_inter_carrier_interference(decibels(leakage.min(1.0))));
     }
     if let Some(period) = sounded_every.filter(|&period| cycles * period as f64 > NOTED_CYCLES_IN_A_FRAME) {
-        notes.push(format!(
-            "A design is a frame old when it is used, and the channel moves by {:.2} cycles of --doppler in that time. \
-             That raises the errors; lower --frame-data.",
-            cycles * period as f64
-        ));
+        notes.push(note::frame_too_long_for_motion(cycles * period as f64, NOTED_CYCLES_IN_A_FRAME));
     }
     if is_told && motion.refresh == 0 && cycles > 0.0 {
-        notes.push("With --coherence 0 the precoder learns the channel only once, so the figures worsen with the run's length.".to_owned());
+        notes.push(note::channel_learnt_once());
     }
     notes
 }

@@ -1,6 +1,7 @@
 //! The noise, what the precoder knows of the channel, and the simulated receiver.
 
 use crate::base::error::Result;
+use crate::base::{Diagnostic, note};
 use crate::modem::BlindLaw;
 use crate::options::{Choice, Fixed, Number, OptionReader, Options, Part, about};
 use crate::precode::linear::predict;
@@ -116,25 +117,24 @@ pub fn read(
 }
 
 /// Where the receiver's gain, and not the precoder, may set the BER.
-pub fn notes_on_gain(simulation: &SimulationSettings, setup: &Setup, traits: &Traits, coherence: u64) -> Vec<String> {
+pub fn notes_on_gain(
+    simulation: &SimulationSettings,
+    setup: &Setup,
+    traits: &Traits,
+    coherence: u64,
+) -> Vec<Diagnostic> {
     let mut notes = Vec::new();
     let is_blind = simulation.blind.is_some();
     let values_per_channel = coherence.saturating_mul(setup.grid.subcarriers as u64);
     if is_blind && (1..FEWEST_BLIND_VALUES).contains(&values_per_channel) {
-        notes.push("A blind gain from so few values per channel is unreliable; raise --coherence.");
+        notes.push(note::blind_gain_from_few_values());
     }
     let law = setup.behind_front_end(traits);
     let needs_gain = !setup.constellation.modulation.is_psk();
     if needs_gain && !can_follow(&law, &setup.grid) {
-        notes.push(
-            "Each symbol has a scale of its own, which no receiver can learn from under 16 subcarriers, so the BER \
-             floors. Use more --subcarriers, or a linear precoder.",
-        );
+        notes.push(note::scale_not_learnable());
     } else if needs_gain && is_blind && law.varies_by_symbol && law.varies_by_subcarrier {
-        notes.push(
-            "The gain changes with both the symbol and the subcarrier, which a blind receiver follows only roughly. \
-             Use --precoder zf, --drive average or --receiver-gain known.",
-        );
+        notes.push(note::blind_gain_rough());
     }
-    notes.into_iter().map(str::to_owned).collect()
+    notes
 }

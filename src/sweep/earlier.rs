@@ -1,6 +1,7 @@
 //! Sweeps that earlier releases stored. They keep their meaning, and their counts are never added to others.
 
 use super::state::{PointState, State};
+use crate::base::{Diagnostic, note};
 use crate::modem::FEWEST_FOLLOWED_SUBCARRIERS;
 use crate::options::{Author, Definition, Setting};
 use crate::precode::linear::{MAXMIN, MAXMIN_FORM, PRINTED, mean_targets_db};
@@ -51,7 +52,7 @@ pub fn complete(point: &mut PointState, format: u64) {
 
 /// The `layers` of a command that resumes `found`. Where a default has changed since an earlier release began that
 /// sweep, it keeps the value that it was begun with. The note says so.
-pub fn with_its_defaults(layers: &Layers, found: &State) -> (Layers, Option<String>) {
+pub fn with_its_defaults(layers: &Layers, found: &State) -> (Layers, Option<Diagnostic>) {
     let mut layers = layers.clone();
     if found.config.contains_key(FORM_KEY) {
         return (layers, None);
@@ -75,10 +76,6 @@ pub fn with_its_defaults(layers: &Layers, found: &State) -> (Layers, Option<Stri
     if let (Some(prefix), Some(Value::Bool(true))) = (prefix, found.config.get("band_limit")) {
         keep(&PREFIX, &prefix.to_string());
     }
-    let note = (found.points.iter().any(has_maxmin) && keep(&MAXMIN_FORM, PRINTED)).then(|| {
-        "This sweep was begun when maxmin had the paper's form, and keeps --maxmin-form printed. \
-         For the corrected form, give a new --output folder."
-            .to_owned()
-    });
+    let note = (found.points.iter().any(has_maxmin) && keep(&MAXMIN_FORM, PRINTED)).then(note::keeps_printed_maxmin);
     (layers, note)
 }

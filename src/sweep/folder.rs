@@ -3,6 +3,7 @@
 use super::results;
 use super::state::{FILE, State};
 use crate::base::error::{Result, bad_input, failure, require};
+use crate::base::{Diagnostic, note};
 use crate::formats::output::{InputFiles, OutputFile, is_stream};
 use std::fs::{File, TryLockError};
 use std::io::{BufWriter, Write};
@@ -52,7 +53,7 @@ impl Folder {
     }
 
     /// Results without a state are not this sweep's, and cannot be made again from the folder. They get another name.
-    pub fn set_strange_results_aside(&self) -> Result<Option<String>> {
+    pub fn set_strange_results_aside(&self) -> Result<Option<Diagnostic>> {
         let names = |stem: &str| ["csv", "json"].map(|ending| self.path.join(format!("{stem}.{ending}")));
         if self.stamp.is_some() || !names("results").iter().any(|path| path.is_file()) {
             return Ok(None);
@@ -64,7 +65,7 @@ impl Folder {
                 bad_input!("cannot move {} aside: {error}; choose another --output", from.display())
             })?;
         }
-        Ok(Some(format!("{} had results without a {FILE}. They are kept as {stem}.", self.path.display())))
+        Ok(Some(note::earlier_results_kept(&self.path, &stem)))
     }
 
     pub fn save(&mut self, state: &State) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use super::state::Totals;
 use crate::base::error::{Result, require};
+use crate::base::{Diagnostic, note};
 use crate::options::{Author, Definition, Options, Setting, Usage};
 use crate::pipeline::Chain;
 use crate::precode::Recipe;
@@ -62,7 +63,7 @@ impl Point {
         pass * self.trials.pass_trials + done % self.trials.pass_trials
     }
 
-    pub fn notes(&self) -> impl Iterator<Item = String> {
+    pub fn notes(&self) -> impl Iterator<Item = Diagnostic> {
         self.settings.notes.iter().cloned().chain(self.settings.note_on_passes(self.trials.budget))
     }
 }
@@ -75,7 +76,7 @@ pub struct Plan {
     /// Curve after curve.
     pub points: Vec<Point>,
     /// On the list that varies.
-    pub notes: Vec<String>,
+    pub notes: Vec<Diagnostic>,
 }
 
 fn setting_or(layers: &Layers, option: &dyn Definition, default: &str) -> Setting {
@@ -112,9 +113,9 @@ fn varied(layers: &Layers) -> Result<(&'static dyn Definition, Setting)> {
 }
 
 /// A curve's own option may override the one that varies, and rounding may make two values one.
-fn note_on_repeats(curve: &[Point], varied: &str) -> Option<String> {
+fn note_on_repeats(curve: &[Point], varied: &str) -> Option<Diagnostic> {
     let pair = curve.windows(2).find(|pair| pair[0].settings.config == pair[1].settings.config)?;
-    Some(format!("{} has the same scenario at {varied} {} and {}.", pair[0].curve, pair[0].value, pair[1].value))
+    Some(note::repeated_point(&pair[0].curve, varied, &pair[0].value, &pair[1].value))
 }
 
 impl Plan {
@@ -181,14 +182,14 @@ impl Plan {
         if let Some(fixed) =
             layers.get(option).filter(|fixed| fixed.author == Author::Flag && fixed.origin != list.origin)
         {
-            notes.push(format!("{} has no effect, because the sweep varies it.", fixed.origin));
+            notes.push(note::idle_option(&fixed.origin, "in a sweep that varies it"));
         }
         notes.extend(points.chunks(values.len()).filter_map(|curve| note_on_repeats(curve, option.key())));
         Ok(Plan { varied: option.key(), config, curves: curves.len(), points, notes })
     }
 
     /// A note for each flag that affects no point, and for a varied option that affects none, wherever it was given.
-    pub fn idle_notes(&self) -> Vec<String> {
+    pub fn idle_notes(&self) -> Vec<Diagnostic> {
         let mut by_origin: Vec<Usage> = Vec::new();
         for usage in self.points.iter().flat_map(|point| point.usages()) {
             match by_origin.iter_mut().find(|known| known.origin == usage.origin) {

@@ -2,8 +2,8 @@
 
 use super::state::{PointState, State};
 use super::{illustrations, table};
-use crate::base::decibels;
 use crate::base::error::{Result, failure};
+use crate::base::{Diagnostic, decibels, note};
 use crate::formats::output::{InputFiles, OutputFile};
 use crate::modem::Modulation;
 use crate::options::Definition;
@@ -58,7 +58,7 @@ fn point_fields(point: &PointState) -> PointFields {
 }
 
 /// Names the points that met too few channels.
-fn note_on_channels(state: &State, points: &[PointFields]) -> Option<String> {
+fn note_on_channels(state: &State, points: &[PointFields]) -> Option<Diagnostic> {
     let mut curves = Vec::new();
     for curve in points.chunk_by(|a, b| a.precoder == b.precoder) {
         let short = curve.iter().filter(|point| point.errors.total.needs_more_channels());
@@ -71,8 +71,7 @@ fn note_on_channels(state: &State, points: &[PointFields]) -> Option<String> {
             curves.push(format!("{} at {} {}", curve[0].precoder, state.varied, values.join(", ")));
         }
     }
-    let advice = "Go by their intervals, or raise --symbols or --max-symbols.";
-    (!curves.is_empty()).then(|| format!("Too few channels to know the BER of {}. {advice}", curves.join("; ")))
+    (!curves.is_empty()).then(|| note::too_few_channels_at_points(&curves.join("; ")))
 }
 
 pub fn report(state: &State, interrupted: bool) -> Report {
@@ -94,18 +93,15 @@ pub fn report(state: &State, interrupted: bool) -> Report {
     }
     let outdated = state.points.iter().filter(|point| point.is_outdated).count();
     if outdated > 0 {
-        report.note(format!(
-            "{outdated} points are from an earlier signbeam, whose stopping rule, gains, groups or drive could \
-             bias them. To measure them again, run the sweep into a new --output folder."
-        ));
+        report.note(note::outdated_points(outdated));
     }
     let unfinished = points.iter().filter(|point| !point.finished).count();
     if unfinished > 0 {
-        report.note(format!("{unfinished} points are not finished. With --output, the same command resumes them."));
+        report.note(note::unfinished_points(unfinished));
     }
     if state.shard != Shard::WHOLE {
         let Shard { index, count } = state.shard;
-        report.note(format!("This is shard {index}/{count}. 'signbeam merge' joins the shards."));
+        report.note(note::one_shard(index, count));
     }
     let runs: Vec<Shown> = points.iter().map(|point| Shown { config: &point.config, curve: &point.precoder }).collect();
     report.caption = names::caption(&runs, &state.varied, true);

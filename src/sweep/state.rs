@@ -3,9 +3,9 @@
 use super::earlier;
 use super::identity::hash_inputs;
 use super::plan::{Plan, Point};
-use crate::base::Reading;
 use crate::base::error::{Result, bad_input, require};
 use crate::base::exact_sum::ExactSum;
+use crate::base::{Diagnostic, Reading, note};
 use crate::formats::text;
 use crate::pipeline::{DesignLog, Incidents};
 use crate::plot::{Figure, names};
@@ -86,7 +86,11 @@ pub struct State {
     /// Whether the coherence is the program's choice for a file.
     #[serde(default)]
     pub chose_passes: bool,
-    pub notes: Vec<String>,
+    #[serde(default, rename = "diagnostics")]
+    pub notes: Vec<Diagnostic>,
+    /// What earlier releases wrote in their place.
+    #[serde(default, rename = "notes")]
+    earlier_notes: Vec<String>,
     /// The factor on each drop of the first point's channel file.
     #[serde(default)]
     pub normalization_db: Vec<f64>,
@@ -142,6 +146,7 @@ impl State {
             }),
             has_targets: plan.points[0].settings.has_targets,
             notes: distinct(plan.points.iter().flat_map(Point::notes)),
+            earlier_notes: Vec::new(),
             inputs: distinct(plan.points.iter().flat_map(|point| point.settings.readings.clone())),
             hashes_drops_in_use: true,
             normalization_db: plan.points[0]
@@ -173,6 +178,7 @@ impl State {
         );
         let mut state: State = serde_json::from_str(&text).map_err(|error| damaged(error.to_string()))?;
         state.format = FORMAT;
+        state.notes.extend(state.earlier_notes.drain(..).map(|text| note::stored(&text)));
         let whole_curves = !state.points.is_empty() && state.points.len().is_multiple_of(state.illustrations.len());
         let sound = whole_curves
             && state.shard.index < state.shard.count
@@ -207,11 +213,12 @@ impl State {
             if stored.is_outdated && !stored.finished {
                 if stored.totals.trials > 0 {
                     let (curve, value) = (&stored.curve, &stored.value);
-                    found.notes.push(format!("An earlier signbeam had begun {curve} at {value}. It was begun again."));
+                    found.notes.push(note::point_begun_again(curve, value));
                 }
                 *stored = fresh;
             }
         }
+        found.notes.retain(|stored| self.notes.iter().all(|note| note.message != stored.message));
         State { notes: distinct(found.notes.into_iter().chain(self.notes)), inputs: self.inputs, ..found }
     }
 

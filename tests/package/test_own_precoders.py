@@ -27,7 +27,7 @@ def test_it_meets_the_built_in_ones_channels_data_and_noise(fft, subcarriers):
     options = {**LINK, "fft": fft, "subcarriers": subcarriers, "dac": "ideal", "snr": [-3, 3], "symbols": 512}
     results = signbeam.sweep(precoder=curves, **options)
     built_in, own = results["points"][:2], results["points"][2:]
-    assert own[0]["precoder"] == "forcing" and not any("sends" in note for note in results["notes"])
+    assert own[0]["precoder"] == "forcing" and not any("power" in note["code"] for note in results["diagnostics"])
     for theirs, ours in zip(built_in, own, strict=True):
         assert ours["evm_db"] == pytest.approx(theirs["evm_db"], abs=1e-3) and theirs["bit_errors"] > 10
         assert abs(ours["bit_errors"] - theirs["bit_errors"]) <= 1
@@ -52,7 +52,7 @@ def test_a_phase_dac_takes_any_level_and_an_ideal_one_gets_a_note():
 
     assert len({run(scale, "phase:inf")["bit_errors"] for scale in (1e-200, 1, 1e200)}) == 1
     with pytest.warns(signbeam.Note, match=r"sends \+6.\d dB|sends \+5.9"):
-        assert any("sends" in note for note in run(2, "ideal")["notes"])
+        assert any(note["code"] == "own_precoder_power" for note in run(2, "ideal")["diagnostics"])
 
 
 def test_no_two_curves_share_a_name():

@@ -61,7 +61,7 @@ fn the_users_notice_nothing() {
         let command = format!("loopback --antennas 16 --users 2 --fft 256 --cp 25 --snr 25 --symbols 60 {link}");
         let (full, cut) = (json(&command), json(&format!("{command} --band-limit on")));
         assert_near(number(&cut, "evm_db"), number(&full, "evm_db"), 0.1);
-        assert!(number(&cut, "aclr_db") < -35.0 && !has_note(&cut, "ramp"), "{link}: {}", cut["aclr_db"]);
+        assert!(number(&cut, "aclr_db") < -35.0 && !has_note(&cut, "echoes_in_ramp"), "{link}: {}", cut["aclr_db"]);
     }
 }
 
@@ -70,8 +70,8 @@ fn a_ramp_that_the_echoes_reach_into_is_named_and_costs_what_it_should() {
     let link = "--antennas 8 --users 2 --fft 64 --cp 12 --channel rayleigh:8 --precoder zf --dac ideal --snr 60 \
                 --symbols 200 --coherence 20 --band-limit on";
     let [clear, harmed] = [5, 12].map(|ramp| json(&format!("loopback {link} --ramp {ramp}")));
-    assert!(!has_note(&clear, "ramp") && number(&clear, "distortion_db") < -70.0);
-    assert!(has_note(&harmed, "--cp 19") && number(&harmed, "distortion_db") > -45.0);
+    assert!(!has_note(&clear, "echoes_in_ramp") && number(&clear, "distortion_db") < -70.0);
+    assert!(has_note(&harmed, "echoes_in_ramp") && number(&harmed, "distortion_db") > -45.0);
     let swept = json(&format!("sweep {link} --ramp 12"));
     assert_near(number(&swept, "points/0/evm_db"), number(&harmed, "evm_db"), 0.2);
 }
@@ -99,7 +99,7 @@ fn what_cannot_be_limited_is_refused() {
     folder.refuses("loopback --band-limit on --fft 1", &["--band-limit", "OFDM"]);
     folder.refuses("loopback --band-limit on --fft 64 --subcarriers 64", &["64 of 64"]);
     folder.refuses("loopback --band-limit on --cp 8 --ramp 9", &["--ramp 9", "--cp"]);
-    assert!(has_note(&json("loopback --ramp 4 --symbols 4"), "--ramp has no effect without --band-limit"));
+    assert!(is_idle(&json("loopback --ramp 4 --symbols 4"), "--ramp"));
 }
 
 #[cfg(feature = "soapy")]
@@ -116,5 +116,5 @@ fn ota_decodes_it_and_a_radio_that_gets_the_full_band_is_announced() {
     let ((full, is_full_announced), (cut, is_cut_announced)) = (run("--band-limit off", 4), run("", 4));
     assert!(is_full_announced && !is_cut_announced && has_no_notes(&cut), "{}", cut["notes"]);
     assert_near(number(&cut, "evm_db"), number(&full, "evm_db"), 0.5);
-    assert!(has_note(&run("--cp 24 --ramp 20", 12).0, "after the ramp of 20"));
+    assert!(has_note(&run("--cp 24 --ramp 20", 12).0, "sounded_echoes_in_ramp"));
 }

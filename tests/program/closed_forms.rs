@@ -100,7 +100,7 @@ fn a_short_prefix_shows_as_the_interference_that_it_should() {
     assert!(number(&run(8), "evm_db") < -100.0);
     // Four of the window's 64 samples belong to the symbol before: each takes away its own and adds another.
     assert_near(number(&run(4), "evm_db"), 10.0 * (2.0 * 4.0f64 / 64.0).log10(), 0.1);
-    assert!(has_note(&run(4), "interfere"));
+    assert!(has_note(&run(4), "short_prefix"));
 }
 
 #[test]

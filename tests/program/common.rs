@@ -162,8 +162,25 @@ pub fn has_no_notes(report: &Value) -> bool {
     report["notes"].as_array().unwrap().is_empty()
 }
 
-pub fn has_note(report: &Value, words: &str) -> bool {
-    report["notes"].as_array().unwrap().iter().any(|note| note.as_str().unwrap().contains(words))
+/// The first diagnostic with this `code`, or `null`.
+pub fn diagnostic<'a>(report: &'a Value, code: &str) -> &'a Value {
+    // A misspelt code would pass every test that expects none.
+    assert!(include_str!("../../src/base/note.rs").contains(&format!(" {code}(")), "there is no code {code}");
+    report["diagnostics"].as_array().unwrap().iter().find(|note| note["code"] == code).unwrap_or(&Value::Null)
+}
+
+pub fn has_note(report: &Value, code: &str) -> bool {
+    !diagnostic(report, code).is_null()
+}
+
+pub fn has_any_note(report: &Value, codes: &[&str]) -> bool {
+    codes.iter().any(|code| has_note(report, code))
+}
+
+/// Whether a diagnostic says that `flag` had no effect.
+pub fn is_idle(report: &Value, flag: &str) -> bool {
+    let names_it = |note: &Value| note["code"] == "idle_option" && note["message"].as_str().unwrap().starts_with(flag);
+    report["diagnostics"].as_array().unwrap().iter().any(names_it)
 }
 
 /// The points of one curve of a sweep.

@@ -49,7 +49,7 @@ fn targets_are_met_only_if_the_users_get_them() {
         let least = (0..4).map(margin).fold(f64::MAX, f64::min);
         for report in [&report, &run("sweep"), &run("tx --output x")] {
             assert_near(number(report, "target_ratio_db"), least, 0.7);
-            assert!(report["targets_met"] == are_met && has_note(report, "cannot be met") != are_met, "{least}");
+            assert!(report["targets_met"] == are_met && has_note(report, "targets_missed") != are_met, "{least}");
         }
     }
 }
@@ -148,7 +148,7 @@ fn qam_on_few_subcarriers_has_one_scale_behind_an_amplifier() {
     for grid in ["--fft 64 --subcarriers 15", "--fft 64 --subcarriers 16", "--fft 8", "--fft 1"] {
         let report =
             json(&format!("loopback {grid} --modulation 64qam --pa clip --precoder zf --snr 60 --symbols 2000"));
-        assert!(report["bit_errors"] == 0 && !has_note(&report, "subcarriers"), "{grid}: {}", report["ber"]);
+        assert!(report["bit_errors"] == 0 && !has_note(&report, "scale_not_learnable"), "{grid}: {}", report["ber"]);
     }
 }
 

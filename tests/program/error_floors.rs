@@ -52,6 +52,10 @@ fn a_gain_that_changes_from_symbol_to_symbol_is_followed_as_well_as_if_it_were_k
 fn an_amplifiers_errors_on_a_simulated_channel_are_not_put_down_to_a_bench() {
     for link in ["--antennas 6 --fft 512 --channel ula --seed 21", "--antennas 24 --fft 256"] {
         let report = json(&format!("{CLEAN} {link} --users 2 --pa twta --modulation 8psk --frames on --symbols 3000"));
-        assert!(!has_note(&report, "interferer") && !has_note(&report, "phase noise"), "{}", report["notes"]);
+        assert!(
+            !has_any_note(&report, &["tone_cancelled", "subcarrier_disturbed"]) && !has_note(&report, "phase_noise"),
+            "{}",
+            report["notes"]
+        );
     }
 }

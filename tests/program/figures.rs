@@ -162,42 +162,39 @@ fn no_iteration_count_is_worse_than_the_start() {
 
 #[test]
 fn a_sweep_that_is_not_the_one_meant_says_so() {
-    for (options, words) in [
-        (
-            "--channel data/channels/clean.npy --channel-axes drop,tap,user,antenna --vary separation=1,2",
-            "separation in --vary has no effect",
-        ),
-        ("--vary users=1,2 --users 4", "--users has no effect"),
-        ("--vary users=1,2 --precoder zf@users=3", "same scenario"),
+    for (options, code) in [
+        ("--channel data/channels/clean.npy --channel-axes drop,tap,user,antenna --vary separation=1,2", "idle_option"),
+        ("--vary users=1,2 --users 4", "idle_option"),
+        ("--vary users=1,2 --precoder zf@users=3", "repeated_point"),
     ] {
-        assert!(has_note(&json(&format!("sweep --fft 16 --symbols 2 {options}")), words), "{options}");
+        assert!(has_note(&json(&format!("sweep --fft 16 --symbols 2 {options}")), code), "{options}");
     }
 }
 
 #[test]
 fn a_floor_from_the_receivers_gain_is_named() {
-    for (options, words) in [
-        ("--precoder slp --fft 1", "under 16 subcarriers"),
-        ("--precoder mrt --fft 256 --receiver-gain blind", "only roughly"),
+    for (options, code) in [
+        ("--precoder slp --fft 1", "scale_not_learnable"),
+        ("--precoder mrt --fft 256 --receiver-gain blind", "blind_gain_rough"),
     ] {
         let run = |more: &str| json(&format!("loopback --antennas 4 --users 1 --pa clip --snr 60 --symbols 40 {more}"));
-        assert!(has_note(&run(&format!("{options} --modulation 64qam")), words), "{options}");
-        assert!(!has_note(&run(options), words) && !has_note(&run("--modulation 64qam --fft 32"), words));
+        assert!(has_note(&run(&format!("{options} --modulation 64qam")), code), "{options}");
+        assert!(!has_note(&run(options), code) && !has_note(&run("--modulation 64qam --fft 32"), code));
     }
 }
 
 #[test]
 fn a_prediction_that_the_run_contradicts_gets_a_note() {
     let greedy = "--precoder greedy --modulation 16qam --users 4";
-    for (options, words, is_far) in [
-        (format!("{greedy} --antennas 32 --snr 30"), "closed-form SER", true),
-        (format!("{greedy} --antennas 256 --snr 0"), "closed-form SER", false),
-        ("--antennas 16 --users 1 --precoder zf --snr 30".to_owned(), "Gaussian signal", true),
-        ("--antennas 64 --users 16 --precoder zf --snr 10".to_owned(), "Gaussian signal", false),
+    for (options, code, is_far) in [
+        (format!("{greedy} --antennas 32 --snr 30"), "ser_prediction_off", true),
+        (format!("{greedy} --antennas 256 --snr 0"), "ser_prediction_off", false),
+        ("--antennas 16 --users 1 --precoder zf --snr 30".to_owned(), "rate_prediction_off", true),
+        ("--antennas 64 --users 16 --precoder zf --snr 10".to_owned(), "rate_prediction_off", false),
     ] {
         for command in ["loopback", "sweep"] {
             let report = json(&format!("{command} --fft 1 --symbols 6400 {options}"));
-            assert_eq!(has_note(&report, words), is_far, "{command} {options}");
+            assert_eq!(has_note(&report, code), is_far, "{command} {options}");
         }
     }
 }

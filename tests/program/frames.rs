@@ -68,7 +68,7 @@ fn the_sounded_channel_feeds_back_as_a_file_and_shows_a_dead_antenna() {
     folder.save("h.npy", &[3, 2, 8], (0..48).map(link));
     let sounded =
         folder.json("loopback --preset lab --frames --channel h.npy --channel-axes tap,user,antenna --snr 30 --symbols 300 --save-channel saved.npy");
-    assert!(number(&sounded, "antennas/5/gain_db") < -20.0 && has_note(&sounded, "Antenna 5"));
+    assert!(number(&sounded, "antennas/5/gain_db") < -20.0 && has_note(&sounded, "weak_antenna"));
     let [original, saved] = ["h.npy", "saved.npy"].map(|name| {
         number(
             &folder.json(&format!("loopback --preset lab --channel {name} --channel-axes tap,user,antenna")),

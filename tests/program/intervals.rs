@@ -69,7 +69,13 @@ fn a_loopback_of_a_hundred_channels_holds_the_truth_and_says_that_it_is_short() 
         .map(|seed| json(&format!("loopback {FLAT} --antennas 2 --snr 30 --symbols 12800 --seed {seed}")))
         .collect();
     assert!(reports.iter().filter(|report| holds(report, truth)).count() >= 93);
-    assert!(reports.iter().filter(|report| has_note(report, "Too few channels")).count() >= 90);
+    assert!(
+        reports
+            .iter()
+            .filter(|report| has_any_note(report, &["too_few_channels", "too_few_channels_at_points"]))
+            .count()
+            >= 90
+    );
 }
 
 #[test]
@@ -111,7 +117,7 @@ fn rare_bad_channels_of_a_line_array_bias_nothing() {
 
     let (short, report) = over_seeds(&format!("{LINE} --symbols 100"), 100);
     assert!(short.iter().filter(|point| holds(point, truth)).count() >= 92);
-    assert!(has_note(&report, "Too few channels"));
+    assert!(has_any_note(&report, &["too_few_channels", "too_few_channels_at_points"]));
 }
 
 #[test]
@@ -166,7 +172,7 @@ fn a_file_is_used_in_whole_passes() {
     let merged = folder.json("merge s0 s1 s2 s3 --output all");
     check(&merged, &merged["points"][0]);
     for command in ["sweep", "loopback"] {
-        assert!(has_note(&folder.json(&format!("{command} {file} --symbols 110")), "--symbols 120"));
+        assert!(has_note(&folder.json(&format!("{command} {file} --symbols 110")), "unfinished_pass"));
     }
 }
 

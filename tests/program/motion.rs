@@ -135,7 +135,7 @@ fn a_time_series_is_played_in_order_and_keeps_its_fading() {
         assert_near(number(&late, "users/1/distortion_db"), 20.0 * 0.03f64.log10(), 0.2);
         assert!(number(&late, "users/0/distortion_db") < -100.0 && number(&late, "symbols") % 45.0 == 0.0);
         let guessed = run("--coherence 5 --csi-delay 15");
-        assert!(has_note(&guessed, "--series 5") && guessed["evm_db"] == late["evm_db"]);
+        assert!(has_note(&guessed, "series_assumed") && guessed["evm_db"] == late["evm_db"]);
     }
     folder.refuses(
         "loopback --channel h.npy --channel-axes drop,tap,user,antenna --series 1 --csi-delay 12",
@@ -149,18 +149,18 @@ fn a_time_series_is_played_in_order_and_keeps_its_fading() {
 
 #[test]
 fn what_is_left_out_or_has_no_effect_is_named() {
-    for (options, words) in [
-        ("--doppler 1k", "near -21 dB"),
-        ("--doppler 10 --coherence 0", "only once"),
-        ("--doppler 10 --coherence 30", "Give --symbols 60"),
-        ("--doppler 50 --frames --snr 30", "a frame old"),
-        ("--csi-delay 5", "--csi-delay has no effect"),
-        ("--delay-spread 1u", "--delay-spread has no effect"),
-        ("--channel tdl-a --sector 10", "--sector has no effect"),
-        ("--channel tdl-a --sigma-delta 1", "does harm on tdl-a"),
-        ("--channel cdl-c --delay-spread 5u --cp 8", "symbols interfere"),
+    for (options, code) in [
+        ("--doppler 1k", "no_inter_carrier_interference"),
+        ("--doppler 10 --coherence 0", "channel_learnt_once"),
+        ("--doppler 10 --coherence 30", "unfinished_cycle"),
+        ("--doppler 50 --frames --snr 30", "frame_too_long_for_motion"),
+        ("--csi-delay 5", "idle_option"),
+        ("--delay-spread 1u", "idle_option"),
+        ("--channel tdl-a --sector 10", "idle_option"),
+        ("--channel tdl-a --sigma-delta 1", "sigma_delta_on_unlike_antennas"),
+        ("--channel cdl-c --delay-spread 5u --cp 8", "short_prefix"),
     ] {
-        assert!(has_note(&json(&format!("loopback --antennas 8 --fft 64 --symbols 42 {options}")), words), "{options}");
+        assert!(has_note(&json(&format!("loopback --antennas 8 --fft 64 --symbols 42 {options}")), code), "{options}");
     }
     let folder = Folder::new();
     let only_sounded =

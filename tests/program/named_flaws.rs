@@ -12,7 +12,7 @@ fn a_dead_path_is_named_with_any_modulation_and_carrier_offset() {
         for hertz in [0.0, 300.0, 3000.0] {
             let report =
                 sent.map(|_, index, x| x * turn(hertz, index)).noisy(25.0).map(|_, _, x| x.re.into()).decode(&link);
-            assert!(has_note(&report, "one of them is dead"), "{modulation} {hertz}: {}", report["notes"]);
+            assert!(has_note(&report, "dead_path"), "{modulation} {hertz}: {}", report["notes"]);
         }
     }
 }
@@ -28,7 +28,7 @@ fn on_one_carrier_a_delay_between_samples_costs_under_a_decibel_or_is_named() {
         for timing in [(0.1, 0.0), (0.25, 0.0), (0.5, 0.0), (33.5, -4.9e-6)] {
             let report = heard(timing);
             let loss = number(&report, "evm_db") - number(&whole, "evm_db");
-            assert!(loss < 1.0 || has_note(&report, "between samples"), "{timing:?}: {loss} dB, {}", report["notes"]);
+            assert!(loss < 1.0 || has_note(&report, "band_edges_spoilt"), "{timing:?}: {loss} dB, {}", report["notes"]);
         }
     }
 }
@@ -47,7 +47,7 @@ fn a_transmitters_image_is_named_once_it_costs_a_decibel() {
         let (slight, strong) = (heard(0.003), heard(0.05));
         assert!(has_no_notes(&slight), "{link}: {}", slight["notes"]);
         assert!(
-            number(&strong, "evm_db") > number(&slight, "evm_db") + 1.0 && has_note(&strong, "mirror image"),
+            number(&strong, "evm_db") > number(&slight, "evm_db") + 1.0 && has_note(&strong, "mirror_image"),
             "{link}"
         );
     }
@@ -62,5 +62,5 @@ fn bursts_that_hit_every_frame_alike_are_named() {
     let is_hit = |index: usize| (index + 3000) % (144 * 137) < 40;
     let report =
         sent.map(|_, index, x| if is_hit(index) { x + dbc(3.0) * gaussian(&mut random) } else { x }).decode(link);
-    assert!(has_note(&report, "bursts of interference"), "{}", report["notes"]);
+    assert!(has_any_note(&report, &["uneven_frames", "uneven_symbols"]), "{}", report["notes"]);
 }

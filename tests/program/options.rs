@@ -85,11 +85,11 @@ fn a_flag_without_effect_is_taken_with_a_note_and_one_with_effect_gets_none() {
             let (command, options) = run.split_once(' ').unwrap_or((run, ""));
             let [without, with] = ["", flag].map(|flag| json(&format!("{command} {SMALL} {options} {flag}")));
             assert_eq!(results(&with) != results(&without), has_effect, "{run} {flag}");
-            assert_eq!(has_note(&with, &format!("{name} has no effect")), !has_effect, "{run} {flag}");
+            assert_eq!(is_idle(&with, name), !has_effect, "{run} {flag}");
         }
     }
-    assert!(has_note(&json("tx --preset lab --output x --gain 10"), "--gain has no effect in tx to a recording"));
-    assert!(has_note(&json(&format!("sweep {SMALL} --errors 5")), "--errors has no effect with --symbols"));
+    assert!(is_idle(&json("tx --preset lab --output x --gain 10"), "--gain"));
+    assert!(is_idle(&json(&format!("sweep {SMALL} --errors 5")), "--errors"));
 }
 
 #[test]
@@ -106,7 +106,7 @@ fn a_scenario_file_that_serves_several_commands_gets_no_note() {
         );
     }
     for command in ["loopback", "sweep"] {
-        assert!(!has_note(&folder.json(&format!("{command} --config shared.toml")), "no effect"), "{command}");
+        assert!(!has_note(&folder.json(&format!("{command} --config shared.toml")), "idle_option"), "{command}");
     }
 }
 

@@ -105,7 +105,7 @@ fn at_a_low_snr_every_loss_is_counted_and_located_and_nothing_wrong_is_delivered
         let report = failed(&folder, &format!("loopback {LINK} --payload a --payload-out out {options}"));
         let (delivered, lost) = (number(&report, "packets"), number(&report, "packets_lost"));
         assert!(
-            lost > 3.0 && (delivered == 0.0) == are_all_lost && has_note(&report, "lost.csv"),
+            lost > 3.0 && (delivered == 0.0) == are_all_lost && has_note(&report, "packets_lost"),
             "{options}: {delivered} {lost}"
         );
         assert_eq!(assert_located(&folder, &report, 0, &sent) + assert_located(&folder, &report, 1, &sent), lost);
@@ -151,7 +151,7 @@ fn two_transmissions_are_never_joined() {
     let report = failed(&folder, "rx --input x --payload-out out");
     let first = received(&folder, &report, 0);
     assert!(first.len() > 1000 && sent[0].starts_with(&first) && !folder.path("out/user-0.bin").exists());
-    assert!(has_note(&report, "another"), "{}", report["notes"]);
+    assert!(has_note(&report, "another_transmission"), "{}", report["notes"]);
     // The last frame has only the marks of the end.
     let end_marks = &recordings[0][recordings[0].len() - frame..];
     folder.write("x.sigmf-data", [end_marks, &[0; 8000], &recordings[1]].concat());
@@ -182,7 +182,7 @@ fn a_recording_carries_a_pipe_and_rx_says_what_it_cannot_know() {
     };
     assert_eq!(heard(0) + heard(1), number(&noisy, "packets_lost"));
     let cut = failed(&folder, "rx --input x --payload-out out --symbols 1000");
-    assert!(has_note(&cut, "did not hear the payload's end") && sent.starts_with(&received(&folder, &cut, 1)));
+    assert!(has_note(&cut, "payload_end_missed") && sent.starts_with(&received(&folder, &cut, 1)));
 
     let before = folder.read("out/user-0.bin");
     let wrong = report(&folder.run("rx --input x --payload-out out --code ldpc:1/2 --json"), 1);
@@ -198,7 +198,7 @@ fn a_run_that_ends_before_its_file_says_so_and_loses_nothing() {
     let report = failed(&folder, &format!("loopback {LINK} --payload a --payload-out out --symbols 1001"));
     let delivered = folder.read("out/user-1.partial.bin");
     assert!(report["packets_lost"] == 0 && !delivered.is_empty() && sent.starts_with(&delivered));
-    assert!(has_note(&report, &format!("only its first {} bytes", delivered.len())));
+    assert!(diagnostic(&report, "payload_cut")["measured"] == delivered.len() as f64);
 }
 
 #[test]
@@ -277,7 +277,7 @@ fn a_flood_is_dropped_and_counted_and_a_lost_packet_spoils_no_datagram() {
         std::fs::read_dir(folder.path("out")).unwrap().any(|file| file.unwrap().metadata().unwrap().len() > 30_000)
     });
     let report = report(&signal(child, "INT"), 1);
-    assert!(number(&report, "datagrams_dropped") > 10_000.0 && has_note(&report, "datagrams were dropped"));
+    assert!(number(&report, "datagrams_dropped") > 10_000.0 && has_note(&report, "datagrams_dropped"));
     assert!(number(&report, "packets_lost") > 0.0 && number(&report, "peak_memory_mib") < 100.0);
     let delivered = received(&folder, &report, 0);
     assert_eq!(delivered.len() as f64, 700.0 * number(&report, "streams/0/datagrams"));

@@ -135,7 +135,7 @@ fn an_unfinished_point_of_format_1_begins_again_and_the_others_stay() {
         let report = folder.json(&format!("{sweep} --output resumed"));
         assert_eq!(report["points"][0], fresh["points"][0]);
         assert_eq!(report["points"][4]["bits"], stored["points"][4]["totals"]["tally"]["total"]["bits"]["trials"]);
-        assert!(has_note(&report, "begun again") && has_note(&report, "11 points are from an earlier signbeam"));
+        assert!(has_note(&report, "point_begun_again") && diagnostic(&report, "outdated_points")["measured"] == 11.0);
     }
 }
 
@@ -150,25 +150,27 @@ fn a_sweep_of_format_2_resumes_with_its_counts() {
         let errors = &stored["points"][index]["totals"]["tally"]["total"]["bits"]["errors"];
         assert!(errors.as_u64() > Some(0) && report["points"][index]["bit_errors"] == *errors);
     }
-    assert!(stored["format"] == 2 && report["points"][1]["label"] == "Ours" && !has_note(&report, "earlier signbeam"));
+    assert!(stored["format"] == 2 && report["points"][1]["label"] == "Ours" && !has_note(&report, "outdated_points"));
 }
 
 #[test]
 fn a_sweep_of_the_printed_maxmin_goes_on_with_it_and_never_takes_counts_of_the_corrected_one() {
     let folder = Folder::new();
     let sweep = "sweep --config data/formats/sweep-2-maxmin/scenario.toml";
+    let with_axes = format!("{sweep} --channel-axes drop,tap,user,antenna");
     std::fs::create_dir(folder.path("older")).unwrap();
     folder.write("older/state.json", folder.read("data/formats/sweep-2-maxmin/state.json"));
     let stored: Value = serde_json::from_slice(&folder.read("older/state.json")).unwrap();
     folder.refuses(&format!("{sweep} --shard 0/2 --maxmin-form corrected --output older"), &["maxmin_form"]);
     let resumed = folder.json(&format!("{sweep} --shard 0/2 --output older"));
     assert_eq!(resumed["points"][0]["bit_errors"], stored["points"][0]["totals"]["tally"]["total"]["bits"]["errors"]);
-    assert!(has_note(&resumed, "--maxmin-form printed"));
-    folder.json(&format!("{sweep} --shard 1/2 --output corrected"));
-    folder.json(&format!("{sweep} --shard 1/2 --maxmin-form printed --output printed"));
+    assert!(has_note(&resumed, "keeps_printed_maxmin"));
+    folder.json(&format!("{with_axes} --shard 1/2 --output corrected"));
+    folder.json(&format!("{with_axes} --shard 1/2 --maxmin-form printed --output printed"));
     folder.refuses("merge older corrected --output mixed", &["maxmin_form"]);
-    let [merged, whole] = ["merge older printed --output merged".to_owned(), format!("{sweep} --maxmin-form printed")]
-        .map(|command| number(&folder.json(&command), "points/0/ber"));
+    let [merged, whole] =
+        ["merge older printed --output merged".to_owned(), format!("{with_axes} --maxmin-form printed")]
+            .map(|command| number(&folder.json(&command), "points/0/ber"));
     assert_near(merged / whole, 1.0, 0.02);
 }
 

@@ -62,7 +62,7 @@ fn sixteen_channels_stream_for_a_minute_without_a_gap_and_equal_the_chains_outpu
 #[test]
 fn a_failed_calibration_is_reported_and_the_run_goes_on() {
     let report = json(&format!("tx --preset lab --symbols 200 {}", array("lime", "calibration=fails")));
-    assert!(has_note(&report, "failed to calibrate") && report["symbols"] == 200);
+    assert!(has_note(&report, "calibration_failed") && report["symbols"] == 200);
 }
 
 #[test]
@@ -192,7 +192,7 @@ fn echoes_on_one_carrier_are_named() {
     for (taps, is_named) in [(1, false), (4, true)] {
         let radios = format!("{} {}", array("uhd", ""), users("uhd", &format!("taps={taps}")));
         let report = json(&format!("ota --antennas 8 --users 2 --fft 1 --band-limit off --symbols 20000 {radios}"));
-        assert_eq!(has_note(&report, "precoded for one tap"), is_named, "{}", report["notes"]);
+        assert_eq!(has_note(&report, "echoes_on_one_carrier"), is_named, "{}", report["notes"]);
     }
 }
 
@@ -259,7 +259,7 @@ fn sources_and_the_oscillators_offset_are_set_and_read_back_from_flags_and_from_
     folder.refuses(&format!("{run} --lo-offset 3M {}", array("lime", "")), &["--lo-offset"]);
     assert!(has_note(
         &folder.json(&format!("{run} --clock-source external {}", array("lime", ""))),
-        "does not confirm"
+        "source_unconfirmed"
     ));
 }
 
@@ -305,9 +305,7 @@ fn both_lime_drivers_run_from_their_profiles_and_an_endless_status_counts_once()
 fn the_lead_that_holds_is_stated_and_a_full_queue_is_no_stall() {
     let run = |more: &str| json(&format!("tx --preset lab --duration 2 {more} {}", array("uhd", "queue=65536")));
     let (long, usual, short) = (run("--lead 0.5"), run(""), run("--lead 0.02"));
-    assert!(
-        long["stalls"] == 0 && has_note(&long, "queue holds no more") && has_no_notes(&usual) && has_no_notes(&short)
-    );
+    assert!(long["stalls"] == 0 && has_note(&long, "lead_capped") && has_no_notes(&usual) && has_no_notes(&short));
     for (report, held) in [(long, 34.1), (usual, 34.1), (short, 20.0)] {
         assert_near(number(&report, "lead_ms"), held, 4.0);
     }

@@ -10,16 +10,16 @@ fn run(link: &str, air: &str) -> Value {
 
 #[test]
 fn a_prefix_too_short_for_the_echoes_or_the_timing_is_named() {
-    for (fft, short, taps, words) in
-        [(128, 9, 20, "beyond the prefix"), (64, 4, 12, "beyond the prefix"), (32, 2, 1, "raise --cp from 2")]
+    for (fft, short, taps, code) in
+        [(128, 9, 20, "echoes_beyond_prefix"), (64, 4, 12, "echoes_beyond_prefix"), (32, 2, 1, "prefix_too_tight")]
     {
         let link = format!("--antennas 16 --users 2 --fft {fft} --precoder zf --dac ideal --modulation 64qam");
         let [poor, mended] =
             [short, 24].map(|cp| run(&format!("{link} --band-limit off --cp {cp}"), &format!("snr=30,taps={taps}")));
-        assert!(has_note(&poor, words) && has_no_notes(&mended), "{fft}: {} {}", poor["notes"], mended["notes"]);
+        assert!(has_note(&poor, code) && has_no_notes(&mended), "{fft}: {} {}", poor["notes"], mended["notes"]);
         assert!(number(&mended, "evm_db") < number(&poor, "evm_db") - 3.0);
         // That is the simulated channel's, which these runs do not have.
-        assert!(!has_note(&poor, "4 taps"));
+        assert!(!has_note(&poor, "short_prefix"));
     }
 }
 
@@ -27,7 +27,11 @@ fn a_prefix_too_short_for_the_echoes_or_the_timing_is_named() {
 fn echoes_that_outlast_the_fitted_taps_are_named_for_every_user() {
     for (fft, taps, seed) in [(128, 29, 1), (128, 29, 2), (256, 60, 3), (1024, 153, 2)] {
         let report = run(&format!("--antennas 8 --users 2 --fft {fft}"), &format!("taps={taps},seed={seed}"));
-        assert!(has_note(&report, "Users 0 and 1: echoes reach beyond"), "{fft} {seed}: {}", report["notes"]);
+        assert!(
+            diagnostic(&report, "echoes_beyond_prefix")["users"] == serde_json::json!([0, 1]),
+            "{fft} {seed}: {}",
+            report["notes"]
+        );
     }
 }
 
@@ -35,7 +39,11 @@ fn echoes_that_outlast_the_fitted_taps_are_named_for_every_user() {
 fn frames_that_a_weak_preamble_loses_are_put_down_to_it() {
     let link = "--antennas 16 --users 4 --fft 64 --cp 12 --precoder zf --dac ideal";
     let (weak, strong) = (run(link, "snr=9"), run(link, "snr=22"));
-    assert!(has_note(&weak, "lost") && has_note(&weak, "the preamble"), "{}", weak["notes"]);
+    assert!(
+        has_any_note(&weak, &["frames_lost", "user_lost_frames"]) && has_note(&weak, "weak_preamble"),
+        "{}",
+        weak["notes"]
+    );
     assert!(has_no_notes(&strong), "{}", strong["notes"]);
 }
 
@@ -43,7 +51,7 @@ fn frames_that_a_weak_preamble_loses_are_put_down_to_it() {
 fn an_array_with_no_antennas_to_spare_is_named() {
     let [square, wide] = [2, 8]
         .map(|antennas| run(&format!("--antennas {antennas} --users 2 --fft 128 --precoder zf"), "snr=30,seed=284"));
-    assert!(has_note(&square, "can hardly tell 2 users apart"), "{}", square["notes"]);
+    assert!(has_note(&square, "too_few_antennas"), "{}", square["notes"]);
     assert!(has_no_notes(&wide), "{}", wide["notes"]);
 }
 
@@ -51,9 +59,9 @@ fn an_array_with_no_antennas_to_spare_is_named() {
 fn fading_is_seldom_taken_for_a_bad_cable_and_a_dead_one_still_shows() {
     let link = "--antennas 16 --users 1 --fft 128 --precoder zf";
     // One flat Rayleigh link in 23 is 12 dB under the median, so half of these arrays have one.
-    let is_named = |seed: &u32| has_note(&run(link, &format!("snr=30,taps=1,seed={seed}")), "under the others");
+    let is_named = |seed: &u32| has_note(&run(link, &format!("snr=30,taps=1,seed={seed}")), "weak_antenna");
     assert!((0..12).filter(is_named).count() <= 3);
-    assert!(has_note(&run(link, "snr=30,taps=1,dead=3"), "Antenna 3"));
+    assert!(has_note(&run(link, "snr=30,taps=1,dead=3"), "weak_antenna"));
 }
 
 fn with_second_radio(link: &str, both: &str, second: &str) -> Value {
@@ -70,27 +78,30 @@ fn ending_with_second_radio(link: &str, both: &str, second: &str, status: i32) -
 #[test]
 fn a_carrier_beyond_the_search_is_named_while_another_user_is_served() {
     let report = ending_with_second_radio("--duration 1", "taps=4", "oscillator=40", 1);
-    assert!(
-        has_note(&report, "User 1: the carrier offset is -9") && has_note(&report, "--max-cfo"),
-        "{}",
-        report["notes"]
-    );
+    let offset = diagnostic(&report, "offset_beyond_search");
+    assert_eq!(offset["user"], 1, "{}", report["notes"]);
+    assert_near(number(offset, "measured"), -40e-6 * 2.4e9, 2e3);
 }
 
 #[test]
 fn a_user_who_dies_on_a_moving_channel_is_named_and_harms_no_other() {
     let [alive, dying] = [("", 0), ("mute_at=0.3,mute_for=9", 1)]
         .map(|(fault, status)| ending_with_second_radio("--duration 1.2", "doppler=1", fault, status));
-    assert!(has_note(&dying, "User 1 is dead") && !has_note(&alive, "dead"), "{}", dying["notes"]);
+    assert!(
+        diagnostic(&dying, "user_went_dead")["user"] == 1
+            && !has_any_note(&alive, &["user_went_dead", "user_never_heard"]),
+        "{}",
+        dying["notes"]
+    );
     assert!(number(&dying, "users/0/evm_db") < number(&alive, "users/0/evm_db") + 0.5, "{}", dying["users"]);
 }
 
 #[test]
 fn a_ruined_link_has_a_note_with_the_default_precoder_and_dac_too() {
     let crowded = run("--antennas 4 --users 4 --fft 256", "taps=4");
-    assert!(has_note(&crowded, "antennas"), "{}", crowded["notes"]);
+    assert!(has_any_note(&crowded, &["too_few_antennas", "errors_as_strong_as_signal"]), "{}", crowded["notes"]);
     let echoing = run("--antennas 16 --users 2 --fft 256", "taps=60");
-    assert!(has_note(&echoing, "beyond the prefix"), "{}", echoing["notes"]);
+    assert!(has_note(&echoing, "echoes_beyond_prefix"), "{}", echoing["notes"]);
 }
 
 #[test]
@@ -109,7 +120,7 @@ fn a_synthesizers_fast_phase_noise_is_named_once_it_costs_a_decibel() {
         let [clean, slight, noisy] = [0.0, 0.5, 2.5].map(|rms| run(&link, &format!("snr=28,phase_noise={rms}")));
         assert!(has_no_notes(&clean) && has_no_notes(&slight), "{fft}: {} {}", clean["notes"], slight["notes"]);
         assert!(number(&noisy, "evm_db") > number(&clean, "evm_db") + 1.0, "{fft}");
-        assert!(has_note(&noisy, "phase noise"), "{fft}: {}", noisy["notes"]);
+        assert!(has_note(&noisy, "phase_noise"), "{fft}: {}", noisy["notes"]);
     }
 }
 
@@ -118,13 +129,16 @@ fn the_one_user_who_moves_is_named() {
     for doppler in [3, 10] {
         let report =
             with_second_radio("--precoder zf --dac ideal --duration 0.6", "taps=4", &format!("doppler={doppler}"));
-        assert!(has_note(&report, "User 1: the channel moves"), "{doppler}: {}", report["notes"]);
+        assert!(diagnostic(&report, "channel_moves")["user"] == 1, "{doppler}: {}", report["notes"]);
     }
 }
 
 #[test]
 fn the_sigma_delta_loop_is_not_judged_by_a_model_that_the_run_does_not_use() {
-    assert!(!has_note(&run("--antennas 16 --users 1 --fft 128 --precoder zf --sigma-delta 1", "snr=30"), "Rayleigh"));
+    assert!(!has_note(
+        &run("--antennas 16 --users 1 --fft 128 --precoder zf --sigma-delta 1", "snr=30"),
+        "sigma_delta_on_unlike_antennas"
+    ));
 }
 
 #[test]

@@ -31,11 +31,11 @@ fn faulty(mode: &str, on_array: &str, on_users: &str, status: i32) -> (Value, Fo
 fn the_run_resumes_on_a_frame_after_each_fault() {
     let (intact, _) = faulty_at(2, "uhd", "", "", 0);
     let faults = [
-        ("underflow_at=TIME", "", "underflows", "fell behind"),
-        ("late_at=TIME", "", "late", "after their time"),
-        ("stall_at=TIME", "", "stalls", "took no samples"),
-        ("", "overflow_at=TIME", "overflows", "not read in time"),
-        ("", "mute_at=TIME,mute_for=0.3", "frames_lost", "frames were lost"),
+        ("underflow_at=TIME", "", "underflows", "underflows"),
+        ("late_at=TIME", "", "late", "late_packets"),
+        ("stall_at=TIME", "", "stalls", "stalls"),
+        ("", "overflow_at=TIME", "overflows", "overflows"),
+        ("", "mute_at=TIME,mute_for=0.3", "frames_lost", "frames_lost"),
     ];
     for (mode, (on_array, on_users, counter, cause)) in
         MODES.into_iter().flat_map(|mode| faults.map(|fault| (mode, fault)))
@@ -64,7 +64,7 @@ fn the_run_resumes_on_a_frame_after_each_fault() {
 fn the_age_of_the_estimates_includes_the_gap_of_a_restart() {
     let (report, _) = faulty("uhd", "stall_at=TIME,stall_for=2", "", 0);
     assert!((2000.0..3000.0).contains(&number(&report, "estimate_age_ms/max")), "{}", report["estimate_age_ms"]);
-    assert!(has_note(&report, "estimates from before it"), "{}", report["notes"]);
+    assert!(has_note(&report, "estimates_across_restart"), "{}", report["notes"]);
 }
 
 #[test]
@@ -73,7 +73,7 @@ fn an_unbroken_run_has_no_gap_in_its_ages_even_if_a_packet_outlasts_the_preamble
         let radios = format!("{} {}", array(mode, ""), users(mode, ""));
         let report = json(&format!("ota --antennas 2 --users 1 --fft {fft} --cp 16 --rate 240k --duration 2 {radios}"));
         assert!(report["restarts"] == 0 && number(&report, "estimate_age_ms/max") < 2000.0, "{mode} {fft}");
-        assert!(!has_note(&report, "after a restart"), "{mode} {fft}: {}", report["notes"]);
+        assert!(!has_note(&report, "estimates_across_restart"), "{mode} {fft}: {}", report["notes"]);
     }
 }
 
@@ -87,7 +87,7 @@ fn one_fault_counts_once_however_many_channels_report_it() {
         assert!(
             report[counter] == 1
                 && ["underflows", "late", "stalls"].iter().map(|kind| number(&report, kind)).sum::<f64>() == 1.0
-                && has_note(&report, "grew to 200 ms")
+                && has_any_note(&report, &["underflows", "late_packets"])
                 && report["restarts"] == 1
                 && assert_silent(&folder)["bursts"] == 2,
             "{mode} {fault}: {}",
@@ -103,7 +103,7 @@ fn a_driver_without_status_gives_null_and_still_recovers() {
         report["underflows"].is_null()
             && report["late"].is_null()
             && report["restarts"] == 1
-            && has_note(&report, "ran dry")
+            && has_note(&report, "underflows")
     );
     assert_silent(&folder);
 }
@@ -150,13 +150,15 @@ fn clipping_and_a_dead_cable_show() {
         array("uhd", ""),
         users("uhd", "dead=3")
     ));
-    assert!(number(&report, "rx_clipped") > 0.0 && has_note(&report, "--rx-gain") && has_note(&report, "Antenna 3"));
+    assert!(
+        number(&report, "rx_clipped") > 0.0 && has_note(&report, "rx_clipped") && has_note(&report, "weak_antenna")
+    );
 }
 
 #[test]
 fn a_driver_that_calls_bursts_late_gets_a_longer_lead_or_has_its_restarts_named() {
     let (slow, _) = faulty_at(1, "uhd", "latency=0.05", "", 0);
-    assert!(number(&slow, "frames") > 40.0 && number(&slow, "restarts") <= 3.0 && has_note(&slow, "late packets"));
+    assert!(number(&slow, "frames") > 40.0 && number(&slow, "restarts") <= 3.0 && has_note(&slow, "late_packets"));
     let (hopeless, _) = faulty_at(1, "uhd", "latency=9", "", 1);
     assert!(hopeless["error"].as_str().unwrap().contains("restart") && number(&hopeless, "restarts") <= 10.0);
     let sending = report(&Folder::new().run(&format!("tx --preset lab --json {}", array("uhd", "latency=9"))), 1);
@@ -171,7 +173,7 @@ fn a_failed_run_writes_its_page_and_its_channel_beside_older_ones() {
     report(&folder.run(&failing), 1);
     assert!(folder.text("r.html").contains("The run failed") && folder.load("h.npy").0[2..] == [1, 4]);
     let older = [folder.read("r.html"), folder.read("h.npy")];
-    assert!(has_note(&report(&folder.run(&failing), 1), "r.partial.html"));
+    assert!(has_note(&report(&folder.run(&failing), 1), "older_file_kept"));
     assert_eq!(older, [folder.read("r.html"), folder.read("h.npy")]);
     assert_eq!(folder.names(), ["h.npy", "h.partial.npy", "log.json", "r.html", "r.partial.html"]);
 }

@@ -61,11 +61,7 @@ fn a_dead_user_is_named_and_the_others_do_as_well_as_without_it() {
         let alive = json(&format!("{link} {}", users("uhd", "taps=1")));
         let report = report(&Folder::new().run(&format!("{link} --json {}", users("uhd", "taps=1,dead_user=1"))), 1);
         assert!(report["error"].to_string().contains("user 1 decoded no frame"));
-        assert!(
-            has_note(&report, "User 1 is dead") && has_note(&report, "left out of the design"),
-            "{}",
-            report["notes"]
-        );
+        assert!(diagnostic(&report, "user_never_heard")["user"] == 1, "{}", report["notes"]);
         assert!(report["frames_lost"] == 0 && report["users"][1]["bits"] == 0 && report["degenerate_channels"] == 0);
         for user in ["users/0/ber", "users/2/ber"] {
             assert!(number(&report, user) <= 1.1 * number(&alive, user) + 1e-3, "{precoder} {user}");
@@ -73,7 +69,11 @@ fn a_dead_user_is_named_and_the_others_do_as_well_as_without_it() {
     }
     let link = format!("ota --preset lab --users 3 --symbols 300 {} {}", array("uhd", ""), users("uhd", ""));
     let some = json(&format!("{link} --rx-users 2,0"));
-    assert!(number(&some, "ber") < 0.05 && some["users"][1]["bits"] == 0 && has_note(&some, "--rx-users"));
+    assert!(
+        number(&some, "ber") < 0.05
+            && some["users"][1]["bits"] == 0
+            && has_any_note(&some, &["some_users_served", "users_assumed"])
+    );
 }
 
 #[test]
@@ -92,7 +92,7 @@ fn a_hertz_of_doppler_costs_nothing_unless_the_lead_is_long() {
     let (rest, fresh, stale) = (run("", 0), run("", 1), run("--lead 0.24", 1));
     assert!(has_no_notes(&fresh), "{}", fresh["notes"]);
     assert_near(number(&fresh, "evm_db"), number(&rest, "evm_db"), 0.3);
-    assert!(number(&stale, "evm_db") > number(&rest, "evm_db") + 1.0 && has_note(&stale, "channel moves"));
+    assert!(number(&stale, "evm_db") > number(&rest, "evm_db") + 1.0 && has_note(&stale, "channel_moves"));
 }
 
 #[test]
@@ -100,7 +100,7 @@ fn a_moving_channel_is_named_where_it_sets_the_error_and_a_still_one_is_not() {
     for (doppler, snr, is_named) in [(3, 30, true), (0, 30, false), (0, 14, false)] {
         let radios = format!("{} {}", array("uhd", "pace=0.5"), users("uhd", &format!("doppler={doppler},snr={snr}")));
         let report = json(&format!("ota --preset lab --precoder zf --dac ideal --duration 0.5 {radios}"));
-        assert_eq!(has_note(&report, "channel moves"), is_named, "{doppler} {snr}: {}", report["notes"]);
+        assert_eq!(has_note(&report, "channel_moves"), is_named, "{doppler} {snr}: {}", report["notes"]);
     }
 }
 
@@ -110,7 +110,7 @@ fn a_channel_that_is_new_in_every_frame_is_named_with_few_antennas_or_many() {
         let radios = format!("{} {}", array("uhd", "pace=0.5"), users("uhd", "taps=8,doppler=20"));
         let link = format!("--antennas {antennas} --users 1 --fft 128 --cp 18 --rate 1.92M --duration 0.5");
         let output = Folder::new().run(&format!("ota {link} --json {radios}"));
-        assert!(has_note(&serde_json::from_slice(&output.stdout).unwrap(), "channel moves"), "{antennas}");
+        assert!(has_note(&serde_json::from_slice(&output.stdout).unwrap(), "channel_moves"), "{antennas}");
     }
 }
 
@@ -129,7 +129,7 @@ fn the_scatter_of_soundings_is_not_taken_for_motion_at_any_age() {
         let radios = format!("{} {}", array("uhd", "pace=1"), users("uhd", &format!("{air},seed={seed}")));
         let link = format!("--antennas {antennas} --users 1 --fft {fft} --precoder zf --dac ideal --rate 1.92M {age}");
         let report = json(&format!("ota {link} --duration 0.6 {radios}"));
-        assert!(number(&report, "frames") > 0.0 && !has_note(&report, "channel moves"), "{link}: {}", report["notes"]);
+        assert!(number(&report, "frames") > 0.0 && !has_note(&report, "channel_moves"), "{link}: {}", report["notes"]);
     }
 }
 
@@ -138,10 +138,9 @@ fn the_change_that_a_note_states_is_that_of_clarkes_model() {
     for (doppler, age) in [(1.0, "--resound 8"), (0.5, "--resound 16")] {
         let radios = format!("{} {}", array("uhd", "pace=0.5"), users("uhd", &format!("snr=30,doppler={doppler}")));
         let link = "--antennas 8 --users 2 --fft 128 --cp 16 --precoder zf --dac ideal --rate 1.92M --duration 1";
-        let notes = json(&format!("ota {link} {age} {radios}"))["notes"].to_string();
-        let after =
-            |words: &str| notes.split(words).nth(1).and_then(|rest| rest.split(' ').next()?.parse::<f64>().ok());
-        let (age_ms, stated) = after("an estimate that is ").zip(after("is off by ")).expect(&notes);
+        let report = json(&format!("ota {link} {age} {radios}"));
+        let (age_ms, stated) =
+            (number(&report, "estimate_age_ms/mean"), number(diagnostic(&report, "channel_moves"), "measured"));
         // The first term of 1 - J0 squared.
         let change = (std::f64::consts::TAU * doppler * age_ms / 1e3).powi(2) / 2.0;
         assert_near(stated, 10.0 * change.log10(), 3.0);
@@ -183,9 +182,14 @@ fn any_mix_of_a_radios_flaws_costs_the_closed_loop_under_a_decibel_or_is_named()
         assert!(has_no_notes(&clean), "{link}: {}", clean["notes"]);
         let report = run(&mut || flaws.into_iter().filter(|_| choice.random()).collect::<Vec<&str>>().join(","));
         let loss = number(&report, "evm_db") - number(&clean, "evm_db");
-        let is_named = has_note(&report, "interferer") || has_note(&report, "phase");
+        let is_named = has_any_note(&report, &["tone_cancelled", "subcarrier_disturbed"])
+            || has_any_note(&report, &["phase_noise", "frames_left_out"]);
         assert!(loss < 1.0 || is_named, "{}: {loss} dB, {}", report["config"]["rx_device"], report["notes"]);
-        assert!(report["frames_lost"] == 0 || has_note(&report, "lost"), "{}", report["notes"]);
+        assert!(
+            report["frames_lost"] == 0 || has_any_note(&report, &["frames_lost", "user_lost_frames"]),
+            "{}",
+            report["notes"]
+        );
         if loss >= 1.0 {
             harmed.push(format!(
                 "{antennas} x {count}: {loss} dB, {}, {}",

@@ -51,9 +51,9 @@ fn a_user_gets_no_help_from_the_others() {
     assert_eq!(noisy.channels(&[1, 0]).decode(&format!("{LINK} --rx-users 1,0"))["users"], together["users"]);
     assert_eq!(noisy.decode(&format!("{LINK} --rx-users 1"))["users"], alone["users"]);
     let first = noisy.channels(&[0]).decode(LINK);
-    assert!(first["users"][0] == together["users"][0] && has_note(&first, "--rx-users"));
+    assert!(first["users"][0] == together["users"][0] && has_any_note(&first, &["some_users_served", "users_assumed"]));
     let one_dead = noisy.map(|user, _, x| x * user as f64).decode(LINK);
-    assert!(one_dead["users"][1] == together["users"][1] && has_note(&one_dead, "User 0 is dead"));
+    assert!(one_dead["users"][1] == together["users"][1] && diagnostic(&one_dead, "user_never_heard")["user"] == 0);
     let folder = Folder::new();
     folder.refuses("rx --input data/formats/recording-1 --rx-users 2", &["--rx-users", "from 0"]);
     folder.refuses("rx --input data/formats/recording-1 --rx-users 0,0", &["--rx-users", "twice"]);
@@ -78,7 +78,12 @@ fn a_narrowband_interferer_costs_no_frame_and_is_named() {
     for (capture, most) in cases {
         let report = heard(&capture, "");
         assert!(report["frames"] == 40 && number(&report, "ber") < most, "{} {}", report["frames"], report["ber"]);
-        assert!(has_note(&report, "narrowband interferer") && !has_note(&report, "--cp"), "{}", report["notes"]);
+        assert!(
+            has_any_note(&report, &["tone_cancelled", "subcarrier_disturbed"])
+                && !has_note(&report, "echoes_beyond_prefix"),
+            "{}",
+            report["notes"]
+        );
     }
 }
 
@@ -86,38 +91,41 @@ fn a_narrowband_interferer_costs_no_frame_and_is_named() {
 fn garbage_is_never_a_result_and_its_cause_is_named() {
     let mut random = random(3);
     let cases = [
-        (SHORT.map(|_, index, x| x * turn(70e3, index)), "", "offset is 70000 Hz"),
-        (SHORT.map(|_, index, x| x * turn(-500e3, index)), "", "--max-cfo 6"),
-        (SHORT.map(|_, _, x| Complex64::I * x.conj()), "", "I and Q are swapped"),
-        (SHORT.channels(&[1, 0]), "", "crossed"),
-        (SHORT.clone(), "--seed 2", "--seed 1"),
-        (Capture::of(&format!("{LINK} --seed 987654"), 600), "", "--seed"),
-        (SHORT.clone(), "--modulation qpsk", "--modulation 16qam"),
-        (SHORT.clone(), "--users 3", "--users 2"),
-        (SHORT.clone(), "--code 1/2", "--code"),
-        (SHORT.clone(), "--antennas 8", "--antennas"),
-        (SHORT.clone(), "--antennas 32", "--antennas"),
-        (SHORT.clone(), "--frame-data 50", "--frame-data"),
-        (SHORT.clone(), "--pilots 2", "--pilots"),
-        (SHORT.clone(), "--fft 256", "--fft"),
-        (SHORT.clone(), "--cp 9", "--cp"),
-        (SHORT.resampled(|_| (0.0, 2e6 / RATE - 1.0)), "", "sample rate"),
-        (SHORT.resampled(|_| (0.0, 1e-3)), "", "sample rate"),
-        (Capture::of(&format!("{LINK} --frames off"), 600), "", "--frames on"),
-        (SHORT.map(|_, _, _| LEVEL * gaussian(&mut random)), "", "a strong signal"),
+        (SHORT.map(|_, index, x| x * turn(70e3, index)), "", "offset_beyond_search"),
+        (SHORT.map(|_, index, x| x * turn(-500e3, index)), "", "offset_beyond_search"),
+        (SHORT.map(|_, _, x| Complex64::I * x.conj()), "", "swapped_iq"),
+        (SHORT.channels(&[1, 0]), "", "crossed_users"),
+        (SHORT.clone(), "--seed 2", "pilots_mismatch"),
+        (Capture::of(&format!("{LINK} --seed 987654"), 600), "", "pilots_mismatch"),
+        (SHORT.clone(), "--modulation qpsk", "other_modulation"),
+        (SHORT.clone(), "--users 3", "pilots_mismatch"),
+        (SHORT.clone(), "--code 1/2", "data_mismatch"),
+        (SHORT.clone(), "--antennas 8", "sounding_length"),
+        (SHORT.clone(), "--antennas 32", "sounding_length"),
+        (SHORT.clone(), "--frame-data 50", "frame_length"),
+        (SHORT.clone(), "--pilots 2", "frame_length"),
+        (SHORT.clone(), "--fft 256", "other_period"),
+        (SHORT.clone(), "--cp 9", "symbols_without_frames"),
+        (SHORT.resampled(|_| (0.0, 2e6 / RATE - 1.0)), "", "other_period"),
+        (SHORT.resampled(|_| (0.0, 1e-3)), "", "other_period"),
+        (Capture::of(&format!("{LINK} --frames off"), 600), "", "symbols_without_frames"),
+        (SHORT.map(|_, _, _| LEVEL * gaussian(&mut random)), "", "no_frames"),
     ];
     for (capture, options, cause) in cases {
         let report = heard(&capture, options);
-        let error = report["error"].as_str().unwrap_or_default();
-        assert!(error.contains(cause) && has_note(&report, cause), "{options} {cause}: {error} {}", report["notes"]);
+        assert!(
+            report["error"].is_string() && has_note(&report, cause),
+            "{options} {cause}: {}",
+            report["diagnostics"]
+        );
     }
-    let suspects_the_file = |capture: &Capture| has_note(&heard(capture, ""), "--input-format");
+    let suspects_the_file = |capture: &Capture| has_note(&heard(capture, ""), "check_sample_format");
     assert!(suspects_the_file(&SHORT.map(|_, _, _| LEVEL * gaussian(&mut random))));
     assert!(!suspects_the_file(&SHORT.channels(&[1, 0])));
     assert!(!has_no_notes(&heard(&SHORT, "--subcarriers 80")));
     let longer = Capture::of(&format!("{LINK} --frame-data 80"), 635);
     let changing = Capture((0..2).map(|user| [SHORT.0[user].clone(), longer.0[user].clone()].concat()).collect());
-    assert!(has_note(&heard(&changing, ""), "--frame-data"));
+    assert!(has_note(&heard(&changing, ""), "last_frames_uncounted"));
     let other_rate = SHORT.resampled(|_| (0.0, 2e6 / RATE - 1.0)).decode_at(2e6, LINK);
     assert!(other_rate["error"].as_str().unwrap().contains("sample rate is 2000000"));
     assert!(has_no_notes(&heard(&SHORT.map(|_, index, x| x * turn(70e3, index)), "--max-cfo 85k")));
@@ -136,9 +144,9 @@ fn an_impulse_or_a_slip_spoils_only_its_own_frame_and_other_distortion_is_named(
         assert!(report["frames_lost"] == 1 && report["bit_errors"] == 0, "{slip}: {}", report["notes"]);
     }
     let cases = [
-        (sent.map(|_, _, x| x.re.into()), "one of them is dead"),
-        (sent.map(|user, index, x| Complex64::new(x.re, sent.0[user][index.saturating_sub(1)].im)), "User"),
-        (sent.map(|_, _, x| Complex64::new(x.re.clamp(-0.07, 0.07), x.im.clamp(-0.07, 0.07))), "clipping"),
+        (sent.map(|_, _, x| x.re.into()), "dead_path"),
+        (sent.map(|user, index, x| Complex64::new(x.re, sent.0[user][index.saturating_sub(1)].im)), "mirror_image"),
+        (sent.map(|_, _, x| Complex64::new(x.re.clamp(-0.07, 0.07), x.im.clamp(-0.07, 0.07))), "errors_above_noise"),
     ];
     for (capture, cause) in cases {
         let report = capture.decode(link);
@@ -261,9 +269,14 @@ fn any_mix_of_flaws_costs_under_a_decibel_or_is_named() {
         let loss = number(&report, "evm_db") - number(&clean, "evm_db");
         let has_tone = flaws.iter().any(|flaws| flaws.tone.0 > 0.0);
         let is_restless = flaws[0].jitter + flaws[0].linewidth + flaws[0].step.0.abs() > 0.0;
-        let is_named = (has_tone && has_note(&report, "interferer")) || (is_restless && has_note(&report, "phase"));
+        let is_named = (has_tone && has_any_note(&report, &["tone_cancelled", "subcarrier_disturbed"]))
+            || (is_restless && has_any_note(&report, &["phase_noise", "frames_left_out"]));
         assert!(loss < 1.0 || is_named, "{link}: {loss} dB, {}", report["notes"]);
-        assert!(has_tone || !has_note(&report, "interferer"), "{link}: {}", report["notes"]);
+        assert!(
+            has_tone || !has_any_note(&report, &["tone_cancelled", "subcarrier_disturbed"]),
+            "{link}: {}",
+            report["notes"]
+        );
         unharmed += u32::from(loss < 1.0 && report["frames_lost"] == 0);
     }
     // A receiver that only complains would pass the rest.
@@ -286,9 +299,11 @@ fn a_part_of_a_recording_with_a_signal_but_no_frame_is_stated_and_silence_is_not
     let length = SENT.0[0].len();
     for part in [0..length / 2, length / 2..length] {
         let moved = heard(&SENT.map(|_, index, x| if part.contains(&index) { x * turn(90e3, index) } else { x }), "");
-        let notes = moved["notes"].to_string();
-        let stated = notes.split("the time of about ").nth(1).and_then(|rest| rest.split(' ').next()?.parse().ok());
-        assert_near(stated.expect(&notes), 40.0 - number(&moved, "frames"), 4.0);
+        assert_near(
+            number(diagnostic(&moved, "signal_without_frames"), "measured"),
+            40.0 - number(&moved, "frames"),
+            4.0,
+        );
         let silent = heard(&SENT.map(|_, index, x| if part.contains(&index) { Complex64::ZERO } else { x }), "");
         assert!(has_no_notes(&silent), "{}", silent["notes"]);
     }

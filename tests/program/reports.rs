@@ -133,18 +133,20 @@ fn only_the_allowed_cores_are_used() {
 
 #[test]
 fn warnings_name_their_cause() {
-    let note = |options: &str, words: &str| has_note(&json(&format!("loopback --fft 64 --symbols 4 {options}")), words);
+    let note = |options: &str, code: &str| has_note(&json(&format!("loopback --fft 64 --symbols 4 {options}")), code);
     assert!(
-        note("--sigma-delta 1", "does harm on a Rayleigh channel")
-            && note("--sigma-delta 1 --channel ula --spacing 0.5 --sector 60", "does harm")
+        note("--sigma-delta 1", "sigma_delta_on_unlike_antennas")
+            && note("--sigma-delta 1 --channel ula --spacing 0.5 --sector 60", "sigma_delta_toward_users")
     );
     assert!(
-        note("--sigma-delta 1 --channel data/channels/clean.npy --channel-axes drop,tap,user,antenna", "does harm")
-            && !note("--sigma-delta 1 --channel ula", "does harm")
+        note(
+            "--sigma-delta 1 --channel data/channels/clean.npy --channel-axes drop,tap,user,antenna",
+            "sigma_delta_on_unlike_antennas"
+        ) && !note("--sigma-delta 1 --channel ula", "sigma_delta_toward_users")
     );
-    assert!(note("--targets 30", "cannot be met") && !note("--targets 0,0,3,3", "cannot be met"));
-    assert!(note("--pa rapp --drive average", "overloaded") && !note("--pa rapp", "overloaded"));
-    assert!(note("--precoder squid --group 4", "--group has no effect"));
+    assert!(note("--targets 30", "targets_missed") && !note("--targets 0,0,3,3", "targets_missed"));
+    assert!(note("--pa rapp --drive average", "overloads") && !note("--pa rapp", "overloads"));
+    assert!(note("--precoder squid --group 4", "idle_option"));
 }
 
 #[test]
@@ -172,4 +174,15 @@ fn a_first_summary_leads_with_the_ber_and_does_not_judge_the_simulations_speed()
     let summary = String::from_utf8(output.stdout).unwrap();
     assert!(summary.starts_with("BER ") && summary.contains("4 antennas × 1 user,"), "{summary}");
     assert!(!summary.contains("keep up") && summary.contains("signbeam profile"), "{summary}");
+}
+
+#[test]
+fn each_note_has_a_diagnostic_with_its_code_and_its_figures() {
+    let report = json("loopback --fft 64 --symbols 4 --cp 2 --channel rayleigh:9 --ramp 1");
+    let messages: Vec<_> =
+        report["diagnostics"].as_array().unwrap().iter().map(|note| note["message"].clone()).collect();
+    assert_eq!(report["notes"], serde_json::json!(messages));
+    let short = diagnostic(&report, "short_prefix");
+    assert!(short["severity"] == "warning" && short["measured"] == 9.0 && short["threshold"] == 3.0, "{short}");
+    assert_eq!(diagnostic(&report, "idle_option")["severity"], "info");
 }

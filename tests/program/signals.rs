@@ -71,7 +71,7 @@ fn the_radio_is_silent_before_the_process_is_suspended_and_goes_on_afterwards() 
     send(&child, "CONT");
     wait_until(|| trace(&folder).ends_with("gain 40\nburst\n"));
     let report = report(&signal(child, "INT"), 0);
-    assert!(report["pauses"] == 1 && report["underflows"] == 0 && has_note(&report, "suspended"));
+    assert!(report["pauses"] == 1 && report["underflows"] == 0 && has_note(&report, "pauses"));
     assert_silent(&folder);
 }
 

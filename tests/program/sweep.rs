@@ -60,7 +60,7 @@ fn an_interrupted_sweep_resumes_to_the_same_result() {
     folder.json(&format!("{sweep} --output whole"));
     // A time budget that is over at once stops it after its first trials.
     let stopped = folder.json(&format!("{sweep} --output parts --duration 0.02"));
-    assert!(number(&stopped, "symbols") < 24000.0 && has_note(&stopped, "not finished"));
+    assert!(number(&stopped, "symbols") < 24000.0 && has_note(&stopped, "unfinished_points"));
     folder.refuses("merge parts --output merged", &["not finished"]);
     let interrupted = report(&signal(folder.start(&format!("{sweep} --output parts")), "INT"), 0);
     assert!(number(&interrupted, "symbols") >= number(&stopped, "symbols"));

@@ -15,7 +15,7 @@ fn a_folder_is_refused_while_another_sweep_holds_it_even_a_suspended_one() {
     folder.refuses(&endless, &["in use"]);
     folder.refuses(&format!("{SWEEP} --symbols 8 --seed 2"), &["in use"]);
     signal(first, "KILL");
-    assert!(has_note(&folder.json(&format!("{endless} --duration 0.1")), "not finished"));
+    assert!(has_note(&folder.json(&format!("{endless} --duration 0.1")), "unfinished_points"));
 }
 
 #[test]
@@ -39,8 +39,8 @@ fn results_without_a_state_are_kept() {
     let folder = Folder::new();
     std::fs::create_dir(folder.path("out")).unwrap();
     folder.write("out/results.csv", "mine");
-    assert!(has_note(&folder.json(&format!("{SWEEP} --symbols 8")), "earlier-results-1"));
-    assert!(!has_note(&folder.json(&format!("{SWEEP} --symbols 8")), "earlier-results"));
+    assert!(has_note(&folder.json(&format!("{SWEEP} --symbols 8")), "earlier_results_kept"));
+    assert!(!has_note(&folder.json(&format!("{SWEEP} --symbols 8")), "earlier_results_kept"));
     assert_eq!(folder.text("out/earlier-results-1.csv"), "mine");
 }
 

@@ -9,7 +9,7 @@ const AMPLIFIER: &str = "loopback --channel ula --precoder zf --fft 128 --symbol
 const CHANNEL: &str = "loopback --symbols 4 --fft 64 --channel";
 
 fn names_a_file(report: &Value) -> bool {
-    has_note(report, "data/field")
+    report["notes"].to_string().contains("data/field")
 }
 
 #[test]
@@ -30,7 +30,7 @@ fn each_amplifier_table_gives_the_examples_curve() {
         for (field, volts) in [("psi", psi), ("r_max", 0.0978), ("r_1db", 0.0675)] {
             assert_near(number(&report, &format!("amplifier/{field}")), volts, 6e-5);
         }
-        assert!(!names_a_file(&report) && !has_note(&report, "no effect"), "{file}: {}", report["notes"]);
+        assert!(!names_a_file(&report) && !has_note(&report, "idle_option"), "{file}: {}", report["notes"]);
     }
     let folder = Folder::new();
     for (file, mend) in [
@@ -49,7 +49,7 @@ fn the_report_says_which_columns_and_frequency_were_taken() {
     let report = json(&options);
     let output = json!({ "number": 3, "title": "RF Output Power (dBm)", "quantity": "output", "unit": "dBm" });
     assert!(report["inputs"][0]["columns"][1] == output && report["inputs"][0]["frequency_hz"] == 3e9);
-    assert!(has_note(&report, "no nearer"));
+    assert!(has_note(&report, "table_far_from_carrier"));
     let gain = number(&report, "amplifier/saturated_output") / number(&report, "amplifier/r_max");
     assert_near(20.0 * gain.log10(), 23.08, 1e-3);
     let summary = String::from_utf8(Folder::new().run(&options).stdout).unwrap();
@@ -150,7 +150,7 @@ fn headers_archives_and_raw_files_decode_as_the_plain_recording() {
     );
     let loud = folder.json(&format!("rx --input loud.cf32 --rx-users 1{options}"));
     assert!(loud["bit_errors"] == one["bit_errors"] && loud["rx_clipped"] == 0);
-    assert!(one["bit_errors"] == plain["users"][1]["bit_errors"] && has_note(&one, "look like cf32_le"));
+    assert!(one["bit_errors"] == plain["users"][1]["bit_errors"] && has_note(&one, "sample_type_assumed"));
 }
 
 #[test]
@@ -162,7 +162,9 @@ fn another_sample_rate_and_raw_8_bit_samples_are_named() {
     folder.write("x.sigmf-data", faster.iter().flat_map(|&part| (part as f32).to_le_bytes()).collect::<Vec<u8>>());
     folder.write("x.sigmf-meta", r#"{"global": {"core:datatype": "cf32_le", "core:sample_rate": 2048000}}"#);
     let failed = report(&folder.run(&format!("rx --input x {link} --json")), 1);
-    assert!(failed["error"].to_string().contains("sample rate is 2048000") && !has_note(&failed, "--input-format"));
+    assert!(
+        failed["error"].to_string().contains("sample rate is 2048000") && !has_note(&failed, "check_sample_format")
+    );
     for (format, offset) in [("cu8", 127.4), ("sc8", 256.0)] {
         let bytes = parts(&sent).into_iter().map(|part| (part * 250.0 + offset).round() as u16 as u8);
         folder.write("capture.bin", bytes.collect::<Vec<u8>>());
@@ -181,16 +183,16 @@ fn values_that_seem_to_mean_something_else_get_a_note() {
         (0..256).map(|index| if index < 56 { Complex64::ZERO } else { link(index) }),
     );
     let guarded = "--channel guarded.npy --channel-axes subcarrier,user,antenna";
-    assert!(has_note(&folder.json(&format!("loopback --symbols 4 {guarded}")), "zero on 7 of the subcarriers"));
-    assert!(!has_note(&folder.json(&format!("loopback --symbols 4 {guarded} --subcarriers 18")), "guarded.npy"));
+    assert!(has_note(&folder.json(&format!("loopback --symbols 4 {guarded}")), "empty_subcarriers"));
+    assert!(!has_note(&folder.json(&format!("loopback --symbols 4 {guarded} --subcarriers 18")), "empty_subcarriers"));
     folder.save("s.npy", &[1, 18, 2], (0..36).map(link));
-    assert!(has_note(&folder.json(&format!("precode {guarded} --input s.npy --output w.npy")), "fftshift"));
+    assert!(has_note(&folder.json(&format!("precode {guarded} --input s.npy --output w.npy")), "bin_order_assumed"));
     let beside = |name: &str| json(&format!("{CHANNEL} data/forms/{name}"));
-    assert!(has_note(&beside("offset-beside-pilots.npz --channel-axes tap,user,antenna"), "no negative real part"));
+    assert!(has_note(&beside("offset-beside-pilots.npz --channel-axes tap,user,antenna"), "one_sided_values"));
     assert!(beside("offset-beside-pilots.npz --channel-axes tap,user,antenna")["inputs"][0]["variable"] == "h_re,h_im");
     folder.refuses(&format!("{CHANNEL} data/forms/paths.npz"), &["gain [5], angles [5]", "--channel-variable"]);
     let bits = folder.json("precode --fft 32 --input data/forms/bits.npy --output w.npy");
-    assert!(has_note(&bits, "like bits or indices"));
+    assert!(has_note(&bits, "symbols_like_indices"));
 }
 
 /// A file of 400 000 drops, 8 users and 64 antennas that takes no room on the disk. Only its first drops have values.

@@ -14,7 +14,7 @@ mod unit;
 
 use crate::base::error::{Result, bad_input};
 use crate::base::reading::ColumnReading;
-use crate::base::{Input, Reading};
+use crate::base::{Diagnostic, Input, Reading, note};
 use crate::frontend::MeasuredPoint;
 use columns::Column;
 use sweep::Sweep;
@@ -34,14 +34,14 @@ pub struct Measurement {
     /// With rising inputs.
     pub points: Vec<MeasuredPoint>,
     pub reading: Reading,
-    pub notes: Vec<String>,
+    pub notes: Vec<Diagnostic>,
 }
 
 /// `columns` is the text of `--pa-columns`.
 pub fn read(input: &Input, columns: Option<&str>, carrier: Option<f64>) -> Result<Measurement> {
     let name = input.name();
     let mut measurement = parse(&input.text()?, columns, carrier).map_err(|cause| bad_input!("{name} {cause}"))?;
-    measurement.notes.iter_mut().for_each(|remark| *remark = format!("{name} {remark}."));
+    measurement.notes = measurement.notes.into_iter().map(|note| note.of_file(&name)).collect();
     measurement.reading.file = name;
     Ok(measurement)
 }
@@ -59,7 +59,7 @@ fn parse(text: &str, given: Option<&str>, carrier: Option<f64>) -> Parsed<Measur
     if let Some((measured, carrier)) = frequency.zip(carrier)
         && (measured - carrier).abs() > NEAR_FREQUENCY * carrier
     {
-        notes.push(format!("comes no nearer to --freq {} MHz than {} MHz", carrier / 1e6, measured / 1e6));
+        notes.push(note::table_far_from_carrier(carrier, measured));
     }
     let mut sweep = Sweep::new(&table, &columns)?;
     notes.extend(check(&sweep).or_else(|refusal| without_coarse_rows(&mut sweep).ok_or(refusal))?);
@@ -75,7 +75,7 @@ fn parse(text: &str, given: Option<&str>, carrier: Option<f64>) -> Parsed<Measur
 }
 
 /// Returns remarks on a `sweep` that can be used as it is.
-fn check(sweep: &Sweep) -> Parsed<Vec<String>> {
+fn check(sweep: &Sweep) -> Parsed<Vec<Diagnostic>> {
     shape::check_units(&sweep.points)?;
     roughness::check(sweep)?;
     shape::check(&sweep.points, &sweep.lines).map(Vec::from_iter)
@@ -83,13 +83,13 @@ fn check(sweep: &Sweep) -> Parsed<Vec<String>> {
 
 /// Levels in watts or volts have too few digits in the lowest rows. If the `sweep` can be used without those, this
 /// leaves them out, and returns the remarks.
-fn without_coarse_rows(sweep: &mut Sweep) -> Option<Vec<String>> {
+fn without_coarse_rows(sweep: &mut Sweep) -> Option<Vec<Diagnostic>> {
     let coarse = sweep.rounding_db.iter().take_while(|&&rounding| rounding > MOST_ROUNDING_DB).count();
     let (rows, rest) = (sweep.points.len(), sweep.points.len() - coarse);
     if coarse == 0 || rest < 2 || 4 * rest < rows {
         return None;
     }
     sweep.leave_out_first(coarse);
-    let remark = format!("has too few digits in its lowest rows, so it is read from line {} up", sweep.lines[0]);
+    let remark = note::table_rows_left_out(sweep.lines[0]);
     check(sweep).ok().map(|remarks| [vec![remark], remarks].concat())
 }

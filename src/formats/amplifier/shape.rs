@@ -1,6 +1,7 @@
 //! Whether measured points are an amplifier's curve.
 
 use super::Parsed;
+use crate::base::{Diagnostic, note};
 use crate::frontend::MeasuredPoint;
 use num_complex::Complex64;
 
@@ -52,7 +53,7 @@ pub fn check_units(points: &[MeasuredPoint]) -> Parsed<()> {
 }
 
 /// Of points that are not rough. Returns a remark on a curve that ends before saturation.
-pub fn check(points: &[MeasuredPoint], lines: &[usize]) -> Parsed<Option<String>> {
+pub fn check(points: &[MeasuredPoint], lines: &[usize]) -> Parsed<Option<Diagnostic>> {
     let (first, last) = (&points[0], &points[points.len() - 1]);
     let gain_db = |point: &MeasuredPoint| db(point.output / point.input);
     let (expansion, highest) = (gain_db(last) - gain_db(first), points.iter().map(gain_db).fold(f64::MIN, f64::max));
@@ -94,12 +95,11 @@ pub fn check(points: &[MeasuredPoint], lines: &[usize]) -> Parsed<Option<String>
         |rise_db: f64| gain_db(points.iter().find(|point| db(point.input / first.input) >= rise_db).unwrap_or(last));
     let [early_fall, later_fall] = [gain_at(0.0) - gain_at(6.0), gain_at(6.0) - gain_at(12.0)];
     // An amplifier's gain leaves its small-signal value ever faster. A meter's own noise adds ever less.
-    if early_fall > MOST_EARLY_FALL_DB && later_fall < early_fall / 2.0 && db(last.input / first.input) > 12.0 {
+    if early_fall > MOST_EARLY_FALL_DB && later_fall < early_fall / 2.0 && points.len() > 3 {
         return Err(format!(
             "has a gain that falls by {early_fall:.1} dB over its first 6 dB and then levels off, as near a meter's noise \
              floor; remove the lowest rows"
         ));
     }
-    let remark = "ends before the amplifier compresses, so its largest output is taken as saturation";
-    Ok((compression < LEAST_COMPRESSION_DB).then(|| remark.to_owned()))
+    Ok((compression < LEAST_COMPRESSION_DB).then(note::table_without_saturation))
 }

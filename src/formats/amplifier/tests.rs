@@ -135,7 +135,7 @@ fn a_doubtful_column_is_refused_with_its_candidates() {
         let cause = points(&text, None).map(drop).unwrap_err();
         assert!(cause.contains(words) && cause.contains("--pa-columns"), "{words}: {cause}");
     }
-    assert!(parse(&TABLE.replace(",6,", ",9.9,"), None, None).unwrap().notes[0].contains("ends before"));
+    assert!(parse(&TABLE.replace(",6,", ",9.9,"), None, None).unwrap().notes[0].code == "table_without_saturation");
     let compressed = text_of(&rows_of(&Amplifier::Rapp(Rapp::PAPER), 1.0)[29..]);
     assert!(points(&compressed, None).unwrap_err().contains("begins outside"));
 }

@@ -1,6 +1,7 @@
 //! Which of a file's arrays is meant.
 
 use super::listing::{Listing, PART_NAMES, Parsed, Skipped, checked_count};
+use crate::base::{Diagnostic, note};
 use std::collections::HashMap;
 
 /// Arrays that a message names.
@@ -185,14 +186,13 @@ fn named(listing: &Listing, all: &[Pick], usual: &[Pick], wanted: &str, option: 
 }
 
 /// Returns the array, and remarks on what the file holds beside it and is not read.
-pub fn choose(listing: &Listing, wanted: Option<&str>, option: &str) -> Parsed<(Pick, Vec<String>)> {
+pub fn choose(listing: &Listing, wanted: Option<&str>, option: &str) -> Parsed<(Pick, Vec<Diagnostic>)> {
     let singles = singles(listing);
     if let [only] = &singles[..]
         && only.name.is_empty()
     {
-        let idle = wanted.map(|_| format!("holds one array, so {option} has no effect"));
-        let rest =
-            listing.is_followed.then(|| "has more behind its first array, and only that array is read".to_owned());
+        let idle = wanted.map(|_| note::only_one_array(option));
+        let rest = listing.is_followed.then(note::more_behind_array);
         return Ok((only.clone(), idle.into_iter().chain(rest).collect()));
     }
     let stacks = stacks(listing, &singles);
@@ -225,8 +225,7 @@ pub fn choose(listing: &Listing, wanted: Option<&str>, option: &str) -> Parsed<(
             let found = listed([chosen]);
             return Err(format!("has '{name}'{more}, which {why}. If you do mean {found}, name it with {option}"));
         }
-        remarks
-            .push(format!("also has '{name}'{more}, which {why}. {} is taken, as {option} can confirm", chosen.name));
+        remarks.push(note::variable_not_read(name, &more, why, &chosen.name, option));
     }
     Ok((chosen.clone(), remarks))
 }

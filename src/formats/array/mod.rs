@@ -16,7 +16,7 @@ pub use gather::Kept;
 
 use super::{foreign, unreadable};
 use crate::base::error::{Result, bad_input, require};
-use crate::base::{Array, ArrayKind, InMemory, Reading};
+use crate::base::{Array, ArrayKind, Diagnostic, InMemory, Reading};
 use choice::Pick;
 use listing::{Container, Listing, Member, Opened, Parsed, Parts, Take};
 use num_complex::Complex64;
@@ -38,7 +38,7 @@ impl Container for Arc<dyn InMemory> {
 pub struct StoredArray {
     pub name: String,
     /// On what else the file holds, and is not read.
-    pub notes: Vec<String>,
+    pub notes: Vec<Diagnostic>,
     /// Whether a caller holds it. Its axes are then the documented ones, which a file's need not be.
     pub is_in_memory: bool,
     pick: Pick,
@@ -82,7 +82,7 @@ impl StoredArray {
         let refusal = |cause: String| bad_input!("{name} {cause}");
         let (listing, container) = opened.map_err(refusal)?;
         let (pick, remarks) = choice::choose(&listing, variable, option).map_err(refusal)?;
-        let notes = remarks.into_iter().map(|remark| format!("{name} {remark}.")).collect();
+        let notes = remarks.into_iter().map(|note| note.of_file(&name)).collect();
         Ok(StoredArray { name, notes, is_in_memory: false, pick, members: listing.members, container })
     }
 

@@ -4,6 +4,7 @@ use super::datatype::{CF32, CI16, Datatype};
 use super::samples::{Layout, Stretch};
 use super::{Description, MOST_CHANNELS};
 use crate::base::error::{Result, bad_input, require};
+use crate::base::note;
 use crate::formats::{foreign, unreadable};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -89,10 +90,7 @@ pub(super) fn layout(path: &Path, options: &RawOptions) -> Result<Layout> {
             }
             (Some(datatype), _) => datatype,
             (None, Some(datatype)) => {
-                notes.push(format!(
-                    "{name} has no metadata, and its contents look like {}. --input-format can say otherwise.",
-                    datatype.name()
-                ));
+                notes.push(note::sample_type_assumed(path, &datatype.name()));
                 datatype
             }
             (None, None) => {

@@ -2,8 +2,8 @@
 
 use super::datatype::Datatype;
 use super::{Description, RawOptions, has_sigmf_ending, paths, raw, sigmf, with_ending};
-use crate::base::Reading;
 use crate::base::error::{Result, bad_input, failure};
+use crate::base::{Diagnostic, Reading, note};
 use crate::formats::unreadable;
 use num_complex::Complex32;
 use std::fs::File;
@@ -22,7 +22,7 @@ pub(super) struct Layout {
     pub datatype: Datatype,
     /// Only the last may end within a sample.
     pub stretches: Vec<Stretch>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Diagnostic>,
 }
 
 /// Bytes of the file that hold samples without a break.
@@ -40,7 +40,7 @@ pub struct Recording {
     pub metadata: Option<PathBuf>,
     /// Whether floats so far have passed one, so that one is no converter's limit.
     pub exceeds_full_scale: bool,
-    notes: Vec<String>,
+    notes: Vec<Diagnostic>,
     path: PathBuf,
     file: BufReader<File>,
     datatype: Datatype,
@@ -87,9 +87,9 @@ fn layout(name: &Path, options: &RawOptions) -> Result<Layout> {
         }
     };
     let is_idle = options.format.is_some() || options.channels.is_some();
-    layout.notes.extend(
-        is_idle.then(|| "--input-format and --input-channels have no effect beside SigMF metadata.".to_owned()),
-    );
+    layout
+        .notes
+        .extend(is_idle.then(|| note::idle_option("--input-format, like --input-channels,", "beside SigMF metadata")));
     Ok(layout)
 }
 
@@ -101,7 +101,7 @@ impl Recording {
         let gaps: u64 = stretches.iter().map(|stretch| stretch.gap).sum();
         let row = (description.channels * datatype.bytes()) as u64;
         if !bytes.is_multiple_of(row) {
-            notes.push(format!("{} ends within a sample, so it is cut off or has another type.", path.display()));
+            notes.push(note::recording_cut_off(&path));
         }
         let reading = Reading {
             option: "input".to_owned(),
@@ -132,10 +132,9 @@ impl Recording {
     }
 
     /// On what was guessed, and on the samples so far.
-    pub fn notes(&self) -> Vec<String> {
-        let (name, count) = (self.path.display(), self.broken_values);
-        let broken =
-            (count > 0).then(|| format!("{name} holds NaN or infinity in {count} samples, which count as zero."));
+    pub fn notes(&self) -> Vec<Diagnostic> {
+        let count = self.broken_values;
+        let broken = (count > 0).then(|| note::samples_not_finite(&self.path, count));
         self.notes.iter().cloned().chain(broken).collect()
     }
 

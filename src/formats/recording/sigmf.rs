@@ -4,6 +4,7 @@ use super::datatype::Datatype;
 use super::samples::{Layout, Stretch};
 use super::{Description, FORMAT, MOST_CHANNELS};
 use crate::base::error::{Result, bad_input, require};
+use crate::base::note;
 use crate::formats::checksum::sha512;
 use crate::formats::{foreign, text, unreadable};
 use serde_json::Value;
@@ -150,12 +151,11 @@ impl Metadata {
             scenario: global["signbeam:scenario"].as_object().cloned().unwrap_or_default(),
         };
         let is_retuned = frequencies().any(|frequency| Some(frequency) != description.frequency);
-        let retuned =
-            is_retuned.then(|| format!("{name} has captures at several frequencies. All are read as one stream."));
+        let retuned = is_retuned.then(|| note::several_frequencies(name));
         self.verify(path, &data)?;
         let stretches = self.stretches(data, channels * datatype.bytes() as u64)?;
         let lost: u64 = stretches.iter().map(|stretch| stretch.gap).sum();
-        let gaps = (lost > 0).then(|| format!("{name} declares that {lost} samples were lost. They count as zero."));
+        let gaps = (lost > 0).then(|| note::declared_gap(name, lost));
         let notes = retuned.into_iter().chain(gaps).collect();
         Ok(Layout { path: path.to_owned(), metadata: None, description, datatype, stretches, notes })
     }

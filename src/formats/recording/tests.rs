@@ -43,7 +43,7 @@ fn archive(members: &[(&str, &[u8])]) -> Vec<u8> {
     builder.into_inner().unwrap()
 }
 
-/// Opens the first of the `files`, and returns its samples and its notes.
+/// Opens the first of the `files`, and returns its samples and the codes of its notes.
 fn read(files: &[(&str, &[u8])], options: &RawOptions) -> Result<(Vec<Complex32>, Vec<String>)> {
     let folder = tempfile::tempdir().unwrap();
     files.iter().for_each(|(name, bytes)| std::fs::write(folder.path().join(name), bytes).unwrap());
@@ -55,7 +55,7 @@ fn read(files: &[(&str, &[u8])], options: &RawOptions) -> Result<(Vec<Complex32>
         }
     }
     assert_eq!(samples.len(), recording.samples as usize * recording.description.channels);
-    Ok((samples, recording.notes()))
+    Ok((samples, recording.notes().into_iter().map(|note| note.code).collect()))
 }
 
 fn are_the_parts(samples: &[Complex32], parts: &[i8]) -> bool {
@@ -99,7 +99,7 @@ fn sigmfs_gaps_checksum_and_required_extensions_are_heeded() {
     };
     let captures = json!([{ "core:sample_start": 0, "core:global_index": 70 }, { "core:sample_start": 1, "core:global_index": 80 }]);
     let (samples, notes) = read_with(json!({}), captures).unwrap();
-    assert!(are_the_parts(&samples, &[&[97, 98][..], &[0; 18], &[99, 100]].concat()) && notes[0].contains("9 samples"));
+    assert!(are_the_parts(&samples, &[&[97, 98][..], &[0; 18], &[99, 100]].concat()) && notes == ["declared_gap"]);
     // From sha512sum.
     let sum = "d8022f2060ad6efd297ab73dcc5355c9b214054b0d1776a136a669d26a7d3b14f73aa0d0ebff19ee333368f0164b6419a96d\
                a49e3e481753e7e96b716bdccb6f";
@@ -132,7 +132,7 @@ fn a_broken_sample_and_half_of_one_get_a_note() {
     let (samples, notes) =
         read(&[("a", &bytes)], &RawOptions { format: Some("fc32".to_owned()), channels: None }).unwrap();
     assert_eq!(samples, [Complex32::new(0.5, 0.25), Complex32::ZERO]);
-    assert!(notes[0].contains("ends within a sample") && notes[1].contains("NaN"));
+    assert!(notes == ["recording_cut_off", "samples_not_finite"]);
 }
 
 proptest! {

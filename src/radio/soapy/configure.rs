@@ -3,6 +3,7 @@
 
 use super::Radio;
 use crate::base::error::{Error, Result, bad_input, require};
+use crate::base::{Diagnostic, note};
 use crate::options::parse_number;
 use crate::radio::{CLOCK_SOURCE, LO_OFFSET, RadioSettings, ReadBack, TIME_SOURCE};
 use soapysdr::{Args, Direction, Range};
@@ -55,14 +56,10 @@ impl Radio {
     }
 
     /// Calibrates a LimeSDR's transmitter, and describes a failure. Activating the stream calibrates too, but hides one.
-    pub fn calibration_warning(&self, rate: f64) -> Option<String> {
+    pub fn calibrate(&self, rate: f64) -> Option<Diagnostic> {
         let calibrate = || self.device.write_setting("CALIBRATE_TX".to_owned(), rate.max(2.5e6).to_string());
         let error = (self.is_lime && self.transmitting.load(Ordering::Relaxed) > 0).then(calibrate)?.err()?;
-        Some(format!(
-            "{} failed to calibrate its transmitter ({}), so expect carrier leakage; it needs a higher --gain.",
-            self.name,
-            error.message.trim()
-        ))
+        Some(note::calibration_failed(&self.name, error.message.trim()))
     }
 }
 

@@ -3,6 +3,7 @@
 use super::device::arguments;
 use super::{PATIENCE, Radio};
 use crate::base::error::{Result, bad_input, failure, require};
+use crate::base::{Diagnostic, note};
 use crate::radio::{CLOCK_SOURCE, Pairs, TIME_SOURCE, item};
 use soapysdr::{Device, Direction};
 use std::sync::atomic::Ordering;
@@ -82,7 +83,7 @@ type Answer<T> = std::result::Result<T, soapysdr::Error>;
 
 impl Radio {
     /// Sets the sources that the device string names, because some radios ignore them there. Returns notes.
-    pub fn select_sources(&self) -> Result<Vec<String>> {
+    pub fn select_sources(&self) -> Result<Vec<Diagnostic>> {
         let device = &self.device;
         let notes = [
             self.select(
@@ -107,7 +108,7 @@ impl Radio {
         listed: Answer<Vec<String>>,
         get: impl Fn() -> Answer<String>,
         set: impl Fn(&str) -> Answer<()>,
-    ) -> Result<Option<String>> {
+    ) -> Result<Option<Diagnostic>> {
         let Some(wanted) = self.item(key) else { return Ok(None) };
         let (name, option, listed) = (&self.name, format!("--{}", key.replace('_', "-")), listed.unwrap_or_default());
         require!(
@@ -128,7 +129,7 @@ impl Radio {
             "{name} stayed on {actual} when asked for {option} {wanted}; leave it out, or choose another"
         );
         let is_unconfirmed = actual.is_empty() && wanted != INTERNAL;
-        Ok(is_unconfirmed.then(|| format!("{name} does not confirm {option} {wanted}, so it may run on its own.")))
+        Ok(is_unconfirmed.then(|| note::source_unconfirmed(name, &option, wanted)))
     }
 
     /// Waits for the oscillators, and gives several boards one time. Call it once all channels are tuned.

@@ -18,20 +18,14 @@ use std::sync::Arc;
 /// The carrier offset that is searched up to, in subcarrier spacings.
 const WIDEST_SEARCH: f64 = 64.0;
 
-/// Other seeds and counts of users are tried up to these.
-const TRIED_SEEDS: u64 = 64;
-const TRIED_USERS: usize = 16;
-
 /// Noise alone is not expected above this level, in dB of full scale.
 const STRONG_DB: f64 = -30.0;
 
-/// What a transmitter's pilots depend on.
+/// Whose pilots a receiver may have met in place of its own. Their data would decode, but wrongly.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Sender {
     pub user: usize,
-    pub users: usize,
     pub modulation: Modulation,
-    pub seed: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -74,8 +68,8 @@ impl Trial {
     /// Its pilots as those of `sender`, and the share of them that this explains.
     fn pilots_of(&self, config: &FrameConfig, demodulator: &mut Demodulator, sender: Sender) -> Option<(Pilots, f32)> {
         let (frame, _) = self.log.last_pilots?;
-        let bits = BitLayout::new(config.mapper.layout.grid, sender.users, sender.modulation, None);
-        let mapper = Mapper::new(config.isa, sender.seed, Arc::new(bits));
+        let bits = BitLayout::new(config.mapper.layout.grid, config.mapper.layout.users, sender.modulation, None);
+        let mapper = Mapper::new(config.isa, config.seed, Arc::new(bits));
         let mut pilots = Pilots::new(config.sequences.layout, Arc::new(mapper));
         pilots.received.copy_from_slice(&self.pilots);
         let share = pilots.train(demodulator, sender.user, frame);
@@ -93,13 +87,10 @@ impl Trial {
     }
 }
 
-/// Senders that differ from `own` in one way, or in the user and their count.
-fn other_senders(own: Sender) -> impl Iterator<Item = Sender> {
-    let of_users = move |users: usize| (0..users).map(move |user| Sender { user, users, ..own });
-    let counts = (1..=TRIED_USERS).filter(move |&users| users != own.users).flat_map(of_users);
+/// The scenario's other users, and its own user with another modulation.
+fn other_senders(own: Sender, users: usize) -> impl Iterator<Item = Sender> {
     let modulations = Modulation::NAMES.map(|(_, modulation)| Sender { modulation, ..own });
-    let seeds = (0..TRIED_SEEDS).map(move |seed| Sender { seed, ..own });
-    of_users(own.users).chain(modulations).chain(seeds).chain(counts).filter(move |sender| *sender != own)
+    (0..users).map(move |user| Sender { user, ..own }).chain(modulations).filter(move |sender| *sender != own)
 }
 
 /// `config` is for the one user whose `log` and `samples` these are. `None` if nothing is wrong but noise.
@@ -153,18 +144,14 @@ fn has_a_dead_path(samples: &[Complex32]) -> bool {
 fn misfit_of_pilots(config: &FrameConfig, found: &Trial, samples: &[Complex32]) -> Option<Cause> {
     let (_, own_share) = found.log.last_pilots?;
     let bits = &config.mapper.layout;
-    let own = Sender {
-        user: config.users[0],
-        users: bits.users,
-        modulation: bits.constellation.modulation,
-        seed: config.seed,
-    };
+    let own = Sender { user: config.users[0], modulation: bits.constellation.modulation };
     let mirrored: Vec<Complex32> = samples.iter().map(Complex32::conj).collect();
-    let any_user = (0..own.users).map(|user| Sender { user, ..own });
+    let any_user = (0..bits.users).map(|user| Sender { user, ..own });
     // A real constellation is its own mirror image, so another sender wins a tie.
     let swapped =
         trial(config, &mirrored).best_sender(config, any_user).map(|(_, share)| (Cause::Swapped, 0.9 * share));
-    let other = found.best_sender(config, other_senders(own)).map(|(sender, share)| (Cause::Other(sender), share));
+    let other =
+        found.best_sender(config, other_senders(own, bits.users)).map(|(sender, share)| (Cause::Other(sender), share));
     let best = swapped.into_iter().chain(other).max_by(|a, b| a.1.total_cmp(&b.1));
     best.filter(|&(_, share)| share > 1.4 * own_share).map(|(cause, _)| cause).or_else(|| {
         let mut demodulator = Demodulator::new(config.isa, config.sequences.layout.grid);

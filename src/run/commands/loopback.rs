@@ -1,6 +1,7 @@
 //! `loopback`: the pipeline into a simulated channel and receiver, with the channel known or sounded from frames.
 
 use crate::base::error::{Result, failure, require};
+use crate::base::note;
 use crate::csi::Sounding;
 use crate::options::Definition;
 use crate::pipeline::{Batch, BatchSink, Form, Schedule, Update, Workshop};
@@ -129,7 +130,7 @@ fn with_frames(rig: &Rig) -> Result<Report> {
             false => failure!("no frame with data was decoded; {weak}, so raise --snr"),
         });
     } else if sink.receiver.user_logs().any(|log| log.decoded < sink.frames_with_data) {
-        report.note(format!("Frames were lost: {weak}."));
+        report.note(note::frames_lost_to_noise());
     }
     report.require_every_user(&sink.receiver);
     Ok(report)

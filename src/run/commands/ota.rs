@@ -2,6 +2,7 @@
 
 use super::transmit::Emitted;
 use crate::base::error::Result;
+use crate::base::note;
 use crate::csi::{Ageing, Sounding};
 use crate::formats::recording::{Description, Recorder};
 use crate::payload::Delivery;
@@ -87,17 +88,13 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
     let age = ages.in_milliseconds(settings.rate);
     report.add_estimate_age(age);
     let restarts = radio_fields.restarts;
-    let likely_cause = (restarts >= MANY_RESTARTS).then(|| {
-        format!(
-            "the transmitter's burst had {restarts} restarts, after late packets or underflows; the notes have the mend"
-        )
-    });
+    let likely_cause = (restarts >= MANY_RESTARTS).then(|| note::many_restarts(restarts));
     let lead_ms = radio_fields.lead_ms.unwrap_or(0.0);
     report.add_radio(radio_fields);
     report.add_notes(ages.note(settings.rate));
     let (served, users) = (listener.receiver.channels().len(), settings.setup().users);
     if served < users {
-        report.note(format!("Of the {users} users, only those that --rx-users names are sounded and served."));
+        report.note(note::some_users_served(users));
     }
     listener.report(
         rig,

@@ -1,7 +1,7 @@
 //! `precode`: a user's own symbols through the stages, to a waveform.
 
-use crate::base::Array;
 use crate::base::error::{Error, Result, bad_input, failure, require};
+use crate::base::{Array, note};
 use crate::formats::array::StoredArray;
 use crate::formats::channel_file::with_rank;
 use crate::frontend::Dac;
@@ -84,9 +84,7 @@ pub fn prepare(mut layers: Layers, mut stored: StoredArray, before_dac: bool) ->
     settings.notes.append(&mut stored.notes);
     let is_count = |symbol: &Complex32| symbol.im == 0.0 && symbol.re >= 0.0 && symbol.re.fract() == 0.0;
     if !stored.is_complex() && symbols.iter().all(is_count) && symbols.iter().any(|symbol| *symbol != symbols[0]) {
-        settings.notes.push(format!(
-            "{name} holds whole numbers from 0, like bits or indices. They are sent as they are, not mapped."
-        ));
+        settings.notes.push(note::symbols_like_indices(&name));
     }
     Ok((settings, symbols))
 }

@@ -1,6 +1,7 @@
 //! `rx` on a recording.
 
 use crate::base::error::{Result, require};
+use crate::base::{Diagnostic, note};
 use crate::channel::Channel;
 use crate::formats::recording::{Description, Recording};
 use crate::frontend::cs16::FULL_SCALE;
@@ -37,15 +38,12 @@ pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &M
     let mut report = rig.new_report(listener.symbols());
     report.add_notes(recording.notes().into_iter().chain(guess));
     if holds_antennas {
-        report.note(
-            "The recording holds the antennas' samples, so they passed through the scenario's channel and noise.",
-        );
+        report.note(note::recording_of_antennas());
     }
     let other_rate = recording.description.rate.filter(|rate| (rate / settings.rate - 1.0).abs() > SAME_RATE);
-    let rates = other_rate.map(|rate| format!("recording's sample rate is {rate}, and --rate is {}", settings.rate));
-    report.add_notes(rates.iter().map(|rates| format!("The {rates}. The figures in Hz go by --rate.")));
+    report.add_notes(other_rate.map(|rate| note::other_sample_rate(rate, settings.rate)));
     let has_foreign_format = recording.description.scenario.is_empty();
-    let likely_cause = rates.map(|rates| format!("the {rates}; resample it to the transmitter's rate")).or_else(|| {
+    let likely_cause = other_rate.map(|rate| note::needs_resampling(rate, settings.rate)).or_else(|| {
         unusual_rate(settings).filter(|_| has_foreign_format && listener.receiver.sounding().frame().is_none())
     });
     let has_no_converter = holds_antennas || recording.exceeds_full_scale;
@@ -58,21 +56,16 @@ pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &M
 }
 
 /// For a rate that only a recording's metadata gave, and that a transmitter with the same options would not have had.
-fn unusual_rate(settings: &Settings) -> Option<String> {
+fn unusual_rate(settings: &Settings) -> Option<Diagnostic> {
     let (rate, fft) = (settings.rate, settings.setup().grid.fft);
     let is_from_recording =
         settings.usages.iter().any(|usage| usage.key == RATE.key() && usage.author == Author::Program);
-    (is_from_recording && (rate / usual_rate(fft) - 1.0).abs() > SAME_RATE).then(|| {
-        format!(
-            "the recording's sample rate is {rate}, and a transmitter with --fft {fft} has {} unless told; resample it \
-             to the transmitter's rate, or give the transmitter's --fft and --rate",
-            usual_rate(fft)
-        )
-    })
+    (is_from_recording && (rate / usual_rate(fft) - 1.0).abs() > SAME_RATE)
+        .then(|| note::unusual_sample_rate(rate, fft, usual_rate(fft)))
 }
 
 /// The users to decode, the recording's channel of each, and a note if that is a guess.
-fn assign(settings: &Settings, description: &Description) -> Result<(Vec<usize>, Vec<usize>, Option<String>)> {
+fn assign(settings: &Settings, description: &Description) -> Result<(Vec<usize>, Vec<usize>, Option<Diagnostic>)> {
     let channels = if description.holds_antennas { settings.setup().users } else { description.channels };
     let listed = description.scenario.get(RX_USERS_KEY).and_then(|users| serde_json::from_value(users.clone()).ok());
     let recorded: Vec<usize> = listed.unwrap_or_else(|| (0..channels).collect());

@@ -1,5 +1,6 @@
 //! The time from a sounding to its use, over the frames with data.
 
+use crate::base::{Diagnostic, note};
 use crate::report::EstimateAge;
 
 /// As many as the header has numbers.
@@ -42,14 +43,8 @@ impl Ages {
         (self.frames > 0).then_some(EstimateAge { mean: 1e3 * mean / rate, max: 1e3 * self.oldest / rate })
     }
 
-    pub fn note(&self, rate: f64) -> Option<String> {
-        (self.across_restarts > 0).then(|| {
-            format!(
-                "{} frames after a restart used estimates from before it, and the oldest was {:.0} ms old. They are \
-                 counted, and have more errors if the channel has moved.",
-                self.across_restarts,
-                1e3 * self.oldest / rate
-            )
-        })
+    pub fn note(&self, rate: f64) -> Option<Diagnostic> {
+        (self.across_restarts > 0)
+            .then(|| note::estimates_across_restart(self.across_restarts, 1e3 * self.oldest / rate))
     }
 }

@@ -1,5 +1,6 @@
 //! Opens the radios of a run, creates their streams, and leaves them silent.
 
+use crate::base::Diagnostic;
 use crate::base::error::{Result, bad_input, require};
 use crate::radio::{self, Counters, Pairs, Radio, RadioSettings, Reader, Transmitter};
 use crate::report::{RadioFields, Sides};
@@ -19,8 +20,7 @@ pub struct Radios {
     /// The user on each of the receiver's channels.
     pub users: Vec<usize>,
     read_back: Sides,
-    calibration_warning: Option<String>,
-    notes: Vec<String>,
+    notes: Vec<Diagnostic>,
 }
 
 pub struct Listening {
@@ -118,7 +118,7 @@ impl Radios {
             self.read_back.tx = Some(tx.tune()?);
         }
         radio.settle(role.receiving)?;
-        self.calibration_warning = self.calibration_warning.take().or(radio.calibration_warning(rate));
+        self.notes.extend(radio.calibrate(rate));
         let actual_rate = rx.as_ref().map_or(rate, |rx| rx.rate);
         if !role.heard.is_empty() || self.all.len() == 1 {
             self.read_back.add_receiver(rx);
@@ -159,7 +159,6 @@ impl Radios {
             least_lead_ms: lead.map(|lead| lead.least_ms),
             lead,
             ran_dry: read(&counters.underflows),
-            calibration_warning: self.calibration_warning.take(),
             notes: std::mem::take(&mut self.notes),
             radio: std::mem::take(&mut self.read_back),
         }
