@@ -10,7 +10,7 @@ LINE_ARRAY = "--antennas 16 --users 4 --fft 64 --precoder zf --dac ideal --chann
 
 
 def zero_forcing_ber(antennas: int, snr_db: float) -> float:
-    """QPSK to two users on a flat Rayleigh channel. `tests/program/intervals.rs` derives it."""
+    """QPSK to two users on a flat Rayleigh channel. `studies/intervals.rs` derives it."""
     root = (np.arange(20_000) + 0.5) / 20_000
     distance = 1 - root**2
     weights = root * distance**2 * (1 - distance**2) ** (antennas - 2)

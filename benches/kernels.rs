@@ -14,7 +14,7 @@ use signbeam::simd::instructions::ByteSums;
 use signbeam::simd::octet::Octet;
 use signbeam::simd::precision::{Parts, Precision};
 use signbeam::simd::sharing::Run;
-use signbeam::simd::{Isa, LANES, Lanes, Reals, Words, splat};
+use signbeam::simd::{Cf32x16, Ci16x16, F32x16, Isa, LANES, splat};
 use std::hint::black_box;
 use std::time::Duration;
 
@@ -87,7 +87,7 @@ fn short_sums<S: Simd>(s: S) {
 }
 
 #[inline(always)]
-fn read_all<S: Simd>(s: S, words: &[Words]) {
+fn read_all<S: Simd>(s: S, words: &[Ci16x16]) {
     let mut sums = [i32x16::splat(s, 0); 2];
     for [first, second] in words.as_chunks().0 {
         sums = [sums[0] ^ first.load(s), sums[1] ^ second.load(s)];
@@ -101,7 +101,7 @@ fn ceilings(criterion: &mut Criterion) {
     measure(criterion, "ceiling", "8-bit products", elements(4 * vectors), || dispatch!(level, s => byte_products(s)));
     measure(criterion, "ceiling", "16-bit operations", elements(4 * vectors), || dispatch!(level, s => short_sums(s)));
     for (name, bytes) in [("L2 reads", 256 << 10), ("L3 reads", 6 << 20)] {
-        let words = vec![Words([1; LANES]); bytes / size_of::<Words>()];
+        let words = vec![Ci16x16([1; LANES]); bytes / size_of::<Ci16x16>()];
         let read = || dispatch!(level, s => read_all(s, black_box(&words)));
         measure(criterion, "ceiling", name, Throughput::BytesDecimal(bytes as u64), read);
     }
@@ -115,14 +115,14 @@ fn products(criterion: &mut Criterion) {
         let format = ByteFormat::new(isa, BLOCKS, USERS, Run::within(group), (1.0, 3)).expect("16-QAM fits");
         let weights = ByteMatrices::new(format, ANTENNAS);
         let inputs = vec![Inputs::default(); symbols * format.input_length()];
-        let mut spectra = vec![Words::default(); symbols * TILE * BLOCKS];
+        let mut spectra = vec![Ci16x16::default(); symbols * TILE * BLOCKS];
         let name = format!("8 bits, group {group}, batch {symbols}");
         measure(criterion, "product", &name, elements(symbols * work), || {
             tiles().for_each(|first| weights.multiply(&inputs, first..first + TILE, &mut spectra, TILE * BLOCKS));
         });
     }
-    let weights = FixedMatrices::<Words>::new(isa, [BLOCKS, ANTENNAS, USERS], Run::within(1), 1.0);
-    let (input, mut spectra) = (FixedInput::zeroed(BLOCKS, USERS), vec![Words::default(); TILE * BLOCKS]);
+    let weights = FixedMatrices::<Ci16x16>::new(isa, [BLOCKS, ANTENNAS, USERS], Run::within(1), 1.0);
+    let (input, mut spectra) = (FixedInput::zeroed(BLOCKS, USERS), vec![Ci16x16::default(); TILE * BLOCKS]);
     measure(criterion, "product", "16 bits, group 1, batch 1", elements(work), || {
         tiles().for_each(|first| weights.multiply(&input, first, &mut spectra));
     });
@@ -131,8 +131,8 @@ fn products(criterion: &mut Criterion) {
 fn transforms(criterion: &mut Criterion) {
     for size in [1024, 1536, 2048, 3072] {
         let blocks = Vec::from_iter(0..(size / LANES) as u16);
-        let fft = LaneFft::<Words>::new(Isa::best(), false, 1.0, &blocks, &blocks).expect("the size is served");
-        let spectrum = vec![Words::default(); blocks.len()];
+        let fft = LaneFft::<Ci16x16>::new(Isa::best(), false, 1.0, &blocks, &blocks).expect("the size is served");
+        let spectrum = vec![Ci16x16::default(); blocks.len()];
         let (mut signs, mut room) = (vec![[0; LANES]; blocks.len()], spectrum.clone());
         let work = elements((5.0 * size as f64 * (size as f64).log2()) as usize);
         measure(criterion, "16-bit IFFT", &size.to_string(), work, || {
@@ -145,7 +145,7 @@ fn transforms(criterion: &mut Criterion) {
 fn design<P: Precision>(criterion: &mut Criterion, name: &str) {
     let isa = Isa::best();
     let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-    let mut link = || Lanes::from_fn(|_| Complex32::cis(random.random_range(0.0..std::f32::consts::TAU)));
+    let mut link = || Cf32x16::from_fn(|_| Complex32::cis(random.random_range(0.0..std::f32::consts::TAU)));
     let channel = Vec::from_iter((0..ANTENNAS * USERS).map(|_| Parts::<P>::of_part(&link(), 0)));
     let ones = vec![P::all(1.0); ANTENNAS];
     let (mut beams, mut square) = (channel.clone(), vec![Parts::default(); USERS * USERS]);
@@ -159,7 +159,7 @@ fn design<P: Precision>(criterion: &mut Criterion, name: &str) {
 }
 
 fn designs(criterion: &mut Criterion) {
-    design::<Reals>(criterion, "f32");
+    design::<F32x16>(criterion, "f32");
     design::<Octet>(criterion, "f64");
 }
 

@@ -5,6 +5,7 @@ use crate::precode::Recipe;
 use crate::precode::external::{self, Precoder, Shape, TimeDomainPrecoder};
 use crate::report::{AnglePower, Report};
 use crate::run::commands::{loopback, precode, profile, transmit};
+use crate::run::emergency::StopHandles;
 use crate::run::emit::Sink;
 use crate::run::{Cancel, Monitor, radiation};
 use crate::scenario::{Command, Destination, FileCache, Layers, Settings, Shard};
@@ -73,7 +74,7 @@ impl Scenario {
     }
 
     fn monitor(&self) -> Monitor {
-        Monitor { stop: self.cancel.clone(), ..Monitor::default() }
+        Monitor { handles: StopHandles { stop: self.cancel.clone(), ..StopHandles::default() }, ..Monitor::default() }
     }
 
     /// The sizes, with defaults and those of a channel file filled in.

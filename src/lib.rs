@@ -14,7 +14,7 @@
 //! To run a precoder of your own in the chain, implement [`Precoder`] or [`TimeDomainPrecoder`]. To take the samples
 //! yourself, implement [`Sink`]. `examples/own_precoder.rs` and `examples/own_sink.rs` show how.
 
-#![warn(missing_docs)]
+#![cfg_attr(not(feature = "kernel-benchmarks"), warn(missing_docs))]
 #![deny(unsafe_code)]
 
 mod api;
@@ -22,6 +22,7 @@ mod base;
 mod channel;
 mod cli;
 mod csi;
+mod diagnose;
 mod formats;
 mod frontend;
 mod modem;
@@ -55,7 +56,19 @@ pub use precode::external::{ChannelState, Precoder, Shape, TimeDomainPrecoder};
 pub use report::AnglePower;
 pub use report::Report;
 pub use run::Cancel;
+pub use run::emit::{Samples, Sink};
+
+/// What `benches/cascade_fit` needs. It is no part of the API.
 #[cfg(feature = "kernel-benchmarks")]
 #[doc(hidden)]
-pub use run::cascade_trial;
-pub use run::emit::{Samples, Sink};
+pub mod internals {
+    pub use crate::base::random::{Purpose, stream};
+    pub use crate::channel::Channel;
+    pub use crate::frontend::FrontEnd;
+    pub use crate::modem::FEWEST_FITTED_VALUES;
+    pub use crate::precode::cascade::Cascade;
+    pub use crate::precode::cascade::schedule::{RULE, Rule, Schedule};
+    pub use crate::precode::user_weights::UserWeights;
+    pub use crate::precode::{Job, Precoding};
+    pub use crate::scenario::{Command, FileCache, Layers, Settings};
+}

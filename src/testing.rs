@@ -7,14 +7,14 @@ use crate::formats::array;
 use crate::options::OptionReader;
 use crate::precode::Setup;
 use crate::scenario::{Command, FileCache, Layers, Settings};
-use crate::simd::Lanes;
+use crate::simd::Cf32x16;
 use num_complex::{Complex32, Complex64};
 use proptest::test_runner::{Config, RngSeed};
 use std::path::Path;
 
-pub fn random_lanes(seed: u64, count: usize) -> Vec<Lanes> {
+pub fn random_lanes(seed: u64, count: usize) -> Vec<Cf32x16> {
     let mut random = stream(seed, Purpose::Noise, 0);
-    (0..count).map(|_| Lanes::from_fn(|_| gaussian(&mut random))).collect()
+    (0..count).map(|_| Cf32x16::from_fn(|_| gaussian(&mut random))).collect()
 }
 
 pub fn wide(value: Complex32) -> Complex64 {

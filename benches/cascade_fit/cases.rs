@@ -1,18 +1,18 @@
 //! The links that the constants are fitted on.
 
+use crate::trial::Trial;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use signbeam::Error;
-use signbeam::cascade_trial::Trial;
 
-pub const FAMILY_NAMES: [&str; 3] = ["OFDM, up to two phase bits", "OFDM, finer phases", "One carrier"];
-const DACS: [&[&str]; 3] =
-    [&["one-bit"], &["phase:3", "phase:3", "phase:4", "phase:inf"], &["one-bit", "one-bit", "phase:3"]];
+/// For OFDM with up to two phase bits, OFDM with finer phases, and one carrier.
+const DACS: [&[&str]; 3] = [
+    &["one-bit", "one-bit", "one-bit", "one-bit", "phase:1"],
+    &["phase:3", "phase:3", "phase:4", "phase:inf"],
+    &["one-bit", "one-bit", "phase:3"],
+];
 const ONE_CARRIER: usize = 2;
-
-const CASES: u64 = 3000;
-const FIRST_SEED: u64 = 1 << 40;
 
 const SIZES: [(usize, usize); 24] = [
     (2, 1),
@@ -42,7 +42,7 @@ const SIZES: [(usize, usize); 24] = [
 ];
 
 /// The FFT and its subcarriers.
-const GRIDS: [(usize, usize); 6] = [(256, 150), (256, 150), (256, 150), (256, 200), (128, 76), (64, 52)];
+const GRIDS: [(usize, usize); 7] = [(256, 150), (512, 140), (256, 150), (256, 150), (256, 200), (128, 76), (64, 52)];
 
 /// Small arrays get more symbols, up to about so many values over all users.
 const VALUES: usize = 600;
@@ -69,6 +69,15 @@ fn trial(family: usize, seed: u64) -> Result<Trial, Error> {
     let (antennas, users, grid, link, spread_db) = if seed.is_multiple_of(6) {
         let link = pick(random, &["16qam snr=11", "16qam snr=11", "16qam snr=12", "64qam snr=40", "qpsk snr=2"]);
         (64, 8, GRIDS[0], format!("modulation={link}"), 0.0)
+    } else if seed % 12 == 5 {
+        // One user of a small radio, whose BER is set by rare symbols.
+        (
+            pick(random, &[2, 3, 3, 4, 4]),
+            1,
+            GRIDS[0],
+            format!("modulation=qpsk snr={}", pick(random, &[20, 30, 30])),
+            0.0,
+        )
     } else {
         let (antennas, users) = if seed % 60 == 1 { (128, 16) } else { pick(random, &SIZES) };
         let modulations: &[&str] =
@@ -94,6 +103,8 @@ fn trial(family: usize, seed: u64) -> Result<Trial, Error> {
     Trial::new(&format!("{sizes} {link} dac={dac} seed={seed} precoder=squid-fast"), &amplitudes, symbols)
 }
 
-pub fn draw(family: usize) -> Result<Vec<Trial>, Error> {
-    (FIRST_SEED..FIRST_SEED + CASES).map(|seed| trial(family, seed)).collect()
+/// A link, and the passes that the cascade has on it.
+pub fn draw(seed: u64) -> Result<(Trial, usize), Error> {
+    let random = &mut Xoshiro256PlusPlus::seed_from_u64(!seed);
+    Ok((trial(pick(random, &[0, 0, 0, 0, 1, 1, ONE_CARRIER]), seed)?, pick(random, &[1, 2, 3, 3, 4, 5, 7, 7, 7])))
 }

@@ -1,7 +1,8 @@
 //! A smooth stand-in for a trial's BER.
 
+use crate::trial::Trial;
 use signbeam::Complex32;
-use signbeam::cascade_trial::{Schedule, Trial};
+use signbeam::internals::Rule;
 
 /// The share of each value's error that counts as it is. The rest counts as noise, which smooths the few values out.
 const OWN_SHARE: f32 = 0.6;
@@ -32,8 +33,8 @@ fn wrong_parts(trial: &Trial, sent: &[Complex32], received: &[Complex32], outerm
 }
 
 /// In dB. At low error rates it falls about as the SINR rises.
-pub fn loss(trial: &Trial, schedule: Option<Schedule>) -> f32 {
-    let received = trial.received(schedule).expect("the cases are valid");
+pub fn loss(trial: &Trial, cascade: Option<(usize, Rule)>) -> f32 {
+    let received = trial.received(cascade).expect("the cases are valid");
     let outermost = trial.sent.iter().flatten().map(|value| value.re.abs()).fold(0.0, f32::max) - trial.unit;
     let mut wrong = 0.0;
     for (sent, received) in trial.sent.iter().zip(&received) {

@@ -1,43 +1,49 @@
-//! Stochastic descent on the constants. Each case tries one random direction both ways, and Adam takes the steps.
+//! Simultaneous perturbation stochastic approximation (Spall, IEEE Transactions on Automatic Control 37(3), 1992).
+//! Each case tries one random direction both ways, and Adam takes the steps.
 
 use crate::score::loss;
+use crate::trial::Trial;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use signbeam::cascade_trial::{GEOMETRIC_COLUMNS, Schedule, Trial};
+use signbeam::internals::{RULE, Rule};
 
-const CASES_IN_A_STEP: usize = 48;
+const CASES_IN_A_STEP: usize = 64;
 
-/// In units of [`SCALES`]: how far a case looks, and the first steps' length.
-const PROBE: f32 = 0.1;
-const STRIDE: f32 = 0.04;
-
-/// For the start's row and the passes' rows. Those of geometric columns apply to the logarithm.
-const SCALES: [[f32; 5]; 2] = [[2.0, 2.0, 0.2, 0.3, 1.0], [1.5, 0.6, 1.0, 1.2, 0.4]];
+/// How far a case looks, and the length of the first steps, in units of each row's scale.
+const PROBE: f32 = 0.05;
+const STRIDE: f32 = 0.008;
+const SCALES: [f32; 10] = [2.0, 2.0, 0.2, 0.3, 1.0, 1.5, 0.6, 1.0, 1.2, 0.4];
 
 /// What a loss counts for beyond its bar, and over how many dB that sets in.
-const PENALTY: f32 = 4.0;
-const SOFTNESS: f32 = 0.03;
+const PENALTY: f32 = 8.0;
+const SOFTNESS: f32 = 0.05;
 
 /// No single case may decide a step.
 const LARGEST_DIFFERENCE: f32 = 1.0;
 
-const CONSTANTS: usize = 100;
-type Direction = [f32; CONSTANTS];
-
 pub struct Case {
     trial: Trial,
-    /// The loss to stay under: that of fewer passes, or of the rival.
+    passes: usize,
+    /// The loss to stay under: that of the present rule, of one pass fewer, or with seven passes that of `squid-fast`.
     bar: f32,
 }
 
 impl Case {
-    pub fn new(trial: Trial) -> Case {
-        Case { trial, bar: 100.0 }
+    pub fn new(seed: u64) -> Result<Case, signbeam::Error> {
+        let (trial, passes) = crate::cases::draw(seed)?;
+        let rivals = [passes, (passes - 1).max(1)].map(|passes| Some((passes, RULE)));
+        let rivals = rivals.into_iter().chain((passes == 7).then_some(None));
+        let bar = rivals.map(|rival| loss(&trial, rival)).fold(f32::MAX, f32::min);
+        Ok(Case { trial, passes, bar })
     }
 
-    fn cost(&self, schedule: Schedule) -> f32 {
-        let loss = loss(&self.trial, Some(schedule));
-        loss + PENALTY * 0.5 * (loss - self.bar + (loss - self.bar).hypot(SOFTNESS))
+    fn excess(&self, rule: Rule) -> f32 {
+        loss(&self.trial, Some((self.passes, rule))) - self.bar
+    }
+
+    fn cost(&self, rule: Rule) -> f32 {
+        let beyond = self.excess(rule) - SOFTNESS;
+        beyond + PENALTY * 0.5 * (beyond + beyond.hypot(SOFTNESS))
     }
 }
 
@@ -50,66 +56,44 @@ fn in_parallel<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync) -> 
     })
 }
 
-/// Later schedules must beat this one, or without one the rival.
-pub fn raise_bars(cases: &mut [Case], schedule: Option<Schedule>) {
-    let losses = in_parallel(cases, |case| loss(&case.trial, schedule));
-    cases.iter_mut().zip(losses).for_each(|(case, loss)| case.bar = case.bar.min(loss));
+pub fn standing(cases: &[Case], rule: Rule) -> String {
+    let excesses = in_parallel(cases, |case| case.excess(rule));
+    let behind = excesses.iter().filter(|&&excess| excess > 0.1).count();
+    format!("{:+.3} dB over the bars, {behind} cases by over 0.1 dB", excesses.iter().sum::<f32>() / cases.len() as f32)
 }
 
-pub fn standing(cases: &[Case], schedule: Schedule) -> String {
-    let losses = in_parallel(cases, |case| loss(&case.trial, Some(schedule)));
-    let behind = cases.iter().zip(&losses).filter(|(case, loss)| **loss > case.bar + 0.1).count();
-    format!("{:.3} dB, {behind} cases 0.1 dB over their bar", losses.iter().sum::<f32>() / cases.len() as f32)
+fn from_fn(mut value: impl FnMut(usize, usize) -> f32) -> Rule {
+    std::array::from_fn(|row| std::array::from_fn(|column| value(row, column)))
 }
 
-/// Whether so many `passes` read a table's entry. The last pass has no push, and the first no memory.
-fn is_used(passes: usize, row: usize, column: usize) -> bool {
-    match row {
-        0 => true,
-        4 => column > 0 && (column < 4 || passes > 1),
-        _ => passes > row && (row, column) != (1, 4),
-    }
+/// Coefficients that are zero stay so.
+fn moved(rule: Rule, direction: &Rule, length: f32) -> Rule {
+    from_fn(|row, column| {
+        rule[row][column] + f32::from(RULE[row][column] != 0.0) * direction[row][column] * length * SCALES[row]
+    })
 }
 
-fn moved(mut schedule: Schedule, direction: &Direction, length: f32) -> Schedule {
-    let values = schedule.tables.as_flattened_mut().as_flattened_mut();
-    for (index, (value, share)) in values.iter_mut().zip(direction).enumerate() {
-        let (row, column) = (index / 5 % 5, index % 5);
-        let change = share * length * SCALES[row.min(1)][column];
-        *value = match (row, column) {
-            _ if !is_used(schedule.passes, row, column) => *value,
-            (_, ..GEOMETRIC_COLUMNS) => (*value * change.exp()).clamp(0.02, 50.0),
-            (0, _) => (*value + change).max(0.02),
-            _ => *value + change,
-        };
-    }
-    schedule
-}
-
-pub fn improve(cases: &[Case], mut schedule: Schedule, steps: usize) -> Schedule {
+pub fn improve(cases: &[Case], mut rule: Rule, steps: usize) -> Rule {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(steps as u64);
-    let (mut mean, mut square): (Direction, Direction) = ([0.0; CONSTANTS], [0.0; CONSTANTS]);
+    let (mut mean, mut square) = (Rule::default(), Rule::default());
     for step in 0..steps {
-        let mut probe = || -> (&Case, Direction) {
-            (
-                &cases[random.random_range(0..cases.len())],
-                std::array::from_fn(|_| if random.random() { 1.0 } else { -1.0 }),
-            )
-        };
+        let mut probe =
+            || (&cases[random.random_range(0..cases.len())], from_fn(|_, _| if random.random() { 1.0 } else { -1.0 }));
         let probes = Vec::from_iter((0..CASES_IN_A_STEP).map(|_| probe()));
         let differences = in_parallel(&probes, |(case, direction)| {
-            let [ahead, behind] = [PROBE, -PROBE].map(|length| case.cost(moved(schedule, direction, length)));
+            let [ahead, behind] = [PROBE, -PROBE].map(|length| case.cost(moved(rule, direction, length)));
             (ahead - behind).clamp(-LARGEST_DIFFERENCE, LARGEST_DIFFERENCE)
         });
         let unbiased = 1.0 - 0.99f32.powi(step as i32 + 1);
-        let downhill: Direction = std::array::from_fn(|index| {
+        let downhill = from_fn(|row, column| {
             let slope: f32 =
-                probes.iter().zip(&differences).map(|((_, direction), rise)| direction[index] * rise).sum();
-            mean[index] += 0.1 * (slope - mean[index]);
-            square[index] += 0.01 * (slope * slope - square[index]);
-            -mean[index] / (square[index] / unbiased).sqrt().max(1e-9)
+                probes.iter().zip(&differences).map(|((_, direction), rise)| direction[row][column] * rise).sum();
+            let (mean, square) = (&mut mean[row][column], &mut square[row][column]);
+            *mean += 0.1 * (slope - *mean);
+            *square += 0.01 * (slope * slope - *square);
+            -*mean / (*square / unbiased).sqrt().max(1e-9)
         });
-        schedule = moved(schedule, &downhill, STRIDE * (1.0 - step as f32 / steps as f32));
+        rule = moved(rule, &downhill, STRIDE * (1.0 - step as f32 / steps as f32));
     }
-    schedule
+    rule
 }

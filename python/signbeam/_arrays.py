@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import csv
-import io
+import numbers
 from typing import TYPE_CHECKING, Any
 
 from ._report import Diagnostic
@@ -11,6 +10,8 @@ from ._report import Diagnostic
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
+
+Columns = list[tuple[str, list[float]]]
 
 AMPLIFIER_COLUMNS = ["Pin (dBm)", "Pout (dBm)", "Phase (deg)"]
 
@@ -47,14 +48,14 @@ class Array:
         return np.require(self._flat[start:stop], np.complex128, ["C", "A"])
 
 
-def amplifier_table(table: Any, notes: list[Diagnostic]) -> bytes:
-    """CSV from named columns, as a dict, a data frame or a structured array has them, or from plain ones."""
+def amplifier_table(table: Any, notes: list[Diagnostic]) -> Columns:
+    """From named columns, as a dict, a data frame or a structured array has them, or from plain ones."""
     import numpy as np
 
     fields = getattr(getattr(table, "dtype", None), "names", None)
     titles = list(table.keys() if hasattr(table, "keys") else fields or [])
     if titles:
-        # Masked values become empty cells. The reader refuses those, and text, only in a column that it needs.
+        # Masked values and text become NaN, which the reader refuses only in a column that it needs.
         columns = [np.ma.asarray(table[title]) for title in titles]
     else:
         plain = as_numbers(table, "pa")
@@ -66,6 +67,9 @@ def amplifier_table(table: Any, notes: list[Diagnostic]) -> bytes:
     has_imaginary_parts = any(column.dtype.kind == "c" and column.imag.any() for column in columns)
     if has_imaginary_parts or any(column.shape != (columns[0].size,) for column in columns):
         raise ValueError("pa's columns must be real and of one length")
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([titles, *zip(*(c.real.tolist() for c in columns), strict=True)])
-    return text.getvalue().encode()
+    if len(columns[0]) < 2:
+        raise ValueError("pa needs at least two rows")
+    return [
+        (str(title), [float(cell) if isinstance(cell, numbers.Real) else np.nan for cell in column.real.tolist()])
+        for title, column in zip(titles, columns, strict=True)
+    ]

@@ -6,12 +6,12 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
-from ._arrays import Array, amplifier_table, as_numbers
+from ._arrays import Array, Columns, amplifier_table, as_numbers
 from ._own import OwnPrecoder, name_of
 from ._report import Diagnostic
 
 Path: TypeAlias = "str | os.PathLike[str]"
-Data: TypeAlias = "Array | bytes | Path"
+Data: TypeAlias = "Array | Columns | Path"
 
 # The options that people most often try to sweep by giving a list.
 SIZES = ("antennas", "users", "fft", "modulation", "dac", "iterations", "code", "doppler", "estimation_error")

@@ -71,3 +71,6 @@ pub fn named(users: &[usize]) -> String {
         _ => format!("User {}", users.first().unwrap_or(&0)),
     }
 }
+
+/// A message lists at most so many things of a kind.
+pub const MOST_NAMED: usize = 10;

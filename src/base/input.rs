@@ -10,7 +10,8 @@ use std::sync::Arc;
 pub enum Input {
     File(PathBuf),
     Array(Arc<dyn InMemory>),
-    Text(Arc<str>),
+    /// A table's columns, each with its title. NaN stands for a cell that is no number.
+    Columns(Arc<[(String, Vec<f64>)]>),
 }
 
 impl Input {
@@ -19,7 +20,7 @@ impl Input {
         match self {
             Input::File(path) => path.display().to_string(),
             Input::Array(_) => "<array>".to_owned(),
-            Input::Text(_) => "<table>".to_owned(),
+            Input::Columns(_) => "<table>".to_owned(),
         }
     }
 }

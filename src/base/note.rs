@@ -220,16 +220,8 @@ diagnostics! {
     Warning tone_cancelled(kilohertz: f64, level_db: f64) [measured = level_db] =>
         "a narrowband interferer, a tone at {kilohertz:.0} kHz and {level_db:.0} dBc, was cancelled as far as it is \
          steady and alone; what is left raises the errors near it";
-    Warning band_edges_spoilt() =>
-        "one carrier fills the sample rate, and a delay between samples or a radio's filters spoil its edges, which \
-         raises the errors; use OFDM";
-    Warning subcarrier_disturbed(kilohertz: f64, is_outer: bool, has_other_users: bool) =>
-        "{}a narrowband interferer or tone near {kilohertz:.0} kHz raises the errors{}; against a tone, move --freq",
-        when(is_outer, "a wrong --subcarriers or --bandwidth, or "),
-        when(has_other_users, ", or the users' channels are alike there");
-    Warning phase_noise(has_amplifiers: bool) =>
-        "phase noise raises the errors{}; share a reference clock, or try a smaller --fft if it is a slow wander",
-        when(has_amplifiers, ", or the amplifiers turn the phase");
+    Warning subcarrier_disturbed(kilohertz: f64) [measured = 1e3 * kilohertz] =>
+        "the errors peak on a few subcarriers near {kilohertz:.0} kHz; if a tone lies there, move --freq";
     Warning frames_with_other_pilots() => "some frames were left out, because their pilots did not match";
     Warning frames_left_out(why: &Diagnostic) => "some frames were left out, because {why}";
     Warning last_frames_uncounted(count: u64, why: &Diagnostic) [measured = count] =>
@@ -237,22 +229,11 @@ diagnostics! {
     Warning signal_without_frames(unaccounted: u64) [measured = unaccounted] =>
         "for the time of about {unaccounted} frames there is a signal with no frame in it, which is in no count; look \
          for a carrier that has moved beyond --max-cfo, or for another transmitter";
-    Warning mirror_image() =>
-        "a mirror image from unequal I and Q raises the errors; calibrate the radios, the transmitter first";
     Warning uneven_frames() =>
-        "some frames have far more errors than the rest, as frame_log shows; look for {DISTURBANCES}";
-    Warning uneven_symbols(is_linear: bool) =>
-        "some symbols have far more errors than the rest;{} look for {DISTURBANCES}",
-        when(!is_linear, " unless the precoder fails on them,");
-    Warning too_few_antennas(antennas: usize, users: usize) =>
-        "{antennas} antennas can hardly tell {users} users apart, which makes the link unsteady; add antennas, or \
-         serve fewer users";
-    Warning errors_above_noise(error: f64) [measured = decibels(error)] =>
-        "the errors are far above what the noise explains; look for clipping, skewed I and Q, crosstalk, phase noise, \
-         echoes beyond --cp, or a channel that is not the one precoded for";
-    Warning errors_as_strong_as_signal(error: f64) [measured = decibels(error)] =>
-        "the errors are about as strong as the signal, and noise does not explain them; the users' channels may be \
-         alike, the antennas too few for this DAC and precoder, or the echoes far beyond --cp";
+        "some frames have far more errors than the rest, as frame_log shows";
+    Warning errors_above_noise(ratio: f64) [measured = decibels(ratio)] =>
+        "the errors are {:.0} dB above the noise, where this precoder and DAC add none; the radios or the channel do",
+        decibels(ratio);
 
     // Why a user decoded nothing. These follow the user's name, or stand in the run's error.
     Error pilots_mismatch_in_loop() =>
@@ -279,13 +260,8 @@ diagnostics! {
         if level_db < -200.0 { "all zero".to_owned() } else { format!("at {level_db:.0} dBFS") };
     Error no_frames(level_db: f64) [measured = level_db] =>
         "a strong signal at {level_db:.0} dBFS, but no frame in it; check that it is signbeam's and has --frames on, \
-         that --freq, --rate, --fft and --cp are the transmitter's, and that it is not noise";
-    Error symbols_without_frames() =>
-        "a signal with OFDM symbols, but no frame in it; check that it has --frames on, that --fft, --cp, --freq and \
-         --subcarriers are the transmitter's, and that its preamble is above the noise";
-    Error other_period(period: usize, fft: usize) [measured = period] =>
-        "a signal with no frame in it, which repeats after {period} samples where this scenario's would after {fft}; \
-         the sample rate is not the transmitter's --rate, or --fft or --cp differ";
+         that --freq, --rate, --fft, --cp and --subcarriers are the transmitter's, and that its preamble is above the \
+         noise";
     Error offset_beyond_search(hertz: f64) [measured = hertz] =>
         "the carrier offset is {hertz:.0} Hz, beyond the search; give --max-cfo {}k, or correct --freq",
         (1.2 * hertz.abs() / 1e3).ceil();

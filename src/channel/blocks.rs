@@ -2,7 +2,7 @@
 
 use super::{Channel, DelayPhasors, Taps};
 use crate::ofdm::Grid;
-use crate::simd::Lanes;
+use crate::simd::Cf32x16;
 
 const MOST_TAPS: usize = 8;
 
@@ -11,13 +11,13 @@ const LARGEST_STORED: usize = 8192;
 
 pub struct ResponseBlocks {
     phasors: DelayPhasors,
-    links: Vec<Lanes>,
+    links: Vec<Cf32x16>,
 }
 
 impl ResponseBlocks {
     pub fn new(grid: &Grid, users: usize, antennas: usize) -> ResponseBlocks {
         let (blocks, links) = if is_large(grid, users, antennas) { (grid.blocks(), users * antennas) } else { (0, 0) };
-        ResponseBlocks { phasors: DelayPhasors::with_room(blocks * MOST_TAPS), links: vec![Lanes::ZERO; links] }
+        ResponseBlocks { phasors: DelayPhasors::with_room(blocks * MOST_TAPS), links: vec![Cf32x16::ZERO; links] }
     }
 
     /// Does all the allocating that [`ResponseBlocks::of`] would do for `channel`.
@@ -28,7 +28,7 @@ impl ResponseBlocks {
     }
 
     /// Axes: user, antenna.
-    pub fn of<'a>(&'a mut self, channel: &'a Channel, block: usize) -> &'a [Lanes] {
+    pub fn of<'a>(&'a mut self, channel: &'a Channel, block: usize) -> &'a [Cf32x16] {
         let Some(taps) = cheaper_taps(channel) else { return channel.response().block(block) };
         self.phasors.prepare(&channel.grid, taps);
         taps.respond(channel.isa, &self.phasors, block, &mut self.links);

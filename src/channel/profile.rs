@@ -11,13 +11,13 @@ pub struct Angles {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Cluster {
-    /// Over the delay spread.
+    /// The path's delay divided by the delay spread.
     pub delay: f64,
     /// They add up to one.
     pub power: f64,
     /// One ray that does not fade.
     pub is_direct: bool,
-    /// Of its centre, and its rays' spreads about that.
+    /// The angles of the cluster's centre, and the spreads of its rays about them.
     pub angles: Option<[Angles; 2]>,
 }
 

@@ -3,7 +3,7 @@
 use super::{Channel, ResponseBlocks, Taps};
 use crate::ofdm::ramps::Ramps;
 use crate::ofdm::{Grid, Transform, TransformScratch};
-use crate::simd::{Cv, Isa, LANES, Lanes, Planes, Row, Simd, SimdBase, dispatch, f32x16, multiply};
+use crate::simd::{Cf32x16, Cf32x16Reg, Isa, LANES, Planes, Row, Simd, SimdBase, dispatch, f32x16, multiply};
 use num_complex::Complex32;
 
 /// Neighbouring blocks are fetched together, because each antenna's lie far from the next one's.
@@ -27,9 +27,9 @@ pub struct Propagator {
     /// These and the users' spectra are for each of the symbols that pass together.
     antenna_spectra: [Planes; Propagator::TOGETHER],
     /// A few blocks of those spectra. Axes: block, symbol, antenna.
-    gathered: Vec<Lanes>,
+    gathered: Vec<Cf32x16>,
     /// The samples and the spectra of a few antennas, on their way through the transform.
-    staged: Option<[Vec<Lanes>; 2]>,
+    staged: Option<[Vec<Cf32x16>; 2]>,
     response: ResponseBlocks,
     /// The real and imaginary parts of each antenna's last `history` samples, then of the current symbol.
     lines: Vec<[Vec<f32>; 2]>,
@@ -56,9 +56,9 @@ impl Propagator {
             scratch: transform.scratch(),
             transform,
             antenna_spectra: std::array::from_fn(|_| Planes::zeroed(antennas, grid.blocks())),
-            gathered: vec![Lanes::ZERO; GATHERED_BLOCKS * Propagator::TOGETHER * antennas],
+            gathered: vec![Cf32x16::ZERO; GATHERED_BLOCKS * Propagator::TOGETHER * antennas],
             staged: (antennas * grid.time_blocks() > LARGEST_UNSTAGED)
-                .then(|| [grid.time_blocks(), grid.blocks()].map(|row| vec![Lanes::ZERO; staged_rows * row])),
+                .then(|| [grid.time_blocks(), grid.blocks()].map(|row| vec![Cf32x16::ZERO; staged_rows * row])),
             response: ResponseBlocks::new(&grid, users, antennas),
             lines: vec![[0, 1].map(|_| vec![0.0; history + (stream_blocks + 1) * LANES]); antennas],
             history,
@@ -75,12 +75,12 @@ impl Propagator {
     }
 
     /// The users' subcarriers (axes: user, block) for one symbol of `waveform` (axes: antenna, time block).
-    pub fn subcarriers(&mut self, channel: &Channel, waveform: &[Lanes]) -> &Planes {
+    pub fn subcarriers(&mut self, channel: &Channel, waveform: &[Cf32x16]) -> &Planes {
         &self.subcarriers_of_several(channel, waveform)[0]
     }
 
     /// The same for up to [`Propagator::TOGETHER`] symbols in a row.
-    pub fn subcarriers_of_several(&mut self, channel: &Channel, waveforms: &[Lanes]) -> &[Planes] {
+    pub fn subcarriers_of_several(&mut self, channel: &Channel, waveforms: &[Cf32x16]) -> &[Planes] {
         let symbols = waveforms.chunks_exact(self.symbol_length());
         let count = symbols.len();
         // A prefix that covers the taps makes the convolution circular, which is much cheaper per subcarrier.
@@ -94,7 +94,7 @@ impl Propagator {
                 let (stream, window) = (self.streams.row(user), self.user_samples.row_mut(user));
                 (0..self.grid.fft).for_each(|sample| window.put(sample, stream.at(self.grid.prefix + sample)));
             }
-            self.transform.analyze(&self.user_samples, &mut self.user_spectra[symbol], &mut self.scratch);
+            self.transform.fft(&self.user_samples, &mut self.user_spectra[symbol], &mut self.scratch);
         }
         &self.user_spectra[..count]
     }
@@ -104,13 +104,13 @@ impl Propagator {
     }
 
     /// The users' samples, prefix first. A channel without taps passes only the occupied subcarriers.
-    pub fn samples(&mut self, channel: &Channel, waveform: &[Lanes]) -> &Planes {
+    pub fn samples(&mut self, channel: &Channel, waveform: &[Cf32x16]) -> &Planes {
         if let Some(taps) = &channel.taps {
             self.convolve(taps, waveform);
             return &self.streams;
         }
         self.multiply_spectra(channel, waveform);
-        self.transform.synthesize(&self.user_spectra[0], &mut self.user_samples, &mut self.scratch);
+        self.transform.ifft(&self.user_spectra[0], &mut self.user_samples, &mut self.scratch);
         for user in 0..channel.users() {
             let (body, stream) = (self.user_samples.row(user), self.streams.row_mut(user));
             self.ramps.symbol(user, body).enumerate().for_each(|(sample, value)| stream.put(sample, value));
@@ -118,11 +118,11 @@ impl Propagator {
         &self.streams
     }
 
-    fn multiply_spectra(&mut self, channel: &Channel, waveforms: &[Lanes]) {
+    fn multiply_spectra(&mut self, channel: &Channel, waveforms: &[Cf32x16]) {
         let symbols = waveforms.chunks_exact(self.symbol_length());
         let (count, antennas, blocks) = (symbols.len(), self.lines.len(), self.grid.blocks());
         for (symbol, waveform) in symbols.enumerate() {
-            self.analyze(symbol, waveform);
+            self.fft(symbol, waveform);
         }
         for first in (0..blocks).step_by(GATHERED_BLOCKS) {
             let few = first..blocks.min(first + GATHERED_BLOCKS);
@@ -135,7 +135,7 @@ impl Propagator {
             });
             for (block, at_antennas) in few.zip(self.gathered.chunks_exact(count * antennas)) {
                 let links = self.response.of(channel, block);
-                let mut heard = [Lanes::ZERO; Propagator::TOGETHER];
+                let mut heard = [Cf32x16::ZERO; Propagator::TOGETHER];
                 dispatch!(self.isa, s => for (user, links) in links.chunks_exact(antennas).enumerate() {
                     multiply(s, at_antennas, links, &mut heard, 1);
                     for (spectra, heard) in self.user_spectra.iter_mut().zip(&heard[..count]) {
@@ -146,20 +146,20 @@ impl Propagator {
         }
     }
 
-    fn analyze(&mut self, symbol: usize, waveform: &[Lanes]) {
+    fn fft(&mut self, symbol: usize, waveform: &[Cf32x16]) {
         let spectra = &mut self.antenna_spectra[symbol];
         let Some([samples, slots]) = &mut self.staged else {
-            return self.transform.analyze(waveform, spectra, &mut self.scratch);
+            return self.transform.fft(waveform, spectra, &mut self.scratch);
         };
         for (rows, spectra) in waveform.chunks(samples.len()).zip(spectra.chunks_mut(slots.len())) {
             let (samples, slots) = (&mut samples[..rows.len()], &mut slots[..spectra.len()]);
             samples.copy_from_slice(rows);
-            self.transform.analyze(samples, slots, &mut self.scratch);
+            self.transform.fft(samples, slots, &mut self.scratch);
             spectra.copy_from_slice(slots);
         }
     }
 
-    fn convolve(&mut self, taps: &Taps, waveform: &[Lanes]) {
+    fn convolve(&mut self, taps: &Taps, waveform: &[Cf32x16]) {
         let (Grid { fft, prefix, .. }, history) = (self.grid, self.history);
         for (antenna, (line, row)) in
             self.lines.iter_mut().zip(waveform.chunks_exact(self.grid.time_blocks())).enumerate()
@@ -176,7 +176,7 @@ impl Propagator {
         }
         dispatch!(self.isa, s => for user in 0..taps.users {
             let stream = self.streams.row_mut(user);
-            stream.fill(Lanes::ZERO);
+            stream.fill(Cf32x16::ZERO);
             for (antenna, line) in self.lines.iter().enumerate() {
                 for tap in 0..taps.count {
                     add_delayed(s, taps.at(tap, user, antenna), line, history - tap, stream);
@@ -188,11 +188,11 @@ impl Propagator {
 }
 
 #[inline(always)]
-fn add_delayed<S: Simd>(s: S, tap: Complex32, line: &[Vec<f32>; 2], start: usize, stream: &mut [Lanes]) {
+fn add_delayed<S: Simd>(s: S, tap: Complex32, line: &[Vec<f32>; 2], start: usize, stream: &mut [Cf32x16]) {
     let (re, im) = (line[0][start..].as_chunks().0, line[1][start..].as_chunks().0);
     for ((sum, re), im) in stream.iter_mut().zip(re).zip(im) {
-        let delayed = Cv { re: f32x16::load_array_ref(s, re), im: f32x16::load_array_ref(s, im) };
-        sum.store(sum.load(s).plus_product(Cv::splat(s, tap), delayed));
+        let delayed = Cf32x16Reg { re: f32x16::load_array_ref(s, re), im: f32x16::load_array_ref(s, im) };
+        sum.store(sum.load(s).plus_product(Cf32x16Reg::splat(s, tap), delayed));
     }
 }
 
@@ -214,7 +214,7 @@ mod tests {
             let mut taps = Taps::zeroed(count, 2, 3);
             rayleigh(&mut taps, &mut stream(1, Purpose::Channel, 0));
             let channel = Channel::from_taps(isa, &grid, taps.clone());
-            let symbols: Vec<Vec<Lanes>> = (0..3).map(|seed| random_lanes(seed, 3 * grid.time_blocks())).collect();
+            let symbols: Vec<Vec<Cf32x16>> = (0..3).map(|seed| random_lanes(seed, 3 * grid.time_blocks())).collect();
             let length = fft + prefix;
             let sent = |m: usize, n: usize| {
                 wide(symbols[n / length].at(m * grid.time_blocks() * LANES + (n % length + fft - prefix) % fft))
@@ -232,9 +232,9 @@ mod tests {
                 let samples = in_time.samples(&channel, waveform);
                 (0..length).for_each(|n| assert_close(samples.row(1).at(n), heard(1, symbol * length + n), 1e-5));
                 for (subcarrier, slot) in grid.slots().enumerate() {
-                    let turn = -std::f64::consts::TAU * grid.frequency(subcarrier) as f64 / fft as f64;
+                    let rotation = -std::f64::consts::TAU * grid.frequency(subcarrier) as f64 / fft as f64;
                     let bin: Complex64 = (0..fft)
-                        .map(|n| heard(0, symbol * length + prefix + n) * Complex64::cis(turn * n as f64))
+                        .map(|n| heard(0, symbol * length + prefix + n) * Complex64::cis(rotation * n as f64))
                         .sum();
                     assert_close(spectra.row(0).at(slot), bin / (fft as f64).sqrt(), 2e-5);
                 }
@@ -258,8 +258,8 @@ mod tests {
                     propagator.subcarriers_of_several(&Channel::from_taps(isa, &grid, taps.clone()), &waveforms);
                 for (subcarrier, slot) in grid.slots().enumerate().step_by(23) {
                     let (symbol, user) = (subcarrier % symbols, subcarrier % users);
-                    let turn = -std::f64::consts::TAU * grid.frequency(subcarrier) as f64 / fft as f64;
-                    let phasor = |delay: usize| Complex64::cis(turn * delay as f64);
+                    let rotation = -std::f64::consts::TAU * grid.frequency(subcarrier) as f64 / fft as f64;
+                    let phasor = |delay: usize| Complex64::cis(rotation * delay as f64);
                     let from_antenna = |antenna: usize| {
                         let row = &waveforms[(symbol * antennas + antenna) * grid.time_blocks()..];
                         let bin: Complex64 = (0..fft).map(|n| wide(row.at(n)) * phasor(n)).sum();

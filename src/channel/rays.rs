@@ -2,7 +2,7 @@
 
 use super::Taps;
 use crate::base::random::{Stream, gaussian};
-use crate::simd::{Cv, Isa, LANES, Lanes, Row, dispatch};
+use crate::simd::{Cf32x16, Cf32x16Reg, Isa, LANES, Row, dispatch};
 use num_complex::{Complex32, Complex64};
 use rand::RngExt;
 use std::f64::consts::{PI, TAU};
@@ -26,8 +26,8 @@ pub struct Rays {
     /// Each ray's share of the largest Doppler shift.
     shifts: Vec<f64>,
     /// Axes: ray, block of antennas.
-    links: Vec<Lanes>,
-    sum: Vec<Lanes>,
+    links: Vec<Cf32x16>,
+    sum: Vec<Cf32x16>,
     interleaved: Vec<Complex32>,
 }
 
@@ -39,7 +39,7 @@ impl Rays {
             pulses: Vec::new(),
             shifts: Vec::new(),
             links: Vec::new(),
-            sum: vec![Lanes::ZERO; antennas.div_ceil(LANES)],
+            sum: vec![Cf32x16::ZERO; antennas.div_ceil(LANES)],
             interleaved: vec![Complex32::ZERO; antennas],
         }
     }
@@ -55,7 +55,7 @@ impl Rays {
     fn add(&mut self, shift: f64, mut next_link: impl FnMut() -> Complex32) {
         let first = self.links.len();
         self.shifts.push(shift);
-        self.links.resize(first + self.sum.len(), Lanes::ZERO);
+        self.links.resize(first + self.sum.len(), Cf32x16::ZERO);
         (0..self.interleaved.len()).for_each(|antenna| self.links[first..].put(antenna, next_link()));
     }
 
@@ -97,12 +97,12 @@ impl Rays {
         taps.values.fill(Complex32::ZERO);
         let [mut first_ray, mut first_weight] = [0; 2];
         dispatch!(isa, s => for group in &self.groups {
-            self.sum.fill(Lanes::ZERO);
+            self.sum.fill(Cf32x16::ZERO);
             for ray in first_ray..group.ends[0] {
-                let turn = Cv::splat(s, Complex32::cis((TAU * (self.shifts[ray] * cycles).fract()) as f32));
+                let rotation = Cf32x16Reg::splat(s, Complex32::cis((TAU * (self.shifts[ray] * cycles).fract()) as f32));
                 let links = &self.links[ray * self.sum.len()..];
                 for (sum, links) in self.sum.iter_mut().zip(links) {
-                    sum.store(sum.load(s).plus_product(turn, links.load(s)));
+                    sum.store(sum.load(s).plus_product(rotation, links.load(s)));
                 }
             }
             for (antenna, link) in self.interleaved.iter_mut().enumerate() {

@@ -1,7 +1,7 @@
 //! A channel's impulse response, and its frequency response.
 
 use crate::ofdm::Grid;
-use crate::simd::{Cv, Isa, LANES, Lanes, Matrices, Simd, SimdBase, dispatch, unrolled};
+use crate::simd::{Cf32x16, Cf32x16Reg, Isa, LANES, Matrices, Simd, SimdBase, dispatch, unrolled};
 use num_complex::Complex32;
 use std::ops::Range;
 
@@ -18,8 +18,8 @@ pub struct Taps {
 
 /// The response at `frequency`, in subcarrier spacings, of a delay of `delay` samples.
 fn delay_phasor(grid: &Grid, frequency: f64, delay: isize) -> Complex32 {
-    let turns = (frequency * delay as f64).rem_euclid(grid.fft as f64);
-    Complex32::cis((-std::f64::consts::TAU * turns / grid.fft as f64) as f32)
+    let rotations = (frequency * delay as f64).rem_euclid(grid.fft as f64);
+    Complex32::cis((-std::f64::consts::TAU * rotations / grid.fft as f64) as f32)
 }
 
 impl Taps {
@@ -78,8 +78,8 @@ impl Taps {
     pub fn folded(&self, period: usize, scale: f32) -> Taps {
         let count = self.count.min(period);
         let mut values = vec![Complex32::ZERO; count * self.users * self.antennas];
-        for turn in self.values.chunks(values.len()) {
-            values.iter_mut().zip(turn).for_each(|(sum, tap)| *sum += tap * scale);
+        for rotation in self.values.chunks(values.len()) {
+            values.iter_mut().zip(rotation).for_each(|(sum, tap)| *sum += tap * scale);
         }
         Taps { count, first_delay: 0, values, ..*self }
     }
@@ -95,13 +95,13 @@ impl Taps {
     }
 
     /// One block of the response, in the lanes that `phasors` were prepared for. Axes: user, antenna.
-    pub fn respond(&self, isa: Isa, phasors: &DelayPhasors, block: usize, links: &mut [Lanes]) {
+    pub fn respond(&self, isa: Isa, phasors: &DelayPhasors, block: usize, links: &mut [Cf32x16]) {
         let phasors = &phasors.values[block * self.count..][..self.count];
         dispatch!(isa, s => self.sum_all(s, phasors, links))
     }
 
     #[inline(always)]
-    fn sum_all<S: Simd>(&self, s: S, phasors: &[Lanes], links: &mut [Lanes]) {
+    fn sum_all<S: Simd>(&self, s: S, phasors: &[Cf32x16], links: &mut [Cf32x16]) {
         let mut first = 0;
         while first < links.len() {
             first += match links.len() - first {
@@ -114,12 +114,18 @@ impl Taps {
 
     /// Writes `COUNT` links from `first`, and returns that number.
     #[inline(always)]
-    fn sum<S: Simd, const COUNT: usize>(&self, s: S, phasors: &[Lanes], first: usize, links: &mut [Lanes]) -> usize {
-        let mut sums = [Cv::zero(s); COUNT];
+    fn sum<S: Simd, const COUNT: usize>(
+        &self,
+        s: S,
+        phasors: &[Cf32x16],
+        first: usize,
+        links: &mut [Cf32x16],
+    ) -> usize {
+        let mut sums = [Cf32x16Reg::zero(s); COUNT];
         for (tap, phasor) in phasors.iter().enumerate() {
             let (values, phasor) = (&self.values[tap * links.len() + first..][..COUNT], phasor.load(s));
             unrolled!(wide link < COUNT, {
-                sums[link % COUNT] = sums[link % COUNT].plus_product(Cv::splat(s, values[link]), phasor);
+                sums[link % COUNT] = sums[link % COUNT].plus_product(Cf32x16Reg::splat(s, values[link]), phasor);
             });
         }
         let links = &mut links[first..][..COUNT];
@@ -133,7 +139,7 @@ impl Taps {
 pub struct DelayPhasors {
     delays: Range<isize>,
     /// Axes: block, tap.
-    values: Vec<Lanes>,
+    values: Vec<Cf32x16>,
 }
 
 impl DelayPhasors {
@@ -158,7 +164,7 @@ impl DelayPhasors {
             return;
         }
         self.values.clear();
-        self.values.resize(blocks * taps.count, Lanes::ZERO);
+        self.values.resize(blocks * taps.count, Cf32x16::ZERO);
         for (lane, frequency) in (0..blocks * LANES).filter_map(|lane| Some((lane, frequency(lane)?))) {
             for (phasor, delay) in self.values[lane / LANES * taps.count..].iter_mut().zip(delays.clone()) {
                 phasor.set(lane % LANES, delay_phasor(grid, frequency, delay));

@@ -53,18 +53,16 @@ pub(crate) fn run_with(arguments: Vec<OsString>) -> u8 {
     crate::base::system::default_environment(&QUIET_UHD);
     let result = parse_and_run(arguments);
     warn_for_drivers();
-    let status = result.map_or_else(
-        |error| {
-            warn(&format!("error: {error}"));
-            if matches!(error, Error::Input(_)) { 2 } else { 1 }
-        },
-        |()| 0,
-    );
+    let status = result.unwrap_or_else(|error| {
+        warn(&format!("error: {error}"));
+        if matches!(error, Error::Input(_)) { 2 } else { 1 }
+    });
     ending::close_radios(status);
     status
 }
 
-fn parse_and_run(arguments: Vec<OsString>) -> Result<()> {
+/// Returns the exit status, or an error that is still to be printed.
+fn parse_and_run(arguments: Vec<OsString>) -> Result<u8> {
     let mut commands = SUBCOMMANDS.map(|(command, _)| command());
     let names = commands.each_ref().map(|command| command.get_name().to_owned());
     if arguments.iter().any(|argument| argument == "-h") {
@@ -81,29 +79,21 @@ fn parse_and_run(arguments: Vec<OsString>) -> Result<()> {
     let matches = match program.try_get_matches_from(arguments) {
         Ok(matches) => matches,
         Err(error) if matches!(error.kind(), ErrorKind::DisplayHelp | ErrorKind::DisplayVersion) => {
-            return say(error.to_string().trim_end());
+            return say(error.to_string().trim_end()).map(|()| 0);
         }
         Err(error) if error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
             return Err(Error::Input(format!("name a command\n\n{error}")));
         }
-        Err(error) => return Err(Error::Input(one_sentence(&error))),
+        Err(error) => {
+            // The parser's own message has its suggestions and the usage.
+            warn(error.to_string().trim_end());
+            return Ok(2);
+        }
     };
     for (name, (_, run)) in names.iter().zip(SUBCOMMANDS) {
         if let Some(matches) = matches.subcommand_matches(name) {
-            return run(matches);
+            return run(matches).map(|()| 0);
         }
     }
-    Ok(())
-}
-
-/// The parser's message without its usage lines.
-fn one_sentence(error: &clap::Error) -> String {
-    let text = error.to_string();
-    let lines =
-        text.lines().map(str::trim).take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"));
-    let parts: Vec<&str> = lines
-        .filter(|line| !line.is_empty())
-        .map(|line| line.trim_start_matches("error: ").trim_start_matches("tip: "))
-        .collect();
-    format!("{}; see --help", parts.join("; ").replace(":;", ":"))
+    Ok(0)
 }

@@ -11,7 +11,7 @@ use crate::scenario::waveform::{ANTENNAS, USERS};
 use clap::{Arg, ArgMatches};
 
 pub fn record() -> Arg {
-    file("record", "NAME", "Also record what is received, as SigMF").alias("output")
+    file("record", "NAME", "Also record what is received, as SigMF")
 }
 
 pub fn command() -> clap::Command {

@@ -6,6 +6,7 @@ use crate::base::error::{Error, Result, failure, require};
 use crate::formats::output::{InputFiles, is_standard_output};
 use crate::report::{Report, ReportFiles};
 use crate::run::Monitor;
+use crate::run::emergency::StopHandles;
 use clap::ArgMatches;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::{ErrorKind, IsTerminal, Write};
@@ -48,7 +49,7 @@ pub fn attend(matches: &ArgMatches, inputs: &InputFiles, work: impl FnOnce(&Moni
     let files = ReportFiles::reserve(path(matches, "report"), path(matches, "save-channel"), inputs)?;
     let (is_live, is_terminal) = (is_set(matches, "live"), std::io::stderr().is_terminal());
     require!(!is_live || is_terminal, "--live needs a terminal on standard error; drop it, or do not redirect that");
-    let (viewer, snapshots) = crossbeam_channel::bounded(1);
+    let (viewer, intervals) = crossbeam_channel::bounded(1);
     let bar = if is_terminal && !is_live { ProgressBar::no_length() } else { ProgressBar::hidden() };
     let under_bar = bar.clone();
     let announce = move |text: &str| {
@@ -59,11 +60,12 @@ pub fn attend(matches: &ArgMatches, inputs: &InputFiles, work: impl FnOnce(&Moni
     };
     let monitor = Monitor {
         announcer: (!is_live).then(|| Box::new(announce) as _),
-        snapshots: is_live.then_some(viewer),
+        intervals: is_live.then_some(viewer),
+        handles: StopHandles { after_abandoning: Some(super::ending::exit_soon), ..StopHandles::default() },
         wants_figures: files.has_page(),
         ..Monitor::default()
     };
-    signals::watch(&monitor)?;
+    signals::watch(&monitor.handles)?;
     let finished = AtomicBool::new(false);
     let mut report = std::thread::scope(|scope| {
         let wait = || {
@@ -73,7 +75,7 @@ pub fn attend(matches: &ArgMatches, inputs: &InputFiles, work: impl FnOnce(&Moni
         let (monitor, bar) = (&monitor, &bar);
         let display = is_terminal.then(|| {
             scope.spawn(
-                move || if is_live { live::show(monitor, &snapshots, wait) } else { show_bar(bar, monitor, wait) },
+                move || if is_live { live::show(monitor, &intervals, wait) } else { show_bar(bar, monitor, wait) },
             )
         });
         let report = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(monitor)));

@@ -1,7 +1,6 @@
 //! Channel state information (CSI): what the transmitter knows of the channel, from a model or from soundings, and
 //! the prediction of a channel that moves.
 
-mod knowledge;
 mod levels;
 #[cfg(feature = "soapy")]
 mod motion;
@@ -12,9 +11,10 @@ mod phase_line;
 mod predictor;
 mod sounding;
 mod spread;
+mod state;
 
-pub use knowledge::{Knowledge, Provenance, Served};
 pub use phase_line::PhaseLine;
 #[cfg(feature = "soapy")]
-pub use predictor::{Ageing, MotionLoss};
+pub use predictor::{CsiPredictor, MotionLoss};
 pub use sounding::Sounding;
+pub use state::{Csi, Provenance, Served};

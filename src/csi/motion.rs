@@ -46,10 +46,10 @@ impl Sounding {
         let grid = self.layout.grid;
         // Each sounding has the phase and the timing of its own frame.
         let overlaps: Vec<Complex32> = grid.slots().map(|slot| self.overlap(earlier, slot, row)).collect();
-        for (slot, turn) in grid.slots().zip(PhaseLine::fit(&grid, &overlaps).phasors(&grid)) {
+        for (slot, rotation) in grid.slots().zip(PhaseLine::fit(&grid, &overlaps).phasors(&grid)) {
             for (antenna, then) in earlier.links(slot, row).enumerate() {
                 let now = self.response.at(slot, row, antenna);
-                self.response.put(slot, row, antenna, now + (now - then * turn) * reach);
+                self.response.put(slot, row, antenna, now + (now - then * rotation) * reach);
             }
         }
     }

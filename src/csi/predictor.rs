@@ -1,4 +1,8 @@
-//! Where a moving channel will be when a design is used, and whether its motion raises the errors.
+//! Predicts each user's channel to the time at which a design is used, and says whether its motion raises the errors.
+//!
+//! From the newest sounding `h[n]` and an earlier one `h[n - gap]`, the channel `ahead` frames later is taken to be
+//! `h[n] + trust (ahead / gap) (h[n] - h[n - gap])`. The trust, from 0 to 1, weighs the error of a stale estimate against
+//! the noise and the curvature that a straight line adds.
 
 use super::Sounding;
 use super::motion_gauge::{Motion, MotionGauge};
@@ -19,17 +23,17 @@ const LEAST_TRUST: f64 = 0.3;
 /// The lost gain and the added error together cost half a decibel at this share.
 const NOTED_LOSS: f64 = 0.12;
 
-pub struct Ageing {
+pub struct CsiPredictor {
     /// Weights that are held for many frames have no one time to be made for.
     only_watches: bool,
     /// The newest is last.
     recent: VecDeque<Arc<Sounding>>,
     /// One for each row, because users move each in their own way.
-    users: Vec<UserAgeing>,
+    users: Vec<UserMotion>,
 }
 
 #[derive(Default)]
-struct UserAgeing {
+struct UserMotion {
     user: usize,
     gauge: MotionGauge,
     /// Over the designs: their count, those that saw motion, and the sum of the shares of the channel that they miss.
@@ -52,10 +56,10 @@ pub struct MotionLoss {
     pub error: f64,
 }
 
-impl Ageing {
-    pub fn new(sounding: &Sounding, only_watches: bool) -> Ageing {
-        let users = sounding.rows.iter().map(|row| UserAgeing { user: row.user, ..UserAgeing::default() }).collect();
-        Ageing { only_watches, recent: VecDeque::new(), users }
+impl CsiPredictor {
+    pub fn new(sounding: &Sounding, only_watches: bool) -> CsiPredictor {
+        let users = sounding.rows.iter().map(|row| UserMotion { user: row.user, ..UserMotion::default() }).collect();
+        CsiPredictor { only_watches, recent: VecDeque::new(), users }
     }
 
     /// The channel to design for, unless that is `sounding` itself. The design will be used `age` frames later.
@@ -97,18 +101,18 @@ impl Ageing {
     /// `None` unless some user's motion raised its errors. `evm_db` gives a user's EVM.
     pub fn loss(&self, antennas: usize, evm_db: impl Fn(usize) -> Option<f64>) -> Option<MotionLoss> {
         let served = self.users.len();
-        let is_harmed = |user: &&UserAgeing| {
+        let is_harmed = |user: &&UserMotion| {
             let interference = user.error() * served as f64 / (antennas.saturating_sub(served) + 1) as f64;
             let own_error = 10f64.powf(evm_db(user.user).unwrap_or(0.0).max(-50.0) / 10.0);
             user.has_moved_for_long() && user.error() + interference / own_error > NOTED_LOSS
         };
-        let harmed: Vec<&UserAgeing> = self.users.iter().filter(is_harmed).collect();
+        let harmed: Vec<&UserMotion> = self.users.iter().filter(is_harmed).collect();
         let error = harmed.iter().map(|user| user.error()).sum::<f64>() / harmed.first().map(|_| harmed.len())? as f64;
         Some(MotionLoss { users: harmed.iter().map(|user| user.user).collect(), error })
     }
 }
 
-impl UserAgeing {
+impl UserMotion {
     fn count(&mut self, forecast: Option<Forecast>) {
         self.designs += f64::from(u8::from(forecast.is_some() || self.gauge.soundings >= ENOUGH_SOUNDINGS));
         self.moved_designs += f64::from(u8::from(forecast.is_some()));

@@ -92,7 +92,7 @@ impl Sounding {
         (taps, noise / users as f64)
     }
 
-    /// Of one link on one subcarrier.
+    /// The mean power of one antenna's link to this user, on one subcarrier.
     fn mean_power(&self, row: usize) -> f64 {
         let links = (0..self.response.blocks).map(|block| self.response.row(block, row).energy());
         links.sum::<f64>() / (self.layout.grid.subcarriers * self.response.columns) as f64

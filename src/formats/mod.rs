@@ -5,7 +5,6 @@ pub mod array;
 mod channel_axes;
 pub mod channel_file;
 pub mod checksum;
-mod foreign;
 mod input;
 pub mod npy;
 mod number;
@@ -16,8 +15,16 @@ mod tests;
 pub mod text;
 
 use crate::base::error::{Error, bad_input};
+use std::io::Read;
 use std::path::Path;
 
 fn unreadable(path: &Path, error: &std::io::Error) -> Error {
     bad_input!("cannot read {}: {error}; check the path", path.display())
+}
+
+/// Enough of a file to tell which reader it is for.
+fn start_of(path: &Path) -> crate::base::error::Result<Vec<u8>> {
+    let mut start = Vec::new();
+    let read = std::fs::File::open(path).and_then(|file| file.take(4096).read_to_end(&mut start));
+    read.map(|_| start).map_err(|error| unreadable(path, &error))
 }

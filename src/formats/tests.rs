@@ -131,10 +131,11 @@ fn a_file_of_all_bins_gives_its_occupied_subcarriers() {
 
 #[test]
 fn a_huge_claim_is_refused_from_the_header() {
-    for shape in ["(100000, 100000, 100)", "(99999999999999999999999, 2)", "(4294967296, 4294967296)"] {
+    let too_large = ["(100000, 100000, 100)", "(4294967296, 4294967296)"].map(|shape| (shape, "over the limit"));
+    for (shape, cause) in too_large.into_iter().chain([("(99999999999999999999999, 2)", "damaged")]) {
         let header = format!("{{'descr': '<c16', 'fortran_order': False, 'shape': {shape}, }}\n");
         let bytes = [b"\x93NUMPY\x01\x00".as_slice(), &(header.len() as u16).to_le_bytes(), header.as_bytes()].concat();
-        assert_refused(read_bytes(&bytes, None), &["over the limit"]);
+        assert_refused(read_bytes(&bytes, None), &[cause]);
     }
     let mut matlab = std::fs::read(data("plain.mat")).unwrap();
     let shape =
@@ -195,15 +196,13 @@ proptest! {
     }
 
     #[test]
-    fn text_survives_every_encoding(line in "[a-z]{8}[ -~µ°]{0,30}", form in 0..6usize) {
+    fn text_survives_utf_8_and_marked_utf_16(line in "[a-z]{8}[ -~µ°]{0,30}", form in 0..4usize) {
         let (saved, marked) = (format!("{line}\r\n{line}"), format!("\u{feff}{line}\r\n{line}"));
         let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
         let bytes = match form {
             0 => marked.into_bytes(),
             1 => utf16(&marked, u16::to_le_bytes),
             2 => utf16(&marked, u16::to_be_bytes),
-            3 => utf16(&saved, u16::to_le_bytes),
-            4 => encoding_rs::WINDOWS_1252.encode(&saved).0.into_owned(),
             _ => saved.into_bytes(),
         };
         prop_assert_eq!(text::decode(&bytes), format!("{line}\n{line}"));

@@ -3,7 +3,7 @@
 use crate::ofdm::{Grid, ramps};
 use crate::simd::fixed::round_to_pair;
 use crate::simd::formats::one_bit;
-use crate::simd::{Isa, LANES, Lanes, Words, dispatch, i32x16, splat};
+use crate::simd::{Cf32x16, Ci16x16, Isa, LANES, dispatch, i32x16, splat};
 use fearless_simd::prelude::*;
 use num_complex::Complex;
 
@@ -59,7 +59,7 @@ impl Cs16Streams {
 
     /// Writes rows times `scale` to the channels from `first`, clipped to full scale. Returns the clipped samples.
     /// A channel's symbols must be written in order.
-    pub fn write(&mut self, isa: Isa, rows: &[Lanes], scale: f32, first: usize, symbol: usize) -> u64 {
+    pub fn write(&mut self, isa: Isa, rows: &[Cf32x16], scale: f32, first: usize, symbol: usize) -> u64 {
         dispatch!(isa, s => {
             let mut clipped = 0;
             for (index, row) in rows.chunks_exact(self.grid.time_blocks()).enumerate() {
@@ -122,7 +122,7 @@ pub trait Signs {
     fn signs<S: Simd>(&self, s: S) -> i32x16<S>;
 }
 
-impl Signs for Lanes {
+impl Signs for Cf32x16 {
     #[inline(always)]
     fn signs<S: Simd>(&self, s: S) -> i32x16<S> {
         let value = self.load(s);
@@ -130,7 +130,7 @@ impl Signs for Lanes {
     }
 }
 
-impl Signs for Words {
+impl Signs for Ci16x16 {
     #[inline(always)]
     fn signs<S: Simd>(&self, s: S) -> i32x16<S> {
         self.load(s)

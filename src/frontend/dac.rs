@@ -1,7 +1,7 @@
 //! The kinds of DAC, and for those with a constant envelope the alphabet and the nearest point.
 
 use super::uniform::Steps;
-use crate::simd::{Cv, Simd, SimdBase, SimdFloat, splat};
+use crate::simd::{Cf32x16Reg, Simd, SimdBase, SimdFloat, splat};
 use num_complex::Complex32;
 use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_4};
 use std::f64::consts::PI;
@@ -72,33 +72,33 @@ impl Dac {
 pub struct Quantizer {
     pub dac: Dac,
     /// Each phase bit after the second halves the sector, by one turn to the left or the right.
-    turns: Vec<Complex32>,
+    rotations: Vec<Complex32>,
 }
 
 impl Quantizer {
     pub fn new(dac: Dac) -> Quantizer {
         let bits = if let Dac::Phase(bits) = dac { bits } else { 0 };
-        Quantizer { dac, turns: (2..bits).map(|bit| Complex32::cis(FRAC_PI_4 / (1 << (bit - 1)) as f32)).collect() }
+        Quantizer { dac, rotations: (2..bits).map(|bit| Complex32::cis(FRAC_PI_4 / (1 << (bit - 1)) as f32)).collect() }
     }
 
     /// The nearest point of a constant envelope, at unit amplitude. Zero and NaN also land on the alphabet.
     #[inline(always)]
-    pub fn nearest<S: Simd>(&self, s: S, value: Cv<S>) -> Cv<S> {
+    pub fn nearest<S: Simd>(&self, s: S, value: Cf32x16Reg<S>) -> Cf32x16Reg<S> {
         match self.dac {
             Dac::Ideal | Dac::Uniform(_) => value,
-            Dac::Phase(1) => Cv { re: splat(s, 0.0), im: splat(s, 1.0).copysign(value.im) },
+            Dac::Phase(1) => Cf32x16Reg { re: splat(s, 0.0), im: splat(s, 1.0).copysign(value.im) },
             Dac::Phase(_) => {
-                let mut point = Cv::splat(s, Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2));
-                for turn in &self.turns {
+                let mut point = Cf32x16Reg::splat(s, Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2));
+                for rotation in &self.rotations {
                     let side = value.im.abs().mul_sub(point.re, value.re.abs() * point.im);
-                    point = point * Cv { re: splat(s, turn.re), im: splat(s, turn.im).copysign(side) };
+                    point = point * Cf32x16Reg { re: splat(s, rotation.re), im: splat(s, rotation.im).copysign(side) };
                 }
-                Cv { re: point.re.copysign(value.re), im: point.im.copysign(value.im) }
+                Cf32x16Reg { re: point.re.copysign(value.re), im: point.im.copysign(value.im) }
             }
             Dac::Continuous => {
                 let power = value.norm_sqr();
                 let usable = power.simd_gt(1e-36) & power.simd_lt(f32::MAX);
-                Cv::select(usable, value * (splat(s, 1.0) / power.sqrt()), Cv::splat(s, Complex32::ONE))
+                Cf32x16Reg::select(usable, value * (splat(s, 1.0) / power.sqrt()), Cf32x16Reg::splat(s, Complex32::ONE))
             }
         }
     }

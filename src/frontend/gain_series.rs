@@ -1,7 +1,7 @@
 //! A smooth amplifier curve as one polynomial in the input amplitude, which is far cheaper than a table.
 
 use super::Amplifier;
-use crate::simd::{Cv, Simd, SimdFloat, f32x16, splat};
+use crate::simd::{Cf32x16Reg, Simd, SimdFloat, f32x16, splat};
 use nalgebra::{SMatrix, SVector};
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::PI;
@@ -34,9 +34,12 @@ impl GainSeries {
     }
 
     #[inline(always)]
-    pub fn gain<S: Simd>(&self, s: S, power: f32x16<S>) -> Cv<S> {
+    pub fn gain<S: Simd>(&self, s: S, power: f32x16<S>) -> Cf32x16Reg<S> {
         let amplitude = power.sqrt();
-        Cv { re: self.part(s, amplitude, power, |term| term.re), im: self.part(s, amplitude, power, |term| term.im) }
+        Cf32x16Reg {
+            re: self.part(s, amplitude, power, |term| term.re),
+            im: self.part(s, amplitude, power, |term| term.im),
+        }
     }
 
     /// The even and the odd terms are series in the power, so neither waits for the square root.

@@ -1,7 +1,7 @@
 //! Any amplifier curve as a table of complex gain against input power, looked up by the bits of the float.
 
 use super::Amplifier;
-use crate::simd::{Cv, LANES, Simd, f32x16, unrolled};
+use crate::simd::{Cf32x16Reg, LANES, Simd, f32x16, unrolled};
 use fearless_simd::{f32x4, prelude::*};
 
 /// Mantissa bits that interpolate inside an entry. The other seven give 128 entries an octave.
@@ -33,7 +33,7 @@ impl GainTable {
     }
 
     #[inline(always)]
-    pub fn gain<S: Simd>(&self, s: S, power: f32x16<S>) -> Cv<S> {
+    pub fn gain<S: Simd>(&self, s: S, power: f32x16<S>) -> Cf32x16Reg<S> {
         let place = power.max(LOWEST_POWER).to_bits() - LOWEST_POWER.to_bits();
         let fraction: f32x16<S> = (place & ((1 << FRACTION_BITS) - 1)).cast_signed().to_float();
         let mut indices = [0; LANES];
@@ -50,6 +50,6 @@ impl GainTable {
         let (high_re, high_im) = quads[2].deinterleave(quads[3]);
         let (start_re, slope_re) = low_re.deinterleave(high_re);
         let (start_im, slope_im) = low_im.deinterleave(high_im);
-        Cv { re: slope_re.mul_add(fraction, start_re), im: slope_im.mul_add(fraction, start_im) }
+        Cf32x16Reg { re: slope_re.mul_add(fraction, start_re), im: slope_im.mul_add(fraction, start_im) }
     }
 }

@@ -20,7 +20,7 @@ pub use sigma_delta::LoopState;
 
 use crate::base::error::{Result, require};
 use crate::ofdm::Grid;
-use crate::simd::{Isa, Lanes, SimdBase, dispatch, splat};
+use crate::simd::{Cf32x16, Isa, SimdBase, dispatch, splat};
 use gain_series::GainSeries;
 use gain_table::GainTable;
 use num_complex::Complex32;
@@ -60,7 +60,7 @@ pub struct PeakLimit {
 
 impl PeakLimit {
     /// The largest value that the bound applies to.
-    pub fn peak_of(self, isa: Isa, samples: &[Lanes]) -> f32 {
+    pub fn peak_of(self, isa: Isa, samples: &[Cf32x16]) -> f32 {
         dispatch!(isa, s => {
             let mut peaks = [splat(s, 0.0); 2];
             for sample in samples {
@@ -214,7 +214,7 @@ impl FrontEnd {
     /// A drive to a peak goes by `held_peak` if there is one, and else by the symbol's own.
     pub fn convert(
         &self,
-        rows: &mut [Lanes],
+        rows: &mut [Cf32x16],
         amplitudes: &[f32],
         held_peak: Option<f32>,
         state: &mut LoopState,

@@ -7,7 +7,7 @@ use super::band_limit::rows_together;
 use super::cs16::Cs16Streams;
 use crate::ofdm::{Grid, block_maps};
 use crate::simd::fft::{AlternatingLevels, Conjugate, Doubled, Finish, LaneFft};
-use crate::simd::{Isa, LANES, Reals, Simd, Words, dispatch, i32x16};
+use crate::simd::{Ci16x16, F32x16, Isa, LANES, Simd, dispatch, i32x16};
 use fearless_simd::{i16x32, prelude::*};
 use std::ops::Range;
 
@@ -24,23 +24,23 @@ const LARGEST_UNRAISED: usize = 1024;
 pub struct ShortLimiter {
     isa: Isa,
     grid: Grid,
-    inverse: LaneFft<Words>,
-    forward: LaneFft<Words>,
+    inverse: LaneFft<Ci16x16>,
+    forward: LaneFft<Ci16x16>,
     /// For a raised spectrum. Otherwise the first serves again, so that its twiddles stay in the cache.
-    last: Option<LaneFft<Words>>,
+    last: Option<LaneFft<Ci16x16>>,
     /// They are `level` or `-level - 1`. Their mean falls into the empty bin at half the sample rate.
     levels: AlternatingLevels,
     /// The blocks of the forward transform that hold the slots.
     band: Range<usize>,
     /// Those of the band that have empty slots, each with ones in its occupied slots.
-    masks: Vec<(usize, Words)>,
+    masks: Vec<(usize, Ci16x16)>,
 }
 
 #[derive(Default)]
 pub struct ShortScratch {
-    samples: Vec<Words>,
-    spectra: Vec<Words>,
-    work: Vec<Words>,
+    samples: Vec<Ci16x16>,
+    spectra: Vec<Ci16x16>,
+    work: Vec<Ci16x16>,
 }
 
 impl ShortLimiter {
@@ -51,7 +51,7 @@ impl ShortLimiter {
         let gain = if grid.fft > LARGEST_UNRAISED { 2.0 } else { 1.0 };
         let scale = gain * HALF_LEVEL / ((f64::from(level) + 0.5) * grid.fft as f64);
         let first = (grid.time_blocks() / 2).checked_sub(grid.dc_slot() / LANES)?;
-        let mask = |occupancy: Reals| Words(occupancy.0.map(|used| -i32::from(used > 0.0)));
+        let mask = |occupancy: F32x16| Ci16x16(occupancy.0.map(|used| -i32::from(used > 0.0)));
         let masks = (first..).zip(grid.occupancy().into_iter().map(mask));
         Some(ShortLimiter {
             isa,
@@ -66,15 +66,15 @@ impl ShortLimiter {
     }
 
     pub fn scratch(&self) -> ShortScratch {
-        let rows = vec![Words::default(); rows_together(&self.grid) * self.grid.time_blocks()];
-        let work = vec![Words::default(); self.forward.work_len()];
+        let rows = vec![Ci16x16::default(); rows_together(&self.grid) * self.grid.time_blocks()];
+        let work = vec![Ci16x16::default(); self.forward.work_len()];
         ShortScratch { samples: rows.clone(), spectra: rows, work }
     }
 
     /// Sends rows of `spectra` to the channels from `first`. Returns how many samples saturated.
     pub fn write(
         &self,
-        spectra: &[Words],
+        spectra: &[Ci16x16],
         streams: &mut Cs16Streams,
         [first, symbol]: [usize; 2],
         scratch: &mut ShortScratch,
@@ -108,7 +108,7 @@ impl ShortLimiter {
     }
 
     /// Returns the rows of the band, side by side.
-    fn keep_band<'a>(&self, all_bins: &'a mut [Words]) -> &'a [Words] {
+    fn keep_band<'a>(&self, all_bins: &'a mut [Ci16x16]) -> &'a [Ci16x16] {
         let (Range { start, end }, width) = (self.band.clone(), self.grid.time_blocks());
         let rows = all_bins.len() / width;
         for row in 0..rows {

@@ -1,9 +1,22 @@
-//! The spatial ΣΔ loop of Liu, Shao and Ma. It is serial across antennas, so time fills the lanes.
+//! The spatial ΣΔ loop of Liu, Shao and Ma, "A spatial sigma-delta approach to mitigation of power amplifier distortions in
+//! massive MIMO downlink", arXiv, 2023.
+//!
+//! For each time sample, antenna `m` takes its input `x[m]`, less the errors `q` of the antennas before it. `G` is the
+//! amplifier or the DAC:
+//!
+//! ```text
+//! b[m] = x[m] - q[m-1]                 first order
+//! b[m] = x[m] - 2 q[m-1] + q[m-2]      second order
+//! q[m] = G(b[m]) - b[m]                and G(b[m]) is sent
+//! ```
+//!
+//! The errors then leave the array as differences between neighbours, which cancel near broadside. The loop is serial across
+//! antennas, so time fills the lanes.
 
 use super::gain_series::GainSeries;
 use super::gain_table::{GainTable, LARGEST_PART};
 use super::uniform::Staircase;
-use crate::simd::{Cv, Isa, Lanes, Simd, SimdBase, SimdFloat, SimdMask, dispatch, splat};
+use crate::simd::{Cf32x16, Cf32x16Reg, Isa, Simd, SimdBase, SimdFloat, SimdMask, dispatch, splat};
 use std::f32::consts::FRAC_1_SQRT_2;
 
 /// Rounding may put a sample that is driven exactly to the limit a hair above it.
@@ -27,22 +40,22 @@ pub struct SpatialLoop {
 
 /// For each sample, what the next antenna must take off, and the error of the last antenna.
 pub struct LoopState {
-    feedback: Vec<Lanes>,
-    last_error: Vec<Lanes>,
+    feedback: Vec<Cf32x16>,
+    last_error: Vec<Cf32x16>,
 }
 
 impl LoopState {
     pub(super) fn new(time_blocks: usize) -> LoopState {
-        let zeros = vec![Lanes::ZERO; time_blocks];
+        let zeros = vec![Cf32x16::ZERO; time_blocks];
         LoopState { feedback: zeros.clone(), last_error: zeros }
     }
 }
 
 impl SpatialLoop {
     /// Scales the rows of all antennas by `drive` and converts them in place. Returns the overloaded samples.
-    pub fn run(&self, isa: Isa, rows: &mut [Lanes], drive: f32, state: &mut LoopState) -> u64 {
-        state.feedback.fill(Lanes::ZERO);
-        state.last_error.fill(Lanes::ZERO);
+    pub fn run(&self, isa: Isa, rows: &mut [Cf32x16], drive: f32, state: &mut LoopState) -> u64 {
+        state.feedback.fill(Cf32x16::ZERO);
+        state.last_error.fill(Cf32x16::ZERO);
         let rows = rows.chunks_exact_mut(state.feedback.len()).enumerate();
         dispatch!(isa, s => {
             let mut overloads = 0;
@@ -59,7 +72,7 @@ impl SpatialLoop {
         &self,
         s: S,
         element: Option<&Element>,
-        row: &mut [Lanes],
+        row: &mut [Cf32x16],
         scale: f32,
         state: &mut LoopState,
     ) -> u64 {
@@ -94,7 +107,7 @@ impl SpatialLoop {
 
 /// The element's output for inputs of any size. `None` is a linear antenna.
 #[inline(always)]
-fn convert_any<S: Simd>(s: S, element: Option<&Element>, input: Cv<S>, overloads: &mut u32) -> Cv<S> {
+fn convert_any<S: Simd>(s: S, element: Option<&Element>, input: Cf32x16Reg<S>, overloads: &mut u32) -> Cf32x16Reg<S> {
     let (output, overloaded) = match element {
         None => return input,
         Some(Element::Amplifier(_, table)) => {
@@ -107,7 +120,7 @@ fn convert_any<S: Simd>(s: S, element: Option<&Element>, input: Cv<S>, overloads
         Some(Element::OneBit) => {
             let step = splat(s, FRAC_1_SQRT_2);
             let overloaded = input.re.abs().max(input.im.abs()).simd_gt(2.0 * FRAC_1_SQRT_2 * OVERLOAD_MARGIN);
-            (Cv { re: step.copysign(input.re), im: step.copysign(input.im) }, overloaded)
+            (Cf32x16Reg { re: step.copysign(input.re), im: step.copysign(input.im) }, overloaded)
         }
     };
     *overloads += overloaded.to_bitmask().count_ones();

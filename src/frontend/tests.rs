@@ -16,7 +16,7 @@ fn settings(amplifier: Option<Amplifier>, loop_order: usize, linear_tail: usize,
 }
 
 /// Converts rows given in units of the constant-envelope amplitude.
-fn convert(isa: Isa, settings: &FrontEndSettings, rows: &mut [Lanes], antennas: usize) -> Conversion {
+fn convert(isa: Isa, settings: &FrontEndSettings, rows: &mut [Cf32x16], antennas: usize) -> Conversion {
     let fft = rows.len() / antennas * LANES;
     let grid = Grid { fft, subcarriers: fft, prefix: 0 };
     let (front_end, envelope) = (FrontEnd::new(isa, &grid, antennas, settings).unwrap(), grid.envelope(antennas));
@@ -38,7 +38,7 @@ fn phase_quantizers_match_the_floor_of_the_angle() {
             let expected = if bits == 0 { angle } else { ((angle / sector).floor() + 0.5) * sector };
             assert_close(output.at(index), Complex64::cis(expected), 1e-5);
         }
-        let mut broken = [Lanes::from_fn(|lane| Complex32::from([0.0, f32::NAN, f32::INFINITY, 1e-30][lane % 4]))];
+        let mut broken = [Cf32x16::from_fn(|lane| Complex32::from([0.0, f32::NAN, f32::INFINITY, 1e-30][lane % 4]))];
         convert(isa, &FrontEndSettings { dac, ..settings(None, 0, 0, Drive::Peak) }, &mut broken, 1);
         assert!((0..LANES).all(|lane| (broken.at(lane).norm() - 1.0).abs() < 1e-5));
     }
@@ -99,8 +99,8 @@ fn series_and_tables_follow_the_curves_to_minus_70_db() {
     for (isa, (amplifier, truth)) in Isa::available().into_iter().flat_map(|isa| cases.clone().map(|case| (isa, case)))
     {
         let amplitude = |index: usize| 1e-4 * 1.003f32.powi(index as i32);
-        let input: Vec<Lanes> = (0..240)
-            .map(|block| Lanes::from_fn(|lane| Complex32::from_polar(amplitude(block * LANES + lane), 1.0)))
+        let input: Vec<Cf32x16> = (0..240)
+            .map(|block| Cf32x16::from_fn(|lane| Complex32::from_polar(amplitude(block * LANES + lane), 1.0)))
             .collect();
         let mut output = input.clone();
         convert(isa, &settings(Some(amplifier), 0, 0, Drive::Average), &mut output, 1);
@@ -123,7 +123,7 @@ fn loops_match_the_reference_vectors() {
     for (isa, (input, output, amplifier, order, tail)) in
         Isa::available().into_iter().flat_map(|isa| cases.clone().map(|case| (isa, case)))
     {
-        let mut rows = vec![Lanes::ZERO; 16];
+        let mut rows = vec![Cf32x16::ZERO; 16];
         for (index, value) in vector("sigma_delta", input).values.iter().enumerate() {
             rows.put(index, crate::testing::narrow(value / R_MAX));
         }
@@ -135,7 +135,7 @@ fn loops_match_the_reference_vectors() {
 }
 
 /// The loop's errors, recovered from its input and output by undoing the shaping.
-fn errors(input: &[Lanes], output: &[Lanes], gain: f32, antennas: usize, order: usize) -> Vec<Complex64> {
+fn errors(input: &[Cf32x16], output: &[Cf32x16], gain: f32, antennas: usize, order: usize) -> Vec<Complex64> {
     let samples = input.len() / antennas * LANES;
     let mut errors: Vec<Complex64> =
         (0..antennas * samples).map(|i| wide(output.at(i)) - wide(input.at(i) * gain)).collect();
@@ -163,7 +163,7 @@ proptest! {
     fn fact_2_bounds_the_error_around_an_amplifier(seed: u64, antennas in 2..24usize, order in 1..=2usize, tube: bool) {
         // A constant envelope at the limit is the hardest input that the fact allows.
         let noise = random_lanes(seed, antennas * 2);
-        let input: Vec<Lanes> = noise.iter().map(|lanes| Lanes::from_fn(|lane| Complex32::cis(lanes.get(lane).arg()))).collect();
+        let input: Vec<Cf32x16> = noise.iter().map(|lanes| Cf32x16::from_fn(|lane| Complex32::cis(lanes.get(lane).arg()))).collect();
         let (amplifier, mut output) = (if tube { TWTA } else { RAPP }, input.clone());
         let conversion = convert(Isa::best(), &settings(Some(amplifier.clone()), order, 0, Drive::Peak), &mut output, antennas);
         prop_assert_eq!(conversion.overloads, 0);

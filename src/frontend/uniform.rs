@@ -1,6 +1,6 @@
 //! A DAC with equal steps on I and on Q, and no level at zero.
 
-use crate::simd::{Cv, Simd, SimdBase, SimdFloat, f32x16};
+use crate::simd::{Cf32x16Reg, Simd, SimdBase, SimdFloat, f32x16};
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 use std::sync::OnceLock;
 
@@ -91,8 +91,8 @@ impl Staircase {
     }
 
     #[inline(always)]
-    pub fn nearest<S: Simd>(self, value: Cv<S>) -> Cv<S> {
-        Cv { re: self.level(value.re), im: self.level(value.im) }
+    pub fn nearest<S: Simd>(self, value: Cf32x16Reg<S>) -> Cf32x16Reg<S> {
+        Cf32x16Reg { re: self.level(value.re), im: self.level(value.im) }
     }
 
     #[inline(always)]

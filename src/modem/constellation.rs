@@ -1,6 +1,6 @@
 //! Gray-labelled PSK and square QAM of unit mean energy.
 
-use crate::simd::{Cv, LANES, Lanes, Reals, Simd, f32x16, i32x16, splat, u32x16};
+use crate::simd::{Cf32x16, Cf32x16Reg, F32x16, LANES, Simd, f32x16, i32x16, splat, u32x16};
 use fearless_simd::{prelude::*, u8x64, u16x16};
 use num_complex::Complex32;
 use std::f32::consts::PI;
@@ -49,7 +49,7 @@ pub struct Constellation {
     /// QAM levels on each axis, and half the distance between them.
     pub levels: u32,
     pub unit: f32,
-    first_points: Lanes,
+    first_points: Cf32x16,
 }
 
 fn gray(index: u32) -> u32 {
@@ -73,7 +73,7 @@ impl Constellation {
             };
             points[label as usize] = point;
         }
-        let first_points = Lanes::from_fn(|label| points[label % points.len()]);
+        let first_points = Cf32x16::from_fn(|label| points[label % points.len()]);
         Constellation { modulation, points, levels, unit, first_points }
     }
 
@@ -92,16 +92,16 @@ impl Constellation {
 
     /// The points of sixteen labels. Bits above the label are ignored.
     #[inline(always)]
-    pub fn map<S: Simd>(&self, s: S, labels: &Labels) -> Cv<S> {
+    pub fn map<S: Simd>(&self, s: S, labels: &Labels) -> Cf32x16Reg<S> {
         let (low, high) = u16x16::load_array_ref(s, labels).widen();
         let labels = low.combine(high);
         // Up to sixteen points fit one wide register, where a lookup is a single shuffle.
         if matches!(self.modulation, Modulation::Psk(_)) || (self.bits() <= 4 && S::f32s::LEN == LANES) {
-            let (bytes, table): (u8x64<S>, Cv<S>) =
+            let (bytes, table): (u8x64<S>, Cf32x16Reg<S>) =
                 (((labels & 15) * 0x0404_0404 + 0x0302_0100).bitcast(), self.first_points.load(s));
-            return Cv { re: table.re.swizzle_dyn(bytes), im: table.im.swizzle_dyn(bytes) };
+            return Cf32x16Reg { re: table.re.swizzle_dyn(bytes), im: table.im.swizzle_dyn(bytes) };
         }
-        Cv { re: self.map_axis(labels), im: self.map_axis(labels >> (self.bits() as u32 / 2)) }
+        Cf32x16Reg { re: self.map_axis(labels), im: self.map_axis(labels >> (self.bits() as u32 / 2)) }
     }
 
     #[inline(always)]
@@ -132,7 +132,7 @@ impl Constellation {
 
     /// [`Constellation::decide`] in each lane.
     #[inline(always)]
-    pub fn decide_all<S: Simd>(&self, s: S, values: Cv<S>) -> u16x16<S> {
+    pub fn decide_all<S: Simd>(&self, s: S, values: Cf32x16Reg<S>) -> u16x16<S> {
         let mut labels = u32x16::splat(s, 0);
         if let Modulation::Qam(bits) = self.modulation {
             labels = self.decide_axis(values.re) | self.decide_axis(values.im) << (bits / 2);
@@ -165,14 +165,14 @@ impl Constellation {
 
     /// Max-log likelihood ratios times the noise power, lowest bit first. Positive means zero.
     #[inline(always)]
-    pub fn soft_bits<S: Simd>(&self, s: S, values: Cv<S>, ratios: &mut [Reals]) {
+    pub fn soft_bits<S: Simd>(&self, s: S, values: Cf32x16Reg<S>, ratios: &mut [F32x16]) {
         let (in_phase, quadrature) = ratios.split_at_mut(ratios.len() / 2);
         match (self.modulation, self.levels) {
             (Modulation::Psk(_), _) => max_log(
                 s,
                 ratios,
                 #[inline(always)]
-                |label| (values - Cv::splat(s, self.points[label])).norm_sqr(),
+                |label| (values - Cf32x16Reg::splat(s, self.points[label])).norm_sqr(),
             ),
             // Constant lengths keep the usual cases in registers.
             (_, 2) => self.soft_axes(s, values, [&mut in_phase[..1], &mut quadrature[..1]]),
@@ -182,7 +182,7 @@ impl Constellation {
     }
 
     #[inline(always)]
-    fn soft_axes<S: Simd>(&self, s: S, values: Cv<S>, [in_phase, quadrature]: [&mut [Reals]; 2]) {
+    fn soft_axes<S: Simd>(&self, s: S, values: Cf32x16Reg<S>, [in_phase, quadrature]: [&mut [F32x16]; 2]) {
         max_log(
             s,
             in_phase,
@@ -204,7 +204,7 @@ fn squared<S: Simd>(values: f32x16<S>) -> f32x16<S> {
 }
 
 #[inline(always)]
-fn max_log<S: Simd>(s: S, ratios: &mut [Reals], distance: impl Fn(usize) -> f32x16<S>) {
+fn max_log<S: Simd>(s: S, ratios: &mut [F32x16], distance: impl Fn(usize) -> f32x16<S>) {
     let mut nearest = [[splat(s, f32::MAX); 2]; 5];
     for label in 0..1 << ratios.len() {
         let distance = distance(label);
@@ -245,10 +245,10 @@ mod tests {
         for (isa, (_, modulation)) in Isa::available().into_iter().flat_map(|isa| Modulation::NAMES.map(|m| (isa, m))) {
             let constellation = Constellation::new(modulation);
             for first in (0..2048).step_by(LANES) {
-                let (labels, mut mapped) = (std::array::from_fn(|lane| (first + lane) as u16), Lanes::ZERO);
+                let (labels, mut mapped) = (std::array::from_fn(|lane| (first + lane) as u16), Cf32x16::ZERO);
                 dispatch!(isa, s => mapped.store(constellation.map(s, &labels)));
                 let table = &constellation.points;
-                assert_eq!(mapped, Lanes::from_fn(|lane| table[(first + lane) % table.len()]));
+                assert_eq!(mapped, Cf32x16::from_fn(|lane| table[(first + lane) % table.len()]));
             }
         }
     }
@@ -256,7 +256,7 @@ mod tests {
     #[test]
     fn vector_decisions_are_the_plain_ones_on_every_instruction_set() {
         let mut values = random_lanes(2, 64);
-        values[0] = Lanes::from_fn(|lane| Complex32::cis(lane as f32) * [0.0, 1e30][lane % 2]);
+        values[0] = Cf32x16::from_fn(|lane| Complex32::cis(lane as f32) * [0.0, 1e30][lane % 2]);
         for (isa, (name, modulation)) in
             Isa::available().into_iter().flat_map(|isa| Modulation::NAMES.map(|m| (isa, m)))
         {
@@ -282,8 +282,8 @@ mod tests {
                         .fold(f32::MAX, f32::min)
                 };
                 assert_eq!(distances[usize::from(constellation.decide(value))], nearest(&|_| true));
-                let mut ratios = vec![Reals::default(); modulation.bits()];
-                crate::simd::dispatch!(crate::simd::Isa::best(), s => constellation.soft_bits(s, Cv::splat(s, value), &mut ratios));
+                let mut ratios = vec![F32x16::default(); modulation.bits()];
+                crate::simd::dispatch!(crate::simd::Isa::best(), s => constellation.soft_bits(s, Cf32x16Reg::splat(s, value), &mut ratios));
                 for (bit, ratio) in ratios.into_iter().map(|ratios| ratios.0[5]).enumerate() {
                     let expected = nearest(&|label| label >> bit & 1 == 1) - nearest(&|label| label >> bit & 1 == 0);
                     assert!((ratio - expected).abs() < 1e-4);

@@ -3,7 +3,7 @@
 use super::{BitLayout, Constellation, Labels, Modulation, Seeded, Source};
 use crate::base::random::{self, Purpose};
 use crate::simd::bytes::{ByteFormat, Inputs};
-use crate::simd::{Isa, LANES, Lanes, Reals, dispatch};
+use crate::simd::{Cf32x16, F32x16, Isa, LANES, dispatch};
 use fearless_simd::{i32x16, prelude::*, u8x16, u8x64, u16x16};
 use num_complex::Complex32;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ pub struct Mapper {
     isa: Isa,
     seed: u64,
     pub layout: Arc<BitLayout>,
-    occupancy: Vec<Reals>,
+    occupancy: Vec<F32x16>,
     dither: Constellation,
 }
 
@@ -29,7 +29,7 @@ impl Mapper {
     }
 
     /// Fills the users' columns of `symbols` (axes: block, stream). Empty slots get zero.
-    pub fn map(&self, labels: &[Labels], symbols: &mut [Lanes]) {
+    pub fn map(&self, labels: &[Labels], symbols: &mut [Cf32x16]) {
         let constellation = &self.layout.constellation;
         let blocks = symbols.chunks_exact_mut(symbols.len() / self.occupancy.len());
         dispatch!(self.isa, s => {
@@ -67,23 +67,19 @@ impl Mapper {
         })
     }
 
-    /// Fills the users' columns of `symbols` with OFDM symbol number `index` of `given` (axes: symbol, subcarrier,
-    /// user). Returns a bound on the magnitudes in `symbols`, the dither's included.
-    pub fn place(&self, given: &[Complex32], index: usize, symbols: &mut [Lanes]) -> f32 {
+    /// Puts a user's own `values` (axes: subcarrier, user) in place of mapped points.
+    pub fn place(&self, values: &[Complex32], symbols: &mut [Cf32x16]) {
         let BitLayout { grid, users, .. } = *self.layout;
         let streams = symbols.len() / grid.blocks();
-        let values = &given[index * grid.subcarriers * users..][..grid.subcarriers * users];
         for (slot, values) in grid.slots().zip(values.chunks_exact(users)) {
             for (lanes, &value) in symbols[slot / LANES * streams..].iter_mut().zip(values) {
                 lanes.set(slot % LANES, value);
             }
         }
-        let least_power = if streams > users { 1.0 } else { 1e-30 };
-        values.iter().map(Complex32::norm_sqr).fold(least_power, f32::max).sqrt()
     }
 
     /// Fills the columns after the users' with random QPSK, which the weights turn into dither.
-    pub fn map_dither(&self, symbol: u64, symbols: &mut [Lanes]) {
+    pub fn map_dither(&self, symbol: u64, symbols: &mut [Cf32x16]) {
         let users = self.layout.users;
         let streams = symbols.len() / self.occupancy.len();
         if streams == users {
@@ -106,7 +102,7 @@ mod tests {
     use crate::ofdm::Grid;
     use crate::simd::bytes::ByteMatrices;
     use crate::simd::sharing::{Run, SharedMatrices};
-    use crate::simd::{Matrices, Words};
+    use crate::simd::{Ci16x16, Matrices};
     use crate::testing::{random_lanes, wide};
     use num_complex::Complex64;
 
@@ -125,15 +121,15 @@ mod tests {
         let mapper = Mapper::new(isa, 0, Arc::new(BitLayout::new(GRID, users, Modulation::Qam(bits), None)));
         let constellation = &mapper.layout.constellation;
         let format = ByteFormat::new(isa, blocks, users, Run::within(run), constellation.lattice().unwrap()).unwrap();
-        let mut shares = vec![Reals::default(); matrices.blocks];
+        let mut shares = vec![F32x16::default(); matrices.blocks];
         GRID.slots().for_each(|slot| shares[slot / run / LANES].0[slot / run % LANES] += 1.0);
         let mut bytes = ByteMatrices::new(format, ROWS);
         bytes.pack(SharedMatrices { matrices, shares: &shares });
         let (mut inputs, mut output) =
-            (vec![Inputs::default(); format.input_length()], vec![Words([1; LANES]); ROWS * blocks]);
+            (vec![Inputs::default(); format.input_length()], vec![Ci16x16([1; LANES]); ROWS * blocks]);
         mapper.map_bytes(labels, &format, &mut inputs);
         bytes.multiply(&inputs, 0..ROWS, &mut output, 0);
-        let measure = |(row, words): (usize, &[Words])| {
+        let measure = |(row, words): (usize, &[Ci16x16])| {
             let parts: &[[i16; 2]] = bytemuck::cast_slice(words);
             let got = Vec::from_iter(parts.iter().map(|&[re, im]| Complex64::new(re.into(), im.into())));
             let mut exact = vec![Complex64::ZERO; got.len()];
@@ -173,7 +169,7 @@ mod tests {
             Isa::available().into_iter().flat_map(|isa| [(2, 129), (4, 43), (6, 2)].map(|case| (isa, case)))
         {
             let mut matrices = Matrices::zeroed(GRID.blocks(), ROWS, users);
-            matrices.values.fill(Lanes::from_fn(|_| Complex32::new(1.0, -1.0)));
+            matrices.values.fill(Cf32x16::from_fn(|_| Complex32::new(1.0, -1.0)));
             // Label 0 is a corner.
             let results = errors_and_deviations(isa, bits, 1, &matrices, &vec![[0; LANES]; GRID.blocks() * users]);
             assert!(results.iter().all(|&(error, _)| error < -60.0), "{bits} bits: {results:?}");

@@ -2,12 +2,12 @@
 
 use super::Decoder;
 use super::convolutional::GENERATOR_TAPS;
-use crate::simd::{Isa, LANES, Reals, Simd, SimdBase, SimdFloat, SimdMask, dispatch, splat, unrolled};
+use crate::simd::{F32x16, Isa, LANES, Simd, SimdBase, SimdFloat, SimdMask, dispatch, splat, unrolled};
 
 pub struct Viterbi {
     isa: Isa,
     /// The sign of each output on the branch from state `j < 32` with input zero. Axes: output, half of the states.
-    signs: [[Reals; 2]; 2],
+    signs: [[F32x16; 2]; 2],
     /// Per step and input bit: for each `j`, whether the survivor came from state `j + 32`.
     decisions: Vec<[u32; 2]>,
 }
@@ -16,7 +16,7 @@ impl Viterbi {
     pub fn new(isa: Isa, steps: usize) -> Viterbi {
         let signs = GENERATOR_TAPS.map(|taps| {
             let parity = |state: usize| taps.iter().fold(0, |parity, delay| parity ^ ((state << 1) >> delay & 1));
-            [0, LANES].map(|first| Reals(std::array::from_fn(|lane| 1.0 - 2.0 * parity(first + lane) as f32)))
+            [0, LANES].map(|first| F32x16(std::array::from_fn(|lane| 1.0 - 2.0 * parity(first + lane) as f32)))
         });
         Viterbi { isa, signs, decisions: vec![[0; 2]; steps] }
     }

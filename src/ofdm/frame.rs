@@ -2,7 +2,7 @@
 
 use super::Grid;
 use crate::base::random::{self, Purpose};
-use crate::simd::{Cv, Isa, LANES, Lanes, Reals, dispatch};
+use crate::simd::{Cf32x16, Cf32x16Reg, F32x16, Isa, LANES, dispatch};
 use num_complex::Complex32;
 use rand::RngExt;
 
@@ -225,7 +225,7 @@ impl FrameSequences {
 
     /// Fills `row` with one antenna's samples of the chain's symbol number `index` of a frame, times `gain`.
     /// A frame without data sends references in its place.
-    pub fn write(&self, isa: Isa, header: Header, index: usize, antenna: usize, gain: Complex32, row: &mut [Lanes]) {
+    pub fn write(&self, isa: Isa, header: Header, index: usize, antenna: usize, gain: Complex32, row: &mut [Cf32x16]) {
         let layout = &self.layout;
         let fft = layout.grid.fft;
         let (kind, first_sample, _) = layout.locate(index);
@@ -255,7 +255,7 @@ impl FrameSequences {
                 Some(&signs) if count == LANES => signs,
                 _ => std::array::from_fn(|lane| if lane < count { sequence[(first + lane) % fft] } else { 0.0 }),
             };
-            lanes.store(Cv::splat(s, point) * Reals(signs).load(s));
+            lanes.store(Cf32x16Reg::splat(s, point) * F32x16(signs).load(s));
         })
     }
 }
@@ -272,8 +272,8 @@ fn sounding_pair(length: usize) -> [Vec<f32>; 2] {
             if length.is_power_of_two() {
                 return rudin_shapiro(member * length + n);
             }
-            let turns = (n * (n + length % 2) % (2 * length)) as f32 / (2 * length) as f32;
-            (std::f32::consts::TAU * (turns + 0.125 + 0.25 * member as f32)).cos().signum()
+            let rotations = (n * (n + length % 2) % (2 * length)) as f32 / (2 * length) as f32;
+            (std::f32::consts::TAU * (rotations + 0.125 + 0.25 * member as f32)).cos().signum()
         };
         (0..length).map(sample).collect()
     })
@@ -284,9 +284,13 @@ mod tests {
     use super::*;
 
     fn summed_power(length: usize, bin: usize) -> f32 {
-        let turn = -std::f32::consts::TAU / length as f32;
+        let rotation = -std::f32::consts::TAU / length as f32;
         let spectrum = |sequence: &Vec<f32>| -> Complex32 {
-            sequence.iter().enumerate().map(|(n, value)| Complex32::cis(turn * (n * bin % length) as f32) * value).sum()
+            sequence
+                .iter()
+                .enumerate()
+                .map(|(n, value)| Complex32::cis(rotation * (n * bin % length) as f32) * value)
+                .sum()
         };
         sounding_pair(length).iter().map(|sequence| spectrum(sequence).norm_sqr()).sum::<f32>() / (2 * length) as f32
     }

@@ -1,6 +1,6 @@
 //! The sizes of an OFDM symbol, and where each subcarrier sits in memory.
 
-use crate::simd::{Cv, Isa, LANES, Lanes, Reals, Row, dispatch};
+use crate::simd::{Cf32x16, Cf32x16Reg, F32x16, Isa, LANES, Row, dispatch};
 use num_complex::Complex32;
 use std::ops::Range;
 
@@ -64,7 +64,7 @@ impl Grid {
     }
 
     /// Copies the occupied slots of `spectrum` to `values`.
-    pub(crate) fn gather(&self, isa: Isa, spectrum: &[Lanes], values: &mut [Complex32]) {
+    pub(crate) fn gather(&self, isa: Isa, spectrum: &[Cf32x16], values: &mut [Complex32]) {
         for [before, whole, after] in self.sides() {
             before.chain(after).for_each(|subcarrier| values[subcarrier] = spectrum.at(self.slot(subcarrier)));
             let blocks = spectrum.iter().skip(self.slot(whole.start) / LANES);
@@ -75,7 +75,7 @@ impl Grid {
     }
 
     /// The reverse, into a `spectrum` whose blocks lie `stride` apart. Empty slots stay as they are.
-    pub(crate) fn scatter(&self, isa: Isa, values: &[Complex32], spectrum: &mut [Lanes], stride: usize) {
+    pub(crate) fn scatter(&self, isa: Isa, values: &[Complex32], spectrum: &mut [Cf32x16], stride: usize) {
         for [before, whole, after] in self.sides() {
             for subcarrier in before.chain(after) {
                 let slot = self.slot(subcarrier);
@@ -83,7 +83,7 @@ impl Grid {
             }
             let first = self.slot(whole.start) / LANES;
             dispatch!(isa, s => for (block, values) in (first..).zip(values[whole].as_chunks().0) {
-                spectrum[block * stride].store(Cv::from_interleaved(s, values));
+                spectrum[block * stride].store(Cf32x16Reg::from_interleaved(s, values));
             });
         }
     }
@@ -107,8 +107,8 @@ impl Grid {
     }
 
     /// One in each occupied slot and zero in the others.
-    pub fn occupancy(&self) -> Vec<Reals> {
-        let mut mask = vec![Reals::default(); self.blocks()];
+    pub fn occupancy(&self) -> Vec<F32x16> {
+        let mut mask = vec![F32x16::default(); self.blocks()];
         self.slots().for_each(|slot| mask[slot / LANES].0[slot % LANES] = 1.0);
         mask
     }
@@ -134,12 +134,12 @@ mod tests {
         for (isa, (fft, subcarriers)) in Isa::available().into_iter().flat_map(|isa| sizes.map(|size| (isa, size))) {
             let grid = Grid { fft, subcarriers, prefix: 0 };
             let values = Vec::from_iter((0..subcarriers).map(|index| Complex32::new(index as f32, 1.0)));
-            let (mut spectrum, mut back) = (vec![Lanes::ZERO; grid.blocks()], vec![Complex32::ZERO; subcarriers]);
-            let mut sparse = vec![Lanes::ZERO; 3 * grid.blocks()];
+            let (mut spectrum, mut back) = (vec![Cf32x16::ZERO; grid.blocks()], vec![Complex32::ZERO; subcarriers]);
+            let mut sparse = vec![Cf32x16::ZERO; 3 * grid.blocks()];
             grid.scatter(isa, &values, &mut spectrum, 1);
             grid.scatter(isa, &values, &mut sparse, 3);
             grid.gather(isa, &spectrum, &mut back);
-            assert!(sparse.chunks(3).eq(spectrum.iter().map(|&block| [block, Lanes::ZERO, Lanes::ZERO])));
+            assert!(sparse.chunks(3).eq(spectrum.iter().map(|&block| [block, Cf32x16::ZERO, Cf32x16::ZERO])));
             assert!(back == values && grid.slots().map(|slot| spectrum[slot / LANES].get(slot % LANES)).eq(values));
         }
     }

@@ -3,7 +3,7 @@
 //! Each symbol runs on cyclically past its end and falls, while the start of the next one's prefix rises.
 
 use super::Grid;
-use crate::simd::{Lanes, Row};
+use crate::simd::{Cf32x16, Row};
 use num_complex::Complex32;
 use std::f32::consts::FRAC_PI_2;
 
@@ -34,7 +34,7 @@ impl Ramps {
     }
 
     /// The ramp that starts the channel's next symbol. `body` has no prefix.
-    pub fn join(&mut self, channel: usize, body: &[Lanes]) -> &[Complex32] {
+    pub fn join(&mut self, channel: usize, body: &[Cf32x16]) -> &[Complex32] {
         let (ramp, start) = (self.rise.len(), self.grid.fft - self.grid.prefix);
         for (sample, tail) in self.tails[channel * ramp..][..ramp].iter_mut().enumerate() {
             self.joined[sample] = *tail + (body.at(start + sample) - *tail) * self.rise[sample];
@@ -44,7 +44,7 @@ impl Ramps {
     }
 
     /// The whole of the channel's next symbol, prefix first.
-    pub fn symbol(&mut self, channel: usize, body: &[Lanes]) -> impl Iterator<Item = Complex32> {
+    pub fn symbol(&mut self, channel: usize, body: &[Cf32x16]) -> impl Iterator<Item = Complex32> {
         let (Grid { fft, prefix, .. }, ramp) = (self.grid, self.rise.len());
         let rest = (fft - prefix + ramp..fft).chain(0..fft).map(|sample| body.at(sample));
         self.join(channel, body).iter().copied().chain(rest)

@@ -7,7 +7,7 @@ use super::{Grid, ShortTransform, block_maps};
 use crate::simd::fft::LaneFft;
 use crate::simd::fixed::round_to_pair;
 use crate::simd::instructions::times_fraction;
-use crate::simd::{Cv, Isa, LANES, Lanes, Words, dispatch, f32x16, i32x16, splat};
+use crate::simd::{Cf32x16, Cf32x16Reg, Ci16x16, Isa, LANES, dispatch, f32x16, i32x16, splat};
 use fearless_simd::{i16x32, prelude::*};
 
 /// It leaves room for the rounding.
@@ -17,22 +17,22 @@ const LARGEST_SUM: f32 = 32_000.0;
 pub trait Revision {
     /// A bound on the parts of what [`Revision::revise`] returns.
     fn largest(&self) -> f32;
-    fn revise<S: Simd>(&mut self, s: S, block: usize, samples: Cv<S>) -> Cv<S>;
+    fn revise<S: Simd>(&mut self, s: S, block: usize, samples: Cf32x16Reg<S>) -> Cf32x16Reg<S>;
 }
 
 pub struct ScaledTransform {
     isa: Isa,
     grid: Grid,
-    inverse: LaneFft<Words>,
+    inverse: LaneFft<Ci16x16>,
     /// An inverse transform too, which runs between two conjugations.
-    forward: LaneFft<Words>,
+    forward: LaneFft<Ci16x16>,
 }
 
 #[derive(Default)]
 pub struct ScaledScratch {
-    spectrum: Vec<Words>,
-    samples: Vec<Words>,
-    work: Vec<Words>,
+    spectrum: Vec<Ci16x16>,
+    samples: Vec<Ci16x16>,
+    work: Vec<Ci16x16>,
 }
 
 impl ScaledTransform {
@@ -50,7 +50,7 @@ impl ScaledTransform {
     }
 
     pub fn scratch(&self) -> ScaledScratch {
-        let row = |blocks: usize| vec![Words::default(); blocks];
+        let row = |blocks: usize| vec![Ci16x16::default(); blocks];
         ScaledScratch {
             spectrum: row(self.grid.blocks()),
             samples: row(self.grid.time_blocks()),
@@ -60,7 +60,7 @@ impl ScaledTransform {
 
     /// Makes `spectrum` that of its revised samples, by the unitary DFT. Empty slots must be zero, and come out with
     /// arbitrary values.
-    pub fn revise(&self, spectrum: &mut [Lanes], revision: &mut impl Revision, scratch: &mut ScaledScratch) {
+    pub fn revise(&self, spectrum: &mut [Cf32x16], revision: &mut impl Revision, scratch: &mut ScaledScratch) {
         let unitary = LANES as f32 / (self.grid.fft as f32).sqrt();
         let scale = dispatch!(self.isa, s => narrow(s, spectrum, &mut scratch.spectrum));
         self.inverse.run(&scratch.spectrum, &mut scratch.samples, &mut scratch.work);
@@ -74,18 +74,18 @@ impl ScaledTransform {
 }
 
 #[inline(always)]
-fn widened<S: Simd>(words: i32x16<S>, [re, im]: [f32; 2]) -> Cv<S> {
-    Cv { re: f32x16::float_from((words << 16) >> 16) * re, im: f32x16::float_from(words >> 16) * im }
+fn widened<S: Simd>(words: i32x16<S>, [re, im]: [f32; 2]) -> Cf32x16Reg<S> {
+    Cf32x16Reg { re: f32x16::float_from((words << 16) >> 16) * re, im: f32x16::float_from(words >> 16) * im }
 }
 
 #[inline(always)]
-fn size<S: Simd>(value: Cv<S>) -> f32x16<S> {
+fn size<S: Simd>(value: Cf32x16Reg<S>) -> f32x16<S> {
     value.re.abs() + value.im.abs()
 }
 
 /// Returns the factor from `values` to `words`.
 #[inline(always)]
-fn narrow<S: Simd>(s: S, values: &[Lanes], words: &mut [Words]) -> f32 {
+fn narrow<S: Simd>(s: S, values: &[Cf32x16], words: &mut [Ci16x16]) -> f32 {
     let mut sums = splat(s, 0.0);
     for value in values {
         sums += size(value.load(s));
@@ -100,7 +100,7 @@ fn narrow<S: Simd>(s: S, values: &[Lanes], words: &mut [Words]) -> f32 {
 
 /// One integer of `samples` is worth `step`. Returns the factor from the revised values to those that it leaves there.
 #[inline(always)]
-fn revise_and_conjugate<S: Simd>(s: S, samples: &mut [Words], step: f32, revision: &mut impl Revision) -> f32 {
+fn revise_and_conjugate<S: Simd>(s: S, samples: &mut [Ci16x16], step: f32, revision: &mut impl Revision) -> f32 {
     let (finest, mut sums) = (LARGEST_SUM / revision.largest(), splat(s, 0.0));
     for (block, words) in samples.iter_mut().enumerate() {
         let value = revision.revise(s, block, widened(words.load(s), [step; 2]));
@@ -132,7 +132,7 @@ mod tests {
         }
 
         #[inline(always)]
-        fn revise<S: Simd>(&mut self, s: S, _block: usize, samples: Cv<S>) -> Cv<S> {
+        fn revise<S: Simd>(&mut self, s: S, _block: usize, samples: Cf32x16Reg<S>) -> Cf32x16Reg<S> {
             samples.clip_parts(splat(s, self.0))
         }
     }
@@ -144,18 +144,18 @@ mod tests {
             let grid = Grid { fft, subcarriers: fft, prefix: 0 };
             let (exact, scaled) = (Transform::new(isa, grid), ScaledTransform::new(isa, grid).unwrap());
             let row = |value: &dyn Fn(usize) -> Complex32| {
-                Vec::from_iter((0..fft / LANES).map(|block| Lanes::from_fn(|lane| value(block * LANES + lane))))
+                Vec::from_iter((0..fft / LANES).map(|block| Cf32x16::from_fn(|lane| value(block * LANES + lane))))
             };
             let pulse = row(&|index| Complex32::from_polar(1e6, std::f32::consts::TAU * (index % 8) as f32 / 8.0));
             let tone = row(&|index| Complex32::new(if index == 77 { -1e-6 } else { 0.0 }, 0.0));
             for (mut got, level) in [(random_lanes(1, fft / LANES), 1.0), (pulse, 1e8), (tone, 1e-8)] {
                 let (mut samples, mut expected) = (got.clone(), got.clone());
-                exact.synthesize(&got, &mut samples, &mut exact.scratch());
+                exact.ifft(&got, &mut samples, &mut exact.scratch());
                 for index in 0..fft {
                     let Complex32 { re, im } = samples.at(index);
                     samples.put(index, Complex32::new(re.clamp(-level, level), im.clamp(-level, level)));
                 }
-                exact.analyze(&samples, &mut expected, &mut exact.scratch());
+                exact.fft(&samples, &mut expected, &mut exact.scratch());
                 scaled.revise(&mut got, &mut Clip(level), &mut scaled.scratch());
                 let error: f32 = (0..fft).map(|index| (got.at(index) - expected.at(index)).norm_sqr()).sum();
                 let share = f64::from(error) / expected.energy();

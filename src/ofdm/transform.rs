@@ -2,7 +2,7 @@
 
 use super::Grid;
 use crate::simd::fft::{self, ABSENT, LaneFft, OneBit};
-use crate::simd::{Isa, LANES, Lanes, Row, Words};
+use crate::simd::{Cf32x16, Ci16x16, Isa, LANES, Row};
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 use std::sync::Arc;
@@ -15,14 +15,14 @@ pub struct Transform {
 #[expect(clippy::large_enum_variant, reason = "there is one for a chain, so a box would only add a load")]
 enum Engine {
     Identity,
-    Lanes { inverse: LaneFft<Lanes>, forward: LaneFft<Lanes> },
+    Cf32x16 { inverse: LaneFft<Cf32x16>, forward: LaneFft<Cf32x16> },
     AnySize { inverse: Arc<dyn Fft<f32>>, forward: Arc<dyn Fft<f32>> },
 }
 
 #[derive(Default)]
 pub struct TransformScratch {
-    lanes: Vec<Lanes>,
-    words: Vec<Words>,
+    lanes: Vec<Cf32x16>,
+    words: Vec<Ci16x16>,
     bins: Vec<Complex32>,
     spare: Vec<Complex32>,
 }
@@ -43,7 +43,7 @@ impl Transform {
         let mut scratch = TransformScratch::default();
         match &self.engine {
             Engine::Identity => {}
-            Engine::Lanes { inverse, .. } => scratch.lanes = vec![Lanes::ZERO; inverse.work_len()],
+            Engine::Cf32x16 { inverse, .. } => scratch.lanes = vec![Cf32x16::ZERO; inverse.work_len()],
             Engine::AnySize { inverse, forward } => {
                 let spare = inverse.get_inplace_scratch_len().max(forward.get_inplace_scratch_len());
                 scratch.bins = vec![Complex32::ZERO; self.grid.fft];
@@ -54,11 +54,11 @@ impl Transform {
     }
 
     /// Rows of slots to rows of samples. Empty slots must be zero. Lanes past the last sample come out zero.
-    pub fn synthesize(&self, spectra: &[Lanes], samples: &mut [Lanes], scratch: &mut TransformScratch) {
+    pub fn ifft(&self, spectra: &[Cf32x16], samples: &mut [Cf32x16], scratch: &mut TransformScratch) {
         let grid = &self.grid;
         match &self.engine {
             Engine::Identity => samples.copy_from_slice(spectra),
-            Engine::Lanes { inverse, .. } => inverse.run(spectra, samples, &mut scratch.lanes),
+            Engine::Cf32x16 { inverse, .. } => inverse.run(spectra, samples, &mut scratch.lanes),
             Engine::AnySize { inverse, .. } => {
                 let unitary = (grid.fft as f32).sqrt().recip();
                 for (spectrum, samples) in spectra.chunks(grid.blocks()).zip(samples.chunks_mut(grid.time_blocks())) {
@@ -67,7 +67,7 @@ impl Transform {
                         scratch.bins[grid.bin(subcarrier)] = spectrum.at(grid.slot(subcarrier)) * unitary;
                     }
                     inverse.process_with_scratch(&mut scratch.bins, &mut scratch.spare);
-                    samples[grid.time_blocks() - 1] = Lanes::ZERO;
+                    samples[grid.time_blocks() - 1] = Cf32x16::ZERO;
                     for (values, lanes) in scratch.bins.chunks(LANES).zip(samples) {
                         values.iter().enumerate().for_each(|(lane, &value)| lanes.set(lane, value));
                     }
@@ -77,11 +77,11 @@ impl Transform {
     }
 
     /// Rows of samples to rows of slots. Empty slots come out with arbitrary values.
-    pub fn analyze(&self, samples: &[Lanes], spectra: &mut [Lanes], scratch: &mut TransformScratch) {
+    pub fn fft(&self, samples: &[Cf32x16], spectra: &mut [Cf32x16], scratch: &mut TransformScratch) {
         let grid = &self.grid;
         match &self.engine {
             Engine::Identity => spectra.copy_from_slice(samples),
-            Engine::Lanes { forward, .. } => forward.run(samples, spectra, &mut scratch.lanes),
+            Engine::Cf32x16 { forward, .. } => forward.run(samples, spectra, &mut scratch.lanes),
             Engine::AnySize { forward, .. } => {
                 let unitary = (grid.fft as f32).sqrt().recip();
                 for (samples, spectrum) in samples.chunks(grid.time_blocks()).zip(spectra.chunks_mut(grid.blocks())) {
@@ -111,14 +111,14 @@ pub fn block_maps(grid: &Grid) -> Option<[Vec<u16>; 2]> {
 
 fn lane_engine(isa: Isa, grid: &Grid) -> Option<Engine> {
     let ([in_frequency, in_time], unitary) = (block_maps(grid)?, (grid.fft as f64).sqrt().recip());
-    Some(Engine::Lanes {
+    Some(Engine::Cf32x16 {
         inverse: LaneFft::new(isa, false, unitary, &in_frequency, &in_time)?,
         forward: LaneFft::new(isa, true, unitary, &in_time, &in_frequency)?,
     })
 }
 
 /// The IFFT in 16-bit integers, as a plain sum. It is about three times as fast, with an error near -50 dB.
-pub struct ShortTransform(LaneFft<Words>);
+pub struct ShortTransform(LaneFft<Ci16x16>);
 
 impl ShortTransform {
     /// The error grows with the subcarriers that share the range, so it stops at this size.
@@ -130,10 +130,10 @@ impl ShortTransform {
     }
 
     pub fn scratch(&self) -> TransformScratch {
-        TransformScratch { words: vec![Words::default(); self.0.work_len()], ..TransformScratch::default() }
+        TransformScratch { words: vec![Ci16x16::default(); self.0.work_len()], ..TransformScratch::default() }
     }
 
-    pub fn synthesize(&self, spectra: &[Words], samples: &mut [Words], scratch: &mut TransformScratch) {
+    pub fn ifft(&self, spectra: &[Ci16x16], samples: &mut [Ci16x16], scratch: &mut TransformScratch) {
         self.0.run(spectra, samples, &mut scratch.words);
     }
 
@@ -142,7 +142,7 @@ impl ShortTransform {
     }
 
     /// One row through the IFFT and the one-bit DAC, into CS16 words.
-    pub fn synthesize_signs(&self, spectrum: &[Words], words: &mut [[i32; LANES]], scratch: &mut TransformScratch) {
+    pub fn ifft_signs(&self, spectrum: &[Ci16x16], words: &mut [[i32; LANES]], scratch: &mut TransformScratch) {
         self.0.run_to_words(OneBit, spectrum, words, &mut scratch.words);
     }
 }
@@ -176,7 +176,7 @@ mod tests {
             let values = random_lanes(5, grid.blocks());
             // The level that the weights aim at: a deviation of 4096 in each part of the output.
             let scale = 4096.0 * (2.0 / grid.slots().map(|slot| wide(values.at(slot)).norm_sqr()).sum::<f64>()).sqrt();
-            let (mut spectrum, mut expected) = (vec![Words::default(); grid.blocks()], vec![Complex64::ZERO; fft]);
+            let (mut spectrum, mut expected) = (vec![Ci16x16::default(); grid.blocks()], vec![Complex64::ZERO; fft]);
             for (subcarrier, slot) in grid.slots().enumerate() {
                 let value = wide(values.at(slot)) * scale;
                 spectrum[slot / LANES].0[slot % LANES] =
@@ -184,8 +184,8 @@ mod tests {
                 expected[grid.frequency(subcarrier).rem_euclid(fft as isize) as usize] = value;
             }
             FftPlanner::<f64>::new().plan_fft_inverse(fft).process(&mut expected);
-            let mut samples = vec![Words::default(); grid.time_blocks()];
-            short.synthesize(&spectrum, &mut samples, &mut scratch);
+            let mut samples = vec![Ci16x16::default(); grid.time_blocks()];
+            short.ifft(&spectrum, &mut samples, &mut scratch);
             let parts: &[[i16; 2]] = bytemuck::cast_slice(&samples);
             let error =
                 |(&[re, im], value): (&[i16; 2], &Complex64)| (Complex64::new(re.into(), im.into()) - value).norm_sqr();
@@ -193,7 +193,7 @@ mod tests {
             assert!(share < 10f64.powf(-4.5), "{fft}: {} dB", 10.0 * share.log10());
             if short.can_take_signs() {
                 let mut words = vec![[0; LANES]; grid.time_blocks()];
-                short.synthesize_signs(&spectrum, &mut words, &mut scratch);
+                short.ifft_signs(&spectrum, &mut words, &mut scratch);
                 let signs = parts.as_flattened().iter().map(|&part| if part < 0 { -16384 } else { 16384 });
                 assert!(signs.eq(bytemuck::cast_slice::<_, i16>(&words).iter().copied()));
             }
@@ -205,14 +205,14 @@ mod tests {
         let transform = Transform::new(isa, grid);
         let mut scratch = transform.scratch();
         scratch.lanes = random_lanes(1, scratch.lanes.len());
-        let (values, mut spectra) = (random_lanes(2, ROWS * grid.blocks()), vec![Lanes::ZERO; ROWS * grid.blocks()]);
+        let (values, mut spectra) = (random_lanes(2, ROWS * grid.blocks()), vec![Cf32x16::ZERO; ROWS * grid.blocks()]);
         let index = |row: usize, slot: usize| row * grid.blocks() * LANES + slot;
         for row in 0..ROWS {
             grid.slots().for_each(|slot| spectra.put(index(row, slot), values.at(index(row, slot))));
         }
         let (mut samples, mut back) = (random_lanes(3, ROWS * grid.time_blocks()), random_lanes(4, spectra.len()));
-        transform.synthesize(&spectra, &mut samples, &mut scratch);
-        transform.analyze(&samples, &mut back, &mut scratch);
+        transform.ifft(&spectra, &mut samples, &mut scratch);
+        transform.fft(&samples, &mut back, &mut scratch);
         let reference = FftPlanner::<f64>::new().plan_fft_inverse(grid.fft);
         for (row, samples) in samples.chunks(grid.time_blocks()).enumerate() {
             let mut bins = vec![Complex64::ZERO; grid.fft];

@@ -29,7 +29,7 @@ pub enum Part {
     /// Its noise, and its change over time.
     SimulatedAir,
     /// Designs from what the model tells the precoder, and not from a sounding.
-    ModelKnowledge,
+    ModelCsi,
     /// The receiver that is told the timing and the channel.
     SimulatedReceiver,
     Frames,
@@ -56,10 +56,54 @@ pub struct About {
     pub part: Part,
     /// Its first sentence stands alone in the short help.
     pub help: &'static str,
+    /// The circumstances in which it has no effect.
+    pub idle: &'static [Idle],
+    pub bearing: Bearing,
+    /// Whether `rx` takes its value from a recording's scenario.
+    pub is_replayed: bool,
+    /// Whether a sweep may vary it.
+    pub can_vary: bool,
+}
+
+/// A circumstance in which some options have no effect, in words that end a sentence: "without --frames".
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Idle(pub &'static str);
+
+/// How an option's value bears on the results, which decides whether two sweeps are the same one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Bearing {
+    Value,
+    /// It may name a file or a part of one. What is read there counts, and its name does not.
+    Contents,
+    /// It says only how the host is used.
+    Host,
 }
 
 pub const fn about(key: &'static str, unit: &'static str, part: Part, help: &'static str) -> About {
-    About { key, unit, part, help }
+    About { key, unit, part, help, idle: &[], bearing: Bearing::Value, is_replayed: true, can_vary: true }
+}
+
+impl About {
+    pub const fn idle(self, idle: &'static [Idle]) -> About {
+        About { idle, ..self }
+    }
+
+    pub const fn by_contents(self) -> About {
+        About { bearing: Bearing::Contents, ..self }
+    }
+
+    pub const fn of_host(self) -> About {
+        About { bearing: Bearing::Host, ..self.not_replayed() }
+    }
+
+    /// For an option that belongs to the machine or the radio that made a recording, or may name a file there.
+    pub const fn not_replayed(self) -> About {
+        About { is_replayed: false, ..self }
+    }
+
+    pub const fn never_varied(self) -> About {
+        About { can_vary: false, ..self }
+    }
 }
 
 /// An option with one default.
@@ -93,6 +137,11 @@ pub trait Definition: Sync {
 
     fn key(&self) -> &'static str {
         self.about().key
+    }
+
+    /// Its key in a report's `config`.
+    fn config_key(&self) -> String {
+        self.key().replace('-', "_")
     }
 }
 

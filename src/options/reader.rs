@@ -1,6 +1,6 @@
 //! Reads options into typed values. What is read is recorded as the report's `config`.
 
-use super::{Author, Count, Definition, Fixed, Kind, Open, Setting};
+use super::{Author, Count, Definition, Fixed, Idle, Kind, Open, Setting};
 use crate::base::error::{Result, require};
 use crate::base::{Array, Diagnostic, Input, Reading, note};
 use serde_json::{Map, Value};
@@ -33,16 +33,14 @@ pub struct OptionReader<'a> {
     /// What was taken from files, and what is doubtful in that.
     pub readings: Vec<Reading>,
     pub notes: Vec<Diagnostic>,
+    /// Why single options have no effect, by key, and the circumstances that make others idle.
     idle: BTreeMap<&'static str, String>,
+    circumstances: Vec<Idle>,
     load_array: ArrayLoader,
 }
 
 /// Reads an input's only array, with its description and any notes on it. The file formats are a higher layer.
 pub type ArrayLoader = fn(&Input) -> Result<(Array, Reading, Vec<Diagnostic>)>;
-
-fn config_key(option: &dyn Definition) -> String {
-    option.key().replace('-', "_")
-}
 
 impl<'a> OptionReader<'a> {
     pub fn new(given: &'a Given, load_array: ArrayLoader) -> OptionReader<'a> {
@@ -54,6 +52,7 @@ impl<'a> OptionReader<'a> {
             readings: Vec::new(),
             notes: Vec::new(),
             idle: BTreeMap::new(),
+            circumstances: Vec::new(),
         }
     }
 
@@ -108,18 +107,21 @@ impl<'a> OptionReader<'a> {
 
     /// Replaces what reading the option recorded, where the run goes on with another value.
     pub fn record(&mut self, option: &dyn Definition, value: impl Into<Value>) {
-        self.config.insert(config_key(option), value.into());
+        self.config.insert(option.config_key(), value.into());
     }
 
     pub fn has_read(&self, option: &dyn Definition) -> bool {
-        self.config.contains_key(&config_key(option))
+        self.config.contains_key(&option.config_key())
     }
 
-    /// Says that the options cannot affect this run. The first reason is kept.
-    pub fn set_idle(&mut self, options: &[&dyn Definition], why: &str) {
-        for option in options {
-            self.idle.entry(option.key()).or_insert_with(|| why.to_owned());
-        }
+    /// Says that the command or the precoder has no use for an option. The first reason is kept.
+    pub fn set_idle(&mut self, option: &dyn Definition, why: &str) {
+        self.idle.entry(option.key()).or_insert_with(|| why.to_owned());
+    }
+
+    /// If the `circumstance` `holds`, every option whose definition names it has no effect.
+    pub fn observe(&mut self, circumstance: Idle, holds: bool) {
+        self.circumstances.extend(holds.then_some(circumstance));
     }
 
     /// Says that an option affects this run, although the command lacks its part.
@@ -127,13 +129,14 @@ impl<'a> OptionReader<'a> {
         self.idle.remove(option.key());
     }
 
-    pub fn usages(&self) -> Vec<Usage> {
-        let usage = |(&key, setting): (&&'static str, &Setting)| Usage {
-            key,
-            origin: setting.origin.clone(),
-            author: setting.author,
-            idle: self.idle.get(key).cloned(),
+    /// What became of those `options` that were given.
+    pub fn usages(&self, options: impl Iterator<Item = &'static dyn Definition>) -> Vec<Usage> {
+        let usage = |option: &dyn Definition| {
+            let (key, setting) = (option.key(), self.given(option)?);
+            let circumstance = self.circumstances.iter().find(|idle| option.about().idle.contains(idle));
+            let idle = self.idle.get(key).cloned().or(circumstance.map(|idle| idle.0.to_owned()));
+            Some(Usage { key, origin: setting.origin.clone(), author: setting.author, idle })
         };
-        self.given.iter().map(usage).collect()
+        options.filter_map(usage).collect()
     }
 }

@@ -5,7 +5,7 @@ use super::ledger::{Account, Ledger};
 use super::loader::{Packing, Sent, SentStream};
 use super::outlet::{Destination, Outlet};
 use super::packet::{self, Format, Header};
-use super::{NAP, spawn};
+use super::{POLL_INTERVAL, spawn};
 use crate::base::error::{Error, Result, failure};
 use crate::formats::output::InputFiles;
 use crate::receive::MessageSink;
@@ -33,7 +33,7 @@ impl MessageSink for Unpacker {
         packet::scramble(&mut self.record[1..], user, codeword);
         // Only a disk that is slower than the link makes it wait.
         while self.queue.push_entire_slice(&self.record).is_err() && !self.queue.is_abandoned() {
-            std::thread::sleep(NAP);
+            std::thread::sleep(POLL_INTERVAL);
         }
     }
 }
@@ -165,6 +165,6 @@ fn deliver(mut queue: Consumer<u8>, record_bytes: usize, ledgers: &mut [Ledger],
             return Ok(());
         }
         signals.all_have_ended.store(ledgers.iter().all(|ledger| ledger.account.ended), Ordering::Relaxed);
-        std::thread::sleep(NAP);
+        std::thread::sleep(POLL_INTERVAL);
     }
 }

@@ -1,7 +1,7 @@
 //! Where a user's bytes come from. A thread of its own does all the waiting, and fills a queue of fixed size.
 
 use super::packet::LENGTH_BYTES;
-use super::{LONGEST_DATAGRAM, NAP, spawn};
+use super::{LONGEST_DATAGRAM, POLL_INTERVAL, spawn};
 use crate::base::error::{Error, Result, bad_input, failure};
 use crate::base::system;
 use crate::formats::checksum::sha512;
@@ -155,7 +155,7 @@ fn copy(mut reader: impl Read, mut queue: Producer<u8>, status: &Status) -> std:
             Ok(0) => return Ok(()),
             Ok(count) => count,
             Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {
-                std::thread::sleep(NAP);
+                std::thread::sleep(POLL_INTERVAL);
                 0
             }
             Err(error) => return Err(error),
@@ -167,7 +167,7 @@ fn copy(mut reader: impl Read, mut queue: Producer<u8>, status: &Status) -> std:
             if queue.push_entire_slice(&buffer[..count]).is_ok() {
                 break;
             }
-            std::thread::sleep(NAP);
+            std::thread::sleep(POLL_INTERVAL);
         }
     }
 }

@@ -22,7 +22,7 @@ pub struct Account {
     pub user: usize,
     pub packets: u64,
     pub packets_lost: u64,
-    /// Those that were delivered.
+    /// The bytes that were delivered.
     pub bytes: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub datagrams: Option<u64>,
@@ -37,7 +37,7 @@ pub struct Account {
     /// Whether packets came that cannot follow the earlier ones.
     #[serde(skip)]
     pub began_again: bool,
-    /// That of the packets, once one has come.
+    /// It is known once a packet has come.
     #[serde(skip)]
     pub format: Option<Format>,
 }

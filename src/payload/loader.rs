@@ -8,7 +8,7 @@ use crate::modem::Source;
 use crate::pipeline::DataLoader;
 use std::sync::{Arc, OnceLock};
 
-/// Of packets that tell where the streams ended.
+/// The fewest packets that are sent to tell where the streams ended.
 const FEWEST_AFTER_THE_END: u64 = 4;
 
 /// One inlet, and its next packet.

@@ -28,7 +28,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 /// Polling spares the hot side from waking a thread, which would take a lock.
-const NAP: Duration = Duration::from_millis(1);
+const POLL_INTERVAL: Duration = Duration::from_millis(1);
 
 const LONGEST_DATAGRAM: usize = u16::MAX as usize;
 

@@ -2,7 +2,7 @@
 
 use crate::ofdm::Grid;
 use crate::simd::bytes::Inputs;
-use crate::simd::{Lanes, Words};
+use crate::simd::{Cf32x16, Ci16x16};
 use bytemuck::Zeroable;
 use std::marker::PhantomData;
 use std::ops::Range;
@@ -76,10 +76,10 @@ pub struct Signal<A, Block> {
     axis: PhantomData<A>,
 }
 
-pub type Spectra = Signal<Frequency, Lanes>;
-pub type Waveform = Signal<Time, Lanes>;
-pub type ShortSpectra = Signal<Frequency, Words>;
-pub type ShortWaveform = Signal<Time, Words>;
+pub type Spectra = Signal<Frequency, Cf32x16>;
+pub type Waveform = Signal<Time, Cf32x16>;
+pub type ShortSpectra = Signal<Frequency, Ci16x16>;
+pub type ShortWaveform = Signal<Time, Ci16x16>;
 
 impl<A: Axis, Block: Zeroable + Clone> Signal<A, Block> {
     pub fn zeroed(grid: &Grid, extent: Extent) -> Self {
@@ -142,7 +142,7 @@ impl<A: Axis, Block: Zeroable + Clone> Signal<A, Block> {
 /// The constellation points of a batch: the users' streams, then any dither. Axes: symbol, block, stream.
 pub struct Points {
     per_symbol: usize,
-    blocks: Vec<Lanes>,
+    blocks: Vec<Cf32x16>,
     /// A bound on the magnitudes in each symbol.
     pub peaks: Vec<f32>,
 }
@@ -150,18 +150,18 @@ pub struct Points {
 impl Points {
     pub fn zeroed(grid: &Grid, symbols: usize, streams: usize, peak: f32) -> Points {
         let per_symbol = grid.blocks() * streams;
-        Points { per_symbol, blocks: vec![Lanes::ZERO; symbols * per_symbol], peaks: vec![peak; symbols] }
+        Points { per_symbol, blocks: vec![Cf32x16::ZERO; symbols * per_symbol], peaks: vec![peak; symbols] }
     }
 
-    pub fn symbols(&self, symbols: &Range<usize>) -> &[Lanes] {
+    pub fn symbols(&self, symbols: &Range<usize>) -> &[Cf32x16] {
         &self.blocks[symbols.start * self.per_symbol..symbols.end * self.per_symbol]
     }
 
-    pub fn symbol(&self, symbol: usize) -> &[Lanes] {
+    pub fn symbol(&self, symbol: usize) -> &[Cf32x16] {
         self.symbols(&(symbol..symbol + 1))
     }
 
-    pub fn symbol_mut(&mut self, symbol: usize) -> &mut [Lanes] {
+    pub fn symbol_mut(&mut self, symbol: usize) -> &mut [Cf32x16] {
         &mut self.blocks[symbol * self.per_symbol..][..self.per_symbol]
     }
 }

@@ -1,6 +1,6 @@
 //! The stages' shared, immutable parts, made once.
 
-use super::{ChainConfig, Input, Stage, TransformRule, WeightRule};
+use super::{ChainConfig, Stage, TransformRule};
 use crate::base::error::{Result, require};
 use crate::frontend::band_limit::Limiter;
 use crate::frontend::cs16::{ENVELOPE, FULL_SCALE};
@@ -10,7 +10,7 @@ use crate::modem::{BitLayout, GainLaw, Mapper};
 use crate::ofdm::frame::FrameSequences;
 use crate::ofdm::{ShortTransform, Transform};
 use crate::precode::linear::WeightForm;
-use crate::precode::{Precoding, Setup};
+use crate::precode::{ByteWeights, Precoding, Setup};
 use crate::simd::bytes::ByteFormat;
 use num_complex::Complex32;
 use std::f32::consts::{FRAC_PI_4, SQRT_2};
@@ -23,7 +23,7 @@ const HEADROOM: f32 = 2.0 * SQRT_2;
 const FEWEST_USERS_FOR_BYTES: usize = 4;
 
 /// How spectra become samples.
-pub enum Synthesis {
+pub enum Ifft {
     ByPrecoder,
     Float(Box<Transform>),
     /// In 16 bits, where only the phase of each sample counts, and that coarsely.
@@ -34,12 +34,12 @@ pub struct Chain {
     pub config: ChainConfig,
     pub mapper: Arc<Mapper>,
     pub(super) precoding: Precoding,
-    pub(super) synthesis: Synthesis,
+    pub(super) ifft: Ifft,
     /// Where designs may have 8-bit weights.
     pub(super) bytes: Option<ByteFormat>,
     pub(super) front_end: FrontEnd,
     pub(super) limiter: Option<Limiter>,
-    /// Where the 16-bit IFFT feeds a one-bit DAC, it stands in for both and for the limiter.
+    /// The IFFT, the one-bit DAC and the band limit in one 16-bit kernel, used in place of all three where it applies.
     pub(super) short_limiter: Option<ShortLimiter>,
     pub frames: Option<FrameSequences>,
     /// From the units of the signal conventions to CS16.
@@ -55,21 +55,19 @@ impl Chain {
         let layout = BitLayout::new(setup.grid, setup.users, setup.constellation.modulation, config.code.clone());
         let front_end = FrontEnd::new(setup.isa, &setup.grid, setup.antennas, &setup.front_end)?;
         let frame_point = setup.front_end.dac.alphabet().first().copied().unwrap_or(Complex32::cis(FRAC_PI_4));
-        let synthesis = choose_synthesis(config);
+        let ifft = choose_ifft(config);
         let cs16_scale = ENVELOPE / setup.envelope() / headroom(config);
         let has_fixed_levels = front_end.takes_signs() && stays_within_envelope(config);
-        // A user's own symbols leave as floats, which have no full scale.
-        let ceiling = if matches!(config.input, Input::Bits(_)) { (FULL_SCALE - 1.0) / cs16_scale } else { f32::MAX };
-        let limits_in_16_bits =
-            config.band_limit.is_some() && has_fixed_levels && matches!(synthesis, Synthesis::Short(_));
+        let ceiling = if config.has_full_scale { (FULL_SCALE - 1.0) / cs16_scale } else { f32::MAX };
+        let limits_in_16_bits = config.band_limit.is_some() && has_fixed_levels && matches!(ifft, Ifft::Short(_));
         Ok(Chain {
             limiter: config.band_limit.map(|_| Limiter::new(setup.isa, setup.grid, ceiling)),
             short_limiter: limits_in_16_bits.then(|| ShortLimiter::new(setup.isa, setup.grid)).flatten(),
             config: config.clone(),
             mapper: Arc::new(Mapper::new(setup.isa, config.seed, Arc::new(layout))),
-            bytes: choose_bytes(config, &precoding, &synthesis)?,
+            bytes: choose_bytes(config, &precoding, &ifft)?,
             precoding,
-            synthesis,
+            ifft,
             frames: config.frame.map(|layout| FrameSequences::new(layout, frame_point)),
             cs16_scale,
             has_fixed_levels,
@@ -93,18 +91,18 @@ impl Chain {
 
     /// The stages before the sink. A symbol-level precoder does its own transforms.
     pub fn stages(&self) -> &'static [Stage] {
-        match self.synthesis {
-            Synthesis::ByPrecoder => &[Stage::Map, Stage::Precode, Stage::Dac],
+        match self.ifft {
+            Ifft::ByPrecoder => &[Stage::Map, Stage::Precode, Stage::Dac],
             _ => &[Stage::Map, Stage::Precode, Stage::Ifft, Stage::Dac],
         }
     }
 
     /// The form of linear weights that are not in bytes.
     pub(super) fn wide_weights(&self) -> WeightForm {
-        match self.synthesis {
-            Synthesis::Short(_) => WeightForm::Short { peak: self.symbol_peak() },
-            _ if self.setup().short_weights => WeightForm::Fixed,
-            _ => WeightForm::Float,
+        match self.ifft {
+            Ifft::Short(_) => WeightForm::I16 { peak: self.symbol_peak() },
+            _ if self.setup().precision.short_weights => WeightForm::I16ToF32,
+            _ => WeightForm::F32,
         }
     }
 
@@ -135,48 +133,45 @@ fn stays_within_envelope(config: &ChainConfig) -> bool {
     front_end.dac != Dac::Ideal && !has_linear_antennas && !config.precoder.traits.unequal_antennas
 }
 
-fn choose_bytes(config: &ChainConfig, precoding: &Precoding, synthesis: &Synthesis) -> Result<Option<ByteFormat>> {
+fn choose_bytes(config: &ChainConfig, precoding: &Precoding, ifft: &Ifft) -> Result<Option<ByteFormat>> {
     let Setup { isa, grid, users, ref constellation, .. } = config.setup;
-    let format = match (precoding, synthesis, constellation.lattice()) {
-        (Precoding::Linear(linear), Synthesis::Short(_), Some(lattice)) if linear.streams() == users => {
+    let format = match (precoding, ifft, constellation.lattice()) {
+        (Precoding::Linear(linear), Ifft::Short(_), Some(lattice)) if linear.streams() == users => {
             ByteFormat::new(isa, grid.blocks(), users, linear.run(), lattice)
         }
         _ => None,
     };
     require!(
-        format.is_some() || config.weights != WeightRule::Bytes,
+        format.is_some() || config.setup.precision.byte_weights != ByteWeights::Required,
         "--weight-bits 8 needs {}; use --weight-bits auto",
-        match synthesis {
-            Synthesis::ByPrecoder => "a linear precoder",
-            Synthesis::Float(_) =>
+        match ifft {
+            Ifft::ByPrecoder => "a linear precoder",
+            Ifft::Float(_) =>
                 "the 16-bit IFFT, and so one to three phase bits, no amplifier or loop, a usual FFT size of up to 4096, and not your own symbols",
-            Synthesis::Short(_) => "no dither, and QPSK or QAM: 16qam for up to 43 users, 64qam for 18 or 256qam for 8",
+            Ifft::Short(_) => "no dither, and QPSK or QAM: 16qam for up to 43 users, 64qam for 18 or 256qam for 8",
         }
     );
-    Ok(match config.weights {
-        WeightRule::Auto => format.filter(|_| users >= FEWEST_USERS_FOR_BYTES),
-        WeightRule::Bytes => format,
-        WeightRule::Wider => None,
+    Ok(match config.setup.precision.byte_weights {
+        ByteWeights::Auto => format.filter(|_| users >= FEWEST_USERS_FOR_BYTES),
+        ByteWeights::Required => format,
+        ByteWeights::Never => None,
     })
 }
 
-fn choose_synthesis(config: &ChainConfig) -> Synthesis {
-    let Setup { isa, grid, ref front_end, short_weights, .. } = config.setup;
+fn choose_ifft(config: &ChainConfig) -> Ifft {
+    let Setup { isa, grid, precision, .. } = config.setup;
     if !config.precoder.traits.is_linear {
-        return Synthesis::ByPrecoder;
+        return Ifft::ByPrecoder;
     }
     if config.transform == TransformRule::RustFft {
-        return Synthesis::Float(Box::new(Transform::by_rustfft(grid)));
+        return Ifft::Float(Box::new(Transform::by_rustfft(grid)));
     }
-    let is_coarse = matches!(front_end.dac, Dac::Phase(..=3)) && !front_end.is_driven() && short_weights;
-    // A user's own symbols could add up to a peak that random data never reaches, and 16-bit sums wrap.
-    let is_random = matches!(config.input, Input::Bits(_));
     if config.transform == TransformRule::Auto
-        && is_coarse
-        && is_random
+        && precision.short_ifft
+        && config.input.is_random()
         && let Some(transform) = ShortTransform::new(isa, &grid)
     {
-        return Synthesis::Short(Box::new(transform));
+        return Ifft::Short(Box::new(transform));
     }
-    Synthesis::Float(Box::new(Transform::new(isa, grid)))
+    Ifft::Float(Box::new(Transform::new(isa, grid)))
 }

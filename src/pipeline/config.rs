@@ -1,35 +1,17 @@
 //! All that the pipeline is told.
 
-use crate::modem::{Coding, Source};
+use super::Input;
+use crate::modem::Coding;
 use crate::ofdm::frame::FrameLayout;
 use crate::ofdm::ramps::Ramps;
 use crate::precode::{Recipe, Setup};
-use num_complex::Complex32;
-use std::sync::Arc;
 use std::time::Duration;
-
-/// What the chain sends.
-#[derive(Clone)]
-pub enum Input {
-    Bits(Arc<dyn Source>),
-    /// A user's own, which skip the code and the mapper. Axes: symbol, subcarrier, user.
-    Symbols(Arc<Vec<Complex32>>),
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TransformRule {
     Auto,
     Float,
     RustFft,
-}
-
-/// Whether weights before the 16-bit transform have 8 bits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum WeightRule {
-    /// Where that is possible, faster and harmless.
-    Auto,
-    Bytes,
-    Wider,
 }
 
 /// Only the in-band part of the front end's output is sent.
@@ -48,10 +30,11 @@ pub struct ChainConfig {
     pub code: Option<Coding>,
     pub frame: Option<FrameLayout>,
     pub band_limit: Option<BandLimit>,
-    /// Of the pilots and the dither.
+    /// The seed of the pilots and the dither.
     pub seed: u64,
     pub transform: TransformRule,
-    pub weights: WeightRule,
+    /// Whether samples saturate at the full scale of CS16. A waveform that leaves as floats has none.
+    pub has_full_scale: bool,
     /// The most OFDM symbols in a batch.
     pub batch: usize,
 }

@@ -1,7 +1,7 @@
 //! Both ends of the loop: finished batches go to the sink in order, and free batches get the next tickets.
 
 use super::batch::{Batch, Content, Incidents, Ticket};
-use super::feed::Feed;
+use super::feed::DesignConsumer;
 use super::route::Plan;
 use super::{BatchSink, ChainConfig, Control, DataLoader, Design, DesignLog, Form, Latencies, RunConfig, Stage};
 use crate::base::error::{Result, failure};
@@ -18,7 +18,7 @@ pub struct Dispatcher<'a> {
     pub sink: &'a mut dyn BatchSink,
     /// A ramp joins two symbols, so it is made here, where the batches are in order.
     ramps: Option<Cs16Ramps>,
-    pub feed: Feed,
+    pub feed: DesignConsumer,
     pub loader: Option<&'a mut dyn DataLoader>,
     tickets: Sender<Ticket>,
     finished: Receiver<Box<Batch>>,
@@ -67,7 +67,13 @@ pub struct Ends {
 }
 
 impl<'a> Dispatcher<'a> {
-    pub fn new(plan: &Plan<'a>, config: &'a RunConfig, sink: &'a mut dyn BatchSink, feed: Feed, ends: Ends) -> Self {
+    pub fn new(
+        plan: &Plan<'a>,
+        config: &'a RunConfig,
+        sink: &'a mut dyn BatchSink,
+        feed: DesignConsumer,
+        ends: Ends,
+    ) -> Self {
         for pool in ends.pools.iter().cycle().take(ends.batches) {
             // It has room, and its other end is still there.
             let _ = pool.try_send(Box::new(Batch::new(plan)));

@@ -1,6 +1,6 @@
 //! The design stage. New designs are made on a thread of their own, and swapped in at a symbol boundary.
 
-use super::turns::Turns;
+use super::core_sharing::CoreSharing;
 use super::{Control, Design};
 use crate::base::error::{Result, failure};
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
@@ -9,10 +9,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 /// Polling spares the hot side from waking the design thread, which would take a lock.
-const NAP: Duration = Duration::from_micros(100);
+const POLL_INTERVAL: Duration = Duration::from_micros(100);
 
-/// What a nap can take on a busy core, with the timer's slack and the wait for a turn.
-pub const LONGEST_NAP: Duration = NAP.saturating_mul(4);
+/// What one poll's sleep can take on a busy core, with the timer's slack and the wait to be scheduled.
+pub const LONGEST_POLL: Duration = POLL_INTERVAL.saturating_mul(4);
 
 const PATIENCE: Duration = Duration::from_millis(2);
 
@@ -25,26 +25,26 @@ pub enum Update {
     NoDesign,
 }
 
-/// It must hold on to its designs, as a [`Workshop`](super::Workshop) does, or a hot thread would free them.
-pub type Designer<'a> = Box<dyn FnMut() -> Result<Update> + Send + 'a>;
+/// It must hold on to its designs, as a [`Designer`](super::Designer) does, or a hot thread would free them.
+pub type NextDesign<'a> = Box<dyn FnMut() -> Result<Update> + Send + 'a>;
 
 /// When the design changes.
 pub enum Schedule<'a> {
     Never,
     /// Exactly every so many symbols. The stream waits for a design that is late, so the samples never depend on speed.
-    Every(u64, Designer<'a>),
+    Every(u64, NextDesign<'a>),
     /// Once in each frame of `period` symbols, to the newest that is ready. The first design goes in at a frame's
     /// start, whose header announces the data. Later ones go in after its `unprecoded` symbols, and so are fresher.
     #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
     WhenReady {
         period: u64,
         unprecoded: u64,
-        designer: Designer<'a>,
+        next_design: NextDesign<'a>,
     },
 }
 
 /// The hot side of the hand-over.
-pub struct Feed {
+pub struct DesignConsumer {
     pub current: Option<Arc<Design>>,
     updates: Receiver<Option<Arc<Design>>>,
     /// Symbols between changes.
@@ -58,8 +58,8 @@ pub struct Feed {
 }
 
 /// The design thread's side.
-pub struct Supply<'a> {
-    designer: Designer<'a>,
+pub struct DesignProducer<'a> {
+    next_design: NextDesign<'a>,
     updates: Sender<Option<Arc<Design>>>,
     /// Where a newer design replaces one that still waits, the way to take that back.
     recall: Option<Receiver<Option<Arc<Design>>>>,
@@ -80,13 +80,17 @@ pub struct DesignWork {
     pub took_turns: bool,
 }
 
-impl Feed {
+impl DesignConsumer {
     /// `symbols` is the length of the run, where that is known.
-    pub fn new(first: Option<Arc<Design>>, schedule: Schedule, symbols: Option<u64>) -> (Feed, Option<Supply>) {
-        let (interval, waits, shift, designer) = match schedule {
+    pub fn new(
+        first: Option<Arc<Design>>,
+        schedule: Schedule,
+        symbols: Option<u64>,
+    ) -> (DesignConsumer, Option<DesignProducer>) {
+        let (interval, waits, shift, next_design) = match schedule {
             Schedule::Never => (u64::MAX, false, 0, None),
-            Schedule::Every(interval, designer) => (interval, true, 0, Some(designer)),
-            Schedule::WhenReady { period, unprecoded, designer } => (period, false, unprecoded, Some(designer)),
+            Schedule::Every(interval, next_design) => (interval, true, 0, Some(next_design)),
+            Schedule::WhenReady { period, unprecoded, next_design } => (period, false, unprecoded, Some(next_design)),
         };
         let remaining = match symbols {
             Some(symbols) if waits => (symbols - 1) / interval,
@@ -94,8 +98,8 @@ impl Feed {
         };
         let (sender, updates) = crossbeam_channel::bounded(1);
         let is_hungry = Arc::new(AtomicBool::new(true));
-        let supply = designer.map(|designer| Supply {
-            designer,
+        let supply = next_design.map(|next_design| DesignProducer {
+            next_design,
             updates: sender,
             recall: (!waits).then(|| updates.clone()),
             remaining,
@@ -107,10 +111,10 @@ impl Feed {
                 took_turns: false,
             },
         });
-        (Feed { current: first, updates, interval, waits, shift, next_change: interval, is_hungry }, supply)
+        (DesignConsumer { current: first, updates, interval, waits, shift, next_change: interval, is_hungry }, supply)
     }
 
-    /// Makes [`Feed::current`] the design of `symbol`, and returns the symbol at which it may change next.
+    /// Makes [`DesignConsumer::current`] the design of `symbol`, and returns the symbol at which it may change next.
     /// `None` means that the design is not ready.
     pub fn advance(&mut self, symbol: u64) -> Result<Option<u64>> {
         if symbol == self.next_change {
@@ -130,10 +134,10 @@ impl Feed {
     }
 }
 
-impl Supply<'_> {
+impl DesignProducer<'_> {
     /// Designs ahead until the run ends.
     pub fn run(&mut self, control: &Control, has_own_core: bool) -> Result<()> {
-        // A nap can outlast a design, so it spins at first if that takes nothing from the stream that waits for it.
+        // A sleep can outlast a design, so it spins at first if that takes nothing from the stream that waits for it.
         let spins = has_own_core && self.work.awaited_every.is_some();
         let mut last_update = Instant::now();
         while !control.is_over() {
@@ -143,22 +147,22 @@ impl Supply<'_> {
             } else if spins && last_update.elapsed() < PATIENCE {
                 std::thread::yield_now();
             } else {
-                std::thread::sleep(NAP);
+                std::thread::sleep(POLL_INTERVAL);
             }
         }
         Ok(())
     }
 
     /// The same, on the turns that a worker gives it whenever the stream is hungry.
-    pub fn run_in_turns(&mut self, control: &Control, turns: &Turns) -> Result<()> {
+    pub fn run_in_turns(&mut self, control: &Control, sharing: &CoreSharing) -> Result<()> {
         self.work.took_turns = true;
-        while turns.borrow(control) {
+        while sharing.borrow(control) {
             if self.remaining == 0 {
                 self.is_hungry.store(false, Ordering::Release);
             } else {
                 self.make_update()?;
             }
-            turns.give_back();
+            sharing.give_back();
         }
         Ok(())
     }
@@ -166,7 +170,7 @@ impl Supply<'_> {
     /// Returns whether the designer had one.
     fn make_update(&mut self) -> Result<bool> {
         let started = Instant::now();
-        let design = match (self.designer)()? {
+        let design = match (self.next_design)()? {
             Update::NotYet => return Ok(false),
             Update::Design(design) => Some(design),
             Update::NoDesign => None,

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 const SPINS: u32 = 64;
-const NAP: Duration = Duration::from_micros(50);
+const POLL_INTERVAL: Duration = Duration::from_micros(50);
 
 /// A sleep can overrun by about this much.
 const WAKING: Duration = Duration::from_micros(300);
@@ -34,12 +34,12 @@ impl Idle {
         if self.since.get_or_insert_with(Instant::now).elapsed() < self.patience {
             std::thread::yield_now()
         } else {
-            std::thread::sleep(NAP)
+            std::thread::sleep(POLL_INTERVAL)
         }
     }
 }
 
 /// One step of waiting for a moment that is `remaining` away. It keeps the core, so that it is on time.
 pub fn approach(remaining: Duration) {
-    if remaining > WAKING + NAP { std::thread::sleep(NAP) } else { std::hint::spin_loop() }
+    if remaining > WAKING + POLL_INTERVAL { std::thread::sleep(POLL_INTERVAL) } else { std::hint::spin_loop() }
 }

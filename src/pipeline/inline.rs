@@ -6,7 +6,7 @@ use super::path::Worker;
 use super::route::{Holder, Plan};
 use super::{Chain, Design, Form, Stage};
 use crate::ofdm::frame::Header;
-use crate::simd::{Lanes, Row};
+use crate::simd::{Cf32x16, Row};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -58,13 +58,13 @@ fn tickets(design: &Arc<Design>, symbols: Range<u64>, most: usize) -> impl Itera
 /// Both sides of the front end. Axes: symbol, antenna, time block.
 #[derive(Default)]
 pub struct Observation {
-    /// Its input, at the level that it is driven to.
-    pub wanted: Vec<Lanes>,
-    pub sent: Vec<Lanes>,
+    /// The front end's input, at the level that it is driven to.
+    pub wanted: Vec<Cf32x16>,
+    pub sent: Vec<Cf32x16>,
 }
 
 impl Observation {
-    /// Of the first `symbols` data symbols.
+    /// Observes the first `symbols` data symbols.
     pub fn new(chain: &Chain, design: &Arc<Design>, symbols: u64) -> Observation {
         // Cutting the chain before the front end, as between two threads, leaves its input in the batch.
         let plan = Plan::new(chain, Form::Float, Holder::Batch);

@@ -1,6 +1,6 @@
 //! Which stage limits a run's rate.
 
-use super::feed::{DesignWork, LONGEST_NAP};
+use super::feed::{DesignWork, LONGEST_POLL};
 use super::{Outcome, RunConfig, Stage};
 
 /// The share of the busiest core's time that a paced stream can use. The rest lets it catch up after a delay.
@@ -77,7 +77,7 @@ impl Outcome {
         }
         if config.spare_cores.is_empty() {
             // The design takes its time from the other stages, and naps between designs.
-            let naps = LONGEST_NAP.as_secs_f64() / interval as f64;
+            let naps = LONGEST_POLL.as_secs_f64() / interval as f64;
             return Bottleneck { seconds_per_symbol: hot.seconds_per_symbol + design + naps, stage };
         }
         Bottleneck { seconds_per_symbol: hot.seconds_per_symbol.max(design), stage }

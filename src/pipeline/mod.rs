@@ -8,13 +8,17 @@ mod buffers;
 mod chain;
 mod config;
 mod control;
+mod core_sharing;
 mod design;
+mod designer;
 mod dispatcher;
 mod feed;
 mod idle;
 mod inline;
+mod input;
 mod intake;
 mod latency;
+mod linear_designer;
 mod load;
 mod path;
 mod placement;
@@ -26,25 +30,21 @@ mod start;
 #[cfg(test)]
 mod tests;
 mod timing;
-mod turns;
-mod weigher;
-mod workshop;
 
 pub use batch::{Batch, Content, Incidents, Ticket};
 pub use chain::Chain;
-pub use config::{BandLimit, ChainConfig, Input, PlacementRule, RunConfig, TransformRule, WeightRule};
+pub use config::{BandLimit, ChainConfig, PlacementRule, RunConfig, TransformRule};
 pub use control::{Control, Flag};
 pub use design::{Design, DesignLog};
-#[cfg(feature = "soapy")]
-pub use feed::Designer;
+pub use designer::Designer;
 pub use feed::{Schedule, Update};
 pub use inline::{Inline, Observation};
+pub use input::Input;
 pub use latency::{Histogram, Latencies, measure_jitter};
 pub use load::KEPT_UP;
 pub use placement::{Placement, Stage};
 pub use route::SYMBOLS_ON_FETCHED_WEIGHTS;
 pub use runner::{Outcome, Run};
-pub use workshop::Workshop;
 
 use crate::base::error::Result;
 

@@ -9,6 +9,7 @@
 use super::batch::{Batch, Content, Incidents};
 use super::buffers::{Extent, Frequency, Piece, Points, Signal, Workspace};
 use super::design::{Design, Packed};
+use super::input::SymbolSource;
 use super::route::{Exit, Holder, Plan, Route};
 use super::{Form, Input, Stage};
 use crate::frontend::LoopState;
@@ -20,7 +21,7 @@ use crate::ofdm::{Grid, TransformScratch};
 use crate::precode::linear::{Weights, advance};
 use crate::precode::{AnyScratch, Job};
 use crate::simd::fixed::{FixedInput, FixedMatrices, Sums};
-use crate::simd::{LANES, Lanes, Words};
+use crate::simd::{Cf32x16, Ci16x16, LANES};
 use bytemuck::Zeroable;
 use num_complex::Complex32;
 use std::ops::RangeInclusive;
@@ -28,7 +29,8 @@ use std::ops::RangeInclusive;
 /// Where the map stage gets its data.
 enum Data<'a> {
     Bits(Encoder),
-    Symbols(&'a [Complex32]),
+    /// The source, and a buffer for one OFDM symbol.
+    Symbols(&'a dyn SymbolSource, Vec<Complex32>),
 }
 
 /// One thread's stages, with their working memory.
@@ -47,7 +49,7 @@ pub struct Worker<'a> {
     limiter: LimiterScratch,
     short_limiter: ShortScratch,
     /// One antenna's samples of a frame's fixed symbol.
-    fixed_row: Vec<Lanes>,
+    fixed_row: Vec<Cf32x16>,
 }
 
 impl<'a> Worker<'a> {
@@ -56,12 +58,14 @@ impl<'a> Worker<'a> {
         let setup = chain.setup();
         let precodes = stages.contains(&Stage::Precode);
         let integer_symbols = if plan.piece.antennas < setup.antennas { chain.config.batch } else { 1 };
-        let integer_blocks = if precodes && setup.short_weights { setup.grid.blocks() } else { 0 };
+        let integer_blocks = if precodes && setup.precision.short_weights { setup.grid.blocks() } else { 0 };
         Worker {
             workspace: plan.workspace_for(Holder::Thread),
             data: match &chain.config.input {
                 Input::Bits(source) => Data::Bits(Encoder::new(setup.isa, chain.mapper.layout.clone(), source.clone())),
-                Input::Symbols(symbols) => Data::Symbols(symbols),
+                Input::Symbols(source) => {
+                    Data::Symbols(&**source, vec![Complex32::ZERO; setup.grid.subcarriers * setup.users])
+                }
             },
             pilot_labels: chain.mapper.layout.label_buffer(),
             integers: (0..integer_symbols).map(|_| FixedInput::zeroed(integer_blocks, chain.streams())).collect(),
@@ -70,7 +74,7 @@ impl<'a> Worker<'a> {
             loop_state: chain.front_end.loop_state(),
             limiter: chain.limiter.as_ref().map(Limiter::scratch).unwrap_or_default(),
             short_limiter: chain.short_limiter.as_ref().map(ShortLimiter::scratch).unwrap_or_default(),
-            fixed_row: vec![Lanes::ZERO; setup.grid.time_blocks()],
+            fixed_row: vec![Cf32x16::ZERO; setup.grid.time_blocks()],
             plan,
             stages,
         }
@@ -129,7 +133,7 @@ impl<'a> Worker<'a> {
         };
         let mapper = &self.plan.chain.mapper;
         let bytes = match batch.ticket.design.as_ref().and_then(|design| design.weights()) {
-            Some(Weights::Bytes(weights)) => Some(weights.format),
+            Some(Weights::I8(weights)) => Some(weights.format),
             _ => None,
         };
         for (symbol, address) in (first..).take(batch.ticket.count).enumerate() {
@@ -137,11 +141,14 @@ impl<'a> Worker<'a> {
             mapper.map_dither(address, points);
             let labels = match (batch.ticket.content, &mut self.data) {
                 (Content::Data { .. }, Data::Bits(encoder)) => encoder.encode(address).labels,
-                (Content::Data { .. }, Data::Symbols(given)) => {
-                    let peak = mapper.place(given, address as usize, points);
+                (Content::Data { .. }, Data::Symbols(source, values)) => {
+                    let peak = source.read(address, values);
+                    mapper.place(values, points);
                     let delays = batch.ticket.design.as_ref().map_or(&[][..], |design| &design.delays);
                     advance_points(&mapper.layout.grid, delays, points);
-                    batch.points.peaks[symbol] = peak;
+                    // Dither has unit magnitude.
+                    let has_dither = self.plan.chain.streams() > mapper.layout.users;
+                    batch.points.peaks[symbol] = peak.max(has_dither.into());
                     continue;
                 }
                 _ => {
@@ -161,17 +168,19 @@ impl<'a> Worker<'a> {
     /// Points to spectra, or straight to samples.
     fn precode(&mut self, design: &Design, piece: &Piece, signals: &mut Workspace, batch: &mut Batch) {
         match &design.packed {
-            Packed::Weights(Weights::Float(weights)) => {
+            Packed::Weights(Weights::F32(weights)) => {
                 for (symbol, spectra) in signals.spectra.symbols_mut(piece) {
                     let isa = self.plan.chain.setup().isa;
                     weights.multiply(isa, batch.points.symbol(symbol), piece.antennas.start, spectra);
                 }
             }
-            Packed::Weights(Weights::Fixed(weights)) => self.weigh(weights, piece, &batch.points, &mut signals.spectra),
-            Packed::Weights(Weights::Short(weights)) => {
+            Packed::Weights(Weights::I16ToF32(weights)) => {
+                self.weigh(weights, piece, &batch.points, &mut signals.spectra)
+            }
+            Packed::Weights(Weights::I16(weights)) => {
                 self.weigh(weights, piece, &batch.points, &mut signals.short_spectra)
             }
-            Packed::Weights(Weights::Bytes(weights)) => {
+            Packed::Weights(Weights::I8(weights)) => {
                 let (inputs, stride) = (batch.byte_points.symbols(&piece.symbols), signals.short_spectra.stride());
                 weights.multiply(inputs, piece.antennas.clone(), signals.short_spectra.span_mut(piece), stride);
             }
@@ -213,13 +222,13 @@ impl<'a> Worker<'a> {
         let scratch = &mut self.transform;
         match self.plan.route {
             Route::SymbolLevel(_) => {}
-            Route::Float(transform, _) => transform.synthesize(spectra.piece(piece), samples.piece_mut(piece), scratch),
+            Route::Float(transform, _) => transform.ifft(spectra.piece(piece), samples.piece_mut(piece), scratch),
             Route::Short(transform, _) => {
-                transform.synthesize(short_spectra.piece(piece), short_samples.piece_mut(piece), scratch);
-                Words::widen(setup.isa, short_samples.piece(piece), samples.piece_mut(piece));
+                transform.ifft(short_spectra.piece(piece), short_samples.piece_mut(piece), scratch);
+                Ci16x16::widen(setup.isa, short_samples.piece(piece), samples.piece_mut(piece));
             }
             Route::ShortSigns(transform) => {
-                transform.synthesize(short_spectra.piece(piece), short_samples.piece_mut(piece), scratch);
+                transform.ifft(short_spectra.piece(piece), short_samples.piece_mut(piece), scratch);
             }
             Route::ShortLimited(limiter) => {
                 for (symbol, rows) in short_spectra.symbols_mut(piece) {
@@ -230,7 +239,7 @@ impl<'a> Worker<'a> {
             Route::FusedSigns(transform) => {
                 for (symbol, rows) in short_spectra.symbols_mut(piece) {
                     for (antenna, spectrum) in piece.antennas.clone().zip(rows.chunks_exact(setup.grid.blocks())) {
-                        transform.synthesize_signs(spectrum, batch.cs16.body_mut(antenna, symbol), scratch);
+                        transform.ifft_signs(spectrum, batch.cs16.body_mut(antenna, symbol), scratch);
                     }
                 }
             }
@@ -271,7 +280,7 @@ impl<'a> Worker<'a> {
     }
 
     /// The DAC, the amplifiers and the loop, in place, on antennas of one symbol.
-    fn convert(&mut self, design: &Design, part: &Piece, rows: &mut [Lanes], batch: &mut Batch) {
+    fn convert(&mut self, design: &Design, part: &Piece, rows: &mut [Cf32x16], batch: &mut Batch) {
         let amplitudes = &design.amplitudes[part.antennas.clone()];
         let conversion = self.plan.chain.front_end.convert(rows, amplitudes, design.held_peak, &mut self.loop_state);
         batch.incidents.overloads += conversion.overloads;
@@ -298,7 +307,7 @@ impl<'a> Worker<'a> {
 
 /// Turns a caller's own `points` (axes: block, stream) ahead by each user's delay. They come with no pilots from which a
 /// receiver could find it.
-fn advance_points(grid: &Grid, delays: &[f32], points: &mut [Lanes]) {
+fn advance_points(grid: &Grid, delays: &[f32], points: &mut [Cf32x16]) {
     let streams = points.len() / grid.blocks();
     for (user, &delay) in delays.iter().enumerate().filter(|(_, delay)| **delay != 0.0) {
         for slot in grid.slots() {
@@ -309,7 +318,7 @@ fn advance_points(grid: &Grid, delays: &[f32], points: &mut [Lanes]) {
 }
 
 /// Puts the front end's output, for antennas of one symbol, through any band limit to where the sink looks for it.
-fn deliver(plan: &Plan, part: &Piece, rows: &mut [Lanes], scratch: &mut LimiterScratch, batch: &mut Batch) {
+fn deliver(plan: &Plan, part: &Piece, rows: &mut [Cf32x16], scratch: &mut LimiterScratch, batch: &mut Batch) {
     let chain = plan.chain;
     if let Some(limiter) = &chain.limiter {
         batch.incidents.clipped += limiter.limit(rows, scratch);

@@ -1,7 +1,7 @@
 //! The way that a run's samples take from the precoder to the sink. It is chosen once, before the run.
 
 use super::buffers::{Extent, Signal, Workspace};
-use super::chain::Synthesis;
+use super::chain::Ifft;
 use super::{Chain, Form};
 use crate::frontend::short_limit::ShortLimiter;
 use crate::ofdm::{ShortTransform, Transform, TransformScratch};
@@ -55,14 +55,14 @@ impl<'a> Route<'a> {
         }
         let sends_signs = form == Form::Cs16 && chain.has_fixed_levels && chain.limiter.is_none();
         let exit = if sends_signs { Exit::Signs } else { Exit::FrontEnd };
-        match &chain.synthesis {
-            Synthesis::ByPrecoder => Route::SymbolLevel(exit),
-            Synthesis::Float(transform) => Route::Float(transform, exit),
-            Synthesis::Short(transform) if exit != Exit::Signs => Route::Short(transform, exit),
-            Synthesis::Short(transform) if holder == Holder::Thread && transform.can_take_signs() => {
+        match &chain.ifft {
+            Ifft::ByPrecoder => Route::SymbolLevel(exit),
+            Ifft::Float(transform) => Route::Float(transform, exit),
+            Ifft::Short(transform) if exit != Exit::Signs => Route::Short(transform, exit),
+            Ifft::Short(transform) if holder == Holder::Thread && transform.can_take_signs() => {
                 Route::FusedSigns(transform)
             }
-            Synthesis::Short(transform) => Route::ShortSigns(transform),
+            Ifft::Short(transform) => Route::ShortSigns(transform),
         }
     }
 

@@ -1,15 +1,15 @@
 //! A run: the threads, the queues between them, and what each thread does until the end.
 
 use super::batch::{Batch, Incidents};
+use super::core_sharing::CoreSharing;
 use super::dispatcher::{Dispatcher, Ends, Step};
-use super::feed::{DesignWork, Feed};
+use super::feed::{DesignConsumer, DesignWork};
 use super::idle::{self, Idle};
 use super::intake::Intake;
 use super::path::Worker;
 use super::route::Plan;
 use super::start::Start;
 use super::timing::Timing;
-use super::turns::Turns;
 use super::{
     BatchSink, Chain, Control, DataLoader, Design, DesignLog, Latencies, Placement, RunConfig, Schedule, Stage,
 };
@@ -56,16 +56,16 @@ struct Station<'a> {
     /// A batch whose symbols are not all due yet.
     held: Option<Box<Batch>>,
     /// If it shares its core with the design thread: their turns, and whether a design is wanted.
-    lends: Option<(&'a Turns, &'a AtomicBool)>,
+    lends: Option<(&'a CoreSharing, &'a AtomicBool)>,
 }
 
 impl Station<'_> {
     /// Returns whether it had a batch, done or not.
     fn step(&mut self, start: &Start, started: Instant) -> bool {
-        if let (Some((turns, is_hungry)), None) = (self.lends, &self.held)
+        if let (Some((sharing, is_hungry)), None) = (self.lends, &self.held)
             && is_hungry.load(Ordering::Acquire)
         {
-            turns.lend(start.control);
+            sharing.lend(start.control);
         }
         let Some(mut batch) = self.held.take().or_else(|| self.intake.take()) else { return false };
         if self.worker.stages.contains(&Stage::Map) {
@@ -143,10 +143,10 @@ impl Run<'_> {
         let (to_pools, pools) = queues(placement.segments[0].cores.len());
         let (issuer, tickets) = crossbeam_channel::bounded(batches);
         let ends = Ends { tickets: issuer, pools: to_pools, finished: receivers[receivers.len() - 1].clone(), batches };
-        let (feed, mut supply) = Feed::new(first, schedule, config.symbols);
+        let (feed, mut supply) = DesignConsumer::new(first, schedule, config.symbols);
         let is_awaited = supply.as_ref().is_some_and(|supply| supply.work.awaited_every.is_some());
         let lent_core = placement.core_to_lend().filter(|_| is_awaited && config.spare_cores.is_empty());
-        let (turns, is_hungry) = (&Turns::default(), &*feed.is_hungry.clone());
+        let (sharing, is_hungry) = (&CoreSharing::default(), &*feed.is_hungry.clone());
         let mut dispatcher = Dispatcher::new(&plan, config, sink, feed, ends);
         dispatcher.loader = loader.map(|loader| loader as _);
         let start = &Start::new(config, control, placement.threads(chain.stages()).len());
@@ -158,7 +158,7 @@ impl Run<'_> {
                         system::pin_to(core);
                     }
                     match lent_core {
-                        Some(_) => supply.run_in_turns(control, turns),
+                        Some(_) => supply.run_in_turns(control, sharing),
                         None => supply.run(control, !config.spare_cores.is_empty()),
                     }
                 });
@@ -166,7 +166,8 @@ impl Run<'_> {
             let mut unplaced = Some(&mut dispatcher);
             for (index, segment) in placement.segments.iter().enumerate() {
                 for (place, &core) in segment.cores.iter().enumerate() {
-                    let lends = (lent_core.is_some() && place + 1 == segment.cores.len()).then_some((turns, is_hungry));
+                    let lends =
+                        (lent_core.is_some() && place + 1 == segment.cores.len()).then_some((sharing, is_hungry));
                     let intake = match index.checked_sub(1) {
                         None => Intake::Tickets { tickets: tickets.clone(), pools: pools.clone(), home: place },
                         Some(before) => Intake::Batches(receivers[before].clone()),

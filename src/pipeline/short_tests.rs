@@ -1,6 +1,6 @@
 //! The 16-bit route, which is the default before a one-bit DAC: against the reference vectors, and at its limits.
 
-use super::chain::Synthesis;
+use super::chain::Ifft;
 use super::tests::Bench;
 use super::{Form, Input};
 use crate::channel::{ChannelSource, Cut, Links, Numbers, StoredChannels};
@@ -55,7 +55,7 @@ fn use_taps(settings: &mut Settings, taps: Vec<Complex32>) {
 }
 
 fn is_short(bench: &Bench) -> bool {
-    matches!(bench.chain.synthesis, Synthesis::Short(_))
+    matches!(bench.chain.ifft, Ifft::Short(_))
 }
 
 fn parts(streams: &[Vec<Cs16>]) -> Vec<f64> {

@@ -1,6 +1,6 @@
 use super::*;
 use crate::base::error::{Error, failure};
-use crate::csi::Knowledge;
+use crate::csi::Csi;
 use crate::frontend::cs16::Cs16;
 use crate::ofdm::ramps::Ramps;
 use crate::scenario::{Command, Settings};
@@ -73,19 +73,19 @@ impl Bench {
         Bench { chain: Chain::new(&settings.chain).unwrap(), settings }
     }
 
-    fn design_at(&self, workshop: &mut Workshop, symbol: u64) -> Arc<Design> {
+    fn design_at(&self, designer: &mut Designer, symbol: u64) -> Arc<Design> {
         let air = &self.settings.air;
         let noise_power = self.settings.simulation.noise_power();
-        workshop.design(&Knowledge::of_air(air, symbol, &Arc::new(air.at(symbol)), 0.0, noise_power)).unwrap()
+        designer.design(&Csi::of_air(air, symbol, &Arc::new(air.at(symbol)), 0.0, noise_power)).unwrap()
     }
 
     /// A design for each of the scenario's channels.
     fn schedule(&self) -> Schedule<'_> {
         let interval = self.settings.air.coherence;
         let mut symbols = (1..).map(move |index| index * interval);
-        let mut workshop = Workshop::new(&self.chain);
-        let designer = move || Ok(Update::Design(self.design_at(&mut workshop, symbols.next().unwrap())));
-        if interval == 0 { Schedule::Never } else { Schedule::Every(interval, Box::new(designer)) }
+        let mut designer = Designer::new(&self.chain);
+        let next_design = move || Ok(Update::Design(self.design_at(&mut designer, symbols.next().unwrap())));
+        if interval == 0 { Schedule::Never } else { Schedule::Every(interval, Box::new(next_design)) }
     }
 
     fn run<'a>(&'a self, schedule: Schedule<'a>, form: Form, trap: Trap) -> (Vec<Vec<Cs16>>, Outcome, Option<Error>) {
@@ -98,7 +98,7 @@ impl Bench {
             trap,
         };
         let control = Control::default();
-        let first = Some(self.design_at(&mut Workshop::new(chain), 0));
+        let first = Some(self.design_at(&mut Designer::new(chain), 0));
         let outcome =
             Run { chain, config: &self.settings.run, control: &control, first, schedule }.stream(&mut sink, None);
         (sink.streams, outcome, control.error())

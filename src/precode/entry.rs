@@ -78,7 +78,7 @@ pub struct Memory {
 }
 
 impl Traits {
-    /// Those of most symbol-level precoders.
+    /// The traits of most symbol-level precoders.
     pub const SYMBOL_LEVEL: Traits = Traits {
         is_linear: false,
         gain: GainLaw::FITTED,

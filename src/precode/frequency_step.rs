@@ -5,7 +5,7 @@ use super::Setup;
 use super::linear::regularized_inverse;
 use crate::ofdm::{Transform, TransformScratch};
 use crate::simd::short_channel::{ShortChannel, ShortInput};
-use crate::simd::{Lanes, Matrices, Planes, Reals, Simd, dispatch, multiply, multiply_adjoint};
+use crate::simd::{Cf32x16, F32x16, Matrices, Planes, Simd, dispatch, multiply, multiply_adjoint};
 
 /// Antennas that go through the transform together. Their samples then stay in cache from one step to the next.
 const ROWS_AT_ONCE: usize = 4;
@@ -21,10 +21,10 @@ pub struct StepScratch {
     /// Axes: antenna, block.
     spectra: Planes,
     rows: Planes,
-    column: Vec<Lanes>,
+    column: Vec<Cf32x16>,
     /// One block's values at the users.
-    pub at_users: Vec<Lanes>,
-    weighted: Vec<Lanes>,
+    pub at_users: Vec<Cf32x16>,
+    weighted: Vec<Cf32x16>,
     integers: ShortInput,
     transform: TransformScratch,
 }
@@ -44,35 +44,35 @@ impl FrequencyStep {
         StepScratch {
             spectra: Planes::zeroed(self.antennas, self.blocks),
             rows: Planes::zeroed(ROWS_AT_ONCE, self.time_blocks),
-            column: vec![Lanes::ZERO; self.antennas],
-            at_users: vec![Lanes::ZERO; users],
-            weighted: vec![Lanes::ZERO; users],
+            column: vec![Cf32x16::ZERO; self.antennas],
+            at_users: vec![Cf32x16::ZERO; users],
+            weighted: vec![Cf32x16::ZERO; users],
             integers: vec![Default::default(); users.max(self.antennas)],
             transform: self.transform.scratch(),
         }
     }
 
     /// Transforms the samples that `produce` writes. It gets the offset into the waveform, and the room to fill.
-    pub fn analyze(&self, scratch: &mut StepScratch, mut produce: impl FnMut(usize, &mut [Lanes])) {
+    pub fn fft(&self, scratch: &mut StepScratch, mut produce: impl FnMut(usize, &mut [Cf32x16])) {
         for (index, spectra) in scratch.spectra.chunks_mut(ROWS_AT_ONCE * self.blocks).enumerate() {
             let rows = scratch.rows.rows_mut(0, spectra.len() / self.blocks);
             produce(index * ROWS_AT_ONCE * self.time_blocks, rows);
-            self.transform.analyze(rows, spectra, &mut scratch.transform);
+            self.transform.fft(rows, spectra, &mut scratch.transform);
         }
     }
 
     /// Transforms the correction to time. `consume` gets each part's offset into the waveform, and its samples.
-    pub fn synthesize(&self, scratch: &mut StepScratch, mut consume: impl FnMut(usize, &[Lanes])) {
+    pub fn ifft(&self, scratch: &mut StepScratch, mut consume: impl FnMut(usize, &[Cf32x16])) {
         for (index, spectra) in scratch.spectra.chunks(ROWS_AT_ONCE * self.blocks).enumerate() {
             let rows = scratch.rows.rows_mut(0, spectra.len() / self.blocks);
-            self.transform.synthesize(spectra, rows, &mut scratch.transform);
+            self.transform.ifft(spectra, rows, &mut scratch.transform);
             consume(index * ROWS_AT_ONCE * self.time_blocks, rows);
         }
     }
 
     /// Transforms rows that belong to users, not antennas, to time.
-    pub fn transform_users(&self, scratch: &mut StepScratch, spectra: &[Lanes], samples: &mut [Lanes]) {
-        self.transform.synthesize(spectra, samples, &mut scratch.transform);
+    pub fn transform_users(&self, scratch: &mut StepScratch, spectra: &[Cf32x16], samples: &mut [Cf32x16]) {
+        self.transform.ifft(spectra, samples, &mut scratch.transform);
     }
 }
 
@@ -113,8 +113,8 @@ impl StepScratch {
         s: S,
         response: &Response,
         block: usize,
-        values: &[Lanes],
-        occupancy: &Reals,
+        values: &[Cf32x16],
+        occupancy: &F32x16,
     ) {
         response.multiply_adjoint(s, block, values, &mut self.integers, &mut self.column, 1);
         for (antenna, change) in self.column.iter().enumerate() {
@@ -135,9 +135,9 @@ impl Response {
     const CACHED_BYTES: usize = 512 << 10;
 
     pub fn new(setup: &Setup, response: &Matrices) -> Response {
-        if setup.short_weights
+        if setup.precision.short_channels
             && !setup.front_end.is_driven()
-            && size_of_val::<[Lanes]>(&response.values) > Response::CACHED_BYTES
+            && size_of_val::<[Cf32x16]>(&response.values) > Response::CACHED_BYTES
         {
             return Response::Short(ShortChannel::new(setup.isa, response));
         }
@@ -149,9 +149,9 @@ impl Response {
         &self,
         s: S,
         block: usize,
-        input: &[Lanes],
+        input: &[Cf32x16],
         room: &mut ShortInput,
-        output: &mut [Lanes],
+        output: &mut [Cf32x16],
         stride: usize,
     ) {
         match self {
@@ -173,7 +173,7 @@ impl Inverter {
     }
 
     /// Leaves the regularized zero-forcing solution for `values` (axes: block, user) in the scratch's spectra.
-    pub fn invert(&self, setup: &Setup, scratch: &mut StepScratch, values: &[Lanes]) {
+    pub fn invert(&self, setup: &Setup, scratch: &mut StepScratch, values: &[Cf32x16]) {
         dispatch!(setup.isa, s => for (block, values) in values.chunks_exact(setup.users).enumerate() {
             scratch.at_users.copy_from_slice(values);
             scratch.correct(s, self, block);

@@ -3,7 +3,7 @@
 use super::Setup;
 use crate::base::error::{Result, require};
 use crate::frontend::Dac;
-use crate::simd::{Cv, Lanes, Select, Simd, SimdBase, SimdFloat, f32x16, splat};
+use crate::simd::{Cf32x16, Cf32x16Reg, Select, Simd, SimdBase, SimdFloat, f32x16, splat};
 
 /// The set that the relaxation confines samples to, which has the DAC's points on its rim.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,9 +33,9 @@ impl Hull {
     }
 
     #[inline(always)]
-    pub fn clip<S: Simd>(self, s: S, value: Cv<S>, level: f32) -> Cv<S> {
+    pub fn clip<S: Simd>(self, s: S, value: Cf32x16Reg<S>, level: f32) -> Cf32x16Reg<S> {
         match self {
-            Hull::Line => Cv { re: splat(s, 0.0), ..value.clip_parts(splat(s, level)) },
+            Hull::Line => Cf32x16Reg { re: splat(s, 0.0), ..value.clip_parts(splat(s, level)) },
             Hull::Square => value.clip_parts(splat(s, level)),
             Hull::Disc => value.clip_magnitude(splat(s, level)),
         }
@@ -43,7 +43,7 @@ impl Hull {
 
     /// The sum and the number of the magnitudes above `level`.
     #[inline(always)]
-    pub fn excess<S: Simd>(self, s: S, values: &[Lanes], level: f32) -> [f64; 2] {
+    pub fn excess<S: Simd>(self, s: S, values: &[Cf32x16], level: f32) -> [f64; 2] {
         let (mut first, mut second) = ([splat(s, 0.0); 2], [splat(s, 0.0); 2]);
         for value in values {
             let value = value.load(s);

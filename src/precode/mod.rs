@@ -7,12 +7,14 @@ mod entry;
 pub mod external;
 mod frequency_step;
 mod hull;
+mod precision;
 mod setup;
 mod subset;
 mod symbol_level;
 pub mod user_weights;
 
 pub use entry::{Entry, ITERATIONS, Memory, Precoding, Recipe, Serves, Traits};
+pub use precision::{ByteWeights, Precision};
 pub use setup::{DesignNotes, Setup};
 pub use subset::Subset;
 pub use symbol_level::{AnyScratch, Designed, Job, SymbolLevel};

@@ -1,6 +1,6 @@
 //! What a precoder is told, and what it tells.
 
-use super::Traits;
+use super::{Precision, Traits};
 use crate::channel::MOST_FITTED_TAPS;
 use crate::frontend::{Dac, FrontEndSettings, PeakLimit};
 use crate::modem::{Constellation, FEWEST_FOLLOWED_SUBCARRIERS, GainLaw, KnownGain};
@@ -24,8 +24,7 @@ pub struct Setup {
     pub taps: Option<usize>,
     /// The most that the users' receive filter can raise a bounded error.
     pub filter_peak_gain: f64,
-    /// Whether weights and large channels are kept in 16 bits.
-    pub short_weights: bool,
+    pub precision: Precision,
 }
 
 impl Setup {

@@ -1,8 +1,16 @@
-//! SQUID-OFDM (Jacobsson, Castañeda, Jeon, Durisi and Studer): Douglas-Rachford splitting between the users' squared
-//! error and a squared infinity norm on the samples.
+//! SQUID-OFDM: Jacobsson, Castañeda, Jeon, Durisi and Studer, "Nonlinear precoding for phase-quantized constant-envelope
+//! massive MU-MIMO-OFDM", International Conference on Telecommunications, 2018.
 //!
-//! With `W` the argument of the proximal step and `B` its result, an iteration is
-//! `W = B + Hᴴ (H Hᴴ + I / 2)⁻¹ (s - H (2 B - C))`. The stable form has `C = W`, so `W` is its only state.
+//! `H` is the K × M channel of one subcarrier, `s` its K symbols, and `B` the M antennas' spectra. The precoder relaxes the
+//! DAC's alphabet to a penalty on the largest time sample, and then quantizes the solution:
+//!
+//! ```text
+//! minimize  Σ ‖s - H B‖² + γ ‖IFFT(B)‖∞²        over all subcarriers
+//! ```
+//!
+//! Douglas-Rachford splitting alternates between the two terms. The proximal step of the second clips the time samples.
+//! With `W` its argument and `B` its result, an iteration is `W = B + Hᴴ (H Hᴴ + I / 2)⁻¹ (s - H (2 B - C))`. The stable
+//! form has `C = W`, so `W` is its only state.
 
 use super::frequency_step::{FrequencyStep, Inverter, StepScratch};
 use super::hull::Hull;
@@ -11,7 +19,7 @@ use super::{Entry, ITERATIONS, Job, Recipe, Setup, SymbolLevel, Traits};
 use crate::base::error::Result;
 use crate::channel::Channel;
 use crate::options::{Choice, Fixed, OptionReader, Part, about};
-use crate::simd::{Lanes, Planes, dispatch};
+use crate::simd::{Cf32x16, Planes, dispatch};
 
 pub const SQUID: Entry = Entry {
     name: "squid",
@@ -57,7 +65,7 @@ struct Squid {
     step: FrequencyStep,
 }
 
-struct Design {
+struct SquidDesign {
     inverter: Inverter,
     /// The weight λ of the squared infinity norm.
     penalty: f64,
@@ -71,7 +79,7 @@ struct Scratch {
 
 impl Squid {
     /// The proximal step's level solves `Σ (|x| - level)⁺ = 2 λ level`. Newton's method gets there in a few passes.
-    fn level(&self, design: &Design, state: &[Lanes], mut level: f32) -> f32 {
+    fn level(&self, design: &SquidDesign, state: &[Cf32x16], mut level: f32) -> f32 {
         for _ in 0..50 {
             let (mut sum, mut count) = (0.0, 0.0);
             for part in state.chunks(512) {
@@ -89,8 +97,8 @@ impl Squid {
     }
 
     /// Transforms `2 B - C`, and leaves `B` in `state`.
-    fn reflect(&self, scratch: &mut Scratch, state: &mut [Lanes], level: f32) {
-        self.step.analyze(&mut scratch.step, |offset, rows| {
+    fn reflect(&self, scratch: &mut Scratch, state: &mut [Cf32x16], level: f32) {
+        self.step.fft(&mut scratch.step, |offset, rows| {
             dispatch!(self.setup.isa, s => for (index, (row, state)) in rows.iter_mut().zip(&mut state[offset..]).enumerate() {
                 let clipped = self.hull.clip(s, state.load(s), level);
                 let mut reflected = clipped + clipped - state.load(s);
@@ -104,7 +112,7 @@ impl Squid {
         });
     }
 
-    fn correct(&self, design: &Design, scratch: &mut StepScratch, symbols: &[Lanes]) {
+    fn correct(&self, design: &SquidDesign, scratch: &mut StepScratch, symbols: &[Cf32x16]) {
         dispatch!(self.setup.isa, s => for (block, symbols) in symbols.chunks_exact(self.setup.users).enumerate() {
             scratch.propagate(s, &design.inverter.response, block);
             for (received, symbol) in scratch.at_users.iter_mut().zip(symbols) {
@@ -116,14 +124,14 @@ impl Squid {
 }
 
 impl SymbolLevel for Squid {
-    type Design = Design;
+    type Design = SquidDesign;
     type Scratch = Scratch;
 
-    fn design(&self, channel: &Channel, noise_power: f64) -> Result<Design> {
+    fn design(&self, channel: &Channel, noise_power: f64) -> Result<SquidDesign> {
         let noise_power = if self.form == Form::Printed { noise_power } else { noise_power.max(LEAST_NOISE_POWER) };
         let gamma = (self.setup.antennas * self.setup.users * self.setup.grid.fft) as f64 * noise_power;
         let penalty = if self.hull == Hull::Square { 2.0 * gamma } else { gamma };
-        Ok(Design { inverter: Inverter::new(&self.setup, channel.response(), 0.5), penalty })
+        Ok(SquidDesign { inverter: Inverter::new(&self.setup, channel.response(), 0.5), penalty })
     }
 
     fn scratch(&self) -> Scratch {
@@ -135,16 +143,16 @@ impl SymbolLevel for Squid {
     }
 
     /// The waveform is the state `W`. The last proximal step is left out: it would not change any phase decision.
-    fn precode(&self, design: &Design, scratch: &mut Scratch, job: Job) -> bool {
+    fn precode(&self, design: &SquidDesign, scratch: &mut Scratch, job: Job) -> bool {
         let (state, mut level) = (job.waveform, 0.0);
-        scratch.previous.fill(Lanes::ZERO);
+        scratch.previous.fill(Cf32x16::ZERO);
         design.inverter.invert(&self.setup, &mut scratch.step, job.symbols);
-        self.step.synthesize(&mut scratch.step, |offset, rows| state[offset..][..rows.len()].copy_from_slice(rows));
+        self.step.ifft(&mut scratch.step, |offset, rows| state[offset..][..rows.len()].copy_from_slice(rows));
         for _ in 1..self.iterations {
             level = self.level(design, state, level);
             self.reflect(scratch, state, level);
             self.correct(design, &mut scratch.step, job.symbols);
-            self.step.synthesize(&mut scratch.step, |offset, rows| {
+            self.step.ifft(&mut scratch.step, |offset, rows| {
                 dispatch!(self.setup.isa, s => for (state, row) in state[offset..].iter_mut().zip(rows) {
                     state.store(state.load(s) + row.load(s));
                 })

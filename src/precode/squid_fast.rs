@@ -1,8 +1,13 @@
-//! `squid-fast`: SQUID's two steps, arranged to need a third of the iterations.
+//! `squid-fast`: the two steps of [SQUID](super::squid), arranged to need a third of the iterations.
 //!
-//! SQUID converges to the optimum of a convex relaxation and then rounds it. Here each iteration doubles the samples
-//! before clipping them, which drives them onto the DAC's points, while a growing correction with memory cancels the
-//! error that this causes at the users. The clip level is the DAC's own, so there is no level to search for.
+//! SQUID converges to the optimum of a convex relaxation and then rounds it. Here each iteration doubles the samples `w`
+//! before clipping them to the hull of the DAC's points, which drives them onto those points. With the K × M channel `H`
+//! and the K symbols `s` of each subcarrier, and a gain `g` that is fitted again each time:
+//!
+//! ```text
+//! x = clip(w)        e ← g s - H FFT(x) + momentum e
+//! w ← over_relaxation x + step IFFT(Hᴴ (H Hᴴ + K (N0 + ridge) I)⁻¹ e)
+//! ```
 //!
 //! The constants come from a numerical search for the lowest 16-QAM BER on Rayleigh channels, 32 × 8 and 64 × 8.
 
@@ -13,7 +18,7 @@ use super::{Entry, ITERATIONS, Job, Recipe, Setup, SymbolLevel, Traits};
 use crate::base::error::Result;
 use crate::channel::Channel;
 use crate::options::OptionReader;
-use crate::simd::{Lanes, Row, SimdBase, dispatch, splat};
+use crate::simd::{Cf32x16, Row, SimdBase, dispatch, splat};
 
 pub const SQUID_FAST: Entry = Entry {
     name: "squid-fast",
@@ -35,8 +40,8 @@ const FIRST_GAIN: f32 = 0.74;
 const NOISE_WEIGHT: f64 = 1.4;
 
 /// Each of these runs linearly from the first iteration to the last.
-const PUSH: [f32; 2] = [2.07, 2.15];
-const MEMORY: [f32; 2] = [0.22, 0.4];
+const OVER_RELAXATION: [f32; 2] = [2.07, 2.15];
+const MOMENTUM: [f32; 2] = [0.22, 0.4];
 const STEP: [f32; 2] = [1.25, 4.07];
 
 /// The step grows with the samples per symbol up to this many. Beyond that it would overshoot.
@@ -61,15 +66,15 @@ struct SquidFast {
     step: FrequencyStep,
 }
 
-struct Design {
+struct FastSquidDesign {
     inverter: Inverter,
     noise_energy: f32,
 }
 
 struct Scratch {
     step: StepScratch,
-    /// The error at the users, with its memory. Axes: block, user.
-    error: Vec<Lanes>,
+    /// The error at the users, with its momentum. Axes: block, user.
+    error: Vec<Cf32x16>,
 }
 
 impl SquidFast {
@@ -81,7 +86,14 @@ impl SquidFast {
 
     /// Leaves the correction toward `gain` in the scratch's spectra. Returns the gain that fits what was received,
     /// and the share of the received energy that is error.
-    fn correct(&self, design: &Design, scratch: &mut Scratch, symbols: &[Lanes], gain: f32, memory: f32) -> (f32, f32) {
+    fn correct(
+        &self,
+        design: &FastSquidDesign,
+        scratch: &mut Scratch,
+        symbols: &[Cf32x16],
+        gain: f32,
+        momentum: f32,
+    ) -> (f32, f32) {
         let users = self.setup.users;
         dispatch!(self.setup.isa, s => {
             let (mut energy, mut overlap) = (splat(s, 0.0), splat(s, 0.0));
@@ -89,7 +101,7 @@ impl SquidFast {
                 scratch.step.propagate(s, &design.inverter.response, block);
                 for ((received, symbol), error) in scratch.step.at_users.iter_mut().zip(symbols).zip(errors) {
                     (energy, overlap) = (energy + received.load(s).norm_sqr(), overlap + received.load(s).dot(symbol.load(s)));
-                    error.store(symbol.load(s) * gain - received.load(s) + error.load(s) * memory);
+                    error.store(symbol.load(s) * gain - received.load(s) + error.load(s) * momentum);
                     *received = *error;
                 }
                 scratch.step.correct(s, &design.inverter, block);
@@ -105,13 +117,13 @@ impl SquidFast {
 }
 
 impl SymbolLevel for SquidFast {
-    type Design = Design;
+    type Design = FastSquidDesign;
     type Scratch = Scratch;
 
-    fn design(&self, channel: &Channel, noise_power: f64) -> Result<Design> {
+    fn design(&self, channel: &Channel, noise_power: f64) -> Result<FastSquidDesign> {
         let users = self.setup.users as f64;
         let noise_energy = (NOISE_WEIGHT * noise_power * users * self.setup.grid.subcarriers as f64) as f32;
-        Ok(Design {
+        Ok(FastSquidDesign {
             inverter: Inverter::new(&self.setup, channel.response(), users * (noise_power + RIDGE)),
             noise_energy,
         })
@@ -120,21 +132,21 @@ impl SymbolLevel for SquidFast {
     fn scratch(&self) -> Scratch {
         Scratch {
             step: self.step.scratch(self.setup.users),
-            error: vec![Lanes::ZERO; self.setup.grid.blocks() * self.setup.users],
+            error: vec![Cf32x16::ZERO; self.setup.grid.blocks() * self.setup.users],
         }
     }
 
-    fn precode(&self, design: &Design, scratch: &mut Scratch, job: Job) -> bool {
+    fn precode(&self, design: &FastSquidDesign, scratch: &mut Scratch, job: Job) -> bool {
         let (&Setup { isa, grid, users, antennas, .. }, state) = (&self.setup, job.waveform);
         let mut energy = 0.0;
         design.inverter.invert(&self.setup, &mut scratch.step, job.symbols);
-        self.step.synthesize(&mut scratch.step, |offset, rows| {
+        self.step.ifft(&mut scratch.step, |offset, rows| {
             state[offset..][..rows.len()].copy_from_slice(rows);
             energy += dispatch!(isa, _s => rows.energy());
         });
         let full_power = (grid.subcarriers as f64 / energy.max(1e-30)).sqrt() as f32;
         let (mut gain, mut drive) = (FIRST_GAIN * full_power, FIRST_DRIVE * full_power);
-        scratch.error.fill(Lanes::ZERO);
+        scratch.error.fill(Cf32x16::ZERO);
         // The more samples there are for each symbol, the less of a correction survives the clipping.
         let freedom = (antennas * grid.fft) as f32 / (users * grid.subcarriers) as f32
             * if self.hull == Hull::Line { 0.5 } else { 1.0 };
@@ -146,19 +158,19 @@ impl SymbolLevel for SquidFast {
         let ramp = (iterations.max(DEFAULT_ITERATIONS) - 1) as f32;
         for iteration in 0..iterations {
             let now = |[first, last]: [f32; 2]| first + (last - first) * iteration as f32 / ramp;
-            self.step.analyze(&mut scratch.step, |offset, rows| {
+            self.step.fft(&mut scratch.step, |offset, rows| {
                 dispatch!(isa, s => for (row, state) in rows.iter_mut().zip(&mut state[offset..]) {
                     row.store(self.hull.clip(s, state.load(s) * drive, self.level));
                     *state = *row;
                 })
             });
-            let (fitted, error) = self.correct(design, scratch, job.symbols, gain, now(MEMORY));
+            let (fitted, error) = self.correct(design, scratch, job.symbols, gain, now(MOMENTUM));
             reach *= (expected * last_error / error).min(1.0);
             (gain, drive, last_error) = (fitted, 1.0, error);
-            let (push, step) = (now(PUSH), now(STEP) * reach);
-            self.step.synthesize(&mut scratch.step, |offset, rows| {
+            let (over_relaxation, step) = (now(OVER_RELAXATION), now(STEP) * reach);
+            self.step.ifft(&mut scratch.step, |offset, rows| {
                 dispatch!(isa, s => for (state, row) in state[offset..].iter_mut().zip(rows) {
-                    state.store(state.load(s) * push + row.load(s) * step);
+                    state.store(state.load(s) * over_relaxation + row.load(s) * step);
                 })
             });
         }

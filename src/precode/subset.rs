@@ -1,13 +1,13 @@
 //! A symbol-level design that serves only some of the users.
 
 use super::{AnyScratch, Designed, Job, Setup};
-use crate::simd::Lanes;
+use crate::simd::Cf32x16;
 use crossbeam_channel::{Receiver, Sender};
 
 /// A thread's own scratch has the size of all users, so this design brings what fits it.
-struct Room {
+struct SubsetScratch {
     scratch: AnyScratch,
-    symbols: Vec<Lanes>,
+    symbols: Vec<Cf32x16>,
     gains: Vec<f32>,
 }
 
@@ -15,8 +15,8 @@ pub struct Subset {
     designed: Box<dyn Designed>,
     served: Vec<usize>,
     users: usize,
-    free: Receiver<Room>,
-    release: Sender<Room>,
+    free: Receiver<SubsetScratch>,
+    release: Sender<SubsetScratch>,
 }
 
 impl Subset {
@@ -34,7 +34,7 @@ impl Subset {
         for scratch in scratches {
             let symbols = Vec::with_capacity(values * setup.grid.blocks());
             // The queue has room for all.
-            let _ = release.try_send(Room { scratch, symbols, gains: Vec::with_capacity(values) });
+            let _ = release.try_send(SubsetScratch { scratch, symbols, gains: Vec::with_capacity(values) });
         }
         Subset { designed, served: served.to_vec(), users: setup.users, free, release }
     }

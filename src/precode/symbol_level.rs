@@ -3,16 +3,16 @@
 use super::DesignNotes;
 use crate::base::error::Result;
 use crate::channel::Channel;
-use crate::simd::Lanes;
+use crate::simd::Cf32x16;
 use std::any::Any;
 use std::sync::Arc;
 
 /// Consecutive OFDM symbols to precode: one, or up to [`Traits::together`](super::Traits::together).
 pub struct Job<'a> {
     /// Axes: symbol, block, user.
-    pub symbols: &'a [Lanes],
+    pub symbols: &'a [Cf32x16],
     /// The DAC's input. Axes: symbol, antenna, time block. It arrives with arbitrary contents.
-    pub waveform: &'a mut [Lanes],
+    pub waveform: &'a mut [Cf32x16],
     /// Each user's gain, for a precoder that declares it. Axes: symbol, user.
     pub gains: &'a mut [f32],
 }

@@ -1,4 +1,6 @@
 //! Weights that keep a precoder which minimizes the summed error from starving the weak users.
+//!
+//! The precoder sees user k's row of the channel times `(Pₖ + 20 N0)^-1/2`, where `Pₖ` is that row's mean power.
 
 use super::{DesignNotes, Job, SymbolLevel};
 use crate::base::error::Result;

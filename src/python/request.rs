@@ -13,7 +13,7 @@ use std::sync::Arc;
 #[derive(FromPyObject)]
 pub enum Data {
     Array(Array),
-    Text(Vec<u8>),
+    Columns(Vec<(String, Vec<f64>)>),
     File(PathBuf),
 }
 
@@ -21,7 +21,7 @@ impl Data {
     pub fn into_input(self) -> Input {
         match self {
             Data::Array(array) => Input::Array(Arc::new(array)),
-            Data::Text(bytes) => Input::Text(String::from_utf8_lossy(&bytes).into()),
+            Data::Columns(columns) => Input::Columns(columns.into()),
             Data::File(path) => Input::File(expand_home(&path)),
         }
     }

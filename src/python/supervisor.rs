@@ -52,7 +52,8 @@ fn serve(py: Python, request: &Request, monitor: &Monitor, events: &Receiver<Eve
         match py.detach(|| events.recv_timeout(REFRESH)) {
             Ok(Event::Call(place, batch, answer)) => {
                 // The run must know that it is over before the waiting thread goes on without an answer.
-                let samples = call(&request.precoders[place].1, batch).inspect_err(|_| monitor.stop.cancel())?;
+                let samples =
+                    call(&request.precoders[place].1, batch).inspect_err(|_| monitor.handles.stop.cancel())?;
                 let _ = answer.send(samples);
             }
             Ok(Event::End) | Err(RecvTimeoutError::Disconnected) => return show_progress(request, monitor),
@@ -92,8 +93,8 @@ pub fn supervise<T: Send>(
         )?;
         let served = serve(py, &request, monitor, &events);
         if served.is_err() {
-            monitor.stop.cancel();
-            monitor.hurry.cancel();
+            monitor.handles.stop.cancel();
+            monitor.handles.hurry.cancel();
         }
         // Calls that wait, and later ones, get no answer.
         drop(events);

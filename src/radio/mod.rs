@@ -3,25 +3,23 @@
 mod config;
 #[cfg(feature = "soapy")]
 mod soapy;
+#[cfg(feature = "soapy")]
+mod streaming;
 
 pub use config::*;
-#[cfg(feature = "soapy")]
-pub use soapy::*;
 #[cfg(not(feature = "soapy"))]
 pub use without_radios::*;
+#[cfg(feature = "soapy")]
+pub use {soapy::*, streaming::*};
 
 /// What the program asks of all radios at once, in a build that has none.
 #[cfg(not(feature = "soapy"))]
 mod without_radios {
-    pub fn hush() {}
+    pub fn mute_all() {}
 
     pub fn resume() {}
 
     pub fn silence_for_good() {}
-
-    pub fn open_calls() -> Vec<(usize, u64)> {
-        Vec::new()
-    }
 
     pub fn has_retired() -> bool {
         false

@@ -2,7 +2,7 @@
 
 use crate::modem::{BlindLaw, Constellation, GainLaw};
 use crate::ofdm::Grid;
-use crate::simd::{LANES, Planes, Reals, Row};
+use crate::simd::{F32x16, LANES, Planes, Row};
 
 /// Received values that one estimate averages over, where there are that many.
 const AVERAGED: usize = 128;
@@ -43,7 +43,7 @@ impl BlindWindow {
         noise_power: f64,
         received: &[Planes],
         (sums, magnitudes): &mut (Vec<f64>, Vec<f32>),
-        gains: &mut [Reals],
+        gains: &mut [F32x16],
     ) {
         let size = |value: num_complex::Complex32| {
             f64::from(if self.law == BlindLaw::Power { value.norm_sqr() } else { value.l1_norm() })
@@ -57,7 +57,7 @@ impl BlindWindow {
                 magnitudes.clear();
                 magnitudes.extend(values.flat_map(|value| [value.re.abs(), value.im.abs()]));
                 if let Some(gain) = constellation.gain_by_inner_level(magnitudes) {
-                    gains.fill(Reals([gain; LANES]));
+                    gains.fill(F32x16([gain; LANES]));
                     continue;
                 }
             }

@@ -4,7 +4,7 @@ use super::detector::Decisions;
 use super::tally::{Counts, Tally};
 use crate::base::decibels;
 use crate::modem::{BitLayout, SentBits};
-use crate::simd::{Isa, Reals, Row, dispatch, splat};
+use crate::simd::{F32x16, Isa, Row, dispatch, splat};
 use fearless_simd::{prelude::*, u16x16, u32x16};
 use num_complex::Complex32;
 use std::sync::Arc;
@@ -59,7 +59,7 @@ impl OpenCluster {
 
 pub struct Checker {
     isa: Isa,
-    occupancy: Vec<Reals>,
+    occupancy: Vec<F32x16>,
     pub layout: Arc<BitLayout>,
     pub clusters: Clusters,
     half_distance_squared: f64,

@@ -1,7 +1,7 @@
 //! Decisions on equalized symbols, and the decoding of codewords. It knows nothing of what was sent.
 
 use crate::modem::{BitLayout, Code, Decoder, Labels, Modulation};
-use crate::simd::{Isa, Planes, Reals, SimdBase, dispatch};
+use crate::simd::{F32x16, Isa, Planes, SimdBase, dispatch};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -51,7 +51,7 @@ impl Detector {
         address: u64,
         users: Range<usize>,
         equalized: &'a Planes,
-        gains: &[Reals],
+        gains: &[F32x16],
     ) -> Decisions<'a> {
         let layout = &*self.layout;
         let blocks = users.start * layout.grid.blocks()..users.end * layout.grid.blocks();
@@ -78,11 +78,11 @@ impl Decoding {
         position: usize,
         users: Range<usize>,
         equalized: &Planes,
-        gains: &[Reals],
+        gains: &[F32x16],
     ) {
         let (blocks, bits) = (layout.grid.blocks(), layout.constellation.bits());
         let outputs = layout.outputs_by_slot[position * blocks * bits..].chunks_exact(bits);
-        let mut soft = [Reals::default(); Modulation::MOST_BITS];
+        let mut soft = [F32x16::default(); Modulation::MOST_BITS];
         for user in users {
             let ratios = &mut self.ratios[user];
             if position == 0 {

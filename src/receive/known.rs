@@ -3,7 +3,7 @@
 use super::SentPoints;
 use crate::modem::{BlindLaw, Constellation, FEWEST_FITTED_VALUES, FEWEST_FOLLOWED_SUBCARRIERS, GainLaw, KnownGain};
 use crate::ofdm::Grid;
-use crate::simd::{Isa, Planes, Reals, Select, SimdBase, dispatch, splat};
+use crate::simd::{F32x16, Isa, Planes, Select, SimdBase, dispatch, splat};
 
 /// Where the factor on the transmitter's intended gain comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,7 +54,7 @@ impl GainFit {
     }
 
     /// `clean` and `gains` have the axes user, block.
-    pub fn add(&mut self, clean: &Planes, points: SentPoints, gains: &[Reals]) {
+    pub fn add(&mut self, clean: &Planes, points: SentPoints, gains: &[F32x16]) {
         let blocks = gains.len() / self.overlaps.len();
         dispatch!(self.isa, s => for (user, gains) in gains.chunks_exact(blocks).enumerate() {
             let mut overlap = splat(s, 0.0);

@@ -5,11 +5,11 @@ use super::{BlindWindow, ErrorMeter, GainFit, IntendedGains, SentPoints};
 use crate::base::random::{self, Purpose, gaussian};
 use crate::modem::{BitLayout, Constellation};
 use crate::ofdm::Grid;
-use crate::simd::{Isa, Lanes, Planes, Reals, Row, Select, SimdBase, dispatch, splat};
+use crate::simd::{Cf32x16, F32x16, Isa, Planes, Row, Select, SimdBase, dispatch, splat};
 
 pub struct LinkConfig {
     pub isa: Isa,
-    /// Of the noise.
+    /// The seed of the noise.
     pub seed: u64,
     pub noise_power: f64,
     /// The users, then any dither.
@@ -45,7 +45,7 @@ struct Waiting {
     noisy: Vec<Planes>,
     /// For the rates alone.
     clean: Vec<Planes>,
-    points: Vec<Vec<Lanes>>,
+    points: Vec<Vec<Cf32x16>>,
     count: usize,
     first_address: u64,
     /// Whether the decider holds an estimate from this channel.
@@ -57,9 +57,9 @@ struct Waiting {
 struct Decider {
     isa: Isa,
     grid: Grid,
-    occupancy: Vec<Reals>,
+    occupancy: Vec<F32x16>,
     /// Axes: user, block.
-    gains: Vec<Reals>,
+    gains: Vec<F32x16>,
     equalized: Planes,
     rates: RateMeter,
     meter: ErrorMeter,
@@ -78,7 +78,7 @@ impl LinkReceiver {
                 streams,
                 noisy: vec![symbol.clone(); window.symbols],
                 clean: vec![symbol.clone(); window.symbols],
-                points: vec![vec![Lanes::ZERO; grid.blocks() * streams]; window.symbols],
+                points: vec![vec![Cf32x16::ZERO; grid.blocks() * streams]; window.symbols],
                 count: 0,
                 first_address: 0,
                 has_estimate: false,
@@ -89,7 +89,7 @@ impl LinkReceiver {
             isa,
             grid,
             occupancy: grid.occupancy(),
-            gains: vec![Reals::default(); users * grid.blocks()],
+            gains: vec![F32x16::default(); users * grid.blocks()],
             equalized: symbol,
             rates: RateMeter::new(isa, grid, users, noise_power),
             meter,

@@ -3,7 +3,7 @@
 use super::detector::Detector;
 use super::{Checker, Clusters};
 use crate::modem::{BitLayout, Encoder, Source};
-use crate::simd::{Isa, Planes, Reals};
+use crate::simd::{F32x16, Isa, Planes};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -30,13 +30,19 @@ impl ErrorMeter {
     }
 
     /// Takes data symbol number `address`. Both arrays have the axes user, block.
-    pub fn take(&mut self, address: u64, equalized: &Planes, gains: &[Reals]) {
+    pub fn take(&mut self, address: u64, equalized: &Planes, gains: &[F32x16]) {
         self.take_some(address, 0..self.checker.layout.users, equalized, gains);
     }
 
     /// The same for `users` alone, whose rows are the only ones that are read.
     /// Returns their bit errors, if it is known what was sent.
-    pub fn take_some(&mut self, address: u64, users: Range<usize>, equalized: &Planes, gains: &[Reals]) -> Option<u64> {
+    pub fn take_some(
+        &mut self,
+        address: u64,
+        users: Range<usize>,
+        equalized: &Planes,
+        gains: &[F32x16],
+    ) -> Option<u64> {
         let decisions = self.detector.detect(address, users, equalized, gains);
         if let (Some(sink), Some(messages)) = (&mut self.messages, decisions.messages) {
             for user in decisions.users.clone() {
@@ -53,7 +59,7 @@ mod tests {
     use super::*;
     use crate::modem::{Coding, Labels, Mapper, Modulation, Sliced, convolutional};
     use crate::ofdm::Grid;
-    use crate::simd::{LANES, Lanes};
+    use crate::simd::{Cf32x16, LANES};
 
     /// Every word of every symbol and message is this one.
     struct Constant(u16);
@@ -74,13 +80,13 @@ mod tests {
         let layout = Arc::new(BitLayout::new(grid, 2, Modulation::Qam(4), coding.clone()));
         let mut encoder = Encoder::new(isa, layout.clone(), Arc::new(Constant(sent)));
         let mut meter = ErrorMeter::new(isa, &layout, Arc::new(Constant(expected)), Clusters::OnGivenChannels);
-        let (mut mapped, mut received) = (vec![Lanes::ZERO; 2 * grid.blocks()], Planes::zeroed(2, grid.blocks()));
+        let (mut mapped, mut received) = (vec![Cf32x16::ZERO; 2 * grid.blocks()], Planes::zeroed(2, grid.blocks()));
         for address in 0..2 {
             Mapper::new(isa, 0, layout.clone()).map(encoder.encode(address).labels, &mut mapped);
             for (index, points) in mapped.iter().enumerate() {
                 received.row_mut(index % 2)[index / 2] = *points;
             }
-            meter.take(address, &received, &vec![Reals([1.0; LANES]); mapped.len()]);
+            meter.take(address, &received, &vec![F32x16([1.0; LANES]); mapped.len()]);
         }
         meter.checker.end_cluster();
         let counted =

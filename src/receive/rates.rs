@@ -5,7 +5,7 @@
 
 use super::SentPoints;
 use crate::ofdm::Grid;
-use crate::simd::{Isa, LANES, Planes, Reals, Select, SimdBase, dispatch, splat};
+use crate::simd::{F32x16, Isa, LANES, Planes, Select, SimdBase, dispatch, splat};
 
 /// With fewer symbols on one channel, a measured SQINR says too little.
 const FEWEST_SYMBOLS: u64 = 8;
@@ -19,11 +19,11 @@ pub const LEAST_GAIN: f32 = 1e-15;
 /// Sums over symbols. The *wanted* value is the point times the gain, and the *error* is the rest of what arrives.
 #[derive(Clone, Copy, Default)]
 struct Sums {
-    gain_power: Reals,
-    wanted_power: Reals,
-    error_along_wanted: Reals,
-    error_power: Reals,
-    error_power_squared: Reals,
+    gain_power: F32x16,
+    wanted_power: F32x16,
+    error_along_wanted: F32x16,
+    error_power: F32x16,
+    error_power_squared: F32x16,
 }
 
 /// One slot's means.
@@ -39,7 +39,7 @@ pub struct RateMeter {
     isa: Isa,
     grid: Grid,
     noise_power: f64,
-    occupancy: Vec<Reals>,
+    occupancy: Vec<F32x16>,
     /// Axes: user, block.
     sums: Vec<Sums>,
     symbols: u64,
@@ -53,7 +53,7 @@ impl RateMeter {
     }
 
     /// Takes one symbol, and returns each user's error energy after the gains. The arrays have the axes user, block.
-    pub fn add(&mut self, clean: &Planes, points: SentPoints, gains: &[Reals]) -> &[f64] {
+    pub fn add(&mut self, clean: &Planes, points: SentPoints, gains: &[F32x16]) -> &[f64] {
         let blocks = self.grid.blocks();
         self.symbols += 1;
         dispatch!(self.isa, s => for (user, sums) in self.sums.chunks_exact_mut(blocks).enumerate() {
@@ -97,7 +97,7 @@ impl RateMeter {
     fn slots(&self, user: usize) -> impl Iterator<Item = Slot> {
         self.grid.slots().map(move |slot| {
             let sums = &self.sums[user * self.grid.blocks() + slot / LANES];
-            let mean = |sum: &Reals| f64::from(sum.0[slot % LANES]) / self.symbols as f64;
+            let mean = |sum: &F32x16| f64::from(sum.0[slot % LANES]) / self.symbols as f64;
             Slot {
                 gain_power: mean(&sums.gain_power),
                 wanted_power: mean(&sums.wanted_power),

@@ -7,8 +7,10 @@ use super::{Report, figures};
 use crate::base::diagnostic::named;
 use crate::base::error::failure;
 use crate::base::{decibels, note};
+use crate::diagnose::{self, Circumstances};
 use crate::receive::{DEAD_USER_SECONDS, FrameReceiver, FrameRecord, UserLog};
 use crate::scenario::Settings;
+use num_complex::Complex32;
 use serde::Serialize;
 use std::fmt::{Formatter, Result};
 
@@ -72,7 +74,7 @@ impl Report {
             self.add_user(user, spacing_hz, [log.decoded, frames_lost], sent.is_some());
             self.note_death(user, receiver, rate, sent.is_some());
         }
-        self.add_doubts(receiver, settings);
+        self.add_notes(diagnose::doubts(receiver, settings));
         let ber_by_position: Vec<Option<f64>> =
             log.by_position.iter().map(|&(bits, errors)| (bits > 0).then(|| errors as f64 / bits as f64)).collect();
         self.figures.extend(figures::by_position(&log.by_position));
@@ -89,6 +91,33 @@ impl Report {
             frame_log: log.records.iter().map(log_entry).collect(),
             antennas,
         });
+    }
+
+    fn add_sounding(&mut self, receiver: &FrameReceiver, settings: &Settings) -> Vec<Antenna> {
+        let Some(sounding) = receiver.sounding().heard_since(0) else { return Vec::new() };
+        let (taps, echoes) = (sounding.taps(), sounding.all_taps());
+        self.add_notes(diagnose::echoes(&sounding, [&taps, &echoes], receiver, settings));
+        // A user who was not heard keeps its place, with zeros.
+        let users = receiver.checker().layout.users;
+        let mut values = vec![Complex32::ZERO; taps.count * users * taps.antennas];
+        for (index, links) in taps.values.chunks_exact(taps.antennas).enumerate() {
+            let place = index / taps.users * users + sounding.rows[index % taps.users].user;
+            values[place * taps.antennas..][..taps.antennas].copy_from_slice(links);
+        }
+        self.sounded = Some(([1, taps.count, users, taps.antennas], values));
+        self.add_antennas(&sounding, &echoes, settings)
+    }
+
+    /// Names why users decoded nothing, and fails the run if its figures are missing or are not theirs.
+    pub(crate) fn add_causes(&mut self, receiver: &FrameReceiver, settings: &Settings, circumstances: Circumstances) {
+        let is_empty = receiver.log().decoded == 0;
+        if is_empty && !circumstances.has_given_up && (self.fields.interrupted || self.fields.error.is_some()) {
+            return;
+        }
+        let (notes, error) = diagnose::causes(receiver, settings, circumstances);
+        self.add_notes(notes);
+        // With nothing decoded, the cause says more than the timeout that ended the run.
+        self.fields.error = self.fields.error.take().filter(|_| !is_empty).or(error);
     }
 
     /// `decoded` and `lost` are the frames of all users together. With `is_served`, the design went by the soundings.

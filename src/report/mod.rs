@@ -4,9 +4,7 @@
 //! absent from the JSON, and a figure that could not be measured is `null`.
 
 mod antennas;
-mod causes;
 mod designs;
-mod doubts;
 mod errors;
 pub mod figures;
 mod files;
@@ -16,11 +14,9 @@ mod payload;
 mod points;
 mod radio;
 mod signal;
-mod sounding;
 mod text;
 mod timing;
 
-pub use causes::Circumstances;
 pub use errors::ErrorFields;
 pub use files::ReportFiles;
 pub use points::{PointFields, SweepFields, Varied};
@@ -55,7 +51,7 @@ pub struct Report {
     headline: String,
     /// The scenario in one line, as plots state it.
     pub(crate) caption: String,
-    /// Those of a single run leave its caption out.
+    /// The plots. In a single run they leave the scenario's caption out.
     pub(crate) figures: Vec<Figure>,
     /// The taps of the last sounded channel, and their shape: drop, tap, user, antenna.
     pub(crate) sounded: Option<([usize; 4], Vec<Complex32>)>,

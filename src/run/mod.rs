@@ -1,21 +1,21 @@
 //! What the commands do: each joins the pipeline to a sink, runs it and writes a report.
 
-#[cfg(feature = "kernel-benchmarks")]
-#[allow(missing_docs, reason = "the search alone sees its items")]
-pub mod cascade_trial;
+mod closed_loop;
 pub mod commands;
+mod context;
+pub mod emergency;
 pub mod emit;
-mod freight;
+pub mod intervals;
 mod listener;
 mod monitor;
+mod payload_transfer;
 pub mod radiation;
 #[cfg(feature = "soapy")]
 mod radios;
-mod rig;
 pub mod sent;
 pub mod simulate;
 
-pub use monitor::{Cancel, Monitor, Snapshot};
+pub use monitor::{Cancel, Monitor};
 
 /// The refusal of a build without radios.
 #[cfg(not(feature = "soapy"))]

@@ -8,7 +8,7 @@ use crate::pipeline::{Chain, Design, Observation, TransformRule};
 use crate::precode::Setup;
 use crate::report::AnglePower;
 use crate::scenario::Settings;
-use crate::simd::{Cv, LANES, Lanes, Planes, Row, dispatch};
+use crate::simd::{Cf32x16, Cf32x16Reg, LANES, Planes, Row, dispatch};
 use num_complex::{Complex32, Complex64};
 use std::sync::Arc;
 
@@ -33,8 +33,8 @@ pub struct Probe<'a> {
     chain: &'a Chain,
     symbols: usize,
     /// Axes: symbol, antenna, time block. Lanes past the last sample are zero.
-    wanted: Vec<Lanes>,
-    sent: Vec<Lanes>,
+    wanted: Vec<Cf32x16>,
+    sent: Vec<Cf32x16>,
 }
 
 impl<'a> Probe<'a> {
@@ -102,7 +102,7 @@ impl<'a> Probe<'a> {
                 (Planes::zeroed(self.symbols, width), Planes::zeroed(self.symbols, width));
             dispatch!(setup.isa, s => for (row, (wanted, sent)) in self.wanted.chunks(width).zip(self.sent.chunks(width)).enumerate() {
                 let (symbol, antenna) = (row / setup.antennas, row % setup.antennas);
-                let (gain, steering) = (Cv::splat(s, gains[antenna]), Cv::splat(s, steering[antenna]));
+                let (gain, steering) = (Cf32x16Reg::splat(s, gains[antenna]), Cf32x16Reg::splat(s, steering[antenna]));
                 for (block, (signal, distortion)) in signal.row_mut(symbol).iter_mut().zip(distortion.row_mut(symbol)).enumerate() {
                     let linear = wanted[block].load(s) * gain;
                     signal.store(signal.load(s).plus_product(linear, steering));

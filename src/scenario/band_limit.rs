@@ -1,6 +1,7 @@
 //! Whether only the in-band part of the signal is sent.
 
 use super::Command;
+use super::idle;
 use super::waveform::PREFIX;
 use crate::base::error::{Result, require};
 use crate::base::{Diagnostic, note};
@@ -21,7 +22,8 @@ pub static BAND_LIMIT: Open<Switch> = Open {
 };
 
 pub static RAMP: Open<Count> = Open {
-    about: about("ramp", "SAMPLES", Part::Signal, "The fade between band-limited symbols. It uses up prefix"),
+    about: about("ramp", "SAMPLES", Part::Signal, "The fade between band-limited symbols. It uses up prefix")
+        .idle(&[idle::NO_BAND_LIMIT]),
     kind: Count(0, LARGEST_FFT),
     otherwise: "16, as far as the prefix has room; with frames or a radio, more for few subcarriers",
 };

@@ -60,9 +60,9 @@ mod tests {
 
     #[test]
     fn each_option_is_listed_once_and_each_listed_one_is_read() {
-        let listed: Vec<String> = all().map(|option| option.key().replace('-', "_")).collect();
+        let listed: Vec<String> = all().map(|option| option.config_key()).collect();
         let mut read: BTreeSet<String> = settings("", Command::Sweep).config.keys().cloned().collect();
-        read.extend([sweep::OPTIONS, stopping::OPTIONS].concat().iter().map(|option| option.key().replace('-', "_")));
+        read.extend([sweep::OPTIONS, stopping::OPTIONS].concat().iter().map(|option| option.config_key()));
         assert_eq!(listed.len(), read.len());
         assert_eq!(BTreeSet::from_iter(listed), read);
     }

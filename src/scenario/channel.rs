@@ -2,8 +2,9 @@
 
 use super::FileCache;
 use super::front_end::LOOP_ORDER;
+use super::idle;
 use super::limits::{MOST_ANTENNAS, MOST_TAPS, MOST_USERS};
-use super::motion::{self, SERIES};
+use super::motion;
 use super::waveform::{self, ANTENNAS, Sizes, USERS};
 use crate::base::error::{Result, bad_input, require};
 use crate::base::{Diagnostic, Input, note};
@@ -30,13 +31,14 @@ pub static CHANNEL: Open<Text> = Open {
         "MODEL|FILE",
         Part::Signal,
         "A model or a file. Models are awgn, rayleigh:TAPS, rician:K_DB, tdl-a to tdl-e, cdl-a to cdl-e and ula. Files are from NumPy, MATLAB, Octave or HDF5",
-    ),
+    ).idle(&[idle::UNUSED_CHANNEL]).by_contents(),
     kind: Text,
     otherwise: "rayleigh:4; rayleigh:1 for one carrier",
 };
 
 static DELAY_SPREAD: Fixed<Number> = Fixed {
-    about: about("delay-spread", "SECONDS", Part::Signal, "RMS delay spread of a tdl or cdl channel, like 300n"),
+    about: about("delay-spread", "SECONDS", Part::Signal, "RMS delay spread of a tdl or cdl channel, like 300n")
+        .idle(&[idle::NO_DELAY_PROFILE, idle::ONE_CARRIER, idle::UNUSED_CHANNEL]),
     kind: Number(0.0, 1.0),
     default: 100e-9,
 };
@@ -47,7 +49,8 @@ pub static AXES: Open<Text> = Open {
         "AXES",
         Part::Signal,
         "The file's axes, from drop, tap, subcarrier, user, antenna, part",
-    ),
+    )
+    .idle(&[idle::NO_CHANNEL_FILE]),
     kind: Text,
     otherwise: "user,antenna; needed for more axes",
 };
@@ -58,19 +61,23 @@ pub static VARIABLE: Open<Text> = Open {
         "NAME",
         Part::Signal,
         "The array to read from a file of several. Like H, run.csi, H{2} or REAL,IMAG",
-    ),
+    )
+    .idle(&[idle::NO_CHANNEL_FILE])
+    .by_contents(),
     kind: Text,
     otherwise: "the only likely one",
 };
 
 static NORMALIZE: Fixed<Choice<bool>> = Fixed {
-    about: about("channel-gain", "RULE", Part::ChannelModel, "Whether each drop of a file is scaled to unit mean gain"),
+    about: about("channel-gain", "RULE", Part::ChannelModel, "Whether each drop of a file is scaled to unit mean gain")
+        .idle(&[idle::NO_CHANNEL_FILE, idle::NO_SIMULATED_CHANNEL]),
     kind: Choice(&[("normalize", true), ("raw", false)]),
     default: true,
 };
 
 static PATHS: Fixed<Count> = Fixed {
-    about: about("paths", "COUNT", Part::ChannelModel, "Paths per user"),
+    about: about("paths", "COUNT", Part::ChannelModel, "Paths per user")
+        .idle(&[idle::NO_ULA, idle::NO_SIMULATED_CHANNEL]),
     kind: Count(1, 1024),
     default: Ula::PAPER.paths,
 };
@@ -92,7 +99,8 @@ static SECTOR: Open<Number> = Open {
         "DEGREES",
         Part::ChannelModel,
         "Users, or the paths of ula, lie within this angle of broadside",
-    ),
+    )
+    .idle(&[idle::NO_DIRECTIONS, idle::NO_SIMULATED_CHANNEL]),
     kind: Number(0.0, 90.0),
     otherwise: "35 for ula, else 60",
 };
@@ -103,25 +111,32 @@ static SEPARATION: Open<Number> = Open {
         "DEGREES",
         Part::ChannelModel,
         "Angle between neighbouring users, or their first paths in ula",
-    ),
+    )
+    .idle(&[idle::NO_DIRECTIONS, idle::NO_SIMULATED_CHANNEL]),
     kind: Number(0.0, 180.0),
     otherwise: "random",
 };
 
 static LINE_OF_SIGHT: Fixed<Switch> = Fixed {
-    about: about("line-of-sight", "on|off", Part::ChannelModel, "Give each user's first path a fixed amplitude"),
+    about: about("line-of-sight", "on|off", Part::ChannelModel, "Give each user's first path a fixed amplitude")
+        .idle(&[idle::NO_ULA, idle::NO_SIMULATED_CHANNEL]),
     kind: Switch,
     default: Ula::PAPER.line_of_sight,
 };
 
 static DELAYS: Fixed<Custom<(f64, f64)>> = Fixed {
-    about: about("delays", "MIN,MAX", Part::Signal, "Range of the path delays in samples"),
+    about: about("delays", "MIN,MAX", Part::Signal, "Range of the path delays in samples").idle(&[
+        idle::NO_ULA,
+        idle::ONE_CARRIER,
+        idle::UNUSED_CHANNEL,
+    ]),
     kind: Custom { parse: parse_delays, record: |&(shortest, longest)| vec![shortest, longest].into() },
     default: Ula::PAPER.delays,
 };
 
 static ROLL_OFF: Fixed<Number> = Fixed {
-    about: about("roll-off", "NUMBER", Part::ChannelModel, "Roll-off of the root-raised-cosine receive filter"),
+    about: about("roll-off", "NUMBER", Part::ChannelModel, "Roll-off of the root-raised-cosine receive filter")
+        .idle(&[idle::NO_ULA, idle::ONE_CARRIER, idle::NO_SIMULATED_CHANNEL]),
     kind: Number(0.0, 1.0),
     default: Ula::PAPER.roll_off,
 };
@@ -289,31 +304,21 @@ fn read_ula(reader: &mut OptionReader, named: &Named) -> Result<Ula> {
 }
 
 fn set_other_kinds_idle(reader: &mut OptionReader, source: &ChannelSource, fft: usize) {
-    if !matches!(source, ChannelSource::Ula(_)) {
-        reader.set_idle(&[&PATHS, &LINE_OF_SIGHT, &DELAYS, &ROLL_OFF], "without --channel ula");
-    }
+    reader.observe(idle::NO_ULA, !matches!(source, ChannelSource::Ula(_)));
     let profile = if let ChannelSource::Clustered(model) = source { Some(&model.profile) } else { None };
-    if !matches!(source, ChannelSource::Ula(_)) && !profile.is_some_and(Profile::has_directions) {
-        reader.set_idle(&[&SECTOR, &SEPARATION], "on a channel without directions, such as ula and cdl-a have");
-    }
-    if !profile.is_some_and(Profile::has_delays) {
-        reader.set_idle(&[&DELAY_SPREAD], "without a tdl or cdl channel");
-    }
-    if fft == 1 {
-        reader.set_idle(&[&DELAYS, &ROLL_OFF, &DELAY_SPREAD], "on one carrier");
-    }
-    if source.stored().is_none() {
-        reader.set_idle(&[&AXES, &VARIABLE, &NORMALIZE, &SERIES], "without a channel file");
-    }
+    reader.observe(
+        idle::NO_DIRECTIONS,
+        !matches!(source, ChannelSource::Ula(_)) && !profile.is_some_and(Profile::has_directions),
+    );
+    reader.observe(idle::NO_DELAY_PROFILE, !profile.is_some_and(Profile::has_delays));
+    reader.observe(idle::ONE_CARRIER, fft == 1);
+    reader.observe(idle::NO_CHANNEL_FILE, source.stored().is_none());
 }
 
 /// For a run on a real channel. The one that the options name can then only set the defaults of the sizes.
 pub fn set_unused(reader: &mut OptionReader, source: &ChannelSource, sets_prefix: bool) {
-    const WHY: &str = "where no channel is simulated";
-    reader.set_idle(&[&NORMALIZE, &PATHS, &SECTOR, &SEPARATION, &LINE_OF_SIGHT, &ROLL_OFF], WHY);
-    if source.stored().is_none() && !sets_prefix {
-        reader.set_idle(&[&CHANNEL, &DELAYS, &DELAY_SPREAD], WHY);
-    }
+    reader.observe(idle::NO_SIMULATED_CHANNEL, true);
+    reader.observe(idle::UNUSED_CHANNEL, source.stored().is_none() && !sets_prefix);
 }
 
 pub fn read_spacing(reader: &mut OptionReader, is_ula: bool) -> Result<f64> {

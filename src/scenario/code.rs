@@ -1,6 +1,7 @@
 //! The channel code, and the OFDM symbols that a codeword fills.
 
 use super::Command;
+use super::idle;
 use crate::base::error::{Result, bad_input, require};
 use crate::modem::convolutional::{self, FIVE_SIXTHS, HALF, Puncturing, THREE_QUARTERS};
 use crate::modem::{Code, Coding, Ldpc, Plain};
@@ -40,7 +41,8 @@ pub static CODE: Open<Custom<Choice>> = Open {
 };
 
 pub static CODEWORD: Open<Count> = Open {
-    about: about("codeword", "SYMBOLS", Part::SeededData, "OFDM symbols that a codeword, and so a packet, fills"),
+    about: about("codeword", "SYMBOLS", Part::SeededData, "OFDM symbols that a codeword, and so a packet, fills")
+        .idle(&[idle::NO_CODE]),
     kind: Count(1, *CODEWORD_BITS.end()),
     otherwise: "enough for 4096 bits; 1024 for the convolutional code without a payload",
 };
@@ -103,7 +105,7 @@ pub fn read(reader: &mut OptionReader, command: Command, setup: &Setup, has_pack
     let given = reader.optional(&CODEWORD)?;
     let span = match choice.family {
         Family::None if !has_packets => {
-            reader.set_idle(&[&CODEWORD], "without --code or --payload");
+            reader.observe(idle::NO_CODE, true);
             1
         }
         Family::Convolutional(_) if !has_packets => {

@@ -57,7 +57,7 @@ impl Command {
             Part::Threads => !matches!(self, Rx(_) | Sweep),
             Part::ChannelModel => !matches!(self, Rx(Origin::Radio | Origin::Users)),
             Part::SimulatedAir => self != Ota && self.has(Part::ChannelModel),
-            Part::ModelKnowledge => !matches!(self, Ota | Rx(_)),
+            Part::ModelCsi => !matches!(self, Ota | Rx(_)),
             Part::SimulatedReceiver => matches!(self, Loopback { .. } | Sweep),
             Part::Frames => matches!(self, Loopback { .. } | Profile { .. } | Tx(_) | Ota | Rx(_)),
             Part::FrameReceiver => matches!(self, Loopback { .. } | Ota | Rx(_)),

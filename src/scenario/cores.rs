@@ -8,7 +8,7 @@ use crate::options::{Custom, Open, OptionReader, Part, Setting, about};
 const MOST_USUAL_CORES: usize = 8;
 
 pub static CORES: Open<Custom<Vec<usize>>> = Open {
-    about: about("cores", "LIST", Part::Transmitter, "Cores to pin to, like 0,1 or 2-5"),
+    about: about("cores", "LIST", Part::Transmitter, "Cores to pin to, like 0,1 or 2-5").of_host().never_varied(),
     kind: Custom { parse: parse_cores, record: |cores| cores.clone().into() },
     otherwise: "the allowed ones; up to 8 outside sweep",
 };

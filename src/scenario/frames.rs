@@ -2,6 +2,7 @@
 
 use super::Command;
 use super::heard::RX_USERS;
+use super::idle;
 use super::radio::FREQUENCY;
 use super::waveform::Sizes;
 use crate::base::error::{Result, require};
@@ -27,13 +28,13 @@ static FRAMES: Open<Switch> = Open {
 };
 
 static PILOTS: Fixed<Count> = Fixed {
-    about: about("pilots", "SYMBOLS", Part::Frames, "Precoded pilots in a frame"),
+    about: about("pilots", "SYMBOLS", Part::Frames, "Precoded pilots in a frame").idle(&[idle::NO_FRAMES]),
     kind: Count(1, 256),
     default: 4,
 };
 
 static DATA: Open<Count> = Open {
-    about: about("frame-data", "SYMBOLS", Part::Frames, "Data symbols in a frame"),
+    about: about("frame-data", "SYMBOLS", Part::Frames, "Data symbols in a frame").idle(&[idle::NO_FRAMES]),
     kind: Count(1, 65536),
     otherwise: "64, or twice the antennas if more",
 };
@@ -46,7 +47,9 @@ pub static RESOUND: Fixed<Whole> = Fixed {
 
 /// Its upper limit follows from the subcarrier spacing.
 pub static LARGEST_OFFSET: Open<Number> = Open {
-    about: about("max-cfo", "HZ", Part::FrameReceiver, "Largest carrier offset that the receiver searches"),
+    about: about("max-cfo", "HZ", Part::FrameReceiver, "Largest carrier offset that the receiver searches")
+        .idle(&[idle::NO_FRAMES])
+        .not_replayed(),
     kind: Number(0.0, f64::MAX),
     otherwise: "5 ppm of --freq, or four subcarrier spacings if more",
 };
@@ -90,7 +93,7 @@ pub fn read(reader: &mut OptionReader, command: Command, sizes: Sizes, are_sent:
     let pilots = reader.get(&PILOTS)?;
     let data = reader.get_or(&DATA, (2 * antennas.next_power_of_two()).max(64))?;
     if !are_sent {
-        reader.set_idle(&[&PILOTS, &DATA, &LARGEST_OFFSET], "without --frames");
+        reader.observe(idle::NO_FRAMES, true);
         return Ok(None);
     }
     require!(

@@ -1,6 +1,7 @@
 //! The options of the DAC, the amplifier and the loop.
 
 use super::Command;
+use super::idle;
 use super::limits::MOST_ANTENNAS;
 use super::radio::FREQUENCY;
 use super::waveform::Sizes;
@@ -40,7 +41,8 @@ pub static AMPLIFIER: Fixed<Custom<Model>> = Fixed {
         "NAME|FILE",
         Part::Signal,
         "Amplifier: none, clip, rapp, twta, or a CSV file of AM/AM and AM/PM",
-    ),
+    )
+    .by_contents(),
     kind: Custom { parse: Model::parse, record: |model| model.name().into() },
     default: Model::None,
 };
@@ -51,7 +53,10 @@ pub static COLUMNS: Open<Text> = Open {
         "IN,OUT[,PHASE]",
         Part::Signal,
         "The table's columns, by name or by number from 1. A unit may follow, as in 3:rad",
-    ),
+    )
+    .idle(&[idle::NO_AMPLIFIER_TABLE])
+    .by_contents()
+    .not_replayed(),
     kind: Text,
     otherwise: "by their titles",
 };
@@ -68,7 +73,7 @@ pub static LOOP_ORDER: Fixed<Count> = Fixed {
 };
 
 static LINEAR_TAIL: Fixed<Count> = Fixed {
-    about: about("linear-tail", "ANTENNAS", Part::Signal, "Last antennas that are linear"),
+    about: about("linear-tail", "ANTENNAS", Part::Signal, "Last antennas that are linear").idle(&[idle::NOT_DRIVEN]),
     kind: Count(0, MOST_ANTENNAS),
     default: 0,
 };
@@ -79,31 +84,36 @@ static DRIVE: Fixed<Choice<Drive>> = Fixed {
         "RULE",
         Part::Signal,
         "Peaks at the no-overload limit, peaks at the 1 dB point, or the mean power at saturation",
-    ),
+    )
+    .idle(&[idle::NOT_DRIVEN]),
     kind: Choice(&[("peak", Drive::Peak), ("1db", Drive::OneDb), ("average", Drive::Average)]),
     default: Drive::Peak,
 };
 
 static BACK_OFF: Fixed<Number> = Fixed {
-    about: about("back-off", "DB", Part::Transmitter, "Further back-off from the drive; negative drives harder"),
+    about: about("back-off", "DB", Part::Transmitter, "Further back-off from the drive; negative drives harder")
+        .idle(&[idle::NOT_DRIVEN]),
     kind: Number(-20.0, 60.0),
     default: 0.0,
 };
 
 static GAIN: Fixed<Number> = Fixed {
-    about: about("pa-gain", "RATIO", Part::Transmitter, "Voltage gain A; it only scales the reported output"),
+    about: about("pa-gain", "RATIO", Part::Transmitter, "Voltage gain A; it only scales the reported output")
+        .idle(&[idle::NO_AMPLIFIER_MODEL]),
     kind: Number(1e-3, 1e6),
     default: 16.0,
 };
 
 static R_MAX: Fixed<Number> = Fixed {
-    about: about("pa-r-max", "VOLTS", Part::Transmitter, "Input r_max at which a linear amplifier would saturate"),
+    about: about("pa-r-max", "VOLTS", Part::Transmitter, "Input r_max at which a linear amplifier would saturate")
+        .idle(&[idle::NO_AMPLIFIER_MODEL]),
     kind: Number(1e-6, 1e3),
     default: Rapp::PAPER.r_max,
 };
 
 static SMOOTHNESS: Fixed<Number> = Fixed {
-    about: about("pa-smoothness", "NUMBER", Part::Transmitter, "Rapp's φ: higher is a sharper knee"),
+    about: about("pa-smoothness", "NUMBER", Part::Transmitter, "Rapp's φ: higher is a sharper knee")
+        .idle(&[idle::NO_RAPP]),
     kind: Number(0.1, 1e3),
     default: Rapp::PAPER.smoothness,
 };
@@ -114,19 +124,20 @@ static PHASE_SCALE: Fixed<Number> = Fixed {
         "NUMBER",
         Part::Transmitter,
         "Rapp's B in radians per volt^ζ. With twta, its phase in radians, and π/12 by default",
-    ),
+    )
+    .idle(&[idle::NO_PHASE_MODEL]),
     kind: Number(-1e9, 1e9),
     default: Rapp::PAPER.phase_scale,
 };
 
 static PHASE_KNEE: Fixed<Number> = Fixed {
-    about: about("pa-phase-knee", "VOLTS", Part::Transmitter, "Rapp's C"),
+    about: about("pa-phase-knee", "VOLTS", Part::Transmitter, "Rapp's C").idle(&[idle::NO_RAPP]),
     kind: Number(1e-6, 1e3),
     default: Rapp::PAPER.phase_knee,
 };
 
 static PHASE_EXPONENT: Fixed<Number> = Fixed {
-    about: about("pa-phase-exponent", "NUMBER", Part::Transmitter, "Rapp's ζ"),
+    about: about("pa-phase-exponent", "NUMBER", Part::Transmitter, "Rapp's ζ").idle(&[idle::NO_RAPP]),
     kind: Number(0.1, 20.0),
     default: Rapp::PAPER.phase_exponent,
 };
@@ -134,7 +145,7 @@ static PHASE_EXPONENT: Fixed<Number> = Fixed {
 fn parse_dac(setting: &Setting) -> Result<Dac> {
     let name = setting.text.to_lowercase();
     match name.replace(['-', '_', ' '], "").as_str() {
-        "onebit" | "1bit" => return Ok(Dac::ONE_BIT),
+        "onebit" => return Ok(Dac::ONE_BIT),
         "ideal" => return Ok(Dac::Ideal),
         "phase:inf" => return Ok(Dac::Continuous),
         _ => {}
@@ -204,7 +215,7 @@ pub fn read(
         amplifier,
     };
     if !settings.is_driven() {
-        reader.set_idle(&[&LINEAR_TAIL, &DRIVE, &BACK_OFF], "without --pa or --sigma-delta");
+        reader.observe(idle::NOT_DRIVEN, true);
         settings = FrontEndSettings { linear_tail: 0, drive: Drive::Peak, back_off_db: 0.0, ..settings };
     }
     if settings.loop_order > 0 {
@@ -234,19 +245,11 @@ fn read_amplifier(reader: &mut OptionReader) -> Result<Option<(Amplifier, Amplif
         phase_knee: reader.get(&PHASE_KNEE)?,
         phase_exponent: reader.get(&PHASE_EXPONENT)?,
     };
-    if !matches!(model, Model::Rapp) {
-        reader.set_idle(&[&SMOOTHNESS, &PHASE_KNEE, &PHASE_EXPONENT], "without --pa rapp");
-    }
-    if !matches!(model, Model::Rapp | Model::Twta) {
-        reader.set_idle(&[&PHASE_SCALE], "without --pa rapp or twta");
-    }
-    if matches!(model, Model::None | Model::Table(_)) {
-        reader.set_idle(&[&GAIN, &R_MAX], "without --pa clip, rapp or twta");
-    }
+    reader.observe(idle::NO_RAPP, !matches!(model, Model::Rapp));
+    reader.observe(idle::NO_PHASE_MODEL, !matches!(model, Model::Rapp | Model::Twta));
+    reader.observe(idle::NO_AMPLIFIER_MODEL, matches!(model, Model::None | Model::Table(_)));
     let columns = reader.optional(&COLUMNS)?;
-    if !matches!(model, Model::Table(_)) {
-        reader.set_idle(&[&COLUMNS], "without a table in --pa");
-    }
+    reader.observe(idle::NO_AMPLIFIER_TABLE, !matches!(model, Model::Table(_)));
     let amplifier = match model {
         Model::None => return Ok(None),
         Model::Clip => Amplifier::Clip,

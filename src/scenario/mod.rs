@@ -11,6 +11,7 @@ mod files;
 pub mod frames;
 pub mod front_end;
 mod heard;
+mod idle;
 mod layers;
 mod limits;
 mod loop_harm;
@@ -43,7 +44,7 @@ use crate::channel::{Air, Change, ChannelSource};
 use crate::formats::output::InputFiles;
 use crate::modem::{Seeded, Source};
 use crate::options::{Author, Definition, Kind, OptionReader, Part, Usage};
-use crate::pipeline::{BandLimit, ChainConfig, Input, RunConfig, WeightRule};
+use crate::pipeline::{BandLimit, ChainConfig, Input, RunConfig};
 use crate::precode::linear::TARGETS;
 use crate::precode::{Recipe, Setup};
 use crate::radio::RadioSettings;
@@ -61,7 +62,7 @@ const PASSES_THAT_EVEN_OUT: u64 = 100;
 const AGES_THAT_EVEN_OUT: u64 = 20;
 const DROPS_AHEAD: u64 = 4;
 
-/// The configuration of each block of a run. Only `experiment` sees them all.
+/// The configuration of each block of a run. Only `run` and `sweep` see them all.
 #[derive(Clone)]
 pub struct Settings {
     pub command: Command,
@@ -168,9 +169,7 @@ impl Settings {
         let run = run::read(reader, &context)?;
         let stopping_rule =
             matches!(command, Command::Loopback { .. }).then(|| StoppingRule::read(reader)).transpose()?;
-        if stopping_rule.is_some() && !run.stops_by_errors {
-            reader.set_idle(stopping::OPTIONS, "with --symbols, --duration or --payload");
-        }
+        reader.observe(idle::GIVEN_LENGTH, stopping_rule.is_some() && !run.stops_by_errors);
         let unbroken_symbols = frame.map_or(run.coherence, |frame| (frame.data * frame.values()) as u64);
         let code = wanted_code.coding(&setup, unbroken_symbols)?;
         let is_told = command.simulates() && !is_sounded;
@@ -194,13 +193,18 @@ impl Settings {
         let bits: Arc<dyn Source> = Arc::new(Seeded { isa, seed, purpose: Purpose::Data });
         let input = Input::Bits(bits.clone());
         let transform = reader.get(&run::TRANSFORM)?;
-        let weights = match reader.get(&run::WEIGHT_BITS)? {
-            None => WeightRule::Auto,
-            Some(8) => WeightRule::Bytes,
-            Some(_) => WeightRule::Wider,
+        let chain = ChainConfig {
+            setup,
+            precoder,
+            input,
+            code,
+            frame,
+            band_limit,
+            seed,
+            transform,
+            has_full_scale: command != Command::Precode,
+            batch: run.batch,
         };
-        let chain =
-            ChainConfig { setup, precoder, input, code, frame, band_limit, seed, transform, weights, batch: run.batch };
         let mut settings = Settings {
             trials: None,
             has_targets: reader.given(&TARGETS).is_some(),
@@ -217,7 +221,7 @@ impl Settings {
             contents: reader.contents.values().flatten().copied().collect(),
             readings: std::mem::take(&mut reader.readings),
             other_inputs: layers.input_files(),
-            usages: reader.usages(),
+            usages: reader.usages(catalogue::all()),
             command,
             chain,
             run: run.config,
@@ -347,7 +351,7 @@ fn set_lacking_parts_idle(reader: &mut OptionReader, command: Command) {
     for option in catalogue::all() {
         // A radio's profile also sets the sizes and the rate, which every command uses.
         if !command.has(option.about().part) && option.key() != radio::PROFILE.key() {
-            reader.set_idle(&[option], &why);
+            reader.set_idle(option, &why);
         }
     }
 }

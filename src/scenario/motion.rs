@@ -1,6 +1,7 @@
 //! A channel that moves, and how often the precoder learns it.
 
 use super::Command;
+use super::idle;
 use super::run::{COHERENCE, Context, LONGEST_RUN};
 use crate::base::error::{Result, require};
 use crate::base::{Diagnostic, decibels, note};
@@ -24,19 +25,22 @@ const NOTED_CYCLES_IN_A_FRAME: f64 = 0.1;
 const LONGEST_INTERVAL: u64 = 1 << 30;
 
 static DOPPLER: Open<Number> = Open {
-    about: about("doppler", "HZ", Part::ChannelModel, "Move the channel, with this largest Doppler shift"),
+    about: about("doppler", "HZ", Part::ChannelModel, "Move the channel, with this largest Doppler shift")
+        .idle(&[idle::NO_SIMULATED_CHANNEL]),
     kind: Number(0.0, 1e9),
     otherwise: "",
 };
 
 pub static SERIES: Open<Whole> = Open {
-    about: about("series", "SYMBOLS", Part::ChannelModel, "Play a file's drops as a time series, each for so long"),
+    about: about("series", "SYMBOLS", Part::ChannelModel, "Play a file's drops as a time series, each for so long")
+        .idle(&[idle::NO_CHANNEL_FILE, idle::NO_SIMULATED_CHANNEL]),
     kind: Whole(1, LONGEST_INTERVAL),
     otherwise: "",
 };
 
 pub static CSI_DELAY: Fixed<Whole> = Fixed {
-    about: about("csi-delay", "SYMBOLS", Part::SimulatedAir, "How old a moving channel is when the precoder learns it"),
+    about: about("csi-delay", "SYMBOLS", Part::SimulatedAir, "How old a moving channel is when the precoder learns it")
+        .idle(&[idle::NO_SIMULATED_CHANNEL, idle::NO_MOTION, idle::SOUNDED_MOTION]),
     kind: Whole(0, LONGEST_INTERVAL),
     default: 0,
 };
@@ -47,7 +51,8 @@ static DROP: Open<Whole> = Open {
         "SYMBOLS",
         Part::SimulatedAir,
         "With --doppler, symbols until the paths are drawn anew; 0 never",
-    ),
+    )
+    .idle(&[idle::NO_SIMULATED_CHANNEL, idle::NO_MOTION, idle::SERIES]),
     kind: Whole(0, LONGEST_RUN),
     otherwise: "0; in loopback and sweep, enough to visit many",
 };
@@ -85,14 +90,9 @@ pub fn read(
         }
         None => doppler.map(|hertz| Change::Doppler(hertz * symbol_seconds)),
     };
-    if !is_used {
-        reader.set_idle(OPTIONS, "where no channel is simulated");
-    }
-    match change {
-        None => reader.set_idle(&[&CSI_DELAY, &DROP], "on a channel that does not move; add --doppler"),
-        Some(Change::Series(_)) => reader.set_idle(&[&DROP], "with --series"),
-        Some(Change::Doppler(_)) => {}
-    }
+    reader.observe(idle::NO_SIMULATED_CHANNEL, !is_used);
+    reader.observe(idle::NO_MOTION, change.is_none());
+    reader.observe(idle::SERIES, matches!(change, Some(Change::Series(_))));
     Ok(change.map(|change| Motion { change, refresh: 0, delay }))
 }
 
@@ -122,7 +122,7 @@ pub fn schedule(
     let mut refresh = reader.get_or(&COHERENCE, usual)?.next_multiple_of(period);
     let delay = if is_sounded { 0 } else { motion.delay };
     if is_sounded {
-        reader.set_idle(&[&COHERENCE, &CSI_DELAY], "on a moving channel that each frame sounds");
+        reader.observe(idle::SOUNDED_MOTION, true);
         refresh = period;
     }
     reader.record(&COHERENCE, refresh);

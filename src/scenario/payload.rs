@@ -1,5 +1,6 @@
 //! The users' own data: where it comes from, and where it goes.
 
+use super::idle;
 use super::{Command, Destination as Emission};
 use crate::base::error::{Result, bad_input, require};
 use crate::formats::output::file_id;
@@ -15,7 +16,7 @@ pub static PAYLOAD: Open<Text> = Open {
         "FILE",
         Part::Payload,
         "Send these bytes to every user, then stop. A list gives each its own. - is standard input, and udp://ADDRESS:PORT takes datagrams",
-    ),
+    ).not_replayed(),
     kind: Text,
     otherwise: "seeded bits",
 };
@@ -26,13 +27,15 @@ pub static PAYLOAD_OUT: Open<Text> = Open {
         "DIR",
         Part::Delivery,
         "Write user-0.bin and so on. udp://ADDRESS:PORT sends user k's data to PORT + k",
-    ),
+    )
+    .not_replayed(),
     kind: Text,
     otherwise: "",
 };
 
 static PACKETS: Open<Switch> = Open {
-    about: about("packets", "on|off", Part::Listener, "In rx, whether the transmitter sends a payload"),
+    about: about("packets", "on|off", Part::Listener, "In rx, whether the transmitter sends a payload")
+        .idle(&[idle::OUTSIDE_RX]),
     kind: Switch,
     otherwise: "on with --payload-out",
 };
@@ -136,7 +139,7 @@ pub fn read(reader: &mut OptionReader, command: Command, users: usize) -> Result
     let target = reader.given(&PAYLOAD_OUT).filter(|_| command.has(Part::Delivery));
     let mut has_packets = reader.get_or(&PACKETS, target.is_some())?;
     if !matches!(command, Command::Rx(_)) {
-        reader.set_idle(&[&PACKETS], "outside rx");
+        reader.observe(idle::OUTSIDE_RX, true);
         has_packets = source.is_some();
         reader.record(&PACKETS, has_packets);
     }

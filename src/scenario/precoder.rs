@@ -4,11 +4,11 @@ use super::run::{SIMD, WEIGHT_BITS};
 use super::waveform::{MODULATION, Sizes};
 use crate::base::error::{Result, require};
 use crate::channel::ChannelSource;
-use crate::frontend::{Amplifier, Dac, FrontEndSettings};
+use crate::frontend::{Dac, FrontEndSettings};
 use crate::modem::Constellation;
 use crate::options::{Definition, Fixed, OptionReader, Part, Table, about};
 use crate::precode::cascade::CASCADE;
-use crate::precode::{Entry, PRECODERS, Recipe, Setup};
+use crate::precode::{Entry, PRECODERS, Precision, Recipe, Setup};
 
 pub static PRECODER: Fixed<Table<Entry>> = Fixed {
     about: about(
@@ -16,7 +16,8 @@ pub static PRECODER: Fixed<Table<Entry>> = Fixed {
         "NAME",
         Part::Signal,
         "The precoder. On a radio with up to four one-bit antennas, the default is cascade",
-    ),
+    )
+    .never_varied(),
     kind: Table(PRECODERS),
     default: &PRECODERS[0],
 };
@@ -51,14 +52,7 @@ pub fn read_setup(
     is_sounded: bool,
 ) -> Result<Setup> {
     let dac = if front_end.loop_order > 0 { Dac::Ideal } else { front_end.dac };
-    // Sixteen bits leave an error near -75 dB, which a second-order loop or a linear amplifier would show.
-    let distorts = front_end.is_driven()
-        && front_end.loop_order < 2
-        && !matches!(front_end.amplifier, Some(Amplifier::Clip))
-        && front_end.linear_tail < antennas
-        && front_end.back_off_db <= 6.0;
-    let is_coarse = !matches!(dac, Dac::Ideal | Dac::Uniform(9..));
-    let is_fine_loop = matches!(front_end.dac, Dac::Uniform(5..));
+    let precision = Precision::plan(&front_end, dac, antennas, reader.get(&WEIGHT_BITS)?);
     Ok(Setup {
         isa: reader.get_or(&SIMD, crate::simd::Isa::best())?,
         grid,
@@ -70,7 +64,7 @@ pub fn read_setup(
         front_end,
         taps: if is_sounded { None } else { channel.taps(&grid) },
         filter_peak_gain: if let ChannelSource::Ula(ula) = channel { ula.filter_peak_gain() } else { 1.0 },
-        short_weights: reader.get(&WEIGHT_BITS)?.map_or(is_coarse || (distorts && !is_fine_loop), |bits| bits < 32),
+        precision,
     })
 }
 
@@ -104,13 +98,13 @@ pub fn read(reader: &mut OptionReader, setup: &Setup, is_a_radios: bool, outside
             (other.read)(setup, reader)?;
         }
         for &option in other.options.iter().filter(|&&option| !is_among(option, own_options)) {
-            reader.set_idle(&[option], &format!("on {}", recipe.name));
+            reader.set_idle(option, &format!("on {}", recipe.name));
         }
     }
     // Another precoder may have recorded its own default for an option that they share.
     reader.config.extend(chosen);
     for &(option, why) in &recipe.idle {
-        reader.set_idle(&[option], why);
+        reader.set_idle(option, why);
     }
     require!(
         setup.front_end.loop_order == 0 || recipe.traits.serves.spatial_loop,

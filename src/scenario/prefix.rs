@@ -5,6 +5,7 @@
 
 use super::band_limit::{RAMP, USUAL_RAMP, whole_ramp};
 use super::frames::CLEAR_SAMPLES;
+use super::idle;
 use super::waveform::PREFIX;
 use crate::base::error::{Result, require};
 use crate::ofdm::Grid;
@@ -57,7 +58,7 @@ pub fn read(reader: &mut OptionReader, grid: &Grid, needs: Needs) -> Result<(usi
     let prefix = reader.get_as(&PREFIX, &Count(0, if grid.fft == 1 { 0 } else { grid.fft }), usual_prefix)?;
     if !needs.is_band_limited {
         reader.optional(&RAMP)?;
-        reader.set_idle(&[&RAMP], "without --band-limit");
+        reader.observe(idle::NO_BAND_LIMIT, true);
         return Ok((prefix, None));
     }
     let usual_ramp = if reader.given(&PREFIX).is_some() { needs.ramp_within(prefix, grid) } else { usual_ramp };

@@ -32,7 +32,8 @@ pub static PROFILE: Open<Text> = Open {
         "PROFILE",
         Part::Radio,
         "Settings for a kind of radio. 'signbeam devices --profiles' lists them",
-    ),
+    )
+    .not_replayed(),
     kind: Text,
     otherwise: "",
 };
@@ -43,7 +44,8 @@ pub static DEVICE: Open<Text> = Open {
         "KEY=VALUE,..",
         Part::Radio,
         "SoapySDR device string. It needs a driver, like driver=uhd,type=b200",
-    ),
+    )
+    .not_replayed(),
     kind: Text,
     otherwise: "",
 };
@@ -54,7 +56,8 @@ pub static RX_DEVICE: Open<Lines> = Open {
         "KEY=VALUE,..",
         Part::ReceiveRadio,
         "The receive radio. Repeat it to share the users among several, in order",
-    ),
+    )
+    .not_replayed(),
     kind: Lines,
     otherwise: "--device",
 };
@@ -130,7 +133,7 @@ static LEAD: Open<Number> = Open {
 };
 
 pub static STREAM_ARGS: Open<Text> = Open {
-    about: about("stream-args", "KEY=VALUE,..", Part::Radio, "SoapySDR stream arguments"),
+    about: about("stream-args", "KEY=VALUE,..", Part::Radio, "SoapySDR stream arguments").not_replayed(),
     kind: Text,
     otherwise: "",
 };

@@ -1,5 +1,6 @@
 //! The noise, what the precoder knows of the channel, and the simulated receiver.
 
+use super::idle;
 use crate::base::error::Result;
 use crate::base::{Diagnostic, note};
 use crate::modem::BlindLaw;
@@ -31,9 +32,10 @@ pub static ESTIMATION_ERROR: Fixed<Number> = Fixed {
     about: about(
         "estimation-error",
         "SHARE",
-        Part::ModelKnowledge,
+        Part::ModelCsi,
         "Share of the channel estimate's power that is error, 0 to 1",
-    ),
+    )
+    .idle(&[idle::SOUNDED]),
     kind: Number(0.0, 1.0),
     default: 0.0,
 };
@@ -44,7 +46,8 @@ static RECEIVER_GAIN: Fixed<Choice<GainRule>> = Fixed {
         "RULE",
         Part::SimulatedReceiver,
         "How the receiver finds its gain; blind takes the rule that suits the precoder",
-    ),
+    )
+    .idle(&[idle::SOUNDED]),
     kind: Choice(&[
         ("known", GainRule::Known),
         ("blind", GainRule::SuitedBlind),
@@ -60,7 +63,8 @@ static PREDICT: Fixed<Choice<Option<bool>>> = Fixed {
         "RULE",
         Part::SimulatedReceiver,
         "Predict SQINR and rates of linear precoders by the arcsine law; auto does when it is cheap",
-    ),
+    )
+    .idle(&[idle::SOUNDED, idle::NO_CLOSED_FORM]),
     kind: Choice(&[("auto", None), ("on", Some(true)), ("off", Some(false))]),
     default: None,
 };
@@ -100,13 +104,9 @@ pub fn read(
         GainRule::SuitedBlind => Some(traits.gain.blind),
         GainRule::Blind(law) => Some(law),
     };
-    if is_sounded {
-        reader.set_idle(&[&ESTIMATION_ERROR, &RECEIVER_GAIN, &PREDICT], "with frames");
-    }
+    reader.observe(idle::SOUNDED, is_sounded);
     let can_predict = traits.is_linear && !setup.front_end.is_driven() && !setup.dac.is_uniform() && !moves;
-    if !can_predict {
-        reader.set_idle(&[&PREDICT], "except on a linear precoder with no amplifier, loop, uniform DAC or motion");
-    }
+    reader.observe(idle::NO_CLOSED_FORM, !can_predict);
     let is_cheap = predict::cost(setup.antennas, &setup.grid, setup.dac) <= CHEAP_PREDICTION;
     Ok(SimulationSettings {
         snr_db: reader.get(&SNR)?,

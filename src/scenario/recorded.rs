@@ -1,44 +1,17 @@
 //! The scenario that a recording holds.
 
 use super::band_limit::BAND_LIMIT;
-use super::front_end::{AMPLIFIER, COLUMNS, Model};
-use super::{Layers, channel, cores, frames, payload, radio, run, waveform};
+use super::front_end::{AMPLIFIER, Model};
+use super::{Layers, catalogue, channel, radio, waveform};
 use crate::base::error::Result;
 use crate::formats::recording::Description;
-use crate::options::{Author, Definition, Options, Setting};
-use crate::precode::linear;
-
-/// Options that belong to the machine or the radio that made a recording, not to its signal.
-const NOT_OF_THE_SIGNAL: Options = &[
-    &run::SYMBOLS,
-    &run::DURATION,
-    &cores::CORES,
-    &run::PLACEMENT,
-    &run::BATCH,
-    &run::DEADLINE,
-    &run::PRIORITY,
-    &run::LOCK_MEMORY,
-    &run::SIMD,
-    &run::WEIGHT_BITS,
-    &radio::PROFILE,
-    &radio::DEVICE,
-    &radio::RX_DEVICE,
-    &radio::STREAM_ARGS,
-    &frames::LARGEST_OFFSET,
-    // These could name a file on that machine, or clash with another count of users.
-    &COLUMNS,
-    &payload::PAYLOAD,
-    &payload::PAYLOAD_OUT,
-    &linear::TARGETS,
-    &linear::DITHER,
-    &linear::DUMMY_USERS,
-];
+use crate::options::{Author, Definition, Setting};
 
 impl Layers {
     /// The scenario that a recording was made with, to lie under the user's own options.
     pub fn of_recording(description: &Description) -> Result<Layers> {
         let mut layers = Layers::from_config(&description.scenario, "the recording")?;
-        for &option in NOT_OF_THE_SIGNAL {
+        for option in catalogue::all().filter(|option| !option.about().is_replayed) {
             layers.remove(option);
         }
         if !description.holds_antennas {

@@ -1,6 +1,7 @@
 //! How long a run lasts, and how it uses the machine.
 
 use super::cores::{self, CORES};
+use super::idle;
 use super::stopping::MOST_SYMBOLS;
 use super::{Command, motion};
 use crate::base::error::{Result, bad_input, require};
@@ -55,13 +56,14 @@ pub static SEED: Fixed<Whole> = Fixed {
 };
 
 pub static SYMBOLS: Open<Whole> = Open {
-    about: about("symbols", "COUNT", Part::Signal, "OFDM symbols to run"),
+    about: about("symbols", "COUNT", Part::Signal, "OFDM symbols to run").not_replayed(),
     kind: Whole(1, LONGEST_RUN),
     otherwise: "",
 };
 
 pub static DURATION: Open<Number> = Open {
-    about: about("duration", "SECONDS", Part::SeededData, "Time to run. It is air time, or wall time when unpaced"),
+    about: about("duration", "SECONDS", Part::SeededData, "Time to run. It is air time, or wall time when unpaced")
+        .of_host(),
     kind: Number(1e-6, 1e8),
     otherwise: "",
 };
@@ -72,7 +74,8 @@ pub static COHERENCE: Open<Whole> = Open {
         "SYMBOLS",
         Part::SimulatedAir,
         "OFDM symbols between new channels; 0 keeps one. On one that moves, between the precoder's looks at it",
-    ),
+    )
+    .idle(&[idle::SOUNDED_MOTION]),
     kind: Whole(0, LONGEST_RUN),
     otherwise: "0; in loopback and sweep, enough to visit many; 14 with --doppler",
 };
@@ -83,37 +86,38 @@ pub static PLACEMENT: Fixed<Choice<PlacementRule>> = Fixed {
         "RULE",
         Part::Threads,
         "Whether every core runs all stages (split), or each stage has a thread",
-    ),
+    )
+    .of_host(),
     kind: Choice(&[("auto", PlacementRule::Auto), ("split", PlacementRule::Split), ("stages", PlacementRule::Stages)]),
     default: PlacementRule::Auto,
 };
 
 pub static BATCH: Open<Count> = Open {
-    about: about("batch", "SYMBOLS", Part::Transmitter, "OFDM symbols that move through the stages together"),
+    about: about("batch", "SYMBOLS", Part::Transmitter, "OFDM symbols that move through the stages together").of_host(),
     kind: Count(1, 4096),
     otherwise: "more for small symbols, and for weights larger than the cache",
 };
 
 pub static DEADLINE: Open<Number> = Open {
-    about: about("deadline", "SECONDS", Part::Threads, "Latency above which a symbol is missed"),
+    about: about("deadline", "SECONDS", Part::Threads, "Latency above which a symbol is missed").of_host(),
     kind: Number(1e-7, 1e4),
     otherwise: "0.001, or four batches if longer",
 };
 
 pub static PRIORITY: Fixed<Switch> = Fixed {
-    about: about("priority", "on|off", Part::Threads, "Ask for real-time priority"),
+    about: about("priority", "on|off", Part::Threads, "Ask for real-time priority").of_host(),
     kind: Switch,
     default: false,
 };
 
 pub static LOCK_MEMORY: Fixed<Switch> = Fixed {
-    about: about("lock-memory", "on|off", Part::Threads, "Lock the process's memory"),
+    about: about("lock-memory", "on|off", Part::Threads, "Lock the process's memory").of_host(),
     kind: Switch,
     default: false,
 };
 
 pub static SIMD: Open<Custom<Isa>> = Open {
-    about: about("simd", "NAME", Part::Signal, "Instruction set: auto, avx512, avx2, neon or scalar"),
+    about: about("simd", "NAME", Part::Signal, "Instruction set: auto, avx512, avx2, neon or scalar").of_host(),
     kind: Custom { parse: parse_isa, record: |isa| isa.name().into() },
     otherwise: "auto",
 };
@@ -124,7 +128,7 @@ pub static WEIGHT_BITS: Fixed<Choice<Option<u32>>> = Fixed {
         "BITS",
         Part::Transmitter,
         "Precision of weights and of large channels on the hot path; auto takes 8 or 16 where the front end's own error is far larger",
-    ),
+    ).not_replayed(),
     kind: Choice(&[("auto", None), ("8", Some(8)), ("16", Some(16)), ("32", Some(32))]),
     default: None,
 };
@@ -135,7 +139,8 @@ pub static TRANSFORM: Fixed<Choice<TransformRule>> = Fixed {
         "NAME",
         Part::Transmitter,
         "The IFFT after a linear precoder; auto is 16-bit before up to three phase bits",
-    ),
+    )
+    .idle(&[idle::NO_LINEAR_OFDM]),
     kind: Choice(&[
         ("auto", TransformRule::Auto),
         ("float", TransformRule::Float),
@@ -220,9 +225,7 @@ pub fn read(reader: &mut OptionReader, context: &Context) -> Result<Run> {
         _ if command.is_on_air() => None,
         seconds => seconds,
     };
-    if !context.traits.is_linear || context.setup.grid.fft == 1 {
-        reader.set_idle(&[&TRANSFORM], "except on a linear precoder with OFDM");
-    }
+    reader.observe(idle::NO_LINEAR_OFDM, !context.traits.is_linear || context.setup.grid.fft == 1);
     let config = RunConfig {
         symbols,
         wall_limit: wall_seconds.map(Duration::from_secs_f64),

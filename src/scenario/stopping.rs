@@ -1,6 +1,7 @@
 //! How long a simulation runs: a point of a sweep, or a `loopback` that was given no length.
 
 use super::Settings;
+use super::idle;
 use crate::base::error::Result;
 use crate::options::{Fixed, Open, OptionReader, Options, Part, Whole, about};
 use crate::receive::{Clusters, Counts};
@@ -26,7 +27,9 @@ pub static ERRORS: Fixed<Whole> = Fixed {
         "COUNT",
         Part::SimulatedReceiver,
         "Bit errors that end a run or a point without --symbols. Enough channels must have brought them too",
-    ),
+    )
+    .idle(&[idle::GIVEN_LENGTH])
+    .never_varied(),
     kind: Whole(1, u64::MAX),
     default: 1000,
 };
@@ -37,7 +40,9 @@ pub static MOST_SYMBOLS: Open<Whole> = Open {
         "COUNT",
         Part::SimulatedReceiver,
         "The most OFDM symbols for a run or a point without --symbols",
-    ),
+    )
+    .idle(&[idle::GIVEN_LENGTH])
+    .never_varied(),
     kind: Whole(1, super::run::LONGEST_RUN),
     otherwise: "about 20M bits",
 };

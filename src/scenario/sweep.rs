@@ -10,7 +10,8 @@ pub static VARY: Open<Text> = Open {
         "OPTION=LIST",
         Part::Sweep,
         "Sweep this option, and not the SNR. Like antennas=16,32,64 or separation=1:1:10",
-    ),
+    )
+    .never_varied(),
     kind: Text,
     otherwise: "",
 };

@@ -10,7 +10,7 @@ pub trait Vector<S: Simd>: Copy + Add<Output = Self> + Sub<Output = Self> {
     fn with_quarter_turn(self, other: Self) -> (Self, Self);
     fn eighth_turn(self) -> Self;
     /// Multiplies by a constant of unit magnitude.
-    fn turn(self, s: S, by: Complex32) -> Self;
+    fn twiddle(self, s: S, by: Complex32) -> Self;
     /// Multiplies by a constant under one.
     fn shrunk(self, by: f32) -> Self;
     /// As [`transpose`](super::part::transpose) does to words.
@@ -71,8 +71,8 @@ fn finish_radix4<S: Simd, V: Vector<S>>(even: (V, V), odd: (V, V)) -> [V; 4] {
 #[inline(always)]
 fn radix8<S: Simd, V: Vector<S>>(v: &mut [V; LANES]) {
     let (even, odd) = (radix4(v[0], v[2], v[4], v[6]), radix4(v[1], v[3], v[5], v[7]));
-    let turned = odd[1].eighth_turn();
-    (v[0], v[4], v[1], v[5]) = (even[0] + odd[0], even[0] - odd[0], even[1] + turned, even[1] - turned);
+    let rotated = odd[1].eighth_turn();
+    (v[0], v[4], v[1], v[5]) = (even[0] + odd[0], even[0] - odd[0], even[1] + rotated, even[1] - rotated);
     (v[2], v[6]) = even[2].with_quarter_turn(odd[2]);
     (v[3], v[7]) = even[3].with_quarter_turn(odd[3].eighth_turn());
 }
@@ -86,7 +86,8 @@ fn radix16<S: Simd, V: Vector<S>>(s: S, v: &mut [V; LANES]) {
     let b = radix4(v[1], v[5], v[9], v[13]);
     let c = radix4(v[2], v[6], v[10], v[14]);
     let d = radix4(v[3], v[7], v[11], v[15]);
-    let (b1, d1, b3, d3) = (b[1].turn(s, ONE), d[1].turn(s, THREE), b[3].turn(s, THREE), d[3].turn(s, NINE));
+    let (b1, d1, b3, d3) =
+        (b[1].twiddle(s, ONE), d[1].twiddle(s, THREE), b[3].twiddle(s, THREE), d[3].twiddle(s, NINE));
     [v[0], v[4], v[8], v[12]] = radix4(a[0], b[0], c[0], d[0]);
     [v[1], v[5], v[9], v[13]] = radix4(a[1], b1, c[1].eighth_turn(), d1);
     [v[2], v[6], v[10], v[14]] =

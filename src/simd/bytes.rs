@@ -7,7 +7,7 @@
 use super::fixed::{ROUNDER, SHORT_DEVIATION, TILE};
 use super::instructions::{ByteSums, times_fraction};
 use super::sharing::{Run, SharedMatrices, load_repeated, to_slot_order, with_run};
-use super::{Isa, LANES, Lanes, Reals, Words, dispatch, f32x16, i32x16, splat, unrolled};
+use super::{Cf32x16, Ci16x16, F32x16, Isa, LANES, dispatch, f32x16, i32x16, splat, unrolled};
 use fearless_simd::{i16x32, prelude::*};
 use std::ops::Range;
 
@@ -18,13 +18,13 @@ const OFFSET: u8 = 128;
 const LARGEST_INPUT: usize = 64;
 
 /// For the real and for the imaginary part of a product.
-pub type Inputs = [Words; 2];
+pub type Inputs = [Ci16x16; 2];
 
 /// The sizes that the matrices and their inputs agree on.
 #[derive(Clone, Copy, Debug)]
 pub struct ByteFormat {
     pub isa: Isa,
-    /// Of slots.
+    /// The blocks of sixteen subcarrier slots.
     pub blocks: usize,
     pub columns: usize,
     pub run: Run,
@@ -91,14 +91,14 @@ impl ByteFormat {
 pub struct ByteMatrices {
     pub format: ByteFormat,
     /// Axes: tile, stored block, word of [`ByteFormat::depth`], row in the tile.
-    entries: Vec<[Words; TILE]>,
+    entries: Vec<[Ci16x16; TILE]>,
     /// For each row, while it is being packed: its energy, and its largest step.
-    sizes: Vec<[Reals; 2]>,
+    sizes: Vec<[F32x16; 2]>,
 }
 
 impl ByteMatrices {
     pub fn new(format: ByteFormat, rows: usize) -> ByteMatrices {
-        let entries = vec![[Words::default(); TILE]; rows.div_ceil(TILE) * format.tile_length()];
+        let entries = vec![[Ci16x16::default(); TILE]; rows.div_ceil(TILE) * format.tile_length()];
         ByteMatrices { format, entries, sizes: vec![Default::default(); rows] }
     }
 
@@ -111,7 +111,7 @@ impl ByteMatrices {
 
     /// Takes stored block number `block` (axes: row, column), whose lanes stand for `shares` subcarriers.
     /// All blocks must come in order, and then [`ByteMatrices::finish`].
-    pub fn pack_block(&mut self, block: usize, values: &[Lanes], shares: &Reals) {
+    pub fn pack_block(&mut self, block: usize, values: &[Cf32x16], shares: &F32x16) {
         let format = self.format;
         if block == 0 {
             self.sizes.fill(Default::default());
@@ -143,7 +143,7 @@ impl ByteMatrices {
 
     /// Multiplies each vector in `inputs` by `rows`, which start at a multiple of [`TILE`].
     /// `output` has the axes vector, row, block, and each vector starts `stride` after the last.
-    pub fn multiply(&self, inputs: &[Inputs], rows: Range<usize>, output: &mut [Words], stride: usize) {
+    pub fn multiply(&self, inputs: &[Inputs], rows: Range<usize>, output: &mut [Ci16x16], stride: usize) {
         let ByteFormat { isa, blocks, run, .. } = self.format;
         for first in rows.clone().step_by(TILE) {
             let entries = &self.entries[first / TILE * self.format.tile_length()..];
@@ -158,10 +158,10 @@ impl ByteMatrices {
     fn multiply_tile<S: Simd, const RUN: usize>(
         &self,
         s: S,
-        entries: &[[Words; TILE]],
+        entries: &[[Ci16x16; TILE]],
         inputs: &[Inputs],
         rows: usize,
-        output: &mut [Words],
+        output: &mut [Ci16x16],
         stride: usize,
     ) {
         let (blocks, depth) = (self.format.blocks, self.format.depth());
@@ -186,7 +186,7 @@ impl ByteMatrices {
 
 /// Rounds a row into place `row` of `entries`, with its step as a float in the last. Returns that, and its energy.
 #[inline(always)]
-fn pack_row<S: Simd>(s: S, values: &[Lanes], entries: &mut [[Words; TILE]], row: usize) -> (f32x16<S>, f32x16<S>) {
+fn pack_row<S: Simd>(s: S, values: &[Cf32x16], entries: &mut [[Ci16x16; TILE]], row: usize) -> (f32x16<S>, f32x16<S>) {
     let (mut largest, mut energy) = (splat(s, 1e-30), splat(s, 0.0));
     for value in values {
         let value = value.load(s);
@@ -213,11 +213,11 @@ fn byte<S: Simd>(part: f32x16<S>, gain: f32x16<S>) -> i32x16<S> {
 #[inline(always)]
 fn multiply_rows<S: Simd, const RUN: usize, const ROWS: usize>(
     s: S,
-    entries: &[[Words; TILE]],
+    entries: &[[Ci16x16; TILE]],
     first: usize,
     block: usize,
     inputs: &[Inputs],
-    output: &mut [Words],
+    output: &mut [Ci16x16],
     row_stride: usize,
 ) {
     let (Some((steps, entries)), Some((start, inputs))) = (entries.split_last(), inputs.split_last()) else { return };

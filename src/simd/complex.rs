@@ -7,27 +7,27 @@ use std::ops::{Add, Mul, Sub};
 
 /// A complex vector of sixteen lanes.
 #[derive(Clone, Copy)]
-pub struct Cv<S: Simd> {
+pub struct Cf32x16Reg<S: Simd> {
     pub re: f32x16<S>,
     pub im: f32x16<S>,
 }
 
-impl<S: Simd> Cv<S> {
+impl<S: Simd> Cf32x16Reg<S> {
     #[inline(always)]
     pub fn zero(s: S) -> Self {
-        Cv { re: splat(s, 0.0), im: splat(s, 0.0) }
+        Cf32x16Reg { re: splat(s, 0.0), im: splat(s, 0.0) }
     }
 
     #[inline(always)]
     pub fn splat(s: S, value: Complex32) -> Self {
-        Cv { re: splat(s, value.re), im: splat(s, value.im) }
+        Cf32x16Reg { re: splat(s, value.re), im: splat(s, value.im) }
     }
 
     #[inline(always)]
     pub fn from_interleaved(s: S, values: &[Complex32; LANES]) -> Self {
         let [low, high]: &[[f32; LANES]; 2] = bytemuck::cast_ref(values);
         let (re, im) = f32x16::load_array_ref(s, low).deinterleave(f32x16::load_array_ref(s, high));
-        Cv { re, im }
+        Cf32x16Reg { re, im }
     }
 
     #[inline(always)]
@@ -40,7 +40,7 @@ impl<S: Simd> Cv<S> {
 
     #[inline(always)]
     pub fn conj(self) -> Self {
-        Cv { re: self.re, im: -self.im }
+        Cf32x16Reg { re: self.re, im: -self.im }
     }
 
     #[inline(always)]
@@ -57,7 +57,7 @@ impl<S: Simd> Cv<S> {
     /// `self + a * b`
     #[inline(always)]
     pub fn plus_product(self, a: Self, b: Self) -> Self {
-        Cv {
+        Cf32x16Reg {
             re: (-a.im).mul_add(b.im, a.re.mul_add(b.re, self.re)),
             im: a.im.mul_add(b.re, a.re.mul_add(b.im, self.im)),
         }
@@ -66,7 +66,7 @@ impl<S: Simd> Cv<S> {
     /// `self + conj(a) * b`
     #[inline(always)]
     pub fn plus_conj_product(self, a: Self, b: Self) -> Self {
-        Cv {
+        Cf32x16Reg {
             re: a.im.mul_add(b.im, a.re.mul_add(b.re, self.re)),
             im: (-a.im).mul_add(b.re, a.re.mul_add(b.im, self.im)),
         }
@@ -74,13 +74,13 @@ impl<S: Simd> Cv<S> {
 
     #[inline(always)]
     pub fn select(mask: mask32x16<S>, if_true: Self, if_false: Self) -> Self {
-        Cv { re: mask.select(if_true.re, if_false.re), im: mask.select(if_true.im, if_false.im) }
+        Cf32x16Reg { re: mask.select(if_true.re, if_false.re), im: mask.select(if_true.im, if_false.im) }
     }
 
     /// Limits the real and the imaginary part, each to `±level`.
     #[inline(always)]
     pub fn clip_parts(self, level: f32x16<S>) -> Self {
-        Cv { re: self.re.min(level).max(-level), im: self.im.min(level).max(-level) }
+        Cf32x16Reg { re: self.re.min(level).max(-level), im: self.im.min(level).max(-level) }
     }
 
     /// Limits the magnitude to `level` and keeps the phase.
@@ -90,47 +90,50 @@ impl<S: Simd> Cv<S> {
     }
 }
 
-impl<S: Simd> Add for Cv<S> {
+impl<S: Simd> Add for Cf32x16Reg<S> {
     type Output = Self;
 
     #[inline(always)]
     fn add(self, other: Self) -> Self {
-        Cv { re: self.re + other.re, im: self.im + other.im }
+        Cf32x16Reg { re: self.re + other.re, im: self.im + other.im }
     }
 }
 
-impl<S: Simd> Sub for Cv<S> {
+impl<S: Simd> Sub for Cf32x16Reg<S> {
     type Output = Self;
 
     #[inline(always)]
     fn sub(self, other: Self) -> Self {
-        Cv { re: self.re - other.re, im: self.im - other.im }
+        Cf32x16Reg { re: self.re - other.re, im: self.im - other.im }
     }
 }
 
-impl<S: Simd> Mul for Cv<S> {
+impl<S: Simd> Mul for Cf32x16Reg<S> {
     type Output = Self;
 
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
-        Cv { re: self.re.mul_sub(other.re, self.im * other.im), im: self.re.mul_add(other.im, self.im * other.re) }
+        Cf32x16Reg {
+            re: self.re.mul_sub(other.re, self.im * other.im),
+            im: self.re.mul_add(other.im, self.im * other.re),
+        }
     }
 }
 
-impl<S: Simd> Mul<f32x16<S>> for Cv<S> {
+impl<S: Simd> Mul<f32x16<S>> for Cf32x16Reg<S> {
     type Output = Self;
 
     #[inline(always)]
     fn mul(self, factor: f32x16<S>) -> Self {
-        Cv { re: self.re * factor, im: self.im * factor }
+        Cf32x16Reg { re: self.re * factor, im: self.im * factor }
     }
 }
 
-impl<S: Simd> Mul<f32> for Cv<S> {
+impl<S: Simd> Mul<f32> for Cf32x16Reg<S> {
     type Output = Self;
 
     #[inline(always)]
     fn mul(self, factor: f32) -> Self {
-        Cv { re: self.re * factor, im: self.im * factor }
+        Cf32x16Reg { re: self.re * factor, im: self.im * factor }
     }
 }

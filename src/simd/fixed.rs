@@ -4,7 +4,7 @@
 //! real and imaginary parts of a complex product.
 
 use super::sharing::{Run, SharedMatrices, load_repeated, to_slot_order, with_run};
-use super::{Cv, Isa, LANES, Lanes, Matrices, Words, dispatch, f32x16, i32x16, splat, unrolled};
+use super::{Cf32x16, Cf32x16Reg, Ci16x16, Isa, LANES, Matrices, dispatch, f32x16, i32x16, splat, unrolled};
 use fearless_simd::{i16x32, prelude::*};
 use std::marker::PhantomData;
 
@@ -22,10 +22,10 @@ pub const SHORT_DEVIATION: f32 = 4096.0;
 /// Adding 1.5 · 2²³ leaves the rounded integer in the low bits of a float.
 pub const ROUNDER: f32 = 12_582_912.0;
 
-/// `Product` is the form of the result: [`Lanes`] or [`Words`].
+/// `Product` is the form of the result: [`Cf32x16`] or [`Ci16x16`].
 pub struct FixedMatrices<Product> {
     isa: Isa,
-    /// Of slots.
+    /// The blocks of sixteen subcarrier slots.
     blocks: usize,
     columns: usize,
     run: Run,
@@ -33,21 +33,21 @@ pub struct FixedMatrices<Product> {
     peak: f32,
     product: PhantomData<Product>,
     /// Axes: tile, stored block, column, row in the tile.
-    entries: Vec<[Words; TILE]>,
+    entries: Vec<[Ci16x16; TILE]>,
     /// For a product in floats, what one integer step is worth, as a float's bits. Axis: stored block.
-    steps: Vec<Words>,
+    steps: Vec<Ci16x16>,
 }
 
 /// An input vector as integers. Axes: block, column.
 #[derive(Default)]
 pub struct FixedInput {
-    pairs: Vec<[Words; 2]>,
+    pairs: Vec<[Ci16x16; 2]>,
     step: f32,
 }
 
 impl FixedInput {
     pub fn zeroed(blocks: usize, columns: usize) -> FixedInput {
-        FixedInput { pairs: vec![[Words::default(); 2]; blocks * columns], step: 0.0 }
+        FixedInput { pairs: vec![[Ci16x16::default(); 2]; blocks * columns], step: 0.0 }
     }
 }
 
@@ -57,7 +57,7 @@ pub fn round_to_pair<S: Simd>(low: f32x16<S>, high: f32x16<S>) -> i32x16<S> {
     ((low + ROUNDER).bitcast::<i32x16<S>>() & 0xffff) | ((high + ROUNDER).bitcast::<i32x16<S>>() << 16)
 }
 
-impl FixedMatrices<Lanes> {
+impl FixedMatrices<Cf32x16> {
     /// Products will come out to scale. `matrices` has a lane for each run.
     pub fn pack_to_scale(&mut self, matrices: &Matrices) {
         dispatch!(self.isa, s => for block in 0..matrices.blocks {
@@ -70,7 +70,7 @@ impl FixedMatrices<Lanes> {
     }
 }
 
-impl FixedMatrices<Words> {
+impl FixedMatrices<Ci16x16> {
     /// Each row of products will come out at a scale of its own that leaves a 16-bit IFFT room. The inputs must be
     /// independent and of unit mean energy.
     pub fn pack_with_headroom(&mut self, shared: SharedMatrices) {
@@ -86,8 +86,8 @@ impl FixedMatrices<Words> {
 impl<Product: Sums> FixedMatrices<Product> {
     pub fn new(isa: Isa, [blocks, rows, columns]: [usize; 3], run: Run, peak: f32) -> Self {
         let stored = blocks.div_ceil(run.slots());
-        let entries = vec![[Words::default(); TILE]; rows.div_ceil(TILE) * stored * columns];
-        let steps = vec![Words::default(); stored];
+        let entries = vec![[Ci16x16::default(); TILE]; rows.div_ceil(TILE) * stored * columns];
+        let steps = vec![Ci16x16::default(); stored];
         FixedMatrices { isa, blocks, columns, run, peak, product: PhantomData, entries, steps }
     }
 
@@ -101,7 +101,7 @@ impl<Product: Sums> FixedMatrices<Product> {
     }
 
     /// Converts `input` (axes: block, column), whose magnitudes are at most `peak`.
-    pub fn prepare(&self, input: &[Lanes], peak: f32, fixed: &mut FixedInput) {
+    pub fn prepare(&self, input: &[Cf32x16], peak: f32, fixed: &mut FixedInput) {
         fixed.step = peak / Product::INPUT_PEAK;
         let gain = fixed.step.recip();
         dispatch!(self.isa, s => for (value, pair) in input.iter().zip(&mut fixed.pairs) {
@@ -153,20 +153,21 @@ pub trait Sums {
     fn keep<S: Simd, const RUN: usize>(&mut self, sums: [i32x16<S>; 2], step: f32x16<S>);
 }
 
-impl Sums for Lanes {
+impl Sums for Cf32x16 {
     const INPUT_PEAK: f32 = INPUT_PEAK;
     const START: i32 = 0;
 
     #[inline(always)]
     fn keep<S: Simd, const RUN: usize>(&mut self, [re, im]: [i32x16<S>; 2], step: f32x16<S>) {
         self.store(
-            Cv { re: to_slot_order::<S, RUN>(re).to_float(), im: to_slot_order::<S, RUN>(im).to_float() } * step,
+            Cf32x16Reg { re: to_slot_order::<S, RUN>(re).to_float(), im: to_slot_order::<S, RUN>(im).to_float() }
+                * step,
         );
     }
 }
 
 /// The upper halves of the sums. Starting from a half rounds them.
-impl Sums for Words {
+impl Sums for Ci16x16 {
     const INPUT_PEAK: f32 = SHORT_INPUT_PEAK;
     const START: i32 = 0x8000;
 
@@ -181,8 +182,8 @@ fn accumulate<S: Simd, const RUN: usize, const FIRST: usize, const ROWS: usize>(
     s: S,
     start: i32,
     block: usize,
-    entries: &[[Words; TILE]],
-    pairs: &[[Words; 2]],
+    entries: &[[Ci16x16; TILE]],
+    pairs: &[[Ci16x16; 2]],
 ) -> [[i32x16<S>; 2]; TILE] {
     let mut sums = [[i32x16::splat(s, start); 2]; TILE];
     for (entries, pair) in entries.iter().zip(pairs) {
@@ -235,7 +236,7 @@ mod tests {
     use crate::testing::{assert_close, random_lanes, wide};
     use num_complex::Complex32;
 
-    fn check(isa: Isa, matrices: &Matrices, run: usize, input: &[Lanes], peak: f32, tolerance: f64) {
+    fn check(isa: Isa, matrices: &Matrices, run: usize, input: &[Cf32x16], peak: f32, tolerance: f64) {
         let (blocks, rows, columns) = (input.len() / matrices.columns, matrices.rows, matrices.columns);
         let mut fixed = FixedMatrices::new(isa, [blocks, rows, columns], Run::within(run), peak);
         fixed.pack_to_scale(matrices);
@@ -270,8 +271,8 @@ mod tests {
     fn the_worst_case_sum_does_not_overflow() {
         for isa in Isa::available() {
             let mut matrices = Matrices::zeroed(1, 1, 192);
-            matrices.values.fill(Lanes::from_fn(|_| Complex32::new(0.6, -0.8)));
-            check(isa, &matrices, 1, &[Lanes::from_fn(|_| Complex32::new(0.6, 0.8)); 192], 1.0, 0.2);
+            matrices.values.fill(Cf32x16::from_fn(|_| Complex32::new(0.6, -0.8)));
+            check(isa, &matrices, 1, &[Cf32x16::from_fn(|_| Complex32::new(0.6, 0.8)); 192], 1.0, 0.2);
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::butterfly::Vector;
 use super::instructions::{times_fraction, times_sign};
 use super::part::{Part, transpose};
-use super::{Cv, LANES, Lanes, Words, i32x16, unrolled};
+use super::{Cf32x16, Cf32x16Reg, Ci16x16, LANES, i32x16, unrolled};
 use bytemuck::Pod;
 use fearless_simd::{i16x32, prelude::*, u32x16};
 use num_complex::Complex32;
@@ -14,37 +14,41 @@ use std::ops::{Add, Sub};
 pub trait Format: Pod {
     type Vector<S: Simd>: Vector<S>;
     /// A twiddle factor for all lanes, and one for each.
-    type Turn: Copy;
-    type LaneTurns;
+    type Twiddle: Copy;
+    type LaneTwiddles;
 
     const ZERO: &'static Self;
 
-    fn turn(factor: Complex32) -> Self::Turn;
-    fn lane_turns(factors: Lanes) -> Self::LaneTurns;
+    fn twiddle(factor: Complex32) -> Self::Twiddle;
+    fn lane_turns(factors: Cf32x16) -> Self::LaneTwiddles;
     /// `exchanged` is 1 to exchange the real and imaginary parts, and 0 not to.
     fn read<S: Simd>(&self, s: S, part: Part, exchanged: usize) -> Self::Vector<S>;
     fn write<S: Simd>(&mut self, part: Part, value: Self::Vector<S>, exchanged: usize);
-    fn apply<S: Simd>(s: S, value: Self::Vector<S>, turn: &Self::Turn) -> Self::Vector<S>;
-    fn apply_lanes<S: Simd>(s: S, part: Part, value: Self::Vector<S>, turns: &Self::LaneTurns) -> Self::Vector<S>;
+    fn apply<S: Simd>(s: S, value: Self::Vector<S>, twiddle: &Self::Twiddle) -> Self::Vector<S>;
+    fn apply_lanes<S: Simd>(s: S, part: Part, value: Self::Vector<S>, twiddles: &Self::LaneTwiddles)
+    -> Self::Vector<S>;
     /// Copies run number `from` of `RUN` lanes of `source` to run number `to`.
     fn copy_run<const RUN: usize>(&mut self, to: usize, source: &Self, from: usize);
 }
 
-impl<S: Simd> Vector<S> for Cv<S> {
+impl<S: Simd> Vector<S> for Cf32x16Reg<S> {
     #[inline(always)]
     fn with_quarter_turn(self, other: Self) -> (Self, Self) {
-        (Cv { re: self.re - other.im, im: self.im + other.re }, Cv { re: self.re + other.im, im: self.im - other.re })
+        (
+            Cf32x16Reg { re: self.re - other.im, im: self.im + other.re },
+            Cf32x16Reg { re: self.re + other.im, im: self.im - other.re },
+        )
     }
 
     #[inline(always)]
     fn eighth_turn(self) -> Self {
         let scaled = self.im * FRAC_1_SQRT_2;
-        Cv { re: self.re.mul_sub(FRAC_1_SQRT_2, scaled), im: self.re.mul_add(FRAC_1_SQRT_2, scaled) }
+        Cf32x16Reg { re: self.re.mul_sub(FRAC_1_SQRT_2, scaled), im: self.re.mul_add(FRAC_1_SQRT_2, scaled) }
     }
 
     #[inline(always)]
-    fn turn(self, s: S, by: Complex32) -> Self {
-        self * Cv::splat(s, by)
+    fn twiddle(self, s: S, by: Complex32) -> Self {
+        self * Cf32x16Reg::splat(s, by)
     }
 
     #[inline(always)]
@@ -58,50 +62,53 @@ impl<S: Simd> Vector<S> for Cv<S> {
         let mut im = re;
         unrolled!(wide i < LANES, { (re[i], im[i]) = (v[i].re.bitcast(), v[i].im.bitcast()) });
         let (re, im) = (transpose(re), transpose(im));
-        unrolled!(wide i < LANES, { v[i] = Cv { re: re[i].bitcast(), im: im[i].bitcast() } });
+        unrolled!(wide i < LANES, { v[i] = Cf32x16Reg { re: re[i].bitcast(), im: im[i].bitcast() } });
     }
 }
 
-impl Format for Lanes {
-    type Vector<S: Simd> = Cv<S>;
-    type Turn = Complex32;
-    type LaneTurns = Lanes;
+impl Format for Cf32x16 {
+    type Vector<S: Simd> = Cf32x16Reg<S>;
+    type Twiddle = Complex32;
+    type LaneTwiddles = Cf32x16;
 
-    const ZERO: &'static Lanes = &Lanes::ZERO;
+    const ZERO: &'static Cf32x16 = &Cf32x16::ZERO;
 
-    fn turn(factor: Complex32) -> Complex32 {
+    fn twiddle(factor: Complex32) -> Complex32 {
         factor
     }
 
-    fn lane_turns(factors: Lanes) -> Lanes {
+    fn lane_turns(factors: Cf32x16) -> Cf32x16 {
         factors
     }
 
     #[inline(always)]
-    fn read<S: Simd>(&self, s: S, part: Part, exchanged: usize) -> Cv<S> {
+    fn read<S: Simd>(&self, s: S, part: Part, exchanged: usize) -> Cf32x16Reg<S> {
         let planes: &[[i32; LANES]; 2] = bytemuck::cast_ref(self);
-        Cv { re: part.load(s, &planes[exchanged & 1]).bitcast(), im: part.load(s, &planes[!exchanged & 1]).bitcast() }
+        Cf32x16Reg {
+            re: part.load(s, &planes[exchanged & 1]).bitcast(),
+            im: part.load(s, &planes[!exchanged & 1]).bitcast(),
+        }
     }
 
     #[inline(always)]
-    fn write<S: Simd>(&mut self, part: Part, value: Cv<S>, exchanged: usize) {
+    fn write<S: Simd>(&mut self, part: Part, value: Cf32x16Reg<S>, exchanged: usize) {
         let planes: &mut [[i32; LANES]; 2] = bytemuck::cast_mut(self);
         part.store::<S>(value.re.bitcast(), &mut planes[exchanged & 1]);
         part.store::<S>(value.im.bitcast(), &mut planes[!exchanged & 1]);
     }
 
     #[inline(always)]
-    fn apply<S: Simd>(s: S, value: Cv<S>, turn: &Complex32) -> Cv<S> {
-        value.turn(s, *turn)
+    fn apply<S: Simd>(s: S, value: Cf32x16Reg<S>, twiddle: &Complex32) -> Cf32x16Reg<S> {
+        value.twiddle(s, *twiddle)
     }
 
     #[inline(always)]
-    fn apply_lanes<S: Simd>(s: S, part: Part, value: Cv<S>, turns: &Lanes) -> Cv<S> {
-        value * turns.read(s, part, 0)
+    fn apply_lanes<S: Simd>(s: S, part: Part, value: Cf32x16Reg<S>, twiddles: &Cf32x16) -> Cf32x16Reg<S> {
+        value * twiddles.read(s, part, 0)
     }
 
     #[inline(always)]
-    fn copy_run<const RUN: usize>(&mut self, to: usize, source: &Lanes, from: usize) {
+    fn copy_run<const RUN: usize>(&mut self, to: usize, source: &Cf32x16, from: usize) {
         self.re.as_chunks_mut::<RUN>().0[to] = source.re.as_chunks().0[from];
         self.im.as_chunks_mut::<RUN>().0[to] = source.im.as_chunks().0[from];
     }
@@ -158,18 +165,18 @@ impl<S: Simd> Vector<S> for Pairs<S> {
     #[inline(always)]
     fn with_quarter_turn(self, other: Self) -> (Self, Self) {
         const MINUS_ONE_AND_ONE: i32 = 0x0001_ffff;
-        let turned = Pairs(times_sign(other.exchanged(), i32x16::splat(self.0.simd, MINUS_ONE_AND_ONE).bitcast()));
-        (self + turned, self - turned)
+        let rotated = Pairs(times_sign(other.exchanged(), i32x16::splat(self.0.simd, MINUS_ONE_AND_ONE).bitcast()));
+        (self + rotated, self - rotated)
     }
 
     #[inline(always)]
     fn eighth_turn(self) -> Self {
-        self.turn(self.0.simd, Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2))
+        self.twiddle(self.0.simd, Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2))
     }
 
     #[inline(always)]
-    fn turn(self, s: S, by: Complex32) -> Self {
-        Words::apply(s, self, &Words::turn(by))
+    fn twiddle(self, s: S, by: Complex32) -> Self {
+        Ci16x16::apply(s, self, &Ci16x16::twiddle(by))
     }
 
     #[inline(always)]
@@ -187,22 +194,22 @@ impl<S: Simd> Vector<S> for Pairs<S> {
 }
 
 /// Only inverse transforms run in this format, so parts are never exchanged.
-impl Format for Words {
+impl Format for Ci16x16 {
     type Vector<S: Simd> = Pairs<S>;
-    type Turn = [i32; 2];
-    type LaneTurns = [Words; 2];
+    type Twiddle = [i32; 2];
+    type LaneTwiddles = [Ci16x16; 2];
 
-    const ZERO: &'static Words = &Words([0; LANES]);
+    const ZERO: &'static Ci16x16 = &Ci16x16([0; LANES]);
 
     #[inline(always)]
-    fn turn(factor: Complex32) -> [i32; 2] {
+    fn twiddle(factor: Complex32) -> [i32; 2] {
         let fraction = |part: f32| ((part * 32768.0 + 0.5f32.copysign(part)) as i32).clamp(-32767, 32767);
         let (re, im) = (fraction(factor.re), fraction(factor.im));
         [re & 0xffff | re << 16, -im & 0xffff | im << 16]
     }
 
-    fn lane_turns(factors: Lanes) -> [Words; 2] {
-        [0, 1].map(|part| Words(std::array::from_fn(|lane| Words::turn(factors.get(lane))[part])))
+    fn lane_turns(factors: Cf32x16) -> [Ci16x16; 2] {
+        [0, 1].map(|part| Ci16x16(std::array::from_fn(|lane| Ci16x16::twiddle(factors.get(lane))[part])))
     }
 
     #[inline(always)]
@@ -216,17 +223,17 @@ impl Format for Words {
     }
 
     #[inline(always)]
-    fn apply<S: Simd>(s: S, value: Pairs<S>, turn: &[i32; 2]) -> Pairs<S> {
-        value.times(i32x16::splat(s, turn[0]), i32x16::splat(s, turn[1]))
+    fn apply<S: Simd>(s: S, value: Pairs<S>, twiddle: &[i32; 2]) -> Pairs<S> {
+        value.times(i32x16::splat(s, twiddle[0]), i32x16::splat(s, twiddle[1]))
     }
 
     #[inline(always)]
-    fn apply_lanes<S: Simd>(s: S, part: Part, value: Pairs<S>, turns: &[Words; 2]) -> Pairs<S> {
-        value.times(part.load(s, &turns[0].0), part.load(s, &turns[1].0))
+    fn apply_lanes<S: Simd>(s: S, part: Part, value: Pairs<S>, twiddles: &[Ci16x16; 2]) -> Pairs<S> {
+        value.times(part.load(s, &twiddles[0].0), part.load(s, &twiddles[1].0))
     }
 
     #[inline(always)]
-    fn copy_run<const RUN: usize>(&mut self, to: usize, source: &Words, from: usize) {
+    fn copy_run<const RUN: usize>(&mut self, to: usize, source: &Ci16x16, from: usize) {
         self.0.as_chunks_mut::<RUN>().0[to] = source.0.as_chunks().0[from];
     }
 }

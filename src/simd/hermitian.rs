@@ -193,7 +193,7 @@ pub fn invert<P: Precision>(isa: Isa, matrix: &mut [Parts<P>], column: &mut [Par
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::simd::Reals;
+    use crate::simd::F32x16;
     use crate::simd::octet::Octet;
     use crate::testing::random_lanes;
     use nalgebra::DMatrix;
@@ -229,7 +229,7 @@ mod tests {
     fn the_weighted_pseudo_inverse_matches_nalgebra_at_every_size() {
         for (isa, size) in Isa::available().into_iter().flat_map(|isa| (1..10).map(move |size| (isa, size))) {
             check::<Octet>(isa, size, 1e-12);
-            check::<Reals>(isa, size, 1e-5);
+            check::<F32x16>(isa, size, 1e-5);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! One matrix per lane, and its products with vectors.
 
-use super::{Cv, Isa, LANES, Lanes, Planes, Simd, dispatch, unrolled};
+use super::{Cf32x16, Cf32x16Reg, Isa, LANES, Planes, Simd, dispatch, unrolled};
 use num_complex::Complex32;
 
 /// A matrix for each slot (see `ofdm::Grid`). Axes: block of sixteen slots, row, column.
@@ -18,18 +18,18 @@ impl Matrices {
     }
 
     #[inline(always)]
-    pub fn block(&self, block: usize) -> &[Lanes] {
+    pub fn block(&self, block: usize) -> &[Cf32x16] {
         self.values.row(block)
     }
 
     #[inline(always)]
-    pub fn block_mut(&mut self, block: usize) -> &mut [Lanes] {
+    pub fn block_mut(&mut self, block: usize) -> &mut [Cf32x16] {
         self.values.row_mut(block)
     }
 
     /// Row `row` of the sixteen matrices of `block`.
     #[inline(always)]
-    pub fn row(&self, block: usize, row: usize) -> &[Lanes] {
+    pub fn row(&self, block: usize, row: usize) -> &[Cf32x16] {
         &self.block(block)[row * self.columns..][..self.columns]
     }
 
@@ -45,7 +45,7 @@ impl Matrices {
     }
 
     /// Fills `output` (axes: row, block) with the rows from `first_row` of the product with `input` (axes: block, column).
-    pub fn multiply(&self, isa: Isa, input: &[Lanes], first_row: usize, output: &mut [Lanes]) {
+    pub fn multiply(&self, isa: Isa, input: &[Cf32x16], first_row: usize, output: &mut [Cf32x16]) {
         let entries = first_row * self.columns..(first_row + output.len() / self.blocks) * self.columns;
         dispatch!(isa, s => for (block, input) in input.chunks_exact(self.columns).enumerate() {
             multiply(s, &self.block(block)[entries.clone()], input, &mut output[block..], self.blocks);
@@ -55,7 +55,7 @@ impl Matrices {
 
 /// `output[row * stride] = Σ matrix[row][column] * input[column]`, for as many rows as `matrix` has.
 #[inline(always)]
-pub fn multiply<S: Simd>(s: S, matrix: &[Lanes], input: &[Lanes], output: &mut [Lanes], stride: usize) {
+pub fn multiply<S: Simd>(s: S, matrix: &[Cf32x16], input: &[Cf32x16], output: &mut [Cf32x16], stride: usize) {
     let columns = input.len();
     let fours = matrix.chunks_exact(4 * columns);
     let (rest, done) = (fours.remainder(), 4 * fours.len());
@@ -70,12 +70,12 @@ pub fn multiply<S: Simd>(s: S, matrix: &[Lanes], input: &[Lanes], output: &mut [
 #[inline(always)]
 fn multiply_rows<S: Simd, const ROWS: usize>(
     s: S,
-    rows: &[Lanes],
-    input: &[Lanes],
-    output: &mut [Lanes],
+    rows: &[Cf32x16],
+    input: &[Cf32x16],
+    output: &mut [Cf32x16],
     stride: usize,
 ) {
-    let mut sums = [Cv::zero(s); 4];
+    let mut sums = [Cf32x16Reg::zero(s); 4];
     for (column, value) in input.iter().enumerate() {
         let value = value.load(s);
         unrolled!(row < ROWS, { sums[row] = sums[row].plus_product(rows[row * input.len() + column].load(s), value) });
@@ -85,7 +85,7 @@ fn multiply_rows<S: Simd, const ROWS: usize>(
 
 /// `output[column * stride] = Σ conj(matrix[row][column]) * input[row]`
 #[inline(always)]
-pub fn multiply_adjoint<S: Simd>(s: S, matrix: &[Lanes], input: &[Lanes], output: &mut [Lanes], stride: usize) {
+pub fn multiply_adjoint<S: Simd>(s: S, matrix: &[Cf32x16], input: &[Cf32x16], output: &mut [Cf32x16], stride: usize) {
     let columns = matrix.len() / input.len();
     for first in (0..columns / 4).map(|four| 4 * four) {
         multiply_columns::<S, 4>(s, &matrix[first..], columns, input, &mut output[first * stride..], stride);
@@ -98,13 +98,13 @@ pub fn multiply_adjoint<S: Simd>(s: S, matrix: &[Lanes], input: &[Lanes], output
 #[inline(always)]
 fn multiply_columns<S: Simd, const COLUMNS: usize>(
     s: S,
-    matrix: &[Lanes],
+    matrix: &[Cf32x16],
     row_length: usize,
-    input: &[Lanes],
-    output: &mut [Lanes],
+    input: &[Cf32x16],
+    output: &mut [Cf32x16],
     stride: usize,
 ) {
-    let mut sums = [Cv::zero(s); 4];
+    let mut sums = [Cf32x16Reg::zero(s); 4];
     for (row, value) in input.iter().enumerate() {
         let (value, entries) = (value.load(s), &matrix[row * row_length..][..COLUMNS]);
         unrolled!(column < COLUMNS, { sums[column] = sums[column].plus_conj_product(entries[column].load(s), value) });

@@ -20,9 +20,9 @@ pub mod precision;
 pub mod sharing;
 pub mod short_channel;
 
-pub use complex::Cv;
+pub use complex::Cf32x16Reg;
 pub use fearless_simd::{f32x16, f64x8, i32x16, prelude::*, u32x16};
-pub use lanes::{LANES, Lanes, Planes, Reals, Row, Words};
+pub use lanes::{Cf32x16, Ci16x16, F32x16, LANES, Planes, Row};
 pub use matrices::{Matrices, multiply, multiply_adjoint};
 
 /// An instruction set that this processor is known to have.
@@ -122,7 +122,7 @@ pub(crate) use {dispatch, unrolled};
 /// unaligned slots, and each spill then straddles two cache lines.
 #[inline(always)]
 pub fn align_stack() {
-    let mut aligned = std::mem::MaybeUninit::<Words>::uninit();
+    let mut aligned = std::mem::MaybeUninit::<Ci16x16>::uninit();
     std::hint::black_box(aligned.as_mut_ptr());
 }
 

@@ -1,7 +1,7 @@
 //! The two precisions that weights are designed in, so that one kernel serves both.
 
 use super::octet::{OCTET, Octet};
-use super::{LANES, Lanes, Reals, Simd, SimdBase, SimdFloat, f32x16, f64x8};
+use super::{Cf32x16, F32x16, LANES, Simd, SimdBase, SimdFloat, f32x16, f64x8};
 
 /// A register's worth of real values in memory: a whole block in f32, or one *part* of two in f64.
 pub trait Precision: Copy + Default {
@@ -30,7 +30,7 @@ pub trait Precision: Copy + Default {
     }
 }
 
-impl Precision for Reals {
+impl Precision for F32x16 {
     type Vector<S: Simd> = f32x16<S>;
 
     const LANES: usize = LANES;
@@ -43,13 +43,13 @@ impl Precision for Reals {
     }
 
     #[inline(always)]
-    fn of<S: Simd>(vector: f32x16<S>) -> Reals {
-        Reals(vector.to_array())
+    fn of<S: Simd>(vector: f32x16<S>) -> F32x16 {
+        F32x16(vector.to_array())
     }
 
     #[inline(always)]
-    fn all(value: f64) -> Reals {
-        Reals([value as f32; LANES])
+    fn all(value: f64) -> F32x16 {
+        F32x16([value as f32; LANES])
     }
 
     #[inline(always)]
@@ -58,8 +58,8 @@ impl Precision for Reals {
     }
 
     #[inline(always)]
-    fn of_part(values: &[f32; LANES], _part: usize) -> Reals {
-        Reals(*values)
+    fn of_part(values: &[f32; LANES], _part: usize) -> F32x16 {
+        F32x16(*values)
     }
 
     #[inline(always)]
@@ -117,12 +117,12 @@ pub struct Parts<T> {
 
 impl<P: Precision> Parts<P> {
     #[inline(always)]
-    pub fn of_part(lanes: &Lanes, part: usize) -> Self {
+    pub fn of_part(lanes: &Cf32x16, part: usize) -> Self {
         Parts { re: P::of_part(&lanes.re, part), im: P::of_part(&lanes.im, part) }
     }
 
     #[inline(always)]
-    pub fn write_part(self, lanes: &mut Lanes, part: usize) {
+    pub fn write_part(self, lanes: &mut Cf32x16, part: usize) {
         self.re.write_part(&mut lanes.re, part);
         self.im.write_part(&mut lanes.im, part);
     }

@@ -3,7 +3,7 @@
 //! A stored lane then stands for a run of slots, and a stored block for as many blocks of slots. A load repeats the
 //! few lanes that one block needs all over a register, which costs nothing. The slots are taken in the order that fits.
 
-use super::{LANES, Matrices, Reals, Words};
+use super::{Ci16x16, F32x16, LANES, Matrices};
 use fearless_simd::{i32x4, i32x16, prelude::*, u8x64, u64x8};
 
 /// The slots in a run: 1, 4 or 8.
@@ -15,7 +15,7 @@ pub struct Run(usize);
 pub struct SharedMatrices<'a> {
     pub matrices: &'a Matrices,
     /// The subcarriers in each run.
-    pub shares: &'a [Reals],
+    pub shares: &'a [F32x16],
 }
 
 impl Run {
@@ -59,9 +59,9 @@ pub(crate) use with_run;
 
 /// The lanes of `stored` that serve block number `block` of the slots, repeated.
 #[inline(always)]
-pub fn load_repeated<S: Simd, const RUN: usize>(s: S, stored: &Words, block: usize) -> i32x16<S> {
+pub fn load_repeated<S: Simd, const RUN: usize>(s: S, stored: &Ci16x16, block: usize) -> i32x16<S> {
     match RUN {
-        8 => u64x8::splat(s, bytemuck::cast_ref::<Words, [u64; 8]>(stored)[block % 8]).bitcast(),
+        8 => u64x8::splat(s, bytemuck::cast_ref::<Ci16x16, [u64; 8]>(stored)[block % 8]).bitcast(),
         4 => i32x16::block_splat(i32x4::load_array_ref(s, &stored.0.as_chunks().0[block % 4])),
         _ => stored.load(s),
     }

@@ -4,7 +4,7 @@
 //! the time goes into fetching it, and 16 bits halve that.
 
 use super::fixed::round_to_pair;
-use super::{Cv, Lanes, Matrices, Reals, Words, dispatch, f32x16, i32x16, splat, unrolled};
+use super::{Cf32x16, Cf32x16Reg, Ci16x16, F32x16, Matrices, dispatch, f32x16, i32x16, splat, unrolled};
 use fearless_simd::{i16x32, prelude::*};
 
 const INPUT_PEAK: f32 = 16384.0;
@@ -13,19 +13,19 @@ pub struct ShortChannel {
     users: usize,
     antennas: usize,
     /// Axes: block, antenna, user.
-    entries: Vec<Words>,
+    entries: Vec<Ci16x16>,
     /// What one integer step is worth in each slot.
-    steps: Vec<Reals>,
+    steps: Vec<F32x16>,
 }
 
 /// Room for one block's input as integers.
-pub type ShortInput = Vec<[Words; 2]>;
+pub type ShortInput = Vec<[Ci16x16; 2]>;
 
 impl ShortChannel {
     pub fn new(isa: super::Isa, response: &Matrices) -> ShortChannel {
         let (users, antennas) = (response.rows, response.columns);
         let (mut entries, mut steps) =
-            (vec![Words::default(); response.values.len()], vec![Reals::default(); response.blocks]);
+            (vec![Ci16x16::default(); response.values.len()], vec![F32x16::default(); response.blocks]);
         dispatch!(isa, s => for (block, entries) in entries.chunks_exact_mut(users * antennas).enumerate() {
             let (mut largest, mut largest_sum) = (splat(s, 1e-15), splat(s, 0.0));
             for user in 0..users {
@@ -49,7 +49,14 @@ impl ShortChannel {
 
     /// `output = H input` for one block.
     #[inline(always)]
-    pub fn multiply<S: Simd>(&self, s: S, block: usize, input: &[Lanes], room: &mut ShortInput, output: &mut [Lanes]) {
+    pub fn multiply<S: Simd>(
+        &self,
+        s: S,
+        block: usize,
+        input: &[Cf32x16],
+        room: &mut ShortInput,
+        output: &mut [Cf32x16],
+    ) {
         let step = to_integers::<S, false>(s, input, room) * self.steps[block].load(s);
         self.products(s, block, &room[..self.antennas], [1, self.users], step, output, [self.users, 1]);
     }
@@ -60,9 +67,9 @@ impl ShortChannel {
         &self,
         s: S,
         block: usize,
-        input: &[Lanes],
+        input: &[Cf32x16],
         room: &mut ShortInput,
-        output: &mut [Lanes],
+        output: &mut [Cf32x16],
         stride: usize,
     ) {
         let step = to_integers::<S, true>(s, input, room) * self.steps[block].load(s);
@@ -76,10 +83,10 @@ impl ShortChannel {
         &self,
         s: S,
         block: usize,
-        pairs: &[[Words; 2]],
+        pairs: &[[Ci16x16; 2]],
         strides: [usize; 2],
         step: f32x16<S>,
-        output: &mut [Lanes],
+        output: &mut [Cf32x16],
         [count, stride]: [usize; 2],
     ) {
         let (entries, mut first) =
@@ -97,7 +104,7 @@ impl ShortChannel {
 
 /// Scales each lane to fill the range, and returns what one integer step is then worth.
 #[inline(always)]
-fn to_integers<S: Simd, const ADJOINT: bool>(s: S, input: &[Lanes], pairs: &mut [[Words; 2]]) -> f32x16<S> {
+fn to_integers<S: Simd, const ADJOINT: bool>(s: S, input: &[Cf32x16], pairs: &mut [[Ci16x16; 2]]) -> f32x16<S> {
     let mut largest = [splat(s, 1e-30); 2];
     for value in input {
         largest = [largest[1], largest[0].max(value.load(s).norm_sqr())];
@@ -105,7 +112,7 @@ fn to_integers<S: Simd, const ADJOINT: bool>(s: S, input: &[Lanes], pairs: &mut 
     let step = largest[0].max(largest[1]).sqrt() * INPUT_PEAK.recip();
     let gain = splat(s, 1.0) / step;
     for (value, pair) in input.iter().zip(pairs) {
-        let Cv { re, im } = value.load(s) * gain;
+        let Cf32x16Reg { re, im } = value.load(s) * gain;
         round_to_pair(re, if ADJOINT { im } else { -im }).store_array(&mut pair[0].0);
         round_to_pair(im, if ADJOINT { -re } else { re }).store_array(&mut pair[1].0);
     }
@@ -116,11 +123,11 @@ fn to_integers<S: Simd, const ADJOINT: bool>(s: S, input: &[Lanes], pairs: &mut 
 #[inline(always)]
 fn sums<S: Simd, const OUTPUTS: usize>(
     s: S,
-    entries: &[Words],
+    entries: &[Ci16x16],
     strides: [usize; 2],
-    pairs: &[[Words; 2]],
+    pairs: &[[Ci16x16; 2]],
     step: f32x16<S>,
-    output: &mut [Lanes],
+    output: &mut [Cf32x16],
     stride: usize,
 ) -> usize {
     let mut sums = [[i32x16::splat(s, 0); 2]; OUTPUTS];
@@ -134,7 +141,7 @@ fn sums<S: Simd, const OUTPUTS: usize>(
         });
     }
     unrolled!(wide row < OUTPUTS, {
-        output[row * stride].store(Cv { re: sums[row % OUTPUTS][0].to_float(), im: sums[row % OUTPUTS][1].to_float() } * step);
+        output[row * stride].store(Cf32x16Reg { re: sums[row % OUTPUTS][0].to_float(), im: sums[row % OUTPUTS][1].to_float() } * step);
     });
     OUTPUTS
 }
@@ -153,7 +160,7 @@ mod tests {
             let mut response = Matrices::zeroed(2, users, antennas);
             response.values.copy_from_slice(&random_lanes(1, 2 * users * antennas));
             let (channel, mut room) =
-                (ShortChannel::new(isa, &response), vec![[Words::default(); 2]; users.max(antennas)]);
+                (ShortChannel::new(isa, &response), vec![[Ci16x16::default(); 2]; users.max(antennas)]);
             let (x, y, mut forward, mut back) = (
                 random_lanes(2, antennas),
                 random_lanes(3, users),

@@ -3,31 +3,16 @@
 use super::plan::Point;
 use super::state::{PointState, State};
 use crate::base::error::Result;
+use crate::options::Bearing;
 use crate::pipeline::{Chain, Observation};
 use crate::run::simulate::design_at;
+use crate::scenario::catalogue;
 use crate::scenario::run::COHERENCE;
 use serde_json::{Map, Value};
 
-/// Options that do not change a result. Files are told by their contents, so their paths are among them.
-const INCIDENTAL: [&str; 13] = [
-    "cores",
-    "placement",
-    "batch",
-    "deadline",
-    "priority",
-    "lock_memory",
-    "simd",
-    "duration",
-    "channel",
-    "channel_variable",
-    "pa",
-    "pa_columns",
-    "targets",
-];
-
 const FIRST_HASH: u64 = 0xcbf2_9ce4_8422_2325;
 
-/// Of the numbers that files can give a scenario.
+/// A hash of the numbers that files can give a scenario.
 pub fn hash_inputs(point: &Point) -> String {
     let settings = &point.settings;
     let curve = settings
@@ -69,12 +54,14 @@ fn hash(so_far: u64, words: impl IntoIterator<Item = u32>) -> u64 {
     words.into_iter().fold(so_far, |hash, word| (hash ^ u64::from(word)).wrapping_mul(0x100_0000_01b3))
 }
 
+fn is_incidental(key: &str) -> bool {
+    catalogue::all().any(|option| option.about().bearing != Bearing::Value && option.config_key() == key)
+}
+
 /// Options that only one of the two has were added by a later version, where their defaults change nothing.
 fn differing_option(ours: &Map<String, Value>, theirs: &Map<String, Value>, free: Option<&str>) -> Option<String> {
     let differs = |(key, value): &(&String, &Value)| {
-        !INCIDENTAL.contains(&key.as_str())
-            && free != Some(key.as_str())
-            && theirs.get(*key).is_some_and(|other| other != *value)
+        !is_incidental(key) && free != Some(key.as_str()) && theirs.get(*key).is_some_and(|other| other != *value)
     };
     ours.iter().find(differs).map(|(key, value)| format!("{key} is {value} in one and {} in the other", theirs[key]))
 }

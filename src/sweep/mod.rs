@@ -10,9 +10,9 @@ mod illustrations;
 mod plan;
 mod results;
 mod schedule;
+mod simulated;
 mod state;
 mod table;
-mod trial;
 
 pub use plan::USUAL_SNRS;
 
@@ -23,6 +23,7 @@ use crate::run::Monitor;
 use crate::scenario::{FileCache, Layers, Shard};
 use folder::Folder;
 use plan::Plan;
+use simulated::SimulatedTrials;
 use state::State;
 use std::path::{Path, PathBuf};
 
@@ -63,7 +64,13 @@ pub fn run(request: &Request, shard: Shard, output: Option<&Path>, monitor: &Mon
         set_aside = taken.set_strange_results_aside()?;
         folder.insert(taken).save(&state)?;
     }
-    let (state, error) = schedule::work_through(&plan, state, folder.as_mut(), monitor);
+    let (state, error) = schedule::work_through(
+        &plan,
+        &|point, chain| SimulatedTrials::open(point, chain),
+        state,
+        folder.as_mut(),
+        monitor,
+    );
     let mut report = results::report(&state, monitor.stop_requested());
     report.add_notes(plan.notes.iter().cloned().chain(kept_default));
     report.add_notes(plan.idle_notes());

@@ -3,10 +3,9 @@
 use super::state::Totals;
 use crate::base::error::{Result, require};
 use crate::base::{Diagnostic, note};
-use crate::options::{Author, Definition, Options, Setting, Usage};
+use crate::options::{Author, Definition, Setting, Usage};
 use crate::pipeline::Chain;
 use crate::precode::Recipe;
-use crate::scenario::cores::CORES;
 use crate::scenario::front_end::DAC;
 use crate::scenario::precoder::PRECODER;
 use crate::scenario::receiver::SNR;
@@ -18,8 +17,6 @@ use serde_json::{Map, Value};
 
 pub const USUAL_SNRS: &str = "-5:5:20";
 const MOST_POINTS: usize = 10_000;
-
-const CANNOT_VARY: Options = &[&PRECODER, &VARY, &ERRORS, &MOST_SYMBOLS, &CORES];
 
 pub struct Point {
     pub curve: String,
@@ -101,10 +98,7 @@ fn varied(layers: &Layers) -> Result<(&'static dyn Definition, Setting)> {
         catalogue::find(key, &format!(" in {origin}"))?
     };
     let key = option.key();
-    require!(
-        CANNOT_VARY.iter().all(|fixed| fixed.key() != key),
-        "{origin} cannot vary {key}; list precoders in --precoder"
-    );
+    require!(option.about().can_vary, "{origin} cannot vary {key}; list precoders in --precoder");
     require!(
         key == SNR.key() || !user_lists_snrs,
         "--snr is a list and {origin} varies {key}; a sweep varies one option, so give one SNR"

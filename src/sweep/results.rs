@@ -2,6 +2,7 @@
 
 use super::state::{PointState, State};
 use super::{illustrations, table};
+use crate::base::diagnostic::MOST_NAMED;
 use crate::base::error::{Result, failure};
 use crate::base::{Diagnostic, decibels, note};
 use crate::formats::output::{InputFiles, OutputFile};
@@ -19,9 +20,6 @@ use std::path::Path;
 const TABLE: &str = "results.csv";
 const FIELDS: &str = "results.json";
 const PAGE: &str = "report.html";
-
-/// Points of one curve that a note names.
-const MOST_NAMED: usize = 8;
 
 /// The transmitted energy for each bit of all users' messages, over one user's noise. Prefixes are not counted.
 fn ebn0_db(config: &Map<String, Value>) -> Option<f64> {

@@ -1,13 +1,14 @@
 //! Hands trials to the cores, and adds each point's results in order, so that where it stops does not depend on them.
 
 use super::folder::Folder;
-use super::plan::Plan;
+use super::plan::{Plan, Point};
 use super::state::{State, Totals};
-use super::trial::Bench;
 use crate::base::error::{Error, Result};
 use crate::base::system;
 use crate::pipeline::{Chain, Control};
+use crate::plot::Figure;
 use crate::run::Monitor;
+use crate::run::sent::SentSignal;
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -21,7 +22,19 @@ const WORK_OVER_SAVING: u32 = 10;
 /// Progress is counted in this many parts per point.
 const PARTS: u64 = 1000;
 
-struct Board<'a> {
+/// One thread's way to run the trials of one point.
+pub trait TrialLink {
+    /// `None` if a stop was requested before the trial was done.
+    fn run(&mut self, trial: u64, monitor: &Monitor) -> Result<Option<Totals>>;
+    /// The point's signal. It is called right after trial 0.
+    fn sent_signal(&self) -> Option<SentSignal>;
+    /// Figures of the trials that this link has run.
+    fn illustrate(&mut self, sent: Option<&SentSignal>) -> Vec<Figure>;
+}
+
+pub type OpenLink = dyn for<'a> Fn(&'a Point, &'a Chain) -> Box<dyn TrialLink + 'a> + Sync;
+
+struct Progress<'a> {
     plan: &'a Plan,
     state: State,
     /// Per point: this shard's trials handed out, and results that wait for an earlier one.
@@ -32,7 +45,7 @@ struct Board<'a> {
     next_save: Instant,
 }
 
-impl Board<'_> {
+impl Progress<'_> {
     fn has_work(&self, point: usize) -> bool {
         !self.state.points[point].finished && self.issued[point] < self.plan.points[point].trials_in(self.state.shard)
     }
@@ -44,7 +57,7 @@ impl Board<'_> {
         Some((place, self.plan.points[point].trial_in(self.state.shard, place)))
     }
 
-    fn progress(&self, point: usize) -> f64 {
+    fn share_done(&self, point: usize) -> f64 {
         self.plan.points[point].progress(&self.state.points[point].totals, self.state.shard)
     }
 
@@ -54,7 +67,7 @@ impl Board<'_> {
             && let Some(next) = self.early[point].remove(&self.state.points[point].totals.trials)
         {
             self.state.points[point].totals.merge(&next);
-            self.state.points[point].finished = self.progress(point) >= 1.0;
+            self.state.points[point].finished = self.share_done(point) >= 1.0;
         }
     }
 
@@ -68,7 +81,7 @@ impl Board<'_> {
 
     fn publish(&mut self, point: usize, monitor: &Monitor) {
         let parts =
-            if self.state.points[point].finished { PARTS } else { (self.progress(point) * PARTS as f64) as u64 };
+            if self.state.points[point].finished { PARTS } else { (self.share_done(point) * PARTS as f64) as u64 };
         // A bad channel can set a point back, which the progress bar does not show.
         let gained = parts.saturating_sub(self.parts_done[point]);
         self.parts_done[point] += gained;
@@ -76,18 +89,19 @@ impl Board<'_> {
     }
 }
 
-struct Crew<'a> {
+struct Workers<'a> {
     plan: &'a Plan,
-    board: Mutex<Board<'a>>,
+    open_link: &'a OpenLink,
+    progress: Mutex<Progress<'a>>,
     wants_figures: bool,
     monitor: &'a Monitor,
     control: Control,
     deadline: Option<Instant>,
 }
 
-impl<'a> Crew<'a> {
-    fn board(&self) -> MutexGuard<'_, Board<'a>> {
-        self.board.lock().unwrap_or_else(PoisonError::into_inner)
+impl<'a> Workers<'a> {
+    fn progress(&self) -> MutexGuard<'_, Progress<'a>> {
+        self.progress.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn goes_on(&self) -> bool {
@@ -99,31 +113,31 @@ impl<'a> Crew<'a> {
     fn work(&self) -> Result<()> {
         let per_curve = self.plan.points.len() / self.plan.curves;
         for (index, point) in self.plan.points.iter().enumerate() {
-            if !(self.goes_on() && self.board().has_work(index)) {
+            if !(self.goes_on() && self.progress().has_work(index)) {
                 continue;
             }
             let chain = Chain::new(&point.settings.chain)?;
-            let mut bench = Bench::new(point, &chain);
+            let mut link = (self.open_link)(point, &chain);
             while self.goes_on() {
-                let Some((place, trial)) = self.board().take(index) else { break };
-                let Some(totals) = bench.run(trial, self.monitor)? else { break };
-                let sent = if trial == 0 { bench.sent_signal() } else { None };
+                let Some((place, trial)) = self.progress().take(index) else { break };
+                let Some(totals) = link.run(trial, self.monitor)? else { break };
+                let sent = if trial == 0 { link.sent_signal() } else { None };
                 let illustrates = trial == 0 && (index + 1).is_multiple_of(per_curve) && self.wants_figures;
-                let figures = illustrates.then(|| bench.illustrate(sent.as_ref()));
+                let figures = illustrates.then(|| link.illustrate(sent.as_ref()));
                 // A script's precoder that failed in those gave zeros.
                 if point.settings.chain.precoder.is_scripted && self.monitor.stop_requested() {
                     break;
                 }
-                let mut board = self.board();
+                let mut progress = self.progress();
                 if figures.is_some() {
-                    board.state.illustrations[index / per_curve] = figures;
+                    progress.state.illustrations[index / per_curve] = figures;
                 }
                 if let Some(sent) = sent {
-                    board.state.points[index].sent = sent.fields();
+                    progress.state.points[index].sent = sent.fields();
                 }
-                board.add(index, place, totals);
-                board.publish(index, self.monitor);
-                board.save_if_due()?;
+                progress.add(index, place, totals);
+                progress.publish(index, self.monitor);
+                progress.save_if_due()?;
             }
         }
         Ok(())
@@ -133,6 +147,7 @@ impl<'a> Crew<'a> {
 /// Returns the state reached, and the error that cut the work short, if one did.
 pub fn work_through(
     plan: &Plan,
+    open_link: &OpenLink,
     state: State,
     folder: Option<&mut Folder>,
     monitor: &Monitor,
@@ -141,7 +156,7 @@ pub fn work_through(
     let issued = state.points.iter().map(|point| point.totals.trials).collect();
     let resumed = state.points.iter().map(|point| point.totals.trials).sum::<u64>();
     let wants_figures = folder.is_some() || monitor.wants_figures;
-    let mut board = Board {
+    let mut progress = Progress {
         plan,
         state,
         issued,
@@ -150,12 +165,13 @@ pub fn work_through(
         folder,
         next_save: Instant::now() + SAVE_INTERVAL,
     };
-    (0..points).for_each(|point| board.publish(point, monitor));
+    (0..points).for_each(|point| progress.publish(point, monitor));
     let resuming = if resumed > 0 { format!(", resuming after {resumed} trials") } else { String::new() };
     monitor.begin(Some(points as u64 * PARTS), &format!("Sweeping {points} points on cores {:?}{resuming}", run.cores));
-    let crew = Crew {
+    let workers = Workers {
         plan,
-        board: Mutex::new(board),
+        open_link,
+        progress: Mutex::new(progress),
         wants_figures,
         monitor,
         control: monitor.control(),
@@ -163,12 +179,12 @@ pub fn work_through(
     };
     std::thread::scope(|scope| {
         for &core in &run.cores {
-            let crew = &crew;
-            crew.control.spawn(scope, "sweep", move || {
+            let workers = &workers;
+            workers.control.spawn(scope, "sweep", move || {
                 system::pin_to(core);
-                crew.work()
+                workers.work()
             });
         }
     });
-    (crew.board.into_inner().unwrap_or_else(PoisonError::into_inner).state, crew.control.error())
+    (workers.progress.into_inner().unwrap_or_else(PoisonError::into_inner).state, workers.control.error())
 }

@@ -1,6 +1,8 @@
-//! A sweep's points as CSV. Released columns keep their places, so new ones go at the end.
+//! A sweep's points as CSV: the results, then the options.
 
+use crate::options::Bearing;
 use crate::report::{PointFields, SCHEMA};
+use crate::scenario::{Command, catalogue};
 use serde_json::{Value, json};
 
 type Column = (&'static str, fn(&PointFields) -> Value);
@@ -29,19 +31,6 @@ const RESULTS: &[Column] = &[
     ("finished", |point| json!(point.finished)),
     ("overloads", |point| json!(point.overloads)),
     ("value", |point| json!(point.value)),
-];
-
-/// The options that come between [`RESULTS`] and [`LATER`].
-const FIRST_OPTIONS: &str = "antennas users fft subcarriers channel_gain delays paths spacing sector separation \
-    line_of_sight roll_off cp channel channel_axes channel_variable rate modulation code \
-    pa_r_max pa_gain pa_smoothness pa_phase_scale pa_phase_knee pa_phase_exponent pa dac \
-    sigma_delta linear_tail drive back_off frames pilots frame_data simd iterations \
-    weight_bits squid_form dither dummy_users targets group user_power antenna_power \
-    exhaustive range power_limit msm_block msm_scale slp_penalty estimation_error \
-    receiver_gain predict coherence seed transform emit resound max_cfo radio device \
-    rx_device stream_args tx_port rx_port freq gain rx_gain bandwidth lead";
-
-const LATER: &[Column] = &[
     ("version", |_| json!(env!("CARGO_PKG_VERSION"))),
     ("schema", |_| json!(SCHEMA)),
     ("aclr_db", |point| json!(point.sent.aclr_db)),
@@ -57,14 +46,6 @@ const LATER: &[Column] = &[
     ("ebn0_db", |point| json!(point.ebn0_db)),
 ];
 
-/// The options that follow [`LATER`]. All others come last, with no need to be listed.
-const LATER_OPTIONS: &str = "delay_spread series csi_delay pa_columns band_limit ramp doppler drop user_weights \
-    slp_form payload payload_out packets codeword rx_users clock_source time_source lo_offset";
-
-/// Options that have a column above, or that say only how the machine was used.
-const LEFT_OUT: [&str; 10] =
-    ["precoder", "snr", "symbols", "cores", "placement", "batch", "deadline", "priority", "lock_memory", "duration"];
-
 /// A spreadsheet runs a text cell that starts like a formula, so such a cell gets an apostrophe.
 fn cell(value: &Value) -> String {
     match value {
@@ -76,28 +57,16 @@ fn cell(value: &Value) -> String {
 }
 
 pub fn to_csv(points: &[PointFields]) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
-    let [first_options, mut later_options] =
-        [FIRST_OPTIONS, LATER_OPTIONS].map(|options| options.split(' ').collect::<Vec<&str>>());
-    for key in points.iter().take(1).flat_map(|point| point.config.keys()).map(String::as_str) {
-        if !first_options.contains(&key) && !later_options.contains(&key) && !LEFT_OUT.contains(&key) {
-            later_options.push(key);
-        }
-    }
-    let sections = [(RESULTS, first_options), (LATER, later_options)];
+    let is_new = |key: &String| RESULTS.iter().all(|(title, _)| title != key);
+    let options = catalogue::all()
+        .filter(|option| option.about().bearing != Bearing::Host && Command::Sweep.has(option.about().part));
+    let is_recorded = |key: &String| points.iter().any(|point| point.config.contains_key(key));
+    let keys: Vec<String> = options.map(|option| option.config_key()).filter(is_new).filter(is_recorded).collect();
     let mut writer = csv::Writer::from_writer(Vec::new());
-    let mut titles: Vec<&str> = Vec::new();
-    for (results, options) in &sections {
-        titles.extend(results.iter().map(|(title, _)| title));
-        titles.extend(options);
-    }
-    writer.write_record(titles)?;
+    writer.write_record(RESULTS.iter().map(|&(title, _)| title).chain(keys.iter().map(String::as_str)))?;
     for point in points {
-        let mut cells = Vec::new();
-        for (results, options) in &sections {
-            cells.extend(results.iter().map(|(_, value)| cell(&value(point))));
-            cells.extend(options.iter().map(|&key| point.config.get(key).map_or(String::new(), cell)));
-        }
-        writer.write_record(cells)?;
+        let options = keys.iter().map(|key| point.config.get(key).map_or(String::new(), cell));
+        writer.write_record(RESULTS.iter().map(|(_, value)| cell(&value(point))).chain(options))?;
     }
     Ok(writer.into_inner()?)
 }

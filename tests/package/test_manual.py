@@ -42,6 +42,9 @@ def follow(page):
         for line in text.replace("\\\n", "").splitlines():
             if line.startswith(NOT_RUN) or "udp://" in line:
                 continue
+            if "--radio virtual" in line:
+                # On a channel that moves by the wall clock, the BER would depend on the host's load.
+                line += " --device clock=stepped --rx-device doppler=0"
             line = line.replace("hw/", f"{ROOT}/hw/")
             if line.startswith(("signbeam ota", "signbeam devices")):
                 line = line.replace("signbeam", str(PROGRAM), 1) + f" {RADIO}"
@@ -60,8 +63,7 @@ def test_the_tutorial():
     forcing, cascade, _, from_file, virtual, _, radio = printed
     assert 0.02 < ber(forcing) < 0.04 and ber(cascade) < 1e-5
     assert ber(from_file) == pytest.approx(names["report"]["ber"], rel=0.01)
-    # The virtual channel moves on the wall clock, so a busy host leaves the estimates stale. The run must then say so.
-    assert ber(virtual) < 0.01 or "ms old is off by" in virtual or "fell behind" in virtual
+    assert ber(virtual) < 0.01
     assert ber(radio) == 0
     assert Path("curves/report.html").exists() and Path("ber.pdf").exists()
     built_in, own = (names["results"]["points"][first : first + 5] for first in (5, 10))

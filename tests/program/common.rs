@@ -61,7 +61,7 @@ impl Folder {
         report(&self.run(&format!("{arguments} --json")), 0)
     }
 
-    /// Checks exit status 2 with one line that has all `words`.
+    /// Checks exit status 2 with a message that has all `words`. It is one line, unless the flags' parser wrote it.
     #[track_caller]
     pub fn refuses(&self, arguments: &str, words: &[&str]) {
         let output =
@@ -69,7 +69,9 @@ impl Folder {
         let message = String::from_utf8_lossy(&output.stderr);
         let lines: Vec<&str> =
             message.lines().filter(|line| !line.starts_with("Placement") && !line.starts_with("Sweeping")).collect();
-        assert!(lines.len() == 1 && words.iter().all(|word| lines[0].contains(word)), "{arguments}: {message}");
+        let is_the_parsers = message.contains("try '--help'");
+        assert!(lines.len() == 1 || is_the_parsers, "{arguments}: {message}");
+        assert!(words.iter().all(|word| lines.concat().contains(word)), "{arguments}: {message}");
     }
 
     /// Starts a run, and returns once it has announced itself.

@@ -116,18 +116,6 @@ fn a_sweep_has_those_figures_as_columns() {
 }
 
 #[test]
-fn a_slow_design_is_named_as_the_limit() {
-    // This design is so much slower than the chain that no stall of the host changes the order.
-    const RUN: &str = "profile --duration 0.05 --coherence 10 --precoder maxmin-joint";
-    let output = Folder::new().run(RUN);
-    assert!(String::from_utf8(output.stdout).unwrap().contains("The design limits"));
-    let report = json(RUN);
-    assert_eq!(report["limiting_stage"], "design");
-    // Ten symbols of 1096 samples must last for a design at least.
-    assert!(number(&report, "highest_rate") < 10.0 * 1096.0 / (number(&report, "design_ms") / 1e3));
-}
-
-#[test]
 fn slp_has_no_floor_behind_amplifiers() {
     let ber = |options: &str| {
         number(&point(&format!("--preset sigma-delta-slp --snr 70 --symbols 8 --precoder {options}")), "ber")

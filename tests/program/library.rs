@@ -92,9 +92,7 @@ fn a_nan_from_an_outside_precoder_is_an_error() {
 }
 
 /// The same filter with a plain inverse DFT of its own, and a design that takes as long as it is told.
-struct MatchedInTime {
-    design_time: std::time::Duration,
-}
+struct MatchedInTime;
 
 impl TimeDomainPrecoder for MatchedInTime {
     type Design = Vec<Complex32>;
@@ -105,7 +103,6 @@ impl TimeDomainPrecoder for MatchedInTime {
     }
 
     fn design(&self, channel: &ChannelState) -> Result<Vec<Complex32>, Error> {
-        std::thread::sleep(self.design_time);
         Matched { panics_after: None }.design(channel)
     }
 
@@ -130,7 +127,7 @@ fn a_time_domain_precoder_from_outside_gives_the_built_in_waveform() {
     for size in ["fft=32 subcarriers=20", "fft=21 subcarriers=21", "fft=1"] {
         for dac in ["ideal", "phase:inf"] {
             let built_in = scenario(&format!("antennas=6 users=2 precoder=mrt weight-bits=32 dac={dac} {size}"));
-            let outside = built_in.clone().with_time_domain_precoder(MatchedInTime { design_time: Default::default() });
+            let outside = built_in.clone().with_time_domain_precoder(MatchedInTime);
             let shape = outside.shape().unwrap();
             let symbols =
                 Vec::from_iter((0..6 * shape.subcarriers).map(|index| Complex32::cis((index * index) as f32)));
@@ -140,16 +137,6 @@ fn a_time_domain_precoder_from_outside_gives_the_built_in_waveform() {
             assert!(dac == "ideal" || ours.iter().all(|sample| (sample.norm() - shape.envelope()).abs() < 1e-6));
         }
     }
-}
-
-#[test]
-fn a_late_design_is_booked_to_the_design_stage() {
-    let slow = MatchedInTime { design_time: std::time::Duration::from_millis(50) };
-    let report = scenario("antennas=2 users=1 fft=1 symbols=40 coherence=2").with_time_domain_precoder(slow).profile();
-    let report: serde_json::Value = serde_json::from_str(&report.unwrap().to_json()).unwrap();
-    let stages = report["stages"].as_array().unwrap();
-    let longest_wait = stages.iter().max_by_key(|stage| stage["wait"]["mean"].as_f64().unwrap() as u64).unwrap();
-    assert!(report["limiting_stage"] == "design" && longest_wait["name"] == "design", "{report:#}");
 }
 
 /// Keeps the samples as a recording has them, and ends the run at a chosen symbol in a chosen way.

@@ -1,7 +1,5 @@
 //! The program and the library as users meet them.
 
-#[path = "../releases/8abc153/api.rs"]
-mod api_of_8abc153;
 mod bad_input;
 mod band_limit;
 mod capture;
@@ -9,7 +7,6 @@ mod cascade;
 mod closed_forms;
 mod common;
 mod defaults;
-mod error_floors;
 mod figures;
 mod frames;
 mod intervals;
@@ -17,10 +14,8 @@ mod layers;
 mod ldpc;
 mod library;
 mod motion;
-mod named_flaws;
 mod options;
 mod outputs;
-mod papers;
 mod payload;
 mod precision;
 mod promises;
@@ -36,6 +31,11 @@ mod radio_faults;
 #[cfg(feature = "soapy")]
 mod radio_links;
 mod receiving;
+#[path = "../releases/5089ea9/api.rs"]
+mod released_api;
+#[allow(dead_code, reason = "it only has to compile")]
+#[path = "../releases/5089ea9/own_precoder.rs"]
+mod released_example;
 mod reports;
 #[cfg(feature = "soapy")]
 mod signals;

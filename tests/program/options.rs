@@ -119,3 +119,14 @@ fn the_names_that_people_type_mean_the_listed_ones() {
         assert!(["config", "bit_errors", "evm_db"].iter().all(|field| report[field] == listed[field]), "{typed}");
     }
 }
+
+#[test]
+fn every_preset_runs_in_a_sweep_and_alone() {
+    let names = std::fs::read_dir(project("src/scenario/presets"))
+        .unwrap()
+        .filter_map(|entry| entry.unwrap().file_name().to_str()?.strip_suffix(".toml").map(str::to_owned));
+    for name in names {
+        assert!(number(&json(&format!("sweep --preset {name} --symbols 2 --snr 20")), "points/0/bits") > 0.0, "{name}");
+        assert!(number(&json(&format!("loopback --preset {name} --symbols 2")), "bits") > 0.0, "{name}");
+    }
+}

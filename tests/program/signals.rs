@@ -136,8 +136,6 @@ fn an_abort_leaves_the_gain_down_and_the_recording() {
             folder.names()
         );
         assert_eq!(folder.text("x.sigmf-data"), "older");
-        // A machine too slow to end the run within the grace prints none.
-        assert!(output.stdout.is_empty() || report(&output, 1)["error"].as_str().unwrap().contains("aborted"));
     }
 }
 

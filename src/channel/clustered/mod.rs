@@ -84,7 +84,7 @@ impl Clustered {
         for user in 0..users {
             let direction = self.directions.draw(Some([user, users]), stream);
             let view =
-                View { turn: direction - self.profile.mean_departure(), heading: stream.random_range(0.0..360.0) };
+                View { rotation: direction - self.profile.mean_departure(), heading: stream.random_range(0.0..360.0) };
             for (cluster, (first_tap, pulse)) in self.profile.clusters.iter().zip(&self.pulses) {
                 match (cluster.angles, cluster.is_direct) {
                     (None, false) => rays.add_fading(cluster.power, None, stream),
@@ -108,7 +108,7 @@ impl Clustered {
 
     fn add_ray(&self, view: View, angles: Angles, gain: Complex64, rays: &mut Rays) {
         let shift = angles.arrival_zenith.to_radians().sin() * (angles.arrival - view.heading).to_radians().cos();
-        let along_array = self.directions.spatial_frequency(angles.departure + view.turn);
+        let along_array = self.directions.spatial_frequency(angles.departure + view.rotation);
         rays.add_plane_wave(shift, gain, angles.departure_zenith.to_radians().sin() * along_array);
     }
 }
@@ -116,7 +116,7 @@ impl Clustered {
 /// In degrees: what moves the table's departures to a user's direction, and where that user goes.
 #[derive(Clone, Copy)]
 struct View {
-    turn: f64,
+    rotation: f64,
     heading: f64,
 }
 

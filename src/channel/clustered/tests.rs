@@ -133,18 +133,19 @@ fn the_correlation_over_time_is_jakes_or_that_of_the_angles() {
                     |taps: &crate::channel::Taps, user| (0..taps.count).map(|tap| wide(taps.at(tap, user, 1))).sum();
                 (0..8).map(|user| [summed(&later, user), summed(&earlier, user)]).collect()
             });
-            let turn = TAU * lag as f64 / 100.0;
+            let rotation = TAU * lag as f64 / 100.0;
             let expected: Complex64 = match &profile {
                 Some(profile) if model.starts_with("cdl") => {
                     let ray = |(power, angles): (f64, Angles)| {
-                        power * libm::j0(turn * angles.arrival_zenith.to_radians().sin())
+                        power * libm::j0(rotation * angles.arrival_zenith.to_radians().sin())
                     };
                     table_rays(profile).into_iter().map(ray).sum::<f64>().into()
                 }
                 Some(Profile { clusters, .. }) if clusters[0].is_direct => {
-                    Complex64::from_polar(clusters[0].power, 0.7 * turn) + (1.0 - clusters[0].power) * libm::j0(turn)
+                    Complex64::from_polar(clusters[0].power, 0.7 * rotation)
+                        + (1.0 - clusters[0].power) * libm::j0(rotation)
                 }
-                _ => libm::j0(turn).into(),
+                _ => libm::j0(rotation).into(),
             };
             assert!((got - expected).norm() < 0.055, "{model}, {lag}: {got} against {expected}");
         }

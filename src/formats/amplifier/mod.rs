@@ -40,7 +40,12 @@ pub struct Measurement {
 /// `columns` is the text of `--pa-columns`.
 pub fn read(input: &Input, columns: Option<&str>, carrier: Option<f64>) -> Result<Measurement> {
     let name = input.name();
-    let mut measurement = parse(&input.text()?, columns, carrier).map_err(|cause| bad_input!("{name} {cause}"))?;
+    let measurement = match input {
+        Input::File(path) => parse(&super::text::read(path)?, columns, carrier),
+        Input::Columns(given) => measure(Table::of_columns(given), columns, carrier),
+        Input::Array(_) => Err("cannot stand for a table; give its columns with their names".to_owned()),
+    };
+    let mut measurement = measurement.map_err(|cause| bad_input!("{name} {cause}"))?;
     measurement.notes = measurement.notes.into_iter().map(|note| note.of_file(&name)).collect();
     measurement.reading.file = name;
     Ok(measurement)
@@ -48,12 +53,16 @@ pub fn read(input: &Input, columns: Option<&str>, carrier: Option<f64>) -> Resul
 
 fn parse(text: &str, given: Option<&str>, carrier: Option<f64>) -> Parsed<Measurement> {
     if text.contains('\0') {
-        return Err("is not text; save the table as CSV".to_owned());
+        return Err("is not UTF-8 text; save the table as CSV in UTF-8".to_owned());
     }
     if text.lines().count() > MOST_ROWS {
         return Err(format!("has over {MOST_ROWS} lines; average the measurement into a curve"));
     }
-    let (mut table, mut notes) = (Table::parse(text)?, Vec::new());
+    measure(Table::parse(text)?, given, carrier)
+}
+
+fn measure(mut table: Table, given: Option<&str>, carrier: Option<f64>) -> Parsed<Measurement> {
+    let mut notes = Vec::new();
     let columns = columns::choose(&table, given)?;
     let frequency = sweep::keep_one_frequency(&mut table, carrier)?;
     if let Some((measured, carrier)) = frequency.zip(carrier)

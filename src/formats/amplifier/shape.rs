@@ -78,8 +78,8 @@ pub fn check(points: &[MeasuredPoint], lines: &[usize]) -> Parsed<Option<Diagnos
     if slope(&points[points.len() - 2], last) < -1.5 && db(points[peak].output / last.output) > DEEPEST_DIP_DB {
         return Err(format!("line {}: the output drops away; mend or remove that row", lines[lines.len() - 1]));
     }
-    let turn = |pair: &[MeasuredPoint]| Complex64::cis(pair[1].phase - pair[0].phase).arg();
-    let degrees = points.windows(2).map(turn).sum::<f64>().abs().to_degrees();
+    let rotation = |pair: &[MeasuredPoint]| Complex64::cis(pair[1].phase - pair[0].phase).arg();
+    let degrees = points.windows(2).map(rotation).sum::<f64>().abs().to_degrees();
     if degrees > MOST_TURN_DEGREES {
         return Err(format!("turns the phase by {degrees:.0}°, far more than amplifiers do; {CHECK}"));
     }

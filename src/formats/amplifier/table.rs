@@ -4,6 +4,7 @@ use super::Parsed;
 use super::header::{self, MOST_COLUMNS, merit};
 use super::rows::{self, Row, number};
 use super::title::{Quantity, Title};
+use crate::base::diagnostic::MOST_NAMED;
 
 pub struct Table {
     /// Empty ones where it has no header.
@@ -12,6 +13,17 @@ pub struct Table {
 }
 
 impl Table {
+    /// Its rows are numbered as under a line of titles.
+    pub fn of_columns(columns: &[(String, Vec<f64>)]) -> Table {
+        let row = |index: usize| {
+            let cells =
+                columns.iter().map(|(_, values)| format!("{:?}", values.get(index).unwrap_or(&f64::NAN))).collect();
+            Row { line: index + 2, cells, text: String::new(), is_comment: false }
+        };
+        let rows = (0..columns.first().map_or(0, |(_, values)| values.len())).map(row).collect();
+        Table { titles: columns.iter().map(|(title, _)| Title::new(title)).collect(), rows }
+    }
+
     pub fn parse(text: &str) -> Parsed<Table> {
         let (delimiter, rows) = rows::split(text);
 
@@ -29,6 +41,11 @@ impl Table {
         let best = blocks.into_iter().rev().max_by_key(|(rank, ..)| *rank);
         let (_, first, above, mut titles) =
             best.ok_or("has no rows of numbers; it needs a column for the input and one for the output")?;
+
+        // A lost µ would turn microwatts into watts.
+        if let Some(title) = titles.iter().map(Title::shown).find(|title| title.contains(char::REPLACEMENT_CHARACTER)) {
+            return Err(format!("has the title '{title}', which is not UTF-8; save the table as CSV in UTF-8"));
+        }
 
         // A row with some numbers is part of the table, and its gaps are faults.
         let broken_rows =
@@ -63,7 +80,6 @@ impl Table {
     }
 
     pub fn column_names(&self, columns: impl IntoIterator<Item = usize>) -> String {
-        const MOST_NAMED: usize = 12;
         let names = columns.into_iter().take(MOST_NAMED).map(|column| self.column_name(column));
         names.collect::<Vec<String>>().join(", ")
     }

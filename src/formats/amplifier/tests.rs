@@ -108,6 +108,7 @@ fn faults_are_named_with_their_line() {
         (TABLE.replace("-10,0", "NaN,NaN"), "line 2: 'NaN'"),
         (TABLE.replace("-10,6,9", "NaN,6,"), "line 4: 'NaN'"),
         (TABLE.replace('.', ","), "semicolons"),
+        (headed("Pin (\u{fffd}W),Pout (dBm),Phase (deg)"), "not UTF-8"),
         (headed("Power(dBm),S21(REAL),S21(IMAG)"), "real and imaginary"),
         (headed("Pin (dBm),Pout (dBm),Phase (rad)"), "called radians"),
         (format!("{TABLE}-9,0,9\n"), "line 5: the output drops"),

@@ -1,11 +1,9 @@
 //! Which of a file's arrays is meant.
 
 use super::listing::{Listing, PART_NAMES, Parsed, Skipped, checked_count};
+use crate::base::diagnostic::MOST_NAMED;
 use crate::base::{Diagnostic, note};
 use std::collections::HashMap;
-
-/// Arrays that a message names.
-const MOST_NAMED: usize = 8;
 
 /// Words in the names that people give to channels and symbols.
 const TELLING_WORDS: [&str; 12] =

@@ -26,11 +26,8 @@ pub fn has_signature(file: &mut (impl Read + Seek), length: u64) -> bool {
 
 fn fault(error: impl std::fmt::Display) -> String {
     let cause = error.to_string().lines().next().unwrap_or_default().to_owned();
-    if cause.contains("unsupported filter") {
-        return format!("has a compression other than gzip, such as LZF ({cause}); save it again with gzip or none");
-    }
     format!(
-        "could not be read as HDF5 ({cause}); if it is whole, load it in Python or MATLAB, and save it as .npy or with -v7"
+        "could not be read as HDF5 ({cause}); if it is whole, save it with gzip or no compression, or load it in Python or MATLAB, and save it as .npy or with -v7"
     )
 }
 

@@ -62,7 +62,7 @@ impl Listing {
         Listing { is_matlabs: true, ..Listing::default() }
     }
 
-    /// Of a file that holds one array without a name.
+    /// The listing of a file that holds one array without a name.
     pub fn of_one(member: Member) -> Parsed<Listing> {
         let (mut listing, shape) = (Listing::default(), member.shape.clone());
         match listing.add(member)? {

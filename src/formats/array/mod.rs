@@ -14,7 +14,7 @@ mod octave;
 
 pub use gather::Kept;
 
-use super::{foreign, unreadable};
+use super::{start_of, unreadable};
 use crate::base::error::{Result, bad_input, require};
 use crate::base::{Array, ArrayKind, Diagnostic, InMemory, Reading};
 use choice::Pick;
@@ -24,6 +24,10 @@ use std::fs::File;
 use std::io::BufReader;
 use std::path::Path;
 use std::sync::Arc;
+
+const OTHER_FORMAT: &str = "is not a NumPy, MATLAB, Octave or HDF5 file; unpack it if it is compressed, and if it is text \
+    or another format, load it in Python and save the array as .npy with numpy.save";
+
 impl Container for Arc<dyn InMemory> {
     fn visit(&mut self, _member: usize, end: usize, take: &mut Take) -> Parsed<()> {
         const AT_A_TIME: usize = 1 << 16;
@@ -57,7 +61,8 @@ fn opened(mut file: BufReader<File>, path: &Path, start: &[u8], length: u64) -> 
         }
         _ if mat4::is_header(start) => mat4::open(file, length),
         _ if octave::is_text(start) => octave::open(file),
-        _ => Err(foreign::what_it_is(start, path)),
+        [] => Err("is empty; save or copy it again".to_owned()),
+        _ => Err(OTHER_FORMAT.to_owned()),
     }
 }
 
@@ -65,7 +70,7 @@ impl StoredArray {
     /// `variable` picks an array among several; `option` is the flag that sets it.
     pub fn open(path: &Path, variable: Option<&str>, option: &str) -> Result<StoredArray> {
         require!(!path.exists() || path.is_file(), "{} is a folder or a pipe; name a file", path.display());
-        let start = foreign::start_of(path)?;
+        let start = start_of(path)?;
         let file = BufReader::new(File::open(path).map_err(|error| unreadable(path, &error))?);
         let length = file.get_ref().metadata().map_or(0, |metadata| metadata.len());
         StoredArray::chosen(path.display().to_string(), opened(file, path, &start, length), variable, option)

@@ -1,7 +1,6 @@
 //! NumPy's `.npy` and `.npz`.
 
 use super::listing::*;
-use crate::formats::foreign;
 use crate::formats::number::{Kind, Number};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 use std::fs::File;
@@ -54,7 +53,7 @@ fn number_of(dtype: &DType) -> Option<(Number, bool)> {
     }
 }
 
-/// Sizes are checked here because `npyz` trusts them.
+/// `npyz` allocates whatever length a header claims and recurses into any depth of brackets, so both are limited here.
 fn read_header(reader: &mut impl Read, name: &str, file_length: u64) -> Parsed<Content> {
     let mut bytes = vec![0; 12];
     reader.read_exact(&mut bytes).map_err(damaged)?;
@@ -73,17 +72,13 @@ fn read_header(reader: &mut impl Read, name: &str, file_length: u64) -> Parsed<C
             bytes[index] = b' ';
         }
     }
-    let text = String::from_utf8_lossy(&bytes[start..]);
-    if text.contains("'|O") {
-        return Ok(Content::Unread(PICKLED.to_owned()));
-    }
-    if text.matches(['(', '[', '{']).count() > MOST_BRACKETS {
+    if bytes[start..].iter().filter(|byte| b"([{".contains(byte)).count() > MOST_BRACKETS {
         return Ok(Content::Unread(RECORDS.to_owned()));
     }
-    let lengths = text.rsplit("'shape'").next().and_then(|rest| rest.split(['(', ')']).nth(1)).unwrap_or_default();
-    let lengths = lengths.split(|character: char| !character.is_ascii_digit()).filter(|digits| !digits.is_empty());
-    checked_count(&lengths.map(|digits| digits.parse().unwrap_or(usize::MAX)).collect::<Vec<usize>>())?;
     let header = NpyHeader::from_reader(bytes.as_slice()).map_err(damaged)?;
+    if header.uses_pickled_array() {
+        return Ok(Content::Unread(PICKLED.to_owned()));
+    }
     let Some((number, is_complex)) = number_of(&header.dtype()) else {
         let why =
             format!("holds {} values; save it as complex64, complex128, float32 or float64", header.dtype().descr());
@@ -156,7 +151,7 @@ pub fn open_archive(file: BufReader<File>) -> Parsed<Opened> {
     let name = |place: usize| Ok(String::from_utf8_lossy(zip.by_index_raw(place)?.name_raw()).into_owned());
     let names: Vec<String> = (0..zip_length).map(name).collect::<zip::result::ZipResult<_>>().map_err(damaged)?;
     if !names.iter().any(|name| name.ends_with(".npy")) {
-        return Err(foreign::what_archive_it_is(names.iter()));
+        return Err("is a zip archive without .npy arrays, as PyTorch's files and spreadsheets are; load it in Python, and save the array with numpy.save".to_owned());
     }
     if ["data.npy", "shape.npy", "format.npy"].iter().all(|part| names.iter().any(|name| name == part)) {
         return Err("is one of SciPy's sparse matrices; save it with numpy.save after toarray()".to_owned());

@@ -5,7 +5,7 @@ use super::samples::{Layout, Stretch};
 use super::{Description, MOST_CHANNELS};
 use crate::base::error::{Result, bad_input, require};
 use crate::base::note;
-use crate::formats::{foreign, unreadable};
+use crate::formats::{start_of, unreadable};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
@@ -47,9 +47,10 @@ fn type_of(words: &[[u8; 4]]) -> Option<Datatype> {
     ((low - high).abs() > 0.05 * (low + high)).then_some(CI16)
 }
 
+/// These would otherwise be decoded, with their headers or their digits as samples.
 fn refuse_foreign(path: &Path) -> Result<()> {
     const TO_RAW: &str = "load the samples, and save them in NumPy with x.astype('complex64').tofile('x.cf32')";
-    let start = foreign::start_of(path)?;
+    let start = start_of(path)?;
     let what_and_mend = match &start[..] {
         [] => Some(("empty", "record it again")),
         [0x93, b'N', b'U', b'M', ..] | [0x89, b'H', b'D', b'F', ..] | [b'M', b'A', b'T', b'L', b'A', b'B', ..] => {
@@ -62,10 +63,10 @@ fn refuse_foreign(path: &Path) -> Result<()> {
         _ if path.extension().is_some_and(|ending| ending == "sigmf-collection") => {
             Some(("a SigMF collection", "name one of its recordings"))
         }
-        _ if start.is_ascii() && foreign::is_text(&start) && !start.contains(&0) => {
+        _ if start.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace()) => {
             Some(("text, not raw samples", TO_RAW))
         }
-        _ => foreign::by_signature(&start),
+        _ => None,
     };
     what_and_mend.map_or(Ok(()), |(what, mend)| Err(bad_input!("{} is {what}; {mend}", path.display())))
 }

@@ -6,7 +6,7 @@ use super::{Description, FORMAT, MOST_CHANNELS};
 use crate::base::error::{Result, bad_input, require};
 use crate::base::note;
 use crate::formats::checksum::sha512;
-use crate::formats::{foreign, text, unreadable};
+use crate::formats::{text, unreadable};
 use serde_json::Value;
 use std::fs::File;
 use std::io::Read;
@@ -209,12 +209,9 @@ pub fn of_archive(path: &Path) -> Result<Layout> {
         }
         Ok(())
     });
-    if let (true, Some((what, mend))) = (listed.is_err(), foreign::by_signature(&foreign::start_of(path)?)) {
-        return Err(bad_input!("{name} is {what}; {mend}"));
-    }
     require!(
         listed.is_ok() && members.iter().all(|(_, bytes)| bytes.end <= length),
-        "{name} is no whole tar archive, as a .sigmf file must be; save or copy it again"
+        "{name} is no whole tar archive, as a .sigmf file must be; unpack it if it is compressed, or copy it again"
     );
     let [(member, bytes)] = &documents[..] else {
         require!(!documents.is_empty(), "{name} has no .sigmf-meta in it; check the file");

@@ -74,12 +74,11 @@ fn what_cannot_be_read_is_named() {
         (metadata(json!({ "core:datatype": "ri16_le" })), metadata(json!({ "core:datatype": "ci8" })));
     let two = archive(&[("a.sigmf-meta", &complex), ("b.sigmf-meta", &complex)]);
     let one = archive(&[("a.sigmf-meta", &complex), ("a.sigmf-data", &[1; 2000])]);
-    let cases: [(&str, &[u8], &str); 8] = [
+    let cases: [(&str, &[u8], &str); 7] = [
         ("a.sigmf-meta", &real, "real samples"),
         ("a.sigmf-data", &[1; 8], "has no"),
         ("a.sigmf", &two, "several recordings (a.sigmf-meta, b.sigmf-meta)"),
         ("a.sigmf", &one[..2000], "no whole tar archive"),
-        ("a.sigmf.gz", b"\x1f\x8b\x08\0", "gzip"),
         ("a.npy", b"\x93NUMPY\x01\0", "tofile"),
         ("a.csv", b"0.5,0.25\n", "is text"),
         ("a.cf32", &[9, 0, 250, 255, 3, 0, 4, 0], "--input-format"),
@@ -177,7 +176,7 @@ proptest! {
         let bytes: Vec<u8> = parts.iter().flat_map(|&part| encoded(datatype, part)).collect();
         let (samples, notes) = read(&[(if has_ending { ending } else { "a.dat" }, &bytes)], &RawOptions::default()).unwrap();
         prop_assert!(are_the_parts(&samples, &parts));
-        prop_assert_eq!(notes.iter().any(|note| note.contains(datatype)), !has_ending);
+        prop_assert_eq!(notes.iter().any(|note| note.contains("sample_type_assumed")), !has_ending);
     }
 
     #[test]

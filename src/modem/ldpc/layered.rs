@@ -4,7 +4,7 @@
 
 use super::block::Block;
 use super::graph::{Edge, LARGEST_ROW};
-use crate::simd::{Isa, LANES, Words, dispatch, f32x16, i32x16};
+use crate::simd::{Ci16x16, Isa, LANES, dispatch, f32x16, i32x16};
 use fearless_simd::{i16x32, prelude::*};
 
 const CHECKS: usize = 2 * LANES;
@@ -25,7 +25,7 @@ struct Ring {
     start: usize,
     spare: usize,
     /// The bit that comes first.
-    turn: usize,
+    rotation: usize,
 }
 
 pub struct Layered {
@@ -35,7 +35,7 @@ pub struct Layered {
     beliefs: Vec<i16>,
     rings: Vec<Ring>,
     /// Axes: row, vector, edge.
-    messages: Vec<Words>,
+    messages: Vec<Ci16x16>,
     /// One column's, with room for a whole last vector.
     ratios: Vec<f32>,
 }
@@ -47,7 +47,7 @@ impl Layered {
             isa,
             beliefs: vec![0; 2 * columns * (vectors + 1) * CHECKS],
             rings: vec![Ring::default(); columns],
-            messages: vec![Words::default(); vectors * block.rows.iter().map(Vec::len).sum::<usize>()],
+            messages: vec![Ci16x16::default(); vectors * block.rows.iter().map(Vec::len).sum::<usize>()],
             ratios: vec![0.0; vectors * CHECKS],
             block,
         }
@@ -66,8 +66,8 @@ impl Layered {
         });
         for (bits, ring) in message.chunks_mut(self.block.lifting).zip(&self.rings) {
             let (later, earlier) =
-                self.beliefs[ring.start..][..self.block.lifting].split_at(self.block.lifting - ring.turn);
-            let (first, second) = bits.split_at_mut(ring.turn.min(bits.len()));
+                self.beliefs[ring.start..][..self.block.lifting].split_at(self.block.lifting - ring.rotation);
+            let (first, second) = bits.split_at_mut(ring.rotation.min(bits.len()));
             first.iter_mut().zip(earlier).for_each(|(bit, &belief)| *bit = u8::from(belief < 0));
             second.iter_mut().zip(later).for_each(|(bit, &belief)| *bit = u8::from(belief < 0));
         }
@@ -77,9 +77,9 @@ impl Layered {
     fn load<S: Simd>(&mut self, s: S, ratios: &[f32], scale: f32) {
         let Block { lifting, message_bits, first_parity, .. } = self.block;
         let (room, limit) = (self.ratios.len() + CHECKS, f32::from(CERTAIN));
-        self.messages.fill(Words::default());
+        self.messages.fill(Ci16x16::default());
         for (column, (ring, ratios)) in self.rings.iter_mut().zip(ratios.chunks_exact(lifting)).enumerate() {
-            *ring = Ring { start: 2 * column * room, spare: (2 * column + 1) * room, turn: 0 };
+            *ring = Ring { start: 2 * column * room, spare: (2 * column + 1) * room, rotation: 0 };
             self.ratios[..lifting].copy_from_slice(ratios);
             let beliefs = &mut self.beliefs[ring.start..][..room];
             for (ratios, beliefs) in self.ratios.chunks_exact(CHECKS).zip(beliefs.chunks_exact_mut(CHECKS)) {
@@ -106,7 +106,7 @@ impl Layered {
             for (reader, edge) in readers.iter_mut().zip(row) {
                 let ring = &mut self.rings[edge.column];
                 *reader = Reader::new(ring, edge, lifting);
-                *ring = Ring { start: ring.spare, spare: ring.start, turn: edge.shift };
+                *ring = Ring { start: ring.spare, spare: ring.start, rotation: edge.shift };
             }
             for (vector, messages) in messages.chunks_exact_mut(row.len()).enumerate() {
                 let mut check = Check::new(s);
@@ -169,7 +169,7 @@ struct Reader {
 impl Reader {
     #[inline(always)]
     fn new(ring: &Ring, edge: &Edge, lifting: usize) -> Reader {
-        let place = if edge.shift < ring.turn { edge.shift + lifting } else { edge.shift } - ring.turn;
+        let place = if edge.shift < ring.rotation { edge.shift + lifting } else { edge.shift } - ring.rotation;
         Reader { start: ring.start, spare: ring.spare, place }
     }
 

@@ -70,7 +70,7 @@ impl Ldpc {
         Some(Ldpc { message_bits, crc, blocks, block, sent_outputs })
     }
 
-    /// Of the message and its CRC.
+    /// The bits of the message and its CRC that each code block carries.
     fn share_of_a_block(&self) -> usize {
         (self.message_bits + self.crc.bits) / self.blocks
     }

@@ -1,6 +1,6 @@
 //! The factor `L` of `L Lᴴ = H Hᴴ + ridge`, for one subcarrier in each lane.
 
-use crate::simd::{Cv, Isa, Lanes, Matrices, Planes, Simd, SimdBase, SimdFloat, dispatch, multiply, splat};
+use crate::simd::{Cf32x16, Cf32x16Reg, Isa, Matrices, Planes, Simd, SimdBase, SimdFloat, dispatch, multiply, splat};
 
 /// The rows of each block's triangle, one after the other.
 /// A diagonal entry holds its reciprocal in the real part, and itself in the imaginary part.
@@ -13,8 +13,8 @@ fn row_start(row: usize) -> usize {
 
 /// `start - Σ factors values`
 #[inline(always)]
-fn less_products<S: Simd>(s: S, start: Cv<S>, factors: &[Lanes], values: &[Lanes]) -> Cv<S> {
-    let mut sum = Cv::zero(s);
+fn less_products<S: Simd>(s: S, start: Cf32x16Reg<S>, factors: &[Cf32x16], values: &[Cf32x16]) -> Cf32x16Reg<S> {
+    let mut sum = Cf32x16Reg::zero(s);
     for (factor, value) in factors.iter().zip(values) {
         sum = sum.plus_product(factor.load(s), value.load(s));
     }
@@ -25,12 +25,12 @@ impl Cholesky {
     pub fn new(isa: Isa, response: &Matrices, ridge: f32) -> Cholesky {
         let (users, antennas) = (response.rows, response.columns);
         let mut factors = Planes::zeroed(response.blocks, row_start(users));
-        let mut conjugate = vec![Lanes::ZERO; antennas];
+        let mut conjugate = vec![Cf32x16::ZERO; antennas];
         dispatch!(isa, s => for block in 0..response.blocks {
             for user in 0..users {
                 let (above, row) = factors.row_mut(block)[..row_start(user + 1)].split_at_mut(row_start(user));
-                for (conjugate, link) in conjugate.iter_mut().zip(response.row(block, user)) {
-                    conjugate.store(link.load(s).conj());
+                for (conjugate, entry) in conjugate.iter_mut().zip(response.row(block, user)) {
+                    conjugate.store(entry.load(s).conj());
                 }
                 // This is the conjugate of the Gram matrix's row, and becomes that of the factor's.
                 multiply(s, &response.block(block)[..(user + 1) * antennas], &conjugate, row, 1);
@@ -42,7 +42,7 @@ impl Cholesky {
                     entry.store(entry.load(s).conj());
                 }
                 let root = (pivot.max(0.0) + ridge).sqrt();
-                diagonal[0].store(Cv { re: splat(s, 1.0) / root, im: root });
+                diagonal[0].store(Cf32x16Reg { re: splat(s, 1.0) / root, im: root });
             }
         });
         Cholesky(factors)
@@ -50,33 +50,33 @@ impl Cholesky {
 
     /// `values = L⁻¹ values`
     #[inline(always)]
-    pub fn divide<S: Simd>(&self, s: S, block: usize, values: &mut [Lanes]) {
+    pub fn divide<S: Simd>(&self, s: S, block: usize, values: &mut [Cf32x16]) {
         divide(s, self.0.row(block), values)
     }
 
     /// `values = L⁻ᴴ values`
     #[inline(always)]
-    pub fn divide_by_adjoint<S: Simd>(&self, s: S, block: usize, values: &mut [Lanes]) {
+    pub fn divide_by_adjoint<S: Simd>(&self, s: S, block: usize, values: &mut [Cf32x16]) {
         for user in (0..values.len()).rev() {
             let row = &self.0.row(block)[row_start(user)..][..=user];
             let value = values[user].load(s) * row[user].load(s).re;
             values[user].store(value);
             for (earlier, factor) in values[..user].iter_mut().zip(row) {
-                earlier.store(earlier.load(s).plus_conj_product(factor.load(s), Cv::zero(s) - value));
+                earlier.store(earlier.load(s).plus_conj_product(factor.load(s), Cf32x16Reg::zero(s) - value));
             }
         }
     }
 
     /// One user's entry of `L values`.
     #[inline(always)]
-    pub fn times<S: Simd>(&self, s: S, block: usize, user: usize, values: &[Lanes]) -> Cv<S> {
+    pub fn times<S: Simd>(&self, s: S, block: usize, user: usize, values: &[Cf32x16]) -> Cf32x16Reg<S> {
         let row = &self.0.row(block)[row_start(user)..][..=user];
-        values[user].load(s) * row[user].load(s).im - less_products(s, Cv::zero(s), &row[..user], values)
+        values[user].load(s) * row[user].load(s).im - less_products(s, Cf32x16Reg::zero(s), &row[..user], values)
     }
 }
 
 #[inline(always)]
-fn divide<S: Simd>(s: S, triangle: &[Lanes], values: &mut [Lanes]) {
+fn divide<S: Simd>(s: S, triangle: &[Cf32x16], values: &mut [Cf32x16]) {
     for user in 0..values.len() {
         let row = &triangle[row_start(user)..][..=user];
         let rest = less_products(s, values[user].load(s), &row[..user], values);

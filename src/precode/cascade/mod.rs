@@ -1,34 +1,47 @@
-//! `cascade`: groups of antennas take turns, and each cancels the error that the others left at the users.
+//! `cascade`: block coordinate descent over the antennas, on a whitened channel. It is this project's own algorithm.
 //!
-//! The channel is whitened first: with `L Lᴴ = H Hᴴ + ridge`, the links are `A = L⁻¹ H` and the targets `t = L⁻¹ s`.
-//! A group's correction for the error `e = gain t - A x` is then just `Aᴴ e`. Early passes keep the samples inside the
-//! hull of the DAC's points, and push them outward. The last pass puts them on the points.
-
-#![cfg_attr(feature = "kernel-benchmarks", allow(missing_docs, reason = "the search alone sees its items"))]
+//! For M antennas, K users and S subcarriers, `H` is the K × M channel of one subcarrier and `s` its K symbols. The
+//! precoder seeks samples `x` on the DAC's points, and a gain `g`, that make `Σ ‖g s - H X‖²` small, where `X = FFT(x)`.
+//!
+//! Once for each channel, [`CascadeDesign`] whitens every subcarrier:
+//!
+//! ```text
+//! L Lᴴ = H Hᴴ + K (ridge + noise_ridge N0) I        A = L⁻¹ H        t = L⁻¹ s
+//! ```
+//!
+//! The rows of `A` are nearly orthonormal, so `Aᴴ e` is the change that would cancel an error `e = g t - A X`. Each symbol
+//! starts from the regularized solution `Aᴴ t`. In a pass, every group of antennas `G` in turn does
+//!
+//! ```text
+//! x_G ← P(over_relaxation (x_G + IFFT(step A_Gᴴ e)))        e ← e - A_G FFT(change of x_G)
+//! ```
+//!
+//! `P` clips to the convex hull of the DAC's points. In the last pass it takes the nearest point. Between passes, `g` is
+//! fitted again and raised by the gain bias, and the momentum adds a share of the last error to `e`. [`schedule`] gives
+//! these constants. A pass costs two products with `A` and two transforms for each antenna.
 
 mod cholesky;
 mod design;
-pub mod fitted;
-mod links;
+mod held_gain;
 mod residual;
 pub mod schedule;
 mod solver;
-mod steady;
-mod turn;
+mod update;
+mod whitened;
 
 use super::hull::Hull;
 use super::user_weights::{USER_WEIGHTS, UserWeights};
 use super::{Entry, ITERATIONS, Job, Memory, Recipe, Setup, SymbolLevel, Traits};
 use crate::base::error::Result;
 use crate::channel::Channel;
-use crate::frontend::{Dac, Quantizer};
+use crate::frontend::Quantizer;
 use crate::ofdm::Transform;
 use crate::ofdm::scaled::ScaledTransform;
 use crate::options::OptionReader;
-use design::Design;
-use links::Groups;
-use schedule::Schedule;
+use design::CascadeDesign;
+use schedule::{RULE, Schedule};
 use solver::Scratch;
+use whitened::Groups;
 
 pub const CASCADE: Entry = Entry {
     name: "cascade",
@@ -46,7 +59,7 @@ fn read(_setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
     let weights = UserWeights::Auto.unless_given(reader)?;
     let traits = Traits { memory: Memory { responses: 4, ..Traits::SYMBOL_LEVEL.memory }, ..Traits::SYMBOL_LEVEL };
     Ok(Recipe::symbol_level(CASCADE.name, traits, move |setup| {
-        let schedule = Schedule::fitted(&setup, passes);
+        let schedule = Schedule::new(&setup, passes, RULE);
         Ok(weights.around(Cascade::new(setup, schedule)?))
     }))
 }
@@ -57,20 +70,19 @@ pub struct Cascade {
     hull: Hull,
     quantizer: Quantizer,
     transform: Transform,
-    /// It stands in for that where the DAC is coarse.
+    /// The 16-bit transform, used in place of `transform` with up to three phase bits.
     short_transform: Option<ScaledTransform>,
     groups: Groups,
 }
 
 impl Cascade {
     pub fn new(setup: Setup, schedule: Schedule) -> Result<Cascade> {
-        let is_coarse = setup.short_weights && matches!(setup.dac, Dac::Phase(..=3));
         Ok(Cascade {
             schedule,
             hull: Hull::of(&setup, CASCADE.name)?,
             quantizer: Quantizer::new(setup.dac),
             transform: Transform::new(setup.isa, setup.grid),
-            short_transform: ScaledTransform::new(setup.isa, setup.grid).filter(|_| is_coarse),
+            short_transform: ScaledTransform::new(setup.isa, setup.grid).filter(|_| setup.precision.short_solver_fft),
             groups: Groups::new(setup.antennas, setup.users),
             setup,
         })
@@ -78,13 +90,13 @@ impl Cascade {
 }
 
 impl SymbolLevel for Cascade {
-    type Design = Design;
+    type Design = CascadeDesign;
     type Scratch = Scratch;
 
-    fn design(&self, channel: &Channel, noise_power: f64) -> Result<Design> {
-        let mut design = Design::new(self, channel.response(), noise_power);
-        if self.needs_steady_gain() {
-            design.steady_gains = Some(self.learn_gains(&design));
+    fn design(&self, channel: &Channel, noise_power: f64) -> Result<CascadeDesign> {
+        let mut design = CascadeDesign::new(self, channel.response(), noise_power);
+        if self.needs_held_gain() {
+            design.held_gains = Some(self.learn_gains(&design));
         }
         Ok(design)
     }
@@ -93,7 +105,7 @@ impl SymbolLevel for Cascade {
         Scratch::new(self)
     }
 
-    fn precode(&self, design: &Design, scratch: &mut Scratch, job: Job) -> bool {
+    fn precode(&self, design: &CascadeDesign, scratch: &mut Scratch, job: Job) -> bool {
         self.solve(design, scratch, job.symbols, job.waveform)
     }
 }

@@ -1,26 +1,26 @@
 //! The error at the users in whitened terms, and the gain that it is measured against.
 
-use super::design::Design;
+use super::design::CascadeDesign;
 use super::schedule::Pass;
 use crate::precode::Setup;
-use crate::simd::{Isa, Lanes, SimdBase, dispatch, splat};
+use crate::simd::{Cf32x16, Isa, SimdBase, dispatch, splat};
 
 /// The axes of its rows are block and user.
 pub struct Residual {
     isa: Isa,
-    pub targets: Vec<Lanes>,
+    pub targets: Vec<Cf32x16>,
     /// What the antennas cancel: the error, and what is carried over from the last pass.
-    pub aim: Vec<Lanes>,
-    carried: Vec<Lanes>,
+    pub aim: Vec<Cf32x16>,
+    carried: Vec<Cf32x16>,
     pub gain: f32,
     symbol_energy: f32,
     target_energy: f32,
-    column: Vec<Lanes>,
+    column: Vec<Cf32x16>,
 }
 
 impl Residual {
     pub fn new(setup: &Setup) -> Residual {
-        let values = vec![Lanes::ZERO; setup.grid.blocks() * setup.users];
+        let values = vec![Cf32x16::ZERO; setup.grid.blocks() * setup.users];
         Residual {
             isa: setup.isa,
             targets: values.clone(),
@@ -29,12 +29,12 @@ impl Residual {
             gain: 0.0,
             symbol_energy: 0.0,
             target_energy: 0.0,
-            column: vec![Lanes::ZERO; setup.users],
+            column: vec![Cf32x16::ZERO; setup.users],
         }
     }
 
     /// Takes a symbol. Returns the energy of its regularized solution `Aᴴ t`.
-    pub fn load(&mut self, design: &Design, symbols: &[Lanes]) -> f32 {
+    pub fn load(&mut self, design: &CascadeDesign, symbols: &[Cf32x16]) -> f32 {
         let users = self.column.len();
         let rows =
             symbols.chunks_exact(users).zip(self.targets.chunks_exact_mut(users).zip(self.aim.chunks_exact_mut(users)));
@@ -43,7 +43,7 @@ impl Residual {
             for (block, (symbols, (targets, received))) in rows.enumerate() {
                 targets.copy_from_slice(symbols);
                 design.factor.divide(s, block, targets);
-                // A Aᴴ = 1 - ridge L⁻¹ L⁻ᴴ, which spares two products with all the links.
+                // A Aᴴ = 1 - ridge L⁻¹ L⁻ᴴ, which spares two products with the whole channel.
                 self.column.copy_from_slice(targets);
                 design.factor.divide_by_adjoint(s, block, &mut self.column);
                 design.factor.divide(s, block, &mut self.column);
@@ -66,12 +66,12 @@ impl Residual {
         self.gain = 0.0;
         dispatch!(self.isa, s => for (aim, carried) in self.aim.iter_mut().zip(&mut self.carried) {
             aim.store(aim.load(s) * -amplitude);
-            *carried = Lanes::ZERO;
+            *carried = Cf32x16::ZERO;
         })
     }
 
     /// The gain that fits what the users receive, raised by so much of the share of noise and error.
-    pub fn pulled_gain(&self, design: &Design, pull: f32) -> f32 {
+    pub fn biased_gain(&self, design: &CascadeDesign, gain_bias: f32) -> f32 {
         let [along, energy] = dispatch!(self.isa, s => {
             let mut sums = [splat(s, 0.0); 2];
             for ((aim, carried), target) in self.aim.iter().zip(&self.carried).zip(&self.targets) {
@@ -84,21 +84,21 @@ impl Residual {
         let (gain, error) = (self.gain - excess, (energy - excess * along).max(0.0));
         let share = (design.noise_energy / self.symbol_energy + error / self.target_energy) / (gain * gain);
         // A gain that has turned negative would be followed ever further.
-        gain.abs() * (1.0 + pull * share.min(design.start.most_pulled))
+        gain.abs() * (1.0 + gain_bias * share.min(design.start.largest_bias_share))
     }
 
     /// Sets what `pass` is to cancel.
     pub fn aim_at(&mut self, gain: f32, pass: &Pass) {
         let rise = gain - std::mem::replace(&mut self.gain, gain);
         dispatch!(self.isa, s => for ((aim, carried), target) in self.aim.iter_mut().zip(&mut self.carried).zip(&self.targets) {
-            let (error, remembered) = (aim.load(s) - carried.load(s), aim.load(s) * pass.memory);
-            aim.store(error + target.load(s) * rise + remembered);
-            carried.store(remembered);
+            let (error, carried_over) = (aim.load(s) - carried.load(s), aim.load(s) * pass.momentum);
+            aim.store(error + target.load(s) * rise + carried_over);
+            carried.store(carried_over);
         })
     }
 
     /// Noise and error over the signal, as the users receive them and not whitened.
-    pub fn cost(&mut self, design: &Design, symbols: &[Lanes]) -> f32 {
+    pub fn cost(&mut self, design: &CascadeDesign, symbols: &[Cf32x16]) -> f32 {
         let users = self.column.len();
         let [along, energy] = dispatch!(self.isa, s => {
             let mut sums = [splat(s, 0.0); 2];
@@ -113,7 +113,7 @@ impl Residual {
             }
             [sums[0].reduce_sum(), sums[1].reduce_sum()]
         });
-        let excess = if design.steady_gains.is_some() { 0.0 } else { along / self.symbol_energy };
+        let excess = if design.held_gains.is_some() { 0.0 } else { along / self.symbol_energy };
         (design.noise_energy + energy - excess * along) / (self.gain - excess).powi(2)
     }
 }

@@ -1,130 +1,109 @@
-//! The constants of each pass. They are blended from those that `benches/cascade_fit` found for a few counts of
-//! passes, on small arrays and large ones, with little freedom and with much.
+//! The cascade's constants, as a smooth rule of the link's size and of each pass's place in the plan.
 
-use super::fitted::FAMILIES;
 use crate::frontend::Dac;
 use crate::precode::Setup;
 
-/// The counts of passes that have constants of their own. Longer plans do harm on a few antennas and in line of sight.
-pub const FITTED_COUNTS: [usize; 5] = [1, 2, 3, 4, 7];
+/// Longer plans do harm on a few antennas and in line of sight.
+const LONGEST_PLAN: usize = 7;
 
-/// The samples for each value that the users receive, and the antennas, at which a count's tables apply unblended.
+/// The ranges over which the rule changes. The freedom is the antennas' samples for each value that the users receive.
 const FREEDOMS: [f32; 2] = [2.5, 12.0];
 const ANTENNAS: [f32; 2] = [2.0, 32.0];
+const PASSES: [f32; 2] = [1.0, LONGEST_PLAN as f32];
 
-/// The fields of [`Start`], then those of [`Pass`] for the first, the second, the last but one and the last pass.
-pub type Table = [[f32; 5]; 5];
+/// Each row makes one constant, as the sum of its coefficients times the inputs that head the columns.
+///
+/// The freedom, the antennas, the planned passes and the passes still to run go from -1 to 1 over their ranges, on a
+/// logarithmic scale. `fine` is 1 for a DAC with over two phase bits, and `first` is 1 in the first pass.
+pub type Rule = [[f32; 8]; 10];
 
-/// The first columns are blended geometrically, and the others linearly.
-pub const GEOMETRIC_COLUMNS: usize = 2;
+/// The coefficients that are not zero come from the search in `benches/cascade_fit`. That sees a few symbols on each
+/// channel, so those of the smallest arrays, whose BER is set by rare symbols, were then adjusted on long runs.
+#[rustfmt::skip]
+pub const RULE: Rule = [
+    //   1  freedom antennas planned  fine  first  to run  antennas × to run
+    [ 0.45, -0.18, -0.49, -0.22, -1.64,  0.0,   0.0,   0.0 ], // ln ridge
+    [ 2.92,  0.49,  0.30,  0.0,   0.0,   0.0,   0.0,   0.0 ], // ln noise_ridge
+    [ 0.77, -0.07,  0.07,  0.0,   0.0,   0.0,   0.0,   0.0 ], // amplitude
+    [ 1.22, -0.20,  0.0,   0.38, -0.23,  0.0,   0.0,   0.0 ], // largest_bias_share
+    [ 1.42, -0.40,  0.0,   0.0,   0.0,   0.0,   0.0,   0.0 ], // damping
+    [ 1.70,  0.25,  0.15,  0.0,   0.0,   0.0,  -1.28,  0.0 ], // ln over_relaxation
+    [-0.54, -0.13,  0.12,  0.10, -0.09, -0.85, -0.29,  0.0 ], // ln step
+    [ 0.02,  0.0,   0.11,  0.0,   0.0,   1.15,  0.0,   0.0 ], // step_growth
+    [ 1.34,  0.0,   0.25,  0.0,   0.0,  -0.10,  0.0,   0.20], // gain_bias
+    [ 0.25,  0.06,  0.15,  0.0,   0.0,   0.0,   0.21,  0.19], // momentum
+];
 
+/// The constants of a whole symbol.
 #[derive(Clone, Copy)]
 pub struct Start {
     /// The Gram matrix's ridge for each user, and what a unit of noise adds to it.
     pub ridge: f32,
     pub noise_ridge: f32,
     /// The amplitude of the regularized solution that the passes start from, over the DAC's.
-    pub drive: f32,
-    /// The largest share of noise and error that raises the gain.
-    pub most_pulled: f32,
-    /// The power by which an antenna's step falls as its links gather on few subcarriers.
-    pub caution: f32,
+    pub amplitude: f32,
+    /// The largest share of noise and error that the gain bias acts on.
+    pub largest_bias_share: f32,
+    /// The power by which an antenna's step falls as its channel gathers on few subcarriers.
+    pub damping: f32,
 }
 
+/// The constants of one pass.
 #[derive(Clone, Copy)]
 pub struct Pass {
     /// The factor on the samples before they are clipped.
-    pub push: f32,
-    /// The share of the error that a group cancels, and its logarithm's rise from the first group to the last.
+    pub over_relaxation: f32,
+    /// The share of the error that a group cancels.
     pub step: f32,
-    pub slope: f32,
-    /// How far noise and error raise the gain.
-    pub pull: f32,
+    /// The rise of the step's logarithm from the first group to the last.
+    pub step_growth: f32,
+    /// The gain is raised by this multiple of the share of noise and error in what the users receive.
+    pub gain_bias: f32,
     /// The share of the last pass's error that is cancelled once more.
-    pub memory: f32,
+    pub momentum: f32,
 }
 
 #[derive(Clone, Copy)]
 pub struct Schedule {
     pub passes: usize,
-    /// The first of those, which run whatever they do to the error. The others are kept only if they lower it.
+    /// So many of the passes run whatever they do to the error. The others are kept only if they lower it.
     pub planned: usize,
-    /// For a small array with little freedom and with much, then the same for a large one.
-    pub tables: [Table; 4],
+    antennas: usize,
+    has_fine_dac: bool,
+    rule: Rule,
 }
 
-fn blend_rows(from: [f32; 5], to: [f32; 5], share: f32) -> [f32; 5] {
-    std::array::from_fn(|column| match column < GEOMETRIC_COLUMNS {
-        true => from[column] * (to[column] / from[column]).powf(share),
-        false => from[column] + (to[column] - from[column]) * share,
-    })
-}
-
-fn blend(from: &Table, to: &Table, share: f32) -> Table {
-    std::array::from_fn(|row| blend_rows(from[row], to[row], share))
-}
-
-/// Where `value` lies from `low` to `high` on a logarithmic scale, from 0 to 1.
-fn share_between(value: f32, [low, high]: [f32; 2]) -> f32 {
-    ((value.max(low) / low).ln() / (high / low).ln()).min(1.0)
-}
-
-/// The search sees a few symbols on each channel. It misses the rare ones that its longest plan overshoots on a small
-/// array with much freedom, which set the BER of QPSK at a high SNR. These factors were found on long runs.
-fn damped(mut family: [[Table; 4]; FITTED_COUNTS.len()]) -> [[Table; 4]; FITTED_COUNTS.len()] {
-    let [start, _, second, last_but_one, last] = &mut family[FITTED_COUNTS.len() - 1][1];
-    let [ridge, _, drive, ..] = start;
-    (*ridge, *drive) = (0.4 * *ridge, 1.3 * *drive);
-    let [.., memory] = second;
-    *memory *= 0.7;
-    for [_, step, ..] in [second, last_but_one, last] {
-        *step *= 0.7;
-    }
-    family
-}
-
-/// Finer DACs gain more from a last pass that mends the plan's rare failures than from a longer plan.
-fn planned_passes(dac: Dac, passes: usize) -> usize {
-    let spares_one = passes > 3 && !matches!(dac, Dac::Phase(..=2));
-    (passes - usize::from(spares_one)).min(FITTED_COUNTS[FITTED_COUNTS.len() - 1])
+/// Where `value` lies from `low` to `high` on a logarithmic scale, from -1 to 1.
+fn position(value: f32, [low, high]: [f32; 2]) -> f32 {
+    2.0 * (value.clamp(low, high) / low).ln() / (high / low).ln() - 1.0
 }
 
 impl Schedule {
-    pub(super) fn fitted(setup: &Setup, passes: usize) -> Schedule {
-        let fitted = match setup.dac {
-            _ if setup.grid.fft == 1 => FAMILIES[2],
-            Dac::Phase(..=2) => damped(FAMILIES[0]),
-            _ => FAMILIES[1],
+    pub fn new(setup: &Setup, passes: usize, rule: Rule) -> Schedule {
+        let has_fine_dac = !matches!(setup.dac, Dac::Phase(..=2));
+        // Finer DACs gain more from a last pass that mends the plan's rare failures than from a longer plan.
+        let planned = (passes - usize::from(passes > 3 && has_fine_dac)).min(LONGEST_PLAN);
+        Schedule { passes, planned, antennas: setup.antennas, has_fine_dac, rule }
+    }
+
+    fn evaluate(&self, freedom: f32, pass: usize) -> [f32; 10] {
+        let (freedom, antennas) = (position(freedom, FREEDOMS), position(self.antennas as f32, ANTENNAS));
+        let [planned, to_run] = [self.planned, self.planned - pass].map(|passes| position(passes as f32, PASSES));
+        let [fine, first] = [self.has_fine_dac, pass == 0].map(f32::from);
+        let inputs = [1.0, freedom, antennas, planned, fine, first, to_run, antennas * to_run];
+        self.rule.map(|row| row.iter().zip(inputs).map(|(coefficient, input)| coefficient * input).sum())
+    }
+
+    pub fn start(&self, freedom: f32) -> Start {
+        let [ridge, noise_ridge, amplitude, largest_bias_share, damping, ..] = self.evaluate(freedom, 0);
+        Start { ridge: ridge.exp(), noise_ridge: noise_ridge.exp(), amplitude, largest_bias_share, damping }
+    }
+
+    pub fn passes(&self, freedom: f32) -> Vec<Pass> {
+        let constants_of = |pass: usize| {
+            let [.., over_relaxation, step, step_growth, gain_bias, momentum] = self.evaluate(freedom, pass);
+            Pass { over_relaxation: over_relaxation.exp(), step: step.exp(), step_growth, gain_bias, momentum }
         };
-        let planned = planned_passes(setup.dac, passes);
-        let upper = FITTED_COUNTS.partition_point(|&count| count < planned).clamp(1, FITTED_COUNTS.len() - 1);
-        let share = share_between(planned as f32, [upper - 1, upper].map(|index| FITTED_COUNTS[index] as f32));
-        Schedule {
-            passes,
-            planned,
-            tables: [0, 1, 2, 3].map(|table| blend(&fitted[upper - 1][table], &fitted[upper][table], share)),
-        }
-    }
-
-    fn table(&self, antennas: usize, freedom: f32) -> Table {
-        let [small, large] =
-            [0, 2].map(|first| blend(&self.tables[first], &self.tables[first + 1], share_between(freedom, FREEDOMS)));
-        blend(&small, &large, share_between(antennas as f32, ANTENNAS))
-    }
-
-    pub fn start(&self, antennas: usize, freedom: f32) -> Start {
-        let [ridge, noise_ridge, drive, most_pulled, caution] = self.table(antennas, freedom)[0];
-        Start { ridge, noise_ridge, drive, most_pulled, caution }
-    }
-
-    pub fn passes(&self, antennas: usize, freedom: f32) -> Vec<Pass> {
-        let ([_, first, second, last_but_one, last], count) = (self.table(antennas, freedom), self.planned);
-        let row = |pass: usize| match pass {
-            _ if pass + 1 == count => last,
-            0 => first,
-            1 => second,
-            _ => blend_rows(second, last_but_one, (pass - 1) as f32 / (count - 3) as f32),
-        };
-        (0..count).map(row).map(|[push, step, slope, pull, memory]| Pass { push, step, slope, pull, memory }).collect()
+        (0..self.planned).map(constants_of).collect()
     }
 }

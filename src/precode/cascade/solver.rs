@@ -1,22 +1,22 @@
 //! The passes over one symbol.
 
 use super::Cascade;
-use super::design::Design;
-use super::links::LARGEST_GROUP;
+use super::design::CascadeDesign;
 use super::residual::Residual;
 use super::schedule::Pass;
-use super::turn::Turn;
+use super::update::AntennaUpdate;
+use super::whitened::LARGEST_GROUP;
 use crate::ofdm::TransformScratch;
 use crate::ofdm::scaled::{Revision, ScaledScratch, ScaledTransform};
-use crate::simd::{Lanes, Planes, dispatch};
+use crate::simd::{Cf32x16, Planes, dispatch};
 
-/// Over the start's amplitude. Targets that no signal can reach, as those of two users on one channel, would draw the
+/// The least gain, over the start's amplitude. Targets that no signal can reach, as those of two users on one channel, would draw the
 /// fitted gain to zero.
 const LEAST_GAIN: f32 = 0.17;
 
 pub struct Scratch {
     residual: Residual,
-    /// One group's. Axes: member, block.
+    /// One group's corrections. Axes: member, block.
     spectra: Planes,
     first_spectra: Planes,
     samples: Planes,
@@ -24,7 +24,7 @@ pub struct Scratch {
     short_transform: ScaledScratch,
     /// The waveform before a pass that may be undone.
     best: Planes,
-    /// Of the last symbol's start and passes.
+    /// The gains of the last symbol's start and of each of its passes.
     pub(super) gains: Vec<f32>,
 }
 
@@ -57,21 +57,22 @@ impl Cascade {
     /// Returns false if the symbols were too large for single precision.
     pub(super) fn solve(
         &self,
-        design: &Design,
+        design: &CascadeDesign,
         scratch: &mut Scratch,
-        symbols: &[Lanes],
-        waveform: &mut [Lanes],
+        symbols: &[Cf32x16],
+        waveform: &mut [Cf32x16],
     ) -> bool {
-        let steady = |index: usize| design.steady_gains.as_ref().map(|gains| gains[index]);
+        let held = |index: usize| design.held_gains.as_ref().map(|gains| gains[index]);
         let energy = scratch.residual.load(design, symbols);
-        let amplitude = steady(0).unwrap_or(design.start.drive * (self.setup.grid.subcarriers as f32 / energy).sqrt());
+        let amplitude =
+            held(0).unwrap_or(design.start.amplitude * (self.setup.grid.subcarriers as f32 / energy).sqrt());
         scratch.residual.start(amplitude);
         scratch.gains[0] = amplitude;
         for (index, pass) in design.passes.iter().enumerate() {
-            let pulled = || scratch.residual.pulled_gain(design, pass.pull).max(LEAST_GAIN * amplitude);
-            let gain = steady(index + 1).unwrap_or_else(pulled);
+            let biased = || scratch.residual.biased_gain(design, pass.gain_bias).max(LEAST_GAIN * amplitude);
+            let gain = held(index + 1).unwrap_or_else(biased);
             scratch.gains[index + 1] = gain;
-            scratch.residual.aim_at(gain, &Pass { memory: if index == 0 { 0.0 } else { pass.memory }, ..*pass });
+            scratch.residual.aim_at(gain, &Pass { momentum: if index == 0 { 0.0 } else { pass.momentum }, ..*pass });
             let ends =
                 Ends { amplitude: (index == 0).then_some(amplitude), on_points: index + 1 == design.passes.len() };
             self.run_pass(design, scratch, pass, ends, waveform);
@@ -83,8 +84,8 @@ impl Cascade {
     }
 
     /// Repeats the last pass for as long as that helps.
-    fn polish(&self, design: &Design, scratch: &mut Scratch, symbols: &[Lanes], waveform: &mut [Lanes]) {
-        let pass = Pass { memory: 0.0, ..design.passes[design.passes.len() - 1] };
+    fn polish(&self, design: &CascadeDesign, scratch: &mut Scratch, symbols: &[Cf32x16], waveform: &mut [Cf32x16]) {
+        let pass = Pass { momentum: 0.0, ..design.passes[design.passes.len() - 1] };
         let mut least = scratch.residual.cost(design, symbols);
         for _ in design.passes.len()..self.schedule.passes {
             scratch.best.copy_from_slice(waveform);
@@ -97,47 +98,60 @@ impl Cascade {
         }
     }
 
-    fn run_pass(&self, design: &Design, scratch: &mut Scratch, pass: &Pass, ends: Ends, waveform: &mut [Lanes]) {
+    fn run_pass(
+        &self,
+        design: &CascadeDesign,
+        scratch: &mut Scratch,
+        pass: &Pass,
+        ends: Ends,
+        waveform: &mut [Cf32x16],
+    ) {
         let Scratch { residual, spectra, first_spectra, samples, transform, short_transform, .. } = scratch;
         let (groups, time_blocks) = (self.groups, self.setup.grid.time_blocks());
-        let (envelope, push) = (self.setup.envelope(), (!ends.on_points).then_some(pass.push));
-        let growth = (pass.slope / groups.count as f32).exp();
-        let mut step = pass.step * growth.sqrt() * (-0.5 * pass.slope).exp();
+        let (envelope, over_relaxation) = (self.setup.envelope(), (!ends.on_points).then_some(pass.over_relaxation));
+        let growth = (pass.step_growth / groups.count as f32).exp();
+        let mut step = pass.step * growth.sqrt() * (-0.5 * pass.step_growth).exp();
         for group in 0..groups.count {
             let mut steps = [0.0; LARGEST_GROUP];
             steps.iter_mut().zip(groups.members(group)).for_each(|(own, antenna)| *own = step * design.steps[antenna]);
             step *= growth;
-            design.links.correct(group, &residual.aim, &steps, spectra);
+            design.whitened.correct(group, &residual.aim, &steps, spectra);
             if let Some(amplitude) = ends.amplitude {
-                design.links.correct(group, &residual.targets, &[amplitude; LARGEST_GROUP], first_spectra);
+                design.whitened.correct(group, &residual.targets, &[amplitude; LARGEST_GROUP], first_spectra);
                 self.add(spectra, first_spectra, 1.0);
             }
             if self.short_transform.is_none() {
-                self.transform.synthesize(spectra, samples, transform);
+                self.transform.ifft(spectra, samples, transform);
             }
             for (member, antenna) in groups.members(group).enumerate() {
                 let own = &mut waveform[antenna * time_blocks..][..time_blocks];
-                let mut turn = Turn { cascade: self, samples: own, envelope, is_first: ends.amplitude.is_some(), push };
+                let mut update = AntennaUpdate {
+                    cascade: self,
+                    samples: own,
+                    envelope,
+                    is_first: ends.amplitude.is_some(),
+                    over_relaxation,
+                };
                 match &self.short_transform {
-                    Some(short) => short.revise(spectra.row_mut(member), &mut turn, short_transform),
+                    Some(short) => short.revise(spectra.row_mut(member), &mut update, short_transform),
                     None => {
                         dispatch!(self.setup.isa, s => for (block, change) in samples.row_mut(member).iter_mut().enumerate() {
-                            change.store(turn.revise(s, block, change.load(s)));
+                            change.store(update.revise(s, block, change.load(s)));
                         })
                     }
                 }
             }
             if self.short_transform.is_none() {
-                self.transform.analyze(samples, spectra, transform);
+                self.transform.fft(samples, spectra, transform);
             }
             if ends.amplitude.is_some() {
                 self.add(spectra, first_spectra, -1.0);
             }
-            design.links.subtract(group, spectra, &mut residual.aim);
+            design.whitened.subtract(group, spectra, &mut residual.aim);
         }
     }
 
-    fn add(&self, sums: &mut [Lanes], terms: &[Lanes], sign: f32) {
+    fn add(&self, sums: &mut [Cf32x16], terms: &[Cf32x16], sign: f32) {
         dispatch!(self.setup.isa, s => for (sum, term) in sums.iter_mut().zip(terms) {
             sum.store(sum.load(s) + term.load(s) * sign);
         })

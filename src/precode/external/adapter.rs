@@ -5,7 +5,7 @@ use crate::base::error::Result;
 use crate::channel::Channel;
 use crate::ofdm::{Transform, TransformScratch};
 use crate::precode::{Job, Recipe, Serves, Setup, SymbolLevel, Traits};
-use crate::simd::{LANES, Lanes, Planes, Row};
+use crate::simd::{Cf32x16, LANES, Planes, Row};
 use num_complex::Complex32;
 use std::sync::Arc;
 
@@ -35,7 +35,7 @@ pub(super) fn channel_state(setup: &Setup, channel: &Channel, noise_power: f64) 
 }
 
 /// From the axes symbol, block, user to symbol, subcarrier, user.
-pub(super) fn plain_symbols<'a>(setup: &'a Setup, symbols: &'a [Lanes]) -> impl Iterator<Item = Complex32> + 'a {
+pub(super) fn plain_symbols<'a>(setup: &'a Setup, symbols: &'a [Cf32x16]) -> impl Iterator<Item = Complex32> + 'a {
     symbols.chunks_exact(setup.grid.blocks() * setup.users).flat_map(|symbol| {
         setup.grid.slots().flat_map(|slot| {
             symbol[slot / LANES * setup.users..][..setup.users].iter().map(move |lanes| lanes.get(slot % LANES))
@@ -44,8 +44,8 @@ pub(super) fn plain_symbols<'a>(setup: &'a Setup, symbols: &'a [Lanes]) -> impl 
 }
 
 /// `samples` has a row for each of the waveform's.
-pub(super) fn put_samples(setup: &Setup, samples: &[Complex32], waveform: &mut [Lanes]) {
-    waveform.fill(Lanes::ZERO);
+pub(super) fn put_samples(setup: &Setup, samples: &[Complex32], waveform: &mut [Cf32x16]) {
+    waveform.fill(Cf32x16::ZERO);
     for (row, samples) in waveform.chunks_exact_mut(setup.grid.time_blocks()).zip(samples.chunks_exact(setup.grid.fft))
     {
         for (index, &sample) in samples.iter().enumerate() {
@@ -72,7 +72,7 @@ impl<Scratch> Plain<Scratch> {
     }
 
     /// Takes the next `symbols` (axes: block, user), and clears the output.
-    fn load(&mut self, setup: &Setup, symbols: &[Lanes]) {
+    fn load(&mut self, setup: &Setup, symbols: &[Cf32x16]) {
         self.symbols.clear();
         self.symbols.extend(plain_symbols(setup, symbols));
         self.output.fill(Complex32::ZERO);
@@ -128,7 +128,7 @@ impl<P: Precoder> SymbolLevel for InFrequency<P> {
                 scratch.spectra.row_mut(antenna).put(slot, value);
             }
         }
-        self.transform.synthesize(&scratch.spectra, job.waveform, &mut scratch.transform);
+        self.transform.ifft(&scratch.spectra, job.waveform, &mut scratch.transform);
         was_finite
     }
 }

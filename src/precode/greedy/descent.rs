@@ -8,7 +8,7 @@ use crate::channel::{Channel, Taps, fit_taps};
 use crate::frontend::Quantizer;
 use crate::precode::frequency_step::{FrequencyStep, Inverter, Response, StepScratch};
 use crate::precode::{Job, Setup, SymbolLevel};
-use crate::simd::{Cv, Lanes, Planes, Row, SimdBase, dispatch, splat};
+use crate::simd::{Cf32x16, Cf32x16Reg, Planes, Row, SimdBase, dispatch, splat};
 use std::marker::PhantomData;
 
 /// The order in which a pass visits the samples. It keeps samples and residual in a layout of its own.
@@ -20,16 +20,16 @@ pub trait Order: Send + Sync + 'static {
     fn design(setup: &Setup, taps: &Taps) -> Self::Design;
     fn state(setup: &Setup) -> Self::State;
     /// Takes the starting samples (axes: antenna, time block).
-    fn load(setup: &Setup, design: &Self::Design, state: &mut Self::State, samples: &[Lanes]);
+    fn load(setup: &Setup, design: &Self::Design, state: &mut Self::State, samples: &[Cf32x16]);
     /// Improves the samples and keeps `residual` (axes: user, time block) true.
     fn pass(
         setup: &Setup,
         quantizer: &Quantizer,
         design: &Self::Design,
         state: &mut Self::State,
-        residual: &mut [Lanes],
+        residual: &mut [Cf32x16],
     );
-    fn store(setup: &Setup, design: &Self::Design, state: &Self::State, samples: &mut [Lanes]);
+    fn store(setup: &Setup, design: &Self::Design, state: &Self::State, samples: &mut [Cf32x16]);
 }
 
 pub struct Descent<O> {
@@ -37,12 +37,12 @@ pub struct Descent<O> {
     passes: usize,
     quantizer: Quantizer,
     step: FrequencyStep,
-    /// Over all bins: the residual has out-of-band parts.
+    /// The frequency step on all bins, because the residual has out-of-band parts.
     wideband: FrequencyStep,
     order: PhantomData<O>,
 }
 
-pub struct Design<O: Order> {
+pub struct DescentDesign<O: Order> {
     wiener: Inverter,
     wideband_response: Response,
     /// The taps start at this delay. The passes count from the first tap, so the target moves instead.
@@ -69,20 +69,20 @@ impl<O: Order> Descent<O> {
 
     fn start_from_wiener(
         &self,
-        design: &Design<O>,
+        design: &DescentDesign<O>,
         scratch: &mut Scratch<O>,
-        symbols: &[Lanes],
-        samples: &mut [Lanes],
+        symbols: &[Cf32x16],
+        samples: &mut [Cf32x16],
     ) {
         design.wiener.invert(&self.setup, &mut scratch.step, symbols);
-        self.step.synthesize(&mut scratch.step, |offset, rows| {
+        self.step.ifft(&mut scratch.step, |offset, rows| {
             dispatch!(self.setup.isa, s => for (samples, row) in samples[offset..].iter_mut().zip(rows) {
                 samples.store(self.quantizer.nearest(s, row.load(s)));
             })
         });
     }
 
-    fn form_target(&self, design: &Design<O>, scratch: &mut Scratch<O>, symbols: &[Lanes]) {
+    fn form_target(&self, design: &DescentDesign<O>, scratch: &mut Scratch<O>, symbols: &[Cf32x16]) {
         let Setup { grid, users, .. } = self.setup;
         for (index, symbol) in symbols.iter().enumerate() {
             scratch.user_spectra[index % users * grid.blocks() + index / users] = *symbol;
@@ -103,9 +103,9 @@ impl<O: Order> Descent<O> {
     }
 
     /// Sets the residual to minus what the users receive, which is the residual at a gain of zero.
-    fn receive(&self, design: &Design<O>, scratch: &mut Scratch<O>, samples: &[Lanes]) {
+    fn receive(&self, design: &DescentDesign<O>, scratch: &mut Scratch<O>, samples: &[Cf32x16]) {
         let (blocks, wideband) = (self.setup.grid.filled().blocks(), &mut scratch.wideband);
-        self.wideband.analyze(wideband, |offset, rows| rows.copy_from_slice(&samples[offset..][..rows.len()]));
+        self.wideband.fft(wideband, |offset, rows| rows.copy_from_slice(&samples[offset..][..rows.len()]));
         dispatch!(self.setup.isa, s => for block in 0..blocks {
             wideband.propagate(s, &design.wideband_response, block);
             for (user, value) in wideband.at_users.iter().enumerate() {
@@ -120,12 +120,12 @@ impl<O: Order> Descent<O> {
     }
 
     /// Moves the target to the gain with the least mean squared error, noise included, and returns that gain.
-    fn refit(&self, design: &Design<O>, scratch: &mut Scratch<O>, gain: f32) -> f32 {
+    fn refit(&self, design: &DescentDesign<O>, scratch: &mut Scratch<O>, gain: f32) -> f32 {
         let noise = design.noise_power * (self.setup.users * self.setup.grid.subcarriers) as f64;
         dispatch!(self.setup.isa, s => {
             let (mut energy, mut overlap) = (splat(s, 0.0), splat(s, 0.0));
             for (target, residual) in scratch.target.iter().zip(scratch.residual.iter()) {
-                let received: Cv<_> = target.load(s) * gain - residual.load(s);
+                let received: Cf32x16Reg<_> = target.load(s) * gain - residual.load(s);
                 energy += received.norm_sqr();
                 overlap += received.dot(target.load(s));
             }
@@ -141,15 +141,15 @@ impl<O: Order> Descent<O> {
 }
 
 impl<O: Order> SymbolLevel for Descent<O> {
-    type Design = Design<O>;
+    type Design = DescentDesign<O>;
     type Scratch = Scratch<O>;
 
-    fn design(&self, channel: &Channel, noise_power: f64) -> Result<Design<O>> {
+    fn design(&self, channel: &Channel, noise_power: f64) -> Result<DescentDesign<O>> {
         let Setup { isa, grid, users, .. } = self.setup;
         let taps = channel.taps.clone().unwrap_or_else(|| fit_taps(&grid, channel.response()));
         let first_delay = taps.first_delay;
         let taps = taps.folded(grid.fft, self.setup.envelope());
-        Ok(Design {
+        Ok(DescentDesign {
             wiener: Inverter::new(&self.setup, channel.response(), users as f64 * noise_power),
             wideband_response: Response::new(&self.setup, &taps.response(isa, &grid.filled())),
             first_delay,
@@ -171,7 +171,7 @@ impl<O: Order> SymbolLevel for Descent<O> {
         }
     }
 
-    fn precode(&self, design: &Design<O>, scratch: &mut Scratch<O>, job: Job) -> bool {
+    fn precode(&self, design: &DescentDesign<O>, scratch: &mut Scratch<O>, job: Job) -> bool {
         self.start_from_wiener(design, scratch, job.symbols, job.waveform);
         self.form_target(design, scratch, job.symbols);
         self.receive(design, scratch, job.waveform);

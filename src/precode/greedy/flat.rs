@@ -7,7 +7,7 @@ use crate::channel::Channel;
 use crate::frontend::{Dac, Quantizer};
 use crate::ofdm::{Transform, TransformScratch};
 use crate::precode::{DesignNotes, Job, Setup, SymbolLevel};
-use crate::simd::{Cv, LANES, Lanes, Planes, Reals, Row, Simd, SimdBase, SimdMask, dispatch, splat};
+use crate::simd::{Cf32x16, Cf32x16Reg, F32x16, LANES, Planes, Row, Simd, SimdBase, SimdMask, dispatch, splat};
 use num_complex::Complex32;
 
 const DEFAULT_SEARCH_BITS: usize = 16;
@@ -24,20 +24,20 @@ pub struct Flat {
     outer: usize,
 }
 
-pub struct Design {
+pub struct FlatDesign {
     /// One row per subcarrier, with axes user, antenna block; scaled so that the DAC's points have unit amplitude.
     channels: Planes,
-    energies: Vec<Vec<Reals>>,
+    energies: Vec<Vec<F32x16>>,
     gain: f32,
 }
 
 pub struct Scratch {
     residual: Vec<Complex32>,
-    correlations: Vec<Lanes>,
+    correlations: Vec<Cf32x16>,
     /// Zero during the greedy step, which sets each antenna once.
-    silence: Vec<Lanes>,
+    silence: Vec<Cf32x16>,
     samples: Vec<Complex32>,
-    exclusions: Vec<Reals>,
+    exclusions: Vec<F32x16>,
     remaining: Vec<usize>,
     /// What each combination of a half sends to each user. Axes: user, combination.
     inner_sums: Planes,
@@ -84,7 +84,7 @@ impl Flat {
     }
 
     #[inline(always)]
-    fn greedy_step<S: Simd>(&self, s: S, channel: &[Lanes], energies: &[Reals], scratch: &mut Scratch) {
+    fn greedy_step<S: Simd>(&self, s: S, channel: &[Cf32x16], energies: &[F32x16], scratch: &mut Scratch) {
         reset_exclusions(&mut scratch.exclusions, self.setup.antennas);
         for _ in 0..self.setup.antennas - self.inner - self.outer {
             correlate(s, channel, &scratch.residual, &mut scratch.correlations);
@@ -99,9 +99,9 @@ impl Flat {
         }
     }
 
-    fn tabulate(&self, channel: &[Lanes], antennas: &[usize], sums: &mut Planes) {
+    fn tabulate(&self, channel: &[Cf32x16], antennas: &[usize], sums: &mut Planes) {
         // Padding lanes are far from everything.
-        sums.fill(Lanes { re: [1e15; LANES], im: [0.0; LANES] });
+        sums.fill(Cf32x16 { re: [1e15; LANES], im: [0.0; LANES] });
         for (user, row) in channel.chunks_exact(self.width()).enumerate() {
             let sums = sums.row_mut(user);
             sums.put(0, Complex32::ZERO);
@@ -120,7 +120,7 @@ impl Flat {
     fn best_combination<S: Simd>(&self, s: S, scratch: &Scratch) -> (usize, usize) {
         let (mut best, mut least) = ((0, 0), f32::MAX);
         for outer in 0..self.combinations(self.outer) {
-            let first_target = Cv::splat(s, scratch.residual[0] - scratch.outer_sums.row(0).at(outer));
+            let first_target = Cf32x16Reg::splat(s, scratch.residual[0] - scratch.outer_sums.row(0).at(outer));
             'block: for (block, first_sums) in scratch.inner_sums.row(0).iter().enumerate() {
                 let mut worst = (first_target - first_sums.load(s)).norm_sqr();
                 for user in 1..=self.setup.users {
@@ -128,7 +128,7 @@ impl Flat {
                         continue 'block;
                     }
                     let Some(residual) = scratch.residual.get(user) else { break };
-                    let target = Cv::splat(s, residual - scratch.outer_sums.row(user).at(outer));
+                    let target = Cf32x16Reg::splat(s, residual - scratch.outer_sums.row(user).at(outer));
                     worst = worst.max((target - scratch.inner_sums.row(user)[block].load(s)).norm_sqr());
                 }
                 least = worst.reduce_min();
@@ -138,7 +138,7 @@ impl Flat {
         best
     }
 
-    fn exhaustive_step(&self, channel: &[Lanes], scratch: &mut Scratch) {
+    fn exhaustive_step(&self, channel: &[Cf32x16], scratch: &mut Scratch) {
         let free =
             (0..self.setup.antennas).filter(|antenna| scratch.exclusions[antenna / LANES].0[antenna % LANES] == 0.0);
         scratch.remaining.iter_mut().zip(free).for_each(|(slot, antenna)| *slot = antenna);
@@ -153,16 +153,16 @@ impl Flat {
 }
 
 impl SymbolLevel for Flat {
-    type Design = Design;
+    type Design = FlatDesign;
     type Scratch = Scratch;
 
-    fn notes(&self, design: &Design, noise_power: f64) -> DesignNotes {
+    fn notes(&self, design: &FlatDesign, noise_power: f64) -> DesignNotes {
         let applies = self.setup.grid.fft == 1 && self.setup.dac != Dac::Phase(1);
         let ser = range::symbol_error_rate(&self.setup.constellation, design.gain.into(), noise_power);
         DesignNotes { predicted_ser: applies.then_some(ser), ..DesignNotes::default() }
     }
 
-    fn design(&self, channel: &Channel, _noise_power: f64) -> Result<Design> {
+    fn design(&self, channel: &Channel, _noise_power: f64) -> Result<FlatDesign> {
         let Setup { grid, users, antennas, .. } = self.setup;
         let (width, amplitude) = (self.width(), (antennas as f32).sqrt().recip());
         let mut channels = Planes::zeroed(grid.subcarriers, users * width);
@@ -174,17 +174,17 @@ impl SymbolLevel for Flat {
         }
         let energies =
             (0..grid.subcarriers).map(|subcarrier| column_energies(channels.row(subcarrier), width)).collect();
-        Ok(Design { channels, energies, gain: range::gain(&self.setup, self.options, channel.response()) })
+        Ok(FlatDesign { channels, energies, gain: range::gain(&self.setup, self.options, channel.response()) })
     }
 
     fn scratch(&self) -> Scratch {
         let Setup { grid, users, antennas, .. } = self.setup;
         Scratch {
             residual: vec![Complex32::ZERO; users],
-            correlations: vec![Lanes::ZERO; self.width()],
-            silence: vec![Lanes::ZERO; self.width()],
+            correlations: vec![Cf32x16::ZERO; self.width()],
+            silence: vec![Cf32x16::ZERO; self.width()],
             samples: vec![Complex32::ZERO; antennas],
-            exclusions: vec![Reals::default(); self.width()],
+            exclusions: vec![F32x16::default(); self.width()],
             remaining: vec![0; self.inner + self.outer],
             inner_sums: Planes::zeroed(users, self.combinations(self.inner).div_ceil(LANES)),
             outer_sums: Planes::zeroed(users, self.combinations(self.outer).div_ceil(LANES)),
@@ -193,7 +193,7 @@ impl SymbolLevel for Flat {
         }
     }
 
-    fn precode(&self, design: &Design, scratch: &mut Scratch, job: Job) -> bool {
+    fn precode(&self, design: &FlatDesign, scratch: &mut Scratch, job: Job) -> bool {
         for (subcarrier, slot) in self.setup.grid.slots().enumerate() {
             for (user, residual) in scratch.residual.iter_mut().enumerate() {
                 *residual = job.symbols[slot / LANES * self.setup.users + user].get(slot % LANES) * design.gain;
@@ -209,7 +209,7 @@ impl SymbolLevel for Flat {
                 .enumerate()
                 .for_each(|(antenna, &sample)| scratch.spectra.row_mut(antenna).put(slot, sample));
         }
-        self.transform.synthesize(&scratch.spectra, job.waveform, &mut scratch.transform);
+        self.transform.ifft(&scratch.spectra, job.waveform, &mut scratch.transform);
         true
     }
 }

@@ -5,16 +5,16 @@ use super::search::{EXCLUDED, best_move, column_energies, correlate, reset_exclu
 use crate::channel::Taps;
 use crate::frontend::Quantizer;
 use crate::precode::Setup;
-use crate::simd::{Cv, LANES, Lanes, Planes, Reals, Row, Simd, dispatch};
+use crate::simd::{Cf32x16, Cf32x16Reg, F32x16, LANES, Planes, Row, Simd, dispatch};
 use num_complex::Complex32;
 
 pub struct BestFirst;
 
-pub struct Design {
+pub struct MagiqDesign {
     taps: usize,
     /// One row per tap and user, with antennas in the lanes.
     rows: Planes,
-    energies: Vec<Reals>,
+    energies: Vec<F32x16>,
     /// Row `m` is how the antennas' correlations follow a change at antenna `m`.
     gram: Planes,
 }
@@ -22,13 +22,13 @@ pub struct Design {
 pub struct State {
     /// One row per sample, with antennas in the lanes.
     samples: Planes,
-    correlations: Vec<Lanes>,
-    exclusions: Vec<Reals>,
+    correlations: Vec<Cf32x16>,
+    exclusions: Vec<F32x16>,
     /// The residual that the present sample reaches. Axes: tap, user.
     window: Vec<Complex32>,
 }
 
-impl Design {
+impl MagiqDesign {
     #[inline(always)]
     fn visit<S: Simd>(
         &self,
@@ -52,7 +52,7 @@ impl Design {
             samples.put(best.antenna, best.point);
             state.exclusions[block].0[lane] = EXCLUDED;
             for (correlation, gram) in state.correlations.iter_mut().zip(self.gram.row(best.antenna)) {
-                correlation.store(correlation.load(s).plus_product(gram.load(s), Cv::splat(s, step)));
+                correlation.store(correlation.load(s).plus_product(gram.load(s), Cf32x16Reg::splat(s, step)));
             }
             for (row, residual) in window.iter_mut().enumerate() {
                 *residual += self.rows.row(row).at(best.antenna) * step;
@@ -62,10 +62,10 @@ impl Design {
 }
 
 impl Order for BestFirst {
-    type Design = Design;
+    type Design = MagiqDesign;
     type State = State;
 
-    fn design(setup: &Setup, taps: &Taps) -> Design {
+    fn design(setup: &Setup, taps: &Taps) -> MagiqDesign {
         let (antennas, width) = (taps.antennas, taps.antennas.div_ceil(LANES));
         let (mut rows, mut gram) = (Planes::zeroed(taps.count * taps.users, width), Planes::zeroed(antennas, width));
         taps.values
@@ -76,26 +76,26 @@ impl Order for BestFirst {
             let column: Vec<Complex32> = taps.values[antenna..].iter().step_by(antennas).copied().collect();
             dispatch!(setup.isa, s => correlate(s, &rows, &column, gram.row_mut(antenna)));
         }
-        Design { taps: taps.count, energies: column_energies(&rows, width), rows, gram }
+        MagiqDesign { taps: taps.count, energies: column_energies(&rows, width), rows, gram }
     }
 
     fn state(setup: &Setup) -> State {
         let width = setup.antennas.div_ceil(LANES);
         State {
             samples: Planes::zeroed(setup.grid.fft, width),
-            correlations: vec![Lanes::ZERO; width],
-            exclusions: vec![Reals::default(); width],
+            correlations: vec![Cf32x16::ZERO; width],
+            exclusions: vec![F32x16::default(); width],
             window: vec![Complex32::ZERO; setup.most_taps() * setup.users],
         }
     }
 
-    fn load(setup: &Setup, _plan: &Design, state: &mut State, samples: &[Lanes]) {
+    fn load(setup: &Setup, _plan: &MagiqDesign, state: &mut State, samples: &[Cf32x16]) {
         for (antenna, row) in samples.chunks_exact(setup.grid.time_blocks()).enumerate() {
             (0..setup.grid.fft).for_each(|sample| state.samples.row_mut(sample).put(antenna, row.at(sample)));
         }
     }
 
-    fn pass(setup: &Setup, quantizer: &Quantizer, design: &Design, state: &mut State, residual: &mut [Lanes]) {
+    fn pass(setup: &Setup, quantizer: &Quantizer, design: &MagiqDesign, state: &mut State, residual: &mut [Cf32x16]) {
         let (fft, users, width) = (setup.grid.fft, setup.users, setup.grid.time_blocks() * LANES);
         for sample in 0..fft {
             let reached = || {
@@ -110,7 +110,7 @@ impl Order for BestFirst {
         }
     }
 
-    fn store(setup: &Setup, _plan: &Design, state: &State, samples: &mut [Lanes]) {
+    fn store(setup: &Setup, _plan: &MagiqDesign, state: &State, samples: &mut [Cf32x16]) {
         for (antenna, row) in samples.chunks_exact_mut(setup.grid.time_blocks()).enumerate() {
             (0..setup.grid.fft).for_each(|sample| row.put(sample, state.samples.row(sample).at(antenna)));
         }

@@ -1,4 +1,9 @@
-//! Greedy searches over the DAC's alphabet (Sohrabi, Liu and Yu), on one carrier and with OFDM.
+//! Greedy searches over the DAC's alphabet: Sohrabi, Liu and Yu, "One-bit precoding and constellation range design for
+//! massive MIMO with QAM signaling", IEEE Journal of Selected Topics in Signal Processing 12(3), 2018.
+//!
+//! With a K × M channel `H`, K symbols `s` and a gain `g`, they seek M samples `x` on the DAC's points that make
+//! `‖g s - H x‖²` small. Each move gives one antenna the point that most shrinks the residual `g s - H x`. `flat` is the
+//! paper's search on one carrier. With OFDM, `descent` makes the same moves on the time samples, through the channel's taps.
 
 mod descent;
 mod flat;

@@ -5,7 +5,7 @@ use crate::base::error::{Result, require};
 use crate::channel::Channel;
 use crate::precode::linear::regularized_inverse;
 use crate::precode::{DesignNotes, Job, Setup, SymbolLevel};
-use crate::simd::{Lanes, Row};
+use crate::simd::{Cf32x16, Row};
 use num_complex::Complex32;
 
 pub struct Reference {
@@ -13,7 +13,7 @@ pub struct Reference {
     options: FlatOptions,
 }
 
-pub struct Design {
+pub struct BestFirstDesign {
     /// Axes: antenna, user.
     weights: Vec<Complex32>,
     gain: f32,
@@ -32,15 +32,15 @@ impl Reference {
 }
 
 impl SymbolLevel for Reference {
-    type Design = Design;
+    type Design = BestFirstDesign;
     type Scratch = ();
 
-    fn notes(&self, design: &Design, noise_power: f64) -> DesignNotes {
+    fn notes(&self, design: &BestFirstDesign, noise_power: f64) -> DesignNotes {
         let ser = range::symbol_error_rate(&self.setup.constellation, design.gain.into(), noise_power);
         DesignNotes { predicted_ser: Some(ser), ..DesignNotes::default() }
     }
 
-    fn design(&self, channel: &Channel, _noise_power: f64) -> Result<Design> {
+    fn design(&self, channel: &Channel, _noise_power: f64) -> Result<BestFirstDesign> {
         let (Setup { isa, users, antennas, .. }, response) = (&self.setup, channel.response());
         let (gain, inverse) =
             (range::gain(&self.setup, self.options, response), regularized_inverse(*isa, response, 1e-9));
@@ -52,7 +52,7 @@ impl SymbolLevel for Reference {
             }
             (0..*users).map(|other| response.at(0, other, antenna).conj() * inverse.at(0, other, user)).sum()
         };
-        Ok(Design {
+        Ok(BestFirstDesign {
             weights: (0..antennas * users).map(|index| weight(index / users, index % users) * gain).collect(),
             gain,
         })
@@ -60,8 +60,8 @@ impl SymbolLevel for Reference {
 
     fn scratch(&self) {}
 
-    fn precode(&self, design: &Design, _scratch: &mut (), job: Job) -> bool {
-        job.waveform.fill(Lanes::ZERO);
+    fn precode(&self, design: &BestFirstDesign, _scratch: &mut (), job: Job) -> bool {
+        job.waveform.fill(Cf32x16::ZERO);
         for (row, weights) in job.waveform.iter_mut().zip(design.weights.chunks_exact(self.setup.users)) {
             row.set(0, weights.iter().zip(job.symbols).map(|(weight, symbol)| weight * symbol.get(0)).sum());
         }

@@ -8,7 +8,7 @@ use super::balance::Coupling;
 use crate::simd::hermitian::{gram, invert, times_adjoint};
 use crate::simd::octet::Octet;
 use crate::simd::precision::{Parts, Precision};
-use crate::simd::{Isa, Lanes, Matrices, Select, SimdBase, SimdFloat, SimdMask, dispatch};
+use crate::simd::{Cf32x16, Isa, Matrices, Select, SimdBase, SimdFloat, SimdMask, dispatch};
 
 /// A user with less than this share of the mean energy outside the others' span cannot be told from them.
 pub const SINGULAR: f64 = 1e-11;
@@ -60,7 +60,7 @@ impl<P: Precision> Beams<P> {
     }
 
     /// Takes `part` of a block of `links` (axes: user, antenna), with `D` the identity.
-    pub fn load(&mut self, links: &[Lanes], part: usize) {
+    pub fn load(&mut self, links: &[Cf32x16], part: usize) {
         let antennas = self.trust.len();
         dispatch!(self.isa, s => for (antenna, entries) in self.adjoint.chunks_exact_mut(self.users).enumerate() {
             for (user, entry) in entries.iter_mut().enumerate() {
@@ -229,7 +229,7 @@ impl<P: Precision> Beams<P> {
     }
 
     /// Writes `part` of a block of weights, and returns their energy.
-    pub fn store(&self, weights: &mut [Lanes], part: usize) -> P {
+    pub fn store(&self, weights: &mut [Cf32x16], part: usize) -> P {
         dispatch!(self.isa, s => {
             let mut energies = [P::constant(s, 0.0); 2];
             for (weight, beam) in weights.iter_mut().zip(&self.beams) {

@@ -8,7 +8,7 @@ use super::{Dither, Linear, LinearDesign, Problem, predict};
 use crate::base::random::{self, Purpose, gaussian};
 use crate::channel::Channel;
 use crate::precode::{DesignNotes, Setup};
-use crate::simd::{LANES, Lanes, Matrices, Row};
+use crate::simd::{Cf32x16, LANES, Matrices, Row};
 use nalgebra::DMatrix;
 use num_complex::Complex32;
 
@@ -61,7 +61,7 @@ pub fn design(
 fn with_dummy_users(problem: &Problem, streams: usize) -> Matrices {
     let Setup { isa, users, antennas, .. } = *problem.setup;
     let mut extended = Matrices::zeroed(problem.groups.blocks(), streams, antennas);
-    let mut room = vec![Lanes::ZERO; users * antennas];
+    let mut room = vec![Cf32x16::ZERO; users * antennas];
     for block in 0..extended.blocks {
         extended.block_mut(block)[..users * antennas].copy_from_slice(problem.responses.block(isa, block, &mut room));
     }

@@ -110,21 +110,22 @@ pub static DITHER: Fixed<Custom<Dither>> = Fixed {
         "RATIO",
         Part::Transmitter,
         "Dither in the channel's null space: off, auto (a line search) or a power ratio to the signal",
-    ),
+    )
+    .not_replayed(),
     kind: Custom { parse: parse_dither, record: record_dither },
     default: Dither::Off,
 };
 
 pub static DUMMY_USERS: Open<Count> = Open {
-    about: about("dummy-users", "COUNT", Part::Transmitter, "Streams that carry the dither"),
+    about: about("dummy-users", "COUNT", Part::Transmitter, "Streams that carry the dither").not_replayed(),
     kind: Count(1, MOST_DUMMY_USERS),
     otherwise: "antennas minus users",
 };
 
 fn parse_dither(setting: &Setting) -> Result<Dither> {
     match setting.text.to_lowercase().as_str() {
-        "off" | "false" | "none" => Ok(Dither::Off),
-        "auto" | "on" | "true" => Ok(Dither::Search),
+        "off" => Ok(Dither::Off),
+        "auto" => Ok(Dither::Search),
         text => match parse_number(text) {
             Some(level @ 0.0..=1e3) => Ok(Dither::Level(level)),
             _ => Err(setting.refuse("off, auto or a power ratio from 0 to 1000")),

@@ -1,7 +1,7 @@
 //! One weight matrix for a group of neighbouring subcarriers.
 
 use crate::ofdm::Grid;
-use crate::simd::{Cv, Isa, LANES, Matrices, Reals, SimdBase, dispatch};
+use crate::simd::{Cf32x16Reg, F32x16, Isa, LANES, Matrices, SimdBase, dispatch};
 use fearless_simd::u8x64;
 
 /// A design has a lane for each group, in order. Groups start at multiples of their size from DC.
@@ -9,7 +9,7 @@ pub struct Groups {
     pub grid: Grid,
     pub size: usize,
     /// The subcarriers in each group. Axis: block.
-    pub shares: Vec<Reals>,
+    pub shares: Vec<F32x16>,
     /// One subcarrier of each group.
     pub subcarriers: Vec<usize>,
     /// The mean frequency of each group's subcarriers, in subcarrier spacings from DC.
@@ -23,7 +23,7 @@ impl Groups {
         let mut groups =
             Groups { grid, size, shares: Vec::new(), subcarriers: Vec::new(), middles: Vec::new(), largest_share: 0.0 };
         let blocks = groups.of_slot(grid.slot(grid.subcarriers - 1)) / LANES + 1;
-        groups.shares.resize(blocks, Reals::default());
+        groups.shares.resize(blocks, F32x16::default());
         groups.subcarriers.resize(blocks * LANES, 0);
         for (subcarrier, slot) in grid.slots().enumerate() {
             let group = groups.of_slot(slot);
@@ -61,7 +61,7 @@ impl Groups {
             let pairs = matrices.block(first).iter().zip(matrices.block((first + 1).min(matrices.blocks - 1)));
             dispatch!(isa, s => for (entry, (low, high)) in spread.block_mut(block).iter_mut().zip(pairs) {
                 let (low, high, bytes) = (low.load(s), high.load(s), u8x64::load_array(s, bytes));
-                let value = Cv { re: low.re.concat_swizzle_dyn(high.re, bytes), im: low.im.concat_swizzle_dyn(high.im, bytes) };
+                let value = Cf32x16Reg { re: low.re.concat_swizzle_dyn(high.re, bytes), im: low.im.concat_swizzle_dyn(high.im, bytes) };
                 entry.store(value * shares.load(s).min(1.0));
             });
         }

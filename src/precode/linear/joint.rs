@@ -8,7 +8,7 @@ use super::{Beams, Problem};
 use crate::precode::DesignNotes;
 use crate::simd::octet::{OCTET, Octet};
 use crate::simd::precision::Precision;
-use crate::simd::{Lanes, Matrices, Reals, dispatch};
+use crate::simd::{Cf32x16, F32x16, Matrices, dispatch};
 
 /// The relative step of the eigenvalue that ends the iteration.
 const TOLERANCE: f64 = 1e-5;
@@ -83,7 +83,7 @@ impl<'a> Joint<'a> {
         let users = responses.users();
         let ones = vec![Octet::splat(1.0); users];
         let mut targets = ones.clone();
-        let mut room = vec![Lanes::ZERO; users * setup.antennas];
+        let mut room = vec![Cf32x16::ZERO; users * setup.antennas];
         for block in 0..self.weights.blocks {
             let links = responses.block(setup.isa, block, &mut room);
             for half in (2 * block..2 * block + 2).filter(|&half| self.shares[half].sum() > 0.0) {
@@ -160,7 +160,7 @@ impl<'a> Joint<'a> {
         let (eigenvalue, settled) = self.balance(Link::Down);
         let users = self.weights.columns;
         for (block, user) in (0..self.weights.blocks).flat_map(|block| (0..users).map(move |user| (block, user))) {
-            let mut amplitude = Reals::default();
+            let mut amplitude = F32x16::default();
             for half in 0..2 {
                 self.powers[(2 * block + half) * users + user].map(f64::sqrt).write_part(&mut amplitude.0, half);
             }

@@ -1,4 +1,6 @@
-//! Max-min SQINR on each subcarrier: Algorithm 2 of Mazher, Mezghani and Heath, for the distortion that a DAC makes.
+//! Max-min SQINR on each subcarrier, for the distortion that a DAC makes. It is Algorithm 2 of Mazher, Mezghani and Heath,
+//! "Multi-user downlink beamforming using uplink downlink duality with CEQs for frequency selective channels", arXiv,
+//! 2022. `H` is the K × M channel of a subcarrier, and `hₖ` the row of user k.
 //!
 //! An antenna's quantization error is spread over all subcarriers, at that antenna's whole power. No subcarrier's
 //! weights can escape it, so it counts as noise. With the Bussgang gain ζ and M antennas, user k hears

@@ -1,4 +1,12 @@
-//! Linear precoders: one weight matrix per subcarrier, designed once per channel.
+//! Linear precoders. Each subcarrier's K symbols `s` become the M antennas' values `W s`, and the M × K weights `W` are
+//! designed once for each K × M channel `H`. Up to each user's power, their columns are those of:
+//!
+//! | Precoder | Beams |
+//! |---|---|
+//! | `mrt` | `Hᴴ` |
+//! | `zf` | `Hᴴ (H Hᴴ)⁻¹` |
+//! | `wf` | `Hᴴ (H Hᴴ + ridge I)⁻¹`, whose ridge grows with the noise |
+//! | `maxmin`, `maxmin-joint` | Those that balance the users' SQINRs; see `maxmin` and `joint` |
 
 mod balance;
 mod beams;
@@ -19,7 +27,7 @@ mod weights;
 
 pub use beams::regularized_inverse;
 pub use design::LinearDesign;
-pub use entries::{DITHER, DUMMY_USERS, MATCHED, MAXMIN, MAXMIN_FORM, MAXMIN_JOINT, PRINTED, WIENER, ZERO_FORCING};
+pub use entries::{MATCHED, MAXMIN, MAXMIN_FORM, MAXMIN_JOINT, PRINTED, WIENER, ZERO_FORCING};
 pub use responses::advance;
 pub use targets::{TARGETS, mean_targets_db};
 pub use weights::{Packer, WeightForm, Weights};
@@ -29,10 +37,10 @@ use crate::channel::Channel;
 use crate::frontend::Dac;
 use crate::simd::bytes::ByteMatrices;
 use crate::simd::precision::Precision;
-use crate::simd::{LANES, Lanes, Matrices, Reals};
+use crate::simd::{Cf32x16, F32x16, LANES, Matrices};
 use beams::Beams;
 use group::Groups;
-use responses::{ResponseRoom, Responses};
+use responses::{ResponseScratch, Responses};
 use solver::Solver;
 use std::sync::Arc;
 
@@ -83,10 +91,10 @@ pub struct Linear {
 }
 
 /// The memory that one design after another is made in.
-pub struct LinearRoom {
-    responses: ResponseRoom,
+pub struct LinearScratch {
+    responses: ResponseScratch,
     solver: Solver,
-    targets: Vec<Reals>,
+    targets: Vec<F32x16>,
     /// For each user, of the channel that was last looked at.
     delays: Vec<f32>,
     pub design: LinearDesign,
@@ -102,7 +110,7 @@ struct Problem<'a> {
     groups: &'a Groups,
     responses: Responses<'a>,
     /// Axes: block, stream.
-    targets: &'a [Reals],
+    targets: &'a [F32x16],
     noise_power: f64,
 }
 
@@ -141,11 +149,11 @@ impl Linear {
     }
 
     /// Without room for `whole` designs it serves [`Linear::design_in_bytes`], and grows at the first other use.
-    pub fn room(&self, whole: bool) -> LinearRoom {
+    pub fn room(&self, whole: bool) -> LinearScratch {
         let blocks = if whole { self.groups.blocks() } else { 0 };
         let Setup { isa, users, antennas, .. } = self.setup;
-        LinearRoom {
-            responses: ResponseRoom::default(),
+        LinearScratch {
+            responses: ResponseScratch::default(),
             solver: Solver::new(isa, users, antennas),
             targets: self.targets(users, 0.0),
             delays: vec![0.0; users],
@@ -155,14 +163,14 @@ impl Linear {
     }
 
     /// A subcarrier on which the users' channels are linearly dependent, as the design sees them.
-    pub fn singular_subcarrier(&self, channel: &Channel, room: &mut LinearRoom) -> Option<usize> {
+    pub fn singular_subcarrier(&self, channel: &Channel, room: &mut LinearScratch) -> Option<usize> {
         let responses = Responses::new(self.setup.isa, &self.groups, channel, &mut room.responses, &mut room.delays);
         room.solver.singular_subcarrier(&self.groups, responses)
     }
 
-    /// Makes [`LinearRoom::design`]. Only dither and powers that are balanced over all subcarriers allocate.
-    pub fn design(&self, channel: &Channel, noise_power: f64, room: &mut LinearRoom) {
-        let LinearRoom { responses, solver, targets, delays, design, .. } = room;
+    /// Makes [`LinearScratch::design`]. Only dither and powers that are balanced over all subcarriers allocate.
+    pub fn design(&self, channel: &Channel, noise_power: f64, room: &mut LinearScratch) {
+        let LinearScratch { responses, solver, targets, delays, design, .. } = room;
         self.make_whole(design);
         let responses = Responses::new(self.setup.isa, &self.groups, channel, responses, delays);
         let problem = self.problem(responses, targets, noise_power);
@@ -182,19 +190,19 @@ impl Linear {
     }
 
     /// The same design, with each block packed while it is in the cache. Returns false if `only_even` and it is not.
-    /// [`LinearRoom::design`] gets the notes, and the weights if the room is for whole designs.
+    /// [`LinearScratch::design`] gets the notes, and the weights if the room is for whole designs.
     pub fn design_in_bytes(
         &self,
         channel: &Channel,
         noise_power: f64,
-        room: &mut LinearRoom,
+        room: &mut LinearScratch,
         bytes: &mut ByteMatrices,
         only_even: bool,
     ) -> bool {
-        let LinearRoom { responses, solver, targets, design, keeps_whole, .. } = room;
+        let LinearScratch { responses, solver, targets, design, keeps_whole, .. } = room;
         let responses = Responses::new(self.setup.isa, &self.groups, channel, responses, &mut design.delays);
         let problem = self.problem(responses, targets, noise_power);
-        let pack = |block: usize, weights: &[Lanes]| {
+        let pack = |block: usize, weights: &[Cf32x16]| {
             bytes.pack_block(block, weights, &self.groups.shares[block]);
             block > 0 || !only_even || weights::is_even(self.setup.isa, weights, self.setup.users)
         };
@@ -215,7 +223,7 @@ impl Linear {
         let mut room = fewer.room(true);
         fewer.design(channel, noise_power, &mut room);
         self.make_whole(design);
-        design.weights.values.fill(Lanes::ZERO);
+        design.weights.values.fill(Cf32x16::ZERO);
         let rows = room.design.weights.values.chunks_exact(fewer.streams());
         for (all, some) in design.weights.values.chunks_exact_mut(self.streams()).zip(rows) {
             let streams = served.iter().copied().chain(users..self.streams());
@@ -227,13 +235,13 @@ impl Linear {
         design.notes = room.design.notes;
     }
 
-    fn problem<'a>(&'a self, responses: Responses<'a>, targets: &'a [Reals], noise_power: f64) -> Problem<'a> {
+    fn problem<'a>(&'a self, responses: Responses<'a>, targets: &'a [F32x16], noise_power: f64) -> Problem<'a> {
         let Linear { method, options, setup, groups } = self;
         Problem { setup, method: *method, iterations: options.iterations, groups, responses, targets, noise_power }
     }
 
     /// Axes: block, stream. Streams after the users' are dummy users, with `level` of their targets.
-    fn targets(&self, streams: usize, level: f64) -> Vec<Reals> {
+    fn targets(&self, streams: usize, level: f64) -> Vec<F32x16> {
         let (users, given) = (self.setup.users, &self.options.targets);
         let target = |group: usize, stream: usize| {
             let own = &given[self.groups.subcarriers[group] * users % given.len()..][..users];
@@ -241,7 +249,7 @@ impl Linear {
         };
         let lanes =
             |index: usize| std::array::from_fn(|lane| target(index / streams * LANES + lane, index % streams) as f32);
-        (0..self.groups.blocks() * streams).map(lanes).map(Reals).collect()
+        (0..self.groups.blocks() * streams).map(lanes).map(F32x16).collect()
     }
 
     fn balances_jointly(&self) -> bool {

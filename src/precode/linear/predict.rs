@@ -6,7 +6,7 @@ use crate::frontend::Dac;
 use crate::ofdm::{Grid, Transform};
 use crate::precode::Setup;
 use crate::simd::math::asin;
-use crate::simd::{Cv, LANES, Lanes, Matrices, Reals, Row, Simd, SimdFloat, dispatch, splat};
+use crate::simd::{Cf32x16, Cf32x16Reg, F32x16, LANES, Matrices, Row, Simd, SimdFloat, dispatch, splat};
 use num_complex::Complex32;
 use std::f32::consts::{PI, TAU};
 
@@ -45,13 +45,13 @@ fn deviations(setup: &Setup, design: &LinearDesign) -> Vec<f32> {
 #[inline(always)]
 fn effective_gain<S: Simd>(
     s: S,
-    channel: &[Lanes],
+    channel: &[Cf32x16],
     gains: &[f32],
     weights: &Matrices,
     block: usize,
     stream: usize,
-) -> Cv<S> {
-    let mut sum = Cv::zero(s);
+) -> Cf32x16Reg<S> {
+    let mut sum = Cf32x16Reg::zero(s);
     for (antenna, (link, &gain)) in channel.iter().zip(gains).enumerate() {
         sum = sum.plus_product(link.load(s) * gain, weights.row(block, antenna)[stream].load(s));
     }
@@ -59,12 +59,12 @@ fn effective_gain<S: Simd>(
 }
 
 /// The real gain of each user's own symbol. Axes: user, block.
-pub fn user_gains(setup: &Setup, channel: &Channel, design: &LinearDesign) -> Vec<Reals> {
+pub fn user_gains(setup: &Setup, channel: &Channel, design: &LinearDesign) -> Vec<F32x16> {
     let blocks = setup.grid.blocks();
     let antenna_gains = bussgang_gains(setup, design);
     let weights = design.by_slot(setup.isa);
     let mut response = ResponseBlocks::new(&setup.grid, setup.users, setup.antennas);
-    let mut gains = vec![Reals::default(); setup.users * blocks];
+    let mut gains = vec![F32x16::default(); setup.users * blocks];
     for block in 0..blocks {
         let links = response.of(channel, block);
         // The weights are read in the order in which they lie, because they are far larger than the cache.
@@ -72,7 +72,7 @@ pub fn user_gains(setup: &Setup, channel: &Channel, design: &LinearDesign) -> Ve
             for (user, weight) in weights.row(block, antenna)[..setup.users].iter().enumerate() {
                 let link = links[user * setup.antennas + antenna].load(s) * antenna_gain;
                 let gain = &mut gains[user * blocks + block];
-                gain.store(Cv { re: gain.load(s), im: splat(s, 0.0) }.plus_product(link, weight.load(s)).re);
+                gain.store(Cf32x16Reg { re: gain.load(s), im: splat(s, 0.0) }.plus_product(link, weight.load(s)).re);
             }
         });
     }
@@ -80,10 +80,10 @@ pub fn user_gains(setup: &Setup, channel: &Channel, design: &LinearDesign) -> Ve
 }
 
 /// Axes: user, block. Zero in empty slots.
-pub fn sqinr(setup: &Setup, response: &Matrices, design: &LinearDesign, noise_power: f64) -> Vec<Reals> {
+pub fn sqinr(setup: &Setup, response: &Matrices, design: &LinearDesign, noise_power: f64) -> Vec<F32x16> {
     let antenna_gains = bussgang_gains(setup, design);
     let weights = design.by_slot(setup.isa);
-    let mut ratios = vec![Reals::default(); setup.users * response.blocks];
+    let mut ratios = vec![F32x16::default(); setup.users * response.blocks];
     if setup.dac != Dac::Ideal {
         add_distortion(setup, response, design, &weights, &mut ratios);
     }
@@ -107,8 +107,8 @@ pub fn sqinr(setup: &Setup, response: &Matrices, design: &LinearDesign, noise_po
 }
 
 /// Each user's mean of `log2(1 + SQINR)` over the subcarriers.
-pub fn rates(grid: &Grid, sqinr: &[Reals]) -> Vec<f64> {
-    let rate = |ratios: &[Reals]| {
+pub fn rates(grid: &Grid, sqinr: &[F32x16]) -> Vec<f64> {
+    let rate = |ratios: &[F32x16]| {
         ratios.iter().flat_map(|ratios| ratios.0).map(|ratio| f64::from(1.0 + ratio).log2()).sum::<f64>()
     };
     sqinr.chunks_exact(grid.blocks()).map(|ratios| rate(ratios) / grid.subcarriers as f64).collect()
@@ -120,22 +120,22 @@ pub fn weakest_rate(setup: &Setup, response: &Matrices, design: &LinearDesign, n
 
 /// Adds the quantization error's power at each user: for each pair of antennas, from the inputs' cross-spectrum to
 /// their correlation over time, through the law, and back.
-fn add_distortion(setup: &Setup, response: &Matrices, design: &LinearDesign, weights: &Matrices, power: &mut [Reals]) {
+fn add_distortion(setup: &Setup, response: &Matrices, design: &LinearDesign, weights: &Matrices, power: &mut [F32x16]) {
     let grid = &setup.grid;
     let (transform, deviations) = (Transform::new(setup.isa, *grid), deviations(setup, design));
     let (mut scratch, root_fft) = (transform.scratch(), (grid.fft as f32).sqrt());
-    let (mut spectrum, mut correlation) = (vec![Lanes::ZERO; grid.blocks()], vec![Lanes::ZERO; grid.time_blocks()]);
+    let (mut spectrum, mut correlation) = (vec![Cf32x16::ZERO; grid.blocks()], vec![Cf32x16::ZERO; grid.time_blocks()]);
     let law = ArcsineLaw::new(setup.dac);
     for (first, second) in (0..setup.antennas).flat_map(|first| (0..=first).map(move |second| (first, second))) {
         let unit = 1.0 / (root_fft * deviations[first] * deviations[second]).max(1e-30);
         dispatch!(setup.isa, s => for (block, cross) in spectrum.iter_mut().enumerate() {
-            let mut sum = Cv::zero(s);
+            let mut sum = Cf32x16Reg::zero(s);
             for (a, b) in weights.row(block, first).iter().zip(weights.row(block, second)) {
                 sum = sum.plus_conj_product(b.load(s), a.load(s));
             }
             cross.store(sum * unit);
         });
-        transform.synthesize(&spectrum, &mut correlation, &mut scratch);
+        transform.ifft(&spectrum, &mut correlation, &mut scratch);
         dispatch!(setup.isa, s => for value in &mut correlation {
             value.store(law.error_correlation(s, value.load(s)));
         });
@@ -143,7 +143,7 @@ fn add_distortion(setup: &Setup, response: &Matrices, design: &LinearDesign, wei
             // The arcsine is too steep at one to take a rounded argument.
             correlation.put(0, Complex32::from(1.0 - law.linear));
         }
-        transform.analyze(&correlation, &mut spectrum, &mut scratch);
+        transform.fft(&correlation, &mut spectrum, &mut scratch);
         let scale =
             root_fft * design.amplitudes[first] * design.amplitudes[second] * if first == second { 1.0 } else { 2.0 };
         dispatch!(setup.isa, s => for (index, power) in power.iter_mut().enumerate() {
@@ -174,10 +174,10 @@ impl ArcsineLaw {
 
     /// The correlation of two DACs' errors, from that of their inputs.
     #[inline(always)]
-    fn error_correlation<S: Simd>(&self, s: S, input: Cv<S>) -> Cv<S> {
+    fn error_correlation<S: Simd>(&self, s: S, input: Cf32x16Reg<S>) -> Cf32x16Reg<S> {
         let mut sum = input * -self.linear;
         for &direction in &self.directions {
-            let direction = Cv::splat(s, direction);
+            let direction = Cf32x16Reg::splat(s, direction);
             sum = sum + direction * (asin(s, input.dot(direction)) * self.weight);
         }
         sum

@@ -7,7 +7,7 @@
 use super::group::Groups;
 use crate::channel::{Channel, DelayPhasors, Taps};
 use crate::ofdm::Grid;
-use crate::simd::{Cv, Isa, LANES, Lanes, Matrices, SimdBase, dispatch};
+use crate::simd::{Cf32x16, Cf32x16Reg, Isa, LANES, Matrices, SimdBase, dispatch};
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::{PI, TAU};
 
@@ -19,19 +19,19 @@ pub enum Responses<'a> {
         taps: &'a Taps,
         phasors: &'a DelayPhasors,
         /// What takes each user's delay out. Axes: block, user. Empty without groups.
-        advances: &'a [Lanes],
+        advances: &'a [Cf32x16],
     },
 }
 
 /// What [`Responses`] borrows beside the channel. It serves one [`Groups`].
 #[derive(Default)]
-pub struct ResponseRoom {
+pub struct ResponseScratch {
     phasors: DelayPhasors,
     probe_phasors: DelayPhasors,
     /// Axes: the lower or the upper subcarrier of each probe, user, antenna.
-    probes: Vec<Lanes>,
+    probes: Vec<Cf32x16>,
     averaged_taps: Option<Taps>,
-    advances: Vec<Lanes>,
+    advances: Vec<Cf32x16>,
     means: Option<Matrices>,
 }
 
@@ -55,12 +55,12 @@ fn dirichlet(grid: &Grid, count: f64, delay: f64) -> f32 {
         as f32
 }
 
-impl ResponseRoom {
+impl ResponseScratch {
     /// Each user's delay in samples, from the turn of its links between neighbouring subcarriers.
     fn find_delays(&mut self, isa: Isa, grid: &Grid, channel: &Channel, delays: &mut [f32]) {
         let (antennas, links) = (channel.antennas(), channel.users() * channel.antennas());
         let subcarrier = |lane: usize| Some(probe(grid, lane % LANES)? + lane / LANES);
-        self.probes.resize(2 * links, Lanes::ZERO);
+        self.probes.resize(2 * links, Cf32x16::ZERO);
         if let Some(taps) = &channel.taps {
             self.probe_phasors.prepare_at(grid, taps, 2, |lane| Some(grid.frequency(subcarrier(lane)?) as f64));
             for (side, probes) in self.probes.chunks_exact_mut(links).enumerate() {
@@ -76,11 +76,11 @@ impl ResponseRoom {
         }
         let (lower, upper) = self.probes.split_at(links);
         dispatch!(isa, s => for (user, delay) in delays.iter_mut().enumerate() {
-            let mut turn = Cv::zero(s);
+            let mut rotation = Cf32x16Reg::zero(s);
             for link in user * antennas..(user + 1) * antennas {
-                turn = turn.plus_conj_product(upper[link].load(s), lower[link].load(s));
+                rotation = rotation.plus_conj_product(upper[link].load(s), lower[link].load(s));
             }
-            *delay = turn.im.reduce_sum().atan2(turn.re.reduce_sum()) * (grid.fft as f64 / TAU) as f32;
+            *delay = rotation.im.reduce_sum().atan2(rotation.re.reduce_sum()) * (grid.fft as f64 / TAU) as f32;
         });
     }
 
@@ -98,7 +98,7 @@ impl ResponseRoom {
     }
 
     fn make_advances(&mut self, groups: &Groups, delays: &[f32]) {
-        self.advances.resize(groups.blocks() * delays.len(), Lanes::ZERO);
+        self.advances.resize(groups.blocks() * delays.len(), Cf32x16::ZERO);
         for (user, &delay) in delays.iter().enumerate() {
             let (size, step) = (groups.size as f64, advance(&groups.grid, groups.size as f64, delay));
             let mut phasor = Complex32::ZERO;
@@ -114,7 +114,7 @@ impl ResponseRoom {
     fn average_response(&mut self, groups: &Groups, response: &Matrices, delays: &[f32]) -> &Matrices {
         let means =
             self.means.get_or_insert_with(|| Matrices::zeroed(groups.blocks(), response.rows, response.columns));
-        means.values.fill(Lanes::ZERO);
+        means.values.fill(Cf32x16::ZERO);
         for (slot, (user, &delay)) in
             groups.grid.slots().flat_map(|slot| delays.iter().enumerate().map(move |user| (slot, user)))
         {
@@ -135,7 +135,7 @@ impl<'a> Responses<'a> {
         isa: Isa,
         groups: &Groups,
         channel: &'a Channel,
-        room: &'a mut ResponseRoom,
+        room: &'a mut ResponseScratch,
         delays: &mut [f32],
     ) -> Self {
         let grid = &groups.grid;
@@ -167,7 +167,7 @@ impl<'a> Responses<'a> {
     }
 
     /// Axes: user, antenna. It may use `room`, which has that size.
-    pub fn block<'b>(&'b self, isa: Isa, block: usize, room: &'b mut [Lanes]) -> &'b [Lanes] {
+    pub fn block<'b>(&'b self, isa: Isa, block: usize, room: &'b mut [Cf32x16]) -> &'b [Cf32x16] {
         match self {
             Responses::Stored(response) => response.block(block),
             Responses::OfTaps { taps, phasors, advances } => {

@@ -8,14 +8,14 @@ use super::{Method, Problem};
 use crate::precode::DesignNotes;
 use crate::simd::octet::{OCTET, Octet};
 use crate::simd::precision::Precision;
-use crate::simd::{Isa, LANES, Lanes, Matrices, Reals, Row, dispatch};
+use crate::simd::{Cf32x16, F32x16, Isa, LANES, Matrices, Row, dispatch};
 
 /// Working memory for one block.
 pub struct Solver {
     isa: Isa,
-    links: Vec<Lanes>,
-    weights: Vec<Lanes>,
-    single: Steering<Reals>,
+    links: Vec<Cf32x16>,
+    weights: Vec<Cf32x16>,
+    single: Steering<F32x16>,
     double: Steering<Octet>,
 }
 
@@ -24,7 +24,7 @@ struct Steering<P> {
     maxmin: MaxMin<P>,
 }
 
-/// Over the blocks so far.
+/// What the blocks so far have added up to.
 #[derive(Default)]
 struct Totals {
     energy: f64,
@@ -36,7 +36,7 @@ impl<P: Precision> Steering<P> {
         Steering { beams: Beams::new(isa, users, antennas), maxmin: MaxMin::new(users, antennas) }
     }
 
-    fn steer(&mut self, problem: &Problem, links: &[Lanes], block: usize, part: usize) -> DesignNotes {
+    fn steer(&mut self, problem: &Problem, links: &[Cf32x16], block: usize, part: usize) -> DesignNotes {
         self.beams.load(links, part);
         match problem.method {
             Method::MaxMin => self.maxmin.steer(problem, &mut self.beams, block, part),
@@ -58,7 +58,7 @@ impl Totals {
 }
 
 /// The halves of a block that hold a subcarrier, with their shares.
-fn halves(shares: &Reals) -> impl Iterator<Item = (usize, Octet)> {
+fn halves(shares: &F32x16) -> impl Iterator<Item = (usize, Octet)> {
     (0..2).map(|half| (half, Octet::of_part(&shares.0, half))).filter(|(_, shares)| shares.sum() > 0.0)
 }
 
@@ -66,8 +66,8 @@ impl Solver {
     pub fn new(isa: Isa, users: usize, antennas: usize) -> Solver {
         Solver {
             isa,
-            links: vec![Lanes::ZERO; users * antennas],
-            weights: vec![Lanes::ZERO; users * antennas],
+            links: vec![Cf32x16::ZERO; users * antennas],
+            weights: vec![Cf32x16::ZERO; users * antennas],
             single: Steering::new(isa, users, antennas),
             double: Steering::new(isa, users, antennas),
         }
@@ -83,11 +83,11 @@ impl Solver {
         &mut self,
         problem: &Problem,
         mut kept: Option<&mut Matrices>,
-        mut take: impl FnMut(usize, &[Lanes]) -> bool,
+        mut take: impl FnMut(usize, &[Cf32x16]) -> bool,
     ) -> Option<DesignNotes> {
         let mut totals = Totals::default();
         // The rounding of f32 shows only where the weights are not rounded further.
-        let mut is_single = problem.setup.short_weights;
+        let mut is_single = problem.setup.precision.short_weights;
         for (block, shares) in problem.groups.shares.iter().enumerate() {
             let links = problem.responses.block(self.isa, block, &mut self.links);
             let weights = kept.as_mut().map_or(&mut self.weights[..], |kept| kept.block_mut(block));
@@ -100,7 +100,7 @@ impl Solver {
                 }
             }
             if !is_single {
-                weights.fill(Lanes::ZERO);
+                weights.fill(Cf32x16::ZERO);
                 for (half, shares) in halves(shares) {
                     let notes = self.double.steer(problem, links, block, half);
                     totals.add(self.double.beams.store(weights, half), shares, notes);

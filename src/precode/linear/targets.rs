@@ -13,7 +13,9 @@ pub static TARGETS: Fixed<ListOrFile> = Fixed {
         "DB,..|FILE",
         Part::Transmitter,
         "SQINR targets in dB: one for all, one per user, or a file with axes subcarrier, user",
-    ),
+    )
+    .by_contents()
+    .not_replayed(),
     kind: ListOrFile,
     default: Targets::List(Cow::Borrowed(&[3.0])),
 };

@@ -143,7 +143,7 @@ proptest! {
     fn uplink_and_downlink_reach_the_same_sqinrs_with_the_same_power(seed: u64, users in 2..6usize, snr in -5.0..30.0f64) {
         let precoder = linear(Method::MaxMinJoint, &format!("antennas=12 users={users} fft=16 subcarriers=16"));
         let (setup, channel) = (&precoder.setup, rayleigh(&precoder.setup, seed));
-        let targets: Vec<Reals> = (0..setup.grid.blocks() * users).map(|index| Reals::all(1.0 + (index % users) as f64)).collect();
+        let targets: Vec<F32x16> = (0..setup.grid.blocks() * users).map(|index| F32x16::all(1.0 + (index % users) as f64)).collect();
         let problem = precoder.problem(Responses::Stored(channel.response()), &targets, 10f64.powf(-snr / 10.0));
         let mut weights = precoder.zeroed_weights(users);
         let (mut joint, _) = Joint::optimize(&problem, &mut weights);
@@ -173,7 +173,7 @@ proptest! {
         let [got, exact] = [single, double].map(|precoder| design(&precoder, &channel, 10f64.powf(-snr / 10.0)).weights);
         for user in 0..users {
             let pairs = || got.values.iter().zip(exact.values.iter()).skip(user).step_by(users);
-            let error: f64 = pairs().map(|(got, exact)| [Lanes::from_fn(|lane| got.get(lane) - exact.get(lane))].energy()).sum();
+            let error: f64 = pairs().map(|(got, exact)| [Cf32x16::from_fn(|lane| got.get(lane) - exact.get(lane))].energy()).sum();
             let energy: f64 = pairs().map(|(_, exact)| [*exact].energy()).sum();
             prop_assert!(error <= 1e-5 * energy, "user {user}: {}", error / energy);
         }

@@ -5,42 +5,42 @@ use super::{Linear, LinearDesign};
 use crate::simd::bytes::{ByteFormat, ByteMatrices};
 use crate::simd::fixed::FixedMatrices;
 use crate::simd::sharing::{Run, SharedMatrices};
-use crate::simd::{Isa, Lanes, Matrices, SimdBase, Words, dispatch, splat};
+use crate::simd::{Cf32x16, Ci16x16, Isa, Matrices, SimdBase, dispatch, splat};
 
 /// A user's weights are rounded with the step of the strongest. At about 1e-4 of their energy they would vanish.
 const LEAST_SHARE_IN_BYTES: f32 = 3e-3;
 
 #[derive(Clone, Copy, Debug)]
 pub enum WeightForm {
-    Float,
-    /// 16 bits, for spectra in floats.
-    Fixed,
-    /// 16 bits, for the 16-bit transform, and symbols of at most this magnitude.
-    Short {
+    F32,
+    /// 16-bit weights, whose products become float spectra.
+    I16ToF32,
+    /// 16-bit weights for the 16-bit IFFT. `peak` bounds the magnitude of the symbols.
+    I16 {
         peak: f32,
     },
-    /// 8 bits, for the same transform.
-    Bytes(ByteFormat),
+    /// 8-bit weights for the 16-bit IFFT.
+    I8(ByteFormat),
 }
 
 pub enum Weights {
-    Float(Matrices),
-    Fixed(FixedMatrices<Lanes>),
-    Short(FixedMatrices<Words>),
-    Bytes(ByteMatrices),
+    F32(Matrices),
+    I16ToF32(FixedMatrices<Cf32x16>),
+    I16(FixedMatrices<Ci16x16>),
+    I8(ByteMatrices),
 }
 
 impl Weights {
     /// For forms that one chain has, which differ only in whether they are bytes.
     pub fn has_form(&self, form: WeightForm) -> bool {
-        matches!(self, Weights::Bytes(_)) == matches!(form, WeightForm::Bytes(_))
+        matches!(self, Weights::I8(_)) == matches!(form, WeightForm::I8(_))
     }
 
     pub fn bits(&self) -> u32 {
         match self {
-            Weights::Float(_) => 32,
-            Weights::Fixed(_) | Weights::Short(_) => 16,
-            Weights::Bytes(_) => 8,
+            Weights::F32(_) => 32,
+            Weights::I16ToF32(_) | Weights::I16(_) => 16,
+            Weights::I8(_) => 8,
         }
     }
 }
@@ -57,7 +57,7 @@ pub struct Packer {
 impl Packer {
     /// `form` is any of those that it will be asked for.
     pub fn new(linear: &Linear, form: WeightForm) -> Packer {
-        let is_float = matches!(form, WeightForm::Float);
+        let is_float = matches!(form, WeightForm::F32);
         let runs = Groups::new(linear.setup.grid, if is_float { 1 } else { linear.run().slots() });
         let shape @ [antennas, streams] = [linear.setup.antennas, linear.streams()];
         let spreads = runs.size != linear.groups.size && !is_float;
@@ -69,12 +69,10 @@ impl Packer {
         let [rows, columns] = self.shape;
         let (blocks, run) = (self.runs.grid.blocks(), Run::within(self.runs.size));
         match form {
-            WeightForm::Float => Weights::Float(Matrices::zeroed(blocks, rows, columns)),
-            WeightForm::Fixed => Weights::Fixed(FixedMatrices::new(self.isa, [blocks, rows, columns], run, 1.0)),
-            WeightForm::Short { peak } => {
-                Weights::Short(FixedMatrices::new(self.isa, [blocks, rows, columns], run, peak))
-            }
-            WeightForm::Bytes(format) => Weights::Bytes(ByteMatrices::new(format, rows)),
+            WeightForm::F32 => Weights::F32(Matrices::zeroed(blocks, rows, columns)),
+            WeightForm::I16ToF32 => Weights::I16ToF32(FixedMatrices::new(self.isa, [blocks, rows, columns], run, 1.0)),
+            WeightForm::I16 { peak } => Weights::I16(FixedMatrices::new(self.isa, [blocks, rows, columns], run, peak)),
+            WeightForm::I8(format) => Weights::I8(ByteMatrices::new(format, rows)),
         }
     }
 
@@ -86,10 +84,10 @@ impl Packer {
         }
         let shared = SharedMatrices { matrices, shares: &self.runs.shares };
         match weights {
-            Weights::Float(floats) => design.groups.spread(self.isa, matrices, &self.runs, floats),
-            Weights::Fixed(fixed) => fixed.pack_to_scale(matrices),
-            Weights::Short(short) => short.pack_with_headroom(shared),
-            Weights::Bytes(bytes) => bytes.pack(shared),
+            Weights::F32(floats) => design.groups.spread(self.isa, matrices, &self.runs, floats),
+            Weights::I16ToF32(fixed) => fixed.pack_to_scale(matrices),
+            Weights::I16(short) => short.pack_with_headroom(shared),
+            Weights::I8(bytes) => bytes.pack(shared),
         }
     }
 }
@@ -109,7 +107,7 @@ impl LinearDesign {
 
 /// Whether the users who are served have weights of a like size in a `block`, as 8 bits need. What sets users far
 /// apart is their path loss, which is the same in every block.
-pub fn is_even(isa: Isa, block: &[Lanes], streams: usize) -> bool {
+pub fn is_even(isa: Isa, block: &[Cf32x16], streams: usize) -> bool {
     let (mut weakest, mut strongest) = (f32::MAX, 0f32);
     dispatch!(isa, s => for stream in 0..streams {
         let mut sums = splat(s, 0.0);

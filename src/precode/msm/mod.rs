@@ -1,7 +1,14 @@
-//! Maximum safety margin (Jedda, Mezghani, Swindlehurst and Nossek), for a flat channel and one carrier.
+//! Maximum safety margin: Jedda, Mezghani, Swindlehurst and Nossek, "Quantized constant envelope precoding with PSK and QAM
+//! signaling", IEEE Transactions on Wireless Communications 17(12), 2018. It serves a flat K × M channel `H` on one carrier.
 //!
-//! A regular polygon with Q corners is the sum of Q / 2 line segments. Writing each antenna's sample as that sum
-//! turns the paper's polygon constraints into plain ranges, so more phases add columns but no rows.
+//! ```text
+//! maximize δ    so that each user's (H x)ₖ lies at least δ inside the decision region of its symbol,
+//!               and each antenna's xₘ lies within the polygon of the DAC's Q points
+//! ```
+//!
+//! That is a linear program, whose solution is then quantized. A regular polygon with Q corners is the sum of Q / 2 line
+//! segments. Writing each antenna's sample as that sum turns the paper's polygon constraints into plain ranges, so more
+//! phases add columns but no rows.
 
 mod simplex;
 #[cfg(test)]
@@ -12,7 +19,7 @@ use crate::base::error::{Result, require};
 use crate::channel::Channel;
 use crate::modem::{BlindLaw, GainLaw};
 use crate::options::{Choice, Count, Fixed, OptionReader, Part, about};
-use crate::simd::{Lanes, Row};
+use crate::simd::{Cf32x16, Row};
 use num_complex::{Complex32, Complex64};
 use simplex::Simplex;
 use std::f64::consts::{PI, TAU};
@@ -81,7 +88,7 @@ struct Msm {
     scales: usize,
 }
 
-struct Design {
+struct MsmDesign {
     /// What each segment of each antenna adds at each user. Axes: user, antenna, segment.
     reach: Vec<Complex64>,
     /// No margin or scale can be larger.
@@ -135,7 +142,7 @@ impl Msm {
     }
 
     /// Solves the relaxed problem for antenna amplitudes of at most one. Returns whether it reached the optimum.
-    fn relax(&self, design: &Design, scratch: &mut Scratch, symbols: &[Lanes]) -> bool {
+    fn relax(&self, design: &MsmDesign, scratch: &mut Scratch, symbols: &[Cf32x16]) -> bool {
         let (users, constellation) = (self.setup.users, &self.setup.constellation);
         let (simplex, (rows, columns)) = (&mut scratch.simplex, self.size(symbols.len() / users));
         simplex.reset(columns, |column| if column <= self.scales { (0.0, design.bound) } else { (-1.0, 1.0) });
@@ -152,10 +159,10 @@ impl Msm {
             let point = constellation.points[usize::from(constellation.decide(symbol.get(0)))];
             let point = Complex64::new(point.re.into(), point.im.into());
             if self.scales == 0 {
-                let turn = Complex64::cis(PI / 2.0 - PI / constellation.points.len() as f64);
-                keep_beyond(point * turn, 0.0);
+                let rotation = Complex64::cis(PI / 2.0 - PI / constellation.points.len() as f64);
+                keep_beyond(point * rotation, 0.0);
                 if constellation.points.len() > 2 {
-                    keep_beyond(point * turn.conj(), 0.0);
+                    keep_beyond(point * rotation.conj(), 0.0);
                 }
                 continue;
             }
@@ -180,10 +187,10 @@ impl Msm {
 }
 
 impl SymbolLevel for Msm {
-    type Design = Design;
+    type Design = MsmDesign;
     type Scratch = Scratch;
 
-    fn design(&self, channel: &Channel, _noise_power: f64) -> Result<Design> {
+    fn design(&self, channel: &Channel, _noise_power: f64) -> Result<MsmDesign> {
         let links: Vec<Complex64> = channel
             .response()
             .block(0)
@@ -193,7 +200,7 @@ impl SymbolLevel for Msm {
         let strongest =
             links.chunks(self.setup.antennas).map(|row| row.iter().map(|link| link.norm()).sum()).fold(0.0, f64::max);
         let reach = links.iter().flat_map(|link| self.segments.iter().map(move |segment| link * segment)).collect();
-        Ok(Design { reach, bound: strongest })
+        Ok(MsmDesign { reach, bound: strongest })
     }
 
     fn scratch(&self) -> Scratch {
@@ -201,9 +208,9 @@ impl SymbolLevel for Msm {
         Scratch { simplex: Simplex::with_capacity(self.setup.isa, rows, columns), solution: vec![0.0; columns] }
     }
 
-    fn precode(&self, design: &Design, scratch: &mut Scratch, job: Job) -> bool {
+    fn precode(&self, design: &MsmDesign, scratch: &mut Scratch, job: Job) -> bool {
         let optimal = self.relax(design, scratch, job.symbols);
-        job.waveform.fill(Lanes::ZERO);
+        job.waveform.fill(Cf32x16::ZERO);
         for (index, row) in job.waveform.chunks_exact_mut(1).enumerate() {
             let sample = self.sample(scratch, index);
             row.put(0, Complex32::new(sample.re as f32, sample.im as f32));

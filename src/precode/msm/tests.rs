@@ -9,11 +9,11 @@ fn msm(options: &str) -> Msm {
     Msm::new(setup, options).unwrap()
 }
 
-fn lanes(values: impl IntoIterator<Item = Complex32>) -> Vec<Lanes> {
-    values.into_iter().map(|value| Lanes::from_fn(|_| value)).collect()
+fn lanes(values: impl IntoIterator<Item = Complex32>) -> Vec<Cf32x16> {
+    values.into_iter().map(|value| Cf32x16::from_fn(|_| value)).collect()
 }
 
-fn draw(msm: &Msm, seed: u64, symbols: usize) -> (Channel, Vec<Lanes>) {
+fn draw(msm: &Msm, seed: u64, symbols: usize) -> (Channel, Vec<Cf32x16>) {
     let Setup { isa, grid, users, antennas, .. } = msm.setup;
     let (mut random, points) =
         (crate::base::random::stream(seed, crate::base::random::Purpose::Data, 0), &msm.setup.constellation.points);
@@ -21,7 +21,7 @@ fn draw(msm: &Msm, seed: u64, symbols: usize) -> (Channel, Vec<Lanes>) {
     (crate::channel::ChannelSource::Rayleigh { taps: 1 }.draw(isa, &grid, users, antennas, seed, 0), sent)
 }
 
-fn relax(msm: &Msm, channel: &Channel, symbols: &[Lanes]) -> Scratch {
+fn relax(msm: &Msm, channel: &Channel, symbols: &[Cf32x16]) -> Scratch {
     let mut scratch = msm.scratch();
     assert!(msm.relax(&msm.design(channel, 0.0).unwrap(), &mut scratch, symbols));
     scratch
@@ -55,7 +55,7 @@ fn margins_match_the_reference_vectors() {
 }
 
 /// The paper's own form, with the polygon as inequalities, solved by `microlp`.
-fn reference_margin(msm: &Msm, channel: &Channel, symbols: &[Lanes]) -> f64 {
+fn reference_margin(msm: &Msm, channel: &Channel, symbols: &[Cf32x16]) -> f64 {
     let (Setup { users, antennas, constellation, .. }, phases) = (&msm.setup, 2 * msm.segments.len());
     let mut problem = Problem::new(OptimizationDirection::Maximize);
     let margin = problem.add_var(1.0, (0.0, f64::INFINITY));

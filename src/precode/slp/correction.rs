@@ -7,7 +7,7 @@ use crate::base::error::Result;
 use crate::frontend::{FrontEnd, LoopState, PeakLimit};
 use crate::precode::Setup;
 use crate::precode::frequency_step::{FrequencyStep, Inverter, StepScratch};
-use crate::simd::{Lanes, Planes, Row, SimdBase, dispatch, splat};
+use crate::simd::{Cf32x16, Planes, Row, SimdBase, dispatch, splat};
 
 pub struct Correction {
     setup: Setup,
@@ -17,13 +17,13 @@ pub struct Correction {
     rounds: usize,
 }
 
-pub struct Room {
+pub struct CorrectionScratch {
     trial: Planes,
     amplified: Planes,
     loop_state: LoopState,
     /// Axes: block, user.
-    wanted: Vec<Lanes>,
-    errors: Vec<Lanes>,
+    wanted: Vec<Cf32x16>,
+    errors: Vec<Cf32x16>,
     /// Each user's factor from the wanted points to those that arrive.
     compressions: Vec<f32>,
 }
@@ -38,10 +38,10 @@ impl Correction {
         Ok(Some(Correction { setup: setup.clone(), front_end, limit, step: FrequencyStep::new(setup), rounds }))
     }
 
-    pub fn room(&self) -> Room {
+    pub fn room(&self) -> CorrectionScratch {
         let Setup { grid, users, antennas, .. } = self.setup;
-        let at_users = vec![Lanes::ZERO; grid.blocks() * users];
-        Room {
+        let at_users = vec![Cf32x16::ZERO; grid.blocks() * users];
+        CorrectionScratch {
             trial: Planes::zeroed(antennas, grid.time_blocks()),
             amplified: Planes::zeroed(antennas, grid.time_blocks()),
             loop_state: self.front_end.loop_state(),
@@ -56,8 +56,8 @@ impl Correction {
         &self,
         zero_forcing: &Inverter,
         step: &mut StepScratch,
-        room: &'r mut Room,
-        samples: &mut [Lanes],
+        room: &'r mut CorrectionScratch,
+        samples: &mut [Cf32x16],
     ) -> &'r [f32] {
         self.receive(zero_forcing, step, samples, &mut room.wanted);
         room.trial.copy_from_slice(samples);
@@ -76,8 +76,8 @@ impl Correction {
         &room.compressions
     }
 
-    fn receive(&self, channel: &Inverter, step: &mut StepScratch, samples: &[Lanes], received: &mut [Lanes]) {
-        self.step.analyze(step, |offset, rows| rows.copy_from_slice(&samples[offset..][..rows.len()]));
+    fn receive(&self, channel: &Inverter, step: &mut StepScratch, samples: &[Cf32x16], received: &mut [Cf32x16]) {
+        self.step.fft(step, |offset, rows| rows.copy_from_slice(&samples[offset..][..rows.len()]));
         dispatch!(self.setup.isa, s => for (block, received) in received.chunks_exact_mut(self.setup.users).enumerate() {
             step.propagate(s, &channel.response, block);
             received.copy_from_slice(&step.at_users);
@@ -86,7 +86,7 @@ impl Correction {
 
     /// Sends the trial through the amplifiers. Leaves the compressions and the errors that they do not explain, and
     /// returns the errors' energy after the compressions are undone.
-    fn measure(&self, channel: &Inverter, step: &mut StepScratch, room: &mut Room) -> f32 {
+    fn measure(&self, channel: &Inverter, step: &mut StepScratch, room: &mut CorrectionScratch) -> f32 {
         let users = self.setup.users;
         room.amplified.copy_from_slice(&room.trial);
         // The chain applies the same drive to the gains afterwards.
@@ -114,9 +114,9 @@ impl Correction {
     }
 
     /// Adds the samples that would cancel the errors to the trial, and clips it to the limit again.
-    fn cancel(&self, zero_forcing: &Inverter, step: &mut StepScratch, room: &mut Room) {
+    fn cancel(&self, zero_forcing: &Inverter, step: &mut StepScratch, room: &mut CorrectionScratch) {
         zero_forcing.invert(&self.setup, step, &room.errors);
-        self.step.synthesize(step, |offset, rows| {
+        self.step.ifft(step, |offset, rows| {
             dispatch!(self.setup.isa, s => for (sample, change) in room.trial[offset..].iter_mut().zip(rows) {
                 sample.store((sample.load(s) + change.load(s)).clip_magnitude(splat(s, self.limit.level)));
             })

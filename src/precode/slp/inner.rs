@@ -5,7 +5,7 @@
 
 use super::likelihood::detection;
 use crate::precode::Setup;
-use crate::simd::{Cv, Lanes, Matrices, Reals, Simd, SimdBase, dispatch, multiply, splat};
+use crate::simd::{Cf32x16, Cf32x16Reg, F32x16, Matrices, Simd, SimdBase, dispatch, multiply, splat};
 
 const MOST_STEPS: usize = 50;
 
@@ -14,28 +14,28 @@ pub struct Subproblem<'a> {
     pub setup: &'a Setup,
     pub gram: &'a Matrices,
     /// In each slot, a bound on the curvature of the cost over `Hᴴ ν`. Zero marks an empty slot.
-    pub curvature: &'a [Reals],
+    pub curvature: &'a [F32x16],
     /// Each user's noise deviation, per real dimension.
     pub deviations: &'a [f32],
     /// The symbols as odd integers.
-    pub levels: &'a [Lanes],
+    pub levels: &'a [Cf32x16],
     /// What the users receive from the anchor.
-    pub anchor: &'a [Lanes],
+    pub anchor: &'a [Cf32x16],
     pub penalty: f32,
 }
 
 #[derive(Clone)]
 pub struct Point {
-    pub dual: Vec<Lanes>,
+    pub dual: Vec<Cf32x16>,
     /// `H Hᴴ ν`: how far the received values are from the anchor's.
-    pub shift: Vec<Lanes>,
+    pub shift: Vec<Cf32x16>,
     /// Each user's half distance between QAM points.
     pub scales: Vec<f32>,
 }
 
 impl Point {
     fn zeroed(setup: &Setup) -> Point {
-        let zeros = vec![Lanes::ZERO; setup.grid.blocks() * setup.users];
+        let zeros = vec![Cf32x16::ZERO; setup.grid.blocks() * setup.users];
         Point { dual: zeros.clone(), shift: zeros, scales: vec![0.0; setup.users] }
     }
 
@@ -83,13 +83,16 @@ impl Subproblem<'_> {
                 let received = (self.anchor[index].load(s) + shift) * unit;
                 let re = detection(s, received.re, level.re, point.scales[user] * unit, outermost);
                 let im = detection(s, received.im, level.im, point.scales[user] * unit, outermost);
-                let sums =
-                    Cv::select(occupied, Cv { re: re.cost + im.cost, im: re.by_scale + im.by_scale }, Cv::zero(s));
+                let sums = Cf32x16Reg::select(
+                    occupied,
+                    Cf32x16Reg { re: re.cost + im.cost, im: re.by_scale + im.by_scale },
+                    Cf32x16Reg::zero(s),
+                );
                 (cost, by_scale, distance) = (cost + sums.re, by_scale + sums.im, distance + dual.dot(shift));
                 if let Some(descent) = &mut descent {
-                    let gradient = Cv { re: re.by_received, im: im.by_received } * unit + dual * self.penalty;
+                    let gradient = Cf32x16Reg { re: re.by_received, im: im.by_received } * unit + dual * self.penalty;
                     let step = gradient * (splat(s, -1.0) / (curvature.load(s) + self.penalty));
-                    descent.dual[index].store(Cv::select(occupied, step, Cv::zero(s)));
+                    descent.dual[index].store(Cf32x16Reg::select(occupied, step, Cf32x16Reg::zero(s)));
                 }
             }
             value.detection += f64::from(cost.reduce_sum());
@@ -136,8 +139,8 @@ impl Solver {
     }
 
     pub fn start(&mut self, scale: f32) {
-        self.current.dual.fill(Lanes::ZERO);
-        self.current.shift.fill(Lanes::ZERO);
+        self.current.dual.fill(Cf32x16::ZERO);
+        self.current.shift.fill(Cf32x16::ZERO);
         self.current.scales.fill(scale);
     }
 

@@ -1,6 +1,15 @@
-//! The symbol-level precoder of Liu, Shao and Ma: the most likely correct detection under a peak limit, by ADMM.
+//! The symbol-level precoder of Liu, Shao and Ma, "A spatial sigma-delta approach to mitigation of power amplifier
+//! distortions in massive MIMO downlink", arXiv, 2023.
 //!
-//! Samples are in units of the peak limit and the DFT is unitary.
+//! It chooses the M × N time samples `x` of one OFDM symbol, and a scale `β` for each of the K users, so that correct
+//! detection of all QAM symbols `s` is most likely. `H` is the K × M channel of a subcarrier:
+//!
+//! ```text
+//! minimize  -Σ log P(H FFT(x) + noise is decided as β s)        subject to |x| ≤ 1 in every sample
+//! ```
+//!
+//! ADMM splits this into a projection onto the peak limit and a smooth problem on the spectra, which `inner` solves.
+//! Samples are in units of the peak limit, and the DFT is unitary.
 
 mod correction;
 mod inner;
@@ -13,8 +22,8 @@ use crate::channel::Channel;
 use crate::frontend::{Dac, FrontEndSettings, PeakLimit};
 use crate::modem::{BlindLaw, GainLaw, KnownGain, Modulation};
 use crate::options::{Choice, Fixed, Number, OptionReader, Part, about};
-use crate::simd::{Cv, LANES, Lanes, Matrices, Planes, Reals, Row, SimdBase, dispatch, multiply, splat};
-use correction::{Correction, Room};
+use crate::simd::{Cf32x16, Cf32x16Reg, F32x16, LANES, Matrices, Planes, Row, SimdBase, dispatch, multiply, splat};
+use correction::{Correction, CorrectionScratch};
 use inner::{Solver, Subproblem};
 use num_complex::Complex32;
 
@@ -90,25 +99,25 @@ struct Slp {
     correction: Option<Correction>,
 }
 
-struct Design {
+struct SlpDesign {
     zero_forcing: Inverter,
     gram: Matrices,
     /// The largest absolute row sum of the Gram matrix in each slot, which bounds its eigenvalues.
-    gram_bound: Vec<Reals>,
+    gram_bound: Vec<F32x16>,
     deviations: Vec<f32>,
 }
 
 struct Scratch {
     step: StepScratch,
     solver: Solver,
-    correction: Option<Room>,
+    correction: Option<CorrectionScratch>,
     /// The scaled multipliers, and while they are updated, the anchor: the clipped samples plus the multipliers.
     multipliers: Planes,
-    levels: Vec<Lanes>,
-    anchor: Vec<Lanes>,
-    curvature: Vec<Reals>,
+    levels: Vec<Cf32x16>,
+    anchor: Vec<Cf32x16>,
+    curvature: Vec<F32x16>,
     deviations: Vec<f32>,
-    occupancy: Vec<Reals>,
+    occupancy: Vec<F32x16>,
 }
 
 impl Slp {
@@ -171,32 +180,32 @@ impl Slp {
     }
 
     /// Starts from zero-forcing at the peak limit.
-    fn start(&self, design: &Design, scratch: &mut Scratch, symbols: &[Lanes], samples: &mut [Lanes]) {
+    fn start(&self, design: &SlpDesign, scratch: &mut Scratch, symbols: &[Cf32x16], samples: &mut [Cf32x16]) {
         let constellation = &self.setup.constellation;
         for (index, (levels, symbol)) in scratch.levels.iter_mut().zip(symbols).enumerate() {
             let mask = &scratch.occupancy[index / self.setup.users].0;
             let nearest = |lane: usize| constellation.points[usize::from(constellation.decide(symbol.get(lane)))];
-            *levels = Lanes::from_fn(|lane| nearest(lane) / constellation.unit * mask[lane]);
+            *levels = Cf32x16::from_fn(|lane| nearest(lane) / constellation.unit * mask[lane]);
         }
         design.zero_forcing.invert(&self.setup, &mut scratch.step, &scratch.levels);
-        self.step.synthesize(&mut scratch.step, |offset, rows| samples[offset..][..rows.len()].copy_from_slice(rows));
+        self.step.ifft(&mut scratch.step, |offset, rows| samples[offset..][..rows.len()].copy_from_slice(rows));
         let scale = self.limit.peak_of(self.setup.isa, samples).max(1e-12).recip();
         samples.scale(scale);
         scratch.solver.start(scale);
-        scratch.multipliers.fill(Lanes::ZERO);
+        scratch.multipliers.fill(Cf32x16::ZERO);
         for (deviation, &designed) in scratch.deviations.iter_mut().zip(&design.deviations) {
             *deviation = designed.max(LEAST_DEVIATION * scale);
         }
         let steepest = scratch.deviations.iter().copied().fold(f32::MAX, f32::min).powi(-2);
         for ((curvature, bound), mask) in scratch.curvature.iter_mut().zip(&design.gram_bound).zip(&scratch.occupancy) {
-            *curvature = Reals(std::array::from_fn(|lane| (2.0 * steepest * bound.0[lane]).max(1e-20) * mask.0[lane]));
+            *curvature = F32x16(std::array::from_fn(|lane| (2.0 * steepest * bound.0[lane]).max(1e-20) * mask.0[lane]));
         }
     }
 
     /// Equation (36a), and the spectrum of the anchor for (36b).
-    fn project(&self, design: &Design, scratch: &mut Scratch, samples: &[Lanes]) {
+    fn project(&self, design: &SlpDesign, scratch: &mut Scratch, samples: &[Cf32x16]) {
         let (isa, users) = (self.setup.isa, self.setup.users);
-        self.step.analyze(&mut scratch.step, |offset, rows| {
+        self.step.fft(&mut scratch.step, |offset, rows| {
             dispatch!(isa, s => for ((row, sample), multiplier) in rows.iter_mut().zip(&samples[offset..]).zip(&mut scratch.multipliers[offset..]) {
                 let (free, one) = (sample.load(s) - multiplier.load(s), splat(s, 1.0));
                 row.store(if self.limit.per_part { free.clip_parts(one) } else { free.clip_magnitude(one) } + multiplier.load(s));
@@ -210,12 +219,12 @@ impl Slp {
     }
 
     /// The samples of the new spectrum, and equation (36c). Returns how far they moved, as a mean square.
-    fn update(&self, design: &Design, scratch: &mut Scratch, samples: &mut [Lanes]) -> f32 {
+    fn update(&self, design: &SlpDesign, scratch: &mut Scratch, samples: &mut [Cf32x16]) -> f32 {
         let (isa, mut movement) = (self.setup.isa, 0.0);
         dispatch!(isa, s => for (block, dual) in scratch.solver.current.dual.chunks_exact(self.setup.users).enumerate() {
             scratch.step.add_adjoint(s, &design.zero_forcing.response, block, dual, &scratch.occupancy[block]);
         });
-        self.step.synthesize(&mut scratch.step, |offset, rows| {
+        self.step.ifft(&mut scratch.step, |offset, rows| {
             dispatch!(isa, s => {
                 let mut sum = splat(s, 0.0);
                 for ((row, sample), multiplier) in rows.iter().zip(&mut samples[offset..]).zip(&mut scratch.multipliers[offset..]) {
@@ -231,18 +240,18 @@ impl Slp {
 }
 
 impl SymbolLevel for Slp {
-    type Design = Design;
+    type Design = SlpDesign;
     type Scratch = Scratch;
 
-    fn design(&self, channel: &Channel, noise_power: f64) -> Result<Design> {
+    fn design(&self, channel: &Channel, noise_power: f64) -> Result<SlpDesign> {
         let (response, users) = (channel.response(), self.setup.users);
         let (mut gram, mut gram_bound) =
-            (Matrices::zeroed(response.blocks, users, users), vec![Reals::default(); response.blocks]);
+            (Matrices::zeroed(response.blocks, users, users), vec![F32x16::default(); response.blocks]);
         dispatch!(self.setup.isa, s => for block in 0..response.blocks {
             for user in 0..users {
                 let mut adjoint = response.row(block, user).to_vec();
                 for entry in &mut adjoint {
-                    entry.store(Cv::conj(entry.load(s)));
+                    entry.store(Cf32x16Reg::conj(entry.load(s)));
                 }
                 multiply(s, response.block(block), &adjoint, &mut gram.block_mut(block)[user..], users);
             }
@@ -253,7 +262,7 @@ impl SymbolLevel for Slp {
         }
         let deviation =
             |user: usize| ((noise_power + self.distortion(channel, user)) / 2.0).sqrt() as f32 / self.limit.level;
-        Ok(Design {
+        Ok(SlpDesign {
             zero_forcing: Inverter::new(&self.setup, response, 1e-6),
             gram,
             gram_bound,
@@ -268,15 +277,15 @@ impl SymbolLevel for Slp {
             solver: Solver::new(&self.setup),
             correction: self.correction.as_ref().map(Correction::room),
             multipliers: Planes::zeroed(antennas, grid.time_blocks()),
-            levels: vec![Lanes::ZERO; grid.blocks() * users],
-            anchor: vec![Lanes::ZERO; grid.blocks() * users],
-            curvature: vec![Reals::default(); grid.blocks()],
+            levels: vec![Cf32x16::ZERO; grid.blocks() * users],
+            anchor: vec![Cf32x16::ZERO; grid.blocks() * users],
+            curvature: vec![F32x16::default(); grid.blocks()],
             deviations: vec![0.0; users],
             occupancy: grid.occupancy(),
         }
     }
 
-    fn precode(&self, design: &Design, scratch: &mut Scratch, job: Job) -> bool {
+    fn precode(&self, design: &SlpDesign, scratch: &mut Scratch, job: Job) -> bool {
         self.start(design, scratch, job.symbols, job.waveform);
         let (mut cost, mut converged) = (f64::MAX, false);
         for _ in 0..self.options.iterations {

@@ -1,8 +1,9 @@
 //! An open radio, and what kind it is.
 
-use super::{Timebase, messages, references, silence};
+use super::{messages, references};
 use crate::base::error::{Error, Result, bad_input, failure, require};
-use crate::radio::{Pairs, item};
+use crate::radio::driver::RadioControl;
+use crate::radio::{Pairs, Timebase, item, watch};
 use soapysdr::{Args, Device, Direction};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -49,7 +50,7 @@ impl Radio {
             has_failed: AtomicBool::new(false),
             is_gone: AtomicBool::new(false),
         });
-        silence::watch(&radio);
+        watch(Arc::downgrade(&radio) as _);
         Ok(radio)
     }
 
@@ -57,13 +58,6 @@ impl Radio {
         self.has_failed.store(true, Ordering::Relaxed);
         let detail = format!("{:?} {}", error.code, error.message.trim());
         failure!("{} failed while {doing} ({}); it may be unplugged or out of reach", self.name, detail.trim_end())
-    }
-
-    /// For a radio that has `done` nothing for too long.
-    pub(super) fn went_away(&self, done: &str) -> Error {
-        self.has_failed.store(true, Ordering::Relaxed);
-        self.is_gone.store(true, Ordering::Relaxed);
-        failure!("{} {done}; it may be unplugged or out of reach", self.name)
     }
 
     /// libuhd aborts the process when it closes a radio that has gone.
@@ -76,18 +70,8 @@ impl Radio {
         self.device.num_channels(direction).unwrap_or(0)
     }
 
-    pub(super) fn time(&self) -> Result<i64> {
-        if self.is_gone.load(Ordering::Relaxed) {
-            return Err(self.went_away("no longer answers"));
-        }
-        self.device.get_hardware_time(None).map_err(|error| {
-            self.is_gone.store(true, Ordering::Relaxed);
-            self.failed("reading its clock", &error)
-        })
-    }
-
     /// A LimeSDR stamps with the rate that was `asked` for, and a USRP with the `actual` one.
-    pub(super) fn timebase(&self, asked: f64, actual: f64) -> Timebase {
+    pub fn timebase(&self, asked: f64, actual: f64) -> Timebase {
         Timebase::new(if self.is_lime { asked } else { actual })
     }
 
@@ -113,12 +97,38 @@ impl Radio {
             self.device.set_gain(Direction::Tx, channel, gain.map_or_else(lowest, Ok)?)
         })
     }
+}
 
-    pub fn lower_gain(&self) {
+impl RadioControl for Radio {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn time(&self) -> Result<i64> {
+        if self.is_gone.load(Ordering::Relaxed) {
+            return Err(self.went_away("no longer answers"));
+        }
+        self.device.get_hardware_time(None).map_err(|error| {
+            self.is_gone.store(true, Ordering::Relaxed);
+            self.failed("reading its clock", &error)
+        })
+    }
+
+    fn raise_gain(&self, gain: f64) -> Result<()> {
+        self.set_transmit_gain(Some(gain)).map_err(|error| self.failed("raising the gain again", &error))
+    }
+
+    fn lower_gain(&self) {
         if self.set_transmit_gain(None).is_err() {
             // There is nothing more to try, now or later.
             self.has_failed.store(true, Ordering::Relaxed);
             self.transmitting.store(0, Ordering::Relaxed);
         }
+    }
+
+    fn went_away(&self, symptom: &str) -> Error {
+        self.has_failed.store(true, Ordering::Relaxed);
+        self.is_gone.store(true, Ordering::Relaxed);
+        failure!("{} {symptom}; it may be unplugged or out of reach", self.name)
     }
 }

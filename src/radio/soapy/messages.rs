@@ -41,7 +41,7 @@ pub(super) fn collect_driver_warnings() {
     }
 }
 
-/// Those that have come since the last call.
+/// The drivers' warnings that have come since the last call.
 pub fn take_driver_warnings() -> Vec<String> {
     let (kept, taken) = &mut *warnings();
     kept[std::mem::replace(taken, kept.len())..].to_vec()

@@ -1,109 +1,13 @@
-//! Radios through SoapySDR. `docs/radios.md` gives the sequence that it follows, and why.
+//! Radios through SoapySDR: finding them, setting them up, and their streams.
 
-mod burst;
-mod closing;
 mod configure;
 mod device;
-mod lead;
 mod messages;
-mod receive;
 mod references;
-mod silence;
-mod status;
+mod streams;
 mod survey;
-mod transmit;
-mod watchdog;
 
-pub use closing::{close_retired, has_retired, retire};
 pub use device::Radio;
 pub use messages::take_driver_warnings;
-pub use receive::{Chunk, Reader};
 pub use references::require_shared_references;
-pub use silence::{hush, resume, silence_for_good, suspensions};
 pub use survey::survey;
-pub use transmit::Transmitter;
-pub use watchdog::open_calls;
-
-use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering};
-use std::time::{Duration, Instant};
-
-/// A radio that does nothing for this long is taken to be gone.
-const PATIENCE: Duration = Duration::from_secs(3);
-
-/// What went wrong on the air so far. Any thread may read it.
-#[derive(Default)]
-pub struct Counters {
-    pub underflows: AtomicU64,
-    pub late: AtomicU64,
-    pub stalls: AtomicU64,
-    /// Packets that were lost on the way to the radio.
-    pub sequence_errors: AtomicU64,
-    /// Times that the process was suspended.
-    pub pauses: AtomicU64,
-    /// Bursts that were ended early and started anew.
-    pub restarts: AtomicU64,
-    pub overflows: AtomicU64,
-    /// The driver has no status stream, so it cannot report underflows and late packets.
-    pub status_unknown: AtomicBool,
-    /// How far the queued samples are ahead of the radio's clock.
-    pub lead_us: AtomicI64,
-    /// The first burst has begun to play, or is about to.
-    pub is_on_air: AtomicBool,
-}
-
-fn count(counter: &AtomicU64) {
-    counter.fetch_add(1, Ordering::Relaxed);
-}
-
-/// Calls in a row that came back with nothing.
-#[derive(Default)]
-struct Timeouts {
-    count: u32,
-    since: Option<Instant>,
-}
-
-impl Timeouts {
-    /// Counts one more that could wait for `timeout_us`. Returns whether they have used up the [`PATIENCE`].
-    /// Neither a process that was suspended nor a driver that returns at once does so.
-    fn add(&mut self, timeout_us: i64) -> bool {
-        self.count = self.count.saturating_add(1);
-        let could_wait = Duration::from_micros(timeout_us as u64) * self.count;
-        self.since.get_or_insert_with(Instant::now).elapsed().min(could_wait) > PATIENCE
-    }
-}
-
-/// Sample counts and nanoseconds, converted exactly enough for a clock that counts from 1970.
-#[derive(Clone, Copy)]
-struct Timebase {
-    microhertz: i128,
-}
-
-impl Timebase {
-    const SCALE: i128 = 1_000_000_000_000_000;
-
-    fn new(rate: f64) -> Timebase {
-        Timebase { microhertz: (rate * 1e6).round() as i128 }
-    }
-
-    fn ticks(self, nanoseconds: i64) -> i64 {
-        (i128::from(nanoseconds) * self.microhertz + Timebase::SCALE / 2).div_euclid(Timebase::SCALE) as i64
-    }
-
-    fn nanoseconds(self, ticks: i64) -> i64 {
-        (i128::from(ticks) * Timebase::SCALE + self.microhertz / 2).div_euclid(self.microhertz) as i64
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn stamps_give_back_their_sample_count_decades_from_the_epoch() {
-        let timebase = Timebase::new(30.72e6);
-        assert_eq!(timebase.nanoseconds(30_720_000), 1_000_000_000);
-        for ticks in (0..1000).map(|step| 55_000_000_000_000_000 + step * 7919) {
-            assert_eq!(timebase.ticks(timebase.nanoseconds(ticks)), ticks);
-        }
-    }
-}

@@ -1,9 +1,10 @@
 //! A radio's clock and time sources, its locks, and the boards that share them.
 
+use super::Radio;
 use super::device::arguments;
-use super::{PATIENCE, Radio};
 use crate::base::error::{Result, bad_input, failure, require};
 use crate::base::{Diagnostic, note};
+use crate::radio::streaming::PATIENCE;
 use crate::radio::{CLOCK_SOURCE, Pairs, TIME_SOURCE, item};
 use soapysdr::{Device, Direction};
 use std::sync::atomic::Ordering;

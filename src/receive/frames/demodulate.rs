@@ -1,7 +1,7 @@
 //! Symbols cut out of one user's stream.
 
 use crate::ofdm::{Grid, Transform, TransformScratch};
-use crate::simd::{Cv, Isa, LANES, Lanes, Row, dispatch};
+use crate::simd::{Cf32x16, Cf32x16Reg, Isa, LANES, Row, dispatch};
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
 
@@ -10,13 +10,13 @@ pub struct Demodulator {
     pub grid: Grid,
     transform: Transform,
     scratch: TransformScratch,
-    samples: Vec<Lanes>,
-    spectrum: Vec<Lanes>,
+    samples: Vec<Cf32x16>,
+    spectrum: Vec<Cf32x16>,
     /// Where the frame's first prefix starts.
     pub start: usize,
     /// In subcarrier spacings.
     carrier_offset: f64,
-    derotation: Vec<Lanes>,
+    derotation: Vec<Cf32x16>,
 }
 
 impl Demodulator {
@@ -27,16 +27,16 @@ impl Demodulator {
             grid,
             scratch: transform.scratch(),
             transform,
-            samples: vec![Lanes::ZERO; grid.time_blocks()],
-            spectrum: vec![Lanes::ZERO; grid.blocks()],
+            samples: vec![Cf32x16::ZERO; grid.time_blocks()],
+            spectrum: vec![Cf32x16::ZERO; grid.blocks()],
             start: 0,
             carrier_offset: 0.0,
-            derotation: vec![Lanes::ZERO; grid.time_blocks()],
+            derotation: vec![Cf32x16::ZERO; grid.time_blocks()],
         }
     }
 
     /// The radians by which an offset of one subcarrier spacing turns each symbol.
-    pub fn turn_of_a_spacing(&self) -> f64 {
+    pub fn phase_step_of_a_spacing(&self) -> f64 {
         TAU * self.grid.symbol_samples() as f64 / self.grid.fft as f64
     }
 
@@ -47,10 +47,10 @@ impl Demodulator {
 
     pub fn tune(&mut self, carrier_offset: f64) {
         self.carrier_offset = carrier_offset;
-        let first = Lanes::from_fn(|sample| self.phasor(sample));
+        let first = Cf32x16::from_fn(|sample| self.phasor(sample));
         for block in 0..self.derotation.len() {
-            let turn = self.phasor(block * LANES);
-            self.derotation[block] = Lanes::from_fn(|lane| first.get(lane) * turn);
+            let rotation = self.phasor(block * LANES);
+            self.derotation[block] = Cf32x16::from_fn(|lane| first.get(lane) * rotation);
         }
     }
 
@@ -66,24 +66,24 @@ impl Demodulator {
         let (whole, rest) = window.as_chunks::<LANES>();
         dispatch!(self.isa, s => for (block, (samples, derotation)) in self.samples.iter_mut().zip(&self.derotation).enumerate() {
             let arrived = match whole.get(block) {
-                Some(whole) => Cv::from_interleaved(s, whole),
-                None => Lanes::from_fn(|lane| rest.get(lane).filter(|_| block == whole.len()).copied().unwrap_or_default()).load(s),
+                Some(whole) => Cf32x16Reg::from_interleaved(s, whole),
+                None => Cf32x16::from_fn(|lane| rest.get(lane).filter(|_| block == whole.len()).copied().unwrap_or_default()).load(s),
             };
             samples.store(arrived * derotation.load(s));
         });
-        self.transform.analyze(&self.samples, &mut self.spectrum, &mut self.scratch);
+        self.transform.fft(&self.samples, &mut self.spectrum, &mut self.scratch);
 
         let (step, mut phasor) = (Complex64::cis(-slope), Complex64::ONE);
-        let across_block = Lanes::from_fn(|_| {
+        let across_block = Cf32x16::from_fn(|_| {
             let now = phasor;
             phasor *= step;
             narrow(now)
         });
-        let mut turn =
+        let mut rotation =
             widen(self.phasor(position * grid.symbol_samples())) * Complex64::cis(slope * grid.dc_slot() as f64);
         dispatch!(self.isa, s => for block in &mut self.spectrum {
-            block.store(block.load(s) * across_block.load(s) * Cv::splat(s, narrow(turn)));
-            turn *= phasor;
+            block.store(block.load(s) * across_block.load(s) * Cf32x16Reg::splat(s, narrow(rotation)));
+            rotation *= phasor;
         });
         grid.gather(self.isa, &self.spectrum, values);
     }
@@ -99,11 +99,11 @@ impl Demodulator {
     /// Replaces the first of a symbol's samples by its occupied subcarriers.
     pub fn turn_into_subcarriers(&mut self, values: &mut [Complex32]) {
         values.iter().enumerate().for_each(|(sample, &value)| self.samples.put(sample, value));
-        self.analyze_into(values);
+        self.fft_into(values);
     }
 
-    fn analyze_into(&mut self, values: &mut [Complex32]) {
-        self.transform.analyze(&self.samples, &mut self.spectrum, &mut self.scratch);
+    fn fft_into(&mut self, values: &mut [Complex32]) {
+        self.transform.fft(&self.samples, &mut self.spectrum, &mut self.scratch);
         self.grid.gather(self.isa, &self.spectrum, values);
     }
 
@@ -114,10 +114,10 @@ impl Demodulator {
     }
 
     /// The inverse transform of one value per subcarrier: their content at each delay.
-    pub fn by_delay(&mut self, values: impl Iterator<Item = Complex32>) -> &[Lanes] {
-        self.spectrum.fill(Lanes::ZERO);
+    pub fn by_delay(&mut self, values: impl Iterator<Item = Complex32>) -> &[Cf32x16] {
+        self.spectrum.fill(Cf32x16::ZERO);
         self.grid.slots().zip(values).for_each(|(slot, value)| self.spectrum.put(slot, value));
-        self.transform.synthesize(&self.spectrum, &mut self.samples, &mut self.scratch);
+        self.transform.ifft(&self.spectrum, &mut self.samples, &mut self.scratch);
         &self.samples
     }
 
@@ -128,7 +128,7 @@ impl Demodulator {
         self.by_delay(response.iter().copied());
         (self.grid.prefix + BEYOND + 1..self.grid.fft - BEYOND)
             .for_each(|delay| self.samples.put(delay, Complex32::ZERO));
-        self.analyze_into(response);
+        self.fft_into(response);
     }
 }
 

@@ -2,7 +2,6 @@
 
 use super::cleaning::tones::Tone;
 use super::data::{DataSymbols, Quality};
-use super::estimation::share::Share;
 use super::synchronization::frameless::Frameless;
 use super::synchronization::offsets::Offsets;
 use super::synchronization::sync::Beam;
@@ -26,8 +25,6 @@ pub struct Counted {
     pub errors: u64,
     pub points: u64,
     pub error_energy: f64,
-    /// The part of it in symbols that are far worse than the rest.
-    pub burst_energy: f64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -112,7 +109,7 @@ impl Miss {
 pub struct Interferer {
     /// In subcarrier spacings from the receiver's carrier.
     pub frequency: f64,
-    /// Over the signal's.
+    /// The interferer's power divided by the signal's.
     pub power: f64,
 }
 
@@ -156,16 +153,10 @@ pub struct UserLog {
     pub well_matched: u64,
     /// Frames whose data had far more errors than their pilots.
     pub worse_than_pilots: u64,
-    /// Sums over the decoded frames: the pilots' error power, and the part of it that phase noise accounts for.
+    /// The pilots' error power, summed over the decoded frames.
     pub error_sum: f64,
-    pub phase_error_sum: f64,
-    /// That part follows from the phase between symbols, and misses fast noise. This is measured within them.
-    pub phase_noise: Share,
-    pub mirror: Share,
-    /// Sums over them of the data's error power, and of its logarithm.
+    /// The sums of the data's error power and of its logarithm, over the same frames.
     data_error_sums: [f64; 2],
-    /// Likewise, of its part in bursts.
-    burst_sum: f64,
     /// The last estimate of the image's amplitude over the signal's.
     pub image: f32,
     /// The pilots' error energy on each subcarrier.
@@ -218,8 +209,8 @@ impl UserLog {
         self.heard_at = self.samples;
         self.trailing = None;
         self.whole += 1;
-        self.carrier_offset_sum += offsets.carrier;
-        self.clock_offset_sum += offsets.clock();
+        self.carrier_offset_sum += offsets.cfo;
+        self.clock_offset_sum += offsets.sfo();
     }
 
     pub fn add_data(&mut self, number: u64, counted: Counted, quality: Quality, symbols: &DataSymbols) {
@@ -236,7 +227,6 @@ impl UserLog {
         let error = if counted.points > 0 { counted.error_energy / counted.points as f64 } else { quality.error_power };
         let error = error.max(1e-10);
         self.data_error_sums = [self.data_error_sums[0] + error, self.data_error_sums[1] + error.ln()];
-        self.burst_sum += counted.burst_energy / counted.points.max(1) as f64;
         symbols.pilots.add_residuals(&mut self.residuals);
     }
 
@@ -258,11 +248,6 @@ impl UserLog {
         mean / mean_logarithm.exp()
     }
 
-    /// The data's mean error power: the part that lies in a few symbols of each frame, and all of it.
-    pub fn burst_and_whole_error(&self) -> (f64, f64) {
-        (self.burst_sum / self.decoded as f64, self.data_error_sums[0] / self.decoded as f64)
-    }
-
     /// A tone on the transmitter's empty DC subcarrier, or outside its band, would have done no harm.
     pub fn add_tones(&mut self, tones: impl Iterator<Item = Tone>, grid: &Grid, carrier: f64, power_gain: f32) {
         let signal = f64::from(power_gain) * grid.subcarriers as f64 / grid.fft as f64;
@@ -275,17 +260,6 @@ impl UserLog {
             self.frames_with_tone += 1;
             self.tone = Some(tone);
         }
-    }
-
-    /// The share of all errors by which the band's outer eighths exceed the rest, where it fills the sample rate.
-    pub fn excess_at_the_edges(&self) -> f64 {
-        let (count, edge) = (self.residuals.len(), self.residuals.len() / 8);
-        let mean = |part: &[f64]| part.iter().sum::<f64>() / part.len() as f64;
-        let (low, high) = (mean(&self.residuals[..edge]), mean(&self.residuals[count - edge..]));
-        // The first bin lies on both edges. A tone further in raises only one.
-        let peaks_there = self.residuals.iter().all(|&residual| residual <= self.residuals[0]);
-        let outer = if peaks_there { (low + high) / 2.0 } else { low.min(high) };
-        (outer - mean(&self.residuals[edge..count - edge])) / 4.0 / mean(&self.residuals).max(1e-60)
     }
 
     /// The subcarrier whose errors stand furthest out from those around it, if a few such make a tenth of all errors.

@@ -3,19 +3,19 @@
 mod cleaning;
 mod data;
 mod demodulate;
-mod diagnose;
 mod estimation;
 mod evidence;
 mod log;
+mod post_mortem;
 mod results;
+mod scratch;
 mod sums;
 mod synchronization;
-mod tools;
 mod tracking;
 mod user;
 
-pub use diagnose::Cause;
 pub use log::{FrameRecord, Interferer, Miss, UserLog};
+pub use post_mortem::Cause;
 
 use super::{Checker, ErrorMeter};
 use crate::csi::Sounding;
@@ -26,9 +26,9 @@ use evidence::Evidence;
 use log::FrameLog;
 use num_complex::Complex32;
 use results::Results;
+use scratch::FrameScratch;
 use std::ops::Range;
 use std::sync::Arc;
-use tools::Tools;
 use user::UserReceiver;
 
 /// A user who hears nothing for this long on top of a few frames' time, while another does, is left out.
@@ -73,7 +73,7 @@ pub struct FrameReceiver {
     evidence: Vec<Evidence>,
     /// For each user: its newest sounding, and its count of samples when another user first had a newer one.
     behind_since: Vec<Option<(Option<u64>, u64)>>,
-    tools: Tools,
+    scratch: FrameScratch,
     results: Results,
 }
 
@@ -91,7 +91,7 @@ impl FrameReceiver {
                 .collect(),
             evidence: config.users.iter().map(|_| Evidence::new(stretch)).collect(),
             behind_since: vec![None; config.users.len()],
-            tools: Tools::new(&config),
+            scratch: FrameScratch::new(&config),
             results: Results::new(&config, meter),
             config,
         }
@@ -148,7 +148,7 @@ impl FrameReceiver {
                     if is_in_doubt {
                         self.evidence[channel].take(samples);
                     }
-                    user.advance(Remaining::More, &mut self.tools, &mut self.results);
+                    user.advance(Remaining::More, &mut self.scratch, &mut self.results);
                 }
             }
             taken = end;
@@ -157,14 +157,14 @@ impl FrameReceiver {
 
     /// Decodes whatever the samples so far allow.
     pub fn advance(&mut self, remaining: Remaining) {
-        self.users.iter_mut().for_each(|user| user.advance(remaining, &mut self.tools, &mut self.results));
+        self.users.iter_mut().for_each(|user| user.advance(remaining, &mut self.scratch, &mut self.results));
     }
 
     /// Says that samples of `channels` are missing here.
     #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
     pub fn interrupt(&mut self, channels: Range<usize>) {
         for channel in channels {
-            self.users[channel].advance(Remaining::AfterThisFrame, &mut self.tools, &mut self.results);
+            self.users[channel].advance(Remaining::AfterThisFrame, &mut self.scratch, &mut self.results);
             self.users[channel].restart();
             self.evidence[channel].restart();
         }
@@ -201,6 +201,6 @@ impl FrameReceiver {
             return None;
         }
         let config = FrameConfig { users: vec![log.user], ..self.config.clone() };
-        diagnose::diagnose(&config, log, self.evidence[channel].samples())
+        post_mortem::diagnose(&config, log, self.evidence[channel].samples())
     }
 }

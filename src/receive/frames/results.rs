@@ -8,9 +8,6 @@ use crate::csi::Sounding;
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use crate::receive::ErrorMeter;
 
-/// A symbol with this multiple of the median one's error was hit by something else than noise.
-const BURST: f64 = 8.0;
-
 pub struct Results {
     layout: FrameLayout,
     /// The newest header of any user, and its frame number without the wrap.
@@ -18,8 +15,6 @@ pub struct Results {
     cluster_frames: u64,
     /// The number of the cluster that is open.
     cluster: u64,
-    /// The error's energy in each symbol of the frame that is being counted.
-    symbol_errors: Vec<f64>,
     pub meter: ErrorMeter,
     pub log: FrameLog,
     pub sounding: Sounding,
@@ -33,7 +28,6 @@ impl Results {
             newest: None,
             cluster_frames: config.cluster_frames,
             cluster: 0,
-            symbol_errors: Vec::with_capacity(layout.data),
             meter,
             log: FrameLog::new(layout.data),
             sounding: Sounding::unheard(layout, &config.users, config.antennas),
@@ -84,7 +78,6 @@ impl Results {
         }
         let error_so_far = |meter: &ErrorMeter| meter.checker.tally.users[user].error_energy.value();
         let before = error_so_far(&self.meter);
-        self.symbol_errors.clear();
         let sent = &self.meter.checker.layout;
         let (points_at_once, label_bits) = (sent.grid.subcarriers as u64, sent.constellation.bits() as u64);
         let mut counted = Counted::default();
@@ -100,26 +93,14 @@ impl Results {
             let position = &mut self.log.by_position[index];
             *position = (position.0 + bits, position.1 + errors);
             let error_energy = error_so_far(&self.meter) - before;
-            self.symbol_errors.push(error_energy - counted.error_energy);
             counted = Counted {
                 error_energy,
                 bits: counted.bits + bits,
                 errors: counted.errors + errors,
                 points: counted.points + points,
-                ..counted
             };
         }
-        counted.burst_energy = in_bursts(&mut self.symbol_errors);
         self.log.add_decoded(number, counted);
         counted
     }
-}
-
-/// The part of the symbols' `errors` that lies in a few of them. It reorders them.
-fn in_bursts(errors: &mut [f64]) -> f64 {
-    if errors.is_empty() {
-        return 0.0;
-    }
-    let (_, &mut median, larger) = errors.select_nth_unstable_by(errors.len() / 2, f64::total_cmp);
-    larger.iter().filter(|&&error| error > BURST * median).sum()
 }

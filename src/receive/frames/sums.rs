@@ -41,7 +41,7 @@ pub fn energy(values: &[Complex32]) -> f32 {
     energy_about(values, Complex32::ZERO) as f32
 }
 
-/// Of one symbol's `values` at most.
+/// `values` may be as long as one symbol at most.
 #[inline]
 pub fn sum_of(values: &[Complex32], term: impl Fn(Complex32) -> f32) -> f32 {
     let (mut sums, (whole, rest)) = ([0.0; LANES / 2], values.as_chunks::<{ LANES / 2 }>());

@@ -4,16 +4,15 @@ use super::Remaining;
 use super::cleaning::spurs::Spurs;
 use super::cleaning::tones::USUAL_SEARCH;
 use super::demodulate::Demodulator;
-use super::estimation::{mirror, share};
 use super::log::{Miss, UserLog};
 use super::results::Results;
+use super::scratch::{FrameScratch, buffer_samples};
 use super::sums::energy;
 use super::synchronization::offsets::Offsets;
 use super::synchronization::succession::{Mark, Succession};
 use super::synchronization::sync::Beam;
-use super::tools::{Tools, buffer_samples};
-use super::tracking::follow::{Course, follow};
-use super::tracking::oscillator::{Belief, Estimate, Temper, Tracker};
+use super::tracking::follow::{TrackingInput, follow};
+use super::tracking::oscillator::{Estimate, KalmanState, ModelScores, Tracker};
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use num_complex::Complex32;
 use std::ops::Range;
@@ -70,7 +69,7 @@ pub struct UserReceiver {
     searches: u64,
     spurs: Spurs,
     offsets: Offsets,
-    temper: Temper,
+    model_scores: ModelScores,
     beam: Beam,
     pub log: UserLog,
 }
@@ -93,7 +92,7 @@ impl UserReceiver {
             searches: 0,
             spurs: Spurs::default(),
             offsets: Offsets::near(0.0),
-            temper: Temper::default(),
+            model_scores: ModelScores::default(),
             beam: Beam::new(&layout.grid),
             log: UserLog::new(user, layout.grid.subcarriers),
         };
@@ -135,11 +134,11 @@ impl UserReceiver {
     }
 
     /// Decodes whatever the samples so far allow.
-    pub fn advance(&mut self, remaining: Remaining, tools: &mut Tools, results: &mut Results) {
+    pub fn advance(&mut self, remaining: Remaining, scratch: &mut FrameScratch, results: &mut Results) {
         while match self.stage {
-            Stage::Searching => self.search(remaining, tools),
-            Stage::Waiting => self.try_head(remaining, tools, results),
-            Stage::Within(frame) => self.try_body(frame, remaining, tools, results),
+            Stage::Searching => self.search(remaining, scratch),
+            Stage::Waiting => self.try_head(remaining, scratch, results),
+            Stage::Within(frame) => self.try_body(frame, remaining, scratch, results),
         } {}
         let spent = self.cursor.min(self.stream.len()).saturating_sub(self.margin());
         self.stream.drain(..spent);
@@ -147,18 +146,19 @@ impl UserReceiver {
     }
 
     /// Cleans as much of `range` as has arrived. The clean stream then ends there.
-    fn clean(&mut self, tools: &mut Tools, range: Range<usize>) {
+    fn clean(&mut self, scratch: &mut FrameScratch, range: Range<usize>) {
         let end = range.end.min(self.stream.len());
         let range = range.start.min(end)..end;
-        tools.clean.resize(end, Complex32::ZERO);
+        scratch.clean.resize(end, Complex32::ZERO);
         // A frame's fixed symbols have a mean. With OFDM it lies on an empty subcarrier, but one carrier has none.
         let shows_dc = !self.layout.single_carrier || matches!(self.stage, Stage::Searching);
-        self.spurs.remove(&mut tools.finder, &self.stream[range.clone()], shows_dc, &mut tools.clean[range]);
+        self.spurs.remove(&mut scratch.finder, &self.stream[range.clone()], shows_dc, &mut scratch.clean[range]);
     }
 
     /// A stretch of a frame's length holds at most one preamble, so the best match in it is the one to try.
-    fn search(&mut self, remaining: Remaining, tools: &mut Tools) -> bool {
-        let (whole, reach) = (self.cursor + self.samples(self.layout.in_format_1().symbols()), tools.acquirer.reach());
+    fn search(&mut self, remaining: Remaining, scratch: &mut FrameScratch) -> bool {
+        let (whole, reach) =
+            (self.cursor + self.samples(self.layout.in_format_1().symbols()), scratch.acquirer.reach());
         let end = self.stream.len().saturating_sub(reach).min(whole);
         if end <= self.cursor || (remaining == Remaining::More && end < whole) {
             return false;
@@ -167,17 +167,17 @@ impl UserReceiver {
         let (mut found, from, is_awake) = (None, self.cursor, self.resting == 0);
         if is_awake {
             self.resting = self.rest_after_search;
-            self.clean(tools, self.cursor..end + reach);
+            self.clean(scratch, self.cursor..end + reach);
             self.searches += 1;
             let near = self.last_carrier.filter(|_| !self.searches.is_multiple_of(WIDE_SEARCH_EVERY));
-            found = tools.acquirer.search(&tools.clean, self.cursor..end, near);
+            found = scratch.acquirer.search(&scratch.clean, self.cursor..end, near);
         } else {
             self.resting -= 1;
         }
         let prefix = self.layout.grid.prefix;
         self.cursor = found.map_or(end, |found| found.body - prefix - prefix / 2);
         if is_awake {
-            self.log.frameless.add(&tools.clean[from..self.cursor.max(from)]);
+            self.log.frameless.add(&scratch.clean[from..self.cursor.max(from)]);
         }
         if let Some(found) = found {
             (self.offsets, self.stage) = (Offsets::near(found.carrier_offset.into()), Stage::Waiting);
@@ -186,24 +186,24 @@ impl UserReceiver {
     }
 
     /// The sounding does not wait for the data, because the transmitter wants it fresh.
-    fn try_head(&mut self, remaining: Remaining, tools: &mut Tools, results: &mut Results) -> bool {
+    fn try_head(&mut self, remaining: Remaining, scratch: &mut FrameScratch, results: &mut Results) -> bool {
         let end = self.cursor + self.samples(self.layout.first_pilot() + 1);
         let is_last_chance = remaining == Remaining::Nothing && self.stream.len() > self.cursor + self.samples(4);
         if self.stream.len() < end && !is_last_chance {
             return false;
         }
-        self.clean(tools, self.cursor.saturating_sub(self.margin())..end);
-        match self.read_head(tools) {
+        self.clean(scratch, self.cursor.saturating_sub(self.margin())..end);
+        match self.read_head(scratch) {
             Ok((header, layout)) => {
-                self.cursor = tools.synchronizer.demodulator.start;
-                self.log.sounded_offset = self.offsets.carrier;
+                self.cursor = scratch.synchronizer.demodulator.start;
+                self.log.sounded_offset = self.offsets.cfo;
                 let start = self.log.samples.saturating_sub(self.stream.len().saturating_sub(self.cursor) as u64);
                 let mark = Mark { number: header.number, time: start / self.samples(layout.symbols()) as u64 };
                 let is_believed = self.succession.admits(mark, results.newest_header_number(), self.beam.is_plain);
                 let number = is_believed.then(|| self.believe(header, results));
                 if is_believed {
                     self.log.last_sounded = number;
-                    results.take_sounding(self.channel, header, &tools.sounder, &self.log);
+                    results.take_sounding(self.channel, header, &scratch.sounder, &self.log);
                 }
                 (self.stage, self.resting) = (Stage::Within(Begun { header, layout, number }), 0);
             }
@@ -227,18 +227,18 @@ impl UserReceiver {
     }
 
     /// The error is `None` where there was no frame at all.
-    fn read_head(&mut self, tools: &mut Tools) -> Result<(Header, FrameLayout), Option<Miss>> {
-        let Tools { clean, synchronizer, tracker, sounder, .. } = tools;
+    fn read_head(&mut self, scratch: &mut FrameScratch) -> Result<(Header, FrameLayout), Option<Miss>> {
+        let FrameScratch { clean, synchronizer, tracker, sounder, .. } = scratch;
         synchronizer.demodulator.start = self.cursor;
         tracker.begin(self.layout.first_pilot());
         let (header, layout) =
-            synchronizer.lock(clean, &mut self.offsets, &mut self.beam, &mut tracker.sightings).ok_or(None)?;
-        tracker.sightings.truncate(layout.first_pilot());
+            synchronizer.lock(clean, &mut self.offsets, &mut self.beam, &mut tracker.measurements).ok_or(None)?;
+        tracker.measurements.truncate(layout.first_pilot());
         for position in
             (layout.first_sounding()..layout.first_pilot()).filter(|&at| layout.kind(at) == SymbolKind::Reference)
         {
             let seen = synchronizer.sight_reference(clean, position, &mut self.offsets, &self.beam);
-            tracker.sightings[position].phase = Some(seen.ok_or(Miss::Sounding)?);
+            tracker.measurements[position].phase = Some(seen.ok_or(Miss::Sounding)?);
         }
         sounder.read(&mut synchronizer.demodulator, clean, &layout, &self.offsets, tracker);
         self.smooth(tracker, &synchronizer.demodulator);
@@ -248,13 +248,19 @@ impl UserReceiver {
 
     /// The carrier is then believed to be where it was at the last symbol.
     fn smooth(&mut self, tracker: &mut Tracker, demodulator: &Demodulator) {
-        tracker.smooth(Belief::new(self.offsets.turn_variance), &mut self.temper);
-        let turn = tracker.at(tracker.sightings.len() - 1).turn;
-        self.offsets.carrier += turn.value / demodulator.turn_of_a_spacing();
-        self.offsets.turn_variance = turn.variance.clamp(1e-14, 0.5);
+        tracker.smooth(KalmanState::new(self.offsets.phase_step_variance), &mut self.model_scores);
+        let phase_step = tracker.at(tracker.measurements.len() - 1).phase_step;
+        self.offsets.cfo += phase_step.value / demodulator.phase_step_of_a_spacing();
+        self.offsets.phase_step_variance = phase_step.variance.clamp(1e-14, 0.5);
     }
 
-    fn try_body(&mut self, frame: Begun, remaining: Remaining, tools: &mut Tools, results: &mut Results) -> bool {
+    fn try_body(
+        &mut self,
+        frame: Begun,
+        remaining: Remaining,
+        scratch: &mut FrameScratch,
+        results: &mut Results,
+    ) -> bool {
         let length = self.samples(frame.layout.symbols());
         let available = self.stream.len().saturating_sub(self.cursor);
         let is_whole = available + self.samples(1) / 2 >= length;
@@ -268,7 +274,7 @@ impl UserReceiver {
         }
         // A frame that the end cuts off is not a lost one.
         let outcome =
-            self.read_body(frame, is_whole, tools, results).or_else(|miss| if is_whole { Err(miss) } else { Ok(()) });
+            self.read_body(frame, is_whole, scratch, results).or_else(|miss| if is_whole { Err(miss) } else { Ok(()) });
         if outcome.is_err() {
             self.spurs.tones.wake();
         }
@@ -289,38 +295,38 @@ impl UserReceiver {
         &mut self,
         frame: Begun,
         is_whole: bool,
-        tools: &mut Tools,
+        scratch: &mut FrameScratch,
         results: &mut Results,
     ) -> Result<(), Miss> {
-        let Some(body) = self.find_body(frame, is_whole, tools)? else { return Ok(()) };
+        let Some(body) = self.find_body(frame, is_whole, scratch)? else { return Ok(()) };
         let layout = frame.layout;
         self.log.symbols += ((layout.first_data() + body.data + usize::from(is_whole)) * layout.stride()) as u64;
         if frame.header.carries_data {
-            self.read_data(frame, body, tools, results)?;
+            self.read_data(frame, body, scratch, results)?;
         } else {
             let between = layout.last_reference() - layout.middle_reference();
-            tools.tracker.begin(between + 1);
-            tools.tracker.sightings[0].phase = Some(body.opening);
-            tools.tracker.sightings[between].phase = body.closing;
-            self.smooth(&mut tools.tracker, &tools.synchronizer.demodulator);
+            scratch.tracker.begin(between + 1);
+            scratch.tracker.measurements[0].phase = Some(body.opening);
+            scratch.tracker.measurements[between].phase = body.closing;
+            self.smooth(&mut scratch.tracker, &scratch.synchronizer.demodulator);
         }
         self.log.add_whole_frame(&self.offsets);
-        (self.last_carrier, self.searches) = (Some(self.offsets.carrier), 0);
+        (self.last_carrier, self.searches) = (Some(self.offsets.cfo), 0);
         Ok(())
     }
 
-    fn learn_from_data(&mut self, tools: &Tools, range: Range<usize>) {
+    fn learn_from_data(&mut self, scratch: &FrameScratch, range: Range<usize>) {
         let (data, grid) = (&self.stream[range], self.layout.grid);
         if self.layout.single_carrier {
             self.spurs.learn_dc(data);
         }
-        if tools.learns_image {
-            self.spurs.learn_image(tools.isa, data, grid.subcarriers as f64 / grid.symbol_samples() as f64);
+        if scratch.learns_image {
+            self.spurs.learn_image(scratch.isa, data, grid.subcarriers as f64 / grid.symbol_samples() as f64);
         }
     }
 
     /// Checks that the data lie unbroken between two references. `None` if the stream ends before them.
-    fn find_body(&mut self, frame: Begun, is_whole: bool, tools: &mut Tools) -> Result<Option<Body>, Miss> {
+    fn find_body(&mut self, frame: Begun, is_whole: bool, scratch: &mut FrameScratch) -> Result<Option<Body>, Miss> {
         let Begun { header, layout, .. } = frame;
         let at = |position: usize| self.cursor + position * layout.grid.symbol_samples();
         let (middle, first_data, end) = (at(layout.middle_reference()), at(layout.first_data()), at(layout.symbols()));
@@ -329,14 +335,14 @@ impl UserReceiver {
             return Ok(None);
         }
         if header.carries_data {
-            self.learn_from_data(tools, first_data..first_data + self.samples(data));
+            self.learn_from_data(scratch, first_data..first_data + self.samples(data));
         }
         // Tones are found only in a long stretch.
-        self.clean(tools, if layout.data < USUAL_SEARCH { self.cursor } else { middle }..end);
-        let Tools { clean, synchronizer, .. } = tools;
+        self.clean(scratch, if layout.data < USUAL_SEARCH { self.cursor } else { middle }..end);
+        let FrameScratch { clean, synchronizer, .. } = scratch;
         synchronizer.demodulator.start = self.cursor;
-        synchronizer.demodulator.tune(self.offsets.carrier);
-        // The clock has had this one already.
+        synchronizer.demodulator.tune(self.offsets.cfo);
+        // The SFO's estimate has used this reference already, so a copy of the offsets takes the update.
         let opening = synchronizer.sight_reference(clean, layout.middle_reference(), &mut { self.offsets }, &self.beam);
         let opening = opening.ok_or(Miss::Length)?;
         let mut closing = None;
@@ -354,9 +360,15 @@ impl UserReceiver {
         Ok(Some(Body { data, opening, closing }))
     }
 
-    fn read_data(&mut self, frame: Begun, body: Body, tools: &mut Tools, results: &mut Results) -> Result<(), Miss> {
+    fn read_data(
+        &mut self,
+        frame: Begun,
+        body: Body,
+        scratch: &mut FrameScratch,
+        results: &mut Results,
+    ) -> Result<(), Miss> {
         let (Begun { header, layout, number }, Body { data, opening, closing }) = (frame, body);
-        let Tools { clean, synchronizer, tracker, prefixes, phase_noise, data: symbols, .. } = tools;
+        let FrameScratch { clean, synchronizer, tracker, prefixes, data: symbols, .. } = scratch;
         let demodulator = &mut synchronizer.demodulator;
         symbols.read(demodulator, clean, &self.offsets, layout.first_pilot(), data);
         let matched = symbols.pilots.train(demodulator, self.user, header.number);
@@ -373,33 +385,31 @@ impl UserReceiver {
         self.spurs.tones.see_error(quality.error_power);
         // The pilots' phases are about their own mean, which lies a few symbols after the opening reference.
         let gap = (layout.pilots + 1) as f64 / 2.0;
-        let doubt = opening.variance + gap * self.temper.unrest().phase + gap * gap * self.offsets.turn_variance;
+        let doubt = opening.variance
+            + gap * self.model_scores.process_noise().phase
+            + gap * gap * self.offsets.phase_step_variance;
         let closing =
             closing.map(|seen| Estimate { value: seen.value - opening.value, variance: seen.variance + doubt });
-        let turns = prefixes.turns(demodulator, clean, layout.first_pilot()..layout.first_data() + data);
-        let course = Course { start: Belief::new(self.offsets.turn_variance), temper: self.temper, turns, closing };
-        if !follow(tracker, symbols, quality, data, course) {
+        let phase_steps = prefixes.phase_steps(demodulator, clean, layout.first_pilot()..layout.first_data() + data);
+        let input = TrackingInput {
+            start: KalmanState::new(self.offsets.phase_step_variance),
+            model_scores: self.model_scores,
+            phase_steps,
+            closing,
+        };
+        if !follow(tracker, symbols, quality, data, input) {
             // The frequency that led to this is not to be trusted either.
-            self.offsets.turn_variance = self.offsets.turn_variance.max(1e-3);
+            self.offsets.phase_step_variance = self.offsets.phase_step_variance.max(1e-3);
             return Err(Miss::Phase);
         }
         self.smooth(tracker, demodulator);
         let phases = (layout.pilots..layout.pilots + data).map(|symbol| tracker.at(symbol).phase);
         symbols.follow_gain(phases.clone().map(|phase| phase.value), quality);
-        let counted = results.count(self.user, (header, number), symbols, phases.clone().map(|phase| phase.value));
+        let counted = results.count(self.user, (header, number), symbols, phases.map(|phase| phase.value));
 
         self.log.add_data(number, counted, quality, symbols);
-        if share::is_due(self.log.decoded) {
-            phase_noise.measure(&symbols.pilots, &mut self.log.phase_noise);
-            mirror::measure(&symbols.pilots, &layout.grid, &mut self.log.mirror);
-        }
         self.log.image = self.spurs.image().norm();
-        self.log.add_tones(self.spurs.tones.all(), &layout.grid, self.offsets.carrier, symbols.power_gain());
-        if !self.temper.is_quiet() {
-            // The part of the wander that falls within a symbol spreads over the subcarriers, and nothing undoes that.
-            let unfollowed = phases.map(|phase| phase.variance).sum::<f64>() / data as f64;
-            self.log.phase_error_sum += unfollowed + self.temper.unrest().phase / 4.0;
-        }
+        self.log.add_tones(self.spurs.tones.all(), &layout.grid, self.offsets.cfo, symbols.power_gain());
         Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! `precode`: a user's own symbols through the stages, to a waveform.
 
-use crate::base::error::{Error, Result, bad_input, failure, require};
+use crate::base::error::{Result, bad_input, failure, require};
 use crate::base::{Array, note};
 use crate::formats::array::StoredArray;
 use crate::formats::channel_file::with_rank;
@@ -11,7 +11,7 @@ use crate::options::{Author, Definition, Setting};
 use crate::pipeline::{Batch, BatchSink, ChainConfig, Form, Input};
 use crate::report::Report;
 use crate::run::Monitor;
-use crate::run::rig::Rig;
+use crate::run::context::RunContext;
 use crate::run::simulate::model_designs;
 use crate::scenario::waveform::{MODULATION, SUBCARRIERS, USERS};
 use crate::scenario::{Command, FileCache, Layers, Settings};
@@ -62,14 +62,7 @@ pub fn prepare(mut layers: Layers, mut stored: StoredArray, before_dac: bool) ->
     if let (None, Some(modulation)) = (layers.get(&MODULATION), modulation_of(&array.values)) {
         layers.put(&MODULATION, Setting { author: Author::Program, ..Setting::of_flag(MODULATION.key(), modulation) });
     }
-    let with_origin = |error: Error| match error {
-        Error::Input(cause) if array.shape.len() == 3 && cause.starts_with("--users") => {
-            bad_input!("{cause}. {name} has shape {:?}, as symbol, subcarrier, user", array.shape)
-        }
-        other => other,
-    };
-    let mut settings =
-        Settings::resolve(&layers, Command::Precode, None, &mut FileCache::default()).map_err(with_origin)?;
+    let mut settings = Settings::resolve(&layers, Command::Precode, None, &mut FileCache::default())?;
     if before_dac {
         let ChainConfig { setup, band_limit, .. } = &mut settings.chain;
         require!(
@@ -84,7 +77,7 @@ pub fn prepare(mut layers: Layers, mut stored: StoredArray, before_dac: bool) ->
     settings.notes.append(&mut stored.notes);
     let is_count = |symbol: &Complex32| symbol.im == 0.0 && symbol.re >= 0.0 && symbol.re.fract() == 0.0;
     if !stored.is_complex() && symbols.iter().all(is_count) && symbols.iter().any(|symbol| *symbol != symbols[0]) {
-        settings.notes.push(note::symbols_like_indices(&name));
+        settings.notes.push(note::symbols_like_indices(name));
     }
     Ok((settings, symbols))
 }
@@ -179,7 +172,7 @@ pub fn run(mut settings: Settings, symbols: Vec<Complex32>, write: &mut Writer, 
     }
     require_unit_energy(&settings, &symbols)?;
     settings.chain.input = Input::Symbols(Arc::new(symbols));
-    let rig = &Rig::new(&settings, monitor)?;
+    let context = &RunContext::new(&settings, monitor)?;
     let grid = settings.setup().grid;
     let mut sink = WaveformSink {
         ramps: settings.chain.ramps(),
@@ -187,7 +180,7 @@ pub fn run(mut settings: Settings, symbols: Vec<Complex32>, write: &mut Writer, 
         samples: Vec::with_capacity(grid.symbol_samples()),
         write,
     };
-    rig.report(&rig.stream(model_designs(rig)?, &mut sink)).completed()
+    context.report(&context.stream(model_designs(context)?, &mut sink)).completed()
 }
 
 /// A stopped run is an error here, because part of a waveform could be taken for all of it.

@@ -5,7 +5,7 @@ use crate::base::system;
 use crate::pipeline::{Batch, BatchSink, Flag, Form, Histogram, Outcome, measure_jitter};
 use crate::report::Report;
 use crate::run::Monitor;
-use crate::run::rig::Rig;
+use crate::run::context::RunContext;
 use crate::run::simulate::model_designs;
 use crate::scenario::Settings;
 use hdrhistogram::serialization::V2DeflateSerializer;
@@ -33,10 +33,10 @@ impl BatchSink for Discard {
 
 /// Returns the report, and the histograms as an HdrHistogram interval log.
 pub fn run(settings: &Settings, monitor: &Monitor) -> Result<(Report, Vec<u8>)> {
-    let rig = &Rig::new(settings, monitor)?;
-    let designs = model_designs(rig)?;
+    let context = &RunContext::new(settings, monitor)?;
+    let designs = model_designs(context)?;
     let began = SystemTime::now();
-    let stream = || rig.stream(designs, &mut Discard);
+    let stream = || context.stream(designs, &mut Discard);
     // The design thread takes the first spare core when there are designs to make.
     let spare = settings.run.spare_cores.get(usize::from(settings.air.design_interval() > 0)).copied();
     let (jitter, outcome) = match spare {
@@ -47,11 +47,11 @@ pub fn run(settings: &Settings, monitor: &Monitor) -> Result<(Report, Vec<u8>)> 
             (jitter, stream())
         }
     };
-    let mut report = rig.report(&outcome);
+    let mut report = context.report(&outcome);
     if let Some(jitter) = &jitter {
         report.add_jitter(jitter, spare.is_some());
     }
-    let log = interval_log(rig, &outcome, jitter.as_ref(), began)
+    let log = interval_log(context, &outcome, jitter.as_ref(), began)
         .ok_or_else(|| failure!("the histograms could not be encoded"))?;
     Ok((report, log))
 }
@@ -74,9 +74,14 @@ fn with_idle_thread<T>(settings: &Settings, core: usize, work: impl FnOnce() -> 
     })
 }
 
-fn interval_log(rig: &Rig, outcome: &Outcome, jitter: Option<&Histogram>, began: SystemTime) -> Option<Vec<u8>> {
+fn interval_log(
+    context: &RunContext,
+    outcome: &Outcome,
+    jitter: Option<&Histogram>,
+    began: SystemTime,
+) -> Option<Vec<u8>> {
     let mut tagged: Vec<(Option<String>, &Histogram)> = vec![(None, &outcome.latencies.end_to_end)];
-    for stage in outcome.measured_stages(rig.chain.stages()) {
+    for stage in outcome.measured_stages(context.chain.stages()) {
         tagged.push((Some(format!("{}-wait", stage.name())), &outcome.latencies.waits[stage as usize]));
         tagged.push((Some(format!("{}-work", stage.name())), &outcome.latencies.works[stage as usize]));
     }

@@ -3,14 +3,16 @@
 use crate::base::error::{Result, require};
 use crate::base::{Diagnostic, note};
 use crate::channel::Channel;
+use crate::diagnose::Circumstances;
 use crate::formats::recording::{Description, Recording};
 use crate::frontend::cs16::FULL_SCALE;
 use crate::options::{Author, Definition};
 use crate::receive::{FrameReceiver, Remaining};
-use crate::report::{Circumstances, Report};
+use crate::report::Report;
 use crate::run::Monitor;
+use crate::run::context::RunContext;
+use crate::run::intervals::Intervals;
 use crate::run::listener::Listener;
-use crate::run::rig::Rig;
 use crate::run::simulate::NoisyAir;
 use crate::scenario::waveform::{RATE, usual_rate};
 use crate::scenario::{RX_USERS_KEY, Settings};
@@ -22,7 +24,7 @@ const SAME_RATE: f64 = 1e-4;
 
 /// A recording of the antennas passes through the scenario's channel and noise first.
 pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &Monitor) -> Result<Report> {
-    let rig = &Rig::new(settings, monitor)?;
+    let context = &RunContext::new(settings, monitor)?;
     let setup = settings.setup();
     let channels = recording.description.channels;
     let holds_antennas = recording.description.holds_antennas;
@@ -31,11 +33,11 @@ pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &M
         "the recording has {channels} channels; set --antennas to match"
     );
     let (users, sources, guess) = assign(settings, &recording.description)?;
-    let mut listener = Listener::new(rig, users)?;
-    let error = decode(rig, &mut recording, &sources, &mut listener.receiver).err();
+    let mut listener = Listener::new(context, users)?;
+    let error = decode(context, &mut recording, &sources, &mut listener.receiver).err();
     listener.receiver.advance(Remaining::Nothing);
-    error.into_iter().for_each(|error| rig.control.fail(error));
-    let mut report = rig.new_report(listener.symbols());
+    error.into_iter().for_each(|error| context.control.fail(error));
+    let mut report = context.new_report(listener.symbols());
     report.add_notes(recording.notes().into_iter().chain(guess));
     if holds_antennas {
         report.note(note::recording_of_antennas());
@@ -48,7 +50,7 @@ pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &M
     });
     let has_no_converter = holds_antennas || recording.exceeds_full_scale;
     listener.report(
-        rig,
+        context,
         Circumstances { sent: None, likely_cause, has_no_converter, has_foreign_format, ..Circumstances::default() },
         &mut report,
     );
@@ -80,11 +82,16 @@ fn assign(settings: &Settings, description: &Description) -> Result<(Vec<usize>,
     Ok((users, sources, guess))
 }
 
-fn decode(rig: &Rig, recording: &mut Recording, sources: &[usize], receiver: &mut FrameReceiver) -> Result<()> {
-    let monitor = rig.monitor;
-    let length = rig.chain.setup().grid.symbol_samples();
-    let symbols = recording.samples.div_ceil(length as u64).min(rig.settings.run.symbols.unwrap_or(u64::MAX));
-    let mut replay = recording.description.holds_antennas.then(|| Replay::new(rig, receiver));
+fn decode(
+    context: &RunContext,
+    recording: &mut Recording,
+    sources: &[usize],
+    receiver: &mut FrameReceiver,
+) -> Result<()> {
+    let (monitor, mut intervals) = (context.monitor, Intervals::new(context.monitor));
+    let length = context.chain.setup().grid.symbol_samples();
+    let symbols = recording.samples.div_ceil(length as u64).min(context.settings.run.symbols.unwrap_or(u64::MAX));
+    let mut replay = recording.description.holds_antennas.then(|| Replay::new(context, receiver));
     monitor.begin(Some(symbols), "Decoding the recording.");
     for symbol in (0..symbols).take_while(|_| !monitor.stop_requested()) {
         let count = recording.advance(length)?;
@@ -96,33 +103,33 @@ fn decode(rig: &Rig, recording: &mut Recording, sources: &[usize], receiver: &mu
         }
         let log = receiver.log();
         monitor.done.store(symbol + 1, Ordering::Relaxed);
-        monitor.show(receiver.checker(), |snapshot| snapshot.frames = Some((log.decoded, log.lost)));
+        intervals.offer(receiver.checker(), |interval| interval.frames = Some((log.decoded, log.lost)));
     }
     Ok(())
 }
 
 /// Sends recorded antennas through the simulated air.
 struct Replay<'a> {
-    rig: &'a Rig<'a>,
+    context: &'a RunContext<'a>,
     air: NoisyAir,
     channel: Channel,
     waveform: Planes,
 }
 
 impl<'a> Replay<'a> {
-    fn new(rig: &'a Rig, receiver: &FrameReceiver) -> Replay<'a> {
-        let air = &rig.settings.air;
+    fn new(context: &'a RunContext, receiver: &FrameReceiver) -> Replay<'a> {
+        let air = &context.settings.air;
         let waveform = Planes::zeroed(air.antennas, air.grid.time_blocks());
-        Replay { rig, air: NoisyAir::new(rig.settings, receiver), channel: air.at(0), waveform }
+        Replay { context, air: NoisyAir::new(context.settings, receiver), channel: air.at(0), waveform }
     }
 
     /// The recording is at OFDM symbol `symbol`.
     fn pass(&mut self, recording: &Recording, symbol: u64, receiver: &mut FrameReceiver) {
-        let air = &self.rig.settings.air;
+        let air = &self.context.settings.air;
         if symbol > 0 && air.drop_around(symbol).start == symbol {
             self.channel = air.at(symbol);
         }
-        let scale = FULL_SCALE / self.rig.chain.cs16_scale;
+        let scale = FULL_SCALE / self.context.chain.cs16_scale;
         for antenna in 0..air.antennas {
             let row = self.waveform.row_mut(antenna);
             for (index, sample) in recording.of_channel(antenna, air.grid.prefix..air.grid.symbol_samples()).enumerate()

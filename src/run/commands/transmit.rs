@@ -5,8 +5,8 @@ use crate::formats::recording::Recorder;
 use crate::pipeline::Outcome;
 use crate::report::Report;
 use crate::run::Monitor;
+use crate::run::context::{Designs, RunContext};
 use crate::run::emit::{Emitter, Sink, describe};
-use crate::run::rig::{Designs, Rig};
 use crate::run::simulate::{Scenes, model_designs, model_designs_and_scenes};
 use crate::scenario::Settings;
 use std::path::Path;
@@ -16,40 +16,40 @@ const USUAL_FRAMES: u64 = 4;
 const USUAL_SYMBOLS: u64 = 256;
 
 /// The designs, and the air if the users' signals are emitted.
-type Sources<'a> = (Designs<'a>, Option<Scenes>);
+pub type Sources<'a> = (Designs<'a>, Option<Scenes>);
 
-fn sources<'a>(rig: &'a Rig) -> Result<Sources<'a>> {
-    if !rig.settings.emit_users {
-        return Ok((model_designs(rig)?, None));
+fn sources<'a>(context: &'a RunContext) -> Result<Sources<'a>> {
+    if !context.settings.emit_users {
+        return Ok((model_designs(context)?, None));
     }
-    let (designs, scenes) = model_designs_and_scenes(rig)?;
+    let (designs, scenes) = model_designs_and_scenes(context)?;
     Ok((designs, Some(scenes)))
 }
 
 /// What a run into a sink did.
-pub(super) struct Emitted {
+pub struct Emitted {
     outcome: Outcome,
     clipped: u64,
 }
 
 impl Emitted {
-    pub(super) fn stream<'a>(rig: &'a Rig, (designs, scenes): Sources<'a>, sink: &mut dyn Sink) -> Emitted {
-        let mut emitter = Emitter::new(rig, scenes, sink);
-        let outcome = rig.stream(designs, &mut emitter);
+    pub fn stream<'a>(context: &'a RunContext, (designs, scenes): Sources<'a>, sink: &mut dyn Sink) -> Emitted {
+        let mut emitter = Emitter::new(context, scenes, sink);
+        let outcome = context.stream(designs, &mut emitter);
         Emitted { outcome, clipped: emitter.clipped() }
     }
 
-    pub(super) fn report(&self, rig: &Rig, evm_db: Option<f64>) -> Report {
-        let mut report = rig.report(&self.outcome);
-        report.add_emission(rig.settings, self.clipped, evm_db);
+    pub(super) fn report(&self, context: &RunContext, evm_db: Option<f64>) -> Report {
+        let mut report = context.report(&self.outcome);
+        report.add_emission(context.settings, self.clipped, evm_db);
         report
     }
 }
 
 pub fn to_sink(settings: &Settings, sink: &mut dyn Sink, monitor: &Monitor) -> Result<Report> {
-    let rig = &Rig::new(settings, monitor)?;
-    let mut report = Emitted::stream(rig, sources(rig)?, sink).report(rig, None);
-    rig.finish_payload(&mut report);
+    let context = &RunContext::new(settings, monitor)?;
+    let mut report = Emitted::stream(context, sources(context)?, sink).report(context, None);
+    context.finish_payload(&mut report);
     Ok(report)
 }
 
@@ -58,11 +58,11 @@ pub fn to_recording(mut settings: Settings, name: &Path, monitor: &Monitor) -> R
     if settings.payload.is_none() {
         settings.set_length(settings.run.symbols.unwrap_or(usual));
     }
-    let rig = &Rig::new(&settings, monitor)?;
-    let sources = sources(rig)?;
+    let context = &RunContext::new(&settings, monitor)?;
+    let sources = sources(context)?;
     let mut recorder = Recorder::create(name, &describe(&settings, !settings.emit_users), &settings.input_files())?;
-    let mut report = Emitted::stream(rig, sources, &mut recorder).report(rig, None);
-    rig.finish_payload(&mut report);
+    let mut report = Emitted::stream(context, sources, &mut recorder).report(context, None);
+    context.finish_payload(&mut report);
     report.add_recording(recorder);
     Ok(report)
 }
@@ -74,20 +74,13 @@ pub fn to_radio(_settings: &Settings, _monitor: &Monitor) -> Result<Report> {
 
 #[cfg(feature = "soapy")]
 pub fn to_radio(settings: &Settings, monitor: &Monitor) -> Result<Report> {
-    use crate::run::radios::{RadioSink, Radios, listening};
-
-    let rig = &Rig::new(settings, monitor)?;
-    let sources = sources(rig)?;
-    let mut radios = Radios::open(settings, true, false)?;
-    let mut sink = RadioSink::new(radios.transmitter.as_mut(), &settings.chain, None);
-    let emitted = listening(&mut radios.readers, None, &rig.control, || {
-        let emitted = Emitted::stream(rig, sources, &mut sink);
-        sink.close(&rig.control);
-        emitted
-    });
+    let context = &RunContext::new(settings, monitor)?;
+    let sources = sources(context)?;
+    let mut radios = crate::run::radios::Radios::open(context, true, false)?;
+    let (emitted, _) = radios.transmit(context, sources, None);
     let radio_fields = radios.close();
-    let mut report = emitted.report(rig, None);
+    let mut report = emitted.report(context, None);
     report.add_radio(radio_fields);
-    rig.finish_payload(&mut report);
+    context.finish_payload(&mut report);
     Ok(report)
 }

@@ -4,7 +4,7 @@ mod sink;
 
 pub use sink::{Samples, Sink};
 
-use super::rig::Rig;
+use super::context::RunContext;
 use super::simulate::Scenes;
 use crate::base::error::Result;
 use crate::channel::{Air, MovingChannel, Propagator};
@@ -14,13 +14,13 @@ use crate::ofdm::Grid;
 use crate::options::Part;
 use crate::pipeline::{Batch, BatchSink, Chain, Content, Form, Inline};
 use crate::scenario::{RX_USERS_KEY, Settings};
-use crate::simd::{Lanes, Row};
+use crate::simd::{Cf32x16, Row};
 
 /// A user's RMS stays this far under full scale even if the whole array adds up in phase.
 const USER_LEVEL: f64 = 0.3;
 
 pub struct Emitter<'a> {
-    rig: &'a Rig<'a>,
+    context: &'a RunContext<'a>,
     sink: &'a mut dyn Sink,
     users: Option<Users>,
 }
@@ -31,7 +31,7 @@ struct Users {
     moving: Option<MovingChannel>,
     propagator: Propagator,
     /// A fixed symbol's samples after the lift. Axes: antenna, time block.
-    lifted: Vec<Lanes>,
+    lifted: Vec<Cf32x16>,
     heard: Cs16Streams,
     scale: f32,
     clipped: u64,
@@ -74,7 +74,7 @@ impl Users {
             scenes,
             moving: MovingChannel::new(air, 0),
             propagator: air.propagator(),
-            lifted: vec![Lanes::ZERO; air.antennas * grid.time_blocks()],
+            lifted: vec![Cf32x16::ZERO; air.antennas * grid.time_blocks()],
             heard: Cs16Streams::new(whole, users, batch),
             scale: user_scale(air),
             clipped: 0,
@@ -84,9 +84,9 @@ impl Users {
 
 impl<'a> Emitter<'a> {
     /// With `scenes` it emits what the users receive through them, and without what the antennas send.
-    pub fn new(rig: &'a Rig, scenes: Option<Scenes>, sink: &'a mut dyn Sink) -> Emitter<'a> {
-        let users = scenes.map(|scenes| Users::new(&rig.settings.air, rig.chain.config.batch, scenes));
-        Emitter { rig, sink, users }
+    pub fn new(context: &'a RunContext, scenes: Option<Scenes>, sink: &'a mut dyn Sink) -> Emitter<'a> {
+        let users = scenes.map(|scenes| Users::new(&context.settings.air, context.chain.config.batch, scenes));
+        Emitter { context, sink, users }
     }
 
     /// The users' samples that CS16 clipped.
@@ -109,14 +109,14 @@ impl BatchSink for Emitter<'_> {
     }
 
     fn consume(&mut self, batch: &Batch) -> Result<()> {
-        let chain = &self.rig.chain;
+        let chain = &self.context.chain;
         let setup = chain.setup();
         let ticket = &batch.ticket;
         let Some(users) = &mut self.users else {
             let scale = chain.cs16_scale;
             return self.sink.consume(&Samples { ticket, streams: &batch.cs16, channels: setup.antennas, scale });
         };
-        let is_lifted = matches!(ticket.content, Content::Fixed { .. }) && self.rig.fixed_lift > 1.0;
+        let is_lifted = matches!(ticket.content, Content::Fixed { .. }) && self.context.fixed_lift > 1.0;
         for symbol in 0..ticket.count {
             let number = ticket.first + symbol as u64;
             let still = &*users.scenes.at(number)?.channel;
@@ -125,7 +125,7 @@ impl BatchSink for Emitter<'_> {
             // The lift comes before the channel, or it would raise the echoes and the ramp of the data before.
             if is_lifted {
                 users.lifted.copy_from_slice(sent);
-                users.lifted.scale(self.rig.fixed_lift);
+                users.lifted.scale(self.context.fixed_lift);
                 sent = &users.lifted;
             }
             let received = users.propagator.samples(channel, sent);

@@ -11,7 +11,7 @@ pub struct Ages {
     /// By frame number: the radio's tick less the place in the stream. Only a restart moves it.
     origins: Vec<i64>,
     pub frames: u64,
-    /// Those whose sounding was from before a restart.
+    /// The frames whose sounding was from before a restart.
     pub across_restarts: u64,
     /// In samples.
     sum: f64,

@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 /// How long the reader goes on after the work has ended, with a driver whose stamps cannot tell when it has caught up.
 const UNSTAMPED_TAIL: Duration = Duration::from_secs(1);
 
-const NAP: Duration = Duration::from_micros(500);
+const POLL_INTERVAL: Duration = Duration::from_micros(500);
 
 /// The decoder's ends of one radio's queues.
 struct Inlet {
@@ -36,7 +36,8 @@ pub fn listening<T>(
     let readers = if control.is_over() { &mut [] } else { readers };
     // A search of the silence before the burst is slower than the radio, and would make the first estimates stale.
     let on_air = reception.as_ref().and_then(|reception| reception.on_air());
-    let is_worth_hearing = move || ended.is_raised() || on_air.is_none_or(|flag| flag.load(Ordering::Relaxed));
+    let is_worth_hearing =
+        || ended.is_raised() || on_air.as_ref().is_none_or(|counters| counters.is_on_air.load(Ordering::Relaxed));
     std::thread::scope(|scope| {
         let mut inlets = Vec::new();
         for Listening { reader, channels } in readers {
@@ -107,7 +108,7 @@ fn read(
                     return Ok(());
                 }
             }
-            Err(TryRecvError::Empty) => std::thread::sleep(NAP),
+            Err(TryRecvError::Empty) => std::thread::sleep(POLL_INTERVAL),
             // The decoder has failed. Reading goes on, because the transmitter may need the clock to end its burst.
             Err(TryRecvError::Disconnected) => return drop_until(reader, || ended.is_raised()),
         }
@@ -128,7 +129,7 @@ fn decode(reception: &mut Reception, inlets: &[Inlet], control: &Control) -> Res
             }
         }
         if is_idle {
-            std::thread::sleep(NAP);
+            std::thread::sleep(POLL_INTERVAL);
         }
     }
     reception.listener.receiver.advance(Remaining::AfterThisFrame);

@@ -9,5 +9,4 @@ mod sink;
 
 pub use listen::listening;
 pub use open::Radios;
-pub use reception::{Feedback, Reception};
-pub use sink::RadioSink;
+pub use reception::Reception;

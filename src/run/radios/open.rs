@@ -1,20 +1,27 @@
 //! Opens the radios of a run, creates their streams, and leaves them silent.
 
+use super::ages::Ages;
+use super::sink::RadioSink;
+use super::{Reception, listening};
 use crate::base::Diagnostic;
-use crate::base::error::{Result, bad_input, require};
+use crate::base::error::{Result, bad_input, failure, require};
+use crate::radio::driver::RadioControl;
 use crate::radio::{self, Counters, Pairs, Radio, RadioSettings, Reader, Transmitter};
 use crate::report::{RadioFields, Sides};
+use crate::run::commands::transmit::{Emitted, Sources};
+use crate::run::context::RunContext;
 use crate::scenario::Settings;
 use soapysdr::Direction;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-/// Dropping it leaves them silent. They are closed only as the program ends.
+/// They stay tuned for as long as this lives, whatever chain runs on them. Dropping it leaves them silent. They are
+/// closed only as the program ends.
 #[derive(Default)]
 pub struct Radios {
     all: Vec<Arc<Radio>>,
-    pub transmitter: Option<Transmitter>,
+    transmitter: Option<Transmitter>,
     pub readers: Vec<Listening>,
     pub counters: Arc<Counters>,
     /// The user on each of the receiver's channels.
@@ -41,8 +48,8 @@ struct Role {
 
 impl Radios {
     /// Opens and sets up the radios, and creates their streams. Nothing is sent yet.
-    pub fn open(settings: &Settings, transmits: bool, receives: bool) -> Result<Radios> {
-        let mut radios = Radios::default();
+    pub fn open(context: &RunContext, transmits: bool, receives: bool) -> Result<Radios> {
+        let (mut radios, settings) = (Radios::default(), context.settings);
         let mut roles = radios.open_devices(settings, transmits, receives)?;
         if let Some(main) = roles.first_mut().filter(|_| transmits) {
             main.transmitting = settings.emitted_channels();
@@ -57,7 +64,31 @@ impl Radios {
         }
         let rates = roles.iter().map(|role| radios.set_up(role, settings)).collect::<Result<Vec<f64>>>()?;
         radios.create_streams(&roles, &rates, settings)?;
-        Ok(radios)
+        let (alive, handles) = (Arc::downgrade(&radios.counters), context.monitor.handles.clone());
+        let watchdog = std::thread::Builder::new().name("watchdog".to_owned()).spawn(move || {
+            if radio::wait_for_a_hang(|| alive.strong_count() > 0) {
+                handles.fail("the radio's driver hangs in a write or a read; check the link, and restart the radio");
+            }
+        });
+        watchdog.map(|_| radios).map_err(|error| failure!("cannot start the radios' watchdog: {error}"))
+    }
+
+    /// Runs the `context`'s chain into the transmitter, which is silent afterwards. A `closed_loop` has the
+    /// reception, and a counter that is told the frames from each sounding to its use.
+    pub fn transmit<'a>(
+        &mut self,
+        context: &'a RunContext,
+        sources: Sources<'a>,
+        closed_loop: Option<(&mut Reception, &AtomicU64)>,
+    ) -> (Emitted, Ages) {
+        let (reception, latest_age) = closed_loop.unzip();
+        let mut sink = RadioSink::new(self.transmitter.as_mut(), &context.settings.chain, latest_age);
+        let emitted = listening(&mut self.readers, reception, &context.control, || {
+            let emitted = Emitted::stream(context, sources, &mut sink);
+            sink.close(&context.control);
+            emitted
+        });
+        (emitted, sink.ages)
     }
 
     /// The transmit radio comes first. The users are shared among the receive radios in order, and as evenly as can be.
@@ -130,12 +161,15 @@ impl Radios {
         let options = &settings.radio;
         if let Some(actual) = &self.read_back.tx {
             let (radio, channels) = (&roles[0].radio, roles[0].transmitting);
+            let stream = (radio.clone() as _, radio.transmit_stream(channels, options)?);
+            let timing = (settings.rate, radio.timebase(settings.rate, actual.rate));
             self.transmitter =
-                Some(Transmitter::new(radio, channels, (settings.rate, actual), options, &self.counters)?);
+                Some(Transmitter::new(stream, channels, timing, (actual.gain, options.lead), self.counters.clone()));
         }
         for (role, &rate) in roles.iter().zip(rates).filter(|(role, _)| role.receiving > 0) {
             let counters = (!role.heard.is_empty()).then(|| self.counters.clone());
-            let reader = Reader::new(&role.radio, role.receiving, [settings.rate, rate], options, counters)?;
+            let stream = (role.radio.clone() as _, role.radio.receive_stream(role.receiving, options)?);
+            let reader = Reader::new(stream, role.receiving, role.radio.timebase(settings.rate, rate), counters);
             self.readers.push(Listening { reader, channels: role.heard.clone() });
         }
         Ok(())

@@ -2,18 +2,19 @@
 
 use super::record::Interleaver;
 use crate::base::error::{Result, failure};
-use crate::csi::Sounding;
 use crate::formats::recording::Recorder;
 use crate::frontend::cs16::{Cs16, FULL_SCALE};
 use crate::options::Part;
 use crate::radio::{Chunk, Counters};
 use crate::receive::DEAD_USER_SECONDS;
+use crate::run::closed_loop::Feedback;
+use crate::run::context::RunContext;
+use crate::run::intervals::Intervals;
 use crate::run::listener::Listener;
-use crate::run::rig::Rig;
-use crossbeam_channel::{Receiver, Sender};
 use num_complex::Complex32;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 /// With no whole frame for this long on top of a few frames' time, the run ends.
 const SIGNAL_TIMEOUT_SECONDS: f64 = 3.0;
@@ -21,43 +22,47 @@ const SIGNAL_TIMEOUT_SECONDS: f64 = 3.0;
 /// A recording keeps its timing across a gap by zeros, up to this many.
 const LONGEST_FILLED_GAP: u64 = 1 << 22;
 
-/// The way of soundings to the design thread, in a buffer that comes back when it wants the next.
-pub struct Feedback {
-    pub empty: Receiver<Box<Sounding>>,
-    pub full: Sender<Box<Sounding>>,
-    pub next_frame: u64,
-}
-
 pub struct Reception<'a> {
-    rig: &'a Rig<'a>,
+    context: &'a RunContext<'a>,
     pub listener: Listener,
     recording: Option<Interleaver>,
     feedback: Option<Feedback>,
-    counters: &'a Counters,
+    /// The first frame whose sounding may go back.
+    next_sounding: u64,
+    intervals: Intervals<'a>,
+    counters: Arc<Counters>,
 }
 
 impl<'a> Reception<'a> {
     pub fn new(
-        rig: &'a Rig,
+        context: &'a RunContext,
         listener: Listener,
         recorder: Option<Recorder>,
         feedback: Option<Feedback>,
-        counters: &'a Counters,
+        counters: Arc<Counters>,
     ) -> Reception<'a> {
         let recording = recorder.map(|recorder| Interleaver::new(recorder, listener.receiver.channels().len()));
-        Reception { rig, listener, recording, feedback, counters }
+        Reception {
+            context,
+            listener,
+            recording,
+            feedback,
+            next_sounding: 0,
+            intervals: Intervals::new(context.monitor),
+            counters,
+        }
     }
 
-    /// In a closed loop, samples are of no use until this is true.
-    pub(super) fn on_air(&self) -> Option<&'a AtomicBool> {
-        self.feedback.as_ref().map(|_| &self.counters.is_on_air)
+    /// In a closed loop, samples are of no use until these counters say that the transmitter is on the air.
+    pub(super) fn on_air(&self) -> Option<Arc<Counters>> {
+        self.feedback.as_ref().map(|_| self.counters.clone())
     }
 
     /// A failure to write the recording's end goes to the control.
     pub fn finish(self) -> (Listener, Option<Recorder>) {
         let (recorder, written) = self.recording.map(Interleaver::finish).unzip();
         if let Some(Err(error)) = written {
-            self.rig.control.fail(error);
+            self.context.control.fail(error);
         }
         (self.listener, recorder)
     }
@@ -89,7 +94,7 @@ impl<'a> Reception<'a> {
 
     /// So many seconds and a few frames, in samples.
     fn patience(&self, seconds: f64) -> u64 {
-        (seconds * self.rig.settings.rate) as u64 + 4 * self.listener.receiver.frame_samples() as u64
+        (seconds * self.context.settings.rate) as u64 + 4 * self.listener.receiver.frame_samples() as u64
     }
 
     fn feed_back(&mut self, waiting_samples: usize) {
@@ -97,30 +102,27 @@ impl<'a> Reception<'a> {
         let is_behind = self.feedback.is_some() && waiting_samples > self.listener.receiver.frame_samples();
         let is_complete = self.listener.receiver.give_up_on_the_silent(self.patience(DEAD_USER_SECONDS), is_behind);
         let sounding = self.listener.receiver.sounding();
-        if let (Some(feedback), Some(frame), true) = (&mut self.feedback, sounding.frame(), is_complete)
-            && frame >= feedback.next_frame
-            && let Ok(mut buffer) = feedback.empty.try_recv()
+        if let (Some(feedback), Some(frame), true) = (&self.feedback, sounding.frame(), is_complete)
+            && frame >= self.next_sounding
+            && feedback.offer(sounding)
         {
-            buffer.copy_from(sounding);
-            feedback.next_frame = frame + self.rig.settings.resound;
-            // The design thread has gone only if the run is ending.
-            let _ = feedback.full.try_send(buffer);
+            self.next_sounding = frame + self.context.settings.resound;
         }
     }
 
-    fn show(&self) {
-        let Rig { settings, monitor, .. } = self.rig;
+    fn show(&mut self) {
+        let RunContext { settings, monitor, .. } = self.context;
         let receiver = &self.listener.receiver;
         // Where there is a transmitter, it reports the progress.
         if !settings.command.has(Part::Transmitter) {
             let samples = receiver.user_logs().map(|log| log.samples).min().unwrap_or(0);
             monitor.done.store(samples / settings.air.grid.symbol_samples() as u64, Ordering::Relaxed);
         }
-        monitor.show(receiver.checker(), |snapshot| {
-            let Counters { underflows, late, overflows, lead_us, .. } = self.counters;
+        self.intervals.offer(receiver.checker(), |interval| {
+            let Counters { underflows, late, overflows, lead_us, .. } = &*self.counters;
             let faults = [underflows, late, overflows].map(|counter| counter.load(Ordering::Relaxed));
-            snapshot.frames = Some((receiver.log().decoded, receiver.log().lost));
-            snapshot.radio = Some((lead_us.load(Ordering::Relaxed) as f64 / 1e3, faults));
+            interval.frames = Some((receiver.log().decoded, receiver.log().lost));
+            interval.radio = Some((lead_us.load(Ordering::Relaxed) as f64 / 1e3, faults));
         });
     }
 

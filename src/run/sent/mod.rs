@@ -10,10 +10,10 @@ pub use spectrum::Spectrum;
 use super::simulate::design_at;
 use crate::ofdm::ramps::Ramps;
 use crate::options::Part;
-use crate::pipeline::{Batch, Chain, Design, Form, Inline, Input};
+use crate::pipeline::{Batch, Chain, Design, Form, Inline};
 use crate::report::SentFields;
 use crate::scenario::Settings;
-use crate::simd::{Lanes, Row};
+use crate::simd::{Cf32x16, Row};
 use num_complex::Complex32;
 use peaks::Peaks;
 use std::ops::{Range, RangeInclusive};
@@ -117,7 +117,7 @@ impl SentSignal {
 
     fn append(&mut self, chain: &Chain, batch: &Batch) {
         let grid = &chain.setup().grid;
-        let (count, mut widened) = (batch.ticket.count, vec![Lanes::ZERO; grid.time_blocks()]);
+        let (count, mut widened) = (batch.ticket.count, vec![Cf32x16::ZERO; grid.time_blocks()]);
         for (antenna, burst) in self.burst.iter_mut().enumerate() {
             for symbol in 0..count {
                 let row = match self.form {
@@ -175,8 +175,6 @@ fn wanted_symbols(chain: &Chain, symbols: u64) -> u64 {
     let has_steps = !setup.front_end.dac.has_constant_envelope() && setup.grid.fft > 1;
     let for_steps = if has_steps { (WANTED_STEPS / slowness).div_ceil(setup.users as u64) } else { 0 };
     let wanted = in_symbols(chain, WANTED_SAMPLES / slowness).max(for_steps).min(in_symbols(chain, MOST_SAMPLES));
-    match chain.config.input {
-        Input::Bits(_) => wanted.min(symbols).max(in_symbols(chain, FEWEST_SAMPLES)),
-        Input::Symbols(_) => wanted.min(symbols),
-    }
+    let fewest = if chain.config.input.is_random() { in_symbols(chain, FEWEST_SAMPLES) } else { 0 };
+    wanted.min(symbols).max(fewest)
 }

@@ -4,34 +4,34 @@ use super::gains::train;
 use super::scene::{Prediction, Scene, Scenes};
 use crate::base::error::Result;
 use crate::channel::{Channel, MovingChannel};
-use crate::csi::Knowledge;
-use crate::pipeline::{Chain, Design, Schedule, Update, Workshop};
+use crate::csi::Csi;
+use crate::pipeline::{Chain, Design, Designer, Schedule, Update};
 use crate::precode::linear::predict;
-use crate::run::rig::{Designs, Rig};
+use crate::run::context::{Designs, RunContext};
 use crate::scenario::Settings;
 use std::sync::Arc;
 
-fn knowledge_of(settings: &Settings, symbol: u64, truth: &Arc<Channel>) -> Knowledge {
+fn csi_at(settings: &Settings, symbol: u64, truth: &Arc<Channel>) -> Csi {
     let simulation = &settings.simulation;
-    Knowledge::of_air(&settings.air, symbol, truth, simulation.estimation_error, simulation.noise_power())
+    Csi::of_air(&settings.air, symbol, truth, simulation.estimation_error, simulation.noise_power())
 }
 
 /// The design for the air at OFDM symbol `symbol`.
 pub fn design_at(settings: &Settings, chain: &Chain, symbol: u64) -> Result<Arc<Design>> {
-    Workshop::new(chain).design(&knowledge_of(settings, symbol, &Arc::new(settings.air.at(symbol))))
+    Designer::new(chain).design(&csi_at(settings, symbol, &Arc::new(settings.air.at(symbol))))
 }
 
 /// The same, and that air with what a simulated receiver is told of it. The workshop must keep whole designs.
 pub fn design_and_scene(
     settings: &Settings,
     chain: &Chain,
-    workshop: &mut Workshop,
+    designer: &mut Designer,
     symbol: u64,
 ) -> Result<(Arc<Design>, Scene)> {
     let simulation = &settings.simulation;
     let mut scene = Scene::at(&settings.air, symbol);
-    let design = workshop.design(&knowledge_of(settings, symbol, &scene.channel))?;
-    scene.prediction = workshop.linear_design().map(|linear| {
+    let design = designer.design(&csi_at(settings, symbol, &scene.channel))?;
+    scene.prediction = designer.linear_design().map(|linear| {
         let (setup, truth) = (chain.setup(), &scene.channel);
         let sqinr = || predict::sqinr(setup, truth.response(), linear, simulation.noise_power());
         let rates = || predict::rates(&setup.grid, &sqinr());
@@ -46,46 +46,46 @@ pub fn design_and_scene(
 }
 
 /// For a sink that has no use for the air.
-pub fn model_designs<'a>(rig: &'a Rig) -> Result<Designs<'a>> {
-    let air = &rig.settings.air;
-    let mut workshop = Workshop::new(&rig.chain);
+pub fn model_designs<'a>(context: &'a RunContext) -> Result<Designs<'a>> {
+    let air = &context.settings.air;
+    let mut designer = Designer::new(&context.chain);
     let mut truth = Arc::new(air.at(0));
     let mut moving = MovingChannel::new(air, 0);
-    let first = workshop.design(&knowledge_of(rig.settings, 0, &truth))?;
+    let first = designer.design(&csi_at(context.settings, 0, &truth))?;
     let next = move |symbol: u64| {
         air.move_to(symbol, moving.as_mut(), Arc::make_mut(&mut truth));
-        workshop.design(&knowledge_of(rig.settings, symbol, &truth))
+        designer.design(&csi_at(context.settings, symbol, &truth))
     };
-    Ok(continued(rig, first, next))
+    Ok(continued(context, first, next))
 }
 
-pub fn model_designs_and_scenes<'a>(rig: &'a Rig) -> Result<(Designs<'a>, Scenes)> {
-    let mut workshop = Workshop::with_whole_designs(&rig.chain);
-    let (first, scene) = design_and_scene(rig.settings, &rig.chain, &mut workshop, 0)?;
-    let (scenes, mut writer) = Scenes::starting_with(scene, &rig.settings.run);
+pub fn model_designs_and_scenes<'a>(context: &'a RunContext) -> Result<(Designs<'a>, Scenes)> {
+    let mut designer = Designer::with_whole_designs(&context.chain);
+    let (first, scene) = design_and_scene(context.settings, &context.chain, &mut designer, 0)?;
+    let (scenes, mut writer) = Scenes::starting_with(scene, &context.settings.run);
     let next = move |symbol: u64| {
-        let (design, scene) = design_and_scene(rig.settings, &rig.chain, &mut workshop, symbol)?;
+        let (design, scene) = design_and_scene(context.settings, &context.chain, &mut designer, symbol)?;
         writer.write(scene)?;
         Ok(design)
     };
-    Ok((continued(rig, first, next), scenes))
+    Ok((continued(context, first, next), scenes))
 }
 
 /// `first`, and then what `next` makes for the first symbol of each new design.
 fn continued<'a>(
-    rig: &'a Rig,
+    context: &'a RunContext,
     first: Arc<Design>,
     mut next: impl FnMut(u64) -> Result<Arc<Design>> + Send + 'a,
 ) -> Designs<'a> {
     let first = Some(first);
-    let interval = rig.settings.air.design_interval();
+    let interval = context.settings.air.design_interval();
     if interval == 0 {
         return Designs { first, schedule: Schedule::Never };
     }
     let mut symbol = 0;
-    let designer = move || {
+    let next_design = move || {
         symbol += interval;
         Ok(Update::Design(next(symbol)?))
     };
-    Designs { first, schedule: Schedule::Every(interval, Box::new(designer)) }
+    Designs { first, schedule: Schedule::Every(interval, Box::new(next_design)) }
 }

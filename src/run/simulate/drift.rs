@@ -4,7 +4,7 @@
 //! rest of the change is interference.
 
 use crate::channel::{Air, Channel, MovingChannel, Propagator};
-use crate::simd::{Cv, Isa, Lanes, Planes, dispatch};
+use crate::simd::{Cf32x16, Cf32x16Reg, Isa, Planes, dispatch};
 use num_complex::Complex32;
 
 pub struct Drift {
@@ -31,15 +31,15 @@ impl Drift {
         propagator: &mut Propagator,
         known: &Channel,
         symbol: u64,
-        waveform: &[Lanes],
+        waveform: &[Cf32x16],
     ) -> (&Planes, &[f32]) {
         let channel = self.channel.at(symbol);
-        let turned = propagator.subcarriers(channel, waveform);
+        let rotated = propagator.subcarriers(channel, waveform);
         for (user, fading) in self.fading.iter_mut().enumerate() {
             let (size, phase) = channel.drift_since(known, user).to_polar();
             *fading = size;
-            dispatch!(self.isa, s => for (heard, turned) in self.heard.row_mut(user).iter_mut().zip(turned.row(user)) {
-                heard.store(turned.load(s) * Cv::splat(s, Complex32::cis(-phase)));
+            dispatch!(self.isa, s => for (heard, rotated) in self.heard.row_mut(user).iter_mut().zip(rotated.row(user)) {
+                heard.store(rotated.load(s) * Cf32x16Reg::splat(s, Complex32::cis(-phase)));
             });
         }
         (&self.heard, &self.fading)

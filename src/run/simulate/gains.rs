@@ -6,7 +6,7 @@ use crate::modem::FEWEST_FITTED_VALUES;
 use crate::pipeline::{Batch, Chain, Design, Inline};
 use crate::receive::{GainFit, IntendedGains, Learning, SentPoints, can_follow};
 use crate::scenario::Settings;
-use crate::simd::Reals;
+use crate::simd::F32x16;
 use std::sync::Arc;
 
 /// Training symbols have addresses from here on, which no run reaches.
@@ -77,7 +77,7 @@ pub fn train(settings: &Settings, chain: &Chain, design: &Arc<Design>, scene: &S
     let mut propagator = air.propagator();
     let mut timing = Timing::new(air);
     let mut told = ToldGains::new(chain);
-    let mut gains = vec![Reals::default(); air.users * air.grid.blocks()];
+    let mut gains = vec![F32x16::default(); air.users * air.grid.blocks()];
     let mut fit = gain_fit(chain);
     Inline::new(chain).run(design, first..first + symbols, |batch| {
         for symbol in 0..batch.ticket.count {

@@ -6,7 +6,7 @@ use super::timing::Timing;
 use super::{Scene, design_and_scene};
 use crate::base::error::Result;
 use crate::channel::Propagator;
-use crate::pipeline::{Batch, Chain, ChainConfig, Inline, Input, Workshop};
+use crate::pipeline::{Batch, Chain, ChainConfig, Designer, Inline, Input};
 use crate::receive::{
     BlindWindow, Checker, Clusters, Counts, ErrorMeter, GainRule, Learning, LinkConfig, LinkReceiver, SentPoints, Tally,
 };
@@ -122,7 +122,7 @@ pub fn measure_first_channel(settings: &Settings) -> Result<Tally> {
     const FEWEST_SYMBOLS: usize = 16;
     let input = Input::Bits(settings.expected.clone());
     let chain = &Chain::new(&ChainConfig { input, code: None, frame: None, ..settings.chain.clone() })?;
-    let (design, scene) = design_and_scene(settings, chain, &mut Workshop::with_whole_designs(chain), 0)?;
+    let (design, scene) = design_and_scene(settings, chain, &mut Designer::with_whole_designs(chain), 0)?;
     let (isa, clusters) = (settings.air.isa, Clusters::OnGivenChannels);
     let mut link = SimulatedLink::new(
         settings,

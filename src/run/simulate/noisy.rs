@@ -4,7 +4,7 @@ use crate::base::random::{self, Purpose, gaussian};
 use crate::channel::{Channel, MovingChannel, Propagator};
 use crate::receive::FrameReceiver;
 use crate::scenario::Settings;
-use crate::simd::{LANES, Lanes, Planes, Row};
+use crate::simd::{Cf32x16, LANES, Planes, Row};
 
 pub struct NoisyAir {
     propagator: Propagator,
@@ -34,7 +34,7 @@ impl NoisyAir {
     }
 
     /// Passes `waveform` (axes: antenna, time block), which is OFDM symbol number `symbol`, through `channel` unless the air moves.
-    pub fn pass(&mut self, channel: &Channel, waveform: &[Lanes], symbol: u64, receiver: &mut FrameReceiver) {
+    pub fn pass(&mut self, channel: &Channel, waveform: &[Cf32x16], symbol: u64, receiver: &mut FrameReceiver) {
         let mut noise = random::stream(self.seed, Purpose::Noise, symbol);
         let channel = self.moving.as_mut().map_or(channel, |moving| moving.at(symbol));
         let clean = self.propagator.samples(channel, waveform);

@@ -3,7 +3,7 @@
 use crate::base::error::{Result, failure};
 use crate::channel::{Air, Channel, ResponseBlocks};
 use crate::pipeline::{Placement, RunConfig};
-use crate::simd::{Planes, Reals};
+use crate::simd::{F32x16, Planes};
 use crossbeam_channel::{Receiver, Sender};
 use std::ops::Range;
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use std::sync::Arc;
 /// What linear weights will do on the true channel.
 pub struct Prediction {
     /// Each user's gain. Axes: user, block.
-    pub slot_gains: Vec<Reals>,
+    pub slot_gains: Vec<F32x16>,
     /// What takes out the delays that groups leave, with the same axes.
     pub advances: Option<Planes>,
     pub rates: Option<Vec<f64>>,
@@ -40,7 +40,7 @@ impl Scene {
     }
 
     /// Axes: user, block.
-    pub fn slot_gains(&self) -> Option<&[Reals]> {
+    pub fn slot_gains(&self) -> Option<&[F32x16]> {
         self.prediction.as_ref().map(|prediction| prediction.slot_gains.as_slice())
     }
 }

@@ -11,7 +11,7 @@ pub use to_words::{AlternatingLevels, Conjugate, Doubled, Finish, OneBit};
 use super::butterfly::butterfly;
 use super::formats::Format;
 use super::part::Part;
-use super::{Isa, LANES, Lanes, Simd, dispatch, unrolled};
+use super::{Cf32x16, Isa, LANES, Simd, dispatch, unrolled};
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
 
@@ -23,7 +23,7 @@ pub struct LaneFft<F: Format> {
     vectors: usize,
     first_radix: usize,
     later_passes: Vec<Pass<F>>,
-    lane_twiddles: Vec<F::LaneTurns>,
+    lane_twiddles: Vec<F::LaneTwiddles>,
     /// Where the first pass finds each of its inputs, and where the last one puts each of its outputs.
     sources: Vec<u16>,
     targets: Vec<u16>,
@@ -36,7 +36,7 @@ pub struct LaneFft<F: Format> {
 struct Pass<F: Format> {
     radix: usize,
     span: usize,
-    twiddles: Vec<F::Turn>,
+    twiddles: Vec<F::Twiddle>,
 }
 
 fn radices(size: usize) -> Option<&'static [usize]> {
@@ -59,8 +59,8 @@ fn radices(size: usize) -> Option<&'static [usize]> {
     })
 }
 
-fn phasor(turns: usize, of: usize, amplitude: f64) -> Complex32 {
-    let value = Complex64::from_polar(amplitude, TAU * turns as f64 / of as f64);
+fn phasor(twiddles: usize, of: usize, amplitude: f64) -> Complex32 {
+    let value = Complex64::from_polar(amplitude, TAU * twiddles as f64 / of as f64);
     Complex32::new(value.re as f32, value.im as f32)
 }
 
@@ -79,7 +79,7 @@ impl<F: Format> LaneFft<F> {
         for &radix in &radices[1..] {
             let span = order.len();
             let twiddles =
-                (0..span * radix).map(|i| F::turn(phasor(i / radix * (i % radix), span * radix, 1.0))).collect();
+                (0..span * radix).map(|i| F::twiddle(phasor(i / radix * (i % radix), span * radix, 1.0))).collect();
             later_passes.push(Pass { radix, span, twiddles });
             order = (0..radix).flat_map(|phase| order.iter().map(move |index| index * radix + phase)).collect();
         }
@@ -91,7 +91,7 @@ impl<F: Format> LaneFft<F> {
             first_radix: radices[0],
             later_passes,
             lane_twiddles: (0..vectors)
-                .map(|row| F::lane_turns(Lanes::from_fn(|lane| phasor(row * lane, size, scale))))
+                .map(|row| F::lane_turns(Cf32x16::from_fn(|lane| phasor(row * lane, size, scale))))
                 .collect(),
             sources: order.iter().map(|&block| sources[block]).collect(),
             targets: (0..vectors).map(|index| targets[index % LANES * tiles + index / LANES]).collect(),

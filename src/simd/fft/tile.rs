@@ -13,7 +13,7 @@ use crate::simd::{LANES, Simd, unrolled};
 pub fn prepare<S: Simd, F: Format, const VECTORS: usize>(
     s: S,
     tile: &mut [F; LANES],
-    twiddles: &[F::LaneTurns; VECTORS],
+    twiddles: &[F::LaneTwiddles; VECTORS],
 ) {
     if const { !takes_halves::<S>() } {
         return;
@@ -36,7 +36,7 @@ pub fn prepare<S: Simd, F: Format, const VECTORS: usize>(
 pub fn transform<S: Simd, F: Format, const VECTORS: usize>(
     s: S,
     tile: &mut [F; LANES],
-    twiddles: &[F::LaneTurns; VECTORS],
+    twiddles: &[F::LaneTwiddles; VECTORS],
     mut keep: impl FnMut(usize, Part, F::Vector<S>, &mut F),
 ) {
     let mut v = [F::ZERO.read(s, Part::FIRST, 0); LANES];

@@ -3,7 +3,7 @@
 use super::LaneFft;
 use crate::simd::formats::one_bit;
 use crate::simd::instructions::times_sign;
-use crate::simd::{LANES, Words, dispatch, i32x16};
+use crate::simd::{Ci16x16, LANES, dispatch, i32x16};
 use fearless_simd::{i16x32, prelude::*};
 
 /// What becomes of the samples.
@@ -66,7 +66,7 @@ const fn is_wide<S: Simd>() -> bool {
     S::f32s::LEN >= LANES / 2
 }
 
-impl LaneFft<Words> {
+impl LaneFft<Ci16x16> {
     /// Whether [`LaneFft::run_to_words`] serves this size.
     pub fn can_make_words(&self) -> bool {
         fn has_wide_registers<S: Simd>(_: S) -> bool {
@@ -76,7 +76,7 @@ impl LaneFft<Words> {
     }
 
     /// [`LaneFft::run`], and then `finish`. All output blocks must be stored, and in order.
-    pub fn run_and_finish(&self, finish: impl Finish, rows: &[Words], output: &mut [Words], work: &mut [Words]) {
+    pub fn run_and_finish(&self, finish: impl Finish, rows: &[Ci16x16], output: &mut [Ci16x16], work: &mut [Ci16x16]) {
         if self.can_make_words() {
             for (row, output) in rows.chunks(self.input_width).zip(output.chunks_mut(self.output_width)) {
                 self.run_to_words(finish, row, bytemuck::cast_slice_mut(output), work);
@@ -91,7 +91,13 @@ impl LaneFft<Words> {
 
     /// Transforms one row straight into finished words, so that the stores overlap with the arithmetic. All of its
     /// output blocks must be stored, and in order.
-    pub fn run_to_words<F: Finish>(&self, finish: F, row: &[Words], output: &mut [[i32; LANES]], work: &mut [Words]) {
+    pub fn run_to_words<F: Finish>(
+        &self,
+        finish: F,
+        row: &[Ci16x16],
+        output: &mut [[i32; LANES]],
+        work: &mut [Ci16x16],
+    ) {
         let work = &mut work[..self.vectors];
         self.early_passes(row, work);
         // A constant count of tiles makes each store one instruction, in place of six.
@@ -111,7 +117,7 @@ impl LaneFft<Words> {
     fn last_pass_to_words<F: Finish, const TILES: usize>(
         &self,
         finish: F,
-        work: &mut [Words],
+        work: &mut [Ci16x16],
         output: &mut [[i32; LANES]],
     ) {
         dispatch!(self.isa, s => self.store_words::<_, F, TILES>(s, finish, work, output))
@@ -122,7 +128,7 @@ impl LaneFft<Words> {
         &self,
         s: S,
         finish: F,
-        work: &mut [Words],
+        work: &mut [Ci16x16],
         output: &mut [[i32; LANES]],
     ) {
         if const { is_wide::<S>() } {

@@ -3,7 +3,7 @@
 use super::tones::{LineFinder, PARTS, Tones, mean_of, part_means};
 use crate::receive::frames::demodulate::narrow;
 use crate::receive::frames::sums::{energy_about, sum};
-use crate::simd::{Cv, Isa, LANES, SimdBase, dispatch, splat};
+use crate::simd::{Cf32x16Reg, Isa, LANES, SimdBase, dispatch, splat};
 use num_complex::{Complex32, Complex64};
 
 /// An estimate is used once its square is this multiple of its variance.
@@ -96,7 +96,7 @@ fn moments(isa: Isa, samples: &[Complex32], dc: Complex32, scale: f32) -> (Compl
     dispatch!(isa, s => for stretch in blocks.chunks(64) {
         let mut sums = [splat(s, 0.0); 4];
         for block in stretch {
-            let value = (Cv::from_interleaved(s, block) - Cv::splat(s, dc)) * scale;
+            let value = (Cf32x16Reg::from_interleaved(s, block) - Cf32x16Reg::splat(s, dc)) * scale;
             let (square, power) = (value * value, value.norm_sqr());
             sums = [sums[0] + square.re, sums[1] + square.im, sums[2] + power, sums[3] + power * power];
         }

@@ -133,7 +133,7 @@ fn remove_tone(samples: &mut [Complex32], frequency: f64) -> Tone {
     Tone { frequency, power: amplitude.norm_sqr() }
 }
 
-/// Those of one receive channel.
+/// The tones of one receive channel.
 #[derive(Default)]
 pub struct Tones {
     tones: [Option<Tone>; MOST_TONES],
@@ -146,7 +146,7 @@ pub struct Tones {
 }
 
 impl Tones {
-    /// Those of the last stretch, strongest first.
+    /// The tones in the last stretch of samples, strongest first.
     pub fn all(&self) -> impl Iterator<Item = Tone> {
         self.tones.into_iter().flatten()
     }
@@ -225,8 +225,8 @@ mod tests {
     fn a_weak_line_is_cancelled_only_when_it_comes_again() {
         let mut finder = LineFinder::new(&Grid { fft: 128, subcarriers: 76, prefix: 9 });
         let (mut tones, mut random) = (Tones::default(), stream(8, Purpose::Noise, 0));
-        let cancelled = [0.3, 1.1, -0.7, -0.7, -0.7].map(|turn: f32| {
-            let sample = |n: usize| gaussian(&mut random) + 0.11 * Complex32::cis(turn * n as f32);
+        let cancelled = [0.3, 1.1, -0.7, -0.7, -0.7].map(|rotation: f32| {
+            let sample = |n: usize| gaussian(&mut random) + 0.11 * Complex32::cis(rotation * n as f32);
             tones.remove(&mut finder, &mut Vec::from_iter((0..9000).map(sample)));
             tones.all().count()
         });

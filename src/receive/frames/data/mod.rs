@@ -9,7 +9,7 @@ use super::synchronization::offsets::Offsets;
 use super::tracking::oscillator::wrapped;
 use crate::modem::{GainLaw, Mapper, Modulation};
 use crate::ofdm::frame::FrameLayout;
-use crate::simd::{Cv, Isa, LANES, Planes, Reals, SimdBase, dispatch, splat};
+use crate::simd::{Cf32x16Reg, F32x16, Isa, LANES, Planes, SimdBase, dispatch, splat};
 use num_complex::Complex32;
 use std::f64::consts::{FRAC_PI_4, PI, TAU};
 use std::sync::Arc;
@@ -42,7 +42,7 @@ struct Decisions {
 }
 
 impl Decisions {
-    /// Of the values, over that of the decisions.
+    /// The size of the received values divided by that of the decisions.
     fn size(&self) -> f32 {
         (self.pull.norm() / self.decided).clamp(0.5, 2.0)
     }
@@ -61,11 +61,11 @@ pub struct DataSymbols {
     settled: Vec<Complex32>,
     magnitudes: Vec<f32>,
     /// [`Pilots::weight`] of each of its values.
-    weights: Vec<Reals>,
+    weights: Vec<F32x16>,
     /// What the last symbol was divided by.
     level: f32,
     /// As the detector takes them. Axes: user, block.
-    gains: Vec<Reals>,
+    gains: Vec<F32x16>,
     equalized: Planes,
 }
 
@@ -74,7 +74,7 @@ impl DataSymbols {
         let (count, users, blocks) = (layout.grid.subcarriers, mapper.layout.users, mapper.layout.grid.blocks());
         DataSymbols {
             isa,
-            weights: vec![Reals::default(); count.div_ceil(LANES)],
+            weights: vec![F32x16::default(); count.div_ceil(LANES)],
             layout,
             gain_law,
             pilots: Pilots::new(layout, mapper),
@@ -83,7 +83,7 @@ impl DataSymbols {
             settled: vec![Complex32::ZERO; count],
             magnitudes: vec![0.0; 2 * count],
             level: 1.0,
-            gains: vec![Reals::default(); users * blocks],
+            gains: vec![F32x16::default(); users * blocks],
             equalized: Planes::zeroed(users, blocks),
         }
     }
@@ -166,11 +166,11 @@ impl DataSymbols {
     }
 
     fn settle(&mut self, symbol: usize, phase: f64, size: f32) {
-        let (count, turn) = (self.settled.len(), Complex32::cis(-wrapped(phase) as f32) / size);
+        let (count, rotation) = (self.settled.len(), Complex32::cis(-wrapped(phase) as f32) / size);
         self.settled
             .iter_mut()
             .zip(&self.values[symbol * count..])
-            .for_each(|(settled, value)| *settled = value * turn);
+            .for_each(|(settled, value)| *settled = value * rotation);
         self.undo_overshoot();
     }
 
@@ -181,9 +181,9 @@ impl DataSymbols {
         let (whole, rest) = self.settled.as_chunks::<LANES>();
         let last = std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or_default());
         dispatch!(self.isa, s => {
-            let (mut pull, mut decided, mut received) = (Cv::zero(s), splat(s, 0.0), splat(s, 0.0));
+            let (mut pull, mut decided, mut received) = (Cf32x16Reg::zero(s), splat(s, 0.0), splat(s, 0.0));
             for (values, weights) in whole.iter().chain([&last]).zip(&self.weights) {
-                let (values, weights) = (Cv::from_interleaved(s, values), weights.load(s));
+                let (values, weights) = (Cf32x16Reg::from_interleaved(s, values), weights.load(s));
                 let points = constellation.map(s, &constellation.decide_all(s, values).to_array());
                 pull = pull.plus_conj_product(points, values * weights);
                 decided += points.norm_sqr() * weights;
@@ -224,7 +224,7 @@ impl DataSymbols {
 
     /// Gives `detect` each of the chain's symbols in `user`'s data symbol number `symbol`, with `phase` taken out:
     /// its offset, its values and their gains, both with the axes user, block.
-    pub fn deliver(&mut self, user: usize, symbol: usize, phase: f64, mut detect: impl FnMut(u64, &Planes, &[Reals])) {
+    pub fn deliver(&mut self, user: usize, symbol: usize, phase: f64, mut detect: impl FnMut(u64, &Planes, &[F32x16])) {
         self.settle(symbol, phase, 1.0);
         let grid = self.pilots.mapper.layout.grid;
         if symbol == 0 {

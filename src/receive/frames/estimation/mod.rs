@@ -1,7 +1,4 @@
-//! Estimates the channel from the sounding, and each user's gain and its flaws from the pilots.
+//! Estimates the channel from the sounding, and each user's gain from the pilots.
 
-pub mod mirror;
-pub mod phase_noise;
 pub mod pilots;
-pub mod share;
 pub mod sounding;

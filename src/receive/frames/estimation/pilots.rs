@@ -75,8 +75,8 @@ impl Pilots {
             let products =
                 received.iter().zip(sent).zip(&self.gains).map(|((value, sent), gain)| value * (sent * gain).conj());
             *phase = products.sum::<Complex32>().arg();
-            let turn = Complex32::cis(-*phase);
-            received.iter_mut().for_each(|value| *value *= turn);
+            let rotation = Complex32::cis(-*phase);
+            received.iter_mut().for_each(|value| *value *= rotation);
         }
         let explained = self.fit();
         let floor = if self.layout.single_carrier { DEEPEST_FADE * self.power } else { 0.0 };

@@ -57,7 +57,8 @@ impl Sounder {
             }
             limit_outliers(&mut self.products);
             // A slot whose antennas cancel at the user shows only noise.
-            tracker.sightings[first].turn = Some(common_phase(&self.products)).filter(|turn| turn.variance < 0.05);
+            tracker.measurements[first].phase_step =
+                Some(common_phase(&self.products)).filter(|rotation| rotation.variance < 0.05);
         }
     }
 
@@ -65,8 +66,11 @@ impl Sounder {
     pub fn separate(&mut self, layout: &FrameLayout, tracker: &Tracker) {
         for (slot, [first, second]) in self.pairs.iter_mut().enumerate() {
             let phase = |member: usize| tracker.at(layout.sounding_pair(slot) + member).phase.value;
-            let turns = [0, 1].map(|member| Complex32::cis(-phase(member) as f32));
-            first.iter_mut().zip(second).for_each(|(first, second)| *first = *first * turns[0] + *second * turns[1]);
+            let phasors = [0, 1].map(|member| Complex32::cis(-phase(member) as f32));
+            first
+                .iter_mut()
+                .zip(second)
+                .for_each(|(first, second)| *first = *first * phasors[0] + *second * phasors[1]);
         }
         for span in (0..layout.covers.ilog2()).map(|bit| 1 << bit) {
             for (low, high) in self.pairs.chunks_exact_mut(2 * span).map(|group| group.split_at_mut(span)) {

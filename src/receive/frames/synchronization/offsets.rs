@@ -1,43 +1,43 @@
-//! What a user's receiver believes of its carrier and its sample clock.
+//! A user's estimates of its carrier frequency offset (CFO) and its sampling frequency offset (SFO).
 
 use crate::ofdm::Grid;
 use crate::receive::frames::tracking::oscillator::Estimate;
 use std::f64::consts::TAU;
 
 /// How far a clock is expected to be off before it is measured, and to move from one frame to the next.
-const USUAL_CLOCK_OFFSET: f64 = 30e-6;
-const CLOCK_WANDER: f64 = 0.02e-6;
+const USUAL_SFO: f64 = 30e-6;
+const SFO_WANDER: f64 = 0.02e-6;
 
 /// How a user's oscillators differ from the transmitter's.
 #[derive(Clone, Copy)]
 pub struct Offsets {
-    /// In subcarrier spacings.
-    pub carrier: f64,
-    /// Of the turn per symbol that is left after that.
-    pub turn_variance: f64,
+    /// The carrier frequency offset, in subcarrier spacings.
+    pub cfo: f64,
+    /// The variance of the phase step per symbol that remains once the CFO is removed.
+    pub phase_step_variance: f64,
     /// How much faster the receiver's sample clock runs, as a ratio. `None` until a reference has shown it.
-    clock: Option<Estimate>,
+    sfo: Option<Estimate>,
     /// The template's own error in delay, which all references of a frame share, and its covariance with the clock.
     anchor: Option<(Estimate, f64)>,
 }
 
 impl Offsets {
     /// From a search, which is good to a quarter of a spacing.
-    pub fn near(carrier: f64) -> Offsets {
-        Offsets { carrier, turn_variance: 1.0, clock: None, anchor: None }
+    pub fn near(cfo: f64) -> Offsets {
+        Offsets { cfo, phase_step_variance: 1.0, sfo: None, anchor: None }
     }
 
     pub fn begin_frame(&mut self) {
         self.anchor = None;
-        self.clock.iter_mut().for_each(|clock| clock.variance += CLOCK_WANDER.powi(2));
+        self.sfo.iter_mut().for_each(|sfo| sfo.variance += SFO_WANDER.powi(2));
     }
 
-    pub fn clock(&self) -> f64 {
-        self.clock.map_or(0.0, |clock| clock.value)
+    pub fn sfo(&self) -> f64 {
+        self.sfo.map_or(0.0, |sfo| sfo.value)
     }
 
-    pub fn known_clock(&self) -> Estimate {
-        self.clock.unwrap_or(Estimate { value: 0.0, variance: USUAL_CLOCK_OFFSET.powi(2) })
+    pub fn known_sfo(&self) -> Estimate {
+        self.sfo.unwrap_or(Estimate { value: 0.0, variance: USUAL_SFO.powi(2) })
     }
 
     /// Takes in a reference so many `samples` into the frame, which came with this `delay` against the template.
@@ -45,25 +45,25 @@ impl Offsets {
         // The template is the mean of three symbols.
         let (mut anchor, covariance) =
             self.anchor.unwrap_or((Estimate { value: 0.0, variance: delay.variance / 2.0 }, 0.0));
-        let mut clock = self.known_clock();
-        let surprise = delay.value - anchor.value - clock.value * samples;
+        let mut sfo = self.known_sfo();
+        let innovation = delay.value - anchor.value - sfo.value * samples;
         let others = anchor.variance + 2.0 * samples * covariance + delay.variance;
-        // A clock that is far from the believed one has been misjudged, and the belief gives way.
-        clock.variance = clock.variance.max((surprise.powi(2) / 16.0 - others) / samples.powi(2));
-        let total = others + clock.variance * samples.powi(2);
-        let with = [anchor.variance + samples * covariance, covariance + samples * clock.variance];
-        for (estimate, with) in [&mut anchor, &mut clock].into_iter().zip(with) {
+        // An innovation beyond four standard deviations shows that the SFO was misjudged, so its variance grows.
+        sfo.variance = sfo.variance.max((innovation.powi(2) / 16.0 - others) / samples.powi(2));
+        let total = others + sfo.variance * samples.powi(2);
+        let with = [anchor.variance + samples * covariance, covariance + samples * sfo.variance];
+        for (estimate, with) in [&mut anchor, &mut sfo].into_iter().zip(with) {
             *estimate = Estimate {
-                value: estimate.value + with / total * surprise,
+                value: estimate.value + with / total * innovation,
                 variance: estimate.variance - with * with / total,
             };
         }
-        (self.clock, self.anchor) = (Some(clock), Some((anchor, covariance - with[0] * with[1] / total)));
+        (self.sfo, self.anchor) = (Some(sfo), Some((anchor, covariance - with[0] * with[1] / total)));
     }
 
     /// The phase slope that the clock's offset builds up from the preamble to `position`.
     pub fn slope_at(&self, grid: &Grid, position: usize) -> f64 {
-        slope_of(grid, self.clock() * samples_to(grid, position))
+        slope_of(grid, self.sfo() * samples_to(grid, position))
     }
 }
 

@@ -1,4 +1,4 @@
-//! The carrier's turn within each symbol, from its cyclic prefix. It needs no decisions, and a coarse DAC's distortion
+//! The carrier's phase step within each symbol, from its cyclic prefix. It needs no decisions, and a coarse DAC's distortion
 //! repeats with the signal, so only the noise limits it.
 
 use crate::receive::frames::demodulate::Demodulator;
@@ -18,7 +18,7 @@ pub struct Prefixes {
     weights: Vec<f32>,
     sums: Vec<(Complex32, f32)>,
     /// For each symbol.
-    turns: Vec<f64>,
+    phase_steps: Vec<f64>,
 }
 
 impl Prefixes {
@@ -27,13 +27,13 @@ impl Prefixes {
             delay: (prefix - ramp) / 2,
             weights: vec![0.0; prefix],
             sums: vec![(Complex32::ZERO, 0.0); prefix],
-            turns: Vec::with_capacity(most_symbols),
+            phase_steps: Vec::with_capacity(most_symbols),
         }
     }
 
     /// The turn from each of the symbols at `positions` to the next, beyond the demodulator's tuning, and the variance
     /// of each. `None` if the prefixes tell nothing.
-    pub fn turns(
+    pub fn phase_steps(
         &mut self,
         demodulator: &Demodulator,
         stream: &[Complex32],
@@ -62,15 +62,16 @@ impl Prefixes {
             return None;
         }
         let (tuned, stretch) = (demodulator.phasor(grid.fft), grid.symbol_samples() as f64 / grid.fft as f64);
-        let turn = |position: usize| {
+        let phase_step = |position: usize| {
             let products =
                 pairs(position).zip(&self.weights).map(|((early, late), weight)| late * early.conj() * weight);
             f64::from((products.sum::<Complex32>() * tuned).arg()) * stretch
         };
-        self.turns.clear();
-        self.turns.extend(positions.map(turn));
+        self.phase_steps.clear();
+        self.phase_steps.extend(positions.map(phase_step));
         // From the middle of one symbol to the middle of the next is half of each.
-        (1..self.turns.len()).for_each(|next| self.turns[next - 1] = (self.turns[next - 1] + self.turns[next]) / 2.0);
-        Some((&self.turns, CAUTION * stretch * stretch / information))
+        (1..self.phase_steps.len())
+            .for_each(|next| self.phase_steps[next - 1] = (self.phase_steps[next - 1] + self.phase_steps[next]) / 2.0);
+        Some((&self.phase_steps, CAUTION * stretch * stretch / information))
     }
 }

@@ -21,7 +21,7 @@ impl Mark {
 
 #[derive(Default)]
 pub struct Succession {
-    believed: Option<Mark>,
+    model_weight: Option<Mark>,
     /// The last header that was not. If the next follows it, the numbers have really jumped.
     doubted: Option<Mark>,
 }
@@ -29,9 +29,9 @@ pub struct Succession {
 impl Succession {
     /// `newest` is the last number that any user believed. Without one, a header must be `plain` to be believed.
     pub fn admits(&mut self, mark: Mark, newest: Option<u16>, is_plain: bool) -> bool {
-        let follows = [self.believed, self.doubted].into_iter().flatten().any(|earlier| earlier.can_lead_to(mark));
+        let follows = [self.model_weight, self.doubted].into_iter().flatten().any(|earlier| earlier.can_lead_to(mark));
         let is_near = |newest: u16| (mark.number.wrapping_sub(newest) as i16).unsigned_abs() <= SLACK;
-        let is_believed = follows || newest.map_or(is_plain, |newest| self.believed.is_none() && is_near(newest));
+        let is_believed = follows || newest.map_or(is_plain, |newest| self.model_weight.is_none() && is_near(newest));
         self.doubted = Some(mark);
         if is_believed {
             self.believe_last();
@@ -41,6 +41,6 @@ impl Succession {
 
     /// For a header that its frame's pilots have borne out.
     pub fn believe_last(&mut self) {
-        self.believed = self.doubted.take();
+        self.model_weight = self.doubted.take();
     }
 }

@@ -6,7 +6,7 @@ use crate::ofdm::Grid;
 use crate::ofdm::frame::{FIRST_REFERENCE, FrameLayout, FrameSequences, Header};
 use crate::receive::frames::demodulate::{Demodulator, narrow};
 use crate::receive::frames::sums::{energy, overlap, sum, sum_of};
-use crate::receive::frames::tracking::oscillator::{Estimate, Sighting};
+use crate::receive::frames::tracking::oscillator::{Estimate, Measurement};
 use crate::simd::Row;
 use num_complex::Complex32;
 
@@ -93,29 +93,29 @@ impl Synchronizer {
     }
 
     /// Finds the exact timing of the preamble near the demodulator's start, learns the `beam` and reads the header.
-    /// `sightings` gets what the symbols up to the sounding show of the phase.
+    /// `measurements` gets what the symbols up to the sounding show of the phase.
     pub fn lock(
         &mut self,
         stream: &[Complex32],
         offsets: &mut Offsets,
         beam: &mut Beam,
-        sightings: &mut [Sighting],
+        measurements: &mut [Measurement],
     ) -> Option<(Header, FrameLayout)> {
-        self.demodulator.tune(offsets.carrier);
+        self.demodulator.tune(offsets.cfo);
         self.centre_echoes(stream);
-        let mut turn = self.preamble_turn(stream);
+        let mut phase_step = self.preamble_turn(stream);
         // After a search, and after a jump of the carrier, the repetition is the best that there is.
-        if offsets.turn_variance >= 1.0 || turn.value.abs() > 0.2 + 5.0 * turn.variance.sqrt() {
-            offsets.carrier += turn.value / self.demodulator.turn_of_a_spacing();
-            offsets.turn_variance = 1.0;
-            self.demodulator.tune(offsets.carrier);
+        if offsets.phase_step_variance >= 1.0 || phase_step.value.abs() > 0.2 + 5.0 * phase_step.variance.sqrt() {
+            offsets.cfo += phase_step.value / self.demodulator.phase_step_of_a_spacing();
+            offsets.phase_step_variance = 1.0;
+            self.demodulator.tune(offsets.cfo);
             self.centre_echoes(stream);
-            turn = self.preamble_turn(stream);
+            phase_step = self.preamble_turn(stream);
         }
-        sightings[0].turn = Some(turn);
+        measurements[0].phase_step = Some(phase_step);
         offsets.begin_frame();
         self.demodulator.symbol(stream, FIRST_REFERENCE, 0.0, &mut self.symbols[2]);
-        self.learn(beam).then(|| self.read_header(stream, offsets, beam, sightings))?
+        self.learn(beam).then(|| self.read_header(stream, offsets, beam, measurements))?
     }
 
     fn load_preamble(&mut self, stream: &[Complex32]) {
@@ -158,8 +158,8 @@ impl Synchronizer {
             *product = second[index] * (predicted[index] * self.preamble[index]).conj();
         }
         // The scatter shows the noise of the second symbol, and the first has as much.
-        let turn = common_phase(&self.products);
-        Estimate { variance: 2.0 * turn.variance, ..turn }
+        let phase_step = common_phase(&self.products);
+        Estimate { variance: 2.0 * phase_step.variance, ..phase_step }
     }
 
     /// Returns false if the preamble and the reference cannot have come through one channel, as when the carrier is
@@ -168,11 +168,11 @@ impl Synchronizer {
         let [first, second, third] = &self.symbols;
         let count = first.len() as f32;
         let repeated = overlap(second, first);
-        let turn = Complex32::cis(repeated.arg());
+        let phase_step = Complex32::cis(repeated.arg());
         let total = energy(first) + energy(second);
         beam.power = repeated.norm() / count;
         beam.noise_power =
-            first.iter().zip(second).map(|(a, b)| (b - a * turn).norm_sqr()).sum::<f32>() / (2.0 * count);
+            first.iter().zip(second).map(|(a, b)| (b - a * phase_step).norm_sqr()).sum::<f32>() / (2.0 * count);
         for (index, product) in self.products.iter_mut().enumerate() {
             let sequences = self.preamble[index] * self.reference[index].conj();
             *product = third[index] * second[index].conj() * sequences / sequences.norm().max(1e-9);
@@ -186,7 +186,8 @@ impl Synchronizer {
         }
 
         // The agreement is too noisy to turn by unless the signal is strong.
-        let [back, forth] = if likeness > 0.5 { [turn, Complex32::cis(-agreement.arg())] } else { [Complex32::ONE; 2] };
+        let [back, forth] =
+            if likeness > 0.5 { [phase_step, Complex32::cis(-agreement.arg())] } else { [Complex32::ONE; 2] };
         let weight = |index: usize| 2.0 * self.preamble[index].norm_sqr() + self.reference[index].norm_sqr() + 0.01;
         let raw = |index: usize| {
             let preambles = (first[index] * back + second[index]) * self.preamble[index].conj();
@@ -229,7 +230,7 @@ impl Synchronizer {
         stream: &[Complex32],
         offsets: &Offsets,
         beam: &mut Beam,
-        sightings: &mut [Sighting],
+        measurements: &mut [Measurement],
     ) -> Option<(Header, FrameLayout)> {
         let (layout, grid, mut word) = (self.layout, self.demodulator.grid, 0);
         beam.likeness = 0.0;
@@ -246,7 +247,7 @@ impl Synchronizer {
             beam.likeness += likeness / layout.header_symbols() as f32;
             (least, best) = (least.min(likeness), best.max(likeness));
             limit_outliers(&mut self.products);
-            sightings[position].phase = Some(common_phase(&self.products));
+            measurements[position].phase = Some(common_phase(&self.products));
         }
         // A symbol that a dropout took has a random digit, and the check bits let one such header in 64 through.
         if best > 0.8 && least < 0.5 * best {
@@ -269,7 +270,7 @@ impl Synchronizer {
         let grid = self.demodulator.grid;
         let samples = samples_to(&grid, position);
         let most = self.compare(stream, position, offsets.slope_at(&grid, position), beam);
-        let known = offsets.known_clock();
+        let known = offsets.known_sfo();
         let doubt = (10.0 * known.variance.sqrt() + 2e-6).min(LARGEST_CLOCK_OFFSET) * samples;
         let delay = self.take_out_delay(doubt, beam);
         let deviation = (2.0 * grid.subcarriers as f32).sqrt().recip();
@@ -279,7 +280,7 @@ impl Synchronizer {
         }
         let whole = Estimate { value: known.value * samples + delay.value, ..delay };
         offsets.see_delay(whole, samples);
-        self.take_out_slope(slope_of(&grid, offsets.clock() * samples - whole.value));
+        self.take_out_slope(slope_of(&grid, offsets.sfo() * samples - whole.value));
         limit_outliers(&mut self.products);
         Some(common_phase(&self.products))
     }

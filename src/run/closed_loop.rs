@@ -1,0 +1,87 @@
+//! The closed loop: the receiver's soundings go to the design thread, and become the designs of later frames.
+
+use super::context::RunContext;
+use crate::base::error::Result;
+use crate::csi::{Csi, Served, Sounding};
+use crate::pipeline::{Designer, Update};
+use crossbeam_channel::{Receiver, Sender};
+use std::time::Instant;
+
+/// Where channel estimates come from. Each row of a sounding is one user's, with the frame that it was made in.
+pub trait CsiSource {
+    /// Asks for an estimate that is made from now on.
+    fn request(&mut self);
+    /// The estimate that was asked for, once, if it has come.
+    fn take(&mut self) -> Option<&Sounding>;
+}
+
+/// The design thread's end of the way from a receiver. One buffer goes back and forth, so the receiver never allocates.
+pub struct SoundingQueue {
+    held: Option<Box<Sounding>>,
+    empty: Sender<Box<Sounding>>,
+    full: Receiver<Box<Sounding>>,
+}
+
+/// The receiver's end.
+pub struct Feedback {
+    empty: Receiver<Box<Sounding>>,
+    full: Sender<Box<Sounding>>,
+}
+
+/// For soundings of the same shape as `like`.
+pub fn feedback_path(like: &Sounding) -> (Feedback, SoundingQueue) {
+    let [(send_empty, empty), (send_full, full)] = [(); 2].map(|()| crossbeam_channel::bounded(1));
+    (Feedback { empty, full: send_full }, SoundingQueue { held: Some(Box::new(like.clone())), empty: send_empty, full })
+}
+
+impl Feedback {
+    /// Sends the `sounding` if one has been asked for, and returns whether it did.
+    pub fn offer(&self, sounding: &Sounding) -> bool {
+        let Ok(mut buffer) = self.empty.try_recv() else { return false };
+        buffer.copy_from(sounding);
+        self.full.try_send(buffer).is_ok()
+    }
+}
+
+impl CsiSource for SoundingQueue {
+    fn request(&mut self) {
+        if let Some(buffer) = self.held.take() {
+            // The receiver has gone only if the run is ending.
+            let _ = self.empty.try_send(buffer);
+        }
+    }
+
+    fn take(&mut self) -> Option<&Sounding> {
+        Some(self.held.insert(self.full.try_recv().ok()?))
+    }
+}
+
+pub struct ClosedLoop<'a, Source> {
+    context: &'a RunContext<'a>,
+    designer: Designer<'a>,
+    pub source: Source,
+}
+
+impl<'a, Source: CsiSource> ClosedLoop<'a, Source> {
+    pub fn new(context: &'a RunContext, source: Source) -> Self {
+        ClosedLoop { context, designer: Designer::new(&context.chain), source }
+    }
+
+    /// The design for the users who were sounded in frame `since` or later. Its time includes the fit of the taps.
+    pub fn update(&mut self, since: u64) -> Result<Update> {
+        let Some(sounding) = self.source.take() else { return Ok(Update::NotYet) };
+        let (settings, started) = (self.context.settings, Instant::now());
+        let Some(heard) = sounding.heard_since(since) else { return Ok(Update::NoDesign) };
+        // The channels of one radio have one gain.
+        let (taps, noise_power) = heard.taps_and_noise(settings.radio.rx_devices.len() > 1);
+        // A lifted sounding makes the channel look stronger than the data find it.
+        let noise_power = noise_power * f64::from(self.context.fixed_lift).powi(2);
+        let frame = heard.oldest_row().map_or(0, |row| row.header_number.into());
+        let (setup, users) = (settings.setup(), Vec::from_iter(heard.rows.iter().map(|row| row.user)));
+        let csi = Csi {
+            served: (users.len() < setup.users).then_some(Served { users, threads: settings.run.cores.len() }),
+            ..Csi::of_sounding(setup.isa, &setup.grid, taps, noise_power, frame)
+        };
+        self.designer.design_after(started.elapsed(), &csi).map(Update::Design)
+    }
+}

@@ -1,0 +1,111 @@
+//! Trials on a simulated link: the same stages and receiver as `loopback`, on the calling thread.
+
+use super::plan::Point;
+use super::schedule::TrialLink;
+use super::state::Totals;
+use crate::base::error::Result;
+use crate::base::exact_sum::ExactSum;
+use crate::pipeline::{Chain, Design, DesignLog, Designer, Incidents, Inline};
+use crate::plot::Figure;
+use crate::receive::{ErrorMeter, Tally};
+use crate::report::figures;
+use crate::run::Monitor;
+use crate::run::radiation::Probe;
+use crate::run::sent::{SentSignal, SentWith};
+use crate::run::simulate::{Scene, SimulatedLink, design_and_scene};
+use std::sync::Arc;
+
+/// One thread's buffers for the trials of one point.
+pub struct SimulatedTrials<'a> {
+    point: &'a Point,
+    chain: &'a Chain,
+    inline: Inline<'a>,
+    designer: Designer<'a>,
+    link: SimulatedLink,
+    /// The design and the scene of the last trial, which serve again if the channel stands still.
+    last: Option<(Arc<Design>, Scene)>,
+}
+
+impl<'a> SimulatedTrials<'a> {
+    pub fn open(point: &'a Point, chain: &'a Chain) -> Box<dyn TrialLink + 'a> {
+        let meter = ErrorMeter::new(
+            chain.setup().isa,
+            &chain.mapper.layout,
+            point.settings.expected.clone(),
+            point.trials.clusters,
+        );
+        let link = SimulatedLink::new(&point.settings, chain, meter);
+        Box::new(SimulatedTrials {
+            point,
+            chain,
+            inline: Inline::new(chain),
+            designer: Designer::with_whole_designs(chain),
+            link,
+            last: None,
+        })
+    }
+
+    /// Sends the symbols before `first` that leak into it, as they do when the prefix is short.
+    fn fill_echoes(&mut self, design: &Arc<Design>, scene: &Scene, first: u64) {
+        let air = &self.point.settings.air;
+        let leaking = air.overhang().div_ceil(air.grid.symbol_samples());
+        let propagator = &mut self.link.propagator;
+        propagator.reset();
+        self.inline.run(design, first.saturating_sub(leaking as u64)..first, |batch| {
+            for symbol in 0..batch.ticket.count {
+                propagator.subcarriers(&scene.channel, batch.waveform.symbol(symbol));
+            }
+            true
+        });
+    }
+}
+
+impl TrialLink for SimulatedTrials<'_> {
+    fn run(&mut self, trial: u64, monitor: &Monitor) -> Result<Option<Totals>> {
+        let first = trial * self.point.trials.trial_symbols;
+        let end = (first + self.point.trials.trial_symbols).min(self.point.trials.budget);
+        let (mut incidents, mut designs) = (Incidents::default(), DesignLog::default());
+        let (mut next, mut finished) = (first, true);
+        while next < end && finished {
+            let (design, scene) = match self.last.take().filter(|(_, scene)| scene.symbols.contains(&next)) {
+                Some(same) => same,
+                None => design_and_scene(&self.point.settings, self.chain, &mut self.designer, next)?,
+            };
+            if next == first {
+                self.fill_echoes(&design, &scene, first);
+            }
+            let mut checked = Ok(());
+            finished = self.inline.run(&design, next..end.min(scene.symbols.end), |batch| {
+                self.link.receive(batch, &scene);
+                incidents.merge(&batch.incidents);
+                checked = batch.require_finite(&self.chain.config.precoder);
+                checked.is_ok() && !monitor.stop_requested()
+            });
+            checked?;
+            designs.add(&design);
+            next = scene.symbols.end;
+            self.last = Some((design, scene));
+        }
+        self.link.end_channel();
+        let tally = std::mem::replace(&mut self.link.checker().tally, Tally::new(self.chain.setup().users));
+        let predicted_ser =
+            designs.predicted_ser_sum.filter(|_| self.point.settings.fits_closed_forms()).map(ExactSum::of);
+        Ok(finished.then_some(Totals { trials: 1, symbols: end - first, tally, incidents, designs, predicted_ser }))
+    }
+
+    fn sent_signal(&self) -> Option<SentSignal> {
+        let designs = SentWith::OfModel(self.last.as_ref().map(|(design, _)| design));
+        SentSignal::measure(&self.point.settings, self.chain, designs, self.point.trials.budget)
+    }
+
+    fn illustrate(&mut self, sent: Option<&SentSignal>) -> Vec<Figure> {
+        let settings = &self.point.settings;
+        let mut figures = vec![figures::constellation(self.link.checker())];
+        figures.extend(sent.and_then(|sent| figures::spectrum(settings, sent.spectrum.densities())));
+        if let Some((design, _)) = &self.last {
+            let probe = Probe::new(self.chain, design, self.point.trials.trial_symbols);
+            figures.push(figures::pattern(|angles| probe.pattern(settings.spacing, angles)));
+        }
+        figures
+    }
+}
