@@ -349,7 +349,7 @@ diagnostics! {
     Warning too_few_channels_at_points(points: &str) =>
         "Too few channels to know the BER of {points}. Go by their intervals, or raise --symbols or --max-symbols.";
     Warning outdated_points(outdated: usize) [measured = outdated] =>
-        "{outdated} points are from an earlier signbeam, whose stopping rule, gains, groups or drive could bias them. \
+        "{outdated} points are from an earlier signbeam, whose precoder, receiver or stopping rule differed. \
          To measure them again, run the sweep into a new --output folder.";
     Warning unfinished_points(unfinished: usize) [measured = unfinished] =>
         "{unfinished} points are not finished. With --output, the same command resumes them.";

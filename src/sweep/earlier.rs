@@ -4,13 +4,14 @@ use super::state::{PointState, State};
 use crate::base::{Diagnostic, note};
 use crate::modem::FEWEST_FOLLOWED_SUBCARRIERS;
 use crate::options::{Author, Definition, Setting};
+use crate::precode::cascade::CASCADE;
 use crate::precode::linear::{MAXMIN, MAXMIN_FORM, PRINTED, mean_targets_db};
 use crate::scenario::Layers;
 use crate::scenario::channel::AXES;
 use crate::scenario::waveform::PREFIX;
 use serde_json::{Map, Value};
 
-/// Every scenario has recorded this option since `maxmin`, groups and the drive on few subcarriers last changed.
+/// Every scenario has recorded this option since `maxmin`, `cascade`, groups and the drive on few subcarriers last changed.
 const FORM_KEY: &str = "maxmin_form";
 
 fn has_maxmin(point: &PointState) -> bool {
@@ -24,7 +25,7 @@ fn has_changed(config: &Map<String, Value>) -> bool {
     let is_driven_to_a_peak = (text("pa") != "none" || number("sigma_delta") > 0) && text("drive") != "average";
     let is_narrow_qam =
         number("subcarriers") < FEWEST_FOLLOWED_SUBCARRIERS as u64 && text("modulation").ends_with("qam");
-    number("group") > 1 || (is_driven_to_a_peak && is_narrow_qam)
+    text("precoder") == CASCADE.name || number("group") > 1 || (is_driven_to_a_peak && is_narrow_qam)
 }
 
 /// Gives a point of this `format` the values that it was run with, for options that did not exist then.

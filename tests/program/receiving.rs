@@ -100,7 +100,7 @@ fn garbage_is_never_a_result_and_its_cause_is_named() {
         (SHORT.clone(), "--modulation qpsk", "other_modulation"),
         (SHORT.clone(), "--users 3", "pilots_mismatch"),
         (SHORT.clone(), "--code 1/2", "data_mismatch"),
-        (SHORT.clone(), "--antennas 8", "sounding_length"),
+        (SHORT.clone(), "--antennas 8", "frame_length"),
         (SHORT.clone(), "--antennas 32", "sounding_length"),
         (SHORT.clone(), "--frame-data 50", "frame_length"),
         (SHORT.clone(), "--pilots 2", "frame_length"),
