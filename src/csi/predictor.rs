@@ -102,7 +102,9 @@ impl CsiPredictor {
     pub fn loss(&self, antennas: usize, evm_db: impl Fn(usize) -> Option<f64>) -> Option<MotionLoss> {
         let served = self.users.len();
         let is_harmed = |user: &&UserMotion| {
-            let interference = user.error() * served as f64 / (antennas.saturating_sub(served) + 1) as f64;
+            // A lone user has nobody to interfere with, and its pilots absorb the change of its gain.
+            let others = if served > 1 { served as f64 } else { 0.0 };
+            let interference = user.error() * others / (antennas.saturating_sub(served) + 1) as f64;
             let own_error = 10f64.powf(evm_db(user.user).unwrap_or(0.0).max(-50.0) / 10.0);
             user.has_moved_for_long() && user.error() + interference / own_error > NOTED_LOSS
         };
