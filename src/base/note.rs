@@ -213,7 +213,11 @@ diagnostics! {
         "echoes reach beyond the prefix, so symbols interfere; raise --cp from {prefix}";
     Warning prefix_too_tight(prefix: usize) =>
         "the echoes leave too little of the prefix to time the frames by; raise --cp from {prefix}";
-    Error dead_path() => "I and Q are far from equal, or one of them is dead; check the receiver's two paths";
+    Error dead_path() => "I or Q has next to no signal; check the receiver's two paths";
+    Warning unequal_parts(image: f32) [measured = decibels(f64::from(image).powi(2))] =>
+        "I and Q are far from equal; check the receiver's two paths";
+    Error empty_band_edge() =>
+        "the outermost subcarriers carry no pilots; the transmitter has fewer --subcarriers, or a filter cuts them off";
     Warning weak_preamble(level_db: f64, least_db: f64) [measured = level_db, threshold = least_db] =>
         "the preamble, which has no array gain, is under {least_db} dB above noise and interference, and that loses \
          frames; raise the SNR or --fft";
@@ -283,7 +287,7 @@ diagnostics! {
         "the recording's sample rate is {rate}, and a transmitter with --fft {fft} has {usual} unless told; resample \
          it to the transmitter's rate, or give the transmitter's --fft and --rate";
     Error many_restarts(restarts: u64) [measured = restarts] =>
-        "the transmitter's burst had {restarts} restarts, after late packets or underflows; the notes have the mend";
+        "the transmitter's burst had {restarts} restarts, after late packets or underflows";
 
     // Radios
     Warning channel_moves(age_ms: f64, error_db: f64, is_behind: bool) [measured = error_db] =>
@@ -348,8 +352,8 @@ diagnostics! {
         "{curve} has the same scenario at {varied} {first} and {second}.";
     Warning too_few_channels_at_points(points: &str) =>
         "Too few channels to know the BER of {points}. Go by their intervals, or raise --symbols or --max-symbols.";
-    Warning outdated_points(outdated: usize) [measured = outdated] =>
-        "{outdated} points are from an earlier signbeam, whose precoder, receiver or stopping rule differed. \
+    Warning outdated_points(outdated: usize, curves: &str) [measured = outdated] =>
+        "{outdated} points of {curves} are from an earlier signbeam, whose precoder, receiver or stopping rule differed. \
          To measure them again, run the sweep into a new --output folder.";
     Warning unfinished_points(unfinished: usize) [measured = unfinished] =>
         "{unfinished} points are not finished. With --output, the same command resumes them.";

@@ -5,7 +5,7 @@ use super::doubts::weak_preamble;
 use crate::base::error::{Error, failure};
 use crate::base::{Diagnostic, note};
 use crate::options::Part;
-use crate::receive::{Cause, FrameReceiver, Miss};
+use crate::receive::{Cause, FrameReceiver, Miss, UserLog};
 use crate::scenario::Settings;
 use crate::scenario::waveform::MODULATION;
 
@@ -57,6 +57,19 @@ fn of_cause(cause: Cause, settings: &Settings, receiver: &FrameReceiver) -> Diag
     }
 }
 
+/// A receiver that expects more subcarriers than were sent finds its frames, and counts the empty ones as errors.
+fn has_empty_edge(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> bool {
+    /// A beam of this many antennas fades so deep on fewer than one subcarrier in 10 000.
+    const FEWEST_ANTENNAS: usize = 4;
+    const DEEPEST_FADE: f64 = 0.05;
+    let layout = receiver.layout();
+    let may_differ = !settings.command.has(Part::Transmitter) && !layout.single_carrier && layout.pilots > 1;
+    may_differ
+        && settings.setup().antennas >= FEWEST_ANTENNAS
+        && log.well_matched > 0
+        && log.edge_level() < DEEPEST_FADE
+}
+
 /// Why users decoded nothing, and the run's error if its figures are missing or are not those users'.
 pub fn causes(
     receiver: &FrameReceiver,
@@ -82,7 +95,8 @@ pub fn causes(
         };
         let has_other_data = log.worse_than_pilots > log.decoded / 2;
         let mismatch = has_other_data.then(|| note::data_mismatch(settings.command.has(Part::Transmitter)));
-        let Some(diagnostic) = diagnostic.or(mismatch) else { continue };
+        let empty_edge = has_empty_edge(log, receiver, settings).then(note::empty_band_edge);
+        let Some(diagnostic) = diagnostic.or(mismatch).or(empty_edge) else { continue };
         if log.decoded > 0 {
             error.get_or_insert(failure!("the figures of user {} are not to be used: {diagnostic}", log.user));
         }

@@ -90,7 +90,7 @@ fn doubts_of_user(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) 
     {
         doubts.push(note::signal_without_frames(unaccounted));
     }
-    doubts.extend((log.image > BROKEN_IMAGE).then(note::dead_path));
+    doubts.extend((log.image > BROKEN_IMAGE).then(|| note::unequal_parts(log.image)));
     doubts.extend(is_uneven(log, settings).then(note::uneven_frames));
     // In a closed loop, the first and the last frame were sent to every user too.
     let is_behind_others = settings.command.has(Part::Feedback) && log.decoded < receiver.log().decoded;

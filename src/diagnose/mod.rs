@@ -10,12 +10,14 @@ pub use echoes::echoes;
 
 use crate::base::Diagnostic;
 
-/// Each diagnostic once, with all the users whom it is about.
+/// Each message once, with all the users whom it is about. It keeps the first user's measurement.
 fn by_users(found: &[(usize, Diagnostic)]) -> Vec<Diagnostic> {
-    let with_users = |(_, diagnostic): &(usize, Diagnostic)| {
-        let users: Vec<usize> = found.iter().filter(|(_, other)| other == diagnostic).map(|&(user, _)| user).collect();
-        diagnostic.clone().of_users(&users)
-    };
-    let is_first = |index: &usize| found[..*index].iter().all(|(_, earlier)| *earlier != found[*index].1);
-    (0..found.len()).filter(is_first).map(|index| with_users(&found[index])).collect()
+    let mut grouped: Vec<(&Diagnostic, Vec<usize>)> = Vec::new();
+    for (user, diagnostic) in found {
+        match grouped.iter_mut().find(|(first, _)| first.message == diagnostic.message) {
+            Some((_, users)) => users.push(*user),
+            None => grouped.push((diagnostic, vec![*user])),
+        }
+    }
+    grouped.into_iter().map(|(diagnostic, users)| diagnostic.clone().of_users(&users)).collect()
 }

@@ -1,6 +1,6 @@
 //! From what is known of a channel to what the stages use, one design after another.
 //!
-//! A workshop holds on to every design that it makes, so that no hot thread is the last to let go of one. Linear weights
+//! A designer holds on to every design that it makes, so that no hot thread is the last to let go of one. Linear weights
 //! that all others have let go of are filled again, and so a running stream takes no new memory.
 
 use super::Chain;
@@ -31,14 +31,14 @@ impl<'a> Designer<'a> {
 
     /// The last design at full precision, if it is linear.
     pub fn linear_design(&self) -> Option<&LinearDesign> {
-        self.linear.as_ref().map(|linear_designer| &linear_designer.room.design)
+        self.linear.as_ref().map(|linear_designer| &linear_designer.scratch.design)
     }
 
     pub fn design(&mut self, csi: &Csi) -> Result<Arc<Design>> {
         self.design_after(Duration::ZERO, csi)
     }
 
-    /// `spent` is the time that went into the knowledge, and counts as the design's.
+    /// `spent` is the time that went into the CSI, and counts as the design's.
     pub fn design_after(&mut self, spent: Duration, csi: &Csi) -> Result<Arc<Design>> {
         let degenerate = self.is_degenerate(csi)?;
         let place = match &mut self.linear {
@@ -57,7 +57,7 @@ impl<'a> Designer<'a> {
         let (setup, precoder) = (self.chain.setup(), &self.chain.config.precoder);
         let subcarrier = match (provenance, &mut self.linear, served) {
             (Provenance::FullRankModel, ..) => None,
-            (_, Some(LinearDesigner { linear, room, .. }), None) => linear.singular_subcarrier(channel, room),
+            (_, Some(LinearDesigner { linear, scratch, .. }), None) => linear.singular_subcarrier(channel, scratch),
             _ => singular_subcarrier(setup, channel),
         };
         match (subcarrier, provenance) {

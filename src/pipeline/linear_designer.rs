@@ -1,4 +1,4 @@
-//! The part of a workshop that makes linear weights, and packs them into designs that are no longer in use.
+//! The part of a designer that makes linear weights, and packs them into designs that are no longer in use.
 
 use super::Chain;
 use super::design::{Design, Packed};
@@ -14,7 +14,7 @@ use std::time::Instant;
 pub struct LinearDesigner<'a> {
     chain: &'a Chain,
     pub linear: &'a Linear,
-    pub room: LinearScratch,
+    pub scratch: LinearScratch,
     packer: Packer,
     /// Where designs can go straight into bytes.
     direct: Option<ByteFormat>,
@@ -25,8 +25,8 @@ impl<'a> LinearDesigner<'a> {
     pub fn new(chain: &'a Chain, keeps_whole: bool) -> Option<LinearDesigner<'a>> {
         let Precoding::Linear(linear) = &chain.precoding else { return None };
         let direct = chain.bytes.filter(|_| linear.can_design_in_bytes());
-        let room = linear.room(keeps_whole || direct.is_none());
-        Some(LinearDesigner { chain, linear, room, packer: Packer::new(linear, chain.wide_weights()), direct })
+        let scratch = linear.scratch(keeps_whole || direct.is_none());
+        Some(LinearDesigner { chain, linear, scratch, packer: Packer::new(linear, chain.wide_weights()), direct })
     }
 
     /// Returns the place of the design among those `made`. Its time leaves out that of allocating it.
@@ -38,10 +38,10 @@ impl<'a> LinearDesigner<'a> {
             let place = self.free_place(made, WeightForm::I8(format));
             let (design, started) = (Design::sole(&mut made[place])?, Instant::now());
             if let Packed::Weights(Weights::I8(weights)) = &mut design.packed
-                && self.linear.design_in_bytes(channel, *noise_power, &mut self.room, weights, only_even)
+                && self.linear.design_in_bytes(channel, *noise_power, &mut self.scratch, weights, only_even)
             {
-                design.delays.copy_from_slice(&self.room.design.delays);
-                design.notes = self.room.design.notes;
+                design.delays.copy_from_slice(&self.scratch.design.delays);
+                design.notes = self.scratch.design.notes;
                 design.took = started.elapsed();
                 return Ok(place);
             }
@@ -50,10 +50,10 @@ impl<'a> LinearDesigner<'a> {
 
         let solving = Instant::now();
         match served {
-            None => self.linear.design(channel, *noise_power, &mut self.room),
-            Some(served) => self.linear.design_for_some(&served.users, channel, *noise_power, &mut self.room.design),
+            None => self.linear.design(channel, *noise_power, &mut self.scratch),
+            Some(served) => self.linear.design_for_some(&served.users, channel, *noise_power, &mut self.scratch.design),
         }
-        let solved = &self.room.design;
+        let solved = &self.scratch.design;
         let bytes = bytes.filter(|format| !only_even || solved.is_even(format.isa));
         let solved_in = solving.elapsed();
 

@@ -150,13 +150,13 @@ impl Response {
         s: S,
         block: usize,
         input: &[Cf32x16],
-        room: &mut ShortInput,
+        buffers: &mut ShortInput,
         output: &mut [Cf32x16],
         stride: usize,
     ) {
         match self {
             Response::Float(response) => multiply_adjoint(s, response.block(block), input, output, stride),
-            Response::Short(response) => response.multiply_adjoint(s, block, input, room, output, stride),
+            Response::Short(response) => response.multiply_adjoint(s, block, input, buffers, output, stride),
         }
     }
 }

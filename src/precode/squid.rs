@@ -8,7 +8,8 @@
 //! minimize  Σ ‖s - H B‖² + γ ‖IFFT(B)‖∞²        over all subcarriers
 //! ```
 //!
-//! Douglas-Rachford splitting alternates between the two terms. The proximal step of the second clips the time samples.
+//! The weight γ grows with the noise power. Douglas-Rachford splitting alternates between the two terms. The proximal
+//! step of the second clips the time samples.
 //! With `W` its argument and `B` its result, an iteration is `W = B + Hᴴ (H Hᴴ + I / 2)⁻¹ (s - H (2 B - C))`. The stable
 //! form has `C = W`, so `W` is its only state.
 

@@ -47,15 +47,15 @@ impl Subset {
 
 impl Designed for Subset {
     fn precode(&self, _scratch: &mut AnyScratch, job: Job) -> bool {
-        let mut room = self.free.try_recv().expect("each thread has a room");
-        self.gather(job.symbols, &mut room.symbols);
-        self.gather(job.gains, &mut room.gains);
-        let own_job = Job { symbols: &room.symbols, waveform: job.waveform, gains: &mut room.gains };
-        let is_solved = self.designed.precode(&mut room.scratch, own_job);
-        for (all, some) in job.gains.chunks_exact_mut(self.users).zip(room.gains.chunks_exact(self.served.len())) {
+        let mut buffers = self.free.try_recv().expect("each thread has its buffers");
+        self.gather(job.symbols, &mut buffers.symbols);
+        self.gather(job.gains, &mut buffers.gains);
+        let own_job = Job { symbols: &buffers.symbols, waveform: job.waveform, gains: &mut buffers.gains };
+        let is_solved = self.designed.precode(&mut buffers.scratch, own_job);
+        for (all, some) in job.gains.chunks_exact_mut(self.users).zip(buffers.gains.chunks_exact(self.served.len())) {
             self.served.iter().zip(some).for_each(|(&user, &gain)| all[user] = gain);
         }
-        let _ = self.release.try_send(room);
+        let _ = self.release.try_send(buffers);
         is_solved
     }
 }

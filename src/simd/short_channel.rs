@@ -54,11 +54,11 @@ impl ShortChannel {
         s: S,
         block: usize,
         input: &[Cf32x16],
-        room: &mut ShortInput,
+        scratch: &mut ShortInput,
         output: &mut [Cf32x16],
     ) {
-        let step = to_integers::<S, false>(s, input, room) * self.steps[block].load(s);
-        self.products(s, block, &room[..self.antennas], [1, self.users], step, output, [self.users, 1]);
+        let step = to_integers::<S, false>(s, input, scratch) * self.steps[block].load(s);
+        self.products(s, block, &scratch[..self.antennas], [1, self.users], step, output, [self.users, 1]);
     }
 
     /// `output[antenna * stride] = (Hᴴ input)[antenna]` for one block.
@@ -68,12 +68,12 @@ impl ShortChannel {
         s: S,
         block: usize,
         input: &[Cf32x16],
-        room: &mut ShortInput,
+        scratch: &mut ShortInput,
         output: &mut [Cf32x16],
         stride: usize,
     ) {
-        let step = to_integers::<S, true>(s, input, room) * self.steps[block].load(s);
-        self.products(s, block, &room[..self.users], [self.users, 1], step, output, [self.antennas, stride]);
+        let step = to_integers::<S, true>(s, input, scratch) * self.steps[block].load(s);
+        self.products(s, block, &scratch[..self.users], [self.users, 1], step, output, [self.antennas, stride]);
     }
 
     /// `strides` step through the entries by output and by input; the last argument is the outputs' count and stride.
@@ -159,7 +159,7 @@ mod tests {
         {
             let mut response = Matrices::zeroed(2, users, antennas);
             response.values.copy_from_slice(&random_lanes(1, 2 * users * antennas));
-            let (channel, mut room) =
+            let (channel, mut scratch) =
                 (ShortChannel::new(isa, &response), vec![[Ci16x16::default(); 2]; users.max(antennas)]);
             let (x, y, mut forward, mut back) = (
                 random_lanes(2, antennas),
@@ -167,8 +167,8 @@ mod tests {
                 random_lanes(4, users),
                 random_lanes(5, 3 * antennas),
             );
-            dispatch!(isa, s => channel.multiply(s, 1, &x, &mut room, &mut forward));
-            dispatch!(isa, s => channel.multiply_adjoint(s, 1, &y, &mut room, &mut back, 3));
+            dispatch!(isa, s => channel.multiply(s, 1, &x, &mut scratch, &mut forward));
+            dispatch!(isa, s => channel.multiply_adjoint(s, 1, &y, &mut scratch, &mut back, 3));
             for lane in 0..LANES {
                 let link = |k, m| wide(response.at(LANES + lane, k, m));
                 (0..users).for_each(|k| {

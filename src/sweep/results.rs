@@ -89,9 +89,11 @@ pub fn report(state: &State, interrupted: bool) -> Report {
     for point in state.points.iter().zip(&points).filter(|(stored, _)| !stored.is_outdated).map(|(_, point)| point) {
         report.add_notes(point.errors.notes_on_predictions(point.predicted_ser));
     }
-    let outdated = state.points.iter().filter(|point| point.is_outdated).count();
-    if outdated > 0 {
-        report.note(note::outdated_points(outdated));
+    let outdated = state.points.iter().zip(&points).filter(|(stored, _)| stored.is_outdated);
+    let mut curves: Vec<&str> = outdated.clone().map(|(_, point)| point.precoder.as_str()).collect();
+    curves.dedup();
+    if !curves.is_empty() {
+        report.note(note::outdated_points(outdated.count(), &curves.join(", ")));
     }
     let unfinished = points.iter().filter(|point| !point.finished).count();
     if unfinished > 0 {

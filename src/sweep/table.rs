@@ -2,6 +2,7 @@
 
 use crate::options::Bearing;
 use crate::report::{PointFields, SCHEMA};
+use crate::scenario::receiver::SNR;
 use crate::scenario::{Command, catalogue};
 use serde_json::{Value, json};
 
@@ -57,7 +58,7 @@ fn cell(value: &Value) -> String {
 }
 
 pub fn to_csv(points: &[PointFields]) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
-    let is_new = |key: &String| RESULTS.iter().all(|(title, _)| title != key);
+    let is_new = |key: &String| key != SNR.about.key && RESULTS.iter().all(|(title, _)| title != key);
     let options = catalogue::all()
         .filter(|option| option.about().bearing != Bearing::Host && Command::Sweep.has(option.about().part));
     let is_recorded = |key: &String| points.iter().any(|point| point.config.contains_key(key));

@@ -122,7 +122,9 @@ fn garbage_is_never_a_result_and_its_cause_is_named() {
     let suspects_the_file = |capture: &Capture| has_note(&heard(capture, ""), "check_sample_format");
     assert!(suspects_the_file(&SHORT.map(|_, _, _| LEVEL * gaussian(&mut random))));
     assert!(!suspects_the_file(&SHORT.channels(&[1, 0])));
-    assert!(!has_no_notes(&heard(&SHORT, "--subcarriers 80")));
+    for subcarriers in [77, 78, 80] {
+        assert!(heard(&SHORT, &format!("--subcarriers {subcarriers}"))["error"].is_string(), "{subcarriers}");
+    }
     let longer = Capture::of(&format!("{LINK} --frame-data 80"), 635);
     let changing = Capture((0..2).map(|user| [SHORT.0[user].clone(), longer.0[user].clone()].concat()).collect());
     assert!(has_note(&heard(&changing, ""), "last_frames_uncounted"));

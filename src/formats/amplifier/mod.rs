@@ -63,7 +63,18 @@ fn parse(text: &str, given: Option<&str>, carrier: Option<f64>) -> Parsed<Measur
 
 fn measure(mut table: Table, given: Option<&str>, carrier: Option<f64>) -> Parsed<Measurement> {
     let mut notes = Vec::new();
-    let columns = columns::choose(&table, given)?;
+    // A title that has lost its µ would turn microwatts into watts, so such a column needs its unit from the option.
+    let garbled = |column: usize| {
+        let refusal =
+            || format!("has {}, which is not UTF-8; save the table as CSV in UTF-8", table.column_name(column));
+        table.titles[column].shown().contains(char::REPLACEMENT_CHARACTER).then(refusal)
+    };
+    let columns =
+        columns::choose(&table, given).map_err(|cause| (0..table.titles.len()).find_map(garbled).unwrap_or(cause))?;
+    let has_all_units = given.is_some_and(|given| given.split(',').all(|column| column.contains(':')));
+    if let Some(refusal) = columns.iter().find_map(|column| garbled(column.index)).filter(|_| !has_all_units) {
+        return Err(refusal);
+    }
     let frequency = sweep::keep_one_frequency(&mut table, carrier)?;
     if let Some((measured, carrier)) = frequency.zip(carrier)
         && (measured - carrier).abs() > NEAR_FREQUENCY * carrier

@@ -42,11 +42,6 @@ impl Table {
         let (_, first, above, mut titles) =
             best.ok_or("has no rows of numbers; it needs a column for the input and one for the output")?;
 
-        // A lost µ would turn microwatts into watts.
-        if let Some(title) = titles.iter().map(Title::shown).find(|title| title.contains(char::REPLACEMENT_CHARACTER)) {
-            return Err(format!("has the title '{title}', which is not UTF-8; save the table as CSV in UTF-8"));
-        }
-
         // A row with some numbers is part of the table, and its gaps are faults.
         let broken_rows =
             above.iter().rev().take_while(|row| row.cells.first().and_then(|cell| number(cell)).is_some());

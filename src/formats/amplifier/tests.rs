@@ -80,6 +80,7 @@ fn the_option_names_columns_and_units_where_the_header_does_not() {
     let cases = [
         ("-30,-10,0\n-20.5,-0.75,1.5\n-10,6,9\n", "no header", "1:dBm,2:dBm,3:deg"),
         (&headed("A (dBm),B (dBm),C (deg)"), "column 2 'B (dBm)'", "a, B (dBm),3"),
+        (&headed("Pin (dBm),Pout (dBm),Phase (\u{fffd})"), "not UTF-8", "1:dBm,2:dBm,3:deg"),
         (&headed("Pin,Pout,Phase (deg)"), "--pa-columns 1:dBm,2,3", "Pin:dBm,pout:dbm,phase"),
         ("x,y,z\n-30,20,0\n-20.5,19.75,1.5\n-10,16,9\n", "--pa-columns IN,OUT", "x:dBm,y:dB,z:deg"),
     ];

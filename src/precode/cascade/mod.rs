@@ -13,9 +13,10 @@
 //! starts from the regularized solution `Aᴴ t`. In a pass, every group of antennas `G` in turn does
 //!
 //! ```text
-//! x_G ← P(over_relaxation (x_G + IFFT(step A_Gᴴ e)))        e ← e - A_G FFT(change of x_G)
+//! x_G ← P(over_relaxation (x_G + IFFT(step D_G A_Gᴴ e)))        e ← e - A_G FFT(change of x_G)
 //! ```
 //!
+//! `D` holds each antenna's factor `N / Σ ‖aₘ‖²`, which is damped where its channel gathers on few subcarriers.
 //! `P` clips to the convex hull of the DAC's points. In the last pass it takes the nearest point. Between passes, `g` is
 //! fitted again and raised by the gain bias, and the momentum adds a share of the last error to `e`. [`schedule`] gives
 //! these constants. A pass costs two products with `A` and two transforms for each antenna.

@@ -61,9 +61,13 @@ pub fn design(
 fn with_dummy_users(problem: &Problem, streams: usize) -> Matrices {
     let Setup { isa, users, antennas, .. } = *problem.setup;
     let mut extended = Matrices::zeroed(problem.groups.blocks(), streams, antennas);
-    let mut room = vec![Cf32x16::ZERO; users * antennas];
+    let mut scratch = vec![Cf32x16::ZERO; users * antennas];
     for block in 0..extended.blocks {
-        extended.block_mut(block)[..users * antennas].copy_from_slice(problem.responses.block(isa, block, &mut room));
+        extended.block_mut(block)[..users * antennas].copy_from_slice(problem.responses.block(
+            isa,
+            block,
+            &mut scratch,
+        ));
     }
     for slot in (0..extended.blocks * LANES).filter(|&slot| problem.groups.share(slot) > 0.0) {
         let mut stream = random::stream(0, Purpose::NullSpace, slot as u64);

@@ -83,9 +83,9 @@ impl<'a> Joint<'a> {
         let users = responses.users();
         let ones = vec![Octet::splat(1.0); users];
         let mut targets = ones.clone();
-        let mut room = vec![Cf32x16::ZERO; users * setup.antennas];
+        let mut scratch = vec![Cf32x16::ZERO; users * setup.antennas];
         for block in 0..self.weights.blocks {
-            let links = responses.block(setup.isa, block, &mut room);
+            let links = responses.block(setup.isa, block, &mut scratch);
             for half in (2 * block..2 * block + 2).filter(|&half| self.shares[half].sum() > 0.0) {
                 self.beams.load(links, half % 2);
                 self.beams.channel_power(&mut self.couplings[half].channel_power);

@@ -149,7 +149,7 @@ impl Linear {
     }
 
     /// Without room for `whole` designs it serves [`Linear::design_in_bytes`], and grows at the first other use.
-    pub fn room(&self, whole: bool) -> LinearScratch {
+    pub fn scratch(&self, whole: bool) -> LinearScratch {
         let blocks = if whole { self.groups.blocks() } else { 0 };
         let Setup { isa, users, antennas, .. } = self.setup;
         LinearScratch {
@@ -163,14 +163,15 @@ impl Linear {
     }
 
     /// A subcarrier on which the users' channels are linearly dependent, as the design sees them.
-    pub fn singular_subcarrier(&self, channel: &Channel, room: &mut LinearScratch) -> Option<usize> {
-        let responses = Responses::new(self.setup.isa, &self.groups, channel, &mut room.responses, &mut room.delays);
-        room.solver.singular_subcarrier(&self.groups, responses)
+    pub fn singular_subcarrier(&self, channel: &Channel, scratch: &mut LinearScratch) -> Option<usize> {
+        let responses =
+            Responses::new(self.setup.isa, &self.groups, channel, &mut scratch.responses, &mut scratch.delays);
+        scratch.solver.singular_subcarrier(&self.groups, responses)
     }
 
     /// Makes [`LinearScratch::design`]. Only dither and powers that are balanced over all subcarriers allocate.
-    pub fn design(&self, channel: &Channel, noise_power: f64, room: &mut LinearScratch) {
-        let LinearScratch { responses, solver, targets, delays, design, .. } = room;
+    pub fn design(&self, channel: &Channel, noise_power: f64, scratch: &mut LinearScratch) {
+        let LinearScratch { responses, solver, targets, delays, design, .. } = scratch;
         self.make_whole(design);
         let responses = Responses::new(self.setup.isa, &self.groups, channel, responses, delays);
         let problem = self.problem(responses, targets, noise_power);
@@ -190,16 +191,16 @@ impl Linear {
     }
 
     /// The same design, with each block packed while it is in the cache. Returns false if `only_even` and it is not.
-    /// [`LinearScratch::design`] gets the notes, and the weights if the room is for whole designs.
+    /// [`LinearScratch::design`] gets the notes, and the weights if the scratch is for whole designs.
     pub fn design_in_bytes(
         &self,
         channel: &Channel,
         noise_power: f64,
-        room: &mut LinearScratch,
+        scratch: &mut LinearScratch,
         bytes: &mut ByteMatrices,
         only_even: bool,
     ) -> bool {
-        let LinearScratch { responses, solver, targets, design, keeps_whole, .. } = room;
+        let LinearScratch { responses, solver, targets, design, keeps_whole, .. } = scratch;
         let responses = Responses::new(self.setup.isa, &self.groups, channel, responses, &mut design.delays);
         let problem = self.problem(responses, targets, noise_power);
         let pack = |block: usize, weights: &[Cf32x16]| {
@@ -220,19 +221,19 @@ impl Linear {
         let targets = self.options.targets.chunks_exact(users).flat_map(|all| served.iter().map(|&user| all[user]));
         let options = LinearOptions { targets: targets.collect(), ..self.options.clone() };
         let fewer = Linear::new(self.method, options, Setup { users: served.len(), ..self.setup.clone() });
-        let mut room = fewer.room(true);
-        fewer.design(channel, noise_power, &mut room);
+        let mut scratch = fewer.scratch(true);
+        fewer.design(channel, noise_power, &mut scratch);
         self.make_whole(design);
         design.weights.values.fill(Cf32x16::ZERO);
-        let rows = room.design.weights.values.chunks_exact(fewer.streams());
+        let rows = scratch.design.weights.values.chunks_exact(fewer.streams());
         for (all, some) in design.weights.values.chunks_exact_mut(self.streams()).zip(rows) {
             let streams = served.iter().copied().chain(users..self.streams());
             streams.zip(some).for_each(|(stream, &weight)| all[stream] = weight);
         }
         design.delays.fill(0.0);
-        served.iter().zip(room.design.delays).for_each(|(&user, delay)| design.delays[user] = delay);
-        design.amplitudes = room.design.amplitudes;
-        design.notes = room.design.notes;
+        served.iter().zip(scratch.design.delays).for_each(|(&user, delay)| design.delays[user] = delay);
+        design.amplitudes = scratch.design.amplitudes;
+        design.notes = scratch.design.notes;
     }
 
     fn problem<'a>(&'a self, responses: Responses<'a>, targets: &'a [F32x16], noise_power: f64) -> Problem<'a> {

@@ -135,7 +135,7 @@ impl<'a> Responses<'a> {
         isa: Isa,
         groups: &Groups,
         channel: &'a Channel,
-        room: &'a mut ResponseScratch,
+        scratch: &'a mut ResponseScratch,
         delays: &mut [f32],
     ) -> Self {
         let grid = &groups.grid;
@@ -143,20 +143,20 @@ impl<'a> Responses<'a> {
             let Some(taps) = channel.taps.as_ref().filter(|_| channel.known_response().is_none()) else {
                 return Responses::Stored(channel.response());
             };
-            room.phasors.prepare(grid, taps);
-            return Responses::OfTaps { taps, phasors: &room.phasors, advances: &[] };
+            scratch.phasors.prepare(grid, taps);
+            return Responses::OfTaps { taps, phasors: &scratch.phasors, advances: &[] };
         }
         let delays = &mut delays[..channel.users()];
-        room.find_delays(isa, grid, channel, delays);
+        scratch.find_delays(isa, grid, channel, delays);
         let Some(taps) = &channel.taps else {
-            return Responses::Stored(room.average_response(groups, channel.response(), delays));
+            return Responses::Stored(scratch.average_response(groups, channel.response(), delays));
         };
         let middle = |group: usize| groups.middles.get(group).copied().filter(|_| groups.share(group) > 0.0);
-        room.phasors.prepare_at(grid, taps, groups.blocks(), middle);
-        room.average_taps(groups, taps, delays);
-        room.make_advances(groups, delays);
-        let taps = room.averaged_taps.as_ref().unwrap_or(taps);
-        Responses::OfTaps { taps, phasors: &room.phasors, advances: &room.advances }
+        scratch.phasors.prepare_at(grid, taps, groups.blocks(), middle);
+        scratch.average_taps(groups, taps, delays);
+        scratch.make_advances(groups, delays);
+        let taps = scratch.averaged_taps.as_ref().unwrap_or(taps);
+        Responses::OfTaps { taps, phasors: &scratch.phasors, advances: &scratch.advances }
     }
 
     pub fn users(&self) -> usize {
@@ -166,20 +166,20 @@ impl<'a> Responses<'a> {
         }
     }
 
-    /// Axes: user, antenna. It may use `room`, which has that size.
-    pub fn block<'b>(&'b self, isa: Isa, block: usize, room: &'b mut [Cf32x16]) -> &'b [Cf32x16] {
+    /// Axes: user, antenna. It may use `scratch`, which has that size.
+    pub fn block<'b>(&'b self, isa: Isa, block: usize, scratch: &'b mut [Cf32x16]) -> &'b [Cf32x16] {
         match self {
             Responses::Stored(response) => response.block(block),
             Responses::OfTaps { taps, phasors, advances } => {
-                taps.respond(isa, phasors, block, room);
-                let rows = room.chunks_exact_mut(taps.antennas).zip(advances.iter().skip(block * taps.users));
+                taps.respond(isa, phasors, block, scratch);
+                let rows = scratch.chunks_exact_mut(taps.antennas).zip(advances.iter().skip(block * taps.users));
                 dispatch!(isa, s => for (links, advance) in rows {
                     let advance = advance.load(s);
                     for link in links {
                         link.store(link.load(s) * advance);
                     }
                 });
-                room
+                scratch
             }
         }
     }

@@ -14,9 +14,9 @@ fn linear(method: Method, options: &str) -> Linear {
 }
 
 fn design(precoder: &Linear, channel: &Channel, noise_power: f64) -> LinearDesign {
-    let mut room = precoder.room(true);
-    precoder.design(channel, noise_power, &mut room);
-    room.design
+    let mut scratch = precoder.scratch(true);
+    precoder.design(channel, noise_power, &mut scratch);
+    scratch.design
 }
 
 fn rayleigh(setup: &Setup, seed: u64) -> Channel {

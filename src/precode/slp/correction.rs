@@ -38,7 +38,7 @@ impl Correction {
         Ok(Some(Correction { setup: setup.clone(), front_end, limit, step: FrequencyStep::new(setup), rounds }))
     }
 
-    pub fn room(&self) -> CorrectionScratch {
+    pub fn scratch(&self) -> CorrectionScratch {
         let Setup { grid, users, antennas, .. } = self.setup;
         let at_users = vec![Cf32x16::ZERO; grid.blocks() * users];
         CorrectionScratch {
@@ -56,24 +56,24 @@ impl Correction {
         &self,
         zero_forcing: &Inverter,
         step: &mut StepScratch,
-        room: &'r mut CorrectionScratch,
+        scratch: &'r mut CorrectionScratch,
         samples: &mut [Cf32x16],
     ) -> &'r [f32] {
-        self.receive(zero_forcing, step, samples, &mut room.wanted);
-        room.trial.copy_from_slice(samples);
-        let mut error = self.measure(zero_forcing, step, room);
+        self.receive(zero_forcing, step, samples, &mut scratch.wanted);
+        scratch.trial.copy_from_slice(samples);
+        let mut error = self.measure(zero_forcing, step, scratch);
         for _ in 0..self.rounds {
-            self.cancel(zero_forcing, step, room);
-            let before = std::mem::replace(&mut error, self.measure(zero_forcing, step, room));
+            self.cancel(zero_forcing, step, scratch);
+            let before = std::mem::replace(&mut error, self.measure(zero_forcing, step, scratch));
             if error >= before {
                 // Too much of the correction was clipped.
-                room.trial.copy_from_slice(samples);
-                self.measure(zero_forcing, step, room);
+                scratch.trial.copy_from_slice(samples);
+                self.measure(zero_forcing, step, scratch);
                 break;
             }
-            samples.copy_from_slice(&room.trial);
+            samples.copy_from_slice(&scratch.trial);
         }
-        &room.compressions
+        &scratch.compressions
     }
 
     fn receive(&self, channel: &Inverter, step: &mut StepScratch, samples: &[Cf32x16], received: &mut [Cf32x16]) {
@@ -86,25 +86,25 @@ impl Correction {
 
     /// Sends the trial through the amplifiers. Leaves the compressions and the errors that they do not explain, and
     /// returns the errors' energy after the compressions are undone.
-    fn measure(&self, channel: &Inverter, step: &mut StepScratch, room: &mut CorrectionScratch) -> f32 {
+    fn measure(&self, channel: &Inverter, step: &mut StepScratch, scratch: &mut CorrectionScratch) -> f32 {
         let users = self.setup.users;
-        room.amplified.copy_from_slice(&room.trial);
+        scratch.amplified.copy_from_slice(&scratch.trial);
         // The chain applies the same drive to the gains afterwards.
-        let drive = self.front_end.convert(&mut room.amplified, &[], None, &mut room.loop_state).gain;
-        room.amplified.scale(drive.recip());
-        self.receive(channel, step, &room.amplified, &mut room.errors);
+        let drive = self.front_end.convert(&mut scratch.amplified, &[], None, &mut scratch.loop_state).gain;
+        scratch.amplified.scale(drive.recip());
+        self.receive(channel, step, &scratch.amplified, &mut scratch.errors);
         let mut total = 0.0;
-        dispatch!(self.setup.isa, s => for (user, compression) in room.compressions.iter_mut().enumerate() {
-            let wanted = || room.wanted[user..].iter().step_by(users);
+        dispatch!(self.setup.isa, s => for (user, compression) in scratch.compressions.iter_mut().enumerate() {
+            let wanted = || scratch.wanted[user..].iter().step_by(users);
             let mut overlap = splat(s, 0.0);
             let mut energy = splat(s, 0.0);
-            for (received, wanted) in room.errors[user..].iter().step_by(users).zip(wanted()) {
+            for (received, wanted) in scratch.errors[user..].iter().step_by(users).zip(wanted()) {
                 overlap += received.load(s).dot(wanted.load(s));
                 energy += wanted.load(s).norm_sqr();
             }
             *compression = (overlap.reduce_sum() / energy.reduce_sum().max(1e-30)).max(1e-6);
             let mut unexplained = splat(s, 0.0);
-            for (error, wanted) in room.errors[user..].iter_mut().step_by(users).zip(wanted()) {
+            for (error, wanted) in scratch.errors[user..].iter_mut().step_by(users).zip(wanted()) {
                 error.store(wanted.load(s) - error.load(s) * compression.recip());
                 unexplained += error.load(s).norm_sqr();
             }
@@ -114,10 +114,10 @@ impl Correction {
     }
 
     /// Adds the samples that would cancel the errors to the trial, and clips it to the limit again.
-    fn cancel(&self, zero_forcing: &Inverter, step: &mut StepScratch, room: &mut CorrectionScratch) {
-        zero_forcing.invert(&self.setup, step, &room.errors);
+    fn cancel(&self, zero_forcing: &Inverter, step: &mut StepScratch, scratch: &mut CorrectionScratch) {
+        zero_forcing.invert(&self.setup, step, &scratch.errors);
         self.step.ifft(step, |offset, rows| {
-            dispatch!(self.setup.isa, s => for (sample, change) in room.trial[offset..].iter_mut().zip(rows) {
+            dispatch!(self.setup.isa, s => for (sample, change) in scratch.trial[offset..].iter_mut().zip(rows) {
                 sample.store((sample.load(s) + change.load(s)).clip_magnitude(splat(s, self.limit.level)));
             })
         });

@@ -275,7 +275,7 @@ impl SymbolLevel for Slp {
         Scratch {
             step: self.step.scratch(users),
             solver: Solver::new(&self.setup),
-            correction: self.correction.as_ref().map(Correction::room),
+            correction: self.correction.as_ref().map(Correction::scratch),
             multipliers: Planes::zeroed(antennas, grid.time_blocks()),
             levels: vec![Cf32x16::ZERO; grid.blocks() * users],
             anchor: vec![Cf32x16::ZERO; grid.blocks() * users],
@@ -314,8 +314,8 @@ impl SymbolLevel for Slp {
         for (gain, half_distance) in job.gains.iter_mut().zip(&scratch.solver.current.scales) {
             *gain = half_distance * scale / self.setup.constellation.unit;
         }
-        if let (Some(correction), Some(room)) = (&self.correction, &mut scratch.correction) {
-            let compressions = correction.apply(&design.zero_forcing, &mut scratch.step, room, job.waveform);
+        if let (Some(correction), Some(buffers)) = (&self.correction, &mut scratch.correction) {
+            let compressions = correction.apply(&design.zero_forcing, &mut scratch.step, buffers, job.waveform);
             for (gain, compression) in job.gains.iter_mut().zip(compressions) {
                 *gain *= compression;
             }

@@ -121,7 +121,7 @@ impl Bursts {
         Ok(())
     }
 
-    /// The first tick at which a burst could start. Radios that are to start together take the latest of theirs.
+    /// The first tick at which a burst could start.
     pub fn earliest_start(&mut self) -> Result<i64> {
         Ok((self.now()? + self.lead.begin()).max(self.ended_at.unwrap_or(0) + CLOSING_ZEROS as i64))
     }

@@ -161,6 +161,8 @@ pub struct UserLog {
     pub image: f32,
     /// The pilots' error energy on each subcarrier.
     residuals: Vec<f64>,
+    /// The pilots' power on the lowest subcarrier, on the highest, and on average over some between, summed over frames.
+    edge_powers: [f64; 3],
     /// The frames from which a tone was removed, and the last such tone.
     pub frames_with_tone: u64,
     pub tone: Option<Interferer>,
@@ -228,6 +230,15 @@ impl UserLog {
         let error = error.max(1e-10);
         self.data_error_sums = [self.data_error_sums[0] + error, self.data_error_sums[1] + error.ln()];
         symbols.pilots.add_residuals(&mut self.residuals);
+        let (pilots, count) = (&symbols.pilots, self.residuals.len());
+        let between = (4..12).map(|sixteenth| pilots.coherent_power(sixteenth * count / 16)).sum::<f64>() / 8.0;
+        let powers = [pilots.coherent_power(0), pilots.coherent_power(count - 1), between];
+        self.edge_powers.iter_mut().zip(powers).for_each(|(sum, power)| *sum += power);
+    }
+
+    /// The pilots' power on the weaker of the two outermost subcarriers, over their usual power.
+    pub fn edge_level(&self) -> f64 {
+        self.edge_powers[0].min(self.edge_powers[1]) / self.edge_powers[2]
     }
 
     /// How many frames of `frame_samples` would fit where a signal held none, beyond those known to be lost.

@@ -21,7 +21,7 @@ pub fn design_at(settings: &Settings, chain: &Chain, symbol: u64) -> Result<Arc<
     Designer::new(chain).design(&csi_at(settings, symbol, &Arc::new(settings.air.at(symbol))))
 }
 
-/// The same, and that air with what a simulated receiver is told of it. The workshop must keep whole designs.
+/// The design for that symbol, and its air with what a simulated receiver is told of it. The designer must keep whole designs.
 pub fn design_and_scene(
     settings: &Settings,
     chain: &Chain,

@@ -200,6 +200,14 @@ impl Pilots {
         }
     }
 
+    /// The power at which the pilots arrive on a subcarrier. Products of different pilots leave the noise out of it.
+    pub fn coherent_power(&self, subcarrier: usize) -> f64 {
+        let pilots = self.received.iter().zip(&self.sent).skip(subcarrier).step_by(self.gains.len());
+        let products = pilots.map(|(received, sent)| received * sent.conj());
+        (products.clone().sum::<Complex32>().norm_sqr() - products.map(|product| product.norm_sqr()).sum::<f32>())
+            .into()
+    }
+
     /// Turns one received symbol into its points.
     pub fn equalize(&self, demodulator: &mut Demodulator, values: &mut [Complex32]) {
         values.iter_mut().zip(&self.inverses).for_each(|(value, inverse)| *value *= inverse);
