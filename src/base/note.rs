@@ -204,15 +204,10 @@ diagnostics! {
         when(may_drop_frames, ", or use --frames off");
     Info some_users_served(users: usize) =>
         "Of the {users} users, only those that --rx-users names are sounded and served.";
-    Info check_sample_format() =>
-        "A wrong type or channel count hides frames too. Check --input-format and --input-channels, or SigMF's \
-         core:datatype and core:num_channels.";
 
     // What troubles one user's link. These follow the user's name.
     Warning echoes_beyond_prefix(prefix: usize) =>
         "echoes reach beyond the prefix, so symbols interfere; raise --cp from {prefix}";
-    Warning prefix_too_tight(prefix: usize) =>
-        "the echoes leave too little of the prefix to time the frames by; raise --cp from {prefix}";
     Error dead_path() => "I or Q has next to no signal; check the receiver's two paths";
     Warning unequal_parts(image: f32) [measured = decibels(f64::from(image).powi(2))] =>
         "I and Q are far from equal; check the receiver's two paths";

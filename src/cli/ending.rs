@@ -5,7 +5,7 @@ use super::terminal::warn;
 use crate::base::system;
 use crate::formats::output;
 use crate::radio;
-use crate::run::emergency::{StopHandles, TIME_TO_MUTE, attempt};
+use crate::run::emergency::{StopHandles, TIME_TO_MUTE, run_with_timeout};
 use signal_hook::consts::signal::SIGABRT;
 use signal_hook::low_level;
 use std::sync::Arc;
@@ -40,7 +40,7 @@ pub fn exit_after_abort(handles: &StopHandles) {
 /// Ends the process after its run was abandoned. The main thread mostly does so before this does.
 pub fn exit_soon(handles: &StopHandles, why: &str) {
     std::thread::sleep(GRACE);
-    attempt(live::withhold, TIME_TO_WRITE);
+    run_with_timeout(live::withhold, TIME_TO_WRITE);
     let kept = output::rescue().into_iter().map(|path| format!("; {} is kept", path.display())).collect::<String>();
     // A run that has come to its end has stated the fault itself.
     if !(IS_CLOSING.load(Ordering::SeqCst) && handles.fault.get().is_some()) {

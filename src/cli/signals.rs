@@ -5,7 +5,7 @@ use super::live;
 use crate::base::error::{Result, failure};
 use crate::base::system;
 use crate::radio;
-use crate::run::emergency::{StopHandles, TIME_TO_MUTE, attempt};
+use crate::run::emergency::{StopHandles, TIME_TO_MUTE, run_with_timeout};
 use signal_hook::consts::signal::*;
 use signal_hook::iterator::Signals;
 use signal_hook::low_level;
@@ -71,10 +71,10 @@ fn rare_endings() -> Vec<i32> {
 }
 
 fn suspend() {
-    attempt(radio::mute_all, TIME_TO_MUTE);
-    attempt(live::withhold, TIME_TO_WRITE);
+    run_with_timeout(radio::mute_all, TIME_TO_MUTE);
+    run_with_timeout(live::withhold, TIME_TO_WRITE);
     // It returns when the process is continued.
     let _ = low_level::raise(SIGSTOP);
     radio::resume();
-    attempt(live::allow, TIME_TO_WRITE);
+    run_with_timeout(live::allow, TIME_TO_WRITE);
 }

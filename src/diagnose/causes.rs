@@ -1,7 +1,7 @@
 //! Why a user decodes nothing, or decodes what is not its own.
 
 use super::by_users;
-use super::doubts::weak_preamble;
+use super::impairments::weak_preamble;
 use crate::base::error::{Error, failure};
 use crate::base::{Diagnostic, note};
 use crate::options::Part;
@@ -20,8 +20,6 @@ pub struct Circumstances {
     pub likely_cause: Option<Diagnostic>,
     /// Whether the samples have no full scale, as those from a simulated channel.
     pub has_no_converter: bool,
-    /// Whether another program wrote them, so that their stated type and channel count may be wrong.
-    pub has_foreign_format: bool,
 }
 
 pub(super) fn of_miss(miss: Miss, settings: &Settings) -> Diagnostic {
@@ -88,8 +86,10 @@ pub fn causes(
                 (log.decoded == 0).then(|| of_miss(Miss::Pilots, settings))
             }
             // A user who finds only the odd frame may never meet one with data.
-            Some(Cause::NoData) if log.samples > 3 * receiver.frame_samples() as u64 => {
-                weak_preamble(log).or(Some(note::frames_without_data()))
+            Some(Cause::NoData)
+                if log.samples > 3 * receiver.frame_samples() as u64 && weak_preamble(log).is_some() =>
+            {
+                weak_preamble(log)
             }
             cause => cause.map(|cause| of_cause(cause, settings, receiver)),
         };
@@ -109,7 +109,5 @@ pub fn causes(
     if let Some(cause) = circumstances.likely_cause.filter(|_| !has_seen_frames) {
         return (vec![cause.clone().of_subject("No frame was found")], nothing(&cause.message));
     }
-    let mut notes = by_users(&found);
-    notes.extend((!has_seen_frames && circumstances.has_foreign_format).then(note::check_sample_format));
-    (notes, nothing(found.first().map_or("", |(_, cause)| &cause.message)))
+    (by_users(&found), nothing(found.first().map_or("", |(_, cause)| &cause.message)))
 }

@@ -1,6 +1,7 @@
 //! What the last sounding shows of the echoes.
 
-use super::doubts::{has_interferer, is_unsteady};
+use super::by_users;
+use super::impairments::has_interferer;
 use crate::base::{Diagnostic, note};
 use crate::channel::Taps;
 use crate::csi::Sounding;
@@ -13,12 +14,6 @@ const NOTED_ECHO_ERRORS: f64 = 0.5;
 
 /// So much of the energy beyond the prefix is named in any case, because the fit may have left out more.
 const MANY_LATE_ECHOES: f32 = 0.3;
-
-/// The preamble's beams add so many samples to the echoes from which the timing is taken.
-const PREAMBLE_SPREAD: isize = 3;
-
-/// With those, echoes that are on average so many samples outside the prefix make the timing slip.
-const TIGHT_SAMPLES: f32 = 0.3;
 
 /// The share of a channel's energy in echoes that reach into a ramp, from which they are named.
 const NOTED_LATE_ECHOES: f32 = 0.05;
@@ -34,10 +29,12 @@ pub fn echoes(
     settings: &Settings,
 ) -> Vec<Diagnostic> {
     // The scenario has said so already where it knows the channel.
-    let is_real = !settings.command.has(Part::SimulatedAir);
-    let mut notes = Vec::from_iter(in_ramp(taps, settings).filter(|_| is_real));
+    if settings.command.has(Part::SimulatedAir) {
+        return Vec::new();
+    }
+    let mut notes = Vec::from_iter(in_ramp(taps, settings));
     if receiver.layout().single_carrier {
-        notes.extend(on_one_carrier(all_taps).filter(|_| is_real));
+        notes.extend(on_one_carrier(all_taps));
     } else {
         notes.extend(beyond_prefix(sounding, taps, receiver, settings));
     }
@@ -56,26 +53,17 @@ fn on_one_carrier(taps: &Taps) -> Option<Diagnostic> {
     (share > NOTED_OTHER_BEAMS).then(|| note::echoes_on_one_carrier(share, NOTED_OTHER_BEAMS))
 }
 
-/// Echoes that the prefix does not cover, or covers with no room for an error in the timing.
 fn beyond_prefix(sounding: &Sounding, taps: &Taps, receiver: &FrameReceiver, settings: &Settings) -> Vec<Diagnostic> {
     let grid = receiver.layout().grid;
-    let clear = (grid.prefix - settings.chain.ramp()) as isize;
-    let (mut late, mut tight) = (Vec::new(), Vec::new());
-    let is_simulated = settings.command.has(Part::SimulatedAir);
-    let shows_echoes = |log: &&UserLog| is_simulated || !has_interferer(log, receiver.layout().pilots);
-    for log in receiver.user_logs().filter(|log| log.decoded > 0).filter(shows_echoes) {
-        let Some(row) = sounding.rows.iter().position(|row| row.user == log.user) else { continue };
+    let clear = grid.prefix - settings.chain.ramp();
+    let has_late_echoes = |log: &&UserLog| {
+        let Some(row) = sounding.rows.iter().position(|row| row.user == log.user) else { return false };
         // A sample outside the window is missing from its own symbol, and disturbs another.
-        let interference = |width: isize| 2.0 * f64::from(taps.samples_beyond(row, width)) / grid.fft as f64;
-        let noted = NOTED_ECHO_ERRORS * log.error_sum / log.decoded as f64;
-        let covered = clear as usize + 1;
-        let late_share = || taps.share_beyond(row, covered).max(sounding.share_beyond(row, covered) as f32);
-        if !is_simulated && (interference(clear) > noted || late_share() > MANY_LATE_ECHOES) {
-            late.push(log.user);
-        } else if is_unsteady(log, settings) && taps.samples_beyond(row, clear - PREAMBLE_SPREAD) > TIGHT_SAMPLES {
-            tight.push(log.user);
-        }
-    }
-    let found = [(late, note::echoes_beyond_prefix(grid.prefix)), (tight, note::prefix_too_tight(grid.prefix))];
-    found.into_iter().filter(|(users, _)| !users.is_empty()).map(|(users, note)| note.of_users(&users)).collect()
+        let interference = 2.0 * f64::from(taps.samples_beyond(row, clear as isize)) / grid.fft as f64;
+        let late_share = taps.share_beyond(row, clear + 1).max(sounding.share_beyond(row, clear + 1) as f32);
+        interference > NOTED_ECHO_ERRORS * log.error_sum / log.decoded as f64 || late_share > MANY_LATE_ECHOES
+    };
+    let measured = receiver.user_logs().filter(|log| log.decoded > 0 && !has_interferer(log, receiver.layout().pilots));
+    let late = measured.filter(has_late_echoes).map(|log| (log.user, note::echoes_beyond_prefix(grid.prefix)));
+    by_users(&Vec::from_iter(late))
 }

@@ -1,12 +1,12 @@
 //! The rules that turn a frame receiver's measurements into diagnostics. `base/note.rs` words them.
 
 mod causes;
-mod doubts;
 mod echoes;
+mod impairments;
 
 pub use causes::{Circumstances, causes};
-pub use doubts::doubts;
 pub use echoes::echoes;
+pub use impairments::impairments;
 
 use crate::base::Diagnostic;
 

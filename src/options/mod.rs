@@ -58,7 +58,7 @@ pub struct About {
     pub help: &'static str,
     /// The circumstances in which it has no effect.
     pub idle: &'static [Idle],
-    pub bearing: Bearing,
+    pub affects: Affects,
     /// Whether `rx` takes its value from a recording's scenario.
     pub is_replayed: bool,
     /// Whether a sweep may vary it.
@@ -69,18 +69,18 @@ pub struct About {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Idle(pub &'static str);
 
-/// How an option's value bears on the results, which decides whether two sweeps are the same one.
+/// What an option affects, which decides whether two sweeps are the same one.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Bearing {
-    Value,
+pub enum Affects {
+    Results,
     /// It may name a file or a part of one. What is read there counts, and its name does not.
-    Contents,
+    ResultsByContents,
     /// It says only how the host is used.
     Host,
 }
 
 pub const fn about(key: &'static str, unit: &'static str, part: Part, help: &'static str) -> About {
-    About { key, unit, part, help, idle: &[], bearing: Bearing::Value, is_replayed: true, can_vary: true }
+    About { key, unit, part, help, idle: &[], affects: Affects::Results, is_replayed: true, can_vary: true }
 }
 
 impl About {
@@ -89,11 +89,11 @@ impl About {
     }
 
     pub const fn by_contents(self) -> About {
-        About { bearing: Bearing::Contents, ..self }
+        About { affects: Affects::ResultsByContents, ..self }
     }
 
     pub const fn of_host(self) -> About {
-        About { bearing: Bearing::Host, ..self.not_replayed() }
+        About { affects: Affects::Host, ..self.not_replayed() }
     }
 
     /// For an option that belongs to the machine or the radio that made a recording, or may name a file there.

@@ -72,12 +72,7 @@ impl<'a> OptionReader<'a> {
     }
 
     pub fn get<K: Kind>(&mut self, option: &Fixed<K>) -> Result<K::Value> {
-        let value = match self.given(option) {
-            Some(setting) => option.kind.parse(&setting.without_unit(option))?,
-            None => option.default.clone(),
-        };
-        self.record(option, option.kind.record(&value));
-        Ok(value)
+        self.get_as(option, &option.kind, option.default.clone())
     }
 
     pub fn optional<K: Kind>(&mut self, option: &Open<K>) -> Result<Option<K::Value>> {

@@ -1,7 +1,7 @@
 //! Both ends of the loop: finished batches go to the sink in order, and free batches get the next tickets.
 
 use super::batch::{Batch, Content, Incidents, Ticket};
-use super::feed::DesignConsumer;
+use super::design_queue::DesignConsumer;
 use super::route::Plan;
 use super::{BatchSink, ChainConfig, Control, DataLoader, Design, DesignLog, Form, Latencies, RunConfig, Stage};
 use crate::base::error::{Result, failure};
@@ -18,7 +18,7 @@ pub struct Dispatcher<'a> {
     pub sink: &'a mut dyn BatchSink,
     /// A ramp joins two symbols, so it is made here, where the batches are in order.
     ramps: Option<Cs16Ramps>,
-    pub feed: DesignConsumer,
+    pub design_queue: DesignConsumer,
     pub loader: Option<&'a mut dyn DataLoader>,
     tickets: Sender<Ticket>,
     finished: Receiver<Box<Batch>>,
@@ -71,7 +71,7 @@ impl<'a> Dispatcher<'a> {
         plan: &Plan<'a>,
         config: &'a RunConfig,
         sink: &'a mut dyn BatchSink,
-        feed: DesignConsumer,
+        design_queue: DesignConsumer,
         ends: Ends,
     ) -> Self {
         for pool in ends.pools.iter().cycle().take(ends.batches) {
@@ -85,7 +85,7 @@ impl<'a> Dispatcher<'a> {
             chain: &plan.chain.config,
             config,
             sink,
-            feed,
+            design_queue,
             loader: None,
             tickets: ends.tickets,
             finished: ends.finished,
@@ -185,7 +185,7 @@ impl<'a> Dispatcher<'a> {
         if self.progress.issued - self.progress.delivered == self.early.len() as u64 {
             return Ok(false);
         }
-        let Some(change) = self.feed.advance(self.progress.next_symbol)? else {
+        let Some(change) = self.design_queue.advance(self.progress.next_symbol)? else {
             if self.is_drained() {
                 self.stalled_since.get_or_insert_with(Instant::now);
             }
@@ -221,8 +221,10 @@ impl<'a> Dispatcher<'a> {
     fn next_ticket(&self, change: u64) -> Ticket {
         let first = self.progress.next_symbol;
         let count = (self.end().min(change) - first).min(self.chain.batch as u64) as usize;
-        let mut ticket =
-            Ticket { sequence: self.progress.issued, ..Ticket::of_data(first, count, self.feed.current.clone()) };
+        let mut ticket = Ticket {
+            sequence: self.progress.issued,
+            ..Ticket::of_data(first, count, self.design_queue.current.clone())
+        };
         if let Some(layout) = &self.chain.frame {
             fit_to_frame(&mut ticket, layout);
         }

@@ -1,6 +1,6 @@
 //! Which stage limits a run's rate.
 
-use super::feed::{DesignWork, LONGEST_POLL};
+use super::design_queue::{DesignWork, LONGEST_POLL};
 use super::{Outcome, RunConfig, Stage};
 
 /// The share of the busiest core's time that a paced stream can use. The rest lets it catch up after a delay.

@@ -2,8 +2,8 @@
 
 use super::batch::{Batch, Incidents};
 use super::core_sharing::CoreSharing;
+use super::design_queue::{DesignConsumer, DesignWork};
 use super::dispatcher::{Dispatcher, Ends, Step};
-use super::feed::{DesignConsumer, DesignWork};
 use super::idle::{self, Idle};
 use super::intake::Intake;
 use super::path::Worker;
@@ -143,11 +143,11 @@ impl Run<'_> {
         let (to_pools, pools) = queues(placement.segments[0].cores.len());
         let (issuer, tickets) = crossbeam_channel::bounded(batches);
         let ends = Ends { tickets: issuer, pools: to_pools, finished: receivers[receivers.len() - 1].clone(), batches };
-        let (feed, mut supply) = DesignConsumer::new(first, schedule, config.symbols);
+        let (design_queue, mut supply) = DesignConsumer::new(first, schedule, config.symbols);
         let is_awaited = supply.as_ref().is_some_and(|supply| supply.work.awaited_every.is_some());
         let lent_core = placement.core_to_lend().filter(|_| is_awaited && config.spare_cores.is_empty());
-        let (sharing, is_hungry) = (&CoreSharing::default(), &*feed.is_hungry.clone());
-        let mut dispatcher = Dispatcher::new(&plan, config, sink, feed, ends);
+        let (sharing, is_hungry) = (&CoreSharing::default(), &*design_queue.is_hungry.clone());
+        let mut dispatcher = Dispatcher::new(&plan, config, sink, design_queue, ends);
         dispatcher.loader = loader.map(|loader| loader as _);
         let start = &Start::new(config, control, placement.threads(chain.stages()).len());
 

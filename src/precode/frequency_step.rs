@@ -135,7 +135,7 @@ impl Response {
     const CACHED_BYTES: usize = 512 << 10;
 
     pub fn new(setup: &Setup, response: &Matrices) -> Response {
-        if setup.precision.short_channels
+        if setup.precision.short_weights
             && !setup.front_end.is_driven()
             && size_of_val::<[Cf32x16]>(&response.values) > Response::CACHED_BYTES
         {

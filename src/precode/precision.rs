@@ -5,14 +5,13 @@ use crate::frontend::{Amplifier, Dac, FrontEndSettings};
 #[derive(Clone, Copy, Debug)]
 pub struct Precision {
     /// Whether linear weights have 16 bits or fewer, and are solved for in single precision where that is stable.
+    /// A symbol-level precoder may then keep a large channel in 16 bits.
     pub short_weights: bool,
     pub byte_weights: ByteWeights,
     /// Whether the IFFT behind linear weights may work in 16 bits.
     pub short_ifft: bool,
     /// Whether the transforms within a symbol-level precoder may work in 16 bits.
     pub short_solver_fft: bool,
-    /// Whether a symbol-level precoder may keep a large channel in 16 bits.
-    pub short_channels: bool,
 }
 
 /// Whether the weights before the 16-bit IFFT have 8 bits.
@@ -46,7 +45,6 @@ impl Precision {
             },
             short_ifft: short_solver_fft && !front_end.is_driven(),
             short_solver_fft,
-            short_channels: is_short,
         }
     }
 }

@@ -26,7 +26,7 @@ impl StopHandles {
     pub fn abandon(&self, why: &str) {
         self.stop.cancel();
         self.hurry.cancel();
-        attempt(radio::silence_for_good, TIME_TO_MUTE);
+        run_with_timeout(radio::silence_for_good, TIME_TO_MUTE);
         self.after_abandoning.inspect(|then| then(self, why));
     }
 
@@ -37,7 +37,7 @@ impl StopHandles {
 }
 
 /// Runs `work`, which may hang in a driver, and waits for it for up to `patience`.
-pub fn attempt(work: fn(), patience: Duration) {
+pub fn run_with_timeout(work: fn(), patience: Duration) {
     let (done, finished) = crossbeam_channel::bounded::<()>(0);
     // If no thread can start, the sender is dropped and nothing waits.
     let _ = std::thread::Builder::new().spawn(move || {

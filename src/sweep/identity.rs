@@ -3,7 +3,7 @@
 use super::plan::Point;
 use super::state::{PointState, State};
 use crate::base::error::Result;
-use crate::options::Bearing;
+use crate::options::Affects;
 use crate::pipeline::{Chain, Observation};
 use crate::run::simulate::design_at;
 use crate::scenario::catalogue;
@@ -55,7 +55,7 @@ fn hash(so_far: u64, words: impl IntoIterator<Item = u32>) -> u64 {
 }
 
 fn is_incidental(key: &str) -> bool {
-    catalogue::all().any(|option| option.about().bearing != Bearing::Value && option.config_key() == key)
+    catalogue::all().any(|option| option.about().affects != Affects::Results && option.config_key() == key)
 }
 
 /// Options that only one of the two has were added by a later version, where their defaults change nothing.

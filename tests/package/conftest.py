@@ -16,6 +16,7 @@ matplotlib.use("agg")
 
 def pytest_configure(config):
     config.addinivalue_line("filterwarnings", "ignore::signbeam.Note")
+    config.addinivalue_line("markers", "study: it takes minutes, and runs with benches/run studies")
 
 
 @pytest.fixture(autouse=True)

@@ -21,6 +21,7 @@ def table(name):
     return [[float(cell) for cell in row] for row in rows[1:]]
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("script", ["maxmin", "squid", "greedy", "msm", "sigma_delta"])
 def test_every_listed_figure_is_made(script):
     section = (ROOT / "docs/papers.md").read_text().split(f"examples/papers/{script}.py")[-1].split("\n## ")[0]

@@ -9,14 +9,17 @@ fn run(link: &str, air: &str) -> Value {
 }
 
 #[test]
-fn a_prefix_too_short_for_the_echoes_or_the_timing_is_named() {
-    for (fft, short, taps, code) in
-        [(128, 9, 20, "echoes_beyond_prefix"), (64, 4, 12, "echoes_beyond_prefix"), (32, 2, 1, "prefix_too_tight")]
-    {
+fn a_prefix_too_short_for_the_echoes_is_named() {
+    for (fft, short, taps) in [(128, 9, 20), (64, 4, 12)] {
         let link = format!("--antennas 16 --users 2 --fft {fft} --precoder zf --dac ideal --modulation 64qam");
         let [poor, mended] =
             [short, 24].map(|cp| run(&format!("{link} --band-limit off --cp {cp}"), &format!("snr=30,taps={taps}")));
-        assert!(has_note(&poor, code) && has_no_notes(&mended), "{fft}: {} {}", poor["notes"], mended["notes"]);
+        assert!(
+            has_note(&poor, "echoes_beyond_prefix") && has_no_notes(&mended),
+            "{fft}: {} {}",
+            poor["notes"],
+            mended["notes"]
+        );
         assert!(number(&mended, "evm_db") < number(&poor, "evm_db") - 3.0);
         // That is the simulated channel's, which these runs do not have.
         assert!(!has_note(&poor, "short_prefix"));

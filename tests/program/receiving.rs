@@ -119,9 +119,6 @@ fn garbage_is_never_a_result_and_its_cause_is_named() {
             report["diagnostics"]
         );
     }
-    let suspects_the_file = |capture: &Capture| has_note(&heard(capture, ""), "check_sample_format");
-    assert!(suspects_the_file(&SHORT.map(|_, _, _| LEVEL * gaussian(&mut random))));
-    assert!(!suspects_the_file(&SHORT.channels(&[1, 0])));
     for subcarriers in [77, 78, 80] {
         assert!(heard(&SHORT, &format!("--subcarriers {subcarriers}"))["error"].is_string(), "{subcarriers}");
     }

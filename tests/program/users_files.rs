@@ -162,9 +162,7 @@ fn another_sample_rate_and_raw_8_bit_samples_are_named() {
     folder.write("x.sigmf-data", faster.iter().flat_map(|&part| (part as f32).to_le_bytes()).collect::<Vec<u8>>());
     folder.write("x.sigmf-meta", r#"{"global": {"core:datatype": "cf32_le", "core:sample_rate": 2048000}}"#);
     let failed = report(&folder.run(&format!("rx --input x {link} --json")), 1);
-    assert!(
-        failed["error"].to_string().contains("sample rate is 2048000") && !has_note(&failed, "check_sample_format")
-    );
+    assert!(failed["error"].to_string().contains("sample rate is 2048000"));
     for (format, offset) in [("cu8", 127.4), ("sc8", 256.0)] {
         let bytes = parts(&sent).into_iter().map(|part| (part * 250.0 + offset).round() as u16 as u8);
         folder.write("capture.bin", bytes.collect::<Vec<u8>>());

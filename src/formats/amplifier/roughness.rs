@@ -5,8 +5,8 @@
 //! wrong row, bends it back and forth from each row to the next.
 
 use super::Parsed;
+use super::shape::{db, unwrapped_degrees};
 use super::sweep::Sweep;
-use num_complex::Complex64;
 
 /// Rows that are rounded to 0.1 dB and 1° stay under these.
 const MOST_GAIN_BEND_DB: f64 = 0.12;
@@ -45,11 +45,8 @@ fn first_zigzag(levels: &[f64], values: &[f64], most: f64, may_drop: bool) -> Op
 fn first_rough_row(sweep: &Sweep) -> Option<(usize, String)> {
     let points = &sweep.points;
     let levels: Vec<f64> = points.iter().map(|point| point.input.ln()).collect();
-    let gains: Vec<f64> = points.iter().map(|point| 20.0 * (point.output / point.input).log10()).collect();
-    let mut phases = vec![0.0];
-    for pair in points.windows(2) {
-        phases.push(phases[phases.len() - 1] + Complex64::cis(pair[1].phase - pair[0].phase).arg().to_degrees());
-    }
+    let gains: Vec<f64> = points.iter().map(|point| db(point.output / point.input)).collect();
+    let phases = unwrapped_degrees(points);
     let of_gain = first_zigzag(&levels, &gains, MOST_GAIN_BEND_DB, true);
     let of_phase = || first_zigzag(&levels, &phases, MOST_PHASE_BEND_DEGREES, false);
     of_gain

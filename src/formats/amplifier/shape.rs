@@ -21,8 +21,17 @@ const MOST_TURN_DEGREES: f64 = 120.0;
 
 const CHECK: &str = "check the columns and their units, which --pa-columns can set";
 
-fn db(ratio: f64) -> f64 {
+pub(super) fn db(ratio: f64) -> f64 {
     20.0 * ratio.log10()
+}
+
+/// Each point's phase against the first's.
+pub(super) fn unwrapped_degrees(points: &[MeasuredPoint]) -> Vec<f64> {
+    let mut phases = vec![0.0];
+    for pair in points.windows(2) {
+        phases.push(phases[phases.len() - 1] + Complex64::cis(pair[1].phase - pair[0].phase).arg().to_degrees());
+    }
+    phases
 }
 
 fn slope(low: &MeasuredPoint, high: &MeasuredPoint) -> f64 {
@@ -78,8 +87,7 @@ pub fn check(points: &[MeasuredPoint], lines: &[usize]) -> Parsed<Option<Diagnos
     if slope(&points[points.len() - 2], last) < -1.5 && db(points[peak].output / last.output) > DEEPEST_DIP_DB {
         return Err(format!("line {}: the output drops away; mend or remove that row", lines[lines.len() - 1]));
     }
-    let rotation = |pair: &[MeasuredPoint]| Complex64::cis(pair[1].phase - pair[0].phase).arg();
-    let degrees = points.windows(2).map(rotation).sum::<f64>().abs().to_degrees();
+    let degrees = unwrapped_degrees(points)[points.len() - 1].abs();
     if degrees > MOST_TURN_DEGREES {
         return Err(format!("turns the phase by {degrees:.0}°, far more than amplifiers do; {CHECK}"));
     }

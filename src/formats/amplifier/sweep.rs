@@ -76,7 +76,7 @@ impl Sweep {
             }
             let rounding_db = |&column: &usize| {
                 let (unit, value) = (columns[column].unit, values[column][place]);
-                20.0 * (unit.to_volts(value + half_steps[column]) / unit.to_volts(value)).log10()
+                super::shape::db(unit.to_volts(value + half_steps[column]) / unit.to_volts(value))
             };
             // Levels in decibels are rounded alike in all rows, so leaving out the lowest would not help.
             let is_linear = |&&column: &&usize| !columns[column].unit.name.starts_with("dB");

@@ -87,7 +87,7 @@ impl WhitenedChannel {
     pub fn zeroed(setup: &Setup, groups: Groups) -> WhitenedChannel {
         let (users, blocks) = (setup.users, setup.grid.blocks());
         let count = groups.count * blocks * users * groups.size;
-        let stored = match setup.precision.short_channels && count * size_of::<Cf32x16>() > CACHED_BYTES {
+        let stored = match setup.precision.short_weights && count * size_of::<Cf32x16>() > CACHED_BYTES {
             true => Stored::Halves(vec![Ci16x16::default(); count]),
             false => Stored::Float(vec![Cf32x16::ZERO; count]),
         };

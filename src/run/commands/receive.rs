@@ -51,7 +51,7 @@ pub fn from_recording(settings: &Settings, mut recording: Recording, monitor: &M
     let has_no_converter = holds_antennas || recording.exceeds_full_scale;
     listener.report(
         context,
-        Circumstances { sent: None, likely_cause, has_no_converter, has_foreign_format, ..Circumstances::default() },
+        Circumstances { sent: None, likely_cause, has_no_converter, ..Circumstances::default() },
         &mut report,
     );
     Ok(report)

@@ -24,11 +24,6 @@ const NOTED_UNEXPLAINED_ERROR: f64 = 1e-3;
 /// A preamble that is less than this above the noise is named where frames were lost.
 const WEAK_PREAMBLE_DB: f64 = 6.0;
 
-/// Whether a user lost frames, or had some with far more errors than the rest.
-pub(super) fn is_unsteady(log: &UserLog, settings: &Settings) -> bool {
-    log.has_gaps() || is_uneven(log, settings)
-}
-
 /// A simulated channel changes from frame to frame by design, and so may that of a simulated array.
 fn is_real(settings: &Settings) -> bool {
     !settings.command.has(Part::SimulatedAir) && settings.air.never_changes()
@@ -53,27 +48,27 @@ pub(super) fn has_interferer(log: &UserLog, pilots: usize) -> bool {
 }
 
 pub(super) fn weak_preamble(log: &UserLog) -> Option<Diagnostic> {
-    (log.sounded > 0 && decibels(log.preamble_sum / log.noise_sum) < WEAK_PREAMBLE_DB)
-        .then(|| note::weak_preamble(decibels(log.preamble_sum / log.noise_sum), WEAK_PREAMBLE_DB))
+    let level_db = decibels(log.preamble_sum / log.noise_sum);
+    (log.sounded > 0 && level_db < WEAK_PREAMBLE_DB).then(|| note::weak_preamble(level_db, WEAK_PREAMBLE_DB))
 }
 
 /// What makes the figures of a user doubtful who did decode frames.
-fn doubts_of_user(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<Diagnostic> {
+fn impairments_of_user(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) -> Vec<Diagnostic> {
     let (layout, rate) = (receiver.layout(), settings.rate);
     let kilohertz = |spacings: f64| spacings * rate / layout.grid.fft as f64 / 1e3;
     let (setup, has_errors) = (settings.setup(), has_errors(log));
     let (error, noise) = (log.error_sum / log.decoded as f64, log.noise_sum / log.sounded as f64 / log.power_gain);
     // A simulated channel has no interferer and no oscillator.
     let has_bench_errors = has_errors && !settings.command.has(Part::SimulatedAir);
-    let mut doubts = Vec::new();
+    let mut impairments = Vec::new();
     if let Some(tone) = cancelled_tone(log) {
-        doubts.push(note::tone_cancelled(kilohertz(tone.frequency), decibels(tone.power)));
+        impairments.push(note::tone_cancelled(kilohertz(tone.frequency), decibels(tone.power)));
     } else if let Some(subcarrier) = log.disturbed_subcarrier(layout.pilots).filter(|_| has_bench_errors) {
         let frequency = layout.grid.frequency(subcarrier) as f64 + log.carrier_offset_sum / log.whole as f64;
-        doubts.push(note::subcarrier_disturbed(kilohertz(frequency)));
+        impairments.push(note::subcarrier_disturbed(kilohertz(frequency)));
     }
     for miss in [Miss::Pilots, Miss::Phase].into_iter().filter(|&miss| log.misses(miss) > 0) {
-        doubts.push(if miss == Miss::Pilots {
+        impairments.push(if miss == Miss::Pilots {
             note::frames_with_other_pilots()
         } else {
             note::frames_left_out(&of_miss(miss, settings))
@@ -82,37 +77,37 @@ fn doubts_of_user(log: &UserLog, receiver: &FrameReceiver, settings: &Settings) 
     // One is only the transmitter's stop, and noise passes for a header now and then.
     let silent_frames = (log.samples - log.heard_at) / receiver.frame_samples() as u64;
     if let Some((count, miss)) = log.trailing.filter(|&(count, _)| count > 1 + silent_frames / 20) {
-        doubts.push(note::last_frames_uncounted(count, &of_miss(miss, settings)));
+        impairments.push(note::last_frames_uncounted(count, &of_miss(miss, settings)));
     }
     // A capture begins and ends within a frame.
     if let unaccounted @ 3.. = log.unaccounted_frames(receiver.frame_samples())
         && log.trailing.is_none_or(|(count, _)| 2 * count < unaccounted)
     {
-        doubts.push(note::signal_without_frames(unaccounted));
+        impairments.push(note::signal_without_frames(unaccounted));
     }
-    doubts.extend((log.image > BROKEN_IMAGE).then(|| note::unequal_parts(log.image)));
-    doubts.extend(is_uneven(log, settings).then(note::uneven_frames));
+    impairments.extend((log.image > BROKEN_IMAGE).then(|| note::unequal_parts(log.image)));
+    impairments.extend(is_uneven(log, settings).then(note::uneven_frames));
     // In a closed loop, the first and the last frame were sent to every user too.
     let is_behind_others = settings.command.has(Part::Feedback) && log.decoded < receiver.log().decoded;
-    doubts.extend(weak_preamble(log).filter(|_| log.has_gaps() || is_behind_others));
+    impairments.extend(weak_preamble(log).filter(|_| log.has_gaps() || is_behind_others));
     // Only zero-forcing into an ideal front end leaves no error but the noise.
     let has_only_noise = setup.front_end.dac == Dac::Ideal
         && !setup.front_end.is_driven()
         && !settings.chain.precoder.traits.serves.dependent_users;
     if is_real(settings)
         && has_only_noise
-        && doubts.is_empty()
+        && impairments.is_empty()
         && error > (UNEXPLAINED * noise).max(NOTED_UNEXPLAINED_ERROR)
     {
-        doubts.push(note::errors_above_noise(error / noise));
+        impairments.push(note::errors_above_noise(error / noise));
     }
-    doubts
+    impairments
 }
 
-pub fn doubts(receiver: &FrameReceiver, settings: &Settings) -> Vec<Diagnostic> {
+pub fn impairments(receiver: &FrameReceiver, settings: &Settings) -> Vec<Diagnostic> {
     let of_user = |log: &UserLog| {
         let user = log.user;
-        doubts_of_user(log, receiver, settings).into_iter().map(move |doubt| (user, doubt))
+        impairments_of_user(log, receiver, settings).into_iter().map(move |impairment| (user, impairment))
     };
     by_users(&Vec::from_iter(receiver.user_logs().filter(|log| log.decoded > 0).flat_map(of_user)))
 }
