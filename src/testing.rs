@@ -41,7 +41,7 @@ pub fn seeded(cases: u32) -> Config {
 }
 
 /// Options written like `antennas=8 fft=64`.
-fn layers(options: &str) -> Layers {
+pub fn layers(options: &str) -> Layers {
     let mut layers = Layers::default();
     for option in options.split_whitespace() {
         let (key, value) = option.split_once('=').unwrap();

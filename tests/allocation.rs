@@ -66,6 +66,8 @@ fn check_stages() {
         "precoder=zf dither=0.5 group=4 dac=phase:3",
         "precoder=wf fft=100 cp=1 dac=ideal",
         "precoder=mrt pa=rapp sigma-delta=2",
+        "precoder=zf pa=rapp band-limit=on cp=16 frames=on frame-data=8 snr=30",
+        "precoder=wf pa=twta oversampling=2 channel=rayleigh:8 cp=2 doppler=900 coherence=2",
         "precoder=greedy",
         "precoder=magiq",
         "precoder=greedy-subcarrier exhaustive=4",

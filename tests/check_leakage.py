@@ -27,7 +27,7 @@ BAND_LIMITED = [
     "--dac phase:1",
     "--dac ideal",
     "--precoder zf --sigma-delta 1",
-    "--pa rapp --drive average",
+    "--pa rapp --drive average --oversampling 1",
 ]
 INTO_A_RADIO = [
     "ota --radio b210 --payload message --payload-out out",
@@ -40,7 +40,10 @@ INTO_A_RADIO = [
     "tx --antennas 4 --users 1 --pa rapp --drive average --duration 0.05",
 ]
 # What these scenarios rightly get a note on. The others must get none.
-NOTES = {"--precoder zf --sigma-delta 1": "sigma_delta_on_unlike_antennas", "--pa rapp --drive average": "overloads"}
+NOTES = {
+    "--precoder zf --sigma-delta 1": "sigma_delta_on_unlike_antennas",
+    "--pa rapp --drive average --oversampling 1": "overloads",
+}
 
 
 def record(name, options):
@@ -69,6 +72,21 @@ def leakage_db(samples, config):
     return 10 * np.log10(density[adjacent].mean() / density[offsets <= 0.5].mean())
 
 
+def limited_stream(back_off_db, seed):
+    """An OFDM stream that is made here, behind a limiter at eight times the sample rate."""
+    fft, subcarriers, prefix, ramp, factor, symbols = 1024, 600, 72, 16, 8, 500
+    bins = np.zeros((symbols, factor * fft), complex)
+    used = np.r_[-subcarriers // 2 : 0, 1 : subcarriers // 2 + 1]
+    bins[:, used] = np.exp(0.5j * np.pi * (np.random.default_rng(seed).integers(4, size=(symbols, subcarriers)) + 0.5))
+    bodies = np.fft.ifft(bins) * factor * fft / subcarriers**0.5
+    rise = np.sin(np.pi / 2 * (np.arange(factor * ramp) + 0.5) / (factor * ramp)) ** 2
+    stream = np.hstack([bodies[:, -factor * prefix :], bodies])
+    stream[:, : len(rise)] *= rise
+    stream[1:, : len(rise)] += bodies[:-1, : len(rise)] * (1 - rise)
+    driven = stream.ravel() * 10 ** (-back_off_db / 20)
+    return signal.resample(driven / np.maximum(abs(driven), 1), len(driven) // factor)
+
+
 def peak_db(samples):
     power = abs(signal.resample(samples, 4 * len(samples), axis=0)) ** 2
     return 10 * np.log10(np.quantile(power, 1 - 1e-4) / power.mean())
@@ -88,6 +106,14 @@ with tempfile.TemporaryDirectory() as folder:
         assert expected < -50 and abs(report["aclr_db"] - expected) < 2
         wanted = [NOTES[options]] if options in NOTES else []
         assert [note["code"] for note in report["diagnostics"]] == wanted
+    for back_off_db in (3, 6, 9):
+        limiter = f"--pa clip --drive average --back-off {back_off_db} --band-limit on --frames off"
+        report, samples = record(name, f"--antennas 8 --users 8 --channel awgn --precoder zf --symbols 500 {limiter}")
+        # At 9 dB the limiter acts on one sample in 3000, so each side needs eight independent streams.
+        streams = np.column_stack([limited_stream(back_off_db, seed) for seed in range(8)])
+        expected, recorded = leakage_db(streams, report["config"]), leakage_db(samples, report["config"])
+        print(f"{limiter}: aclr_db {report['aclr_db']:.2f}, recorded {recorded:.2f}, NumPy {expected:.2f}")
+        assert abs(report["aclr_db"] - expected) < 1 and abs(recorded - expected) < 1
     subprocess.run([Path(__file__).resolve().parents[1] / "hw/virtual-radio/build", folder], check=True)
     message = np.random.default_rng(1).bytes(50_000)
     (Path(folder) / "message").write_bytes(message)

@@ -71,12 +71,12 @@ impl Trial {
         };
         let (design, _) = precoder.designed(&self.channel, self.noise_power.into())?;
         let front_end = FrontEnd::new(setup.isa, &setup.grid, setup.antennas, &setup.front_end)?;
-        let (amplitudes, mut state) = (vec![setup.envelope(); setup.antennas], front_end.loop_state());
+        let (amplitudes, mut state) = (vec![setup.envelope(); setup.antennas], front_end.scratch());
         let mut propagator = self.settings.air.propagator();
         let mut waveform = vec![Cf32x16::ZERO; setup.antennas * setup.grid.time_blocks()];
-        let (mut gains, mut received) = (vec![1.0; setup.users], vec![Vec::new(); setup.users]);
+        let mut received = vec![Vec::new(); setup.users];
         for symbols in self.points.chunks_exact(setup.grid.blocks() * setup.users) {
-            design.precode(&mut scratch, Job { symbols, waveform: &mut waveform, gains: &mut gains });
+            design.precode(&mut scratch, Job { symbols, waveform: &mut waveform });
             front_end.convert(&mut waveform, &amplitudes, None, &mut state);
             let heard = propagator.subcarriers(&self.channel, &waveform);
             for (user, received) in received.iter_mut().enumerate() {

@@ -70,8 +70,8 @@ class Request:
         for key, value in given.items():
             self._add(key, value)
 
-    def notes(self) -> list[Diagnostic]:
-        return self._notes + [note for _, precoder in self.precoders for note in precoder.notes()]
+    def notes(self, report: Mapping[str, Any]) -> list[Diagnostic]:
+        return self._notes + [note for _, precoder in self.precoders for note in precoder.notes(report)]
 
     def _add(self, key: str, value: Any) -> None:
         if is_path(value):

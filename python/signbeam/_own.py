@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import cmath
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from . import _native
@@ -27,10 +26,8 @@ LARGEST_POWER_ERROR_DB = 0.5
 FEWEST_VALUES = 256
 LARGEST_SAMPLE = 1e12
 
-# What the users receive is held against their symbols until there are so many. Even a matched filter does better.
-COMPARED_VALUES = 4096
-LEAST_LIKENESS = 0.2
-LARGEST_TURN_DEGREES = 15
+# With so much distortion, the users receive next to nothing of their symbols. Even a matched filter has less.
+LARGEST_DISTORTION_DB = 13
 
 
 def bins(fft: int, subcarriers: int) -> NDArray[np.intp]:
@@ -63,9 +60,6 @@ class OwnPrecoder:
         # Of the samples whose level the front end passed on, and the subcarriers that they were for.
         self.energy = 0.0
         self.values = 0
-        # The sum of each call's correlation between symbols and received values, weighted by their count.
-        self.likeness = 0j
-        self.compared = 0
 
     def __call__(
         self,
@@ -96,35 +90,20 @@ class OwnPrecoder:
         else:
             self.energy += float(np.vdot(samples, samples).real)
             self.values += count * subcarriers
-        if self.compared < COMPARED_VALUES:
-            self._compare(channel, symbols, samples)
         return samples.astype(np.complex64).ravel()
 
-    def _compare(
-        self, channel: NDArray[np.complex64], symbols: NDArray[np.complex64], samples: NDArray[np.complex128]
-    ) -> None:
-        import numpy as np
+    def notes(self, report: Mapping[str, Any]) -> list[Diagnostic]:
+        return self._notes_on_gain(report) + self._notes_on_power()
 
-        spectra = np.fft.fft(samples)[:, :, bins(samples.shape[2], symbols.shape[1])]
-        received = np.einsum("kua,tak->tku", channel, spectra)
-        size = float(np.linalg.norm(received) * np.linalg.norm(symbols))
-        self.likeness += symbols.size * complex(np.vdot(symbols, received)) / size if size else 0
-        self.compared += symbols.size
-
-    def notes(self) -> list[Diagnostic]:
-        return self._notes_on_gain() + self._notes_on_power()
-
-    def _notes_on_gain(self) -> list[Diagnostic]:
-        if self.compared < FEWEST_VALUES:
+    def _notes_on_gain(self, report: Mapping[str, Any]) -> list[Diagnostic]:
+        runs = [run for run in report.get("points", [report]) if run["config"]["precoder"] == self.name]
+        if min((run.get("distortion_db") or 0 for run in runs), default=0) < LARGEST_DISTORTION_DB:
             return []
-        degrees = math.degrees(cmath.phase(self.likeness))
-        if abs(self.likeness) < LEAST_LIKENESS * self.compared:
-            found = "the users receive little of their symbols. Check the conjugates, and the subcarriers' bins"
-        elif abs(degrees) > LARGEST_TURN_DEGREES:
-            found = f"the users receive their symbols turned by {degrees:.0f}°. Their gain must be real and positive"
-        else:
-            return []
-        return [Diagnostic("own_precoder_gain", "warning", f"With {self.name}, {found}.")]
+        message = (
+            f"With {self.name}, the users receive little of their symbols. "
+            "Check the conjugates, and the subcarriers' bins."
+        )
+        return [Diagnostic("own_precoder_gain", "warning", message)]
 
     def _notes_on_power(self) -> list[Diagnostic]:
         if not self.values:

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 
@@ -26,10 +27,11 @@ class Report(dict[str, Any]):
     _plots: str = "[]"
 
 
-def received(outcome: tuple[str, str, str], own_notes: list[Diagnostic]) -> Report:
+def received(outcome: tuple[str, str, str], notes_on: Callable[[Report], list[Diagnostic]]) -> Report:
     """The report of a run. Its notes are also warnings, which point at the line that asked for the run."""
     fields, summary, plots = outcome
     report = Report(json.loads(fields))
+    own_notes = notes_on(report)
     report.summary = summary + "".join(f"Note: {note.message}\n" for note in own_notes)
     report._plots = plots
     report["notes"] += [note.message for note in own_notes]

@@ -36,7 +36,7 @@ def loopback(
     with shown(progress) as show:
         request = Request(options, show)
         outcome = _native.loopback(request, bool(paced), report, save_channel)
-    return received(outcome, request.notes())
+    return received(outcome, request.notes)
 
 
 def sweep(*, output: Path | None = None, shard: str | None = None, progress: Progress = None, **options: Any) -> Report:
@@ -53,7 +53,7 @@ def sweep(*, output: Path | None = None, shard: str | None = None, progress: Pro
     with shown(progress) as show:
         request = Request(options, show)
         outcome = _native.sweep(request, output, shard)
-    return received(outcome, request.notes())
+    return received(outcome, request.notes)
 
 
 def precode(
@@ -76,5 +76,5 @@ def precode(
     with shown(progress) as show:
         request = Request(options, show)
         waveform, outcome = _native.precode(request, source, input_variable, bool(before_dac))
-    received(outcome, request.notes())
+    received(outcome, request.notes)
     return waveform

@@ -82,9 +82,6 @@ diagnostics! {
         symbols as f64 / pass as f64, symbols.next_multiple_of(pass);
     Info series_assumed(step: u64) =>
         "With --csi-delay the file's drops are taken as a time series, as with --series {step}.";
-    Warning no_inter_carrier_interference(error_db: f64) [measured = error_db] =>
-        "The simulated channel stands still within a symbol. At this Doppler shift a real one would add an error near \
-         {error_db:.0} dB, which these figures lack.";
     Warning frame_too_long_for_motion(cycles: f64, most: f64) [measured = cycles, threshold = most] =>
         "A design is a frame old when it is used, and the channel moves by {cycles:.2} cycles of --doppler in that \
          time. That raises the errors; lower --frame-data.";
@@ -230,6 +227,11 @@ diagnostics! {
          for a carrier that has moved beyond --max-cfo, or for another transmitter";
     Warning uneven_frames() =>
         "some frames have far more errors than the rest, as frame_log shows";
+    Warning data_worse_than_pilots() =>
+        "the data have far more errors than the pilots before them, so the link changes within a frame, as \
+         ber_by_position shows";
+    Warning other_user_stronger(other: usize) =>
+        "the signal of user {other} arrives stronger than its own, so the precoder does not keep the two apart";
     Warning errors_above_noise(ratio: f64) [measured = decibels(ratio)] =>
         "the errors are {:.0} dB above the noise, where this precoder and DAC add none; the radios or the channel do",
         decibels(ratio);
@@ -347,6 +349,9 @@ diagnostics! {
         "{curve} has the same scenario at {varied} {first} and {second}.";
     Warning too_few_channels_at_points(points: &str) =>
         "Too few channels to know the BER of {points}. Go by their intervals, or raise --symbols or --max-symbols.";
+    Warning frames_lost_at_points(points: &str) =>
+        "Frames were lost by {points}. Their bits are in no count, so the error rates there flatter the link. The \
+         preamble and the sounding have no array gain.";
     Warning outdated_points(outdated: usize, curves: &str) [measured = outdated] =>
         "{outdated} points of {curves} are from an earlier signbeam, whose precoder, receiver or stopping rule differed. \
          To measure them again, run the sweep into a new --output folder.";

@@ -19,6 +19,11 @@ pub struct Air {
     pub coherence: u64,
     /// How the channel changes within a drop.
     pub motion: Option<Motion>,
+    /// The taps that a propagator must have room for, and the most samples from a user's first echo to its last.
+    pub taps: usize,
+    pub span: usize,
+    /// Whether the signal has frames, from which the users find their own timing.
+    pub has_frames: bool,
 }
 
 fn interval_around(symbol: u64, length: u64) -> Range<u64> {
@@ -89,17 +94,14 @@ impl Air {
         Some(self.drops()?.saturating_mul(self.coherence)).filter(|&symbols| symbols > 0)
     }
 
-    /// The length of the impulse response; one when only subcarriers are known.
-    pub fn taps(&self) -> usize {
-        self.source.taps(&self.grid).unwrap_or(1)
-    }
-
     /// The samples by which a symbol reaches past the next one's prefix.
     pub fn overhang(&self) -> usize {
-        (self.taps() - 1 + self.ramp).saturating_sub(self.grid.prefix)
+        (self.span - 1 + self.ramp).saturating_sub(self.grid.prefix)
     }
 
     pub fn propagator(&self) -> Propagator {
-        Propagator::new(self.isa, self.grid, self.ramp, self.users, self.antennas, self.taps())
+        let mut propagator = Propagator::new(self.isa, self.grid, self.ramp, self.users, self.antennas, self.taps);
+        propagator.users_synchronize = self.has_frames;
+        propagator
     }
 }

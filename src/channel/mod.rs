@@ -3,6 +3,8 @@
 mod air;
 mod blocks;
 mod clustered;
+mod delay_lines;
+mod echoes;
 mod fit;
 mod models;
 mod moving;
@@ -10,8 +12,10 @@ mod profile;
 mod propagate;
 mod rays;
 mod source;
+mod spectra;
 mod stored;
 mod taps;
+mod variation;
 
 pub use air::Air;
 pub use blocks::ResponseBlocks;
@@ -25,11 +29,13 @@ pub use rays::RAYS_IN_A_CLUSTER;
 pub use source::ChannelSource;
 pub use stored::{Cut, Links, Numbers, StoredChannels};
 pub use taps::{DelayPhasors, Taps};
+pub use variation::LARGEST_SHIFT;
 
 use crate::base::random::{Stream, gaussian};
 use crate::ofdm::Grid;
 use crate::simd::{Isa, LANES, Matrices, Row};
-use std::sync::OnceLock;
+use echoes::Echoes;
+use std::sync::{Arc, OnceLock};
 
 /// One realization.
 #[derive(Clone)]
@@ -42,15 +48,24 @@ pub struct Channel {
     pub taps: Option<Taps>,
     /// Each user's paths, when the channel comes from geometry.
     pub paths: Vec<Vec<Path>>,
+    /// Of a channel without taps, where a simulation has looked for them.
+    echoes: Option<Arc<Echoes>>,
+    /// The terms of its change within a symbol, from the first order up. It is empty if the channel stands still.
+    variation: Vec<Channel>,
 }
 
 impl Channel {
+    fn empty(isa: Isa, grid: &Grid) -> Channel {
+        let (paths, variation) = (Vec::new(), Vec::new());
+        Channel { isa, grid: *grid, response: OnceLock::new(), taps: None, paths, echoes: None, variation }
+    }
+
     pub fn from_taps(isa: Isa, grid: &Grid, taps: Taps) -> Channel {
-        Channel { isa, grid: *grid, response: OnceLock::new(), taps: Some(taps), paths: Vec::new() }
+        Channel { taps: Some(taps), ..Channel::empty(isa, grid) }
     }
 
     pub fn from_response(isa: Isa, grid: &Grid, response: Matrices) -> Channel {
-        Channel { isa, grid: *grid, response: response.into(), taps: None, paths: Vec::new() }
+        Channel { response: response.into(), ..Channel::empty(isa, grid) }
     }
 
     /// Users by antennas in each slot; zero in empty slots. The first call may allocate.

@@ -1,9 +1,11 @@
-//! A channel that changes from symbol to symbol. It stands still within each.
+//! A channel that changes from symbol to symbol, and with a Doppler shift within each symbol too.
 
 use super::rays::Rays;
+use super::variation::{coefficient, highest_order};
 use super::{Air, Channel, DelayPhasors, ResponseBlocks};
 use crate::base::random::{self, Purpose};
 use num_complex::{Complex32, Complex64};
+use std::f64::consts::{PI, TAU};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Motion {
@@ -55,11 +57,27 @@ impl MovingChannel {
         Some(moving)
     }
 
+    /// One whose channels also have their change within the symbol.
+    pub fn for_propagation(air: &Air) -> Option<MovingChannel> {
+        let mut moving = MovingChannel::new(air, 0)?;
+        moving.channel.variation = vec![moving.channel.clone(); highest_order(moving.half_turn(), &air.grid)];
+        Some(moving)
+    }
+
     /// For a sink that takes the users' subcarriers.
     pub fn with_response(mut self) -> MovingChannel {
-        ResponseBlocks::make_ready(&self.channel);
+        self.channel.variation.iter().chain([&self.channel]).for_each(ResponseBlocks::make_ready);
         self.known_at(0);
         self
+    }
+
+    /// Half the angle by which the fastest ray turns within a symbol's body. One carrier has only one sample.
+    fn half_turn(&self) -> f64 {
+        let grid = &self.air.grid;
+        match self.motion.change {
+            Change::Doppler(cycles) if grid.fft > 1 => PI * cycles * grid.fft as f64 / grid.symbol_samples() as f64,
+            _ => 0.0,
+        }
     }
 
     pub fn into_channel(self) -> Channel {
@@ -77,32 +95,45 @@ impl MovingChannel {
     }
 
     fn before(&mut self, symbol: u64, age: u64) -> &Channel {
-        let (air, drop) = (&self.air, self.air.index_at(symbol));
+        let (air, drop, half_turn) = (&self.air, self.air.index_at(symbol), self.half_turn());
         // A drop begins early enough for its first design.
         let time = symbol - air.drop_around(symbol).start + self.motion.delay - age;
-        // One that follows from the taps is made again in its own memory.
-        let response = if self.channel.taps.is_some() { self.channel.response.take() } else { None };
-        match (self.motion.change, &mut self.channel.taps) {
-            (Change::Series(step), _) => air.source.redraw(air.seed, time / step, &mut self.channel),
-            (Change::Doppler(cycles), Some(taps)) => {
-                if self.cast_for.replace(drop) != Some(drop) {
-                    air.source.cast(taps, &mut self.rays, &mut random::stream(air.seed, Purpose::Channel, drop));
-                }
-                self.rays.sum_into(air.isa, cycles * time as f64, taps);
+        match self.motion.change {
+            Change::Series(step) => {
+                self.channel.refill(&mut self.phasors, |channel| air.source.redraw(air.seed, time / step, channel));
             }
-            (Change::Doppler(_), None) => unreachable!("every model has taps"),
-        }
-        if let (Some(mut response), Some(taps)) = (response, &self.channel.taps) {
-            self.phasors.prepare(&air.grid, taps);
-            (0..response.blocks)
-                .for_each(|block| taps.respond(air.isa, &self.phasors, block, response.block_mut(block)));
-            self.channel.response = response.into();
+            Change::Doppler(cycles) => {
+                if let Some(taps) = self.channel.taps.as_ref().filter(|_| self.cast_for != Some(drop)) {
+                    air.source.cast(taps, &mut self.rays, &mut random::stream(air.seed, Purpose::Channel, drop));
+                    self.cast_for = Some(drop);
+                }
+                let mut sum_rays = |order: usize, term: &mut Channel| {
+                    let phasor = |shift: f64| Complex32::cis((TAU * (shift * (cycles * time as f64)).fract()) as f32);
+                    let factor = |shift: f64| phasor(shift) * coefficient(order, shift * half_turn);
+                    term.refill(&mut self.phasors, |term| {
+                        term.taps.iter_mut().for_each(|taps| self.rays.sum_into(air.isa, factor, taps));
+                    });
+                };
+                sum_rays(0, &mut self.channel);
+                (1..).zip(&mut self.channel.variation).for_each(|(order, term)| sum_rays(order, term));
+            }
         }
         &self.channel
     }
 }
 
 impl Channel {
+    /// Lets `fill` change the channel. A response that follows from the taps is made again in its own memory.
+    fn refill(&mut self, phasors: &mut DelayPhasors, fill: impl FnOnce(&mut Channel)) {
+        let response = if self.taps.is_some() { self.response.take() } else { None };
+        fill(self);
+        if let (Some(mut response), Some(taps)) = (response, &self.taps) {
+            phasors.prepare(&self.grid, taps);
+            (0..response.blocks).for_each(|block| taps.respond(self.isa, phasors, block, response.block_mut(block)));
+            self.response = response.into();
+        }
+    }
+
     /// The factor on `user`'s links in the `older` channel that comes nearest to those in this one.
     pub fn drift_since(&self, older: &Channel, user: usize) -> Complex32 {
         let (mut product, mut energy) = (Complex64::ZERO, 0.0);

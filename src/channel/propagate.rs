@@ -1,198 +1,188 @@
 //! What the users receive from the array's samples, before noise.
+//!
+//! On the subcarriers that is `H X`, plus the interference of echoes that the prefix does not cover, plus the
+//! inter-carrier interference of a channel that changes within the symbol.
 
-use super::{Channel, ResponseBlocks, Taps};
+use super::delay_lines::DelayLines;
+use super::spectra::{self, AntennaSpectra};
+use super::variation::legendre_rows;
+use super::{Channel, Taps};
 use crate::ofdm::ramps::Ramps;
 use crate::ofdm::{Grid, Transform, TransformScratch};
-use crate::simd::{Cf32x16, Cf32x16Reg, Isa, LANES, Planes, Row, Simd, SimdBase, dispatch, f32x16, multiply};
-use num_complex::Complex32;
-
-/// Neighbouring blocks are fetched together, because each antenna's lie far from the next one's.
-const GATHERED_BLOCKS: usize = 4;
-
-/// The transform reads and writes out of order, which is slow beyond the cache. So a symbol with more blocks than
-/// this is copied to it and back, [`STAGED_BLOCKS`] at a time.
-const LARGEST_UNSTAGED: usize = 1024;
-const STAGED_BLOCKS: usize = 128;
+use crate::simd::{Cf32x16, F32x16, Isa, LANES, Planes, Row, dispatch};
 
 /// Symbols must pass in order: the tail of each leaks into the next.
 pub struct Propagator {
     isa: Isa,
     grid: Grid,
+    occupancy: Vec<F32x16>,
     /// The longest channel that the prefix covers after its ramp.
     covered_taps: usize,
-    /// Of the antennas, or of the users if the channel has no taps.
-    ramps: Ramps,
+    /// Whether the users find their own timing. A channel on subcarriers then loses the delay that it holds.
+    pub users_synchronize: bool,
     transform: Transform,
     scratch: TransformScratch,
-    /// These and the users' spectra are for each of the symbols that pass together.
-    antenna_spectra: [Planes; Propagator::TOGETHER],
-    /// A few blocks of those spectra. Axes: block, symbol, antenna.
-    gathered: Vec<Cf32x16>,
-    /// The samples and the spectra of a few antennas, on their way through the transform.
-    staged: Option<[Vec<Cf32x16>; 2]>,
-    response: ResponseBlocks,
-    /// The real and imaginary parts of each antenna's last `history` samples, then of the current symbol.
-    lines: Vec<[Vec<f32>; 2]>,
-    history: usize,
+    lines: DelayLines,
+    antennas: AntennaSpectra,
+    /// The blocks in one symbol of all antennas.
+    symbol_length: usize,
+    /// For each user, the tap at which its symbols begin.
+    timing: Vec<usize>,
+    /// The weights of each term of a channel's variation: along a symbol with its prefix, and along its body.
+    polynomials: [Vec<Vec<F32x16>>; 2],
+    /// Of the users, for a channel without taps.
+    ramps: Ramps,
     /// Each user's samples, prefix first.
     streams: Planes,
     user_samples: Planes,
     user_spectra: [Planes; Propagator::TOGETHER],
+    /// One term of the streams, or of the users' spectra.
+    stream_term: Planes,
+    spectrum_term: [Planes; 1],
 }
 
 impl Propagator {
-    /// The symbols that share one reading of the response, which is far larger than the cache.
-    pub const TOGETHER: usize = 4;
+    pub const TOGETHER: usize = spectra::TOGETHER;
 
     pub fn new(isa: Isa, grid: Grid, ramp: usize, users: usize, antennas: usize, taps: usize) -> Propagator {
         let transform = Transform::new(isa, grid);
-        let (history, stream_blocks) = (taps.saturating_sub(1), grid.symbol_samples().div_ceil(LANES));
-        let staged_rows = STAGED_BLOCKS.div_ceil(grid.time_blocks());
+        let streams = Planes::zeroed(users, grid.symbol_samples().div_ceil(LANES));
         Propagator {
             isa,
             grid,
+            occupancy: grid.occupancy(),
             covered_taps: grid.prefix - ramp + 1,
-            ramps: Ramps::new(grid, ramp, antennas.max(users)),
+            users_synchronize: false,
             scratch: transform.scratch(),
             transform,
-            antenna_spectra: std::array::from_fn(|_| Planes::zeroed(antennas, grid.blocks())),
-            gathered: vec![Cf32x16::ZERO; GATHERED_BLOCKS * Propagator::TOGETHER * antennas],
-            staged: (antennas * grid.time_blocks() > LARGEST_UNSTAGED)
-                .then(|| [grid.time_blocks(), grid.blocks()].map(|row| vec![Cf32x16::ZERO; staged_rows * row])),
-            response: ResponseBlocks::new(&grid, users, antennas),
-            lines: vec![[0, 1].map(|_| vec![0.0; history + (stream_blocks + 1) * LANES]); antennas],
-            history,
-            streams: Planes::zeroed(users, stream_blocks),
+            lines: DelayLines::new(isa, grid, ramp, antennas, taps),
+            antennas: AntennaSpectra::new(isa, grid, users, antennas),
+            symbol_length: antennas * grid.time_blocks(),
+            timing: vec![0; users],
+            polynomials: [grid.prefix, 0].map(|prefix| legendre_rows(&Grid { prefix, ..grid })),
+            ramps: Ramps::new(grid, ramp, users),
+            stream_term: streams.clone(),
+            streams,
             user_samples: Planes::zeroed(users, grid.time_blocks()),
             user_spectra: std::array::from_fn(|_| Planes::zeroed(users, grid.blocks())),
+            spectrum_term: [Planes::zeroed(users, grid.blocks())],
         }
     }
 
     /// Forgets the symbols before.
     pub fn reset(&mut self) {
         self.ramps.reset();
-        self.lines.iter_mut().flatten().for_each(|line| line[..self.history].fill(0.0));
+        self.lines.reset();
     }
 
     /// The users' subcarriers (axes: user, block) for one symbol of `waveform` (axes: antenna, time block).
+    /// Each user times its FFT by its first echo, and the phases are those of the channel's response.
     pub fn subcarriers(&mut self, channel: &Channel, waveform: &[Cf32x16]) -> &Planes {
         &self.subcarriers_of_several(channel, waveform)[0]
     }
 
-    /// The same for up to [`Propagator::TOGETHER`] symbols in a row.
+    /// The same for up to [`Propagator::TOGETHER`] symbols in a row, or for one on a channel that moves.
     pub fn subcarriers_of_several(&mut self, channel: &Channel, waveforms: &[Cf32x16]) -> &[Planes] {
-        let symbols = waveforms.chunks_exact(self.symbol_length());
-        let count = symbols.len();
-        // A prefix that covers the taps makes the convolution circular, which is much cheaper per subcarrier.
-        let Some(taps) = channel.taps.as_ref().filter(|taps| taps.count > self.covered_taps) else {
-            self.multiply_spectra(channel, waveforms);
-            return &self.user_spectra[..count];
-        };
-        for (symbol, waveform) in symbols.enumerate() {
-            self.convolve(taps, waveform);
-            for user in 0..channel.users() {
-                let (stream, window) = (self.streams.row(user), self.user_samples.row_mut(user));
-                (0..self.grid.fft).for_each(|sample| window.put(sample, stream.at(self.grid.prefix + sample)));
+        let count = self.multiply_spectra(channel, waveforms);
+        if let Some(taps) = self.time_late_echoes(channel) {
+            for (symbol, waveform) in waveforms.chunks_exact(self.symbol_length).enumerate() {
+                self.lines.load(waveform);
+                self.lines.interfere(taps, &self.timing, waveform, &mut self.streams);
+                for user in 0..channel.users() {
+                    // A cyclic shift by the user's delay gives the interference the phases of the response.
+                    let delay = channel.echoes.as_ref().map_or(self.timing[user], |echoes| echoes.delays[user]);
+                    let (stream, window) = (self.streams.row(user), self.user_samples.row_mut(user));
+                    for sample in 0..self.grid.fft {
+                        window.put((sample + delay) % self.grid.fft, stream.at(self.grid.prefix + sample));
+                    }
+                }
+                self.add_user_samples(symbol);
             }
-            self.transform.fft(&self.user_samples, &mut self.user_spectra[symbol], &mut self.scratch);
+        }
+        for (order, term) in channel.variation.iter().enumerate() {
+            self.antennas.multiply(term, &mut self.spectrum_term);
+            self.transform.ifft(&self.spectrum_term[0], &mut self.user_samples, &mut self.scratch);
+            let weights = self.polynomials[1][order].iter().cycle();
+            dispatch!(self.isa, s => for (samples, weight) in self.user_samples.iter_mut().zip(weights) {
+                samples.store(samples.load(s) * weight.load(s));
+            });
+            self.add_user_samples(0);
         }
         &self.user_spectra[..count]
     }
 
-    fn symbol_length(&self) -> usize {
-        self.lines.len() * self.grid.time_blocks()
-    }
-
     /// The users' samples, prefix first. A channel without taps passes only the occupied subcarriers.
     pub fn samples(&mut self, channel: &Channel, waveform: &[Cf32x16]) -> &Planes {
-        if let Some(taps) = &channel.taps {
-            self.convolve(taps, waveform);
-            return &self.streams;
-        }
-        self.multiply_spectra(channel, waveform);
-        self.transform.ifft(&self.user_spectra[0], &mut self.user_samples, &mut self.scratch);
-        for user in 0..channel.users() {
-            let (body, stream) = (self.user_samples.row(user), self.streams.row_mut(user));
-            self.ramps.symbol(user, body).enumerate().for_each(|(sample, value)| stream.put(sample, value));
+        let Some(taps) = &channel.taps else { return self.samples_by_response(channel, waveform) };
+        self.lines.load(waveform);
+        self.lines.convolve(taps, &mut self.streams);
+        for (weights, taps) in self.polynomials[0].iter().zip(channel.variation.iter().flat_map(|term| &term.taps)) {
+            self.lines.convolve(taps, &mut self.stream_term);
+            let terms = self.stream_term.iter().zip(weights.iter().cycle());
+            dispatch!(self.isa, s => for (sum, (term, weight)) in self.streams.iter_mut().zip(terms) {
+                sum.store(sum.load(s) + term.load(s) * weight.load(s));
+            });
         }
         &self.streams
     }
 
-    fn multiply_spectra(&mut self, channel: &Channel, waveforms: &[Cf32x16]) {
-        let symbols = waveforms.chunks_exact(self.symbol_length());
-        let (count, antennas, blocks) = (symbols.len(), self.lines.len(), self.grid.blocks());
-        for (symbol, waveform) in symbols.enumerate() {
-            self.fft(symbol, waveform);
+    fn samples_by_response(&mut self, channel: &Channel, waveform: &[Cf32x16]) -> &Planes {
+        let Grid { fft, prefix, .. } = self.grid;
+        self.multiply_spectra(channel, waveform);
+        self.transform.ifft(&self.user_spectra[0], &mut self.user_samples, &mut self.scratch);
+        let echoes = channel.echoes.as_ref().filter(|_| self.users_synchronize);
+        let late_taps = echoes.and_then(|_| self.time_late_echoes(channel));
+        if let Some(taps) = late_taps {
+            self.lines.load(waveform);
+            self.lines.interfere(taps, &self.timing, waveform, &mut self.streams);
         }
-        for first in (0..blocks).step_by(GATHERED_BLOCKS) {
-            let few = first..blocks.min(first + GATHERED_BLOCKS);
-            dispatch!(self.isa, s => for (symbol, spectra) in self.antenna_spectra[..count].iter().enumerate() {
-                for antenna in 0..antennas {
-                    for (place, value) in spectra.row(antenna)[few.clone()].iter().enumerate() {
-                        self.gathered[(place * count + symbol) * antennas + antenna].store(value.load(s));
-                    }
-                }
-            });
-            for (block, at_antennas) in few.zip(self.gathered.chunks_exact(count * antennas)) {
-                let links = self.response.of(channel, block);
-                let mut heard = [Cf32x16::ZERO; Propagator::TOGETHER];
-                dispatch!(self.isa, s => for (user, links) in links.chunks_exact(antennas).enumerate() {
-                    multiply(s, at_antennas, links, &mut heard, 1);
-                    for (spectra, heard) in self.user_spectra.iter_mut().zip(&heard[..count]) {
-                        spectra[user * blocks + block].store(heard.load(s));
-                    }
-                });
-            }
-        }
-    }
-
-    fn fft(&mut self, symbol: usize, waveform: &[Cf32x16]) {
-        let spectra = &mut self.antenna_spectra[symbol];
-        let Some([samples, slots]) = &mut self.staged else {
-            return self.transform.fft(waveform, spectra, &mut self.scratch);
-        };
-        for (rows, spectra) in waveform.chunks(samples.len()).zip(spectra.chunks_mut(slots.len())) {
-            let (samples, slots) = (&mut samples[..rows.len()], &mut slots[..spectra.len()]);
-            samples.copy_from_slice(rows);
-            self.transform.fft(samples, slots, &mut self.scratch);
-            spectra.copy_from_slice(slots);
-        }
-    }
-
-    fn convolve(&mut self, taps: &Taps, waveform: &[Cf32x16]) {
-        let (Grid { fft, prefix, .. }, history) = (self.grid, self.history);
-        for (antenna, (line, row)) in
-            self.lines.iter_mut().zip(waveform.chunks_exact(self.grid.time_blocks())).enumerate()
-        {
-            for (part, line) in line.iter_mut().enumerate() {
-                for (lanes, target) in row.iter().zip(line[history + prefix..].as_chunks_mut().0) {
-                    *target = if part == 0 { lanes.re } else { lanes.im };
-                }
-                line.copy_within(history + fft..history + fft + prefix, history);
-            }
-            for (sample, value) in self.ramps.join(antenna, row).iter().enumerate() {
-                (line[0][history + sample], line[1][history + sample]) = (value.re, value.im);
-            }
-        }
-        dispatch!(self.isa, s => for user in 0..taps.users {
+        for user in 0..channel.users() {
+            let (delayed, body) = (self.user_samples.row(user), self.stream_term.row_mut(user));
+            let delay = echoes.map_or(0, |echoes| echoes.delays[user]);
+            (0..fft).for_each(|sample| body.put(sample, delayed.at((sample + delay) % fft)));
             let stream = self.streams.row_mut(user);
-            stream.fill(Cf32x16::ZERO);
-            for (antenna, line) in self.lines.iter().enumerate() {
-                for tap in 0..taps.count {
-                    add_delayed(s, taps.at(tap, user, antenna), line, history - tap, stream);
-                }
+            if late_taps.is_some() {
+                // The interference holds the ramp already.
+                (0..fft + prefix).for_each(|n| stream.put(n, stream.at(n) + body.at((n + fft - prefix) % fft)));
+            } else {
+                self.ramps.symbol(user, body).enumerate().for_each(|(sample, value)| stream.put(sample, value));
             }
-        });
-        self.lines.iter_mut().flatten().for_each(|line| line.copy_within(fft + prefix..fft + prefix + history, 0));
+        }
+        &self.streams
     }
-}
 
-#[inline(always)]
-fn add_delayed<S: Simd>(s: S, tap: Complex32, line: &[Vec<f32>; 2], start: usize, stream: &mut [Cf32x16]) {
-    let (re, im) = (line[0][start..].as_chunks().0, line[1][start..].as_chunks().0);
-    for ((sum, re), im) in stream.iter_mut().zip(re).zip(im) {
-        let delayed = Cf32x16Reg { re: f32x16::load_array_ref(s, re), im: f32x16::load_array_ref(s, im) };
-        sum.store(sum.load(s).plus_product(Cf32x16Reg::splat(s, tap), delayed));
+    /// Returns the number of symbols.
+    fn multiply_spectra(&mut self, channel: &Channel, waveforms: &[Cf32x16]) -> usize {
+        let count = waveforms.len() / self.symbol_length;
+        for (place, waveform) in waveforms.chunks_exact(self.symbol_length).enumerate() {
+            self.antennas.load(place, waveform, &self.transform, &mut self.scratch);
+        }
+        self.antennas.multiply(channel, &mut self.user_spectra[..count]);
+        count
+    }
+
+    /// The channel's taps if they may outlast the prefix. Each user's timing on them is then set.
+    fn time_late_echoes<'c>(&mut self, channel: &'c Channel) -> Option<&'c Taps> {
+        if let Some(echoes) = &channel.echoes {
+            self.timing.fill(echoes.lead);
+            return echoes.taps_beyond(self.covered_taps);
+        }
+        let taps = channel.taps.as_ref().filter(|taps| taps.count > self.covered_taps)?;
+        for (user, timing) in self.timing.iter_mut().enumerate() {
+            let echoes = taps.echoes(user);
+            // What room the prefix has left goes to the faint taps before the first echo.
+            *timing = echoes.start.min(echoes.end.saturating_sub(self.covered_taps));
+        }
+        Some(taps)
+    }
+
+    /// Adds the spectrum of the users' samples to that of the symbol at this `place`. Empty slots stay empty.
+    fn add_user_samples(&mut self, place: usize) {
+        self.transform.fft(&self.user_samples, &mut self.spectrum_term[0], &mut self.scratch);
+        let terms = self.spectrum_term[0].iter().zip(self.occupancy.iter().cycle());
+        dispatch!(self.isa, s => for (sum, (term, occupancy)) in self.user_spectra[place].iter_mut().zip(terms) {
+            sum.store(sum.load(s) + term.load(s) * occupancy.load(s));
+        });
     }
 }
 

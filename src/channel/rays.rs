@@ -92,14 +92,14 @@ impl Rays {
         self.groups.push(Group { user, first_tap, ends: [self.shifts.len(), self.pulses.len()] });
     }
 
-    /// The taps after so many `cycles` of the largest Doppler shift.
-    pub fn sum_into(&mut self, isa: Isa, cycles: f64, taps: &mut Taps) {
+    /// The taps, with each ray times the `factor` of its share of the largest Doppler shift.
+    pub fn sum_into(&mut self, isa: Isa, factor: impl Fn(f64) -> Complex32, taps: &mut Taps) {
         taps.values.fill(Complex32::ZERO);
         let [mut first_ray, mut first_weight] = [0; 2];
         dispatch!(isa, s => for group in &self.groups {
             self.sum.fill(Cf32x16::ZERO);
             for ray in first_ray..group.ends[0] {
-                let rotation = Cf32x16Reg::splat(s, Complex32::cis((TAU * (self.shifts[ray] * cycles).fract()) as f32));
+                let rotation = Cf32x16Reg::splat(s, factor(self.shifts[ray]));
                 let links = &self.links[ray * self.sum.len()..];
                 for (sum, links) in self.sum.iter_mut().zip(links) {
                     sum.store(sum.load(s).plus_product(rotation, links.load(s)));

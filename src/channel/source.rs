@@ -5,7 +5,7 @@ use super::{Channel, Clustered, StoredChannels, Taps, Ula, models};
 use crate::base::random::{self, Purpose, Stream};
 use crate::ofdm::Grid;
 use crate::simd::{Isa, LANES, Matrices};
-use num_complex::Complex64;
+use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
@@ -115,6 +115,7 @@ impl ChannelSource {
                 let slot = grid.slot(place / links);
                 response.block_mut(slot / LANES)[place % links].set(slot % LANES, link);
             });
+            channel.echoes = stored.echoes_of(stored.drop_number(index));
             return;
         };
         channel.response.take();
@@ -124,7 +125,7 @@ impl ChannelSource {
             ChannelSource::Awgn | ChannelSource::Clustered(_) => {
                 let mut rays = Rays::new(taps.antennas, false);
                 self.cast(taps, &mut rays, &mut stream);
-                rays.sum_into(channel.isa, 0.0, taps);
+                rays.sum_into(channel.isa, |_| Complex32::ONE, taps);
             }
             ChannelSource::Stored(stored) => {
                 stored.each_link(stored.drop_number(index), |place, link| taps.values[place] = link)

@@ -1,6 +1,9 @@
 //! Drops from a file. They stay in its precision, and each is scaled when it is drawn.
 
+use super::Taps;
+use super::echoes::{EchoFinder, Echoes};
 use crate::base::error::{Result, require};
+use crate::ofdm::Grid;
 use num_complex::{Complex32, Complex64};
 use std::sync::{Arc, OnceLock};
 
@@ -30,6 +33,8 @@ pub struct Cut {
     pub name: String,
     /// Whether the entries of a drop are its occupied subcarriers, or taps.
     pub per_subcarrier: bool,
+    /// The size of the FFT that those are subcarriers of.
+    pub fft: usize,
     /// All that the file has.
     pub drops: usize,
     /// The file's entry for each of the scenario's.
@@ -58,12 +63,17 @@ pub struct StoredChannels {
     pub digest: OnceLock<u64>,
     links: Option<Arc<Links>>,
     scales: Vec<Scale>,
+    /// Each drop's, for a file of subcarriers, once a simulation has asked for them.
+    echoes: OnceLock<Vec<Arc<Echoes>>>,
+    /// The most samples from a user's first echo to its last, likewise.
+    span: OnceLock<usize>,
 }
 
 impl StoredChannels {
     /// It has no values, and serves to plan a run.
     pub fn unread(cut: Cut) -> StoredChannels {
-        StoredChannels { cut, normalization_db: Vec::new(), digest: OnceLock::new(), links: None, scales: Vec::new() }
+        let (digest, echoes, span) = Default::default();
+        StoredChannels { cut, normalization_db: Vec::new(), digest, links: None, scales: Vec::new(), echoes, span }
     }
 
     /// The first `drops`, which are all that the run meets.
@@ -150,5 +160,48 @@ impl StoredChannels {
         let mut links = Vec::new();
         self.each_link(drop, |_, link| links.push(link));
         links
+    }
+
+    fn echo_finder(&self) -> Option<EchoFinder> {
+        let Cut { per_subcarrier, fft, ref entries, users, antennas, .. } = self.cut;
+        per_subcarrier.then(|| EchoFinder::new(Grid { fft, subcarriers: entries.len(), prefix: 0 }, users, antennas))?
+    }
+
+    fn find_echoes(&self) -> &[Arc<Echoes>] {
+        self.echoes.get_or_init(|| {
+            let Some(finder) = self.echo_finder() else { return Vec::new() };
+            (0..self.drops_read()).map(|drop| Arc::new(finder.find(&self.links_of(drop)))).collect()
+        })
+    }
+
+    /// The most samples from a user's first echo to its last, in the drops that were read. The first call takes a while.
+    pub fn span(&self) -> usize {
+        *self.span.get_or_init(|| {
+            let Cut { per_subcarrier, ref entries, users, antennas, .. } = self.cut;
+            let of_taps = |drop: usize| {
+                let taps = Taps { count: entries.len(), users, antennas, first_delay: 0, values: self.links_of(drop) };
+                (0..users).map(move |user| taps.echoes(user).len())
+            };
+            let longest = match per_subcarrier {
+                true => self.find_echoes().iter().map(|echoes| echoes.span).max(),
+                false => (0..self.drops_read()).flat_map(of_taps).max(),
+            };
+            longest.unwrap_or(1)
+        })
+    }
+
+    /// Readies a file of subcarriers for a propagator whose prefix covers so many taps. Returns the most taps that a
+    /// drop then has.
+    pub fn prepare_echoes(&self, covered: usize) -> usize {
+        let (finder, mut most) = (self.echo_finder(), 1);
+        for (drop, echoes) in self.find_echoes().iter().enumerate().filter(|(_, echoes)| echoes.span > covered) {
+            finder.iter().for_each(|finder| finder.add_taps(echoes, || self.links_of(drop)));
+            most = most.max(echoes.tap_count());
+        }
+        most
+    }
+
+    pub(super) fn echoes_of(&self, drop: usize) -> Option<Arc<Echoes>> {
+        self.echoes.get()?.get(drop).cloned()
     }
 }

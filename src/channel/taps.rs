@@ -32,9 +32,22 @@ impl Taps {
         self.values[(tap * self.users + user) * self.antennas + antenna]
     }
 
+    fn energy(&self, tap: usize, user: usize) -> f32 {
+        (0..self.antennas).map(|antenna| self.at(tap, user, antenna).norm_sqr()).sum()
+    }
+
     fn energy_by_tap(&self, user: usize) -> Vec<f32> {
-        let energy = |tap: usize| (0..self.antennas).map(|antenna| self.at(tap, user, antenna).norm_sqr()).sum();
-        (0..self.count).map(energy).collect()
+        (0..self.count).map(|tap| self.energy(tap, user)).collect()
+    }
+
+    /// The taps from a user's first echo to the last that is not zero. It does not allocate.
+    pub fn echoes(&self, user: usize) -> Range<usize> {
+        /// A tap under this share of the strongest is noise or a filter's tail, and no receiver would time itself by it.
+        const FAINTEST_FIRST_ECHO: f32 = 3e-3;
+        let energies = || (0..self.count).map(|tap| self.energy(tap, user));
+        let least = FAINTEST_FIRST_ECHO * energies().fold(0.0, f32::max);
+        let first = energies().position(|energy| energy >= least).unwrap_or(0);
+        first..energies().rposition(|energy| energy > 0.0).unwrap_or(first) + 1
     }
 
     /// By how many samples a user's energy lies outside the best window of delays `width` apart, on average.

@@ -11,8 +11,6 @@ pub struct Csi {
     pub channel: Arc<Channel>,
     /// In the same units.
     pub noise_power: f64,
-    /// The amplitude of the true channel over that of this one.
-    pub scale: f32,
     pub provenance: Provenance,
     /// `None` if the channel has a row for every user.
     pub served: Option<Served>,
@@ -60,7 +58,7 @@ impl Csi {
             _ => Provenance::Model,
         };
         let noise_power = (noise_power / gain).clamp(1e-30, 1e12);
-        Csi { channel, noise_power, scale: gain.sqrt() as f32, provenance, served: None }
+        Csi { channel, noise_power, provenance, served: None }
     }
 
     /// From `taps` and the noise, both in a receiver's own units, as measured in frame number `frame`.
@@ -71,8 +69,6 @@ impl Csi {
         Csi {
             channel: Arc::new(channel),
             noise_power: (noise_power / gain).clamp(1e-6, 1e3),
-            // The receiver learns its gain from pilots.
-            scale: 1.0,
             provenance: Provenance::Sounding(frame),
             served: None,
         }

@@ -75,8 +75,21 @@ pub fn causes(
     circumstances: Circumstances,
 ) -> (Vec<Diagnostic>, Option<Error>) {
     let (mut found, mut error, mut has_seen_frames) = (Vec::new(), None, false);
-    for (channel, log) in receiver.user_logs().enumerate() {
-        let cause = receiver.diagnose(channel);
+    let all_causes: Vec<Option<Cause>> = receiver.channels().map(|channel| receiver.diagnose(channel)).collect();
+    let mut interfered = Vec::new();
+    for (log, mut cause) in receiver.user_logs().zip(all_causes.iter().copied()) {
+        if let Some(Cause::Other(sender)) = cause
+            && sender.modulation == settings.setup().constellation.modulation
+            && log.decoded > 0
+        {
+            // Crossed cables would leave that user without its own pilots too. A simulated channel has no cables.
+            let hears_its_own =
+                |(other, cause): (&UserLog, &Option<Cause>)| other.user == sender.user && cause.is_none();
+            if settings.command.has(Part::SimulatedAir) || receiver.user_logs().zip(&all_causes).any(hears_its_own) {
+                interfered.push((log.user, note::other_user_stronger(sender.user)));
+                cause = None;
+            }
+        }
         has_seen_frames |= matches!(cause, Some(Cause::Offset(_) | Cause::Swapped | Cause::Other(_)));
         let diagnostic = match cause {
             // In a closed loop both ends have one scenario, and the design follows the cables wherever they lead.
@@ -93,7 +106,7 @@ pub fn causes(
             }
             cause => cause.map(|cause| of_cause(cause, settings, receiver)),
         };
-        let has_other_data = log.worse_than_pilots > log.decoded / 2;
+        let has_other_data = log.unrelated_to_data > log.decoded / 2;
         let mismatch = has_other_data.then(|| note::data_mismatch(settings.command.has(Part::Transmitter)));
         let empty_edge = has_empty_edge(log, receiver, settings).then(note::empty_band_edge);
         let Some(diagnostic) = diagnostic.or(mismatch).or(empty_edge) else { continue };
@@ -103,7 +116,7 @@ pub fn causes(
         found.push((log.user, diagnostic));
     }
     if receiver.log().decoded > 0 {
-        return (by_users(&found), error);
+        return (by_users(&[found, interfered].concat()), error);
     }
     let nothing = |cause: &str| Some(failure!("no frame with data was decoded: {cause}"));
     if let Some(cause) = circumstances.likely_cause.filter(|_| !has_seen_frames) {

@@ -87,6 +87,8 @@ fn impairments_of_user(log: &UserLog, receiver: &FrameReceiver, settings: &Setti
     }
     impairments.extend((log.image > BROKEN_IMAGE).then(|| note::unequal_parts(log.image)));
     impairments.extend(is_uneven(log, settings).then(note::uneven_frames));
+    let changes_in_frames = log.worse_than_pilots > log.decoded / 2 && log.unrelated_to_data <= log.decoded / 2;
+    impairments.extend(changes_in_frames.then(note::data_worse_than_pilots));
     // In a closed loop, the first and the last frame were sent to every user too.
     let is_behind_others = settings.command.has(Part::Feedback) && log.decoded < receiver.log().decoded;
     impairments.extend(weak_preamble(log).filter(|_| log.has_gaps() || is_behind_others));

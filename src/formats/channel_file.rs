@@ -113,7 +113,7 @@ impl ChannelFile {
             );
         }
         let (name, per_subcarrier, entries) = (self.name.clone(), self.per_subcarrier, self.entries_for(grid)?);
-        Ok(Cut { name, per_subcarrier, drops: self.drops, entries, users, antennas, normalizes, series })
+        Ok(Cut { name, per_subcarrier, fft: grid.fft, drops: self.drops, entries, users, antennas, normalizes, series })
     }
 
     /// Says that a run meets at most so many `drops` of the `cut`. Returns how many will be read for it.

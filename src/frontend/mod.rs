@@ -9,6 +9,7 @@ mod dac;
 mod gain_series;
 mod gain_table;
 mod measured;
+mod oversampler;
 pub mod short_limit;
 mod sigma_delta;
 mod uniform;
@@ -16,7 +17,7 @@ mod uniform;
 pub use amplifier::{Amplifier, Rapp};
 pub use dac::{Dac, Quantizer};
 pub use measured::{MeasuredCurve, MeasuredPoint};
-pub use sigma_delta::LoopState;
+pub use oversampler::Oversampling;
 
 use crate::base::error::{Result, require};
 use crate::ofdm::Grid;
@@ -24,7 +25,8 @@ use crate::simd::{Cf32x16, Isa, SimdBase, dispatch, splat};
 use gain_series::GainSeries;
 use gain_table::GainTable;
 use num_complex::Complex32;
-use sigma_delta::{Element, SpatialLoop};
+use oversampler::{Oversampler, OversamplerScratch};
+use sigma_delta::{Element, LoopState, SpatialLoop};
 use std::f64::consts::FRAC_1_SQRT_2;
 use uniform::{Staircase, Steps};
 
@@ -48,6 +50,8 @@ pub struct FrontEndSettings {
     pub drive: Drive,
     /// Further back-off from the drive, in dB.
     pub back_off_db: f64,
+    /// `None` if the amplifiers see the DAC's samples as they are.
+    pub oversampling: Option<Oversampling>,
 }
 
 /// A bound on every sample of a symbol.
@@ -148,15 +152,25 @@ pub struct Conversion {
 pub struct FrontEnd {
     isa: Isa,
     time_blocks: usize,
+    antennas: usize,
     /// The DAC, unless it sits inside the loop.
     quantizer: Quantizer,
     uniform: Option<Steps>,
+    oversampler: Option<Oversampler>,
     spatial_loop: Option<SpatialLoop>,
     peak_limit: Option<PeakLimit>,
     average_drive: f32,
     /// The amplitude that a constant envelope is driven to, and the amplifier's gain there.
     reference_level: f32,
     compression: Complex32,
+}
+
+/// One thread's working memory.
+pub struct FrontEndScratch {
+    loop_state: LoopState,
+    oversampler: OversamplerScratch,
+    /// Axes: antenna, phase, time block.
+    interpolated: Vec<Cf32x16>,
 }
 
 impl FrontEnd {
@@ -178,6 +192,8 @@ impl FrontEnd {
             time_blocks: grid.time_blocks(),
             quantizer: Quantizer::new(dac),
             uniform: if let Dac::Uniform(bits) = dac { Some(Steps::of(bits)) } else { None },
+            antennas,
+            oversampler: settings.oversampling.map(|oversampling| Oversampler::new(isa, grid, oversampling)),
             spatial_loop: element.map(|element| SpatialLoop {
                 element,
                 order: settings.loop_order,
@@ -191,8 +207,13 @@ impl FrontEnd {
         })
     }
 
-    pub fn loop_state(&self) -> LoopState {
-        LoopState::new(self.time_blocks)
+    pub fn scratch(&self) -> FrontEndScratch {
+        let factor = self.oversampler.as_ref().map(Oversampler::factor);
+        FrontEndScratch {
+            loop_state: LoopState::new(factor.unwrap_or(1) * self.time_blocks),
+            oversampler: self.oversampler.as_ref().map(Oversampler::scratch).unwrap_or_default(),
+            interpolated: vec![Cf32x16::ZERO; factor.unwrap_or(0) * self.time_blocks * self.antennas],
+        }
     }
 
     /// The DAC that linear weights face: ideal when the loop shapes its error away.
@@ -217,7 +238,7 @@ impl FrontEnd {
         rows: &mut [Cf32x16],
         amplitudes: &[f32],
         held_peak: Option<f32>,
-        state: &mut LoopState,
+        scratch: &mut FrontEndScratch,
     ) -> Conversion {
         if let Some(steps) = self.uniform {
             dispatch!(self.isa, s => for (row, &amplitude) in rows.chunks_exact_mut(self.time_blocks).zip(amplitudes) {
@@ -234,20 +255,47 @@ impl FrontEnd {
             });
         }
         let Some(spatial_loop) = &self.spatial_loop else { return Conversion { gain: 1.0, overloads: 0 } };
-        let drive = match self.peak_limit {
-            Some(limit) => limit.level / held_peak.unwrap_or_else(|| limit.peak_of(self.isa, rows)).max(1e-18),
-            None => self.average_drive,
+        let mut amplify = |samples: &mut [Cf32x16]| {
+            let drive = match self.peak_limit {
+                Some(limit) => limit.level / held_peak.unwrap_or_else(|| limit.peak_of(self.isa, samples)).max(1e-18),
+                None => self.average_drive,
+            };
+            let has_one_level = self.dac().has_constant_envelope() && self.oversampler.is_none();
+            let overloads = spatial_loop.run(self.isa, samples, 0, drive, &mut scratch.loop_state);
+            Conversion { gain: if has_one_level { drive * self.compression.re } else { drive }, overloads }
         };
-        let compression = if self.dac().has_constant_envelope() { self.compression.re } else { 1.0 };
-        Conversion { gain: drive * compression, overloads: spatial_loop.run(self.isa, rows, drive, state) }
+        let Some(oversampler) = &self.oversampler else { return amplify(rows) };
+        oversampler.interpolate(rows, &mut scratch.interpolated, &mut scratch.oversampler);
+        let conversion = amplify(&mut scratch.interpolated);
+        oversampler.decimate(&scratch.interpolated, rows, &mut scratch.oversampler);
+        conversion
     }
 
     /// The factor on an antenna's samples that are on the DAC's alphabet at unit amplitude, as a preamble's are.
-    /// They pass the amplifier but not the loop, which has nothing to shape on a constant envelope.
+    /// They pass the amplifier but not the loop. Without oversampling that is only a factor, which this includes.
     pub fn reference_gain(&self, antenna: usize) -> Complex32 {
         let is_nonlinear =
             self.spatial_loop.as_ref().is_some_and(|spatial_loop| antenna < spatial_loop.nonlinear_antennas);
-        self.reference_level * if is_nonlinear { self.compression } else { Complex32::ONE }
+        self.reference_level
+            * if is_nonlinear && self.oversampler.is_none() { self.compression } else { Complex32::ONE }
+    }
+
+    /// With oversampling, takes such samples of one antenna through its amplifier, in place.
+    pub fn convert_fixed(&self, antenna: usize, row: &mut [Cf32x16], scratch: &mut FrontEndScratch) {
+        let (Some(oversampler), Some(spatial_loop)) = (&self.oversampler, &self.spatial_loop) else { return };
+        let interpolated = &mut scratch.interpolated[..oversampler.factor() * row.len()];
+        oversampler.interpolate(row, interpolated, &mut scratch.oversampler);
+        spatial_loop.run(self.isa, interpolated, antenna, 1.0, &mut scratch.loop_state);
+        oversampler.decimate(interpolated, row, &mut scratch.oversampler);
+    }
+
+    /// Lowers the level of a frame's fixed symbols by their peaks between the samples, if the drive goes by peaks.
+    /// `rows` are all their sequences, at unit amplitude.
+    pub fn back_off_for(&mut self, rows: &[Cf32x16]) {
+        let (Some(oversampler), Some(limit)) = (&self.oversampler, self.peak_limit) else { return };
+        let mut interpolated = vec![Cf32x16::ZERO; oversampler.factor() * rows.len()];
+        oversampler.interpolate(rows, &mut interpolated, &mut oversampler.scratch());
+        self.reference_level /= limit.peak_of(self.isa, &interpolated);
     }
 }
 

@@ -52,11 +52,11 @@ impl LoopState {
 }
 
 impl SpatialLoop {
-    /// Scales the rows of all antennas by `drive` and converts them in place. Returns the overloaded samples.
-    pub fn run(&self, isa: Isa, rows: &mut [Cf32x16], drive: f32, state: &mut LoopState) -> u64 {
+    /// Scales the rows of the antennas from `first` on by `drive`, and converts them in place. Returns the overloaded samples.
+    pub fn run(&self, isa: Isa, rows: &mut [Cf32x16], first: usize, drive: f32, state: &mut LoopState) -> u64 {
         state.feedback.fill(Cf32x16::ZERO);
         state.last_error.fill(Cf32x16::ZERO);
-        let rows = rows.chunks_exact_mut(state.feedback.len()).enumerate();
+        let rows = (first..).zip(rows.chunks_exact_mut(state.feedback.len()));
         dispatch!(isa, s => {
             let mut overloads = 0;
             for (antenna, row) in rows {

@@ -12,7 +12,7 @@ const TWTA: Amplifier = Amplifier::Twta { phase_scale: Amplifier::PAPER_TWTA_PHA
 
 fn settings(amplifier: Option<Amplifier>, loop_order: usize, linear_tail: usize, drive: Drive) -> FrontEndSettings {
     let dac = if amplifier.is_some() { Dac::Ideal } else { Dac::ONE_BIT };
-    FrontEndSettings { dac, amplifier, loop_order, linear_tail, drive, back_off_db: 0.0 }
+    FrontEndSettings { dac, amplifier, loop_order, linear_tail, drive, back_off_db: 0.0, oversampling: None }
 }
 
 /// Converts rows given in units of the constant-envelope amplitude.
@@ -21,7 +21,7 @@ fn convert(isa: Isa, settings: &FrontEndSettings, rows: &mut [Cf32x16], antennas
     let grid = Grid { fft, subcarriers: fft, prefix: 0 };
     let (front_end, envelope) = (FrontEnd::new(isa, &grid, antennas, settings).unwrap(), grid.envelope(antennas));
     rows.scale(envelope);
-    let conversion = front_end.convert(rows, &vec![envelope; antennas], None, &mut front_end.loop_state());
+    let conversion = front_end.convert(rows, &vec![envelope; antennas], None, &mut front_end.scratch());
     rows.scale(1.0 / envelope);
     conversion
 }

@@ -85,6 +85,11 @@ impl Constellation {
         self.points.iter().map(|point| point.norm()).fold(0.0, f32::max)
     }
 
+    /// The size from which a point's real or imaginary part is one of QAM's outermost. PSK has no inner levels.
+    pub fn outer_threshold(&self) -> Option<f32> {
+        (!self.modulation.is_psk()).then_some((self.levels as f32 - 2.0) * self.unit)
+    }
+
     /// The unit that all parts are multiples of, and the largest multiple: for QAM whose levels fit a table of sixteen.
     pub fn lattice(&self) -> Option<(f32, usize)> {
         matches!(self.modulation, Modulation::Qam(..=8)).then_some((self.unit, self.levels as usize - 1))

@@ -1,21 +1,10 @@
-//! How the size of the received constellation behaves behind a precoder, which is all that a receiver needs of it.
+//! How the size of the received constellation behaves behind a precoder. The blind receiver and that of frames go by it.
 
 /// On fewer subcarriers, a gain that changes from symbol to symbol cannot be told from the data.
 pub const FEWEST_FOLLOWED_SUBCARRIERS: usize = 16;
 
-/// A gain that is fitted to fewer of a user's values would follow their amplitudes, and so carry data.
+/// A receiver that goes by its own decisions needs so many of a user's values to follow the gain of QAM closely.
 pub const FEWEST_FITTED_VALUES: usize = 128;
-
-/// How a receiver that is told its gain learns it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum KnownGain {
-    /// The precoder states it, for an amplifier that does not compress.
-    Declared,
-    /// The precoder states it, and has allowed for the amplifier.
-    DeclaredBehindAmplifier,
-    /// A factor on what the precoder states, if anything, is fitted to the noise-free received signal.
-    Fitted,
-}
 
 /// How a receiver finds its gain from the received values alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +19,6 @@ pub enum BlindLaw {
 
 #[derive(Clone, Copy, Debug)]
 pub struct GainLaw {
-    pub known: KnownGain,
     pub blind: BlindLaw,
     pub varies_by_subcarrier: bool,
     pub varies_by_symbol: bool,
@@ -39,14 +27,12 @@ pub struct GainLaw {
 }
 
 impl GainLaw {
-    /// One gain for each user, which the precoder does not state.
-    pub const FITTED: GainLaw = GainLaw {
-        known: KnownGain::Fitted,
-        blind: BlindLaw::Power,
-        varies_by_subcarrier: false,
-        varies_by_symbol: false,
-        overshoots: false,
-    };
+    /// One gain for each user.
+    pub const FLAT: GainLaw =
+        GainLaw { blind: BlindLaw::Power, varies_by_subcarrier: false, varies_by_symbol: false, overshoots: false };
 
-    pub const DECLARED: GainLaw = GainLaw { known: KnownGain::Declared, ..GainLaw::FITTED };
+    /// Whether a receiver could follow the gain. On a few subcarriers, one that changes would carry data.
+    pub fn can_be_followed_on(&self, subcarriers: usize) -> bool {
+        !self.varies_by_symbol || subcarriers >= FEWEST_FOLLOWED_SUBCARRIERS
+    }
 }

@@ -14,7 +14,7 @@ mod viterbi;
 pub use code::{Code, Decoder};
 pub use constellation::{Constellation, Labels, Modulation};
 pub use encoder::{BitLayout, Coding, Encoder, SentBits};
-pub use gain::{BlindLaw, FEWEST_FITTED_VALUES, FEWEST_FOLLOWED_SUBCARRIERS, GainLaw, KnownGain};
+pub use gain::{BlindLaw, FEWEST_FITTED_VALUES, FEWEST_FOLLOWED_SUBCARRIERS, GainLaw};
 pub use ldpc::Ldpc;
 pub use mapper::Mapper;
 pub use plain::Plain;

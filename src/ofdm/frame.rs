@@ -223,6 +223,13 @@ impl FrameSequences {
         FrameSequences { layout, preamble: signs(0), reference: signs(1), sounding: sounding_pair(grid.fft), point }
     }
 
+    /// A row of samples for each of the four sequences, at unit amplitude.
+    pub fn sequences(&self) -> Vec<Cf32x16> {
+        let signs = [&self.preamble, &self.reference, &self.sounding[0], &self.sounding[1]];
+        let block = |signs: &[f32]| Cf32x16::from_fn(|lane| self.point * signs.get(lane).unwrap_or(&0.0));
+        signs.into_iter().flat_map(|signs| signs.chunks(LANES).map(block)).collect()
+    }
+
     /// Fills `row` with one antenna's samples of the chain's symbol number `index` of a frame, times `gain`.
     /// A frame without data sends references in its place.
     pub fn write(&self, isa: Isa, header: Header, index: usize, antenna: usize, gain: Complex32, row: &mut [Cf32x16]) {
@@ -230,7 +237,7 @@ impl FrameSequences {
         let fft = layout.grid.fft;
         let (kind, first_sample, _) = layout.locate(index);
         // One beam could put a user in a null. Four groups of antennas, a sample apart, make four beams.
-        let spread_sign = rudin_shapiro(antenna / 4);
+        let spread_sign = beam_sign(antenna);
         let spread_shift = fft - 1 + antenna % 4;
         let (sequence, sign, shift) = match kind {
             SymbolKind::Preamble => (&self.preamble, spread_sign, spread_shift),
@@ -258,6 +265,12 @@ impl FrameSequences {
             lanes.store(Cf32x16Reg::splat(s, point) * F32x16(signs).load(s));
         })
     }
+}
+
+/// An antenna's sign in the beam of its group. The groups have the two members of a Golay pair in turn, whose patterns
+/// add up to the same power in every direction.
+fn beam_sign(antenna: usize) -> f32 {
+    rudin_shapiro(antenna / 4) * cover(antenna / 4, antenna % 2)
 }
 
 fn rudin_shapiro(index: usize) -> f32 {
@@ -310,6 +323,16 @@ mod tests {
             let word = layout.header_word(header);
             assert_eq!(layout.read_header(word), Some((header, layout)));
             assert!((0..HEADER_BITS).all(|bit| layout.read_header(word ^ 1 << bit).is_none()));
+        }
+    }
+
+    #[test]
+    fn the_four_beams_leave_no_direction_weak() {
+        for (antennas, step) in (1..=256).flat_map(|antennas| (0..512).map(move |step| (antennas, step))) {
+            let link = |antenna: usize| Complex32::cis(std::f32::consts::PI * (antenna * step % 1024) as f32 / 512.0);
+            let beam = |group: usize| (group..antennas).step_by(4).map(|m| link(m) * beam_sign(m)).sum::<Complex32>();
+            let share = (0..4).map(|group| beam(group).norm_sqr()).sum::<f32>() / antennas as f32;
+            assert!(share > if antennas.is_power_of_two() { 0.99 } else { 0.1 }, "{antennas} {step}: {share}");
         }
     }
 

@@ -7,7 +7,7 @@ const EMPTY: u64 = u64::MAX;
 const WORD_BITS: usize = u64::BITS as usize;
 
 pub struct Store {
-    /// It stands in for codewords that are not held, such as those that train a receiver or measure the signal.
+    /// It stands in for codewords that are not held, such as a receiver's pilots or those that measure the signal.
     stand_in: Seeded,
     users: usize,
     words_in_a_packet: usize,

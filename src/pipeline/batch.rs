@@ -1,12 +1,12 @@
 //! The buffer that circulates through the stages, with its ticket.
 
-use super::buffers::{BytePoints, Extent, Gains, Points, Waveform, Workspace};
+use super::buffers::{BytePoints, Extent, Points, Waveform, Workspace};
 use super::route::{Holder, Plan};
 use super::timing::Timing;
 use super::{Design, Form};
 use crate::base::error::{Result, failure};
 use crate::frontend::cs16::Cs16Streams;
-use crate::ofdm::frame::Header;
+use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use crate::precode::Recipe;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -46,6 +46,20 @@ impl Ticket {
     pub fn of_data(first: u64, count: usize, design: Option<Arc<Design>>) -> Ticket {
         Ticket { sequence: 0, first, count, content: Content::Data { address: first }, design, stall: Duration::ZERO }
     }
+
+    /// Gives the ticket the content of its place in the frame, and ends it where that content ends.
+    pub(super) fn fit_to_frame(&mut self, layout: &FrameLayout) {
+        let header = Header { number: (self.first / layout.period()) as u16, carries_data: self.design.is_some() };
+        let position = (self.first % layout.period()) as usize;
+        let (kind, offset, alike) = layout.locate(position);
+        let address = layout.address(header.number, kind) + offset as u64;
+        self.count = self.count.min(alike);
+        self.content = match kind {
+            SymbolKind::Data(_) if header.carries_data => Content::Data { address },
+            SymbolKind::Pilot(_) if header.carries_data => Content::Pilots { address },
+            _ => Content::Fixed { header, position },
+        };
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -77,7 +91,8 @@ pub struct Batch {
     /// What leaves the front end. Only the [`Form`] that the sink takes has room.
     pub waveform: Waveform,
     pub cs16: Cs16Streams,
-    pub gains: Gains,
+    /// The factor by which the front end's drive scaled each symbol.
+    pub(super) drives: Vec<f32>,
     pub incidents: Incidents,
     pub(super) timing: Timing,
 }
@@ -104,7 +119,7 @@ impl Batch {
             workspace: plan.workspace_for(Holder::Batch),
             waveform: Waveform::zeroed(&setup.grid, room(Form::Float)),
             cs16: Cs16Streams::new(setup.grid, room(Form::Cs16).antennas, whole.symbols),
-            gains: Gains::new(whole.symbols, setup.users),
+            drives: vec![1.0; whole.symbols],
             incidents: Incidents::default(),
             timing: Timing::new(Instant::now()),
         }

@@ -186,36 +186,6 @@ impl BytePoints {
     }
 }
 
-/// The factors by which the precoder and the front end scaled each user's points. Axes: symbol, user.
-pub struct Gains {
-    users: usize,
-    values: Vec<f32>,
-}
-
-impl Gains {
-    pub fn new(symbols: usize, users: usize) -> Gains {
-        Gains { users, values: vec![1.0; symbols * users] }
-    }
-
-    pub fn reset(&mut self) {
-        self.values.fill(1.0);
-    }
-
-    pub fn symbol(&self, symbol: usize) -> &[f32] {
-        &self.values[symbol * self.users..][..self.users]
-    }
-
-    pub fn symbols_mut(&mut self, symbols: &Range<usize>) -> &mut [f32] {
-        &mut self.values[symbols.start * self.users..symbols.end * self.users]
-    }
-
-    pub fn scale(&mut self, symbol: usize, factor: f32) {
-        for gain in self.symbols_mut(&(symbol..symbol + 1)) {
-            *gain *= factor;
-        }
-    }
-}
-
 /// What lies between the precoder and the DAC. A route gives room only to the signals that it passes through.
 pub struct Workspace {
     pub spectra: Spectra,

@@ -53,22 +53,28 @@ impl Chain {
         let setup = &config.setup;
         let precoding = config.precoder.build(setup)?;
         let layout = BitLayout::new(setup.grid, setup.users, setup.constellation.modulation, config.code.clone());
-        let front_end = FrontEnd::new(setup.isa, &setup.grid, setup.antennas, &setup.front_end)?;
+        let mut front_end = FrontEnd::new(setup.isa, &setup.grid, setup.antennas, &setup.front_end)?;
         let frame_point = setup.front_end.dac.alphabet().first().copied().unwrap_or(Complex32::cis(FRAC_PI_4));
+        let frames = config.frame.map(|layout| FrameSequences::new(layout, frame_point));
+        if let Some(frames) = frames.as_ref().filter(|frames| !frames.layout.single_carrier) {
+            front_end.back_off_for(&frames.sequences());
+        }
+        let limits_last =
+            config.band_limit.filter(|limit| limit.is_for_a_radio || setup.front_end.oversampling.is_none());
         let ifft = choose_ifft(config);
         let cs16_scale = ENVELOPE / setup.envelope() / headroom(config);
         let has_fixed_levels = front_end.takes_signs() && stays_within_envelope(config);
         let ceiling = if config.has_full_scale { (FULL_SCALE - 1.0) / cs16_scale } else { f32::MAX };
         let limits_in_16_bits = config.band_limit.is_some() && has_fixed_levels && matches!(ifft, Ifft::Short(_));
         Ok(Chain {
-            limiter: config.band_limit.map(|_| Limiter::new(setup.isa, setup.grid, ceiling)),
+            limiter: limits_last.map(|_| Limiter::new(setup.isa, setup.grid, ceiling)),
             short_limiter: limits_in_16_bits.then(|| ShortLimiter::new(setup.isa, setup.grid)).flatten(),
             config: config.clone(),
             mapper: Arc::new(Mapper::new(setup.isa, config.seed, Arc::new(layout))),
             bytes: choose_bytes(config, &precoding, &ifft)?,
             precoding,
             ifft,
-            frames: config.frame.map(|layout| FrameSequences::new(layout, frame_point)),
+            frames,
             cs16_scale,
             has_fixed_levels,
             front_end,

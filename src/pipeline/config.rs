@@ -19,6 +19,8 @@ pub enum TransformRule {
 pub struct BandLimit {
     /// The samples at the start of each prefix over which one symbol fades into the next.
     pub ramp: usize,
+    /// A radio gets none of the regrowth of simulated amplifiers, so there the limit acts after oversampled ones too.
+    pub is_for_a_radio: bool,
 }
 
 /// What the stages do. The samples depend on nothing else but the designs.
@@ -47,6 +49,12 @@ impl ChainConfig {
     /// For a sink that takes floats, which come without their prefixes and ramps.
     pub fn ramps(&self) -> Ramps {
         Ramps::new(self.setup.grid, self.ramp(), self.setup.antennas)
+    }
+
+    /// The share of the data symbols' bits that are the message's.
+    pub fn code_rate(&self) -> f64 {
+        let bits = self.setup.grid.subcarriers * self.setup.constellation.bits();
+        self.code.as_ref().map_or(1.0, |coding| coding.code.message_bits() as f64 / (coding.span * bits) as f64)
     }
 
     /// The symbols from one frame to the next; one without frames.

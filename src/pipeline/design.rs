@@ -22,8 +22,6 @@ pub struct Design {
     pub(super) held_peak: Option<f32>,
     /// The delay in samples that the weights leave to each user.
     pub(super) delays: Vec<f32>,
-    /// The factor from a gain that the precoder declares to that on the true channel.
-    pub(super) channel_scale: f32,
     pub(super) notes: DesignNotes,
     /// The users could not all be told apart.
     pub(super) degenerate: bool,
@@ -35,13 +33,12 @@ pub struct Design {
 }
 
 impl Design {
-    pub(super) fn blank(packed: Packed, setup: &Setup, channel_scale: f32) -> Arc<Design> {
+    pub(super) fn blank(packed: Packed, setup: &Setup) -> Arc<Design> {
         Arc::new(Design {
             packed,
             amplitudes: vec![setup.envelope(); setup.antennas],
             held_peak: None,
             delays: vec![0.0; setup.users],
-            channel_scale,
             notes: DesignNotes::default(),
             degenerate: false,
             sounded_in: None,

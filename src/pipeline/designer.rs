@@ -81,7 +81,7 @@ impl<'a> Designer<'a> {
             None => solve_with(&self.chain.precoding, csi)?,
             Some(served) => self.solve_for_some(served, csi)?,
         };
-        let mut made = Design::blank(Packed::SymbolLevel(designed), self.chain.setup(), csi.scale);
+        let mut made = Design::blank(Packed::SymbolLevel(designed), self.chain.setup());
         let design = Design::sole(&mut made)?;
         design.notes = notes;
         design.took = solving.elapsed();

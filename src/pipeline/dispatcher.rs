@@ -6,7 +6,6 @@ use super::route::Plan;
 use super::{BatchSink, ChainConfig, Control, DataLoader, Design, DesignLog, Form, Latencies, RunConfig, Stage};
 use crate::base::error::{Result, failure};
 use crate::frontend::cs16::Cs16Ramps;
-use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use crossbeam_channel::{Receiver, Sender};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -226,22 +225,8 @@ impl<'a> Dispatcher<'a> {
             ..Ticket::of_data(first, count, self.design_queue.current.clone())
         };
         if let Some(layout) = &self.chain.frame {
-            fit_to_frame(&mut ticket, layout);
+            ticket.fit_to_frame(layout);
         }
         ticket
     }
-}
-
-/// Gives the ticket the content of its place in the frame, and ends it where that content ends.
-fn fit_to_frame(ticket: &mut Ticket, layout: &FrameLayout) {
-    let header = Header { number: (ticket.first / layout.period()) as u16, carries_data: ticket.design.is_some() };
-    let position = (ticket.first % layout.period()) as usize;
-    let (kind, offset, alike) = layout.locate(position);
-    let address = layout.address(header.number, kind) + offset as u64;
-    ticket.count = ticket.count.min(alike);
-    ticket.content = match kind {
-        SymbolKind::Data(_) if header.carries_data => Content::Data { address },
-        SymbolKind::Pilot(_) if header.carries_data => Content::Pilots { address },
-        _ => Content::Fixed { header, position },
-    };
 }

@@ -4,7 +4,7 @@ use super::batch::{Batch, Content, Ticket};
 use super::buffers::Piece;
 use super::path::Worker;
 use super::route::{Holder, Plan};
-use super::{Chain, Design, Form, Stage};
+use super::{Chain, ChainConfig, Design, Form, Stage};
 use crate::ofdm::frame::Header;
 use crate::simd::{Cf32x16, Row};
 use std::ops::Range;
@@ -13,7 +13,7 @@ use std::sync::Arc;
 pub struct Inline<'a> {
     worker: Worker<'a>,
     batch: Batch,
-    most_symbols: usize,
+    config: &'a ChainConfig,
 }
 
 impl<'a> Inline<'a> {
@@ -24,19 +24,57 @@ impl<'a> Inline<'a> {
     pub fn in_form(chain: &'a Chain, form: Form) -> Inline<'a> {
         let plan = Plan::new(chain, form, Holder::Thread);
         let worker = Worker::new(plan, Stage::Map..=Stage::Dac);
-        Inline { worker, batch: Batch::new(&plan), most_symbols: chain.config.batch }
+        Inline { worker, batch: Batch::new(&plan), config: &chain.config }
     }
 
     /// The batches of the data symbols `symbols`, in order. Returns false as soon as `consume` does.
-    pub fn run(&mut self, design: &Arc<Design>, symbols: Range<u64>, mut consume: impl FnMut(&Batch) -> bool) -> bool {
-        for ticket in tickets(design, symbols, self.most_symbols) {
+    pub fn run(&mut self, design: &Arc<Design>, symbols: Range<u64>, consume: impl FnMut(&Batch) -> bool) -> bool {
+        self.run_tickets(tickets(design, symbols, self.config.batch), consume)
+    }
+
+    /// The same for the pilots with these `addresses`.
+    pub fn run_pilots(
+        &mut self,
+        design: &Arc<Design>,
+        addresses: Range<u64>,
+        consume: impl FnMut(&Batch) -> bool,
+    ) -> bool {
+        let of_pilots = |ticket: Ticket| Ticket { content: Content::Pilots { address: ticket.first }, ..ticket };
+        self.run_tickets(tickets(design, addresses, self.config.batch).map(of_pilots), consume)
+    }
+
+    /// The same for the frame with this `number`. Without a `design` it has no data.
+    pub fn run_frame(
+        &mut self,
+        design: Option<&Arc<Design>>,
+        number: u64,
+        consume: impl FnMut(&Batch) -> bool,
+    ) -> bool {
+        let config = self.config;
+        let mut symbols = number * config.frame_period()..(number + 1) * config.frame_period();
+        let next_ticket = || {
+            let count = (symbols.end - symbols.start).min(config.batch as u64) as usize;
+            let mut ticket = (count > 0).then(|| Ticket::of_data(symbols.start, count, design.cloned()))?;
+            ticket.fit_to_frame(config.frame.as_ref()?);
+            symbols.start += ticket.count as u64;
+            Some(ticket)
+        };
+        self.run_tickets(std::iter::from_fn(next_ticket), consume)
+    }
+
+    fn run_tickets(
+        &mut self,
+        mut tickets: impl Iterator<Item = Ticket>,
+        mut consume: impl FnMut(&Batch) -> bool,
+    ) -> bool {
+        let is_whole = tickets.all(|ticket| {
             self.batch.ticket = ticket;
             self.worker.run(&mut self.batch);
-            if !consume(&self.batch) {
-                return false;
-            }
-        }
-        true
+            consume(&self.batch)
+        });
+        // A designer fills only those designs again that nobody holds.
+        self.batch.ticket.design = None;
+        is_whole
     }
 
     /// The symbol at `position` in the first frame, which must be one that is not precoded.
@@ -78,13 +116,11 @@ impl Observation {
             before.run(&mut batch);
             let first = observation.wanted.len();
             observation.wanted.extend(batch.workspace.iter().flat_map(|signals| signals.samples.piece(&whole)));
-            // The gains then come out as the front end's alone.
-            batch.gains.symbols_mut(&whole.symbols).fill(design.channel_scale.recip());
             after.run(&mut batch);
             observation.sent.extend(batch.waveform.piece(&whole));
             let length = batch.waveform.symbol(0).len();
             for (symbol, wanted) in observation.wanted[first..].chunks_exact_mut(length).enumerate() {
-                wanted.scale(batch.gains.symbol(symbol)[0]);
+                wanted.scale(batch.drives[symbol]);
             }
         }
         observation

@@ -75,8 +75,7 @@ impl<'a> LinearDesigner<'a> {
     fn free_place(&self, made: &mut Vec<Arc<Design>>, form: WeightForm) -> usize {
         let fits = |design: &Design| design.weights().is_some_and(|weights| weights.has_form(form));
         made.iter().position(|design| Arc::strong_count(design) == 1 && fits(design)).unwrap_or_else(|| {
-            // Weights declare no gain, so the scale of their channel drops out.
-            made.push(Design::blank(Packed::Weights(self.packer.allocate(form)), &self.linear.setup, 1.0));
+            made.push(Design::blank(Packed::Weights(self.packer.allocate(form)), &self.linear.setup));
             made.len() - 1
         })
     }

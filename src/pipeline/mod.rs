@@ -40,6 +40,8 @@ pub use design_queue::{Schedule, Update};
 pub use designer::Designer;
 pub use inline::{Inline, Observation};
 pub use input::Input;
+#[cfg(test)]
+pub use input::SymbolSource;
 pub use latency::{Histogram, Latencies, measure_jitter};
 pub use load::KEPT_UP;
 pub use placement::{Placement, Stage};

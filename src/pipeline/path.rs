@@ -12,7 +12,7 @@ use super::design::{Design, Packed};
 use super::input::SymbolSource;
 use super::route::{Exit, Holder, Plan, Route};
 use super::{Form, Input, Stage};
-use crate::frontend::LoopState;
+use crate::frontend::FrontEndScratch;
 use crate::frontend::band_limit::{Limiter, LimiterScratch};
 use crate::frontend::short_limit::{ShortLimiter, ShortScratch};
 use crate::modem::{Encoder, Labels};
@@ -45,7 +45,7 @@ pub struct Worker<'a> {
     integers: Vec<FixedInput>,
     solver: AnyScratch,
     transform: TransformScratch,
-    loop_state: LoopState,
+    front_end: FrontEndScratch,
     limiter: LimiterScratch,
     short_limiter: ShortScratch,
     /// One antenna's samples of a frame's fixed symbol.
@@ -71,7 +71,7 @@ impl<'a> Worker<'a> {
             integers: (0..integer_symbols).map(|_| FixedInput::zeroed(integer_blocks, chain.streams())).collect(),
             solver: if precodes { chain.precoding.scratch() } else { Box::new(()) },
             transform: plan.route.transform_scratch(),
-            loop_state: chain.front_end.loop_state(),
+            front_end: chain.front_end.scratch(),
             limiter: chain.limiter.as_ref().map(Limiter::scratch).unwrap_or_default(),
             short_limiter: chain.short_limiter.as_ref().map(ShortLimiter::scratch).unwrap_or_default(),
             fixed_row: vec![Cf32x16::ZERO; setup.grid.time_blocks()],
@@ -127,7 +127,6 @@ impl<'a> Worker<'a> {
     /// Bits to points.
     fn map(&mut self, batch: &mut Batch) {
         batch.incidents = Incidents::default();
-        batch.gains.reset();
         let (Content::Data { address: first } | Content::Pilots { address: first }) = batch.ticket.content else {
             return;
         };
@@ -185,11 +184,8 @@ impl<'a> Worker<'a> {
                 weights.multiply(inputs, piece.antennas.clone(), signals.short_spectra.span_mut(piece), stride);
             }
             Packed::SymbolLevel(precoder) => {
-                let job = Job {
-                    symbols: batch.points.symbols(&piece.symbols),
-                    waveform: signals.samples.piece_mut(piece),
-                    gains: batch.gains.symbols_mut(&piece.symbols),
-                };
+                let job =
+                    Job { symbols: batch.points.symbols(&piece.symbols), waveform: signals.samples.piece_mut(piece) };
                 if !precoder.precode(&mut self.solver, job) {
                     batch.incidents.unsolved += piece.symbols.len() as u64;
                 }
@@ -282,12 +278,9 @@ impl<'a> Worker<'a> {
     /// The DAC, the amplifiers and the loop, in place, on antennas of one symbol.
     fn convert(&mut self, design: &Design, part: &Piece, rows: &mut [Cf32x16], batch: &mut Batch) {
         let amplitudes = &design.amplitudes[part.antennas.clone()];
-        let conversion = self.plan.chain.front_end.convert(rows, amplitudes, design.held_peak, &mut self.loop_state);
+        let conversion = self.plan.chain.front_end.convert(rows, amplitudes, design.held_peak, &mut self.front_end);
         batch.incidents.overloads += conversion.overloads;
-        // A symbol may come in several parts, and its gain counts once.
-        if part.antennas.start == 0 {
-            batch.gains.scale(part.symbols.start, conversion.gain * design.channel_scale);
-        }
+        batch.drives[part.symbols.start] = conversion.gain;
     }
 
     /// A frame's preamble, references, header and sounding.
@@ -298,6 +291,7 @@ impl<'a> Worker<'a> {
             for antenna in 0..chain.setup().antennas {
                 let gain = chain.front_end.reference_gain(antenna);
                 frames.write(chain.setup().isa, header, position + symbol, antenna, gain, &mut self.fixed_row);
+                chain.front_end.convert_fixed(antenna, &mut self.fixed_row, &mut self.front_end);
                 let part = Piece { symbols: symbol..symbol + 1, antennas: antenna..antenna + 1 };
                 deliver(&self.plan, &part, &mut self.fixed_row, &mut self.limiter, batch);
             }

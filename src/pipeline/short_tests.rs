@@ -47,7 +47,17 @@ fn use_taps(settings: &mut Settings, taps: Vec<Complex32>) {
     let links =
         Links { numbers: Numbers::Single(bytemuck::cast_slice(&taps).to_vec()), parts: 2, entries, users, antennas };
     let (name, entries) = (String::new(), (0..entries).collect());
-    let cut = Cut { name, per_subcarrier: false, drops: 1, entries, users, antennas, normalizes: false, series: None };
+    let cut = Cut {
+        name,
+        per_subcarrier: false,
+        fft: 1,
+        drops: 1,
+        entries,
+        users,
+        antennas,
+        normalizes: false,
+        series: None,
+    };
     let mut stored = StoredChannels::new(cut, Arc::new(links), 1).unwrap();
     // Raw gains would be scaled again before the design.
     stored.cut.normalizes = true;

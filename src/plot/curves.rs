@@ -18,9 +18,10 @@ const ERROR_RATES: [Quantity; 4] = [
     ["ser", "Symbol error rate", "SER", "ser"],
 ];
 
-const OTHERS: [Quantity; 3] = [
+const OTHERS: [Quantity; 4] = [
     ["evm", "Error vector magnitude", "EVM (dB)", "evm_db"],
     ["sum-rate", "Sum rate", "Rate (b/s/Hz)", "sum_rate"],
+    ["sum-gmi", "Information in the soft bits of all users", "GMI (b/s/Hz)", "sum_gmi"],
     ["min-rate", "Rate of the weakest user", "Rate (b/s/Hz)", "min_rate"],
 ];
 

@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 use std::path::Path;
 
 /// The options that a caption states, each with the value at which it is not worth stating.
-const STATED: [(&str, &str); 23] = [
+const STATED: [(&str, &str); 25] = [
     ("antennas", ""),
     ("users", ""),
     ("fft", ""),
@@ -19,6 +19,7 @@ const STATED: [(&str, &str); 23] = [
     ("linear-tail", "0"),
     ("drive", "peak"),
     ("back-off", "0"),
+    ("oversampling", "1"),
     ("band-limit", "false"),
     ("iterations", ""),
     ("group", "1"),
@@ -28,12 +29,13 @@ const STATED: [(&str, &str); 23] = [
     ("doppler", "0"),
     ("csi-delay", "0"),
     ("estimation-error", "0"),
+    ("frames", "false"),
     ("receiver-gain", "known"),
     ("snr", ""),
 ];
 
 /// From here on, those of [`STATED`] describe a simulated channel and receiver.
-const FIRST_SIMULATED: usize = 15;
+const FIRST_SIMULATED: usize = 16;
 
 pub fn counted(count: impl ToString, noun: &str) -> String {
     let count = count.to_string();
@@ -99,6 +101,7 @@ pub fn phrase(key: &str, value: &str) -> String {
         ("linear-tail", _) => counted(value, "linear antenna"),
         ("drive", "1db") => "1 dB back-off".to_owned(),
         ("back-off", _) => format!("{value} dB more back-off"),
+        ("oversampling", _) => format!("{value}× oversampling"),
         ("group", _) => format!("groups of {value}"),
         ("dither", "auto") => words,
         ("channel", _) => channel(value),
@@ -169,6 +172,7 @@ impl Shown<'_> {
             "subcarriers" => self.text("fft") == "1",
             "delay-spread" => !has_delay_spread(&self.text("channel")),
             "linear-tail" | "drive" | "back-off" => self.text("pa") == "none" && self.text("sigma-delta") == "0",
+            "oversampling" => self.text("pa") == "none",
             "dac" => self.config.get(key).is_some_and(|dac| dac == "ideal") && self.text("pa") != "none",
             _ => false,
         };

@@ -81,7 +81,7 @@ impl Traits {
     /// The traits of most symbol-level precoders.
     pub const SYMBOL_LEVEL: Traits = Traits {
         is_linear: false,
-        gain: GainLaw::FITTED,
+        gain: GainLaw::FLAT,
         serves: Serves { spatial_loop: false, dependent_users: true, any_symbols: true },
         memory: Memory { responses: 3, per_antenna: 0, symbols: 4 },
         together: 1,

@@ -3,7 +3,7 @@
 use super::{Precision, Traits};
 use crate::channel::MOST_FITTED_TAPS;
 use crate::frontend::{Dac, FrontEndSettings, PeakLimit};
-use crate::modem::{Constellation, FEWEST_FOLLOWED_SUBCARRIERS, GainLaw, KnownGain};
+use crate::modem::{Constellation, FEWEST_FOLLOWED_SUBCARRIERS, GainLaw};
 use crate::ofdm::Grid;
 use crate::simd::Isa;
 
@@ -50,10 +50,6 @@ impl Setup {
         let is_steady =
             self.holds_drive(traits) || (self.is_too_narrow_to_follow() && self.dac.has_constant_envelope());
         law.varies_by_symbol |= self.peak_limit.is_some() && !is_steady;
-        if self.front_end.is_driven() && law.known == KnownGain::Declared {
-            // It compresses by an amount that depends on the signal.
-            law.known = KnownGain::Fitted;
-        }
         law
     }
 

@@ -8,7 +8,6 @@ use crossbeam_channel::{Receiver, Sender};
 struct SubsetScratch {
     scratch: AnyScratch,
     symbols: Vec<Cf32x16>,
-    gains: Vec<f32>,
 }
 
 pub struct Subset {
@@ -34,12 +33,12 @@ impl Subset {
         for scratch in scratches {
             let symbols = Vec::with_capacity(values * setup.grid.blocks());
             // The queue has room for all.
-            let _ = release.try_send(SubsetScratch { scratch, symbols, gains: Vec::with_capacity(values) });
+            let _ = release.try_send(SubsetScratch { scratch, symbols });
         }
         Subset { designed, served: served.to_vec(), users: setup.users, free, release }
     }
 
-    fn gather<T: Copy>(&self, all: &[T], some: &mut Vec<T>) {
+    fn gather(&self, all: &[Cf32x16], some: &mut Vec<Cf32x16>) {
         some.clear();
         some.extend(all.chunks_exact(self.users).flat_map(|row| self.served.iter().map(|&user| row[user])));
     }
@@ -49,12 +48,8 @@ impl Designed for Subset {
     fn precode(&self, _scratch: &mut AnyScratch, job: Job) -> bool {
         let mut buffers = self.free.try_recv().expect("each thread has its buffers");
         self.gather(job.symbols, &mut buffers.symbols);
-        self.gather(job.gains, &mut buffers.gains);
-        let own_job = Job { symbols: &buffers.symbols, waveform: job.waveform, gains: &mut buffers.gains };
+        let own_job = Job { symbols: &buffers.symbols, waveform: job.waveform };
         let is_solved = self.designed.precode(&mut buffers.scratch, own_job);
-        for (all, some) in job.gains.chunks_exact_mut(self.users).zip(buffers.gains.chunks_exact(self.served.len())) {
-            self.served.iter().zip(some).for_each(|(&user, &gain)| all[user] = gain);
-        }
         let _ = self.release.try_send(buffers);
         is_solved
     }

@@ -13,8 +13,6 @@ pub struct Job<'a> {
     pub symbols: &'a [Cf32x16],
     /// The DAC's input. Axes: symbol, antenna, time block. It arrives with arbitrary contents.
     pub waveform: &'a mut [Cf32x16],
-    /// Each user's gain, for a precoder that declares it. Axes: symbol, user.
-    pub gains: &'a mut [f32],
 }
 
 pub trait SymbolLevel: Send + Sync + 'static {

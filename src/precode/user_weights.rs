@@ -22,7 +22,7 @@ pub static USER_WEIGHTS: Open<Choice<UserWeights>> = Open {
 const NOISE_MARGIN: f64 = 20.0;
 
 /// Without noise, this share of the mean power bounds a dead user's weight.
-const LEAST_SHARE: f64 = 1e-6;
+const LEAST_SHARE: f64 = 1e-20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum UserWeights {
@@ -41,7 +41,7 @@ impl UserWeights {
     }
 }
 
-/// A precoder that sees each user's links times that user's weight. It must not declare its gains.
+/// A precoder that sees each user's links times that user's weight.
 pub struct Weighted<P> {
     precoder: P,
     weights: UserWeights,

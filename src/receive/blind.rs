@@ -5,7 +5,7 @@ use crate::ofdm::Grid;
 use crate::simd::{F32x16, LANES, Planes, Row};
 
 /// Received values that one estimate averages over, where there are that many.
-const AVERAGED: usize = 128;
+const AVERAGED: usize = super::MOST_HELD_SYMBOLS;
 
 /// The symbols and neighbouring subcarriers that share an estimate.
 #[derive(Clone, Copy, Debug)]
@@ -16,8 +16,6 @@ pub struct BlindWindow {
 }
 
 impl BlindWindow {
-    pub const MOST_SYMBOLS: usize = AVERAGED;
-
     pub fn new(law: BlindLaw, grid: &Grid, gain: &GainLaw) -> BlindWindow {
         let GainLaw { varies_by_subcarrier, varies_by_symbol, .. } = *gain;
         let symbols = match (varies_by_symbol && grid.subcarriers >= LANES, varies_by_subcarrier) {

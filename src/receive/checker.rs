@@ -1,6 +1,7 @@
 //! Holds a receiver's decisions against the bits that it is told to expect, and keeps the counts.
 
 use super::detector::Decisions;
+use super::gmi::GmiMeter;
 use super::tally::{Counts, Tally};
 use crate::base::decibels;
 use crate::modem::{BitLayout, SentBits};
@@ -65,6 +66,7 @@ pub struct Checker {
     half_distance_squared: f64,
     /// One for each user.
     open: Vec<OpenCluster>,
+    gmi: GmiMeter,
     pub tally: Tally,
     /// The most recent received points, of all users.
     pub points: Vec<Complex32>,
@@ -81,6 +83,7 @@ impl Checker {
             clusters,
             half_distance_squared: f64::from(nearest) / 4.0,
             open: vec![OpenCluster::default(); layout.users],
+            gmi: GmiMeter::new(isa, layout.clone()),
             tally: Tally::new(layout.users),
             points: Vec::with_capacity(KEPT_POINTS),
             next_point: 0,
@@ -93,6 +96,7 @@ impl Checker {
         let mut bit_errors = 0;
         for user in decisions.users.clone() {
             bit_errors += self.check_labels(user, decisions, expected);
+            self.gmi.add(user, decisions, expected, &mut self.tally.information[user]);
             if let Some(messages) = decisions.messages.filter(|_| self.layout.corrects()) {
                 self.check_message(user, &messages[user], expected);
             }
@@ -149,10 +153,12 @@ impl Checker {
         (bits.reduce_sum().into(), points.reduce_sum().into(), energy.to_array().into_iter().map(f64::from).sum())
     }
 
-    /// Takes a sixteenth of the kept points from each symbol, spread over its users and subcarriers.
+    /// Takes some points from each symbol, spread over its users and subcarriers. It takes a sixteenth of those that it
+    /// keeps until it has them all, and then few, because small symbols would spend much of their time here.
     pub fn keep_points(&mut self, address: u64, decisions: &Decisions) {
         let BitLayout { grid, users, .. } = *self.layout;
-        let per_user = (KEPT_POINTS / 16).div_ceil(users).min(grid.subcarriers);
+        let most = if self.points.len() < KEPT_POINTS { grid.subcarriers } else { grid.subcarriers.div_ceil(16) };
+        let per_user = (KEPT_POINTS / 16).div_ceil(users).min(most);
         let first = address as usize % grid.subcarriers;
         let step = grid.subcarriers / per_user;
         for index in 0..per_user {
@@ -172,6 +178,14 @@ impl Checker {
     pub fn end_cluster(&mut self) {
         close(&self.open, &mut self.tally, self.clusters);
         self.open.fill(OpenCluster::default());
+    }
+
+    /// Ends a cluster, after which the errors may have another power.
+    pub fn end_channel(&mut self) {
+        for (user, information) in self.tally.information.iter_mut().enumerate() {
+            self.gmi.end_group(user, information);
+        }
+        self.end_cluster();
     }
 
     /// The tally as it would be if the cluster ended now.

@@ -11,7 +11,8 @@ pub struct Decisions<'a> {
     pub users: Range<usize>,
     /// Axes: user, slot.
     pub equalized: &'a Planes,
-    /// Axes: user, block.
+    /// These two have the axes user, block. The gains are those that weight the soft bits.
+    pub gains: &'a [F32x16],
     pub labels: &'a [Labels],
     /// Each user's message, one bit in a byte, if this symbol completed a codeword.
     pub messages: Option<&'a [Vec<u8>]>,
@@ -51,7 +52,7 @@ impl Detector {
         address: u64,
         users: Range<usize>,
         equalized: &'a Planes,
-        gains: &[F32x16],
+        gains: &'a [F32x16],
     ) -> Decisions<'a> {
         let layout = &*self.layout;
         let blocks = users.start * layout.grid.blocks()..users.end * layout.grid.blocks();
@@ -66,7 +67,7 @@ impl Detector {
                 messages = Some(decoding.decode(users.clone()));
             }
         }
-        Decisions { users, equalized, labels: &self.labels, messages }
+        Decisions { users, equalized, gains, labels: &self.labels, messages }
     }
 }
 

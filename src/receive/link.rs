@@ -1,11 +1,17 @@
 //! The receiver of a simulated link: perfect timing, white noise, and a known or blind gain.
 
+use super::known::{Equalizer, GainEstimator};
 use super::rates::{LEAST_GAIN, RateMeter};
-use super::{BlindWindow, ErrorMeter, GainFit, IntendedGains, SentPoints};
+use super::sent::SymbolBuffer;
+use super::{BlindWindow, CleanSymbol, Clusters, ErrorMeter, SentPoints};
 use crate::base::random::{self, Purpose, gaussian};
 use crate::modem::{BitLayout, Constellation};
 use crate::ofdm::Grid;
-use crate::simd::{Cf32x16, F32x16, Isa, Planes, Row, Select, SimdBase, dispatch, splat};
+use crate::simd::{F32x16, Isa, Planes, Row, Select, SimdBase, dispatch, splat};
+use std::ops::Range;
+
+/// The most symbols that a receiver holds back before it decides them.
+pub const MOST_HELD_SYMBOLS: usize = 128;
 
 pub struct LinkConfig {
     pub isa: Isa,
@@ -18,38 +24,39 @@ pub struct LinkConfig {
 }
 
 pub enum GainRule {
-    /// It takes the gains that it is given.
-    Told,
-    /// It fits a factor on those to each noise-free symbol.
-    Fitted(GainFit),
+    /// The known gains, from a closed form.
+    Given,
+    /// The known gains, from noise-free symbols.
+    Estimated,
     Blind(BlindWindow),
 }
 
+/// Sends pilots through the precoder and the channel of the symbols that a receiver holds back.
+pub trait PilotSource {
+    /// `held` has the addresses of those symbols. The `pilots` are numbered from zero for each such run of symbols.
+    fn send(&mut self, held: Range<u64>, pilots: Range<usize>, take: &mut dyn FnMut(CleanSymbol));
+}
+
 pub struct LinkReceiver {
-    seed: u64,
-    noise_power: f64,
     rule: Rule,
+    /// The symbols that wait for their gains, and the address of the first.
+    held: SymbolBuffer,
+    first_held: u64,
+    /// Whether the gains of the present design are at hand.
+    has_gains: bool,
     decider: Decider,
 }
 
 enum Rule {
-    Known { fit: Option<GainFit>, noisy: Planes },
-    Blind(Box<Waiting>),
+    Known(Equalizer, Option<GainEstimator>),
+    Blind(Blind),
 }
 
-/// Symbols that wait for a blind estimate.
-struct Waiting {
+struct Blind {
     window: BlindWindow,
     constellation: Constellation,
-    streams: usize,
+    /// One for each symbol that is held.
     noisy: Vec<Planes>,
-    /// For the rates alone.
-    clean: Vec<Planes>,
-    points: Vec<Vec<Cf32x16>>,
-    count: usize,
-    first_address: u64,
-    /// Whether the decider holds an estimate from this channel.
-    has_estimate: bool,
     scratch: (Vec<f64>, Vec<f32>),
 }
 
@@ -57,9 +64,11 @@ struct Waiting {
 struct Decider {
     isa: Isa,
     grid: Grid,
-    occupancy: Vec<F32x16>,
+    seed: u64,
+    noise_power: f64,
     /// Axes: user, block.
     gains: Vec<F32x16>,
+    /// A symbol with its noise, and then divided by the gains.
     equalized: Planes,
     rates: RateMeter,
     meter: ErrorMeter,
@@ -69,129 +78,147 @@ impl LinkReceiver {
     pub fn new(LinkConfig { isa, seed, noise_power, streams, gain }: LinkConfig, meter: ErrorMeter) -> LinkReceiver {
         let BitLayout { grid, users, ref constellation, .. } = *meter.checker.layout;
         let symbol = Planes::zeroed(users, grid.blocks());
-        let rule = match gain {
-            GainRule::Told => Rule::Known { fit: None, noisy: symbol.clone() },
-            GainRule::Fitted(fit) => Rule::Known { fit: Some(fit), noisy: symbol.clone() },
-            GainRule::Blind(window) => Rule::Blind(Box::new(Waiting {
-                window,
-                constellation: constellation.clone(),
-                streams,
-                noisy: vec![symbol.clone(); window.symbols],
-                clean: vec![symbol.clone(); window.symbols],
-                points: vec![vec![Cf32x16::ZERO; grid.blocks() * streams]; window.symbols],
-                count: 0,
-                first_address: 0,
-                has_estimate: false,
-                scratch: window.scratch(&grid),
-            })),
+        let (capacity, rule) = match gain {
+            GainRule::Given => (0, Rule::Known(Equalizer::new(isa, &grid, users), None)),
+            GainRule::Estimated => {
+                let estimator = GainEstimator::new(isa, grid, users, constellation);
+                (estimator.most_symbols(), Rule::Known(Equalizer::new(isa, &grid, users), Some(estimator)))
+            }
+            GainRule::Blind(window) => {
+                let (constellation, noisy) = (constellation.clone(), vec![symbol.clone(); window.symbols]);
+                (window.symbols, Rule::Blind(Blind { window, constellation, noisy, scratch: window.scratch(&grid) }))
+            }
         };
         let decider = Decider {
             isa,
             grid,
-            occupancy: grid.occupancy(),
+            seed,
+            noise_power,
             gains: vec![F32x16::default(); users * grid.blocks()],
             equalized: symbol,
             rates: RateMeter::new(isa, grid, users, noise_power),
             meter,
         };
-        LinkReceiver { seed, noise_power, rule, decider }
+        let held = SymbolBuffer::new(capacity, users, streams, grid.blocks());
+        LinkReceiver { rule, held, first_held: 0, has_gains: false, decider }
     }
 
     pub fn meter(&mut self) -> &mut ErrorMeter {
         &mut self.decider.meter
     }
 
-    /// Adds noise to `clean` (axes: user, block) and counts the errors, now or when the blind window is full.
-    pub fn receive(&mut self, address: u64, clean: &Planes, points: SentPoints, intended: IntendedGains) {
-        let decider = &mut self.decider;
-        let noise = random::stream(self.seed, Purpose::Noise, address);
-        match &mut self.rule {
-            Rule::Known { fit, noisy } => {
-                add_noise(&decider.grid, noise, self.noise_power, clean, noisy);
-                intended.write(&decider.occupancy, &mut decider.gains);
-                if let Some(fit) = fit {
-                    decider.refit(fit, clean, points);
-                }
-                decider.decide(address, noisy, clean, points);
-            }
-            Rule::Blind(waiting) => {
-                let place = waiting.count;
-                add_noise(&decider.grid, noise, self.noise_power, clean, &mut waiting.noisy[place]);
-                waiting.clean[place].copy_from_slice(clean);
-                waiting.points[place].copy_from_slice(points.blocks);
-                waiting.first_address = address - place as u64;
-                waiting.count += 1;
-                if waiting.count == waiting.window.symbols {
-                    waiting.decide_all(decider, self.noise_power);
-                }
-            }
+    /// For [`GainRule::Given`]: the `gains` of the next symbols. Axes: user, block.
+    pub fn give_gains(&mut self, gains: &Planes) {
+        let Rule::Known(equalizer, None) = &mut self.rule else { return };
+        for (user, gains) in gains.chunks_exact(self.decider.grid.blocks()).enumerate() {
+            equalizer.set_gains(user, gains, None);
         }
     }
 
-    /// The next symbols have other gains.
-    pub fn end_design(&mut self) {
-        if let Rule::Blind(waiting) = &mut self.rule {
-            waiting.decide_all(&mut self.decider, self.noise_power);
-            waiting.has_estimate = false;
+    /// Adds noise to the `symbol` and counts the errors, now or when its gains have been estimated.
+    pub fn receive(&mut self, address: u64, symbol: CleanSymbol, pilots: &mut dyn PilotSource) {
+        let wanted = match &mut self.rule {
+            Rule::Known(_, Some(estimator)) if !self.has_gains => estimator.data_symbols(),
+            Rule::Known(equalizer, _) => return self.decider.decide_known(address, symbol, equalizer),
+            Rule::Blind(blind) => blind.window.symbols,
+        };
+        self.first_held = address - self.held.count() as u64;
+        self.held.push(symbol);
+        if self.held.count() == wanted {
+            self.decide_held(pilots);
         }
     }
 
-    /// Finishes with a channel. Call it after the last symbol too.
+    /// Decides the symbols that are held back. The next ones get gains of their own.
+    pub fn end_design(&mut self, pilots: &mut dyn PilotSource) {
+        self.decide_held(pilots);
+        self.has_gains = false;
+    }
+
+    /// Completes the tally of a channel, after [`LinkReceiver::end_design`].
     pub fn end_channel(&mut self) {
-        self.end_design();
         self.decider.take_rates();
-        self.decider.meter.checker.end_cluster();
+        self.decider.meter.checker.end_channel();
     }
-}
 
-fn add_noise(grid: &Grid, mut noise: random::Stream, power: f64, clean: &Planes, noisy: &mut Planes) {
-    let deviation = power.sqrt() as f32;
-    for (clean, noisy) in clean.chunks_exact(grid.blocks()).zip(noisy.chunks_exact_mut(grid.blocks())) {
-        for slot in grid.slots() {
-            noisy.put(slot, clean.at(slot) + gaussian(&mut noise) * deviation);
+    fn decide_held(&mut self, pilots: &mut dyn PilotSource) {
+        let (count, held, decider) = (self.held.count(), &mut self.held, &mut self.decider);
+        let addresses = self.first_held..self.first_held + count as u64;
+        match &mut self.rule {
+            Rule::Known(equalizer, Some(estimator)) if count > 0 => {
+                let mut wanted = estimator.fewest_symbols().max(count);
+                loop {
+                    pilots.send(addresses.clone(), held.count() - count..wanted - count, &mut |pilot| held.push(pilot));
+                    // More symbols may show that fewer are needed, as they do where there is no distortion.
+                    wanted = estimator.estimate(held, equalizer).min(2 * held.count()).min(held.capacity());
+                    if wanted <= held.count() {
+                        break;
+                    }
+                }
+                for (place, address) in addresses.enumerate() {
+                    decider.decide_known(address, held.at(place), equalizer);
+                }
+            }
+            Rule::Blind(blind) if count > 0 => blind.decide(held, addresses, self.has_gains, decider),
+            _ => return,
         }
+        held.clear();
+        self.has_gains = true;
     }
 }
 
-impl Waiting {
-    fn decide_all(&mut self, decider: &mut Decider, noise_power: f64) {
-        let count = std::mem::take(&mut self.count);
-        if count == 0 {
-            return;
+impl Blind {
+    fn decide(&mut self, held: &SymbolBuffer, addresses: Range<u64>, has_gains: bool, decider: &mut Decider) {
+        for (place, address) in addresses.clone().enumerate() {
+            decider.add_noise(address, held.at(place).received);
+            self.noisy[place].copy_from_slice(&decider.equalized);
         }
         // The last few symbols of a channel are better served by the estimate before them than by their own.
-        if !self.has_estimate || 2 * count >= self.window.symbols {
-            let received = &self.noisy[..count];
-            let Decider { grid, gains, .. } = decider;
-            self.window.estimate(grid, &self.constellation, noise_power, received, &mut self.scratch, gains);
-            self.has_estimate = true;
+        if !has_gains || 2 * held.count() >= self.window.symbols {
+            let Decider { grid, gains, noise_power, .. } = decider;
+            let received = &self.noisy[..held.count()];
+            self.window.estimate(grid, &self.constellation, *noise_power, received, &mut self.scratch, gains);
         }
-        for (place, address) in (self.first_address..).take(count).enumerate() {
-            let points = SentPoints { blocks: &self.points[place], streams: self.streams };
-            decider.decide(address, &self.noisy[place], &self.clean[place], points);
+        for (place, address) in addresses.enumerate() {
+            decider.equalized.copy_from_slice(&self.noisy[place]);
+            decider.decide(address, held.at(place).received, held.at(place).points);
         }
     }
 }
 
 impl Decider {
-    fn refit(&mut self, fit: &mut GainFit, clean: &Planes, points: SentPoints) {
-        fit.add(clean, points, &self.gains);
-        for (user, gains) in self.gains.chunks_exact_mut(self.grid.blocks()).enumerate() {
-            let factor = fit.take(user);
-            for gain in gains {
-                gain.0 = gain.0.map(|gain| gain * factor);
+    /// The noise is circular, so it may come after the phase is taken out. A turn of the phase then changes no count.
+    fn decide_known(&mut self, address: u64, symbol: CleanSymbol, equalizer: &mut Equalizer) {
+        let aligned = equalizer.align(symbol, &mut self.gains);
+        self.add_noise(address, aligned);
+        self.decide(address, aligned, symbol.points);
+    }
+
+    fn add_noise(&mut self, address: u64, clean: &Planes) {
+        let (mut noise, deviation) =
+            (random::stream(self.seed, Purpose::Noise, address), self.noise_power.sqrt() as f32);
+        let blocks = self.grid.blocks();
+        for (clean, noisy) in clean.chunks_exact(blocks).zip(self.equalized.chunks_exact_mut(blocks)) {
+            for slot in self.grid.slots() {
+                noisy.put(slot, clean.at(slot) + gaussian(&mut noise) * deviation);
             }
         }
     }
 
-    fn decide(&mut self, address: u64, noisy: &Planes, clean: &Planes, points: SentPoints) {
-        dispatch!(self.isa, s => for ((equalized, noisy), gain) in self.equalized.iter_mut().zip(noisy.iter()).zip(&self.gains) {
+    /// Of the noisy symbol that is in [`Decider::equalized`].
+    fn decide(&mut self, address: u64, clean: &Planes, points: SentPoints) {
+        dispatch!(self.isa, s => for (value, gain) in self.equalized.iter_mut().zip(&self.gains) {
             let gain = gain.load(s);
-            equalized.store(noisy.load(s) * gain.simd_gt(LEAST_GAIN).select(splat(s, 1.0) / gain, splat(s, 0.0)));
+            value.store(value.load(s) * gain.simd_gt(LEAST_GAIN).select(splat(s, 1.0) / gain, splat(s, 0.0)));
         });
         self.meter.take(address, &self.equalized, &self.gains);
         let distortions = self.rates.add(clean, points, &self.gains);
         self.meter.checker.tally.add_distortion(distortions, self.grid.subcarriers as u64);
+        let checker = &mut self.meter.checker;
+        // On given channels, what varies is the data and the noise, so each codeword is a cluster.
+        if checker.clusters == Clusters::OnGivenChannels && (address + 1).is_multiple_of(checker.layout.span) {
+            checker.end_cluster();
+        }
         if self.rates.is_full() {
             self.take_rates();
         }

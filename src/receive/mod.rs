@@ -7,6 +7,7 @@ mod confidence;
 mod detector;
 mod evm_histogram;
 mod frames;
+mod gmi;
 mod known;
 mod link;
 mod meter;
@@ -21,8 +22,7 @@ pub use evm_histogram::EvmHistogram;
 pub use frames::{
     Cause, DEAD_USER_SECONDS, FrameConfig, FrameReceiver, FrameRecord, Interferer, Miss, Remaining, UserLog,
 };
-pub use known::{GainFit, Learning, can_follow};
-pub use link::{GainRule, LinkConfig, LinkReceiver};
+pub use link::{GainRule, LinkConfig, LinkReceiver, MOST_HELD_SYMBOLS, PilotSource};
 pub use meter::{ErrorMeter, MessageSink};
-pub use sent::{IntendedGains, SentPoints};
+pub use sent::{CleanSymbol, SentPoints};
 pub use tally::{Counts, Tally};

@@ -2,6 +2,7 @@
 
 use super::EvmHistogram;
 use super::confidence::{ChannelSpread, ErrorCount, ErrorRate, Stream};
+use super::gmi::Information;
 use crate::base::decibels;
 use crate::base::exact_sum::ExactSum;
 use serde::{Deserialize, Serialize};
@@ -131,6 +132,9 @@ pub struct Tally {
     pub predicted: Rates,
     #[serde(default)]
     pub evms: EvmHistogram,
+    /// For each user. It is empty in a sweep state before format 3.
+    #[serde(default)]
+    pub information: Vec<Information>,
 }
 
 impl Tally {
@@ -141,7 +145,17 @@ impl Tally {
             measured: Rates::new(users),
             predicted: Rates::new(users),
             evms: EvmHistogram::default(),
+            information: vec![Information::default(); users],
         }
+    }
+
+    pub fn gmi(&self, user: usize) -> Option<f64> {
+        self.information.get(user)?.gmi()
+    }
+
+    /// Of the users who have one.
+    pub fn sum_gmi(&self) -> Option<f64> {
+        self.information.iter().filter_map(Information::gmi).reduce(|sum, gmi| sum + gmi)
     }
 
     /// The least of the users' SQINRs over their targets. Where no rate was measured, the EVM stands in.
@@ -173,5 +187,6 @@ impl Tally {
         self.measured.merge(&other.measured);
         self.predicted.merge(&other.predicted);
         self.evms.merge(&other.evms);
+        self.information.iter_mut().zip(&other.information).for_each(|(sums, other)| sums.merge(other));
     }
 }

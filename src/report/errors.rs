@@ -22,6 +22,8 @@ pub struct ErrorFields {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub min_rate: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub sum_gmi: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub predicted_sum_rate: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub predicted_min_rate: Option<f64>,
@@ -69,6 +71,8 @@ pub(super) struct UserFields {
     #[serde(skip_serializing_if = "Option::is_none")]
     rate: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    gmi: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     sqinr_db: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     predicted_rate: Option<f64>,
@@ -79,7 +83,7 @@ pub(super) struct UserFields {
     pub reception: Option<Reception>,
 }
 
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize)]
 pub(super) struct Reception {
     pub gain_db: Option<f64>,
     pub noise_db: Option<f64>,
@@ -92,18 +96,6 @@ pub(super) struct Reception {
 impl CountFields {
     pub fn needs_more_channels(&self) -> bool {
         self.uncoded_rate.iter().chain(&self.coded_rate).any(|rate| rate.needs_more_channels)
-    }
-
-    /// The fields of the rates that rest on too few errors or channels.
-    pub fn rough_rates(&self) -> Vec<&'static str> {
-        let rates = [
-            ("ber", self.uncoded_rate),
-            ("ser", self.uncoded_rate),
-            ("coded_ber", self.coded_rate),
-            ("bler", self.block_rate),
-        ];
-        let is_rough = |rate: ErrorRate| rate.is_rough && rate.value > 0.0;
-        rates.into_iter().filter(|(_, rate)| rate.is_some_and(is_rough)).map(|(field, _)| field).collect()
     }
 
     fn new(counts: &Counts, has_code: bool) -> CountFields {
@@ -137,6 +129,30 @@ impl CountFields {
 }
 
 impl ErrorFields {
+    /// The fields of the error rates that rest on too few errors or channels, or that leave out lost frames.
+    pub fn rough_rates(&self) -> Vec<&'static str> {
+        let CountFields { uncoded_rate, coded_rate, block_rate, .. } = self.total;
+        let rates = [("ber", uncoded_rate), ("ser", uncoded_rate), ("coded_ber", coded_rate), ("bler", block_rate)];
+        let is_rough = |rate: ErrorRate| (rate.is_rough || self.lost_share() > Some(0.0)) && rate.value > 0.0;
+        rates.into_iter().filter(|(_, rate)| rate.is_some_and(is_rough)).map(|(field, _)| field).collect()
+    }
+
+    /// Gives each user the frames that it `decoded` of those that were `due`.
+    pub fn add_frames(&mut self, due: u64, decoded: &[u64]) {
+        for (user, &frames) in self.users.iter_mut().zip(decoded) {
+            user.reception =
+                Some(Reception { frames, frames_lost: due.saturating_sub(frames), ..Reception::default() });
+        }
+    }
+
+    /// The share of all users' frames that were lost. `None` without frames.
+    pub fn lost_share(&self) -> Option<f64> {
+        let sum =
+            |count: fn(Reception) -> u64| self.users.iter().filter_map(|user| user.reception).map(count).sum::<u64>();
+        let (decoded, lost) = (sum(|heard| heard.frames), sum(|heard| heard.frames_lost));
+        (decoded + lost > 0).then(|| lost as f64 / (decoded + lost) as f64)
+    }
+
     /// A note for each prediction that the measurement contradicts.
     pub fn notes_on_predictions(&self, predicted_ser: Option<f64>) -> Vec<Diagnostic> {
         let mut notes = Vec::new();
@@ -160,6 +176,7 @@ impl ErrorFields {
         let user = |(user, counts): (usize, &Counts)| UserFields {
             counts: CountFields::new(counts, has_code),
             rate: tally.measured.user(user),
+            gmi: tally.gmi(user),
             sqinr_db: tally.measured.sqinr_db(user),
             predicted_rate: tally.predicted.user(user),
             predicted_sqinr_db: tally.predicted.sqinr_db(user),
@@ -169,6 +186,7 @@ impl ErrorFields {
             total: CountFields::new(&tally.total, has_code),
             sum_rate: tally.measured.sum(),
             min_rate: tally.measured.weakest(),
+            sum_gmi: tally.sum_gmi(),
             predicted_sum_rate: tally.predicted.sum(),
             predicted_min_rate: tally.predicted.weakest(),
             evm_histogram: tally.evms.clone(),
@@ -247,6 +265,9 @@ impl Report {
         ];
         for (label, sum, least) in rates.into_iter().filter(|(_, sum, _)| sum.is_some()) {
             writeln!(out, "{label} rate {} b/s/Hz in all, {} for the weakest user", fixed(sum, 2), fixed(least, 2))?;
+        }
+        if errors.sum_gmi.is_some() {
+            writeln!(out, "The soft bits carry {} b/s/Hz in all (GMI)", fixed(errors.sum_gmi, 2))?;
         }
         write_users(out, &errors.users)
     }

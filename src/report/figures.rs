@@ -14,6 +14,7 @@ const DEPTH_DB: f64 = 100.0;
 /// A few far outliers would shrink a constellation to a dot.
 const LARGEST_POINT: f32 = 2.5;
 
+pub const PATTERN: &str = "angle";
 pub const LATENCY: &str = "latency";
 
 const SPECTRUM_POINTS: usize = 256;
@@ -47,15 +48,18 @@ pub fn spectrum(settings: &Settings, densities: impl Iterator<Item = (f64, f64)>
     (setup.grid.fft > 1).then(|| figure.prefaced("a sample of the channels"))
 }
 
-/// `power_toward` measures the given angles, in degrees.
-pub fn pattern(power_toward: impl FnOnce(&[f64]) -> Vec<AnglePower>) -> Figure {
+/// `power_toward` measures the given angles, in degrees. Unless the signal and the distortion are `apart`, it is their sum.
+pub fn pattern(apart: bool, power_toward: impl FnOnce(&[f64]) -> Vec<AnglePower>) -> Figure {
     let angles: Vec<f64> = (-180..=180).map(|step| f64::from(step) / 2.0).collect();
     let pattern = power_toward(&angles);
     let toward = |label: &str, power: fn(&AnglePower) -> f64| {
         Series::new(label, pattern.iter().map(|angle| (angle.degrees, decibels(power(angle)).max(-DEPTH_DB))))
     };
-    let parts = vec![toward("signal", |angle| angle.signal), toward("distortion", |angle| angle.distortion)];
-    Figure::new("angle", "Radiated power", ["Angle from broadside (degrees)", "Power (dB)"], parts)
+    let parts = match apart {
+        true => vec![toward("signal", |angle| angle.signal), toward("distortion", |angle| angle.distortion)],
+        false => vec![toward("all that is sent", |angle| angle.total)],
+    };
+    Figure::new(PATTERN, "Radiated power", ["Angle from broadside (degrees)", "Power (dB)"], parts)
 }
 
 /// The horizontal axis counts nines: 1 is the 90th percentile, 2 the 99th.

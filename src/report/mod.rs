@@ -19,7 +19,7 @@ mod timing;
 
 pub use errors::ErrorFields;
 pub use files::ReportFiles;
-pub use points::{PointFields, SweepFields, Varied};
+pub use points::{PointFields, PointFrames, SweepFields, Varied};
 #[cfg(feature = "soapy")]
 pub use radio::{EstimateAge, RadioFields, Sides};
 pub use signal::{AnglePower, SentFields, SignalFields};

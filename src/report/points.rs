@@ -27,8 +27,10 @@ pub struct PointFields {
     pub trials: u64,
     pub overloads: u64,
     pub finished: bool,
-    /// The error rates that rest on too few errors or channels.
+    /// The error rates that rest on too few errors or channels, or that leave out lost frames.
     pub rough: Vec<&'static str>,
+    #[serde(flatten)]
+    pub frames: Option<PointFrames>,
     #[serde(flatten)]
     pub errors: ErrorFields,
     #[serde(flatten)]
@@ -36,6 +38,13 @@ pub struct PointFields {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub predicted_ser: Option<f64>,
     pub config: Map<String, Value>,
+}
+
+/// The frames with data that any user decoded, and those that none did.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct PointFrames {
+    pub frames: u64,
+    pub frames_lost: u64,
 }
 
 /// A value of the option that varies.
@@ -81,31 +90,33 @@ impl PointFields {
     }
 }
 
-type Column = (&'static str, fn(&PointFields) -> String);
+/// A title, a point's value, and how that is written. A column is left out if no point has a value in it.
+type Column = (&'static str, fn(&PointFields) -> Option<f64>, fn(Option<f64>) -> String);
 
-/// The last two are left out where nothing was coded.
-const COLUMNS: [Column; 9] = [
-    ("symbols", |point| point.symbols.to_string()),
-    ("BER", |point| error_rate(point.errors.total.ber)),
-    ("95% from", |point| error_rate(point.errors.total.ber_interval.map(|[low, _]| low))),
-    ("to", |point| error_rate(point.errors.total.ber_interval.map(|[_, high]| high))),
-    ("EVM dB", |point| fixed(point.errors.total.evm_db, 1)),
-    ("sum rate", |point| fixed(point.errors.sum_rate, 2)),
-    ("min rate", |point| fixed(point.errors.min_rate, 2)),
-    ("coded BER", |point| error_rate(point.coded_ber())),
-    ("BLER", |point| error_rate(point.bler())),
+const COLUMNS: [Column; 11] = [
+    ("symbols", |point| Some(point.symbols as f64), |count| fixed(count, 0)),
+    ("BER", |point| point.errors.total.ber, error_rate),
+    ("95% from", |point| Some(point.errors.total.ber_interval?[0]), error_rate),
+    ("to", |point| Some(point.errors.total.ber_interval?[1]), error_rate),
+    ("EVM dB", |point| point.errors.total.evm_db, |decibels| fixed(decibels, 1)),
+    ("sum rate", |point| point.errors.sum_rate, |rate| fixed(rate, 2)),
+    ("min rate", |point| point.errors.min_rate, |rate| fixed(rate, 2)),
+    ("sum GMI", |point| point.errors.sum_gmi, |rate| fixed(rate, 2)),
+    ("coded BER", PointFields::coded_ber, error_rate),
+    ("BLER", PointFields::bler, error_rate),
+    ("% lost", |point| point.errors.lost_share(), |share| fixed(share.map(|share| 100.0 * share), 1)),
 ];
 
 impl Display for SweepFields {
     fn fmt(&self, out: &mut Formatter) -> Result {
         let names = self.points.iter().map(|point| point.precoder.as_str());
         let width = names.chain(["precoder"]).map(|name| name.chars().count()).max().unwrap_or(0);
-        let is_coded = self.points.iter().any(|point| point.coded_ber().is_some());
-        let columns = &COLUMNS[..COLUMNS.len() - if is_coded { 0 } else { 2 }];
-        let titles = row(columns.iter().map(|(title, _)| title), 10);
+        let is_used = |(_, value, _): &Column| self.points.iter().any(|point| value(point).is_some());
+        let columns: Vec<Column> = COLUMNS.into_iter().filter(is_used).collect();
+        let titles = row(columns.iter().map(|(title, ..)| title), 10);
         writeln!(out, "{:<width$} {:>12}{titles}", "precoder", self.varied)?;
         for point in &self.points {
-            let cells = row(columns.iter().map(|(_, cell)| cell(point)), 10);
+            let cells = row(columns.iter().map(|(_, value, write)| write(value(point))), 10);
             writeln!(out, "{:<width$} {:>12}{cells}", point.precoder, point.value)?;
         }
         Ok(())

@@ -16,6 +16,8 @@ pub struct AnglePower {
     pub signal: f64,
     /// The rest of the output.
     pub distortion: f64,
+    /// The whole output. The two parts are not quite orthogonal in each direction, so it can differ from their sum.
+    pub total: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

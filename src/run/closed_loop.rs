@@ -3,7 +3,8 @@
 use super::context::RunContext;
 use crate::base::error::Result;
 use crate::csi::{Csi, Served, Sounding};
-use crate::pipeline::{Designer, Update};
+use crate::pipeline::{Chain, Designer, Update};
+use crate::scenario::Settings;
 use crossbeam_channel::{Receiver, Sender};
 use std::time::Instant;
 
@@ -57,25 +58,33 @@ impl CsiSource for SoundingQueue {
 }
 
 pub struct ClosedLoop<'a, Source> {
-    context: &'a RunContext<'a>,
+    settings: &'a Settings,
+    /// The amplitude at which the soundings leave, over their natural one.
+    lift: f32,
     designer: Designer<'a>,
     pub source: Source,
 }
 
+impl RunContext<'_> {
+    pub fn closed_loop<Source: CsiSource>(&self, source: Source) -> ClosedLoop<'_, Source> {
+        ClosedLoop { lift: self.fixed_lift, ..ClosedLoop::new(self.settings, &self.chain, source) }
+    }
+}
+
 impl<'a, Source: CsiSource> ClosedLoop<'a, Source> {
-    pub fn new(context: &'a RunContext, source: Source) -> Self {
-        ClosedLoop { context, designer: Designer::new(&context.chain), source }
+    pub fn new(settings: &'a Settings, chain: &'a Chain, source: Source) -> Self {
+        ClosedLoop { settings, lift: 1.0, designer: Designer::new(chain), source }
     }
 
     /// The design for the users who were sounded in frame `since` or later. Its time includes the fit of the taps.
     pub fn update(&mut self, since: u64) -> Result<Update> {
         let Some(sounding) = self.source.take() else { return Ok(Update::NotYet) };
-        let (settings, started) = (self.context.settings, Instant::now());
+        let (settings, started) = (self.settings, Instant::now());
         let Some(heard) = sounding.heard_since(since) else { return Ok(Update::NoDesign) };
         // The channels of one radio have one gain.
         let (taps, noise_power) = heard.taps_and_noise(settings.radio.rx_devices.len() > 1);
         // A lifted sounding makes the channel look stronger than the data find it.
-        let noise_power = noise_power * f64::from(self.context.fixed_lift).powi(2);
+        let noise_power = noise_power * f64::from(self.lift).powi(2);
         let frame = heard.oldest_row().map_or(0, |row| row.header_number.into());
         let (setup, users) = (settings.setup(), Vec::from_iter(heard.rows.iter().map(|row| row.user)));
         let csi = Csi {

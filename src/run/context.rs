@@ -103,7 +103,7 @@ impl<'a> RunContext<'a> {
         let sent = SentSignal::measure(settings, chain, designs, outcome.symbols)?;
         if self.monitor.wants_figures {
             plots.extend(figures::spectrum(settings, sent.spectrum.densities()));
-            plots.push(figures::pattern(|angles| probe.pattern(settings.spacing, angles)).prefaced("the last channel"));
+            plots.push(probe.figure(settings.spacing).prefaced("the last channel"));
         }
         Some(SignalFields {
             papr_db: probe.peak_to_average_db(),

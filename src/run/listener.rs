@@ -5,37 +5,38 @@ use crate::base::error::{Result, bad_input};
 use crate::diagnose::Circumstances;
 use crate::frontend::Dac;
 use crate::modem::Modulation;
+use crate::pipeline::Chain;
 use crate::receive::{Clusters, FrameConfig, FrameReceiver};
 use crate::report::Report;
+use crate::scenario::Settings;
+
+/// For these `users`, one on each channel.
+pub fn frame_config(settings: &Settings, chain: &Chain, users: Vec<usize>, clusters: Clusters) -> Result<FrameConfig> {
+    let setup = chain.setup();
+    Ok(FrameConfig {
+        cluster_frames: match clusters {
+            Clusters::OnGivenChannels => 1,
+            Clusters::RandomChannels => settings.air.coherence.div_ceil(chain.config.frame_period()),
+        },
+        ramp: chain.config.ramp(),
+        isa: setup.isa,
+        antennas: setup.antennas,
+        users,
+        mapper: chain.mapper.clone(),
+        seed: chain.config.seed,
+        sequences: chain.frames.clone().ok_or_else(|| bad_input!("the receiver needs frames; leave --frames on"))?,
+        gain_law: chain.gain_law(),
+        is_circular: setup.constellation.modulation != Modulation::Psk(1) && setup.front_end.dac != Dac::Phase(1),
+        largest_offset: settings.largest_offset,
+    })
+}
 
 impl RunContext<'_> {
     /// For these `users`, one on each channel.
     pub fn frame_receiver(&self, users: Vec<usize>) -> Result<FrameReceiver> {
-        let chain = &self.chain;
-        let setup = chain.setup();
         let clusters = self.settings.clusters(self.settings.run.symbols);
-        let cluster_frames = match clusters {
-            Clusters::OnGivenChannels => 1,
-            Clusters::RandomChannels => self.settings.air.coherence.div_ceil(chain.config.frame_period()),
-        };
         let meter = self.meter(&users, clusters)?;
-        let config = FrameConfig {
-            cluster_frames,
-            ramp: chain.config.ramp(),
-            isa: setup.isa,
-            antennas: setup.antennas,
-            users,
-            mapper: chain.mapper.clone(),
-            seed: chain.config.seed,
-            sequences: chain
-                .frames
-                .clone()
-                .ok_or_else(|| bad_input!("the receiver needs frames; leave --frames on"))?,
-            gain_law: chain.gain_law(),
-            is_circular: setup.constellation.modulation != Modulation::Psk(1) && setup.front_end.dac != Dac::Phase(1),
-            largest_offset: self.settings.largest_offset,
-        };
-        Ok(FrameReceiver::new(config, meter))
+        Ok(FrameReceiver::new(frame_config(self.settings, &self.chain, users, clusters)?, meter))
     }
 }
 

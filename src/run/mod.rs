@@ -1,12 +1,12 @@
 //! What the commands do: each joins the pipeline to a sink, runs it and writes a report.
 
-mod closed_loop;
+pub mod closed_loop;
 pub mod commands;
 mod context;
 pub mod emergency;
 pub mod emit;
 pub mod intervals;
-mod listener;
+pub mod listener;
 mod monitor;
 mod payload_transfer;
 pub mod radiation;

@@ -7,7 +7,7 @@ use crate::modem::{Coding, Seeded};
 use crate::options::Part;
 use crate::payload::{Delivery, Loader, Origin, Packing, Store, Unpacker};
 use crate::pipeline::Placement;
-use crate::receive::BlindWindow;
+use crate::receive::MOST_HELD_SYMBOLS;
 use crate::scenario::{Command, Destination, PayloadSettings, Settings};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -33,7 +33,7 @@ pub fn locked<T>(part: &Mutex<T>) -> MutexGuard<'_, T> {
 /// The codewords between the loader and the receiver's check.
 fn places(settings: &Settings, packing: Packing) -> usize {
     let batches = Placement::most_batches(settings.run.cores.len()) + 1;
-    let mut count = (batches * settings.chain.batch + BlindWindow::MOST_SYMBOLS).div_ceil(packing.span as usize) + 4;
+    let mut count = (batches * settings.chain.batch + MOST_HELD_SYMBOLS).div_ceil(packing.span as usize) + 4;
     if settings.command == Command::Ota {
         let lag = LONGEST_LAG_SECONDS / settings.symbol_seconds() / packing.span as f64;
         count += (lag as usize).min(MOST_BYTES_FOR_LAG / (packing.users * packing.packet_bytes));

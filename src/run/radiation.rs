@@ -3,10 +3,12 @@
 use super::simulate::design_at;
 use crate::base::decibels;
 use crate::base::error::Result;
+use crate::frontend::Dac;
 use crate::ofdm::Grid;
 use crate::pipeline::{Chain, Design, Observation, TransformRule};
+use crate::plot::Figure;
 use crate::precode::Setup;
-use crate::report::AnglePower;
+use crate::report::{AnglePower, figures};
 use crate::scenario::Settings;
 use crate::simd::{Cf32x16, Cf32x16Reg, LANES, Planes, Row, dispatch};
 use num_complex::{Complex32, Complex64};
@@ -90,6 +92,12 @@ impl<'a> Probe<'a> {
             .collect()
     }
 
+    /// The plot against angle. A precoder that picks the DAC's points has no signal from which to tell a distortion.
+    pub fn figure(&self, spacing: f64) -> Figure {
+        let apart = self.chain.config.precoder.traits.is_linear || self.chain.setup().dac == Dac::Ideal;
+        figures::pattern(apart, |angles| self.pattern(spacing, angles))
+    }
+
     /// For a uniform line array with `spacing` wavelengths between its antennas.
     pub fn pattern(&self, spacing: f64, angles: &[f64]) -> Vec<AnglePower> {
         let (setup, gains, width) = (self.chain.setup(), self.linear_gains(), self.grid().time_blocks());
@@ -109,8 +117,12 @@ impl<'a> Probe<'a> {
                     distortion.store(distortion.load(s).plus_product(sent[block].load(s) - linear, steering));
                 }
             });
-            let total = (self.symbols * setup.grid.subcarriers) as f64;
-            AnglePower { degrees, signal: signal.energy() / total, distortion: distortion.energy() / total }
+            let values = (self.symbols * setup.grid.subcarriers) as f64;
+            let [signal_power, distortion_power] = [&signal, &distortion].map(|part| part.energy() / values);
+            dispatch!(setup.isa, s => for (sum, distortion) in signal.iter_mut().zip(distortion.iter()) {
+                sum.store(sum.load(s) + distortion.load(s));
+            });
+            AnglePower { degrees, signal: signal_power, distortion: distortion_power, total: signal.energy() / values }
         };
         angles.iter().map(toward).collect()
     }

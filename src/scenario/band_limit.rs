@@ -16,7 +16,12 @@ pub const USUAL_RAMP: usize = 16;
 const LEAST_GUARD: f64 = 3.0;
 
 pub static BAND_LIMIT: Open<Switch> = Open {
-    about: about("band-limit", "on|off", Part::Signal, "Send only the in-band part. It acts after the DAC"),
+    about: about(
+        "band-limit",
+        "on|off",
+        Part::Signal,
+        "Send only the in-band part. It acts after the DAC, and before oversampled amplifiers",
+    ),
     kind: Switch,
     otherwise: "on into a radio, else off",
 };

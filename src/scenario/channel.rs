@@ -198,6 +198,14 @@ impl Planned {
         cache.file(self.file?).note_on_order(fft)
     }
 
+    /// The taps that the default prefix allows for. A simulation looks for those of a file of subcarriers in its values.
+    pub fn taps(&self, cache: &mut FileCache, grid: &Grid, is_simulated: bool) -> Result<usize> {
+        match (self.source.taps(grid), self.file.zip(self.source.stored())) {
+            (None, Some((file, unread))) if is_simulated => Ok(cache.read(file, &unread.cut, 1)?.span()),
+            (taps, _) => Ok(taps.unwrap_or(1)),
+        }
+    }
+
     /// For a run that meets at most so many `drops`.
     pub fn read(self, cache: &mut FileCache, drops: u64, notes: &mut Vec<Diagnostic>) -> Result<ChannelSource> {
         let Some((file, unread)) = self.file.zip(self.source.stored()) else { return Ok(self.source) };
@@ -280,6 +288,15 @@ pub fn read(reader: &mut OptionReader, cache: &mut FileCache, notes: &mut Vec<Di
         "the channel has {taps} taps, over the limit of {MOST_TAPS}; shorten it, or check --channel-axes"
     );
     Ok((sizes, Planned { source, file: number }))
+}
+
+/// The taps that a propagator needs room for, and the span of a user's echoes as far as that exceeds the `covered` taps.
+pub fn prepare_echoes(source: &ChannelSource, grid: &Grid, covered: usize) -> (usize, usize) {
+    match (source.taps(grid), source.stored()) {
+        (None, Some(stored)) => (stored.prepare_echoes(covered), stored.span()),
+        (Some(taps), Some(stored)) if taps > covered => (taps, stored.span()),
+        (taps, _) => (taps.unwrap_or(1), taps.unwrap_or(1)),
+    }
 }
 
 pub fn note_on_prefix(grid: &Grid, taps: usize) -> Option<Diagnostic> {

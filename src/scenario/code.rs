@@ -75,11 +75,6 @@ impl Choice {
     }
 }
 
-/// The share of the bits on the air that the code of this name gives to the message, by its name alone.
-pub fn nominal_rate(name: &str) -> f64 {
-    parse_fraction(name.trim_start_matches("ldpc:")).unwrap_or(1.0)
-}
-
 fn parse_fraction(text: &str) -> Option<f64> {
     let (above, below) = text.split_once('/').unwrap_or((text, "1"));
     Some(parse_number(above)? / parse_number(below)?)

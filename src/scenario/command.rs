@@ -47,7 +47,7 @@ impl Command {
     }
 
     pub fn has(self, part: Part) -> bool {
-        use Command::{Loopback, Ota, Precode, Profile, Rx, Sweep, Tx};
+        use Command::{Loopback, Ota, Precode, Rx, Sweep, Tx};
         match part {
             Part::Signal => true,
             Part::SeededData => self != Precode,
@@ -59,8 +59,8 @@ impl Command {
             Part::SimulatedAir => self != Ota && self.has(Part::ChannelModel),
             Part::ModelCsi => !matches!(self, Ota | Rx(_)),
             Part::SimulatedReceiver => matches!(self, Loopback { .. } | Sweep),
-            Part::Frames => matches!(self, Loopback { .. } | Profile { .. } | Tx(_) | Ota | Rx(_)),
-            Part::FrameReceiver => matches!(self, Loopback { .. } | Ota | Rx(_)),
+            Part::Frames => self != Precode,
+            Part::FrameReceiver => matches!(self, Loopback { .. } | Sweep | Ota | Rx(_)),
             Part::Listener => matches!(self, Ota | Rx(_)),
             Part::Feedback => self == Ota,
             Part::Emission => matches!(self, Tx(_) | Ota),

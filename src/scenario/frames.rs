@@ -8,7 +8,7 @@ use super::waveform::Sizes;
 use crate::base::error::{Result, require};
 use crate::ofdm::Grid;
 use crate::ofdm::frame::{FEWEST_SUBCARRIERS, FrameLayout, SMALLEST_FFT};
-use crate::options::{Author, Choice, Count, Fixed, Number, Open, OptionReader, Options, Part, Switch, Whole, about};
+use crate::options::{Choice, Count, Fixed, Number, Open, OptionReader, Options, Part, Switch, Whole, about};
 
 pub const OPTIONS: Options = &[&FRAMES, &PILOTS, &DATA, &RESOUND, &LARGEST_OFFSET, &RX_USERS, &EMIT_USERS];
 
@@ -17,9 +17,6 @@ const OSCILLATORS_APART: f64 = 5e-6;
 
 /// Where the carrier is not known, as in another tool's recording, the search allows for one this high.
 const UNKNOWN_CARRIER: f64 = 6e9;
-
-/// A prefix must be so many samples shorter than the symbol, or the preamble matches in two places.
-pub const CLEAR_SAMPLES: usize = 8;
 
 static FRAMES: Open<Switch> = Open {
     about: about("frames", "on|off", Part::Frames, "Send frames with preamble, sounding and pilots"),
@@ -65,6 +62,11 @@ pub static EMIT_USERS: Fixed<Choice<bool>> = Fixed {
     default: false,
 };
 
+/// A longer prefix is so like the symbol that the preamble matches in two places.
+pub fn longest_prefix(fft: usize) -> usize {
+    fft * 3 / 4
+}
+
 fn fits_ofdm(grid: &Grid) -> bool {
     grid.fft >= SMALLEST_FFT && grid.subcarriers >= FEWEST_SUBCARRIERS
 }
@@ -77,14 +79,6 @@ pub fn are_sent(reader: &mut OptionReader, command: Command, grid: &Grid) -> Res
         is_wanted || !is_needed,
         "the receiver finds the signal by its frames; leave --frames on, at the transmitter too"
     );
-    let is_from_file = reader.given(&FRAMES).is_some_and(|setting| setting.author == Author::File);
-    require!(
-        !is_wanted || command != Command::Sweep || is_from_file,
-        "sweep does not send frames; drop --frames, and use --estimation-error for imperfect channels"
-    );
-    if command == Command::Sweep {
-        reader.record(&FRAMES, false);
-    }
     Ok(is_wanted && command.has(Part::Frames))
 }
 
@@ -100,10 +94,12 @@ pub fn read(reader: &mut OptionReader, command: Command, sizes: Sizes, are_sent:
         fits_ofdm(&grid) || grid.fft == 1,
         "frames need one carrier, or --fft of at least {SMALLEST_FFT} and at least {FEWEST_SUBCARRIERS} --subcarriers; raise them"
     );
+    // A receiver still tries the longer prefixes that earlier releases sent.
+    let longest = if command.has(Part::Transmitter) { longest_prefix(grid.fft) } else { grid.fft.saturating_sub(8) };
     require!(
-        !command.has(Part::FrameReceiver) || grid.fft == 1 || grid.prefix + CLEAR_SAMPLES <= grid.fft,
-        "with --cp as long as --fft, the receiver cannot tell where a frame starts; use a --cp of at most {}",
-        grid.fft.saturating_sub(CLEAR_SAMPLES)
+        grid.fft == 1 || grid.prefix <= longest,
+        "with --cp nearly as long as --fft, a receiver cannot tell where a frame starts; use a --cp of at most {longest}, \
+         or --frames off"
     );
     Ok(Some(FrameLayout::new(&grid, antennas, pilots, data)))
 }

@@ -8,7 +8,7 @@ use super::waveform::Sizes;
 use crate::base::Input;
 use crate::base::error::{Result, require};
 use crate::formats::amplifier;
-use crate::frontend::{Amplifier, Dac, Drive, FrontEndSettings, MeasuredCurve, Rapp};
+use crate::frontend::{Amplifier, Dac, Drive, FrontEndSettings, MeasuredCurve, Oversampling, Rapp};
 use crate::options::{
     Choice, Count, Custom, Fixed, Kind, Number, Open, OptionReader, Options, Part, Setting, Text, about,
 };
@@ -17,6 +17,7 @@ pub const OPTIONS: Options = &[
     &DAC,
     &AMPLIFIER,
     &COLUMNS,
+    &OVERSAMPLING,
     &LOOP_ORDER,
     &LINEAR_TAIL,
     &DRIVE,
@@ -59,6 +60,22 @@ pub static COLUMNS: Open<Text> = Open {
     .not_replayed(),
     kind: Text,
     otherwise: "by their titles",
+};
+
+/// With it, the regrowth of up to the seventh order does not fold back into the sampled band.
+const USUAL_OVERSAMPLING: usize = 4;
+
+pub static OVERSAMPLING: Open<Count> = Open {
+    about: about(
+        "oversampling",
+        "FACTOR",
+        Part::Transmitter,
+        "The factor by which the signal is interpolated for the amplifiers. Above 1, a band limit acts before them",
+    )
+    .idle(&[idle::NO_AMPLIFIER])
+    .not_replayed(),
+    kind: Count(1, 16),
+    otherwise: "1; 4 with both --pa and a band limit",
 };
 
 pub static LOOP_ORDER: Fixed<Count> = Fixed {
@@ -204,9 +221,19 @@ pub fn read(
     reader: &mut OptionReader,
     command: Command,
     sizes: Sizes,
+    is_band_limited: bool,
 ) -> Result<(FrontEndSettings, Option<AmplifierLabel>)> {
     let (amplifier, label) = read_amplifier(reader)?.unzip();
+    let factor =
+        reader.get_or(&OVERSAMPLING, if amplifier.is_some() && is_band_limited { USUAL_OVERSAMPLING } else { 1 })?;
+    reader.observe(idle::NO_AMPLIFIER, amplifier.is_none());
+    let oversampling = (factor > 1 && amplifier.is_some()).then_some(Oversampling { factor, is_band_limited });
+    require!(
+        oversampling.is_none() || sizes.grid.fft > 1,
+        "--oversampling interpolates within an OFDM symbol, and on one carrier that has one sample; use OFDM, or drop it"
+    );
     let mut settings = FrontEndSettings {
+        oversampling,
         dac: reader.get_or(&DAC, if amplifier.is_some() { Dac::Ideal } else { Dac::ONE_BIT })?,
         loop_order: reader.get(&LOOP_ORDER)?,
         linear_tail: reader.get_as(&LINEAR_TAIL, &Count(0, sizes.antennas), LINEAR_TAIL.default)?,

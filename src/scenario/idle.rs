@@ -20,6 +20,7 @@ pub const SOUNDED: Idle = Idle("with frames");
 pub const NO_CLOSED_FORM: Idle = Idle("except on a linear precoder with no amplifier, loop, uniform DAC or motion");
 pub const NO_CODE: Idle = Idle("without --code or --payload");
 pub const NOT_DRIVEN: Idle = Idle("without --pa or --sigma-delta");
+pub const NO_AMPLIFIER: Idle = Idle("without --pa");
 pub const NO_RAPP: Idle = Idle("without --pa rapp");
 pub const NO_PHASE_MODEL: Idle = Idle("without --pa rapp or twta");
 pub const NO_AMPLIFIER_MODEL: Idle = Idle("without --pa clip, rapp or twta");

@@ -25,7 +25,7 @@ fn values_held(settings: &Settings) -> f64 {
     let streams = users + traits.dither_streams as f64;
     let slots = (setup.grid.blocks() * LANES) as f64;
     let samples = (setup.grid.time_blocks() * LANES) as f64;
-    let taps = settings.air.taps() as f64;
+    let taps = settings.air.taps as f64;
     let cores = settings.run.cores.len() as f64;
 
     let per_antenna = traits.memory.responses as f64 * slots * streams + traits.memory.per_antenna as f64;
@@ -48,9 +48,12 @@ fn values_held(settings: &Settings) -> f64 {
     let in_flight = if settings.command == Command::Sweep { cores } else { placement.batches() as f64 };
     // The report measures the signal with one more, after those are freed.
     let batches = in_flight.max(2.0) * settings.chain.batch as f64 * in_batch;
-    let scratch = cores * traits.memory.symbols as f64 * symbol;
+    let oversampled =
+        setup.front_end.oversampling.map_or(0, |oversampling| oversampling.factor) as f64 * antennas * samples;
+    let scratch = cores * (traits.memory.symbols as f64 * symbol + oversampled);
     let received_frame = settings.chain.frame.filter(|_| settings.command.has(Part::FrameReceiver));
     let frame_samples = received_frame.map_or(0, |frame| frame.symbols() * frame.grid.symbol_samples()) as f64;
+    // The known gain is estimated from about 4 million values at most, which is small beside any limit.
     let blind_window = if settings.simulation.blind.is_some() { 3.0 * 128.0 * slots } else { 0.0 };
     let receivers = users * (7.0 * frame_samples + blind_window)
         + 4.0 * frame_samples

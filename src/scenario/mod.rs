@@ -45,7 +45,7 @@ use crate::formats::output::InputFiles;
 use crate::modem::{Seeded, Source};
 use crate::options::{Author, Definition, Kind, OptionReader, Part, Usage};
 use crate::pipeline::{BandLimit, ChainConfig, Input, RunConfig};
-use crate::precode::linear::TARGETS;
+use crate::precode::linear::{TARGETS, predict};
 use crate::precode::{Recipe, Setup};
 use crate::radio::RadioSettings;
 use crate::receive::Clusters;
@@ -121,26 +121,25 @@ impl Settings {
 
         let (mut sizes, planned) = channel::read(reader, files, &mut notes)?;
         let channel = planned.source.clone();
-        let taps = channel.taps(&sizes.grid).unwrap_or(1);
+        let taps = planned.taps(files, &sizes.grid, command.simulates())?;
         let has_frames = frames::are_sent(reader, command, &sizes.grid)?;
         let is_band_limited = band_limit::is_on(reader, command, &sizes.grid)?;
-        let is_for_the_air = has_frames || (is_band_limited && command.has(Part::TransmitRadio));
+        let is_for_a_radio = command.has(Part::TransmitRadio);
+        let is_for_the_air = has_frames || (is_band_limited && is_for_a_radio);
         let needs = prefix::Needs { taps, is_for_the_air, is_band_limited };
         let (prefix, ramp) = prefix::read(reader, &sizes.grid, needs)?;
         sizes.grid.prefix = prefix;
-        let (grid, band_limit, ramp) = (sizes.grid, ramp.map(|ramp| BandLimit { ramp }), ramp.unwrap_or(0));
+        let (grid, band_limit, ramp) =
+            (sizes.grid, ramp.map(|ramp| BandLimit { ramp, is_for_a_radio }), ramp.unwrap_or(0));
         let rate = waveform::read_rate(reader, grid.fft)?;
-        let (front_end, amplifier) = front_end::read(reader, command, sizes)?;
+        let (front_end, amplifier) = front_end::read(reader, command, sizes, is_band_limited)?;
         let spacing = channel::read_spacing(reader, matches!(channel, ChannelSource::Ula(_)))?;
         let frame = frames::read(reader, command, sizes, has_frames)?;
         let emit_users = reader.get(&frames::EMIT_USERS)?;
         let has_air = command.has(Part::SimulatedAir) || (command == Command::Ota && emit_users);
         let symbol_seconds = grid.symbol_samples() as f64 / rate;
-        let motion = motion::read(reader, &channel, symbol_seconds, has_air)?;
-        if has_air {
-            notes.extend(channel::note_on_prefix(&grid, taps));
-            notes.extend(band_limit::note_on_ramp(&grid, ramp, taps));
-        } else {
+        let motion = motion::read(reader, &channel, &grid, rate, has_air)?;
+        if !has_air {
             let is_as_if_flat = prefix == prefix::Needs { taps: 1, ..needs }.usual(&grid).0;
             channel::set_unused(reader, &channel, !is_as_if_flat && reader.given(&waveform::PREFIX).is_none());
         }
@@ -178,18 +177,26 @@ impl Settings {
             notes.extend(receiver::notes_on_gain(&simulation, &setup, traits, interval));
         }
         let sounded_every = frame.filter(|_| is_sounded && command.has(Part::Transmitter)).map(|frame| frame.period());
-        notes.extend(run.motion.iter().flat_map(|motion| motion::notes(motion, &grid, is_told, sounded_every)));
+        notes.extend(run.motion.iter().flat_map(|motion| motion::notes(motion, is_told, sounded_every)));
 
         notes.extend(planned.note_on_order(files, grid.fft).filter(|_| command == Command::Precode));
         // A payload may outlast the length.
         let drops = if payload.is_some() { u64::MAX } else { drops_met(reader, &run)? };
         let source = planned.read(files, drops, &mut notes)?;
+        let propagates = has_air && (emit_users || command.simulates() || matches!(command, Command::Rx(_)));
+        let (taps, span) = match propagates || source.taps(&grid).is_some() {
+            true => channel::prepare_echoes(&source, &grid, grid.prefix - ramp + 1),
+            false => (1, 1),
+        };
+        notes.extend(channel::note_on_prefix(&grid, span).filter(|_| has_air));
+        notes.extend(band_limit::note_on_ramp(&grid, ramp, span).filter(|_| has_air));
         notes.extend((has_air && setup.front_end.loop_order > 0).then(|| loop_harm::check(&source, sizes)).flatten());
         notes.append(&mut reader.notes);
 
         let Setup { isa, users, antennas, .. } = setup;
         let seed = reader.get(&run::SEED)?;
-        let air = Air { isa, grid, ramp, users, antennas, source, seed, coherence: run.coherence, motion: run.motion };
+        let (coherence, motion) = (run.coherence, run.motion);
+        let air = Air { isa, grid, ramp, users, antennas, source, seed, coherence, motion, taps, span, has_frames };
         let bits: Arc<dyn Source> = Arc::new(Seeded { isa, seed, purpose: Purpose::Data });
         let input = Input::Bits(bits.clone());
         let transform = reader.get(&run::TRANSFORM)?;
@@ -307,6 +314,12 @@ impl Settings {
             && self.simulation.estimation_error == 0.0
             && self.air.overhang() == 0
             && self.air.motion.is_none()
+    }
+
+    /// Whether linear weights have a closed form for the gains that pilots without noise would show.
+    pub fn has_gains_in_closed_form(&self) -> bool {
+        let is_circular = self.air.overhang() == 0 && self.air.motion.is_none();
+        self.chain.precoder.traits.is_linear && is_circular && predict::has_exact_gains(self.setup())
     }
 
     /// Whether the channel is learnt from frames.

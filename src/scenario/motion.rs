@@ -4,20 +4,16 @@ use super::Command;
 use super::idle;
 use super::run::{COHERENCE, Context, LONGEST_RUN};
 use crate::base::error::{Result, require};
-use crate::base::{Diagnostic, decibels, note};
-use crate::channel::{Change, ChannelSource, Motion};
+use crate::base::{Diagnostic, note};
+use crate::channel::{Change, ChannelSource, LARGEST_SHIFT, Motion};
 use crate::ofdm::Grid;
 use crate::options::{Fixed, Kind, Number, Open, OptionReader, Options, Part, Whole, about};
-use std::f64::consts::PI;
 
 pub const OPTIONS: Options = &[&DOPPLER, &SERIES, &CSI_DELAY, &DROP];
 
 /// The symbols of a millisecond in LTE, and of about that on one carrier.
 const USUAL_REFRESH: u64 = 14;
 const USUAL_NARROW_REFRESH: u64 = 128;
-
-/// Leakage between subcarriers from this power on is named.
-const NOTED_LEAKAGE: f64 = 1e-3;
 
 /// After so many, the correlation is down to 0.9.
 const NOTED_CYCLES_IN_A_FRAME: f64 = 0.1;
@@ -73,7 +69,8 @@ pub fn read_series(reader: &mut OptionReader, is_file: bool, notes: &mut Vec<Dia
 pub fn read(
     reader: &mut OptionReader,
     source: &ChannelSource,
-    symbol_seconds: f64,
+    grid: &Grid,
+    rate: f64,
     is_used: bool,
 ) -> Result<Option<Motion>> {
     let (doppler, delay) = (reader.optional(&DOPPLER)?, reader.get(&CSI_DELAY)?);
@@ -88,7 +85,14 @@ pub fn read(
             );
             file.cut.series.map(Change::Series)
         }
-        None => doppler.map(|hertz| Change::Doppler(hertz * symbol_seconds)),
+        None => {
+            let most = LARGEST_SHIFT * rate / grid.fft as f64;
+            require!(
+                grid.fft == 1 || doppler.is_none_or(|hertz| hertz <= most),
+                "--doppler is simulated up to {LARGEST_SHIFT} subcarrier spacings, which is {most} Hz; lower it, or raise --rate"
+            );
+            doppler.map(|hertz| Change::Doppler(hertz * (grid.symbol_samples() as f64 / rate)))
+        }
     };
     reader.observe(idle::NO_SIMULATED_CHANNEL, !is_used);
     reader.observe(idle::NO_MOTION, change.is_none());
@@ -158,14 +162,10 @@ pub fn schedule(
     Ok((drop, Motion { refresh, delay, ..motion }))
 }
 
-/// What the simulation leaves out, and what makes its figures worse than one might expect.
-pub fn notes(motion: &Motion, grid: &Grid, is_told: bool, sounded_every: Option<u64>) -> Vec<Diagnostic> {
+/// What makes the figures worse than one might expect.
+pub fn notes(motion: &Motion, is_told: bool, sounded_every: Option<u64>) -> Vec<Diagnostic> {
     let Change::Doppler(cycles) = motion.change else { return Vec::new() };
     let mut notes = Vec::new();
-    let leakage = (PI * cycles * grid.fft as f64 / grid.symbol_samples() as f64).powi(2) / 6.0;
-    if leakage > NOTED_LEAKAGE {
-        notes.push(note::no_inter_carrier_interference(decibels(leakage.min(1.0))));
-    }
     if let Some(period) = sounded_every.filter(|&period| cycles * period as f64 > NOTED_CYCLES_IN_A_FRAME) {
         notes.push(note::frame_too_long_for_motion(cycles * period as f64, NOTED_CYCLES_IN_A_FRAME));
     }

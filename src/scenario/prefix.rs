@@ -4,7 +4,7 @@
 //! options then has the transmitter's prefix, whether or not the signal was band-limited.
 
 use super::band_limit::{RAMP, USUAL_RAMP, whole_ramp};
-use super::frames::CLEAR_SAMPLES;
+use super::frames::longest_prefix;
 use super::idle;
 use super::waveform::PREFIX;
 use crate::base::error::{Result, require};
@@ -40,7 +40,7 @@ impl Needs {
             return (plain.max(ramp + echoes).min(grid.fft), ramp.min(grid.fft));
         }
         let whole = whole_ramp(grid) + echoes.max(LEAST_ECHOES_ON_THE_AIR) + TIMING_MARGIN;
-        let prefix = plain.max(whole).min(grid.fft.saturating_sub(CLEAR_SAMPLES));
+        let prefix = plain.max(whole).min(longest_prefix(grid.fft));
         (prefix, self.ramp_within(prefix, grid))
     }
 

@@ -7,7 +7,6 @@ use crate::modem::BlindLaw;
 use crate::options::{Choice, Fixed, Number, OptionReader, Options, Part, about};
 use crate::precode::linear::predict;
 use crate::precode::{Setup, Traits};
-use crate::receive::can_follow;
 
 pub const OPTIONS: Options = &[&SNR, &ESTIMATION_ERROR, &RECEIVER_GAIN, &PREDICT];
 
@@ -131,7 +130,7 @@ pub fn notes_on_gain(
     }
     let law = setup.behind_front_end(traits);
     let needs_gain = !setup.constellation.modulation.is_psk();
-    if needs_gain && !can_follow(&law, &setup.grid) {
+    if needs_gain && !law.can_be_followed_on(setup.grid.subcarriers) {
         notes.push(note::scale_not_learnable());
     } else if needs_gain && is_blind && law.varies_by_symbol && law.varies_by_subcarrier {
         notes.push(note::blind_gain_rough());

@@ -5,6 +5,7 @@ use super::idle;
 use crate::base::error::Result;
 use crate::options::{Fixed, Open, OptionReader, Options, Part, Whole, about};
 use crate::receive::{Clusters, Counts};
+use std::ops::Range;
 
 pub const OPTIONS: Options = &[&ERRORS, &MOST_SYMBOLS];
 
@@ -13,6 +14,9 @@ const FEWEST_USUAL_TRIALS: u64 = 64;
 
 /// With one channel throughout, a trial is about this many symbols.
 const TRIAL_SYMBOLS: u64 = 128;
+
+/// With frames it has so many, of which a sweep's first only sounds the channel.
+const TRIAL_FRAMES: u64 = 4;
 
 /// Rare bad channels often set the BER, so errors alone are not enough to stop on. With this many channels behind
 /// them, the estimate's deviation is at most 15% of it, and stopping biases it by about 1%.
@@ -74,15 +78,21 @@ pub struct Trials {
     has_code: bool,
 }
 
+/// The symbols of one trial.
+pub fn trial_symbols(settings: &Settings) -> u64 {
+    let chain = &settings.chain;
+    let together = chain.code.as_ref().map_or(1, |coding| coding.span) * chain.precoder.traits.together;
+    match settings.air.coherence {
+        0 if chain.frame.is_some() => TRIAL_FRAMES * chain.frame_period(),
+        0 => TRIAL_SYMBOLS.next_multiple_of(together as u64),
+        coherence => coherence,
+    }
+}
+
 impl Trials {
     pub fn new(settings: &Settings, rule: StoppingRule) -> Trials {
         let (setup, chain) = (settings.setup(), &settings.chain);
-        let together = chain.code.as_ref().map_or(1, |coding| coding.span) * chain.precoder.traits.together;
-        let trial_symbols = match settings.air.coherence {
-            0 if chain.frame.is_some() => TRIAL_SYMBOLS.next_multiple_of(chain.frame_period()),
-            0 => TRIAL_SYMBOLS.next_multiple_of(together as u64),
-            coherence => coherence,
-        };
+        let trial_symbols = trial_symbols(settings);
         let bits = (setup.users * setup.grid.subcarriers * setup.constellation.bits()) as u64;
         let pass = settings.air.pass_symbols().unwrap_or(trial_symbols);
         let budget = match (settings.run.symbols, rule.most_symbols) {
@@ -101,6 +111,10 @@ impl Trials {
             clusters: settings.clusters(Some(budget)),
             has_code: chain.code.is_some(),
         }
+    }
+
+    pub fn symbols_of(&self, trial: u64) -> Range<u64> {
+        trial * self.trial_symbols..((trial + 1) * self.trial_symbols).min(self.budget)
     }
 
     /// How far one of so many `shards` has come toward stopping early, after `done` trials. From one up it may stop.

@@ -1,36 +1,32 @@
 //! Sweeps that earlier releases stored. They keep their meaning, and their counts are never added to others.
 
-use super::state::{PointState, State};
+use super::state::{FORMAT, PointState, State};
 use crate::base::{Diagnostic, note};
-use crate::modem::FEWEST_FOLLOWED_SUBCARRIERS;
 use crate::options::{Author, Definition, Setting};
-use crate::precode::cascade::CASCADE;
 use crate::precode::linear::{MAXMIN, MAXMIN_FORM, PRINTED, mean_targets_db};
 use crate::scenario::Layers;
 use crate::scenario::channel::AXES;
+use crate::scenario::front_end::OVERSAMPLING;
 use crate::scenario::waveform::PREFIX;
-use serde_json::{Map, Value};
+use serde_json::Value;
 
-/// Every scenario has recorded this option since `maxmin`, `cascade`, groups and the drive on few subcarriers last changed.
+/// Every scenario has recorded this option since `maxmin` got its corrected form.
 const FORM_KEY: &str = "maxmin_form";
 
 fn has_maxmin(point: &PointState) -> bool {
     point.config.get("precoder").is_some_and(|name| name == MAXMIN.name)
 }
 
-/// Whether this release would count other errors than the one that recorded the `config`, and no option brings that back.
-fn has_changed(config: &Map<String, Value>) -> bool {
-    let number = |key: &str| config.get(key).and_then(Value::as_u64).unwrap_or(0);
-    let text = |key: &str| config.get(key).and_then(Value::as_str).unwrap_or_default();
-    let is_driven_to_a_peak = (text("pa") != "none" || number("sigma_delta") > 0) && text("drive") != "average";
-    let is_narrow_qam =
-        number("subcarriers") < FEWEST_FOLLOWED_SUBCARRIERS as u64 && text("modulation").ends_with("qam");
-    text("precoder") == CASCADE.name || number("group") > 1 || (is_driven_to_a_peak && is_narrow_qam)
-}
-
 /// Gives a point of this `format` the values that it was run with, for options that did not exist then.
 pub fn complete(point: &mut PointState, format: u64) {
-    point.is_outdated |= format == 1 || (!point.config.contains_key(FORM_KEY) && has_changed(&point.config));
+    if format == FORMAT {
+        return;
+    }
+    point.measured_in = if point.was_outdated { 1 } else { format };
+    let total = &point.totals.tally.total;
+    let is_coded = point.config.get("code").is_some_and(|code| code != "none");
+    let counted_rate = (total.coded_bits.trials > 0).then(|| total.coded_bits.trials as f64 / total.bits.trials as f64);
+    point.code_rate = if is_coded { counted_rate } else { Some(1.0) };
     if has_maxmin(point) && !point.config.contains_key(FORM_KEY) {
         point.config.insert(FORM_KEY.to_owned(), PRINTED.into());
     }
@@ -55,7 +51,7 @@ pub fn complete(point: &mut PointState, format: u64) {
 /// sweep, it keeps the value that it was begun with. The note says so.
 pub fn with_its_defaults(layers: &Layers, found: &State) -> (Layers, Option<Diagnostic>) {
     let mut layers = layers.clone();
-    if found.config.contains_key(FORM_KEY) {
+    if found.config.contains_key(&OVERSAMPLING.config_key()) {
         return (layers, None);
     }
     let mut keep = |option: &dyn Definition, text: &str| {
@@ -65,7 +61,8 @@ pub fn with_its_defaults(layers: &Layers, found: &State) -> (Layers, Option<Diag
         }
         is_left_out
     };
-    if let Some(Value::String(axes)) = found.config.get("channel_axes") {
+    let axes = found.config.get("channel_axes").and_then(Value::as_str);
+    if let Some(axes) = axes {
         keep(&AXES, axes);
     }
     let prefix_of = |point: &PointState| point.config.get("cp").and_then(Value::as_u64);
@@ -74,9 +71,11 @@ pub fn with_its_defaults(layers: &Layers, found: &State) -> (Layers, Option<Diag
         .first()
         .and_then(prefix_of)
         .filter(|&first| found.points.iter().all(|point| prefix_of(point) == Some(first)));
-    if let (Some(prefix), Some(Value::Bool(true))) = (prefix, found.config.get("band_limit")) {
+    let is_band_limited = found.config.get("band_limit").is_some_and(|is_on| is_on == true);
+    if let Some(prefix) = prefix.filter(|_| is_band_limited || axes.is_some_and(|axes| axes.contains("subcarrier"))) {
         keep(&PREFIX, &prefix.to_string());
     }
-    let note = (found.points.iter().any(has_maxmin) && keep(&MAXMIN_FORM, PRINTED)).then(note::keeps_printed_maxmin);
+    let had_printed_form = !found.config.contains_key(FORM_KEY) && found.points.iter().any(has_maxmin);
+    let note = (had_printed_form && keep(&MAXMIN_FORM, PRINTED)).then(note::keeps_printed_maxmin);
     (layers, note)
 }

@@ -69,9 +69,9 @@ fn differing_option(ours: &Map<String, Value>, theirs: &Map<String, Value>, free
 impl State {
     /// How the two sweeps differ, apart from their shards.
     pub fn difference(&self, other: &State) -> Option<String> {
-        let is_outdated = |state: &State| state.points.iter().any(|point| point.is_outdated);
+        let has_format_1 = |state: &State| state.points.iter().any(|point| point.measured_in == 1);
         // Format 1 chose another coherence for some files, and did not always make whole passes.
-        let may_differ = (self.chose_passes && is_outdated(other)) || (other.chose_passes && is_outdated(self));
+        let may_differ = (self.chose_passes && has_format_1(other)) || (other.chose_passes && has_format_1(self));
         let free = may_differ.then_some(COHERENCE.about.key);
         let of_point = |(ours, theirs): (&PointState, &PointState)| {
             differing_option(&ours.config, &theirs.config, free).or_else(|| {

@@ -11,6 +11,7 @@ mod plan;
 mod results;
 mod schedule;
 mod simulated;
+mod sounded;
 mod state;
 mod table;
 
@@ -24,6 +25,7 @@ use crate::scenario::{FileCache, Layers, Shard};
 use folder::Folder;
 use plan::Plan;
 use simulated::SimulatedTrials;
+use sounded::SoundedTrials;
 use state::State;
 use std::path::{Path, PathBuf};
 
@@ -66,7 +68,10 @@ pub fn run(request: &Request, shard: Shard, output: Option<&Path>, monitor: &Mon
     }
     let (state, error) = schedule::work_through(
         &plan,
-        &|point, chain| SimulatedTrials::open(point, chain),
+        &|point, chain| match point.settings.is_sounded() {
+            true => SoundedTrials::open(point, chain),
+            false => SimulatedTrials::open(point, chain),
+        },
         state,
         folder.as_mut(),
         monitor,

@@ -4,17 +4,17 @@ use super::state::{PointState, State};
 use super::{illustrations, table};
 use crate::base::diagnostic::MOST_NAMED;
 use crate::base::error::{Result, failure};
-use crate::base::{Diagnostic, decibels, note};
+use crate::base::{decibels, note};
 use crate::formats::output::{InputFiles, OutputFile};
 use crate::modem::Modulation;
 use crate::options::Definition;
 use crate::pipeline::{DesignLog, Incidents};
 use crate::plot::curves;
 use crate::plot::names::{self, Shown};
-use crate::report::{ErrorFields, PointFields, Report, SweepFields, Varied, html};
+use crate::report::{ErrorFields, PointFields, PointFrames, Report, SweepFields, Varied, html};
+use crate::scenario::Shard;
 use crate::scenario::receiver::SNR;
-use crate::scenario::{Shard, code};
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 use std::path::Path;
 
 const TABLE: &str = "results.csv";
@@ -22,44 +22,48 @@ const FIELDS: &str = "results.json";
 const PAGE: &str = "report.html";
 
 /// The transmitted energy for each bit of all users' messages, over one user's noise. Prefixes are not counted.
-fn ebn0_db(config: &Map<String, Value>) -> Option<f64> {
+fn ebn0_db(PointState { config, code_rate, .. }: &PointState) -> Option<f64> {
     let (_, modulation) =
         Modulation::NAMES.into_iter().find(|(name, _)| config.get("modulation") == Some(&json!(name)))?;
-    let rate = code::nominal_rate(config.get("code")?.as_str()?);
-    let bits = config.get("users")?.as_f64()? * modulation.bits() as f64 * rate;
+    let bits = config.get("users")?.as_f64()? * modulation.bits() as f64 * (*code_rate)?;
     Some(config.get(SNR.key())?.as_f64()? - decibels(bits))
 }
 
 fn point_fields(point: &PointState) -> PointFields {
     let totals = &point.totals;
-    let errors = ErrorFields::new(&totals.tally, false);
+    let mut errors = ErrorFields::new(&totals.tally, false);
+    let frames = totals.frames.as_ref().map(|counts| {
+        errors.add_frames(counts.due, &counts.by_user);
+        PointFrames { frames: counts.decoded, frames_lost: counts.due.saturating_sub(counts.decoded) }
+    });
     PointFields {
         precoder: point.curve.clone(),
         label: point.label(),
         value: Varied::new(&point.value),
         snr_db: point.config.get(SNR.key()).and_then(Value::as_f64),
-        ebn0_db: ebn0_db(&point.config),
+        ebn0_db: ebn0_db(point),
         symbols: totals.symbols,
         trials: totals.trials,
         overloads: totals.incidents.overloads,
         finished: point.finished,
-        rough: errors.total.rough_rates(),
+        rough: errors.rough_rates(),
+        frames,
         errors,
         sent: point.sent,
         // A part from format 1 has no sum.
         predicted_ser: totals
             .predicted_ser
-            .filter(|_| !point.is_outdated)
+            .filter(|_| point.measured_in > 1)
             .map(|sum| sum.value() / totals.trials as f64),
         config: point.config.clone(),
     }
 }
 
-/// Names the points that met too few channels.
-fn note_on_channels(state: &State, points: &[PointFields]) -> Option<Diagnostic> {
+/// Names the points that `are_named`, if there are any.
+fn list(state: &State, points: &[PointFields], are_named: fn(&ErrorFields) -> bool) -> Option<String> {
     let mut curves = Vec::new();
     for curve in points.chunk_by(|a, b| a.precoder == b.precoder) {
-        let short = curve.iter().filter(|point| point.errors.total.needs_more_channels());
+        let short = curve.iter().filter(|point| are_named(&point.errors));
         let mut values: Vec<String> = short.map(|point| point.value.to_string()).collect();
         if values.len() > MOST_NAMED {
             let others = values.drain(MOST_NAMED..).count();
@@ -69,7 +73,7 @@ fn note_on_channels(state: &State, points: &[PointFields]) -> Option<Diagnostic>
             curves.push(format!("{} at {} {}", curve[0].precoder, state.varied, values.join(", ")));
         }
     }
-    (!curves.is_empty()).then(|| note::too_few_channels_at_points(&curves.join("; ")))
+    (!curves.is_empty()).then(|| curves.join("; "))
 }
 
 pub fn report(state: &State, interrupted: bool) -> Report {
@@ -85,11 +89,14 @@ pub fn report(state: &State, interrupted: bool) -> Report {
     report.add_designs(&designs, &incidents);
     let ratio_db = |point: &PointState| point.totals.tally.least_ratio_db(point.targets_db.as_ref()?);
     report.judge_targets(state.points.iter().filter_map(ratio_db).reduce(f64::min), state.has_targets);
-    report.add_notes(note_on_channels(state, &points));
-    for point in state.points.iter().zip(&points).filter(|(stored, _)| !stored.is_outdated).map(|(_, point)| point) {
+    let uncertain = list(state, &points, |errors| errors.total.needs_more_channels());
+    report.add_notes(uncertain.map(|points| note::too_few_channels_at_points(&points)));
+    let lossy = list(state, &points, |errors| errors.lost_share() > Some(0.0));
+    report.add_notes(lossy.map(|points| note::frames_lost_at_points(&points)));
+    for point in state.points.iter().zip(&points).filter(|(stored, _)| !stored.is_outdated()).map(|(_, point)| point) {
         report.add_notes(point.errors.notes_on_predictions(point.predicted_ser));
     }
-    let outdated = state.points.iter().zip(&points).filter(|(stored, _)| stored.is_outdated);
+    let outdated = state.points.iter().zip(&points).filter(|(stored, _)| stored.is_outdated());
     let mut curves: Vec<&str> = outdated.clone().map(|(_, point)| point.precoder.as_str()).collect();
     curves.dedup();
     if !curves.is_empty() {

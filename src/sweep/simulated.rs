@@ -1,5 +1,6 @@
 //! Trials on a simulated link: the same stages and receiver as `loopback`, on the calling thread.
 
+use super::illustrations;
 use super::plan::Point;
 use super::schedule::TrialLink;
 use super::state::Totals;
@@ -8,11 +9,10 @@ use crate::base::exact_sum::ExactSum;
 use crate::pipeline::{Chain, Design, DesignLog, Designer, Incidents, Inline};
 use crate::plot::Figure;
 use crate::receive::{ErrorMeter, Tally};
-use crate::report::figures;
 use crate::run::Monitor;
-use crate::run::radiation::Probe;
 use crate::run::sent::{SentSignal, SentWith};
 use crate::run::simulate::{Scene, SimulatedLink, design_and_scene};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// One thread's buffers for the trials of one point.
@@ -21,9 +21,9 @@ pub struct SimulatedTrials<'a> {
     chain: &'a Chain,
     inline: Inline<'a>,
     designer: Designer<'a>,
-    link: SimulatedLink,
+    link: SimulatedLink<'a>,
     /// The design and the scene of the last trial, which serve again if the channel stands still.
-    last: Option<(Arc<Design>, Scene)>,
+    last: Option<(Arc<Design>, Arc<Scene>)>,
 }
 
 impl<'a> SimulatedTrials<'a> {
@@ -49,7 +49,7 @@ impl<'a> SimulatedTrials<'a> {
     fn fill_echoes(&mut self, design: &Arc<Design>, scene: &Scene, first: u64) {
         let air = &self.point.settings.air;
         let leaking = air.overhang().div_ceil(air.grid.symbol_samples());
-        let propagator = &mut self.link.propagator;
+        let propagator = self.link.propagator();
         propagator.reset();
         self.inline.run(design, first.saturating_sub(leaking as u64)..first, |batch| {
             for symbol in 0..batch.ticket.count {
@@ -62,8 +62,7 @@ impl<'a> SimulatedTrials<'a> {
 
 impl TrialLink for SimulatedTrials<'_> {
     fn run(&mut self, trial: u64, monitor: &Monitor) -> Result<Option<Totals>> {
-        let first = trial * self.point.trials.trial_symbols;
-        let end = (first + self.point.trials.trial_symbols).min(self.point.trials.budget);
+        let Range { start: first, end } = self.point.trials.symbols_of(trial);
         let (mut incidents, mut designs) = (Incidents::default(), DesignLog::default());
         let (mut next, mut finished) = (first, true);
         while next < end && finished {
@@ -90,7 +89,15 @@ impl TrialLink for SimulatedTrials<'_> {
         let tally = std::mem::replace(&mut self.link.checker().tally, Tally::new(self.chain.setup().users));
         let predicted_ser =
             designs.predicted_ser_sum.filter(|_| self.point.settings.fits_closed_forms()).map(ExactSum::of);
-        Ok(finished.then_some(Totals { trials: 1, symbols: end - first, tally, incidents, designs, predicted_ser }))
+        Ok(finished.then_some(Totals {
+            trials: 1,
+            symbols: end - first,
+            tally,
+            incidents,
+            designs,
+            predicted_ser,
+            frames: None,
+        }))
     }
 
     fn sent_signal(&self) -> Option<SentSignal> {
@@ -99,13 +106,7 @@ impl TrialLink for SimulatedTrials<'_> {
     }
 
     fn illustrate(&mut self, sent: Option<&SentSignal>) -> Vec<Figure> {
-        let settings = &self.point.settings;
-        let mut figures = vec![figures::constellation(self.link.checker())];
-        figures.extend(sent.and_then(|sent| figures::spectrum(settings, sent.spectrum.densities())));
-        if let Some((design, _)) = &self.last {
-            let probe = Probe::new(self.chain, design, self.point.trials.trial_symbols);
-            figures.push(figures::pattern(|angles| probe.pattern(settings.spacing, angles)));
-        }
-        figures
+        let design = self.last.as_ref().map(|(design, _)| design);
+        illustrations::of_trial(self.point, self.chain, self.link.checker(), sent, design)
     }
 }

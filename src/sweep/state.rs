@@ -18,7 +18,7 @@ use serde_json::{Map, Value};
 use std::path::{Path, PathBuf};
 
 pub const FILE: &str = "state.json";
-const FORMAT: u64 = 2;
+pub const FORMAT: u64 = 3;
 
 /// The sum of some trials.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -31,6 +31,17 @@ pub struct Totals {
     /// Summed over the trials, where the precoder has a closed form.
     #[serde(default)]
     pub predicted_ser: Option<ExactSum>,
+    #[serde(default)]
+    pub frames: Option<FrameCounts>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FrameCounts {
+    /// All but the first on each channel, which only sounds it.
+    pub due: u64,
+    /// Those that any user decoded, and those that each did.
+    pub decoded: u64,
+    pub by_user: Vec<u64>,
 }
 
 impl Totals {
@@ -42,6 +53,14 @@ impl Totals {
         self.designs.merge(&other.designs);
         if let Some(sum) = other.predicted_ser {
             self.predicted_ser.get_or_insert_default().merge(sum);
+        }
+        match (&mut self.frames, &other.frames) {
+            (Some(sum), Some(other)) => {
+                (sum.due, sum.decoded) = (sum.due + other.due, sum.decoded + other.decoded);
+                sum.by_user.iter_mut().zip(&other.by_user).for_each(|(sum, decoded)| *sum += decoded);
+            }
+            (sum @ None, other) => sum.clone_from(other),
+            (Some(_), None) => {}
         }
     }
 }
@@ -56,9 +75,15 @@ pub struct PointState {
     /// A hash of the channel, the amplifier and the targets.
     pub inputs: String,
     pub finished: bool,
-    /// Whether an earlier release measured it by rules that have changed since.
+    /// The format of the state that it was measured for. Each format had another receiver or stopping rule.
     #[serde(default)]
-    pub is_outdated: bool,
+    pub measured_in: u64,
+    /// What format 2 wrote for a point that it took over from format 1.
+    #[serde(default, rename = "is_outdated", skip_serializing)]
+    pub was_outdated: bool,
+    /// The share of the bits on the air that are the message's.
+    #[serde(default)]
+    pub code_rate: Option<f64>,
     /// Each user's, where the precoder balances them.
     #[serde(default)]
     pub targets_db: Option<Vec<f64>>,
@@ -69,6 +94,11 @@ pub struct PointState {
 }
 
 impl PointState {
+    /// Whether an earlier release measured it, by rules that have changed since.
+    pub fn is_outdated(&self) -> bool {
+        self.measured_in < FORMAT
+    }
+
     /// Its curve's name in plots.
     pub fn label(&self) -> String {
         self.label.clone().unwrap_or_else(|| names::of_curve(&self.curve))
@@ -122,7 +152,9 @@ impl State {
             config: point.settings.config.clone(),
             inputs: hash_inputs(point),
             finished: point.trials_in(shard) == 0,
-            is_outdated: false,
+            measured_in: FORMAT,
+            was_outdated: false,
+            code_rate: Some(point.settings.chain.code_rate()),
             targets_db: point.settings.chain.precoder.targets_db.clone(),
             totals: Totals {
                 trials: 0,
@@ -131,6 +163,7 @@ impl State {
                 incidents: Incidents::default(),
                 designs: DesignLog::default(),
                 predicted_ser: None,
+                frames: None,
             },
             sent: SentFields::default(),
         };
@@ -210,7 +243,8 @@ impl State {
         for (stored, fresh) in found.points.iter_mut().zip(self.points) {
             stored.label.clone_from(&fresh.label);
             stored.targets_db.clone_from(&fresh.targets_db);
-            if stored.is_outdated && !stored.finished {
+            stored.code_rate = fresh.code_rate;
+            if stored.is_outdated() && !stored.finished {
                 if stored.totals.trials > 0 {
                     let (curve, value) = (&stored.curve, &stored.value);
                     found.notes.push(note::point_begun_again(curve, value));
@@ -265,7 +299,7 @@ impl State {
             }
             for (sum, point) in merged.points.iter_mut().zip(&state.points) {
                 require!(
-                    sum.is_outdated == point.is_outdated,
+                    sum.measured_in == point.measured_in,
                     "{first_name} and {name} measured {} at {} by the rules of different releases, so their counts \
                      cannot be added; run the earlier one's shard again into a new folder",
                     point.curve,

@@ -45,6 +45,9 @@ const RESULTS: &[Column] = &[
     ("bler_high", |point| json!(point.errors.total.block_rate.map(|rate| rate.interval[1]))),
     ("label", |point| json!(point.label)),
     ("ebn0_db", |point| json!(point.ebn0_db)),
+    ("sum_gmi", |point| json!(point.errors.sum_gmi)),
+    ("frames_decoded", |point| json!(point.frames.map(|frames| frames.frames))),
+    ("frames_lost", |point| json!(point.frames.map(|frames| frames.frames_lost))),
 ];
 
 /// A spreadsheet runs a text cell that starts like a formula, so such a cell gets an apostrophe.

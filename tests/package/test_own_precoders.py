@@ -59,7 +59,7 @@ def test_no_two_curves_share_a_name():
     def zf(*arguments):
         return forcing(*arguments)
 
-    curves = ["zf", zf, lambda *a: forcing(*a), lambda *a: -forcing(*a), (zf, {"dac": "phase:3"})]
+    curves = ["zf", zf, lambda *a: forcing(*a), lambda *a: forcing(*a).conj(), (zf, {"dac": "phase:3"})]
     points = signbeam.sweep(precoder=curves, fft=32, snr=[10], **LINK)["points"]
     names = ["zf", "zf (Python)", "<lambda>", "<lambda> 2", "zf (Python)@dac=phase:3"]
     assert [point["precoder"] for point in points] == names
@@ -120,10 +120,18 @@ def test_a_folder_keeps_nothing_of_a_failed_call_and_knows_an_edited_function(go
     assert json.loads(Path("out/results.json").read_text()) == resumed
 
 
-@pytest.mark.parametrize("factor, words", [(1, None), (1j, "turned by 90°"), (None, "little of their symbols")])
-def test_a_gain_that_the_receiver_cannot_use_gets_a_note(factor, words):
-    def mine(*arguments):
-        return factor * forcing(*arguments) if factor else forcing(*arguments).conj()
+def test_a_constant_turn_costs_nothing():
+    def run(factor):
+        return signbeam.loopback(precoder=lambda *given: factor * forcing(*given), fft=32, dac="ideal", snr=20, **LINK)
 
-    notes = [note for note in RUNS["loopback"](mine)["notes"] if note.startswith("With mine")]
-    assert len(notes) == 1 and words in notes[0] if words else not notes
+    turned = run(np.exp(2j))
+    assert turned["evm_db"] == pytest.approx(run(1)["evm_db"], abs=0.1)
+    assert "own_precoder_gain" not in [note["code"] for note in turned["diagnostics"]]
+
+
+@pytest.mark.parametrize("run", ["loopback", "sweep"])
+def test_a_missing_conjugate_gets_a_note(run):
+    def mine(*arguments):
+        return forcing(*arguments).conj()
+
+    assert [note["code"] for note in RUNS[run](mine)["diagnostics"]].count("own_precoder_gain") == 1

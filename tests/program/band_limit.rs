@@ -32,7 +32,12 @@ fn precode_gives_the_in_band_part_with_its_ramps() {
     let folder = Folder::new();
     let point = |index: u32| Complex64::cis(TAU * (f64::from((index * index / 7) % 4) + 0.5) / 4.0);
     folder.save("s.npy", &[5, 38, 2], (0..380).map(point));
-    for options in ["--precoder zf", "--precoder cascade --dac phase:3", "--pa rapp --sigma-delta 1", "--dac ideal"] {
+    for options in [
+        "--precoder zf",
+        "--precoder cascade --dac phase:3",
+        "--pa rapp --sigma-delta 1 --oversampling 1",
+        "--dac ideal",
+    ] {
         let command = format!("precode --input s.npy --antennas 6 --fft {FFT} --cp {PREFIX} --batch 2 {options}");
         folder.json(&format!("{command} --output full.npy"));
         folder.json(&format!("{command} --output cut.npy --band-limit on --ramp {RAMP}"));
@@ -54,7 +59,7 @@ fn the_users_notice_nothing() {
         "--precoder cascade --modulation 64qam",
         "--precoder zf --dac phase:1",
         "--precoder zf --dac ideal --fft 300",
-        "--precoder zf --pa rapp --sigma-delta 1",
+        "--precoder zf --pa rapp --sigma-delta 1 --oversampling 1",
         "--precoder greedy --frames on --symbols 300",
         "--precoder zf --channel rayleigh:10 --frames on --symbols 300",
     ] {

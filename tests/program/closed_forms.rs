@@ -91,15 +91,25 @@ fn matched_transmission_has_the_ber_of_rayleigh_diversity() {
 #[test]
 fn a_short_prefix_shows_as_the_interference_that_it_should() {
     let folder = Folder::new();
-    folder.save("echo.npy", &[9, 1, 1], (0..9).map(|tap| if tap == 8 { 1.0.into() } else { 0.0.into() }));
+    folder.save(
+        "echo.npy",
+        &[9, 1, 1],
+        (0..9).map(|tap| match tap {
+            0 => 0.1.into(),
+            8 => 1.0.into(),
+            _ => 0.0.into(),
+        }),
+    );
     let run = |prefix: u32| {
         folder.json(&format!(
             "loopback --channel echo.npy --dac ideal --precoder zf --fft 64 --subcarriers 64 --snr 200 --symbols 2000 --cp {prefix}"
         ))
     };
     assert!(number(&run(8), "evm_db") < -100.0);
-    // Four of the window's 64 samples belong to the symbol before: each takes away its own and adds another.
-    assert_near(number(&run(4), "evm_db"), 10.0 * (2.0 * 4.0f64 / 64.0).log10(), 0.1);
+    let lost = 4.0f64 / 64.0;
+    // The faint first echo sets the timing, so four of the late one's 64 samples belong to the symbol before. The own
+    // symbol's part spreads to other subcarriers, the other's part is added, and the gain loses their share.
+    assert_near(number(&run(4), "evm_db"), 10.0 * ((2.0 * lost - lost * lost) / (1.0 - lost).powi(2)).log10(), 0.15);
     assert!(has_note(&run(4), "short_prefix"));
 }
 
@@ -109,8 +119,7 @@ fn estimation_error_leaks_its_share_of_the_power() {
         "loopback --antennas 64 --users 8 --fft 64 --dac ideal --precoder zf --snr 200 --estimation-error 0.1 --symbols 400 --coherence 4",
     );
     // The wanted gain is (1 - e) (M - K) / K, and the error brings e of the power of the other users' beams.
-    // A real gain leaves half of the error in the user's own beam too.
-    assert_near(number(&report, "evm_db"), -10.0 * (0.9f64 * 7.0 / (0.1 * 7.5 / 8.0)).log10(), 0.2);
+    assert_near(number(&report, "evm_db"), -10.0 * (0.9f64 * 7.0 / (0.1 * 7.0 / 8.0)).log10(), 0.2);
 }
 
 #[test]

@@ -36,8 +36,8 @@ fn greedy_is_ahead_of_msm_with_either_gain() {
 #[test]
 fn the_known_gain_includes_what_shrinks_the_constellation() {
     let compressed = "--modulation 64qam --pa rapp --drive average --back-off 3 --snr 50 --precoder zf";
-    assert_near(number(&point(&format!("{compressed} --fft 256 --symbols 200")), "ber"), 5.7e-3, 1.5e-3);
     for case in [
+        format!("{compressed} --fft 256 --symbols 200"),
         format!("{compressed} --fft 64 --symbols 400"),
         format!("{compressed} --fft 1 --symbols 2560"),
         "--fft 128 --modulation 64qam --pa twta --snr 40 --precoder maxmin --symbols 1024 --coherence 128".to_owned(),

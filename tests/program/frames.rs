@@ -27,7 +27,7 @@ fn every_precoder_works_from_sounded_channels() {
     for precoder in with_ofdm.into_iter().chain(others).chain(one_carrier) {
         let options =
             format!("loopback --antennas 16 --users 2 --fft 128 --snr 20 --coherence 0 --precoder {precoder}");
-        let symbols = if precoder.contains("--fft 1 ") || precoder.ends_with("--fft 1") { 21000 } else { 250 };
+        let symbols = if precoder.contains("--fft 1 ") || precoder.ends_with("--fft 1") { 63000 } else { 250 };
         let (known, sounded) = (
             json(&format!("{options} --symbols {}", symbols / 3)),
             json(&format!("{options} --frames --frame-data 24 --symbols {symbols}")),
@@ -165,4 +165,67 @@ fn a_recording_stopped_by_a_signal_or_a_full_disk_stays_readable() {
     assert!(folder.read("x.sigmf-data") == older && folder.read("x.partial.sigmf-data").len().is_multiple_of(3 * 4));
     assert!(number(&folder.json("rx --input x.partial"), "frames") >= 2.0);
     assert_eq!(folder.names().len(), 4);
+}
+
+#[test]
+fn frames_reach_a_user_in_any_direction() {
+    let orthogonal = json("loopback --preset lab --channel awgn --snr 40 --frames on --symbols 300");
+    assert!(has_no_notes(&orthogonal) && orthogonal["users"][1]["frames_lost"] == 0);
+    let folder = Folder::new();
+    for antennas in [8, 12, 32] {
+        // Each drop has the user in another direction, from one end of the array's axis to the other.
+        let link = |index: u64| {
+            num_complex::Complex64::cis(std::f64::consts::PI * (index / antennas * (index % antennas)) as f64 / 32.0)
+        };
+        folder.save("h.npy", &[64, 1, antennas], (0..64 * antennas).map(link));
+        let report = folder.json(
+            "sweep --channel h.npy --channel-axes drop,user,antenna --fft 128 --dac ideal --snr 15 --frames on --frame-data 4 \
+             --coherence 1 --errors 1 --max-symbols 12000",
+        );
+        assert!(number(&report, "points/0/frames") >= 64.0 && report["points"][0]["frames_lost"] == 0, "{antennas}");
+    }
+}
+
+#[test]
+fn short_frames_on_one_carrier_have_no_floor() {
+    for (seed, data) in (1..=6).flat_map(|seed| [1, 4].map(|data| (seed, data))) {
+        let link = format!(
+            "loopback --fft 1 --antennas 2 --users 1 --dac ideal --precoder zf --snr 50 --modulation 1024qam --coherence 0 --seed {seed}"
+        );
+        let sounded = json(&format!("{link} --symbols 50000 --frames on --frame-data {data}"));
+        assert_near(number(&sounded, "evm_db"), number(&json(&format!("{link} --symbols 5000")), "evm_db"), 1.0);
+    }
+}
+
+#[test]
+fn the_longest_prefix_works_and_a_longer_one_is_refused() {
+    let link =
+        "--antennas 4 --users 2 --channel rayleigh:2 --dac ideal --precoder zf --snr 15 --frames on --frame-data 8";
+    for (fft, prefix) in [(256, 192), (64, 48)] {
+        let report = json(&format!("sweep {link} --fft {fft} --cp {prefix} --symbols 3000"));
+        assert!(report["points"][0]["frames_lost"] == 0 && number(&report, "points/0/ber") < 1e-3, "{fft}");
+    }
+    for command in ["loopback", "tx --output x"] {
+        Folder::new().refuses(&format!("{command} {link} --fft 256 --cp 248"), &["--cp", "192"]);
+    }
+}
+
+#[test]
+fn interference_and_motion_are_not_taken_for_crossed_cables_or_another_code() {
+    let folder = Folder::new();
+    for (options, code) in [
+        ("--channel ula", "other_user_stronger"),
+        ("--channel ula --emit users", "other_user_stronger"),
+        ("--channel cdl-c --doppler 50", "data_worse_than_pilots"),
+    ] {
+        folder.json(&format!(
+            "tx --antennas 8 --users 2 --precoder mrt --fft 128 --snr 20 --symbols 400 --seed 4 --output a {options}"
+        ));
+        let report = folder.json("rx --input a");
+        assert!(
+            has_note(&report, code) && !has_any_note(&report, &["crossed_users", "data_mismatch"]),
+            "{}",
+            report["notes"]
+        );
+    }
 }

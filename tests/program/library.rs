@@ -58,7 +58,14 @@ fn a_precoder_from_outside_runs_in_the_same_chain() {
             .zip(built_in.precode(&symbols).unwrap())
             .all(|(ours, theirs)| (ours - theirs).norm() < 1e-5)
     );
-    assert_eq!(outside.loopback().unwrap().number("bit_errors"), built_in.loopback().unwrap().number("bit_errors"));
+    let [ours, theirs] = [&outside, &built_in].map(|scenario| scenario.loopback().unwrap().number("evm_db").unwrap());
+    assert!((ours - theirs).abs() < 0.2, "{ours} {theirs}");
+    // One user has no interference, so the gain that is estimated on each subcarrier is exactly the closed form's.
+    let alone =
+        scenario("antennas=4 users=1 channel=rayleigh:8 modulation=16qam dac=ideal precoder=mrt snr=15 symbols=40");
+    let errors = |scenario: &Scenario| scenario.loopback().unwrap().number("bit_errors").unwrap();
+    assert!(errors(&alone) > 50.0);
+    assert_eq!(errors(&alone.clone().with_precoder(Matched { panics_after: None })), errors(&alone));
     assert!(outside.sweep().unwrap().to_json().contains("\"outside\""));
 }
 

@@ -83,9 +83,9 @@ fn every_model_moves_under_every_kind_of_receiver() {
         );
         assert!(fast.get("predicted_sum_rate").is_none() && fast["frames_lost"].as_u64().unwrap_or(0) < 8, "{link}");
     }
-    // A direct path only turns, which the receiver follows.
+    // A direct path only turns, which the receiver follows. With one sample in a symbol, it turns no more within that.
     let turning =
-        json("loopback --channel awgn --antennas 8 --users 2 --fft 64 --dac ideal --doppler 300 --symbols 280");
+        json("loopback --channel awgn --antennas 8 --users 2 --fft 1 --dac ideal --doppler 300 --symbols 280");
     assert!(number(&turning, "distortion_db") < -100.0);
 }
 
@@ -150,7 +150,6 @@ fn a_time_series_is_played_in_order_and_keeps_its_fading() {
 #[test]
 fn what_is_left_out_or_has_no_effect_is_named() {
     for (options, code) in [
-        ("--doppler 1k", "no_inter_carrier_interference"),
         ("--doppler 10 --coherence 0", "channel_learnt_once"),
         ("--doppler 10 --coherence 30", "unfinished_cycle"),
         ("--doppler 50 --frames --snr 30", "frame_too_long_for_motion"),

@@ -127,7 +127,7 @@ fn an_unfinished_point_of_format_1_begins_again_and_the_others_stay() {
     std::fs::create_dir(folder.path("resumed")).unwrap();
     folder.write("resumed/state.json", text.replacen(r#""finished":true"#, r#""finished":false"#, 1));
     let fresh = folder.json(&format!("{sweep} --maxmin-form printed --output fresh"));
-    // The second time it is read as format 2.
+    // The second time it is read in the present format.
     for _ in 0..2 {
         let report = folder.json(&format!("{sweep} --output resumed"));
         assert_eq!(report["points"][0], fresh["points"][0]);
@@ -147,7 +147,13 @@ fn a_sweep_of_format_2_resumes_with_its_counts() {
         let errors = &stored["points"][index]["totals"]["tally"]["total"]["bits"]["errors"];
         assert!(errors.as_u64() > Some(0) && report["points"][index]["bit_errors"] == *errors);
     }
-    assert!(stored["format"] == 2 && report["points"][1]["label"] == "Ours" && !has_note(&report, "outdated_points"));
+    assert!(stored["format"] == 2 && report["points"][1]["label"] == "Ours" && has_note(&report, "outdated_points"));
+    // Its counts are from another receiver, so no shard of today's is added to them, even once it has format 3.
+    folder.json("sweep --config data/formats/sweep-2/scenario.toml --channel-axes drop,tap,user,antenna --shard 0/2 --output newer");
+    assert!(folder.text("resumed/state.json").starts_with(r#"{"format":3"#));
+    for older in ["resumed", "data/formats/sweep-2"] {
+        folder.refuses(&format!("merge newer {older} --output merged"), &["different releases"]);
+    }
 }
 
 #[test]
@@ -163,27 +169,26 @@ fn a_sweep_of_the_printed_maxmin_goes_on_with_it_and_never_takes_counts_of_the_c
     assert_eq!(resumed["points"][0]["bit_errors"], stored["points"][0]["totals"]["tally"]["total"]["bits"]["errors"]);
     assert!(has_note(&resumed, "keeps_printed_maxmin"));
     folder.json(&format!("{with_axes} --shard 1/2 --output corrected"));
-    folder.json(&format!("{with_axes} --shard 1/2 --maxmin-form printed --output printed"));
     folder.refuses("merge older corrected --output mixed", &["maxmin_form"]);
-    let [merged, whole] =
-        ["merge older printed --output merged".to_owned(), format!("{with_axes} --maxmin-form printed")]
-            .map(|command| number(&folder.json(&command), "points/0/ber"));
-    assert_near(merged / whole, 1.0, 0.02);
 }
 
 #[test]
-fn shards_of_formats_1_and_2_are_not_added() {
+fn shards_of_different_formats_are_not_added() {
     let folder = Folder::new();
     folder.json("sweep --config data/formats/scenario-1.toml --maxmin-form printed --shard 1/2 --output newer");
     folder.refuses("merge data/formats/shard-1-0 newer --output merged", &["different releases"]);
+    std::fs::create_dir(folder.path("second")).unwrap();
+    let as_format_2 = folder.text("data/formats/shard-1-1/state.json").replacen(r#""format":1"#, r#""format":2"#, 1);
+    folder.write("second/state.json", as_format_2);
+    folder.refuses("merge data/formats/shard-1-0 second --output merged", &["different releases"]);
 }
 
 #[test]
 fn a_newer_format_is_refused_with_the_mend() {
     let folder = Folder::new();
     std::fs::create_dir(folder.path("shard")).unwrap();
-    folder.write("shard/state.json", r#"{"format": 3}"#);
+    folder.write("shard/state.json", r#"{"format": 4}"#);
     folder.write("x.sigmf-meta", r#"{"global": {"signbeam:format": 3}}"#);
-    folder.refuses("merge shard --output merged", &["format 3", "update"]);
+    folder.refuses("merge shard --output merged", &["format 4", "update"]);
     folder.refuses("rx --input x", &["format 3", "update"]);
 }

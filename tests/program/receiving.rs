@@ -106,7 +106,7 @@ fn garbage_is_never_a_result_and_its_cause_is_named() {
         (SHORT.clone(), "--pilots 2", "frame_length"),
         (SHORT.clone(), "--fft 256", "no_frames"),
         (SHORT.clone(), "--cp 9", "no_frames"),
-        (SHORT.resampled(|_| (0.0, 2e6 / RATE - 1.0)), "", "no_frames"),
+        (SHORT.resampled(|_| (0.0, 2.048e6 / RATE - 1.0)), "", "no_frames"),
         (SHORT.resampled(|_| (0.0, 1e-3)), "", "sounding_length"),
         (Capture::of(&format!("{LINK} --frames off"), 600), "", "no_frames"),
         (SHORT.map(|_, _, _| LEVEL * gaussian(&mut random)), "", "no_frames"),

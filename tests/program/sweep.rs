@@ -127,7 +127,9 @@ fn a_plot_names_its_curves_and_its_scenario_and_a_new_label_needs_no_new_run() {
         ))
     };
     let first = sweep("Theirs");
-    assert_near(number(&first, "points/0/ebn0_db"), -9.0 - 10.0 * 2f64.log10(), 1e-9);
+    // A codeword has 1044 bits, of which the tail takes twelve.
+    let rate = 516.0f64 / 1044.0;
+    assert_near(number(&first, "points/0/ebn0_db"), -9.0 - 10.0 * (4.0 * rate).log10(), 1e-9);
     assert_eq!(sweep("Ours")["points"][3]["bit_errors"], first["points"][3]["bit_errors"]);
     let has =
         |file: &str, words: &[&str]| words.iter().all(|words| folder.text(&format!("out/{file}")).contains(words));

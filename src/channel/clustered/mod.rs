@@ -16,6 +16,9 @@ const RAY_OFFSETS: [f64; RAYS_IN_A_CLUSTER / 2] =
 /// The taps on either side of a delay between samples.
 const LONGEST_HALF_PULSE: f64 = 12.0;
 
+/// A share of the sampled band, about its middle.
+const EXACT_BAND: f64 = 0.6;
+
 /// Where the users are, as a uniform line array sees them.
 #[derive(Clone, Copy, Debug)]
 pub struct Directions {
@@ -64,14 +67,30 @@ fn pulse(grid: &Grid, half: usize, fraction: f64) -> Vec<f32> {
     weights.iter().map(|weight| (weight / mean_gain.sqrt()) as f32).collect()
 }
 
+/// The same for a band that leaves a windowed sinc no room to roll off: an all-pass, whose gain is one on every subcarrier.
+/// Its delay is exact up to [`EXACT_BAND`], and beyond that its phase bends to that of the nearest whole delay.
+fn all_pass(half: usize, fraction: f64) -> Vec<f32> {
+    const STEPS: usize = 256;
+    let (whole, rest) = ((half - 1) as f64 + fraction.round(), fraction - fraction.round());
+    let content = |tap: usize, step: usize| {
+        let frequency = (step as f64 + 0.5) / STEPS as f64;
+        let bend = (PI / 2.0 * (frequency - EXACT_BAND).max(0.0) / (1.0 - EXACT_BAND)).sin();
+        (PI * (frequency * (tap as f64 - whole) - rest * (frequency - bend * bend))).cos()
+    };
+    (0..2 * half).map(|tap| ((0..STEPS).map(|step| content(tap, step)).sum::<f64>() / STEPS as f64) as f32).collect()
+}
+
 impl Clustered {
     /// `spread` is the delay spread in samples. One carrier is flat.
     pub fn new(profile: Profile, directions: Directions, grid: &Grid, spread: f64) -> Clustered {
         let is_flat = grid.fft == 1 || spread == 0.0 || !profile.has_delays();
         // A pulse may roll off in the unused band, so the wider that is, the shorter it can be.
-        let half = (1.6 / (1.0 - grid.subcarriers as f64 / grid.fft as f64)).ceil().min(LONGEST_HALF_PULSE) as usize;
-        let place =
-            |delay: f64| if is_flat { (0, vec![1.0]) } else { (delay as usize, pulse(grid, half, delay.fract())) };
+        let wanted = (1.6 / (1.0 - grid.subcarriers as f64 / grid.fft as f64)).ceil();
+        let half = wanted.min(LONGEST_HALF_PULSE) as usize;
+        let pulse = |fraction: f64| {
+            if wanted > LONGEST_HALF_PULSE { all_pass(half, fraction) } else { pulse(grid, half, fraction) }
+        };
+        let place = |delay: f64| if is_flat { (0, vec![1.0]) } else { (delay as usize, pulse(delay.fract())) };
         let pulses = profile.clusters.iter().map(|cluster| place(cluster.delay * spread)).collect();
         Clustered { profile, directions, pulses }
     }

@@ -151,3 +151,27 @@ fn the_correlation_over_time_is_jakes_or_that_of_the_angles() {
         }
     }
 }
+
+#[test]
+fn the_mean_gain_is_one_on_every_subcarrier_however_full_the_band_is() {
+    for (subcarriers, spread) in
+        [150, 220, 240, 255, 256].into_iter().flat_map(|count| [0.4, 15.0].map(|spread| (count, spread)))
+    {
+        let grid = Grid { fft: 256, subcarriers, prefix: 0 };
+        let model = Clustered::new(
+            Profile::of_standard("tdl-c").unwrap(),
+            crate::channel::Ula::PAPER.directions,
+            &grid,
+            spread,
+        );
+        for subcarrier in 0..subcarriers {
+            let step = Complex64::cis(TAU * grid.frequency(subcarrier) as f64 / 256.0);
+            let gain = |pulse: &[f32]| {
+                pulse.iter().fold(Complex64::ZERO, |sum, &weight| sum * step + f64::from(weight)).norm_sqr()
+            };
+            let clusters = model.profile.clusters.iter().zip(&model.pulses);
+            let mean: f64 = clusters.map(|(cluster, (_, pulse))| cluster.power * gain(pulse)).sum();
+            assert!((mean - 1.0).abs() < 0.04, "{subcarrier} of {subcarriers}: {mean}");
+        }
+    }
+}

@@ -8,30 +8,34 @@ const LONGEST_PLAN: usize = 7;
 
 /// The ranges over which the rule changes. The freedom is the antennas' samples for each value that the users receive.
 const FREEDOMS: [f32; 2] = [2.5, 12.0];
+const SPARE_FREEDOMS: [f32; 2] = [16.0, 48.0];
+const OVERSAMPLINGS: [f32; 2] = [1.8, 6.0];
 const ANTENNAS: [f32; 2] = [2.0, 32.0];
 const PASSES: [f32; 2] = [1.0, LONGEST_PLAN as f32];
 
 /// Each row makes one constant, as the sum of its coefficients times the inputs that head the columns.
 ///
 /// The freedom, the antennas, the planned passes and the passes still to run go from -1 to 1 over their ranges, on a
-/// logarithmic scale. `fine` is 1 for a DAC with over two phase bits, and `first` is 1 in the first pass.
-pub type Rule = [[f32; 8]; 10];
+/// logarithmic scale. `fine` is 1 for a DAC with over two phase bits, and `first` is 1 in the first pass. `spare` goes from
+/// 0 to 1 as the freedom grows beyond its usual range, and `narrow` as the band takes less of the sample rate.
+pub type Rule = [[f32; 10]; 10];
 
 /// The coefficients that are not zero come from the search in `benches/cascade_fit`. That sees a few symbols on each
 /// channel, so those of the smallest arrays, whose BER is set by rare symbols, were then adjusted on long runs.
+/// The last two columns lie beyond its cases, and come from a search for the lowest EVM on eighteen such links.
 #[rustfmt::skip]
 pub const RULE: Rule = [
-    //   1  freedom antennas planned  fine  first  to run  antennas × to run
-    [ 0.45, -0.18, -0.49, -0.22, -1.64,  0.0,   0.0,   0.0 ], // ln ridge
-    [ 2.92,  0.49,  0.30,  0.0,   0.0,   0.0,   0.0,   0.0 ], // ln noise_ridge
-    [ 0.77, -0.07,  0.07,  0.0,   0.0,   0.0,   0.0,   0.0 ], // amplitude
-    [ 1.22, -0.20,  0.0,   0.38, -0.23,  0.0,   0.0,   0.0 ], // largest_bias_share
-    [ 1.42, -0.40,  0.0,   0.0,   0.0,   0.0,   0.0,   0.0 ], // damping
-    [ 1.70,  0.25,  0.15,  0.0,   0.0,   0.0,  -1.28,  0.0 ], // ln over_relaxation
-    [-0.54, -0.13,  0.12,  0.10, -0.09, -0.85, -0.29,  0.0 ], // ln step
-    [ 0.02,  0.0,   0.11,  0.0,   0.0,   1.15,  0.0,   0.0 ], // step_growth
-    [ 1.34,  0.0,   0.25,  0.0,   0.0,  -0.10,  0.0,   0.20], // gain_bias
-    [ 0.25,  0.06,  0.15,  0.0,   0.0,   0.0,   0.21,  0.19], // momentum
+    // 1, freedom, antennas, planned, fine, first, to run, antennas × to run, spare, narrow
+    [ 0.45, -0.18, -0.49, -0.22, -1.64,  0.00,  0.00,  0.00, -0.40, -0.40], // ln ridge
+    [ 2.92,  0.49,  0.30,  0.00,  0.00,  0.00,  0.00,  0.00, -0.40,  0.40], // ln noise_ridge
+    [ 0.77, -0.07,  0.07,  0.00,  0.00,  0.00,  0.00,  0.00, -0.08,  0.00], // amplitude
+    [ 1.22, -0.20,  0.00,  0.38, -0.23,  0.00,  0.00,  0.00,  0.00,  0.00], // largest_bias_share
+    [ 1.42, -0.40,  0.00,  0.00,  0.00,  0.00,  0.00,  0.00,  0.00,  0.00], // damping
+    [ 1.70,  0.25,  0.15,  0.00,  0.00,  0.00, -1.28,  0.00, -0.30, -0.30], // ln over_relaxation
+    [-0.54, -0.13,  0.12,  0.10, -0.09, -0.85, -0.29,  0.00,  0.07,  0.15], // ln step
+    [ 0.02,  0.00,  0.11,  0.00,  0.00,  1.15,  0.00,  0.00, -0.10,  0.10], // step_growth
+    [ 1.34,  0.00,  0.25,  0.00,  0.00, -0.10,  0.00,  0.20, -0.30, -0.15], // gain_bias
+    [ 0.25,  0.06,  0.15,  0.00,  0.00,  0.00,  0.21,  0.19,  0.10,  0.10], // momentum
 ];
 
 /// The constants of a whole symbol.
@@ -70,6 +74,7 @@ pub struct Schedule {
     pub planned: usize,
     antennas: usize,
     has_fine_dac: bool,
+    narrow: f32,
     rule: Rule,
 }
 
@@ -81,16 +86,20 @@ fn position(value: f32, [low, high]: [f32; 2]) -> f32 {
 impl Schedule {
     pub fn new(setup: &Setup, passes: usize, rule: Rule) -> Schedule {
         let has_fine_dac = !matches!(setup.dac, Dac::Phase(..=2));
+        let narrow = (1.0 + position(setup.grid.fft as f32 / setup.grid.subcarriers as f32, OVERSAMPLINGS)) / 2.0;
+        // A narrow band takes short steps, and so gains from more of them.
+        let longest = if narrow > 0.5 { usize::MAX } else { LONGEST_PLAN };
         // Finer DACs gain more from a last pass that mends the plan's rare failures than from a longer plan.
-        let planned = (passes - usize::from(passes > 3 && has_fine_dac)).min(LONGEST_PLAN);
-        Schedule { passes, planned, antennas: setup.antennas, has_fine_dac, rule }
+        let planned = (passes - usize::from(passes > 3 && has_fine_dac)).min(longest);
+        Schedule { passes, planned, antennas: setup.antennas, has_fine_dac, narrow, rule }
     }
 
     fn evaluate(&self, freedom: f32, pass: usize) -> [f32; 10] {
+        let spare = (1.0 + position(freedom, SPARE_FREEDOMS)) / 2.0;
         let (freedom, antennas) = (position(freedom, FREEDOMS), position(self.antennas as f32, ANTENNAS));
         let [planned, to_run] = [self.planned, self.planned - pass].map(|passes| position(passes as f32, PASSES));
         let [fine, first] = [self.has_fine_dac, pass == 0].map(f32::from);
-        let inputs = [1.0, freedom, antennas, planned, fine, first, to_run, antennas * to_run];
+        let inputs = [1.0, freedom, antennas, planned, fine, first, to_run, antennas * to_run, spare, self.narrow];
         self.rule.map(|row| row.iter().zip(inputs).map(|(coefficient, input)| coefficient * input).sum())
     }
 

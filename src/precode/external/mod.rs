@@ -15,8 +15,8 @@ use num_complex::Complex32;
 
 /// A precoder of your own. Give it to [`Scenario::with_precoder`](crate::Scenario::with_precoder).
 ///
-/// The chain maps the symbols before it, and runs the IFFT and the DAC after it. A receiver with a known gain fits
-/// one per user and OFDM symbol.
+/// The chain maps the symbols before it, and runs the IFFT and the DAC after it. The receiver learns its gains from
+/// what arrives, as it does for the built-in precoders.
 pub trait Precoder: Send + Sync + 'static {
     /// Whatever depends on the channel alone, such as weights.
     type Design: Send + Sync + 'static;

@@ -17,7 +17,6 @@ use super::user_weights::{USER_WEIGHTS, UserWeights};
 use super::{Entry, ITERATIONS, Memory, Recipe, Setup, Traits};
 use crate::base::error::{Result, require};
 use crate::frontend::Dac;
-use crate::modem::GainLaw;
 use crate::options::{Choice, Count, Fixed, Number, Open, OptionReader, Part, about};
 use crate::simd::LANES;
 use descent::{Descent, Order};
@@ -117,8 +116,7 @@ fn read_greedy(setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
         return Ok(with_ofdm.idle_if(true, PER_SUBCARRIER.options, "on greedy with OFDM"));
     }
     let recipe = if setup.dac == Dac::Ideal {
-        let traits = Traits { gain: GainLaw::DECLARED, ..Traits::SYMBOL_LEVEL };
-        Recipe::symbol_level(GREEDY.name, traits, move |setup| reference::Reference::new(setup, options))
+        Recipe::symbol_level(GREEDY.name, Traits::SYMBOL_LEVEL, move |setup| reference::Reference::new(setup, options))
     } else {
         on_each_subcarrier(GREEDY.name, options, UserWeights::Equal.unless_given(reader)?)
     };

@@ -67,7 +67,6 @@ impl SymbolLevel for Reference {
         }
         // Under the per-antenna limit all antennas have one amplitude, so this limits each of them too.
         job.waveform.scale(job.waveform.energy().max(1.0).sqrt().recip() as f32);
-        job.gains.fill(design.gain);
         true
     }
 }

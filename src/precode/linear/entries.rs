@@ -181,7 +181,7 @@ fn traits(method: Method, options: &LinearOptions) -> Traits {
     let keeps_couplings = method == Method::MaxMinJoint || options.optimal_user_power || options.dummy_users > 0;
     Traits {
         is_linear: true,
-        gain: GainLaw { varies_by_subcarrier: !is_zero_forcing || options.optimal_user_power, ..GainLaw::DECLARED },
+        gain: GainLaw { varies_by_subcarrier: !is_zero_forcing || options.optimal_user_power, ..GainLaw::FLAT },
         serves: Serves { spatial_loop: true, dependent_users: !is_zero_forcing, any_symbols: true },
         memory: Memory { responses: if keeps_couplings { 8 } else { 3 }, per_antenna: 0, symbols: 1 },
         together: 1,

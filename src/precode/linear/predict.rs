@@ -6,7 +6,7 @@ use crate::frontend::Dac;
 use crate::ofdm::{Grid, Transform};
 use crate::precode::Setup;
 use crate::simd::math::asin;
-use crate::simd::{Cf32x16, Cf32x16Reg, F32x16, LANES, Matrices, Row, Simd, SimdFloat, dispatch, splat};
+use crate::simd::{Cf32x16, Cf32x16Reg, F32x16, LANES, Matrices, Planes, Row, Simd, SimdFloat, dispatch, splat};
 use num_complex::Complex32;
 use std::f32::consts::{PI, TAU};
 
@@ -58,13 +58,21 @@ fn effective_gain<S: Simd>(
     sum
 }
 
-/// The real gain of each user's own symbol. Axes: user, block.
-pub fn user_gains(setup: &Setup, channel: &Channel, design: &LinearDesign) -> Vec<F32x16> {
+/// Whether Bussgang's gains are what pilots would show. The DAC's input must be about Gaussian, unless the DAC is ideal.
+pub fn has_exact_gains(setup: &Setup) -> bool {
+    /// A sum of so many random points is close enough to Gaussian.
+    const FEWEST_TERMS: usize = 64;
+    let is_gaussian = setup.users * setup.grid.subcarriers >= FEWEST_TERMS;
+    !setup.front_end.is_driven() && (setup.dac == Dac::Ideal || is_gaussian)
+}
+
+/// The gain of each user's own symbol. Axes: user, block.
+pub fn user_gains(setup: &Setup, channel: &Channel, design: &LinearDesign) -> Planes {
     let blocks = setup.grid.blocks();
     let antenna_gains = bussgang_gains(setup, design);
     let weights = design.by_slot(setup.isa);
     let mut response = ResponseBlocks::new(&setup.grid, setup.users, setup.antennas);
-    let mut gains = vec![F32x16::default(); setup.users * blocks];
+    let mut gains = Planes::zeroed(setup.users, blocks);
     for block in 0..blocks {
         let links = response.of(channel, block);
         // The weights are read in the order in which they lie, because they are far larger than the cache.
@@ -72,7 +80,7 @@ pub fn user_gains(setup: &Setup, channel: &Channel, design: &LinearDesign) -> Ve
             for (user, weight) in weights.row(block, antenna)[..setup.users].iter().enumerate() {
                 let link = links[user * setup.antennas + antenna].load(s) * antenna_gain;
                 let gain = &mut gains[user * blocks + block];
-                gain.store(Cf32x16Reg { re: gain.load(s), im: splat(s, 0.0) }.plus_product(link, weight.load(s)).re);
+                gain.store(gain.load(s).plus_product(link, weight.load(s)));
             }
         });
     }
@@ -93,10 +101,7 @@ pub fn sqinr(setup: &Setup, response: &Matrices, design: &LinearDesign, noise_po
         for stream in 0..weights.columns {
             let gain = effective_gain(s, response.row(block, user), &antenna_gains, &weights, block, stream);
             if stream == user {
-                // The receiver divides by a real, positive gain, so a turn of the phase disturbs it.
-                let useful = crate::simd::SimdBase::max(gain.re, 0.0);
-                signal = useful * useful;
-                disturbance += gain.im * gain.im;
+                signal = gain.norm_sqr();
             } else {
                 disturbance += gain.norm_sqr();
             }

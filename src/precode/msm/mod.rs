@@ -70,7 +70,7 @@ fn read(setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
     let options = Options::read(reader)?;
     let is_psk = setup.constellation.modulation.is_psk();
     let traits = Traits {
-        gain: GainLaw { blind: BlindLaw::Magnitude, overshoots: true, ..GainLaw::FITTED },
+        gain: GainLaw { blind: BlindLaw::Magnitude, overshoots: true, ..GainLaw::FLAT },
         serves: Serves { any_symbols: false, ..Traits::SYMBOL_LEVEL.serves },
         together: options.together,
         ..Traits::SYMBOL_LEVEL

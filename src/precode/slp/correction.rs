@@ -4,7 +4,7 @@
 //! against the inner points, so the BER floors. The curve is known, so the error is found here, and zero-forced away.
 
 use crate::base::error::Result;
-use crate::frontend::{FrontEnd, LoopState, PeakLimit};
+use crate::frontend::{FrontEnd, FrontEndScratch, PeakLimit};
 use crate::precode::Setup;
 use crate::precode::frequency_step::{FrequencyStep, Inverter, StepScratch};
 use crate::simd::{Cf32x16, Planes, Row, SimdBase, dispatch, splat};
@@ -20,18 +20,16 @@ pub struct Correction {
 pub struct CorrectionScratch {
     trial: Planes,
     amplified: Planes,
-    loop_state: LoopState,
+    front_end: FrontEndScratch,
     /// Axes: block, user.
     wanted: Vec<Cf32x16>,
     errors: Vec<Cf32x16>,
-    /// Each user's factor from the wanted points to those that arrive.
-    compressions: Vec<f32>,
 }
 
 impl Correction {
-    /// With no `rounds`, it only finds the gains. `None` without an amplifier.
+    /// `None` without an amplifier, or without `rounds`.
     pub fn new(setup: &Setup, limit: PeakLimit, rounds: usize) -> Result<Option<Correction>> {
-        if setup.front_end.amplifier.is_none() {
+        if setup.front_end.amplifier.is_none() || rounds == 0 {
             return Ok(None);
         }
         let front_end = FrontEnd::new(setup.isa, &setup.grid, setup.antennas, &setup.front_end)?;
@@ -44,21 +42,20 @@ impl Correction {
         CorrectionScratch {
             trial: Planes::zeroed(antennas, grid.time_blocks()),
             amplified: Planes::zeroed(antennas, grid.time_blocks()),
-            loop_state: self.front_end.loop_state(),
+            front_end: self.front_end.scratch(),
             wanted: at_users.clone(),
             errors: at_users,
-            compressions: vec![1.0; users],
         }
     }
 
-    /// Improves `samples`, whose peak is at the limit, and returns each user's factor on its gain.
-    pub fn apply<'r>(
+    /// Improves `samples`, whose peak is at the limit.
+    pub fn apply(
         &self,
         zero_forcing: &Inverter,
         step: &mut StepScratch,
-        scratch: &'r mut CorrectionScratch,
+        scratch: &mut CorrectionScratch,
         samples: &mut [Cf32x16],
-    ) -> &'r [f32] {
+    ) {
         self.receive(zero_forcing, step, samples, &mut scratch.wanted);
         scratch.trial.copy_from_slice(samples);
         let mut error = self.measure(zero_forcing, step, scratch);
@@ -67,13 +64,10 @@ impl Correction {
             let before = std::mem::replace(&mut error, self.measure(zero_forcing, step, scratch));
             if error >= before {
                 // Too much of the correction was clipped.
-                scratch.trial.copy_from_slice(samples);
-                self.measure(zero_forcing, step, scratch);
                 break;
             }
             samples.copy_from_slice(&scratch.trial);
         }
-        &scratch.compressions
     }
 
     fn receive(&self, channel: &Inverter, step: &mut StepScratch, samples: &[Cf32x16], received: &mut [Cf32x16]) {
@@ -84,17 +78,16 @@ impl Correction {
         });
     }
 
-    /// Sends the trial through the amplifiers. Leaves the compressions and the errors that they do not explain, and
-    /// returns the errors' energy after the compressions are undone.
+    /// Sends the trial through the amplifiers. Leaves the errors that remain once each user's compression is undone, and
+    /// returns their energy.
     fn measure(&self, channel: &Inverter, step: &mut StepScratch, scratch: &mut CorrectionScratch) -> f32 {
         let users = self.setup.users;
         scratch.amplified.copy_from_slice(&scratch.trial);
-        // The chain applies the same drive to the gains afterwards.
-        let drive = self.front_end.convert(&mut scratch.amplified, &[], None, &mut scratch.loop_state).gain;
+        let drive = self.front_end.convert(&mut scratch.amplified, &[], None, &mut scratch.front_end).gain;
         scratch.amplified.scale(drive.recip());
         self.receive(channel, step, &scratch.amplified, &mut scratch.errors);
         let mut total = 0.0;
-        dispatch!(self.setup.isa, s => for (user, compression) in scratch.compressions.iter_mut().enumerate() {
+        dispatch!(self.setup.isa, s => for user in 0..users {
             let wanted = || scratch.wanted[user..].iter().step_by(users);
             let mut overlap = splat(s, 0.0);
             let mut energy = splat(s, 0.0);
@@ -102,7 +95,7 @@ impl Correction {
                 overlap += received.load(s).dot(wanted.load(s));
                 energy += wanted.load(s).norm_sqr();
             }
-            *compression = (overlap.reduce_sum() / energy.reduce_sum().max(1e-30)).max(1e-6);
+            let compression = (overlap.reduce_sum() / energy.reduce_sum().max(1e-30)).max(1e-6);
             let mut unexplained = splat(s, 0.0);
             for (error, wanted) in scratch.errors[user..].iter_mut().step_by(users).zip(wanted()) {
                 error.store(wanted.load(s) - error.load(s) * compression.recip());

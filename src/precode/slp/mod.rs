@@ -20,7 +20,7 @@ use super::{Entry, ITERATIONS, Job, Memory, Recipe, Serves, Setup, SymbolLevel, 
 use crate::base::error::{Result, require};
 use crate::channel::Channel;
 use crate::frontend::{Dac, FrontEndSettings, PeakLimit};
-use crate::modem::{BlindLaw, GainLaw, KnownGain, Modulation};
+use crate::modem::{BlindLaw, GainLaw, Modulation};
 use crate::options::{Choice, Fixed, Number, OptionReader, Part, about};
 use crate::simd::{Cf32x16, Cf32x16Reg, F32x16, LANES, Matrices, Planes, Row, SimdBase, dispatch, multiply, splat};
 use correction::{Correction, CorrectionScratch};
@@ -75,7 +75,6 @@ fn read(setup: &Setup, reader: &mut OptionReader) -> Result<Recipe> {
     let options = Options { iterations, penalty: reader.get(&PENALTY)?, form: reader.get(&FORM)? };
     let traits = Traits {
         gain: GainLaw {
-            known: KnownGain::DeclaredBehindAmplifier,
             blind: BlindLaw::InnerLevel,
             varies_by_subcarrier: false,
             varies_by_symbol: true,
@@ -311,14 +310,8 @@ impl SymbolLevel for Slp {
         // ADMM stopped early leaves peaks above the limit.
         let scale = self.limit.level / self.limit.peak_of(self.setup.isa, job.waveform).max(1e-12) * (1.0 - 1e-6);
         job.waveform.scale(scale);
-        for (gain, half_distance) in job.gains.iter_mut().zip(&scratch.solver.current.scales) {
-            *gain = half_distance * scale / self.setup.constellation.unit;
-        }
         if let (Some(correction), Some(buffers)) = (&self.correction, &mut scratch.correction) {
-            let compressions = correction.apply(&design.zero_forcing, &mut scratch.step, buffers, job.waveform);
-            for (gain, compression) in job.gains.iter_mut().zip(compressions) {
-                *gain *= compression;
-            }
+            correction.apply(&design.zero_forcing, &mut scratch.step, buffers, job.waveform);
         }
         converged
     }

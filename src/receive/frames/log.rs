@@ -153,6 +153,8 @@ pub struct UserLog {
     pub well_matched: u64,
     /// Frames whose data had far more errors than their pilots.
     pub worse_than_pilots: u64,
+    /// Those whose data were no better than a guess.
+    pub unrelated_to_data: u64,
     /// The pilots' error power, summed over the decoded frames.
     pub error_sum: f64,
     /// The sums of the data's error power and of its logarithm, over the same frames.
@@ -224,6 +226,7 @@ impl UserLog {
         let doubt = 2.0 / (symbols.pilots.received.len() as f64).sqrt();
         let allowed = 1.5 * quality.bit_error_rate + doubt.min(0.3) * (0.3 + quality.bit_error_rate.sqrt());
         self.worse_than_pilots += u64::from(counted.errors as f64 > allowed * counted.bits as f64);
+        self.unrelated_to_data += u64::from(counted.errors as f64 > allowed.max(0.45) * counted.bits as f64);
         self.error_sum += quality.error_power;
         // Where the data is not known, the pilots stand in for it.
         let error = if counted.points > 0 { counted.error_energy / counted.points as f64 } else { quality.error_power };

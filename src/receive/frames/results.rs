@@ -3,7 +3,8 @@
 use super::FrameConfig;
 use super::data::DataSymbols;
 use super::estimation::sounding::Sounder;
-use super::log::{Counted, FrameLog, LOGGED_FRAMES, UserLog};
+use super::log::{Counted, FrameLog, UserLog};
+use super::synchronization::succession::unwrap_number;
 use crate::csi::Sounding;
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use crate::receive::ErrorMeter;
@@ -38,17 +39,14 @@ impl Results {
         self.newest.map(|(header, _)| header.number)
     }
 
-    /// A frame's number without the wrap, for a user whose last frame was `own_last`.
-    /// The frames that all users passed over are logged as lost.
-    pub fn number_of(&mut self, header: Header, own_last: Option<u64>) -> u64 {
+    /// A frame's number without the wrap. `own_last` has that of the user's last frame, and the frames' worth of samples
+    /// since. The frames that all users passed over are logged as lost.
+    pub fn number_of(&mut self, header: Header, own_last: Option<(u64, u64)>) -> u64 {
         let Some((last, newest)) = self.newest else {
             self.newest = Some((header, header.number.into()));
             return header.number.into();
         };
-        let step = i64::from(header.number.wrapping_sub(last.number) as i16);
-        // A user on another radio may be some frames behind. Otherwise the transmitter has started again.
-        let is_possible = |number: &u64| Some(*number) > own_last && step > -(LOGGED_FRAMES as i64);
-        let number = newest.checked_add_signed(step).filter(is_possible).unwrap_or(newest + 1);
+        let number = unwrap_number(header.number.wrapping_sub(last.number), newest, own_last);
         if number > newest {
             self.newest = Some((header, number));
         }

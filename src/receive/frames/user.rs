@@ -59,8 +59,8 @@ pub struct UserReceiver {
     stage: Stage,
     is_locked: bool,
     succession: Succession,
-    /// The last frame whose header it believed.
-    last_number: Option<u64>,
+    /// The number of the last frame whose header it believed, and the count of samples then.
+    last_believed: Option<(u64, u64)>,
     /// Stretches of a frame's length to pass over after each search that fails, and those still to pass.
     pub rest_after_search: u32,
     resting: u32,
@@ -85,7 +85,7 @@ impl UserReceiver {
             stage: Stage::Searching,
             is_locked: false,
             succession: Succession::default(),
-            last_number: None,
+            last_believed: None,
             rest_after_search: 0,
             resting: 0,
             last_carrier: None,
@@ -151,7 +151,11 @@ impl UserReceiver {
         let range = range.start.min(end)..end;
         scratch.clean.resize(end, Complex32::ZERO);
         // A frame's fixed symbols have a mean. With OFDM it lies on an empty subcarrier, but one carrier has none.
-        let shows_dc = !self.layout.single_carrier || matches!(self.stage, Stage::Searching);
+        let shows_dc = !self.layout.single_carrier;
+        if !shows_dc && matches!(self.stage, Stage::Searching) && !range.is_empty() {
+            // The fixed symbols repeat, so their mean is as uncertain as that of a few samples.
+            self.spurs.learn_dc_of_white(&self.stream[range.clone()], self.layout.grid.fft);
+        }
         self.spurs.remove(&mut scratch.finder, &self.stream[range.clone()], shows_dc, &mut scratch.clean[range]);
     }
 
@@ -200,7 +204,7 @@ impl UserReceiver {
                 let start = self.log.samples.saturating_sub(self.stream.len().saturating_sub(self.cursor) as u64);
                 let mark = Mark { number: header.number, time: start / self.samples(layout.symbols()) as u64 };
                 let is_believed = self.succession.admits(mark, results.newest_header_number(), self.beam.is_plain);
-                let number = is_believed.then(|| self.believe(header, results));
+                let number = is_believed.then(|| self.believe(header, &layout, results));
                 if is_believed {
                     self.log.last_sounded = number;
                     results.take_sounding(self.channel, header, &scratch.sounder, &self.log);
@@ -213,10 +217,12 @@ impl UserReceiver {
     }
 
     /// Returns the frame's number without the wrap.
-    fn believe(&mut self, header: Header, results: &mut Results) -> u64 {
+    fn believe(&mut self, header: Header, layout: &FrameLayout, results: &mut Results) -> u64 {
         self.log.add_head(&self.beam, !self.is_locked);
         self.is_locked = true;
-        *self.last_number.insert(results.number_of(header, self.last_number))
+        let (now, frame) = (self.log.samples, self.samples(layout.symbols()) as u64);
+        let own_last = self.last_believed.map(|(number, then)| (number, (now - then) / frame));
+        self.last_believed.insert((results.number_of(header, own_last), now)).0
     }
 
     fn lose_lock(&mut self, miss: Option<Miss>) {
@@ -318,7 +324,8 @@ impl UserReceiver {
     fn learn_from_data(&mut self, scratch: &FrameScratch, range: Range<usize>) {
         let (data, grid) = (&self.stream[range], self.layout.grid);
         if self.layout.single_carrier {
-            self.spurs.learn_dc(data);
+            // The prefixes repeat a part of the samples, which then count twice.
+            self.spurs.learn_dc_of_white(data, data.len() * 4 / 5);
         }
         if scratch.learns_image {
             self.spurs.learn_image(scratch.isa, data, grid.subcarriers as f64 / grid.symbol_samples() as f64);
@@ -379,7 +386,7 @@ impl UserReceiver {
         // The pilots depend on the number.
         let number = number.unwrap_or_else(|| {
             self.succession.believe_last();
-            self.believe(header, results)
+            self.believe(header, &layout, results)
         });
         let quality = symbols.equalize(demodulator, data);
         self.spurs.tones.see_error(quality.error_power);

@@ -79,7 +79,7 @@ impl EarlyStop {
 struct KnownChannelSink<'a> {
     early_stop: EarlyStop,
     scenes: Scenes,
-    link: SimulatedLink,
+    link: SimulatedLink<'a>,
     intervals: Intervals<'a>,
 }
 
@@ -105,11 +105,11 @@ impl BatchSink for KnownChannelSink<'_> {
 fn with_frames(context: &RunContext) -> Result<Report> {
     let settings = context.settings;
     let receiver = context.frame_receiver((0..settings.setup().users).collect())?;
-    let (scenes, scene_writer) = Scenes::starting_with(Scene::at(&settings.air, 0), &settings.run);
+    let (scenes, scene_writer) = Scenes::starting_with(Scene::at(&settings.air, 0).into(), &settings.run);
     let (feedback, mut soundings) = feedback_path(receiver.sounding());
     soundings.request();
     let mut designs =
-        FrameDesigns { settings, closed_loop: ClosedLoop::new(context, soundings), scene_writer, last_symbol: 0 };
+        FrameDesigns { settings, closed_loop: context.closed_loop(soundings), scene_writer, last_symbol: 0 };
     let mut sink = FrameSink {
         context,
         scenes,
@@ -210,7 +210,7 @@ impl FrameDesigns<'_> {
         if !matches!(update, Update::NotYet) {
             self.last_symbol = symbol;
             if channel_began == symbol {
-                self.scene_writer.write(Scene::at(air, symbol))?;
+                self.scene_writer.write(Scene::at(air, symbol).into())?;
             }
             self.closed_loop.source.request();
         }

@@ -9,7 +9,7 @@ use crate::payload::Delivery;
 use crate::pipeline::{Schedule, Update};
 use crate::report::Report;
 use crate::run::Monitor;
-use crate::run::closed_loop::{ClosedLoop, CsiSource, SoundingQueue, feedback_path};
+use crate::run::closed_loop::{CsiSource, SoundingQueue, feedback_path};
 use crate::run::context::{Designs, RunContext};
 use crate::run::emit::describe;
 use crate::run::listener::Listener;
@@ -61,7 +61,7 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
         (CsiPredictor::new(listener.receiver.sounding(), settings.resound > 1), AtomicU64::new(1));
     let (feedback, soundings) = feedback_path(listener.receiver.sounding());
     let source = Predicted { soundings, predictor: &mut predictor, age: &latest_age, latest: None };
-    let mut closed_loop = ClosedLoop::new(context, source);
+    let mut closed_loop = context.closed_loop(source);
     let next_design = Box::new(move || {
         // A sounding is asked for only when a design is wanted, so each design is made from a fresh one.
         closed_loop.source.request();
@@ -69,7 +69,8 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
     });
     let (period, unprecoded) = (settings.chain.frame_period(), settings.chain.unprecoded());
     let designs = Designs { first: None, schedule: Schedule::WhenReady { period, unprecoded, next_design } };
-    let scenes = settings.emit_users.then(|| Scenes::starting_with(Scene::at(&settings.air, 0), &settings.run).0);
+    let scenes =
+        settings.emit_users.then(|| Scenes::starting_with(Scene::at(&settings.air, 0).into(), &settings.run).0);
 
     let mut radios = Radios::open(context, true, true)?;
     let mut reception = Reception::new(context, listener, recorder, Some(feedback), radios.counters.clone());

@@ -123,6 +123,15 @@ fn is_point(constellation: &Constellation, symbol: Complex32) -> bool {
     (symbol - constellation.points[usize::from(constellation.decide(symbol))]).norm() <= 0.02 * constellation.unit
 }
 
+/// An iterative precoder turns the last bit of a symbol into other signs, so symbols that are points but for their
+/// rounding become exactly those that the mapper makes.
+fn round_to_points(constellation: &Constellation, symbols: &mut [Complex32]) {
+    let nearest = |symbol: Complex32| constellation.points[usize::from(constellation.decide(symbol))];
+    if symbols.iter().all(|&symbol| (symbol - nearest(symbol)).norm() < 1e-6) {
+        symbols.iter_mut().for_each(|symbol| *symbol = nearest(*symbol));
+    }
+}
+
 fn require_constellation_points(settings: &Settings, symbols: &[Complex32]) -> Result<()> {
     let constellation = &settings.setup().constellation;
     let Some(stray) = symbols.iter().find(|&&symbol| !is_point(constellation, symbol)) else { return Ok(()) };
@@ -165,12 +174,18 @@ fn modulation_of(symbols: &[Complex64]) -> Option<&'static str> {
 }
 
 /// `symbols` has the axes symbol, subcarrier, user. `write` gets the axes symbol, antenna, sample.
-pub fn run(mut settings: Settings, symbols: Vec<Complex32>, write: &mut Writer, monitor: &Monitor) -> Result<Report> {
+pub fn run(
+    mut settings: Settings,
+    mut symbols: Vec<Complex32>,
+    write: &mut Writer,
+    monitor: &Monitor,
+) -> Result<Report> {
     settings.set_length(symbol_count(&settings, &symbols)? as u64);
     if !settings.chain.precoder.traits.serves.any_symbols {
         require_constellation_points(&settings, &symbols)?;
     }
     require_unit_energy(&settings, &symbols)?;
+    round_to_points(&settings.setup().constellation, &mut symbols);
     settings.chain.input = Input::Symbols(Arc::new(symbols));
     let context = &RunContext::new(&settings, monitor)?;
     let grid = settings.setup().grid;

@@ -72,7 +72,7 @@ impl Users {
         let whole = Grid { fft: grid.symbol_samples(), subcarriers: 1, prefix: 0 };
         Users {
             scenes,
-            moving: MovingChannel::new(air, 0),
+            moving: MovingChannel::for_propagation(air),
             propagator: air.propagator(),
             lifted: vec![Cf32x16::ZERO; air.antennas * grid.time_blocks()],
             heard: Cs16Streams::new(whole, users, batch),

@@ -174,7 +174,9 @@ fn wanted_symbols(chain: &Chain, symbols: u64) -> u64 {
     let slowness = if chain.config.precoder.traits.is_linear { 1 } else { 4 };
     let has_steps = !setup.front_end.dac.has_constant_envelope() && setup.grid.fft > 1;
     let for_steps = if has_steps { (WANTED_STEPS / slowness).div_ceil(setup.users as u64) } else { 0 };
-    let wanted = in_symbols(chain, WANTED_SAMPLES / slowness).max(for_steps).min(in_symbols(chain, MOST_SAMPLES));
+    // The regrowth of an amplifier that is backed off comes from rare peaks.
+    let samples = if setup.front_end.oversampling.is_some() { MOST_SAMPLES } else { WANTED_SAMPLES };
+    let wanted = in_symbols(chain, samples / slowness).max(for_steps).min(in_symbols(chain, MOST_SAMPLES));
     let fewest = if chain.config.input.is_random() { in_symbols(chain, FEWEST_SAMPLES) } else { 0 };
     wanted.min(symbols).max(fewest)
 }

@@ -1,6 +1,5 @@
 //! Designs from what the scenario tells the precoder of each channel.
 
-use super::gains::train;
 use super::scene::{Prediction, Scene, Scenes};
 use crate::base::error::Result;
 use crate::channel::{Channel, MovingChannel};
@@ -27,7 +26,7 @@ pub fn design_and_scene(
     chain: &Chain,
     designer: &mut Designer,
     symbol: u64,
-) -> Result<(Arc<Design>, Scene)> {
+) -> Result<(Arc<Design>, Arc<Scene>)> {
     let simulation = &settings.simulation;
     let mut scene = Scene::at(&settings.air, symbol);
     let design = designer.design(&csi_at(settings, symbol, &scene.channel))?;
@@ -36,13 +35,12 @@ pub fn design_and_scene(
         let sqinr = || predict::sqinr(setup, truth.response(), linear, simulation.noise_power());
         let rates = || predict::rates(&setup.grid, &sqinr());
         Prediction {
-            slot_gains: predict::user_gains(setup, truth, linear),
+            gains: settings.has_gains_in_closed_form().then(|| predict::user_gains(setup, truth, linear)),
             advances: linear.advances(),
             rates: simulation.predicts_rates.then(rates),
         }
     });
-    scene.trained_gains = train(settings, chain, &design, &scene);
-    Ok((design, scene))
+    Ok((design, Arc::new(scene)))
 }
 
 /// For a sink that has no use for the air.

@@ -1,42 +1,37 @@
 //! The receiver that is told the timing and the channel, as `loopback` and `sweep` both use it.
 
-use super::drift::Drift;
-use super::gains::{ToldGains, gain_fit, learning};
-use super::timing::Timing;
+use super::downlink::Downlink;
+use super::pilots::Pilots;
 use super::{Scene, design_and_scene};
 use crate::base::error::Result;
 use crate::channel::Propagator;
 use crate::pipeline::{Batch, Chain, ChainConfig, Designer, Inline, Input};
-use crate::receive::{
-    BlindWindow, Checker, Clusters, Counts, ErrorMeter, GainRule, Learning, LinkConfig, LinkReceiver, SentPoints, Tally,
-};
+use crate::receive::{BlindWindow, Checker, Clusters, Counts, ErrorMeter, GainRule, LinkConfig, LinkReceiver, Tally};
 use crate::scenario::Settings;
+use crate::scenario::stopping::trial_symbols;
+use std::sync::Arc;
 
-pub struct SimulatedLink {
-    pub propagator: Propagator,
-    drift: Option<Drift>,
-    timing: Timing,
+pub struct SimulatedLink<'a> {
+    downlink: Downlink,
+    pilots: Pilots<'a>,
+    receiver: LinkReceiver,
     /// Zero for a drop without end.
     drop_symbols: u64,
-    receiver: LinkReceiver,
-    told: ToldGains,
-    streams: usize,
-    /// On given channels, what varies is the data and the noise, so each codeword of so many symbols is a cluster.
-    cluster_symbols: Option<u64>,
+    /// Each trial has gains of its own, so a sweep's trials add up to what one run counts.
+    trial_symbols: u64,
     /// The first symbol of the scene that the receiver is in.
     scene: Option<u64>,
 }
 
-impl SimulatedLink {
-    pub fn new(settings: &Settings, chain: &Chain, meter: ErrorMeter) -> SimulatedLink {
+impl<'a> SimulatedLink<'a> {
+    pub fn new(settings: &Settings, chain: &'a Chain, meter: ErrorMeter) -> SimulatedLink<'a> {
         let air = &settings.air;
-        let (layout, clusters) = (&chain.mapper.layout, meter.checker.clusters);
-        let law = chain.gain_law();
-        let gain = match (settings.simulation.blind, learning(settings, chain)) {
-            (Some(blind), _) => GainRule::Blind(BlindWindow::new(blind, &air.grid, &law)),
-            (None, Learning::FromEachSymbol) => GainRule::Fitted(gain_fit(chain)),
-            (None, Learning::Nothing | Learning::FromTraining) => GainRule::Told,
+        let gain = match settings.simulation.blind {
+            Some(blind) => GainRule::Blind(BlindWindow::new(blind, &air.grid, &chain.gain_law())),
+            None if settings.has_gains_in_closed_form() => GainRule::Given,
+            None => GainRule::Estimated,
         };
+        let pilots = Pilots::new(air, chain, matches!(gain, GainRule::Estimated));
         let config = LinkConfig {
             isa: air.isa,
             seed: air.seed,
@@ -45,14 +40,11 @@ impl SimulatedLink {
             gain,
         };
         SimulatedLink {
-            propagator: air.propagator(),
-            drift: Drift::new(air),
-            timing: Timing::new(air),
-            drop_symbols: air.coherence,
+            downlink: Downlink::new(air, chain.streams()),
+            pilots,
             receiver: LinkReceiver::new(config, meter),
-            told: ToldGains::new(chain),
-            streams: chain.streams(),
-            cluster_symbols: (clusters == Clusters::OnGivenChannels).then_some(layout.span),
+            drop_symbols: air.coherence,
+            trial_symbols: trial_symbols(settings),
             scene: None,
         }
     }
@@ -61,41 +53,40 @@ impl SimulatedLink {
         &mut self.receiver.meter().checker
     }
 
+    pub fn propagator(&mut self) -> &mut Propagator {
+        &mut self.downlink.propagator
+    }
+
     /// Receives the batch through `scene`. A new scene has a new design, and so starts a new batch.
-    pub fn receive(&mut self, batch: &Batch, scene: &Scene) {
+    pub fn receive(&mut self, batch: &Batch, scene: &Arc<Scene>) {
         if self.scene != Some(scene.symbols.start) {
-            self.enter(scene);
+            self.enter(batch, scene);
         }
-        let together = if self.drift.is_some() { 1 } else { Propagator::TOGETHER };
-        for first in (0..batch.ticket.count).step_by(together) {
-            let symbols = first..batch.ticket.count.min(first + together);
-            let (waveforms, address) = (batch.waveform.symbols(symbols.clone()), batch.ticket.first + first as u64);
-            let (heard, fading) = match &mut self.drift {
-                None => (self.propagator.subcarriers_of_several(&scene.channel, waveforms), None),
-                Some(drift) => {
-                    let (heard, fading) = drift.pass(&mut self.propagator, &scene.channel, address, waveforms);
-                    (std::slice::from_ref(heard), Some(fading))
-                }
-            };
-            for ((symbol, address), clean) in symbols.zip(address..).zip(heard) {
-                let points = SentPoints { blocks: batch.points.symbol(symbol), streams: self.streams };
-                let clean = self.timing.align(clean, scene.advances());
-                self.receiver.receive(address, clean, points, self.told.of(batch, symbol, scene, fading));
-                if self.cluster_symbols.is_some_and(|symbols| (address + 1).is_multiple_of(symbols)) {
-                    self.receiver.meter().checker.end_cluster();
-                }
+        let address_of = |place: usize| batch.ticket.first + place as u64;
+        self.downlink.pass(batch, scene, address_of, &mut |place, symbol| {
+            let address = address_of(place);
+            self.receiver.receive(address, symbol, &mut self.pilots);
+            if address + 1 == scene.symbols.end || (address + 1).is_multiple_of(self.trial_symbols) {
+                self.receiver.end_design(&mut self.pilots);
             }
+        });
+        if address_of(batch.ticket.count) == scene.symbols.end {
+            // A designer fills only those designs again that nobody holds.
+            self.pilots.link = None;
         }
     }
 
-    fn enter(&mut self, scene: &Scene) {
-        if self.scene.is_some() && !scene.symbols.start.is_multiple_of(self.drop_symbols) {
-            self.receiver.end_design();
-        } else {
+    fn enter(&mut self, batch: &Batch, scene: &Arc<Scene>) {
+        if scene.symbols.start.is_multiple_of(self.drop_symbols) {
             self.end_channel();
         }
         self.scene = Some(scene.symbols.start);
-        if let Some(rates) = scene.prediction.as_ref().and_then(|prediction| prediction.rates.as_ref()) {
+        self.pilots.link = batch.ticket.design.clone().map(|design| (design, scene.clone()));
+        let Some(prediction) = &scene.prediction else { return };
+        if let Some(gains) = &prediction.gains {
+            self.receiver.give_gains(gains);
+        }
+        if let Some(rates) = &prediction.rates {
             self.checker().tally.predicted.add_channel(rates);
         }
     }
@@ -110,8 +101,9 @@ impl SimulatedLink {
 
     /// Completes the tally.
     pub fn end_channel(&mut self) {
+        self.receiver.end_design(&mut self.pilots);
         self.receiver.end_channel();
-        self.scene = None;
+        (self.scene, self.pilots.link) = (None, None);
     }
 }
 

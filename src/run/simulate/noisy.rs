@@ -24,7 +24,7 @@ impl NoisyAir {
         let length = air.grid.symbol_samples();
         NoisyAir {
             propagator: air.propagator(),
-            moving: MovingChannel::new(air, 0),
+            moving: MovingChannel::for_propagation(air),
             seed: air.seed,
             deviation: settings.simulation.noise_power().sqrt() as f32,
             length,

@@ -3,15 +3,15 @@
 use crate::base::error::{Result, failure};
 use crate::channel::{Air, Channel, ResponseBlocks};
 use crate::pipeline::{Placement, RunConfig};
-use crate::simd::{F32x16, Planes};
+use crate::simd::Planes;
 use crossbeam_channel::{Receiver, Sender};
 use std::ops::Range;
 use std::sync::Arc;
 
 /// What linear weights will do on the true channel.
 pub struct Prediction {
-    /// Each user's gain. Axes: user, block.
-    pub slot_gains: Vec<F32x16>,
+    /// Each user's gain, where that has a closed form. Axes: user, block.
+    pub gains: Option<Planes>,
     /// What takes out the delays that groups leave, with the same axes.
     pub advances: Option<Planes>,
     pub rates: Option<Vec<f64>>,
@@ -23,8 +23,6 @@ pub struct Scene {
     pub symbols: Range<u64>,
     pub channel: Arc<Channel>,
     pub prediction: Option<Prediction>,
-    /// Each user's factor on the intended gain, where the receiver learns one from training symbols.
-    pub trained_gains: Option<Vec<f32>>,
 }
 
 impl Scene {
@@ -32,16 +30,11 @@ impl Scene {
         let channel = Arc::new(air.at(symbol));
         // A sink may need the response, and must not be the one to allocate it.
         ResponseBlocks::make_ready(&channel);
-        Scene { symbols: air.design_around(symbol), channel, prediction: None, trained_gains: None }
+        Scene { symbols: air.design_around(symbol), channel, prediction: None }
     }
 
     pub fn advances(&self) -> Option<&Planes> {
         self.prediction.as_ref()?.advances.as_ref()
-    }
-
-    /// Axes: user, block.
-    pub fn slot_gains(&self) -> Option<&[F32x16]> {
-        self.prediction.as_ref().map(|prediction| prediction.slot_gains.as_slice())
     }
 }
 
@@ -59,16 +52,15 @@ pub struct SceneWriter {
 }
 
 impl Scenes {
-    pub fn starting_with(first: Scene, run: &RunConfig) -> (Scenes, SceneWriter) {
+    pub fn starting_with(current: Arc<Scene>, run: &RunConfig) -> (Scenes, SceneWriter) {
         // Each batch under way may be in a scene of its own, and one more design may be waiting.
         let (sender, receiver) = crossbeam_channel::bounded(Placement::most_batches(run.cores.len()) + 2);
-        let current = Arc::new(first);
         let written = vec![current.clone()];
         (Scenes { current, upcoming: receiver }, SceneWriter { upcoming: sender, written })
     }
 
     /// The scene of OFDM symbol `symbol`. Time only moves forward.
-    pub fn at(&mut self, symbol: u64) -> Result<&Scene> {
+    pub fn at(&mut self, symbol: u64) -> Result<&Arc<Scene>> {
         while symbol >= self.current.symbols.end {
             self.current =
                 self.upcoming.try_recv().map_err(|_| failure!("symbol {symbol} has no simulated channel"))?;
@@ -78,8 +70,7 @@ impl Scenes {
 }
 
 impl SceneWriter {
-    pub fn write(&mut self, scene: Scene) -> Result<()> {
-        let scene = Arc::new(scene);
+    pub fn write(&mut self, scene: Arc<Scene>) -> Result<()> {
         self.written.retain(|scene| Arc::strong_count(scene) > 1);
         self.written.push(scene.clone());
         self.upcoming.try_send(scene).map_err(|_| failure!("the sink took no simulated channel"))

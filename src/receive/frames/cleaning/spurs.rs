@@ -46,11 +46,20 @@ impl Spurs {
     }
 
     /// A long average, because the signal itself has power at DC once the carrier is off.
-    pub fn learn_dc(&mut self, raw: &[Complex32]) {
+    fn learn_dc(&mut self, raw: &[Complex32]) {
         let parts = part_means(raw, 0.0);
         let mean = mean_of(&parts);
         let scatter: f64 = parts.iter().map(|part| (part - mean).norm_sqr()).sum();
-        let variance = scatter / (PARTS * (PARTS - 1)) as f64 + 1e-60;
+        self.add_dc(mean, scatter / (PARTS * (PARTS - 1)) as f64);
+    }
+
+    /// For a signal that fills the band, DC included. Its mean is as uncertain as that of so many `independent` samples.
+    pub fn learn_dc_of_white(&mut self, raw: &[Complex32], independent: usize) {
+        self.add_dc(sum(raw) / raw.len() as f64, power_without_dc(raw) / independent as f64);
+    }
+
+    fn add_dc(&mut self, mean: Complex64, variance: f64) {
+        let variance = variance + 1e-60;
         self.dc = Some(match self.dc {
             Some((dc, known)) if (mean - dc).norm_sqr() < 2.0 * SIGNIFICANT * (known + variance) => {
                 let gain = known / (known + variance);

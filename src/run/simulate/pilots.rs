@@ -1,0 +1,39 @@
+//! Pilots for the receiver with a known gain, where a channel has too few data symbols to estimate that from.
+//! They pass through the same stages and the same channel as the data, and are in no count.
+
+use super::Scene;
+use super::downlink::Downlink;
+use crate::channel::Air;
+use crate::pipeline::{Chain, Design, Inline};
+use crate::receive::{CleanSymbol, MOST_HELD_SYMBOLS, PilotSource};
+use std::ops::Range;
+use std::sync::Arc;
+
+pub struct Pilots<'a> {
+    /// `None` for a receiver that needs no pilots.
+    path: Option<(Inline<'a>, Downlink)>,
+    /// The design that the data are sent with, and its air.
+    pub link: Option<(Arc<Design>, Arc<Scene>)>,
+}
+
+impl<'a> Pilots<'a> {
+    pub fn new(air: &Air, chain: &'a Chain, are_needed: bool) -> Pilots<'a> {
+        Pilots { path: are_needed.then(|| (Inline::new(chain), Downlink::new(air, chain.streams()))), link: None }
+    }
+}
+
+impl PilotSource for Pilots<'_> {
+    fn send(&mut self, held: Range<u64>, pilots: Range<usize>, take: &mut dyn FnMut(CleanSymbol)) {
+        let (Some((inline, downlink)), Some((design, scene))) = (&mut self.path, &self.link) else { return };
+        if pilots.start == 0 && !pilots.is_empty() {
+            downlink.propagator.reset();
+        }
+        let first = held.start * MOST_HELD_SYMBOLS as u64;
+        inline.run_pilots(design, first + pilots.start as u64..first + pilots.end as u64, |batch| {
+            // Each pilot meets a moving channel where one of the data symbols did.
+            let time_of = |place: usize| held.start + (batch.ticket.first + place as u64) % (held.end - held.start);
+            downlink.pass(batch, scene, time_of, &mut |_, pilot| take(pilot));
+            true
+        });
+    }
+}
