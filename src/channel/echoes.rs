@@ -92,13 +92,16 @@ impl EchoFinder {
         }
         // Noise, and the missing subcarrier at DC, lie at all delays alike. Noise scatters less over more antennas.
         let above_noise = median(profile.clone()) * (2.0 + 20.0 / antennas.len() as f64);
-        let least = above_noise.max(FAINTEST_ECHO * profile.iter().copied().fold(0.0, f64::max));
+        let strongest = profile.iter().copied().fold(0.0, f64::max);
+        let least = above_noise.max(FAINTEST_ECHO * strongest);
         let found: Vec<usize> = (0..fft).filter(|&delay| profile[delay] > least).collect();
         // The delays lie on a circle, and the echoes begin after its longest silence.
         let gap_before = |place: usize| (found[place] + fft - found[(place + found.len() - 1) % found.len()] - 1) % fft;
         let Some(first) = (0..found.len()).max_by_key(|&place| gap_before(place)) else { return (0, 1) };
         let width = fft - gap_before(first);
-        let margin = lead.min((width - 1) / 2);
+        // The taper widens the first and the last echo, by less where the noise hides the foot of its main lobe.
+        let visible_share = ((least / strongest).ln() / FAINTEST_ECHO.ln()).sqrt();
+        let margin = ((lead as f64 * visible_share).round() as usize).min((width - 1) / 2);
         ((found[first] + margin) % fft, width - 2 * margin)
     }
 

@@ -268,7 +268,7 @@ impl FrontEnd {
         oversampler.interpolate(rows, &mut scratch.interpolated, &mut scratch.oversampler);
         let conversion = amplify(&mut scratch.interpolated);
         oversampler.decimate(&scratch.interpolated, rows, &mut scratch.oversampler);
-        conversion
+        Conversion { overloads: conversion.overloads.div_ceil(oversampler.factor() as u64), ..conversion }
     }
 
     /// The factor on an antenna's samples that are on the DAC's alphabet at unit amplitude, as a preamble's are.

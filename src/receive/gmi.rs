@@ -24,8 +24,10 @@ use std::sync::Arc;
 const SCALES: usize = 5;
 const LEAST_SCALE: f32 = 0.5;
 
-/// The values that share a measurement of the error's power. A rest of under the second number is left out.
+/// The values that share a measurement of the error's power.
 const GROUP_VALUES: usize = 128;
+
+/// Fewer values at the end of a channel cannot measure that power, and are left out.
 const FEWEST_VALUES: usize = 16;
 
 /// A product of so many factors of up to two fits an f32.
@@ -49,7 +51,13 @@ impl Information {
 
     /// In bits for each point.
     pub fn gmi(&self) -> Option<f64> {
-        let least_loss = self.losses.iter().map(|loss| loss.value()).fold(self.bits as f64, f64::min);
+        let losses = self.losses.map(|loss| loss.value());
+        // The best factor lies between those that were tried, at the vertex of a parabola through the best three.
+        let between = losses
+            .windows(3)
+            .filter(|three| three[1] < three[0].min(three[2]))
+            .map(|three| three[1] - (three[2] - three[0]).powi(2) / (8.0 * (three[0] + three[2] - 2.0 * three[1])));
+        let least_loss = between.chain(losses).fold(self.bits as f64, f64::min).max(0.0);
         (self.points > 0).then(|| (self.bits as f64 - least_loss) / self.points as f64)
     }
 }

@@ -17,6 +17,17 @@ fn has_maxmin(point: &PointState) -> bool {
     point.config.get("precoder").is_some_and(|name| name == MAXMIN.name)
 }
 
+/// A resumed sweep keeps its first scenario, and that has recorded the oversampling since format 3.
+fn is_begun_earlier(state: &State) -> bool {
+    !state.config.contains_key(&OVERSAMPLING.config_key())
+}
+
+/// The option in which the command that resumes `found` may differ from it. The default prefix has changed, and each
+/// point has its own, so no one value could be kept.
+pub fn free_option(layers: &Layers, found: &State) -> Option<&'static str> {
+    (is_begun_earlier(found) && layers.get(&PREFIX).is_none()).then_some(PREFIX.about.key)
+}
+
 /// Gives a point of this `format` the values that it was run with, for options that did not exist then.
 pub fn complete(point: &mut PointState, format: u64) {
     if format == FORMAT {
@@ -37,6 +48,7 @@ pub fn complete(point: &mut PointState, format: u64) {
         point.targets_db = point.totals.designs.target_ratio.and(Some(targets));
     }
     let config = &mut point.config;
+    config.entry(OVERSAMPLING.config_key()).or_insert(1.into());
     config.entry("band_limit").or_insert(false.into());
     for key in ["codeword", "doppler", "series"] {
         config.entry(key).or_insert(Value::Null);
@@ -51,7 +63,7 @@ pub fn complete(point: &mut PointState, format: u64) {
 /// sweep, it keeps the value that it was begun with. The note says so.
 pub fn with_its_defaults(layers: &Layers, found: &State) -> (Layers, Option<Diagnostic>) {
     let mut layers = layers.clone();
-    if found.config.contains_key(&OVERSAMPLING.config_key()) {
+    if !is_begun_earlier(found) {
         return (layers, None);
     }
     let mut keep = |option: &dyn Definition, text: &str| {
@@ -61,19 +73,11 @@ pub fn with_its_defaults(layers: &Layers, found: &State) -> (Layers, Option<Diag
         }
         is_left_out
     };
-    let axes = found.config.get("channel_axes").and_then(Value::as_str);
-    if let Some(axes) = axes {
+    if let Some(axes) = found.config.get("channel_axes").and_then(Value::as_str) {
         keep(&AXES, axes);
     }
-    let prefix_of = |point: &PointState| point.config.get("cp").and_then(Value::as_u64);
-    let prefix = found
-        .points
-        .first()
-        .and_then(prefix_of)
-        .filter(|&first| found.points.iter().all(|point| prefix_of(point) == Some(first)));
-    let is_band_limited = found.config.get("band_limit").is_some_and(|is_on| is_on == true);
-    if let Some(prefix) = prefix.filter(|_| is_band_limited || axes.is_some_and(|axes| axes.contains("subcarrier"))) {
-        keep(&PREFIX, &prefix.to_string());
+    if found.points.iter().any(|point| point.config.get("pa").is_some_and(|amplifier| amplifier != "none")) {
+        keep(&OVERSAMPLING, "1");
     }
     let had_printed_form = !found.config.contains_key(FORM_KEY) && found.points.iter().any(has_maxmin);
     let note = (had_printed_form && keep(&MAXMIN_FORM, PRINTED)).then(note::keeps_printed_maxmin);

@@ -59,20 +59,20 @@ fn is_incidental(key: &str) -> bool {
 }
 
 /// Options that only one of the two has were added by a later version, where their defaults change nothing.
-fn differing_option(ours: &Map<String, Value>, theirs: &Map<String, Value>, free: Option<&str>) -> Option<String> {
+fn differing_option(ours: &Map<String, Value>, theirs: &Map<String, Value>, free: &[Option<&str>]) -> Option<String> {
     let differs = |(key, value): &(&String, &Value)| {
-        !is_incidental(key) && free != Some(key.as_str()) && theirs.get(*key).is_some_and(|other| other != *value)
+        !is_incidental(key) && !free.contains(&Some(key)) && theirs.get(*key).is_some_and(|other| other != *value)
     };
     ours.iter().find(differs).map(|(key, value)| format!("{key} is {value} in one and {} in the other", theirs[key]))
 }
 
 impl State {
-    /// How the two sweeps differ, apart from their shards.
-    pub fn difference(&self, other: &State) -> Option<String> {
+    /// How the two sweeps differ, apart from their shards and the `free` option.
+    pub fn difference(&self, other: &State, free: Option<&str>) -> Option<String> {
         let has_format_1 = |state: &State| state.points.iter().any(|point| point.measured_in == 1);
         // Format 1 chose another coherence for some files, and did not always make whole passes.
         let may_differ = (self.chose_passes && has_format_1(other)) || (other.chose_passes && has_format_1(self));
-        let free = may_differ.then_some(COHERENCE.about.key);
+        let free = &[free, may_differ.then_some(COHERENCE.about.key)];
         let of_point = |(ours, theirs): (&PointState, &PointState)| {
             differing_option(&ours.config, &theirs.config, free).or_else(|| {
                 (ours.inputs != theirs.inputs)

@@ -60,7 +60,7 @@ pub fn run(request: &Request, shard: Shard, output: Option<&Path>, monitor: &Mon
         state.inputs.iter().for_each(|reading| inputs.add(&reading.option, Path::new(&reading.file)));
         taken.protect(&inputs)?;
         if let Some(found) = found {
-            state.check_against(&found, path)?;
+            state.check_against(&found, path, earlier::free_option(&layers, &found))?;
             state = state.continuing(found);
         }
         set_aside = taken.set_strange_results_aside()?;
@@ -94,7 +94,12 @@ pub fn merge(shards: &[PathBuf], output: &Path) -> Result<Report> {
     let state = State::merged(shards)?;
     let (folder, found) = Folder::take(output)?;
     if let Some(found) = found {
-        state.check_against(&found, output)?;
+        state.check_against(&found, output, None)?;
+        require!(
+            found.points.iter().zip(&state.points).all(|(kept, merged)| kept.measured_in == merged.measured_in),
+            "{} holds this sweep as another release measured it; choose another --output",
+            output.display()
+        );
         require!(
             found.symbols() <= state.symbols(),
             "{} holds more of this sweep ({} symbols) than the shards do ({}); choose another --output",

@@ -28,9 +28,15 @@ pub struct Point {
 }
 
 impl Point {
-    fn new(curve: Curve, value: &str, settings: Settings, rule: StoppingRule) -> Point {
-        let trials = Trials::new(&settings, rule);
-        Point { label: curve.label_text(), curve: curve.name, value: value.to_owned(), settings, trials }
+    fn new(curve: Curve, value: &str, settings: Settings, rule: StoppingRule) -> Result<Point> {
+        let (trials, frame) = (Trials::new(&settings, rule), settings.chain.frame_period());
+        require!(
+            !settings.is_sounded() || trials.symbols_of(0).end >= 2 * frame,
+            "no frame would have data, because the first on each channel only sounds it; raise --symbols, and \
+             --coherence, --drop or --series, to {} or more",
+            2 * frame
+        );
+        Ok(Point { label: curve.label_text(), curve: curve.name, value: value.to_owned(), settings, trials })
     }
 
     /// The share of its work that `shard` has done, by whichever of its limits is nearer.
@@ -146,7 +152,7 @@ impl Plan {
                 if let Some(outside) = outside {
                     curve.name.clone_from(&outside.name);
                 }
-                points.push(Point::new(curve, value, settings, rule));
+                points.push(Point::new(curve, value, settings, rule)?);
             }
             Ok(points)
         };

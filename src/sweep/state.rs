@@ -225,13 +225,13 @@ impl State {
     }
 
     /// Refuses a `folder` whose state, which was `found`, is another sweep's.
-    pub fn check_against(&self, found: &State, folder: &Path) -> Result<()> {
+    pub fn check_against(&self, found: &State, folder: &Path, free: Option<&str>) -> Result<()> {
         let other_shard =
             || (found.shard != self.shard).then(|| format!("it is shard {}/{}", found.shard.index, found.shard.count));
         let refusal = |difference: String| {
             bad_input!("{} holds another sweep ({difference}); choose another --output or remove it", folder.display())
         };
-        self.difference(found).or_else(other_shard).map(refusal).map_or(Ok(()), Err)
+        self.difference(found, free).or_else(other_shard).map(refusal).map_or(Ok(()), Err)
     }
 
     pub fn symbols(&self) -> u64 {
@@ -266,7 +266,7 @@ impl State {
                 (state.shard.count != first.shard.count)
                     .then(|| format!("{} shards against {}", first.shard.count, state.shard.count))
             };
-            if let Some(difference) = first.difference(state).or_else(other_count) {
+            if let Some(difference) = first.difference(state, None).or_else(other_count) {
                 return Err(bad_input!(
                     "{first_name} and {name} are from different sweeps ({difference}); merge the shards of one"
                 ));

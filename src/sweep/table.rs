@@ -46,8 +46,7 @@ const RESULTS: &[Column] = &[
     ("label", |point| json!(point.label)),
     ("ebn0_db", |point| json!(point.ebn0_db)),
     ("sum_gmi", |point| json!(point.errors.sum_gmi)),
-    ("frames_decoded", |point| json!(point.frames.map(|frames| frames.frames))),
-    ("frames_lost", |point| json!(point.frames.map(|frames| frames.frames_lost))),
+    ("frame_loss", |point| json!(point.errors.lost_share())),
 ];
 
 /// A spreadsheet runs a text cell that starts like a formula, so such a cell gets an apostrophe.

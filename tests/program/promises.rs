@@ -154,6 +154,12 @@ fn a_sweep_of_format_2_resumes_with_its_counts() {
     for older in ["resumed", "data/formats/sweep-2"] {
         folder.refuses(&format!("merge newer {older} --output merged"), &["different releases"]);
     }
+    // Nor do the older counts replace today's in a merge's output.
+    let sweep = "sweep --antennas 4 --users 1 --fft 16 --symbols 8 --snr 0";
+    folder.json(&format!("{sweep} --output today"));
+    std::fs::create_dir(folder.path("older")).unwrap();
+    folder.write("older/state.json", folder.text("today/state.json").replace(r#"{"format":3"#, r#"{"format":2"#));
+    folder.refuses("merge older --output today", &["another release"]);
 }
 
 #[test]

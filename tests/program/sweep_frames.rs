@@ -43,6 +43,13 @@ fn shards_and_cores_add_up_to_the_same_counts() {
         }
         let (merged, whole) = (folder.json("merge shard-0 shard-1 shard-2 --output merged"), folder.json(&sweep));
         assert_eq!(merged["points"], whole["points"], "{options}");
-        assert!(number(&whole, "points/1/frames") > 10.0 && folder.text("merged/results.csv").contains("frames_lost"));
+        assert!(number(&whole, "points/1/frames") > 10.0 && folder.text("merged/results.csv").contains("frame_loss"));
+    }
+}
+
+#[test]
+fn a_sweep_whose_frames_would_only_sound_is_refused() {
+    for options in ["--doppler 5 --drop 20", "--doppler 5 --drop 1"] {
+        Folder::new().refuses(&format!("sweep {LINK} --snr 20 {options}"), &["only sounds"]);
     }
 }

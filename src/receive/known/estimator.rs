@@ -102,7 +102,7 @@ impl GainEstimator {
 
     /// Gives the `equalizer` the gains that the `symbols` show. Returns how many symbols such gains need.
     pub fn estimate(&mut self, symbols: &SymbolBuffer, equalizer: &mut Equalizer) -> usize {
-        let mut wanted: f64 = 0.0;
+        let mut wanted_symbols: f64 = 0.0;
         for user in 0..self.users {
             let mut shortfall = self.fit_user(symbols, user, f32::MAX);
             let largest_part = self.outer_threshold.filter(|&threshold| self.overshoots(symbols, user, threshold));
@@ -110,9 +110,9 @@ impl GainEstimator {
                 shortfall = self.fit_user(symbols, user, largest_part);
             }
             equalizer.set_gains(user, &self.gains, largest_part);
-            wanted = wanted.max(shortfall * symbols.count() as f64);
+            wanted_symbols = wanted_symbols.max(shortfall * symbols.count() as f64);
         }
-        wanted.round() as usize
+        wanted_symbols.round() as usize
     }
 
     /// Fits the gains to the points whose parts are both under `largest_part`. Returns the factor by which those are too few.
@@ -121,8 +121,8 @@ impl GainEstimator {
         let [residual, values] = dispatch!(self.isa, s => self.fit_each_subcarrier(s, &fitted)).map(f64::from);
         let fit = self.smoother.smooth(&mut self.gains, &self.energies, residual, values);
         let share = fit.distortion * self.subcarriers as f64 / self.gains.energy().max(f64::MIN_POSITIVE);
-        let wanted = (VALUES_PER_GAIN * fit.freedom).max(VALUES_PER_DISTORTION * share.min(1.0));
-        if share <= ROUNDING { 0.0 } else { wanted / values }
+        let wanted_values = (VALUES_PER_GAIN * fit.freedom).max(VALUES_PER_DISTORTION * share.min(1.0));
+        if share <= ROUNDING { 0.0 } else { wanted_values / values }
     }
 
     /// Returns the energy that is left unexplained, and the number of values that were fitted.

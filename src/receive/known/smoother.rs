@@ -16,6 +16,9 @@ pub struct Fit {
     pub distortion: f64,
 }
 
+/// What a reach gives that leaves a subcarrier without any point. Every other fit is better.
+const NO_FIT: Fit = Fit { freedom: 1.0, distortion: f64::INFINITY };
+
 pub struct Smoother {
     grid: Grid,
     /// Each subcarrier's own gain, and the energy of the points that it is from.
@@ -68,7 +71,7 @@ impl Smoother {
         for (subcarrier, &(own, energy)) in self.own.iter().enumerate() {
             let (mean, inverse) = self.mean_around(subcarrier, reach);
             if inverse > 1.0 / LEAST_ENERGY {
-                return Fit { freedom: 1.0, distortion: f64::INFINITY };
+                return NO_FIT;
             }
             residual += (mean - own).norm_sqr() * energy;
             freedom += energy * inverse;

@@ -28,6 +28,7 @@ impl PilotSource for Pilots<'_> {
         if pilots.start == 0 && !pilots.is_empty() {
             downlink.propagator.reset();
         }
+        // Each run of held symbols has its own range of addresses, and so its own pilots.
         let first = held.start * MOST_HELD_SYMBOLS as u64;
         inline.run_pilots(design, first + pilots.start as u64..first + pilots.end as u64, |batch| {
             // Each pilot meets a moving channel where one of the data symbols did.
