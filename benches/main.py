@@ -6,6 +6,7 @@ from collections.abc import Callable
 import cascade
 import chain
 import confidence
+import cores
 import endurance
 import experiments
 import files
@@ -22,6 +23,8 @@ SHORT: list[Callable[[], None]] = [
     speed.delivered,
     speed.errors,
     speed.kernels,
+    cores.two_cores,
+    cores.all_cores,
     chain.linear,
     chain.stages,
     chain.loop,

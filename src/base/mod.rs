@@ -3,6 +3,7 @@
 pub mod diagnostic;
 pub mod error;
 pub mod exact_sum;
+pub mod host;
 mod input;
 pub mod note;
 mod numeric;

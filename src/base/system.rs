@@ -10,19 +10,19 @@ fn checked(status: libc::c_int) -> io::Result<()> {
     if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }
 
-/// The machine's memory, or the container's or the process's limit if that is lower, in bytes.
-pub fn memory_limit() -> u64 {
+/// The machine's memory, or the process's limit if that is lower, in bytes.
+pub fn memory_bytes() -> u64 {
     // SAFETY: sysconf takes no pointers and only reads system values.
     let (pages, page_size) = unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
     let physical =
         u64::try_from(pages).ok().zip(u64::try_from(page_size).ok()).map_or(u64::MAX, |(pages, size)| pages * size);
-    let container =
-        std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok().and_then(|limit| limit.trim().parse().ok());
-    let mut process = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+    let mut process = NO_LIMIT;
     // SAFETY: the pointer is to a live, writable rlimit.
     unsafe { libc::getrlimit(libc::RLIMIT_AS, &raw mut process) };
-    physical.min(container.unwrap_or(u64::MAX)).min(process.rlim_cur as _)
+    physical.min(process.rlim_cur as _)
 }
+
+const NO_LIMIT: libc::rlimit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
 
 /// The memory that the process holds now, or zero if the system does not tell.
 pub fn resident_bytes() -> u64 {
@@ -45,8 +45,44 @@ pub fn pin_to(core: usize) -> bool {
     core_affinity::set_for_current(core_affinity::CoreId { id: core })
 }
 
+/// Whether the system would pin a thread to `core`, even if that lies outside the process's own cores.
+pub fn can_pin_to(core: usize) -> bool {
+    core < libc::CPU_SETSIZE as usize
+        && std::thread::scope(|scope| scope.spawn(|| pin_to(core)).join().unwrap_or(false))
+}
+
+/// Runs `work` on the cores of the process's main thread, so that a thread which it starts inherits those.
+#[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only radios use it"))]
+pub fn unpinned<T>(work: impl FnOnce() -> T) -> T {
+    let size = size_of::<libc::cpu_set_t>();
+    let cores_of = |thread: libc::pid_t| {
+        // SAFETY: cpu_set_t is plain integers, for which zero is valid.
+        let mut cores: libc::cpu_set_t = unsafe { std::mem::zeroed() };
+        // SAFETY: the pointer is to a live, writable set of that size.
+        (unsafe { libc::sched_getaffinity(thread, size, &raw mut cores) } == 0).then_some(cores)
+    };
+    // SAFETY: the pointer is to a live set of that size.
+    let move_to = |cores: libc::cpu_set_t| unsafe { libc::sched_setaffinity(0, size, &raw const cores) };
+    let Some((own, all)) = cores_of(0).zip(cores_of(std::process::id() as libc::pid_t)) else { return work() };
+    move_to(all);
+    let result = work();
+    move_to(own);
+    result
+}
+
+/// Whether the kernel would kill the process once a real-time thread has run for a while without sleeping.
+pub fn limits_real_time() -> bool {
+    let mut limit = NO_LIMIT;
+    // SAFETY: the pointer is to a live, writable rlimit.
+    unsafe { libc::getrlimit(libc::RLIMIT_RTTIME, &raw mut limit) };
+    limit.rlim_cur != libc::RLIM_INFINITY
+}
+
 /// Moves the calling thread to the real-time class, above ordinary threads and below the kernel's interrupt threads.
 pub fn raise_priority() -> io::Result<()> {
+    if limits_real_time() {
+        return Err(io::ErrorKind::QuotaExceeded.into());
+    }
     // SAFETY: sched_param is plain integers, for which zero is valid.
     let mut parameters: libc::sched_param = unsafe { std::mem::zeroed() };
     parameters.sched_priority = 40;
@@ -55,11 +91,6 @@ pub fn raise_priority() -> io::Result<()> {
         0 => Ok(()),
         code => Err(io::Error::from_raw_os_error(code)),
     }
-}
-
-/// Whether the kernel pauses a real-time thread that never sleeps, as Linux does by default.
-pub fn throttles_real_time() -> bool {
-    std::fs::read_to_string("/proc/sys/kernel/sched_rt_runtime_us").is_ok_and(|budget| budget.trim() != "-1")
 }
 
 pub fn lock_memory() -> io::Result<()> {
@@ -143,4 +174,20 @@ pub fn dropped_datagrams(socket: &UdpSocket) -> u64 {
         row.split_whitespace().last()?.parse().ok()
     };
     count().unwrap_or(0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_thread_that_a_pinned_one_starts_can_have_all_cores() {
+        let of_a_new_thread = || std::thread::spawn(core_affinity::get_core_ids).join().unwrap().unwrap();
+        let all = of_a_new_thread();
+        let pinned = std::thread::scope(|scope| {
+            let run = || (pin_to(all[0].id), unpinned(of_a_new_thread), of_a_new_thread());
+            scope.spawn(run).join().unwrap()
+        });
+        assert_eq!(pinned, (true, all.clone(), vec![all[0]]));
+    }
 }

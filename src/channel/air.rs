@@ -99,6 +99,11 @@ impl Air {
         (self.span - 1 + self.ramp).saturating_sub(self.grid.prefix)
     }
 
+    /// Whether the prefix covers all taps, so that symbols may pass a propagator in any order.
+    pub fn has_separate_symbols(&self) -> bool {
+        self.taps + self.ramp <= self.grid.prefix + 1
+    }
+
     pub fn propagator(&self) -> Propagator {
         let mut propagator = Propagator::new(self.isa, self.grid, self.ramp, self.users, self.antennas, self.taps);
         propagator.users_synchronize = self.has_frames;

@@ -40,6 +40,6 @@ fn is_large(grid: &Grid, users: usize, antennas: usize) -> bool {
     grid.blocks() * users * antennas > LARGEST_STORED
 }
 
-fn cheaper_taps(channel: &Channel) -> Option<&Taps> {
+pub(super) fn cheaper_taps(channel: &Channel) -> Option<&Taps> {
     channel.taps.as_ref().filter(|taps| taps.count <= MOST_TAPS && is_large(&channel.grid, taps.users, taps.antennas))
 }

@@ -33,7 +33,7 @@ pub use variation::LARGEST_SHIFT;
 
 use crate::base::random::{Stream, gaussian};
 use crate::ofdm::Grid;
-use crate::simd::{Isa, LANES, Matrices, Row};
+use crate::simd::{Isa, LANES, Matrices, Row, dispatch};
 use echoes::Echoes;
 use std::sync::{Arc, OnceLock};
 
@@ -114,14 +114,27 @@ impl Channel {
 
     /// For each user, the mean power of its links over the antennas and the subcarriers.
     pub fn user_gains(&self) -> Vec<f64> {
-        let energy = |user: usize| (0..self.grid.blocks()).map(move |block| self.response().row(block, user).energy());
-        let links = (self.grid.subcarriers * self.antennas()) as f64;
-        (0..self.users()).map(|user| energy(user).sum::<f64>() / links).collect()
+        let (users, antennas) = (self.users(), self.antennas());
+        let (mut response, mut energies) = (ResponseBlocks::new(&self.grid, users, antennas), vec![0.0; users]);
+        for block in 0..self.grid.blocks() {
+            let rows = response.of(self, block).chunks_exact(antennas);
+            dispatch!(self.isa, _s => for (energy, row) in energies.iter_mut().zip(rows) {
+                *energy += row.energy();
+            });
+        }
+        energies.iter().map(|energy| energy / (self.grid.subcarriers * antennas) as f64).collect()
     }
 
     /// With each user's links times its amplitude.
     pub fn with_user_amplitudes(&self, amplitudes: &[f32]) -> Channel {
-        let (mut channel, antennas) = (self.clone(), self.antennas());
+        // A few taps give the response sooner than a copy does.
+        let mut channel = match blocks::cheaper_taps(self) {
+            Some(taps) => {
+                Channel { paths: self.paths.clone(), ..Channel::from_taps(self.isa, &self.grid, taps.clone()) }
+            }
+            None => self.clone(),
+        };
+        let antennas = self.antennas();
         let rows =
             channel.response.get_mut().into_iter().flat_map(|response| response.values.chunks_exact_mut(antennas));
         rows.zip(amplitudes.iter().cycle()).for_each(|(links, &amplitude)| links.scale(amplitude));

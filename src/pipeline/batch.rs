@@ -8,6 +8,7 @@ use crate::base::error::{Result, failure};
 use crate::frontend::cs16::Cs16Streams;
 use crate::ofdm::frame::{FrameLayout, Header, SymbolKind};
 use crate::precode::Recipe;
+use crate::simd::Planes;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -79,6 +80,15 @@ impl Incidents {
     }
 }
 
+/// One symbol as it reaches the users, before the noise.
+#[derive(Clone)]
+pub struct Heard {
+    /// Axes: user, block.
+    pub received: Planes,
+    /// The size of each user's channel, over its size when the design was made.
+    pub fading: Vec<f32>,
+}
+
 pub struct Batch {
     pub ticket: Ticket,
     /// The worker that took its ticket.
@@ -91,6 +101,8 @@ pub struct Batch {
     /// What leaves the front end. Only the [`Form`] that the sink takes has room.
     pub waveform: Waveform,
     pub cs16: Cs16Streams,
+    /// One for each symbol, if the sink takes floats. Only a [`Propagate`](super::Propagate) fills them.
+    pub heard: Vec<Heard>,
     /// The factor by which the front end's drive scaled each symbol.
     pub(super) drives: Vec<f32>,
     pub incidents: Incidents,
@@ -119,6 +131,13 @@ impl Batch {
             workspace: plan.workspace_for(Holder::Batch),
             waveform: Waveform::zeroed(&setup.grid, room(Form::Float)),
             cs16: Cs16Streams::new(setup.grid, room(Form::Cs16).antennas, whole.symbols),
+            heard: vec![
+                Heard {
+                    received: Planes::zeroed(setup.users, setup.grid.blocks()),
+                    fading: vec![1.0; setup.users]
+                };
+                room(Form::Float).symbols
+            ],
             drives: vec![1.0; whole.symbols],
             incidents: Incidents::default(),
             timing: Timing::new(Instant::now()),

@@ -1,4 +1,4 @@
-//! A worker and the design thread take turns on one core, where no core is spare.
+//! A worker and a design thread take turns on one core.
 //!
 //! Left to the system, a design would stop the worker in the middle of a batch, and all later batches would wait for
 //! that one. So the worker lends its core between batches. Parking a thread neither locks nor allocates.

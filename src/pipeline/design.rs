@@ -4,7 +4,8 @@ use crate::base::error::{Result, failure};
 use crate::precode::linear::Weights;
 use crate::precode::{DesignNotes, Designed, Setup};
 use serde::{Deserialize, Serialize};
-use std::sync::Arc;
+use std::any::Any;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 /// A design in the form that the chain's route takes.
@@ -13,7 +14,7 @@ pub(super) enum Packed {
     SymbolLevel(Box<dyn Designed>),
 }
 
-/// What the stages need of one channel. It holds nothing of the true one.
+/// What the stages need of one channel. They cannot see the true one, which a simulation attaches.
 pub struct Design {
     pub(super) packed: Packed,
     /// The DAC's output amplitude at each antenna.
@@ -30,6 +31,7 @@ pub struct Design {
     pub sounded_in: Option<u64>,
     /// The time from the channel to this.
     pub took: Duration,
+    pub(super) attachment: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
 impl Design {
@@ -43,12 +45,22 @@ impl Design {
             degenerate: false,
             sounded_in: None,
             took: Duration::ZERO,
+            attachment: OnceLock::new(),
         })
     }
 
     /// One that nobody else holds, to fill.
     pub(super) fn sole(design: &mut Arc<Design>) -> Result<&mut Design> {
         Arc::get_mut(design).ok_or_else(|| failure!("a design was still in use when it was made again"))
+    }
+
+    /// Lets `value` travel with a new design to the sink. The designer frees it.
+    pub fn attach(&self, value: impl Any + Send + Sync) {
+        self.attachment.get_or_init(|| Box::new(value));
+    }
+
+    pub fn attached<T: Any>(&self) -> Option<&T> {
+        self.attachment.get()?.downcast_ref()
     }
 
     /// `None` for a symbol-level precoder.

@@ -46,6 +46,7 @@ impl<'a> Designer<'a> {
             None => self.solve_symbol_level(csi)?,
         };
         let design = Design::sole(&mut self.made[place])?;
+        design.attachment.take();
         design.took += spent;
         design.degenerate = degenerate;
         design.sounded_in = if let Provenance::Sounding(frame) = csi.provenance { Some(frame) } else { None };

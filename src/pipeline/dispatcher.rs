@@ -17,7 +17,7 @@ pub struct Dispatcher<'a> {
     pub sink: &'a mut dyn BatchSink,
     /// A ramp joins two symbols, so it is made here, where the batches are in order.
     ramps: Option<Cs16Ramps>,
-    pub design_queue: DesignConsumer,
+    pub design_queue: DesignConsumer<'a>,
     pub loader: Option<&'a mut dyn DataLoader>,
     tickets: Sender<Ticket>,
     finished: Receiver<Box<Batch>>,
@@ -70,7 +70,7 @@ impl<'a> Dispatcher<'a> {
         plan: &Plan<'a>,
         config: &'a RunConfig,
         sink: &'a mut dyn BatchSink,
-        design_queue: DesignConsumer,
+        design_queue: DesignConsumer<'a>,
         ends: Ends,
     ) -> Self {
         for pool in ends.pools.iter().cycle().take(ends.batches) {

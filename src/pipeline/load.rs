@@ -1,6 +1,7 @@
 //! Which stage limits a run's rate.
 
-use super::design_queue::{DesignWork, LONGEST_POLL};
+use super::design_queue::LONGEST_POLL;
+use super::runner::DesignWork;
 use super::{Outcome, RunConfig, Stage};
 
 /// The share of the busiest core's time that a paced stream can use. The rest lets it catch up after a delay.
@@ -24,10 +25,10 @@ impl Bottleneck {
 }
 
 impl Outcome {
-    /// `stages`, the sink, and the design if it changed during the run.
+    /// `stages`, any simulated air, the sink, and the design if it changed during the run.
     pub fn measured_stages(&self, stages: &[Stage]) -> Vec<Stage> {
         let design = self.design_work.map(|_| Stage::Design);
-        stages.iter().copied().chain([Stage::Sink]).chain(design).collect()
+        stages.iter().copied().chain(self.has_air.then_some(Stage::Air)).chain([Stage::Sink]).chain(design).collect()
     }
 
     /// A stage's work for each symbol, summed over its threads.
@@ -36,7 +37,7 @@ impl Outcome {
         match (stage, self.design_work) {
             (Stage::Design, Some(work)) => match work.awaited_every {
                 Some(interval) => self.seconds_per_design() / interval as f64,
-                None => work.busy.as_secs_f64() / symbols,
+                None => work.time.busy.as_secs_f64() / symbols,
             },
             _ => self.latencies.busy[stage as usize].as_secs_f64() / symbols,
         }
@@ -45,7 +46,7 @@ impl Outcome {
     /// A run that ended on its first channel has only that design to go by.
     pub fn seconds_per_design(&self) -> f64 {
         match self.design_work {
-            Some(work) if work.updates > 0 => work.busy.as_secs_f64() / work.updates as f64,
+            Some(work) if work.time.updates > 0 => work.time.busy.as_secs_f64() / work.time.updates as f64,
             _ => self.designs.took.as_secs_f64() / self.designs.designs.max(1) as f64,
         }
     }
@@ -68,12 +69,15 @@ impl Outcome {
             [only] => self.of_whole_chains(stages, only.cores.len()),
             _ => self.of_busiest_core(stages),
         };
-        let Some(DesignWork { awaited_every: Some(interval), took_turns, .. }) = self.design_work else { return hot };
+        let Some(DesignWork { awaited_every: Some(interval), lenders, .. }) = self.design_work else { return hot };
         let design = self.seconds_per_symbol(Stage::Design);
         let stage = if design > hot.seconds_per_symbol { Stage::Design } else { hot.stage };
-        if took_turns {
-            let shared = hot.seconds_per_symbol + design / config.cores.len() as f64;
-            return Bottleneck { seconds_per_symbol: shared.max(design), stage };
+        if lenders > 0 {
+            let spare = usize::from(!config.spare_cores.is_empty());
+            let workers = self.placement.segments[0].cores.len() as f64;
+            let shared = (hot.seconds_per_symbol * workers + design) / (workers + spare as f64);
+            let seconds_per_symbol = shared.max(hot.seconds_per_symbol).max(design / (lenders + spare) as f64);
+            return Bottleneck { seconds_per_symbol, stage };
         }
         if config.spare_cores.is_empty() {
             // The design takes its time from the other stages, and naps between designs.
@@ -85,14 +89,16 @@ impl Outcome {
 
     /// Threads that each run the whole chain take batches as they are free, which evens out the sink's load too.
     fn of_whole_chains(&self, stages: &[Stage], threads: usize) -> Bottleneck {
-        let loads = stages.iter().chain(&[Stage::Sink]).map(|&stage| (stage, self.seconds_per_symbol(stage)));
+        let loads =
+            stages.iter().chain(&[Stage::Air, Stage::Sink]).map(|&stage| (stage, self.seconds_per_symbol(stage)));
         let all = sum_of(loads);
         let spread = all.seconds_per_symbol / threads as f64;
         Bottleneck { seconds_per_symbol: spread.max(self.seconds_per_symbol(Stage::Sink)), ..all }
     }
 
     fn of_busiest_core(&self, stages: &[Stage]) -> Bottleneck {
-        let threads = self.placement.threads(stages);
+        let mut threads = self.placement.threads(stages);
+        threads.iter_mut().filter(|(_, own)| own.contains(&Stage::Dac)).for_each(|(_, own)| own.push(Stage::Air));
         let share = |stage: Stage| {
             let repeats = threads.iter().filter(|(_, own)| own.contains(&stage)).count();
             (stage, self.seconds_per_symbol(stage) / repeats as f64)

@@ -10,6 +10,7 @@ mod config;
 mod control;
 mod core_sharing;
 mod design;
+mod design_orders;
 mod design_queue;
 mod designer;
 mod dispatcher;
@@ -27,6 +28,7 @@ mod runner;
 #[cfg(test)]
 mod short_tests;
 mod start;
+mod station;
 #[cfg(test)]
 mod tests;
 mod timing;
@@ -36,7 +38,7 @@ pub use chain::Chain;
 pub use config::{BandLimit, ChainConfig, PlacementRule, RunConfig, TransformRule};
 pub use control::{Control, Flag};
 pub use design::{Design, DesignLog};
-pub use design_queue::{Schedule, Update};
+pub use design_queue::{DesignAt, Schedule, Update};
 pub use designer::Designer;
 pub use inline::{Inline, Observation};
 pub use input::Input;
@@ -68,6 +70,11 @@ pub trait BatchSink: Send {
         false
     }
 
+    /// For a sink that takes [`Batch::heard`]: one worker's share of the simulated air.
+    fn air(&self) -> Option<Box<dyn Propagate>> {
+        None
+    }
+
     /// Runs once when the stages are ready, just before the first batch.
     fn start(&mut self) -> Result<()> {
         Ok(())
@@ -79,6 +86,11 @@ pub trait BatchSink: Send {
     fn has_enough(&self) -> bool {
         false
     }
+}
+
+/// Fills [`Batch::heard`] from the batch's waveform, for batches in any order. It runs on the hot path.
+pub trait Propagate: Send {
+    fn propagate(&mut self, batch: &mut Batch);
 }
 
 /// Makes the data of a [`Source`](crate::modem::Source) ready just before the stream needs them. It runs on the hot

@@ -1,10 +1,13 @@
 //! Which thread runs which stages, on which core.
 
-use super::PlacementRule;
 use super::route::Holder;
-use std::ops::RangeInclusive;
+use super::{PlacementRule, RunConfig};
+use std::ops::{Range, RangeInclusive};
 
-pub const STAGES: usize = 6;
+pub const STAGES: usize = 7;
+
+/// From so many cores on, a stream in real time gives one to the sink alone, so that no finished batch waits for it.
+const FEWEST_FOR_A_SINKS_OWN: usize = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stage {
@@ -12,6 +15,8 @@ pub enum Stage {
     Precode,
     Ifft,
     Dac,
+    /// The simulated channel, where the workers run it.
+    Air,
     Sink,
     /// It runs beside the others, so a symbol can wait for it but never passes through it.
     Design,
@@ -19,7 +24,7 @@ pub enum Stage {
 
 impl Stage {
     pub fn name(self) -> &'static str {
-        ["map", "precode", "ifft", "dac", "sink", "design"][self as usize]
+        ["map", "precode", "ifft", "dac", "air", "sink", "design"][self as usize]
     }
 }
 
@@ -51,20 +56,12 @@ impl Segment {
 
 impl Placement {
     /// `stages` are those before the sink. A sink that waits always gets a thread of its own.
-    pub fn new(rule: PlacementRule, cores: &[usize], stages: &[Stage], sink_waits: bool) -> Placement {
-        let last = cores.len() - 1;
-        // Passing samples between cores costs more than it saves, so few cores each run the whole chain.
-        let has_few_cores = cores.len() <= stages.len();
-        // A symbol-level precoder, which has no IFFT stage, is nearly all of the work, so every core must run it.
-        let is_symbol_level = !stages.contains(&Stage::Ifft);
-        if rule == PlacementRule::Split || (rule == PlacementRule::Auto && (has_few_cores || is_symbol_level)) {
-            return Placement {
-                segments: vec![Segment::new(Stage::Map..=Stage::Dac, cores)],
-                sink_core: cores[if sink_waits { last } else { 0 }],
-                sink_shares_thread: !sink_waits,
-            };
-        }
-        if rule == PlacementRule::Stages || cores.len() == stages.len() + 1 {
+    pub fn new(config: &RunConfig, stages: &[Stage], sink_waits: bool) -> Placement {
+        Placement::by_rule(config.placement, &config.cores, stages, sink_waits, config.pace.is_some())
+    }
+
+    fn by_rule(rule: PlacementRule, cores: &[usize], stages: &[Stage], sink_waits: bool, is_paced: bool) -> Placement {
+        if rule == PlacementRule::Stages {
             let in_turn = stages.iter().zip(cores.iter().cycle());
             return Placement {
                 segments: in_turn.map(|(&stage, &core)| Segment::new(stage..=stage, &[core])).collect(),
@@ -72,11 +69,15 @@ impl Placement {
                 sink_shares_thread: false,
             };
         }
-        let segments = vec![
-            Segment::new(Stage::Map..=Stage::Map, &cores[..1]),
-            Segment::new(Stage::Precode..=Stage::Dac, &cores[1..last]),
-        ];
-        Placement { segments, sink_core: cores[last], sink_shares_thread: false }
+        // Passing samples between cores costs more than it saves, so each core runs the whole chain.
+        let sink_has_core =
+            rule == PlacementRule::Auto && (sink_waits || is_paced) && cores.len() >= FEWEST_FOR_A_SINKS_OWN;
+        let sink_shares_thread = !sink_waits && !sink_has_core;
+        Placement {
+            segments: vec![Segment::new(Stage::Map..=Stage::Dac, &cores[..cores.len() - usize::from(sink_has_core)])],
+            sink_core: cores[if sink_shares_thread { 0 } else { cores.len() - 1 }],
+            sink_shares_thread,
+        }
     }
 
     pub(super) fn holder(&self) -> Holder {
@@ -85,10 +86,10 @@ impl Placement {
         if self.segments.iter().any(runs_both) { Holder::Thread } else { Holder::Batch }
     }
 
-    /// The core of the last worker, if the others can do its work meanwhile.
-    pub(super) fn core_to_lend(&self) -> Option<usize> {
-        let [Segment { cores, .. }] = self.segments.as_slice() else { return None };
-        cores[1..].last().copied()
+    /// The places of the workers that lend their cores to designs, up to the `most`. In real time, one worker never does.
+    pub(super) fn lenders(&self, most: usize, is_real_time: bool) -> Range<usize> {
+        let [Segment { cores, .. }] = self.segments.as_slice() else { return 0..0 };
+        cores.len().saturating_sub(most).max(usize::from(is_real_time))..cores.len()
     }
 
     /// The batches that circulate: enough that no worker runs dry, and few enough to stay in the caches.
@@ -134,35 +135,27 @@ mod tests {
     use super::*;
     use Stage::*;
 
-    fn threads(rule: PlacementRule, cores: usize) -> Vec<(usize, Vec<Stage>)> {
+    fn threads(rule: PlacementRule, cores: usize, is_paced: bool) -> Vec<(usize, Vec<Stage>)> {
         let stages = [Map, Precode, Ifft, Dac];
-        Placement::new(rule, &(10..10 + cores).collect::<Vec<_>>(), &stages, false).threads(&stages)
+        Placement::by_rule(rule, &Vec::from_iter(10..10 + cores), &stages, false, is_paced).threads(&stages)
     }
 
     #[test]
-    fn every_core_runs_a_symbol_level_precoder() {
-        let stages = [Map, Precode, Dac];
-        for cores in 1..=8 {
-            let threads =
-                Placement::new(PlacementRule::Auto, &Vec::from_iter(0..cores), &stages, false).threads(&stages);
-            assert_eq!(threads.iter().filter(|(_, stages)| stages.contains(&Precode)).count(), cores);
+    fn more_cores_never_leave_fewer_to_any_stage() {
+        for (stage, is_paced) in [Map, Precode, Ifft, Dac].into_iter().flat_map(|stage| [(stage, false), (stage, true)])
+        {
+            let workers = |cores: usize| {
+                threads(PlacementRule::Auto, cores, is_paced).iter().filter(|(_, own)| own.contains(&stage)).count()
+            };
+            assert!((1..=32).map(workers).is_sorted() && workers(32) == 32 - usize::from(is_paced));
         }
     }
 
     #[test]
-    fn stages_share_get_a_core_each_or_repeat() {
-        assert_eq!(threads(PlacementRule::Auto, 1), [(10, vec![Map, Precode, Ifft, Dac, Sink])]);
-        assert_eq!(threads(PlacementRule::Auto, 2)[1], (11, vec![Map, Precode, Ifft, Dac]));
-        assert_eq!(
-            threads(PlacementRule::Auto, 5),
-            [(10, vec![Map]), (11, vec![Precode]), (12, vec![Ifft]), (13, vec![Dac]), (14, vec![Sink])]
-        );
-        let many = threads(PlacementRule::Auto, 8);
-        assert_eq!(many.iter().filter(|(_, stages)| *stages == [Precode, Ifft, Dac]).count(), 6);
-        assert_eq!(many.iter().map(|(core, _)| *core).collect::<Vec<_>>(), (10..18).collect::<Vec<_>>());
-        assert_eq!(
-            threads(PlacementRule::Stages, 2).iter().map(|(core, _)| *core).collect::<Vec<_>>(),
-            [10, 11, 10, 11, 10]
-        );
+    fn the_sink_shares_a_thread_or_has_its_own() {
+        assert_eq!(threads(PlacementRule::Auto, 1, true), [(10, vec![Map, Precode, Ifft, Dac, Sink])]);
+        assert_eq!(threads(PlacementRule::Auto, 8, true)[7], (17, vec![Sink]));
+        let cores = Vec::from_iter(threads(PlacementRule::Stages, 2, false).iter().map(|(core, _)| *core));
+        assert_eq!(cores, [10, 11, 10, 11, 10]);
     }
 }

@@ -1,24 +1,20 @@
-//! A run: the threads, the queues between them, and what each thread does until the end.
+//! A run: its threads, and the queues between them.
 
 use super::batch::{Batch, Incidents};
 use super::core_sharing::CoreSharing;
-use super::design_queue::{DesignConsumer, DesignWork};
-use super::dispatcher::{Dispatcher, Ends, Step};
-use super::idle::{self, Idle};
+use super::design_queue::{DesignConsumer, DesignSupply, DesignTime};
+use super::dispatcher::{Dispatcher, Ends};
 use super::intake::Intake;
 use super::path::Worker;
 use super::route::Plan;
 use super::start::Start;
-use super::timing::Timing;
+use super::station::{HotThread, Lender, StandIn, Station};
 use super::{
     BatchSink, Chain, Control, DataLoader, Design, DesignLog, Latencies, Placement, RunConfig, Schedule, Stage,
 };
-use crate::base::error::Result;
 use crate::base::{Diagnostic, system};
-use crossbeam_channel::Sender;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// How long an idle thread spins before it sleeps. Behind a sink that waits, idling is the rule.
 const PATIENCE: Duration = Duration::from_millis(2);
@@ -45,87 +41,24 @@ pub struct Outcome {
     /// `None` if the design never changes.
     pub design_work: Option<DesignWork>,
     pub last_design: Option<Arc<Design>>,
+    /// Whether the workers ran the simulated air.
+    pub has_air: bool,
     pub notes: Vec<Diagnostic>,
 }
 
-/// A worker between its two queues.
-struct Station<'a> {
-    worker: Worker<'a>,
-    intake: Intake,
-    output: Sender<Box<Batch>>,
-    /// A batch whose symbols are not all due yet.
-    held: Option<Box<Batch>>,
-    /// If it shares its core with the design thread: their turns, and whether a design is wanted.
-    lends: Option<(&'a CoreSharing, &'a AtomicBool)>,
-}
-
-impl Station<'_> {
-    /// Returns whether it had a batch, done or not.
-    fn step(&mut self, start: &Start, started: Instant) -> bool {
-        if let (Some((sharing, is_hungry)), None) = (self.lends, &self.held)
-            && is_hungry.load(Ordering::Acquire)
-        {
-            sharing.lend(start.control);
-        }
-        let Some(mut batch) = self.held.take().or_else(|| self.intake.take()) else { return false };
-        if self.worker.stages.contains(&Stage::Map) {
-            let now = Instant::now();
-            let ticket = &batch.ticket;
-            // Unpaced, a batch is due as soon as it could have started, had its design been there.
-            let mut due = now - ticket.stall;
-            if let Some(seconds) = start.config.pace {
-                let due_at = |symbol: u64| started + Duration::from_secs_f64(symbol as f64 * seconds);
-                let last_due = due_at(ticket.first + ticket.count as u64 - 1);
-                if last_due > now {
-                    self.held = Some(batch);
-                    idle::approach(last_due - now);
-                    return true;
-                }
-                due = due_at(ticket.first);
-            }
-            batch.timing = Timing::new(due);
-        }
-        self.worker.run(&mut batch);
-        // Every queue has room for all batches, so this fails only when the run is ending.
-        self.output.try_send(batch).is_ok()
-    }
-}
-
-/// One hot thread. It has a station, the dispatcher, or both; the dispatcher then goes first.
-fn hot_loop(
-    start: &Start,
-    mut station: Option<Station>,
-    mut dispatcher: Option<&mut Dispatcher>,
-    patience: Duration,
-) -> Result<()> {
-    match &mut dispatcher {
-        Some(dispatcher) => start.lead(dispatcher.sink)?,
-        None => start.follow(),
-    }
-    let Some(started) = start.moment() else { return Ok(()) };
-    let mut idle = Idle::new(patience);
-    while !start.control.is_over() {
-        let mut step = Step::Idle;
-        if let Some(dispatcher) = &mut dispatcher {
-            step = dispatcher.step(start.control, started)?;
-        }
-        if let (Step::Idle, Some(station)) = (&step, &mut station)
-            && station.step(start, started)
-        {
-            step = Step::Worked;
-        }
-        match step {
-            Step::Finished => start.control.end(),
-            Step::Worked => idle.reset(),
-            Step::Idle => idle.wait(),
-        }
-    }
-    Ok(())
+/// What the design threads did.
+#[derive(Clone, Copy, Debug)]
+pub struct DesignWork {
+    pub time: DesignTime,
+    /// The symbols that each update serves, if the stream waits for it.
+    pub awaited_every: Option<u64>,
+    /// The workers that lent their cores to it.
+    pub lenders: usize,
 }
 
 impl Run<'_> {
     pub fn placement(&self, sink: &dyn BatchSink) -> Placement {
-        Placement::new(self.config.placement, &self.config.cores, self.chain.stages(), sink.waits())
+        Placement::new(self.config, self.chain.stages(), sink.waits())
     }
 
     /// Streams into `sink` until the run's end, or that of the `loader`'s payload. A failure is left in the control.
@@ -143,59 +76,87 @@ impl Run<'_> {
         let (to_pools, pools) = queues(placement.segments[0].cores.len());
         let (issuer, tickets) = crossbeam_channel::bounded(batches);
         let ends = Ends { tickets: issuer, pools: to_pools, finished: receivers[receivers.len() - 1].clone(), batches };
-        let (design_queue, mut supply) = DesignConsumer::new(first, schedule, config.symbols);
-        let is_awaited = supply.as_ref().is_some_and(|supply| supply.work.awaited_every.is_some());
-        let lent_core = placement.core_to_lend().filter(|_| is_awaited && config.spare_cores.is_empty());
-        let (sharing, is_hungry) = (&CoreSharing::default(), &*design_queue.is_hungry.clone());
+        let (design_queue, supply) = DesignConsumer::new(first, schedule, config.symbols);
+        let (taker, mut newest) = match supply {
+            DesignSupply::None => (None, None),
+            DesignSupply::Ordered(taker) => (Some(taker), None),
+            DesignSupply::Newest(newest) => (None, Some(newest)),
+        };
+        let spare = config.spare_cores.first().copied();
+        let is_real_time = config.pace.is_some() || sink.waits();
+        // A design thread on a spare core takes the first order.
+        let leaves = usize::from(spare.is_some());
+        let lenders = placement.lenders(taker.as_ref().map_or(0, |taker| taker.designers - leaves), is_real_time);
+        let turns = Vec::from_iter(lenders.clone().map(|_| CoreSharing::default()));
+        let air_threads = placement.segments[placement.segments.len() - 1].cores.len();
+        let mut airs = Vec::from_iter((0..air_threads).filter_map(|_| sink.air()));
+        let has_air = !airs.is_empty();
         let mut dispatcher = Dispatcher::new(&plan, config, sink, design_queue, ends);
         dispatcher.loader = loader.map(|loader| loader as _);
         let start = &Start::new(config, control, placement.threads(chain.stages()).len());
+        let mut newest_time = DesignTime::default();
 
+        let (put, take) = crossbeam_channel::bounded(1);
         std::thread::scope(|scope| {
-            if let Some(supply) = &mut supply {
+            let design_thread = |core: Option<usize>| core.into_iter().for_each(|core| _ = system::pin_to(core));
+            if let Some(newest) = &mut newest {
+                let time = &mut newest_time;
                 control.spawn(scope, Stage::Design.name(), move || {
-                    if let Some(core) = lent_core.or(config.spare_cores.first().copied()) {
-                        system::pin_to(core);
-                    }
-                    match lent_core {
-                        Some(_) => supply.run_in_turns(control, sharing),
-                        None => supply.run(control, !config.spare_cores.is_empty()),
-                    }
+                    design_thread(spare);
+                    newest.run(control, time)
                 });
             }
+            if let Some(taker) = taker.as_ref().filter(|_| spare.is_some() || lenders.is_empty()) {
+                control.spawn(scope, Stage::Design.name(), move || {
+                    design_thread(spare);
+                    taker.run(control, spare.is_some());
+                    Ok(())
+                });
+            }
+            let stand_in = || StandIn { put: put.clone(), take: take.clone() };
             let mut unplaced = Some(&mut dispatcher);
             for (index, segment) in placement.segments.iter().enumerate() {
                 for (place, &core) in segment.cores.iter().enumerate() {
-                    let lends =
-                        (lent_core.is_some() && place + 1 == segment.cores.len()).then_some((sharing, is_hungry));
+                    let sharing = place.checked_sub(lenders.start).and_then(|lender| turns.get(lender));
+                    let lender = sharing.zip(taker.as_ref()).map(|(sharing, taker)| Lender { sharing, taker, leaves });
+                    if let Some(Lender { sharing, taker, .. }) = lender {
+                        control.spawn(scope, Stage::Design.name(), move || {
+                            design_thread(Some(core));
+                            taker.run_in_turns(control, sharing);
+                            Ok(())
+                        });
+                    }
                     let intake = match index.checked_sub(1) {
                         None => Intake::Tickets { tickets: tickets.clone(), pools: pools.clone(), home: place },
                         Some(before) => Intake::Batches(receivers[before].clone()),
                     };
-                    let output = senders[index].clone();
+                    let (output, stand_in) = (senders[index].clone(), stand_in());
+                    let air = if segment.stages.contains(&Stage::Dac) { airs.pop() } else { None };
                     let dispatcher = if placement.sink_shares_thread { unplaced.take() } else { None };
                     control.spawn(scope, segment.name(), move || {
                         // Pinning first puts the worker's memory on its own core's node.
                         start.take_core(core);
                         let worker = Worker::new(plan, segment.stages.clone());
-                        hot_loop(
-                            start,
-                            Some(Station { worker, intake, output, held: None, lends }),
-                            dispatcher,
-                            patience,
-                        )
+                        let station = Some(Station { worker, air, intake, output, held: None });
+                        HotThread { start, station, dispatcher, lender, stand_in, patience }.run()
                     });
                 }
             }
-            if let Some(dispatcher) = unplaced {
-                control.spawn(scope, Stage::Sink.name(), || {
-                    start.take_core(placement.sink_core);
-                    hot_loop(start, None, Some(dispatcher), patience)
+            if unplaced.is_some() {
+                let (core, stand_in) = (placement.sink_core, stand_in());
+                control.spawn(scope, Stage::Sink.name(), move || {
+                    start.take_core(core);
+                    HotThread { start, station: None, dispatcher: unplaced, lender: None, stand_in, patience }.run()
                 });
             }
         });
+        drop((put, take));
 
-        let Dispatcher { progress, mut latencies, .. } = dispatcher;
+        let Dispatcher { progress, mut latencies, design_queue, .. } = dispatcher;
+        let design_work = match design_queue.orders() {
+            Some(orders) => Some((orders.time, Some(orders.interval))),
+            None => newest.map(|_| (newest_time, None)),
+        };
         if let (true, Some(_), Some(planned)) = (progress.out_of_time, config.pace, config.symbols) {
             latencies.deadline_misses += planned.saturating_sub(progress.symbols);
         }
@@ -210,7 +171,12 @@ impl Run<'_> {
             placement,
             incidents: progress.incidents,
             designs: progress.designs,
-            design_work: supply.map(|supply| supply.work),
+            design_work: design_work.map(|(time, awaited_every)| DesignWork {
+                time,
+                awaited_every,
+                lenders: turns.len(),
+            }),
+            has_air,
             last_design: progress.last_design,
             notes: control.take_notes(),
         }

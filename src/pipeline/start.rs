@@ -3,7 +3,8 @@
 use super::idle::Idle;
 use super::{BatchSink, Control, RunConfig};
 use crate::base::error::Result;
-use crate::base::{note, system};
+use crate::base::{host, note, system};
+use std::path::Path;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
@@ -36,8 +37,9 @@ impl<'a> Start<'a> {
             return;
         }
         match system::raise_priority() {
+            Err(_) if system::limits_real_time() => self.control.note(note::real_time_limited()),
             Err(error) => self.control.note(note::priority_refused(error.kind())),
-            Ok(()) if system::throttles_real_time() => self.control.note(note::real_time_throttled()),
+            Ok(()) if host::throttles_real_time(Path::new("/")) => self.control.note(note::real_time_throttled()),
             Ok(()) => {}
         }
     }

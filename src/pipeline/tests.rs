@@ -82,10 +82,12 @@ impl Bench {
     /// A design for each of the scenario's channels.
     fn schedule(&self) -> Schedule<'_> {
         let interval = self.settings.air.coherence;
-        let mut symbols = (1..).map(move |index| index * interval);
-        let mut designer = Designer::new(&self.chain);
-        let next_design = move || Ok(Update::Design(self.design_at(&mut designer, symbols.next().unwrap())));
-        if interval == 0 { Schedule::Never } else { Schedule::Every(interval, Box::new(next_design)) }
+        let designer = |_| -> DesignAt {
+            let mut designer = Designer::new(&self.chain);
+            Box::new(move |symbol| Ok(Update::Design(self.design_at(&mut designer, symbol))))
+        };
+        let designers = (0..=self.settings.run.cores.len()).map(designer).collect();
+        if interval == 0 { Schedule::Never } else { Schedule::Every(interval, designers) }
     }
 
     fn run<'a>(&'a self, schedule: Schedule<'a>, form: Form, trap: Trap) -> (Vec<Vec<Cs16>>, Outcome, Option<Error>) {
@@ -139,12 +141,42 @@ fn samples_depend_on_neither_placement_nor_batch_nor_output_form() {
         for (cores, batch, output) in
             [(2, 1, Form::Cs16), (4, 3, Form::Cs16), (5, 4, Form::Cs16), (8, 2, Form::Cs16), (5, 7, Form::Float)]
         {
+            let placement = if cores == 5 { "stages" } else { "auto" };
             assert!(
-                samples(&format!("{options} batch={batch}"), cores, output) == expected,
+                samples(&format!("{options} batch={batch} placement={placement}"), cores, output) == expected,
                 "{scenario} on {cores} cores"
             );
         }
     }
+}
+
+#[test]
+fn three_to_thirty_two_workers_that_share_the_designs_give_the_samples_of_one() {
+    for (scenario, spare_cores) in [("precoder=maxmin coherence=2", vec![]), ("precoder=cascade coherence=3", vec![0])]
+    {
+        let options = format!("antennas=12 users=4 fft=64 symbols=150 batch=1 {scenario}");
+        let expected = samples(&options, 1, Form::Cs16);
+        for (cores, pace) in (3..=32).map(|cores| (cores, (cores % 3 == 0).then_some(1e-6))) {
+            let bench = Bench::changed(&options, cores, |settings| {
+                (settings.run.spare_cores, settings.run.pace) = (spare_cores.clone(), pace);
+            });
+            assert!(bench.samples(Form::Cs16) == expected, "{scenario} on {cores} cores");
+        }
+    }
+}
+
+#[test]
+fn the_first_design_that_fails_is_the_one_that_is_reported() {
+    let bench = Bench::new("antennas=4 fft=64 symbols=1000 coherence=2", 8);
+    let designer = |_| -> DesignAt {
+        let (bench, mut designer) = (&bench, Designer::new(&bench.chain));
+        Box::new(move |symbol| match symbol {
+            ..100 => Ok(Update::Design(bench.design_at(&mut designer, symbol))),
+            _ => Err(failure!("no design at {symbol}")),
+        })
+    };
+    let (_, _, error) = bench.run(Schedule::Every(2, (0..8).map(designer).collect()), Form::Cs16, Trap::None);
+    assert_eq!(error.unwrap().to_string(), "no design at 100");
 }
 
 #[test]
@@ -224,8 +256,11 @@ fn a_failing_or_panicking_thread_ends_the_run_with_its_error() {
         let ending = |schedule, trap| bench.run(schedule, Form::Cs16, trap).2.unwrap().to_string();
         assert_eq!(ending(bench.schedule(), Trap::Fails(40)), "refused");
         assert!(ending(bench.schedule(), Trap::Panics(40)).ends_with("thread panicked: sprung"));
-        assert_eq!(ending(Schedule::Every(16, Box::new(|| Err(failure!("no design")))), Trap::None), "no design");
-        let lost = ending(Schedule::Every(16, Box::new(|| panic!("lost"))), Trap::None);
+        assert_eq!(
+            ending(Schedule::Every(16, vec![Box::new(|_| Err(failure!("no design")))]), Trap::None),
+            "no design"
+        );
+        let lost = ending(Schedule::Every(16, vec![Box::new(|_| panic!("lost"))]), Trap::None);
         assert_eq!(lost, "the design thread panicked: lost");
     }
 }

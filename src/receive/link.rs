@@ -1,13 +1,13 @@
 //! The receiver of a simulated link: perfect timing, white noise, and a known or blind gain.
 
 use super::known::{Equalizer, GainEstimator};
+use super::noise::Noise;
 use super::rates::{LEAST_GAIN, RateMeter};
 use super::sent::SymbolBuffer;
 use super::{BlindWindow, CleanSymbol, Clusters, ErrorMeter, SentPoints};
-use crate::base::random::{self, Purpose, gaussian};
 use crate::modem::{BitLayout, Constellation};
 use crate::ofdm::Grid;
-use crate::simd::{F32x16, Isa, Planes, Row, Select, SimdBase, dispatch, splat};
+use crate::simd::{F32x16, Isa, Planes, Select, SimdBase, dispatch, splat};
 use std::ops::Range;
 
 /// The most symbols that a receiver holds back before it decides them.
@@ -64,7 +64,7 @@ struct Blind {
 struct Decider {
     isa: Isa,
     grid: Grid,
-    seed: u64,
+    noise: Noise,
     noise_power: f64,
     /// Axes: user, block.
     gains: Vec<F32x16>,
@@ -92,7 +92,7 @@ impl LinkReceiver {
         let decider = Decider {
             isa,
             grid,
-            seed,
+            noise: Noise::new(isa, grid, seed, noise_power),
             noise_power,
             gains: vec![F32x16::default(); users * grid.blocks()],
             equalized: symbol,
@@ -195,14 +195,7 @@ impl Decider {
     }
 
     fn add_noise(&mut self, address: u64, clean: &Planes) {
-        let (mut noise, deviation) =
-            (random::stream(self.seed, Purpose::Noise, address), self.noise_power.sqrt() as f32);
-        let blocks = self.grid.blocks();
-        for (clean, noisy) in clean.chunks_exact(blocks).zip(self.equalized.chunks_exact_mut(blocks)) {
-            for slot in self.grid.slots() {
-                noisy.put(slot, clean.at(slot) + gaussian(&mut noise) * deviation);
-            }
-        }
+        self.noise.add(address, clean, &mut self.equalized);
     }
 
     /// Of the noisy symbol that is in [`Decider::equalized`].

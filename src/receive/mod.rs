@@ -11,6 +11,7 @@ mod gmi;
 mod known;
 mod link;
 mod meter;
+mod noise;
 mod rates;
 mod sent;
 mod tally;

@@ -121,7 +121,7 @@ impl Report {
             rate: settings.rate,
             uses_the_designs_core: settings.run.pace.is_none()
                 && settings.run.cores.len() > 1
-                && outcome.design_work.is_some_and(|work| work.took_turns),
+                && outcome.design_work.is_some_and(|work| work.lenders > 0 && settings.run.spare_cores.is_empty()),
             simulates: settings.command.simulates(),
             new_channel_ms: outcome.seconds_per_design() * 1e3,
             design_ms: (designs.designs > 0).then(|| designs.took.as_secs_f64() * 1e3 / designs.designs as f64),
@@ -170,9 +170,13 @@ impl TimingFields {
         }
         if self.simulates && !self.paced {
             let advice = "'signbeam profile' times the transmitter alone.";
-            return writeln!(out, ", with the simulated channel and receiver as the sink.\n{advice}");
+            return writeln!(out, ", with the simulated channel and receiver.\n{advice}");
         }
         let [asked, highest] = [self.rate, self.highest_rate].map(sample_rate);
+        if self.highest_rate >= self.rate && self.realtime_factor < KEPT_UP && self.deadline_misses > 0 {
+            let cause = "Its own work would allow it, so other programs or a quota took time from its cores.";
+            return writeln!(out, "\nIt did not keep up with {asked}. {cause}");
+        }
         let verdict = match self.highest_rate >= self.rate {
             true => "It can keep up with",
             false if self.realtime_factor >= KEPT_UP => "It has little time to spare at",

@@ -2,26 +2,30 @@
 
 use super::Command;
 use crate::base::error::{Result, require};
+use crate::base::{host, note, system};
 use crate::options::{Custom, Open, OptionReader, Part, Setting, about};
+use std::path::Path;
 
-/// Beyond this a stream gains little and would take a shared machine from its other users.
-const MOST_USUAL_CORES: usize = 8;
+/// Beyond these a stream gains little and would take a shared machine from its other users. One in real time keeps
+/// its cores busy even when it has time to spare.
+const MOST_USUAL_CORES: usize = 16;
+const MOST_USUAL_PACED_CORES: usize = 8;
 
 pub static CORES: Open<Custom<Vec<usize>>> = Open {
     about: about("cores", "LIST", Part::Transmitter, "Cores to pin to, like 0,1 or 2-5").of_host().never_varied(),
     kind: Custom { parse: parse_cores, record: |cores| cores.clone().into() },
-    otherwise: "the allowed ones; up to 8 outside sweep",
+    otherwise: "the allowed ones; up to 16 outside sweep, or 8 in real time",
 };
 
 pub struct Cores {
     pub for_stages: Vec<usize>,
-    /// The others that the process is allowed.
+    /// The others that the process may keep busy.
     pub spare: Vec<usize>,
 }
 
 fn allowed_cores() -> Vec<usize> {
     let allowed: Vec<usize> = core_affinity::get_core_ids().unwrap_or_default().iter().map(|core| core.id).collect();
-    if allowed.is_empty() { vec![0] } else { allowed }
+    if allowed.is_empty() { vec![0] } else { host::in_order_of_use(Path::new("/"), &allowed) }
 }
 
 fn parse_cores(setting: &Setting) -> Result<Vec<usize>> {
@@ -35,8 +39,9 @@ fn parse_cores(setting: &Setting) -> Result<Vec<usize>> {
         };
         for core in range {
             let origin = &setting.origin;
+            // Isolated cores are not among a process's own, and yet take a thread that is pinned to them.
             require!(
-                allowed.contains(&core),
+                allowed.contains(&core) || system::can_pin_to(core),
                 "{origin} names core {core}, which this process cannot use; choose from {allowed:?}"
             );
             require!(!cores.contains(&core), "{origin} names core {core} twice; name each once");
@@ -49,13 +54,19 @@ fn parse_cores(setting: &Setting) -> Result<Vec<usize>> {
 /// With `keep_one`, the default leaves a core for work beside the stages.
 pub fn read(reader: &mut OptionReader, command: Command, keep_one: bool) -> Result<Cores> {
     let allowed = allowed_cores();
-    // A container's processor quota can be smaller than its set of cores.
-    let usable = std::thread::available_parallelism().map_or(allowed.len(), usize::from).min(allowed.len());
+    let usable = host::usable_cores().min(allowed.len());
+    let is_real_time = command.is_paced() || command.has(Part::TransmitRadio);
     let usual = match command {
         Command::Sweep => usable,
-        _ => (usable - usize::from(keep_one)).clamp(1, MOST_USUAL_CORES),
+        _ if is_real_time => (usable - usize::from(keep_one)).clamp(1, MOST_USUAL_PACED_CORES),
+        _ => usable.min(MOST_USUAL_CORES),
     };
     let for_stages = reader.get_or(&CORES, allowed[..usual].to_vec())?;
-    let spare = allowed.into_iter().filter(|core| !for_stages.contains(core)).collect();
+    let has_quota = usable < allowed.len();
+    let room = if has_quota { usable.saturating_sub(for_stages.len()) } else { usize::MAX };
+    if has_quota && is_real_time && room <= usize::from(keep_one) {
+        reader.notes.push(note::cpu_quota(usable));
+    }
+    let spare = allowed.into_iter().filter(|core| !for_stages.contains(core)).take(room).collect();
     Ok(Cores { for_stages, spare })
 }

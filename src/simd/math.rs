@@ -1,6 +1,6 @@
 //! Elementary functions on vectors, to about f32 accuracy.
 
-use super::{Bytes, Select, Simd, SimdBase, SimdFloat, SimdInt, f32x16, i32x16, splat};
+use super::{Bytes, Cf32x16Reg, Select, Simd, SimdBase, SimdFloat, SimdInt, f32x16, i32x16, splat};
 use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_2, LN_2, LOG2_E};
 
 /// Horner's rule, highest power first.
@@ -32,6 +32,15 @@ pub fn ln<S: Simd>(s: S, x: f32x16<S>) -> f32x16<S> {
     let ratio = (mantissa - 1.0) / (mantissa + 1.0);
     let series = polynomial(s, ratio * ratio, [2.0 / 9.0, 2.0 / 7.0, 2.0 / 5.0, 2.0 / 3.0, 2.0]);
     octaves.to_float::<f32x16<S>>().mul_add(LN_2, ratio * series)
+}
+
+/// `exp(j π x)` for `x` from -1 to 1, as the square of Taylor's series at half the angle.
+#[inline(always)]
+pub fn unit_phasor<S: Simd>(s: S, x: f32x16<S>) -> Cf32x16Reg<S> {
+    let half = x * FRAC_PI_2;
+    let sine = polynomial(s, half * half, [1.0 / 362_880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0]) * half;
+    let cosine = polynomial(s, half * half, [-1.0 / 3_628_800.0, 1.0 / 40_320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0]);
+    Cf32x16Reg { re: cosine * cosine - sine * sine, im: sine * cosine * 2.0 }
 }
 
 /// Abramowitz and Stegun 4.4.46. Arguments are limited to ±1.

@@ -4,14 +4,14 @@ use super::illustrations;
 use super::plan::Point;
 use super::schedule::TrialLink;
 use super::state::Totals;
-use crate::base::error::Result;
+use crate::base::error::{Result, failure};
 use crate::base::exact_sum::ExactSum;
 use crate::pipeline::{Chain, Design, DesignLog, Designer, Incidents, Inline};
 use crate::plot::Figure;
 use crate::receive::{ErrorMeter, Tally};
 use crate::run::Monitor;
 use crate::run::sent::{SentSignal, SentWith};
-use crate::run::simulate::{Scene, SimulatedLink, design_and_scene};
+use crate::run::simulate::{Scene, SimulatedLink, design_with_scene};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -22,8 +22,8 @@ pub struct SimulatedTrials<'a> {
     inline: Inline<'a>,
     designer: Designer<'a>,
     link: SimulatedLink<'a>,
-    /// The design and the scene of the last trial, which serve again if the channel stands still.
-    last: Option<(Arc<Design>, Arc<Scene>)>,
+    /// The design of the last trial, which serves again if the channel stands still.
+    last: Option<Arc<Design>>,
 }
 
 impl<'a> SimulatedTrials<'a> {
@@ -66,16 +66,19 @@ impl TrialLink for SimulatedTrials<'_> {
         let (mut incidents, mut designs) = (Incidents::default(), DesignLog::default());
         let (mut next, mut finished) = (first, true);
         while next < end && finished {
-            let (design, scene) = match self.last.take().filter(|(_, scene)| scene.symbols.contains(&next)) {
+            let serves =
+                |design: &Arc<Design>| Scene::of(Some(design)).is_some_and(|scene| scene.symbols.contains(&next));
+            let design = match self.last.take().filter(serves) {
                 Some(same) => same,
-                None => design_and_scene(&self.point.settings, self.chain, &mut self.designer, next)?,
+                None => design_with_scene(&self.point.settings, self.chain, &mut self.designer, next)?,
             };
+            let scene = Scene::of(Some(&design)).ok_or_else(|| failure!("a design has no simulated channel"))?;
             if next == first {
-                self.fill_echoes(&design, &scene, first);
+                self.fill_echoes(&design, scene, first);
             }
             let mut checked = Ok(());
             finished = self.inline.run(&design, next..end.min(scene.symbols.end), |batch| {
-                self.link.receive(batch, &scene);
+                self.link.receive(batch, false);
                 incidents.merge(&batch.incidents);
                 checked = batch.require_finite(&self.chain.config.precoder);
                 checked.is_ok() && !monitor.stop_requested()
@@ -83,7 +86,7 @@ impl TrialLink for SimulatedTrials<'_> {
             checked?;
             designs.add(&design);
             next = scene.symbols.end;
-            self.last = Some((design, scene));
+            self.last = Some(design);
         }
         self.link.end_channel();
         let tally = std::mem::replace(&mut self.link.checker().tally, Tally::new(self.chain.setup().users));
@@ -101,12 +104,12 @@ impl TrialLink for SimulatedTrials<'_> {
     }
 
     fn sent_signal(&self) -> Option<SentSignal> {
-        let designs = SentWith::OfModel(self.last.as_ref().map(|(design, _)| design));
+        let designs = SentWith::OfModel(self.last.as_ref());
         SentSignal::measure(&self.point.settings, self.chain, designs, self.point.trials.budget)
     }
 
     fn illustrate(&mut self, sent: Option<&SentSignal>) -> Vec<Figure> {
-        let design = self.last.as_ref().map(|(design, _)| design);
+        let design = self.last.as_ref();
         illustrations::of_trial(self.point, self.chain, self.link.checker(), sent, design)
     }
 }

@@ -9,6 +9,7 @@ mod common;
 mod defaults;
 mod figures;
 mod frames;
+mod hosts;
 mod intervals;
 mod known_gain;
 mod layers;

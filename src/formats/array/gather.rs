@@ -34,7 +34,7 @@ impl Float for f64 {
 
 /// The bytes that a file may take now.
 pub(super) fn room() -> u64 {
-    (MOST_OF_MEMORY * system::memory_limit().saturating_sub(system::resident_bytes()) as f64) as u64
+    (MOST_OF_MEMORY * crate::base::host::memory_limit().saturating_sub(system::resident_bytes()) as f64) as u64
 }
 
 /// An axis of a member.

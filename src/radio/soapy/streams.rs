@@ -3,6 +3,7 @@
 use super::Radio;
 use super::device::arguments;
 use crate::base::error::Result;
+use crate::base::system;
 use crate::frontend::cs16::Cs16;
 use crate::radio::RadioSettings;
 use crate::radio::driver::{Event, Fault, RadioControl, ReceiveStream, Received, Stream, TransmitStream, Written};
@@ -65,7 +66,9 @@ impl Stream for Sending {
     }
 
     fn activate(&mut self) -> Result<()> {
-        self.stream.activate(None).map_err(|error| self.radio.failed("starting to transmit", &error))
+        // A driver may start a thread of its own here.
+        system::unpinned(|| self.stream.activate(None))
+            .map_err(|error| self.radio.failed("starting to transmit", &error))
     }
 
     fn deactivate(&mut self) {
@@ -106,7 +109,8 @@ impl Stream for Receiving {
     fn activate(&mut self) -> Result<()> {
         // A LimeSDR's clock starts with its stream.
         let start = if self.radio.is_lime { None } else { Some(self.radio.time()? + START_DELAY_NS) };
-        self.stream.activate(start).map_err(|error| self.radio.failed("starting to receive", &error))
+        system::unpinned(|| self.stream.activate(start))
+            .map_err(|error| self.radio.failed("starting to receive", &error))
     }
 
     fn deactivate(&mut self) {

@@ -3,14 +3,14 @@
 use crate::base::error::{Result, failure, require};
 use crate::base::note;
 use crate::options::Definition;
-use crate::pipeline::{Batch, BatchSink, Form, Schedule, Update};
+use crate::pipeline::{Batch, BatchSink, Form, Propagate, Schedule, Update};
 use crate::receive::{Counts, FrameReceiver, Remaining};
 use crate::report::Report;
 use crate::run::Monitor;
 use crate::run::closed_loop::{ClosedLoop, CsiSource, Feedback, SoundingQueue, feedback_path};
 use crate::run::context::{Designs, RunContext};
 use crate::run::intervals::Intervals;
-use crate::run::simulate::{NoisyAir, Scene, SceneWriter, Scenes, SimulatedLink, model_designs_and_scenes};
+use crate::run::simulate::{Downlink, NoisyAir, Scene, SceneWriter, Scenes, SimulatedLink, model_designs_with_scenes};
 use crate::scenario::Settings;
 use crate::scenario::run::SYMBOLS;
 use crate::scenario::stopping::Trials;
@@ -39,12 +39,12 @@ pub fn run(settings: &Settings, monitor: &Monitor) -> Result<Report> {
 }
 
 fn with_known_channel(context: &RunContext) -> Result<Report> {
-    let (designs, scenes) = model_designs_and_scenes(context)?;
+    let designs = model_designs_with_scenes(context)?;
     let users: Vec<usize> = (0..context.chain.setup().users).collect();
     let meter = context.meter(&users, context.settings.clusters(context.settings.run.symbols))?;
     let link = SimulatedLink::new(context.settings, &context.chain, meter);
     let mut sink = KnownChannelSink {
-        scenes,
+        context,
         link,
         intervals: Intervals::new(context.monitor),
         early_stop: EarlyStop::new(context.settings),
@@ -77,8 +77,8 @@ impl EarlyStop {
 }
 
 struct KnownChannelSink<'a> {
+    context: &'a RunContext<'a>,
     early_stop: EarlyStop,
-    scenes: Scenes,
     link: SimulatedLink<'a>,
     intervals: Intervals<'a>,
 }
@@ -88,8 +88,13 @@ impl BatchSink for KnownChannelSink<'_> {
         Form::Float
     }
 
+    fn air(&self) -> Option<Box<dyn Propagate>> {
+        let air = &self.context.settings.air;
+        air.has_separate_symbols().then(|| Box::new(Downlink::new(air, self.context.chain.streams())) as _)
+    }
+
     fn consume(&mut self, batch: &Batch) -> Result<()> {
-        self.link.receive(batch, self.scenes.at(batch.ticket.first)?);
+        self.link.receive(batch, self.context.settings.air.has_separate_symbols());
         let end = batch.ticket.first + batch.ticket.count as u64;
         self.early_stop.advance(end, || self.link.total_before(end));
         self.intervals.offer(self.link.checker(), |_| ());
@@ -108,8 +113,7 @@ fn with_frames(context: &RunContext) -> Result<Report> {
     let (scenes, scene_writer) = Scenes::starting_with(Scene::at(&settings.air, 0).into(), &settings.run);
     let (feedback, mut soundings) = feedback_path(receiver.sounding());
     soundings.request();
-    let mut designs =
-        FrameDesigns { settings, closed_loop: context.closed_loop(soundings), scene_writer, last_symbol: 0 };
+    let mut designs = FrameDesigns { settings, closed_loop: context.closed_loop(soundings), scene_writer };
     let mut sink = FrameSink {
         context,
         scenes,
@@ -121,7 +125,7 @@ fn with_frames(context: &RunContext) -> Result<Report> {
         frames_with_data: 0,
         empty_frames: 0,
     };
-    let schedule = Schedule::Every(settings.chain.frame_period(), Box::new(|| designs.update()));
+    let schedule = Schedule::Every(settings.chain.frame_period(), vec![Box::new(|symbol| designs.update(symbol))]);
     let mut report = context.report(&context.stream(Designs { first: None, schedule }, &mut sink));
     report.add_frames(&sink.receiver, settings, Some(sink.frames_with_data));
     let weak = "the preamble and the sounding have no array gain, so they can be too weak where the data are not";
@@ -197,18 +201,14 @@ struct FrameDesigns<'a> {
     settings: &'a Settings,
     closed_loop: ClosedLoop<'a, SoundingQueue>,
     scene_writer: SceneWriter,
-    /// The first symbol of the frame that was last designed for.
-    last_symbol: u64,
 }
 
 impl FrameDesigns<'_> {
-    fn update(&mut self) -> Result<Update> {
+    fn update(&mut self, symbol: u64) -> Result<Update> {
         let (air, period) = (&self.settings.air, self.settings.chain.frame_period());
-        let symbol = self.last_symbol + period;
         let channel_began = air.drop_around(symbol).start;
         let update = self.closed_loop.update(channel_began / period)?;
         if !matches!(update, Update::NotYet) {
-            self.last_symbol = symbol;
             if channel_began == symbol {
                 self.scene_writer.write(Scene::at(air, symbol).into())?;
             }

@@ -15,7 +15,6 @@ use crate::run::emit::describe;
 use crate::run::listener::Listener;
 use crate::run::payload_transfer::locked;
 use crate::run::radios::{Radios, Reception, listening};
-use crate::run::simulate::{Scene, Scenes};
 use crate::scenario::Settings;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -69,12 +68,10 @@ pub fn run(settings: &Settings, recording: Option<&Path>, monitor: &Monitor) -> 
     });
     let (period, unprecoded) = (settings.chain.frame_period(), settings.chain.unprecoded());
     let designs = Designs { first: None, schedule: Schedule::WhenReady { period, unprecoded, next_design } };
-    let scenes =
-        settings.emit_users.then(|| Scenes::starting_with(Scene::at(&settings.air, 0).into(), &settings.run).0);
 
     let mut radios = Radios::open(context, true, true)?;
     let mut reception = Reception::new(context, listener, recorder, Some(feedback), radios.counters.clone());
-    let (emitted, ages) = radios.transmit(context, (designs, scenes), Some((&mut reception, &latest_age)));
+    let (emitted, ages) = radios.transmit(context, designs, Some((&mut reception, &latest_age)));
     let (listener, recorder) = reception.finish();
     let radio_fields = radios.close();
 

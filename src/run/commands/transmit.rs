@@ -7,7 +7,7 @@ use crate::report::Report;
 use crate::run::Monitor;
 use crate::run::context::{Designs, RunContext};
 use crate::run::emit::{Emitter, Sink, describe};
-use crate::run::simulate::{Scenes, model_designs, model_designs_and_scenes};
+use crate::run::simulate::{model_designs, model_designs_with_scenes};
 use crate::scenario::Settings;
 use std::path::Path;
 
@@ -15,15 +15,8 @@ use std::path::Path;
 const USUAL_FRAMES: u64 = 4;
 const USUAL_SYMBOLS: u64 = 256;
 
-/// The designs, and the air if the users' signals are emitted.
-pub type Sources<'a> = (Designs<'a>, Option<Scenes>);
-
-fn sources<'a>(context: &'a RunContext) -> Result<Sources<'a>> {
-    if !context.settings.emit_users {
-        return Ok((model_designs(context)?, None));
-    }
-    let (designs, scenes) = model_designs_and_scenes(context)?;
-    Ok((designs, Some(scenes)))
+fn designs_for<'a>(context: &'a RunContext) -> Result<Designs<'a>> {
+    if context.settings.emit_users { model_designs_with_scenes(context) } else { model_designs(context) }
 }
 
 /// What a run into a sink did.
@@ -33,8 +26,8 @@ pub struct Emitted {
 }
 
 impl Emitted {
-    pub fn stream<'a>(context: &'a RunContext, (designs, scenes): Sources<'a>, sink: &mut dyn Sink) -> Emitted {
-        let mut emitter = Emitter::new(context, scenes, sink);
+    pub fn stream<'a>(context: &'a RunContext, designs: Designs<'a>, sink: &mut dyn Sink) -> Emitted {
+        let mut emitter = Emitter::new(context, sink);
         let outcome = context.stream(designs, &mut emitter);
         Emitted { outcome, clipped: emitter.clipped() }
     }
@@ -48,7 +41,7 @@ impl Emitted {
 
 pub fn to_sink(settings: &Settings, sink: &mut dyn Sink, monitor: &Monitor) -> Result<Report> {
     let context = &RunContext::new(settings, monitor)?;
-    let mut report = Emitted::stream(context, sources(context)?, sink).report(context, None);
+    let mut report = Emitted::stream(context, designs_for(context)?, sink).report(context, None);
     context.finish_payload(&mut report);
     Ok(report)
 }
@@ -59,9 +52,9 @@ pub fn to_recording(mut settings: Settings, name: &Path, monitor: &Monitor) -> R
         settings.set_length(settings.run.symbols.unwrap_or(usual));
     }
     let context = &RunContext::new(&settings, monitor)?;
-    let sources = sources(context)?;
+    let designs = designs_for(context)?;
     let mut recorder = Recorder::create(name, &describe(&settings, !settings.emit_users), &settings.input_files())?;
-    let mut report = Emitted::stream(context, sources, &mut recorder).report(context, None);
+    let mut report = Emitted::stream(context, designs, &mut recorder).report(context, None);
     context.finish_payload(&mut report);
     report.add_recording(recorder);
     Ok(report)
@@ -75,9 +68,9 @@ pub fn to_radio(_settings: &Settings, _monitor: &Monitor) -> Result<Report> {
 #[cfg(feature = "soapy")]
 pub fn to_radio(settings: &Settings, monitor: &Monitor) -> Result<Report> {
     let context = &RunContext::new(settings, monitor)?;
-    let sources = sources(context)?;
+    let designs = designs_for(context)?;
     let mut radios = crate::run::radios::Radios::open(context, true, false)?;
-    let (emitted, _) = radios.transmit(context, sources, None);
+    let (emitted, _) = radios.transmit(context, designs, None);
     let radio_fields = radios.close();
     let mut report = emitted.report(context, None);
     report.add_radio(radio_fields);

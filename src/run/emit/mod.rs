@@ -5,7 +5,7 @@ mod sink;
 pub use sink::{Samples, Sink};
 
 use super::context::RunContext;
-use super::simulate::Scenes;
+use super::simulate::Scene;
 use crate::base::error::Result;
 use crate::channel::{Air, MovingChannel, Propagator};
 use crate::formats::recording::{Description, Recorder};
@@ -27,7 +27,8 @@ pub struct Emitter<'a> {
 
 /// The simulated air between the antennas and the sink.
 struct Users {
-    scenes: Scenes,
+    /// For designs that bring no scene, because they are made from soundings.
+    first_scene: Scene,
     moving: Option<MovingChannel>,
     propagator: Propagator,
     /// A fixed symbol's samples after the lift. Axes: antenna, time block.
@@ -66,12 +67,12 @@ pub fn lift_of_fixed_symbols(settings: &Settings, chain: &Chain) -> f32 {
 }
 
 impl Users {
-    fn new(air: &Air, batch: usize, scenes: Scenes) -> Users {
+    fn new(air: &Air, batch: usize) -> Users {
         let Air { grid, users, .. } = *air;
         // What the users receive has its prefix already.
         let whole = Grid { fft: grid.symbol_samples(), subcarriers: 1, prefix: 0 };
         Users {
-            scenes,
+            first_scene: Scene::at(air, 0),
             moving: MovingChannel::for_propagation(air),
             propagator: air.propagator(),
             lifted: vec![Cf32x16::ZERO; air.antennas * grid.time_blocks()],
@@ -83,9 +84,9 @@ impl Users {
 }
 
 impl<'a> Emitter<'a> {
-    /// With `scenes` it emits what the users receive through them, and without what the antennas send.
-    pub fn new(context: &'a RunContext, scenes: Option<Scenes>, sink: &'a mut dyn Sink) -> Emitter<'a> {
-        let users = scenes.map(|scenes| Users::new(&context.settings.air, context.chain.config.batch, scenes));
+    /// It emits what the antennas send, or what the users receive if the scenario says so.
+    pub fn new(context: &'a RunContext, sink: &'a mut dyn Sink) -> Emitter<'a> {
+        let users = context.settings.emit_users.then(|| Users::new(&context.settings.air, context.chain.config.batch));
         Emitter { context, sink, users }
     }
 
@@ -119,7 +120,7 @@ impl BatchSink for Emitter<'_> {
         let is_lifted = matches!(ticket.content, Content::Fixed { .. }) && self.context.fixed_lift > 1.0;
         for symbol in 0..ticket.count {
             let number = ticket.first + symbol as u64;
-            let still = &*users.scenes.at(number)?.channel;
+            let still = &*Scene::of(ticket.design.as_ref()).unwrap_or(&users.first_scene).channel;
             let channel = users.moving.as_mut().map_or(still, |moving| moving.at(number));
             let mut sent = batch.waveform.symbol(symbol);
             // The lift comes before the channel, or it would raise the echoes and the ramp of the data before.

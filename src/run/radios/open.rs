@@ -8,8 +8,8 @@ use crate::base::error::{Result, bad_input, failure, require};
 use crate::radio::driver::RadioControl;
 use crate::radio::{self, Counters, Pairs, Radio, RadioSettings, Reader, Transmitter};
 use crate::report::{RadioFields, Sides};
-use crate::run::commands::transmit::{Emitted, Sources};
-use crate::run::context::RunContext;
+use crate::run::commands::transmit::Emitted;
+use crate::run::context::{Designs, RunContext};
 use crate::scenario::Settings;
 use soapysdr::Direction;
 use std::ops::Range;
@@ -78,13 +78,13 @@ impl Radios {
     pub fn transmit<'a>(
         &mut self,
         context: &'a RunContext,
-        sources: Sources<'a>,
+        designs: Designs<'a>,
         closed_loop: Option<(&mut Reception, &AtomicU64)>,
     ) -> (Emitted, Ages) {
         let (reception, latest_age) = closed_loop.unzip();
         let mut sink = RadioSink::new(self.transmitter.as_mut(), &context.settings.chain, latest_age);
         let emitted = listening(&mut self.readers, reception, &context.control, || {
-            let emitted = Emitted::stream(context, sources, &mut sink);
+            let emitted = Emitted::stream(context, designs, &mut sink);
             sink.close(&context.control);
             emitted
         });

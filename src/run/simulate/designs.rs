@@ -1,13 +1,13 @@
 //! Designs from what the scenario tells the precoder of each channel.
 
-use super::scene::{Prediction, Scene, Scenes};
+use super::scene::{Prediction, Scene};
 use crate::base::error::Result;
 use crate::channel::{Channel, MovingChannel};
 use crate::csi::Csi;
-use crate::pipeline::{Chain, Design, Designer, Schedule, Update};
+use crate::pipeline::{Chain, Design, DesignAt, Designer, Schedule, Update};
 use crate::precode::linear::predict;
 use crate::run::context::{Designs, RunContext};
-use crate::scenario::Settings;
+use crate::scenario::{Settings, most_designers};
 use std::sync::Arc;
 
 fn csi_at(settings: &Settings, symbol: u64, truth: &Arc<Channel>) -> Csi {
@@ -20,13 +20,13 @@ pub fn design_at(settings: &Settings, chain: &Chain, symbol: u64) -> Result<Arc<
     Designer::new(chain).design(&csi_at(settings, symbol, &Arc::new(settings.air.at(symbol))))
 }
 
-/// The design for that symbol, and its air with what a simulated receiver is told of it. The designer must keep whole designs.
-pub fn design_and_scene(
+/// The design for that symbol, with its [`Scene`] attached. The designer must keep whole designs.
+pub fn design_with_scene(
     settings: &Settings,
     chain: &Chain,
     designer: &mut Designer,
     symbol: u64,
-) -> Result<(Arc<Design>, Arc<Scene>)> {
+) -> Result<Arc<Design>> {
     let simulation = &settings.simulation;
     let mut scene = Scene::at(&settings.air, symbol);
     let design = designer.design(&csi_at(settings, symbol, &scene.channel))?;
@@ -40,50 +40,45 @@ pub fn design_and_scene(
             rates: simulation.predicts_rates.then(rates),
         }
     });
-    Ok((design, Arc::new(scene)))
+    design.attach(scene);
+    Ok(design)
 }
 
 /// For a sink that has no use for the air.
 pub fn model_designs<'a>(context: &'a RunContext) -> Result<Designs<'a>> {
     let air = &context.settings.air;
-    let mut designer = Designer::new(&context.chain);
-    let mut truth = Arc::new(air.at(0));
-    let mut moving = MovingChannel::new(air, 0);
-    let first = designer.design(&csi_at(context.settings, 0, &truth))?;
-    let next = move |symbol: u64| {
-        air.move_to(symbol, moving.as_mut(), Arc::make_mut(&mut truth));
-        designer.design(&csi_at(context.settings, symbol, &truth))
-    };
-    Ok(continued(context, first, next))
+    from_designers(context, move || {
+        let (mut designer, mut truth) = (Designer::new(&context.chain), Arc::new(air.at(0)));
+        let mut moving = MovingChannel::new(air, 0);
+        move |symbol: u64| {
+            air.move_to(symbol, moving.as_mut(), Arc::make_mut(&mut truth));
+            designer.design(&csi_at(context.settings, symbol, &truth))
+        }
+    })
 }
 
-pub fn model_designs_and_scenes<'a>(context: &'a RunContext) -> Result<(Designs<'a>, Scenes)> {
-    let mut designer = Designer::with_whole_designs(&context.chain);
-    let (first, scene) = design_and_scene(context.settings, &context.chain, &mut designer, 0)?;
-    let (scenes, mut writer) = Scenes::starting_with(scene, &context.settings.run);
-    let next = move |symbol: u64| {
-        let (design, scene) = design_and_scene(context.settings, &context.chain, &mut designer, symbol)?;
-        writer.write(scene)?;
-        Ok(design)
-    };
-    Ok((continued(context, first, next), scenes))
+pub fn model_designs_with_scenes<'a>(context: &'a RunContext) -> Result<Designs<'a>> {
+    from_designers(context, move || {
+        let mut designer = Designer::with_whole_designs(&context.chain);
+        move |symbol: u64| design_with_scene(context.settings, &context.chain, &mut designer, symbol)
+    })
 }
 
-/// `first`, and then what `next` makes for the first symbol of each new design.
-fn continued<'a>(
+/// Each designer makes the design that begins at a given symbol. One takes its memory only when it is first asked.
+fn from_designers<'a, F: FnMut(u64) -> Result<Arc<Design>> + Send + 'a>(
     context: &'a RunContext,
-    first: Arc<Design>,
-    mut next: impl FnMut(u64) -> Result<Arc<Design>> + Send + 'a,
-) -> Designs<'a> {
-    let first = Some(first);
+    new_designer: impl Fn() -> F + Copy + Send + 'a,
+) -> Result<Designs<'a>> {
+    let mut first_designer = new_designer();
+    let first = Some(first_designer(0)?);
     let interval = context.settings.air.design_interval();
     if interval == 0 {
-        return Designs { first, schedule: Schedule::Never };
+        return Ok(Designs { first, schedule: Schedule::Never });
     }
-    let mut symbol = 0;
-    let next_design = move || {
-        symbol += interval;
-        Ok(Update::Design(next(symbol)?))
+    let boxed = |mut designer: Option<F>| -> DesignAt<'a> {
+        Box::new(move |symbol| designer.get_or_insert_with(new_designer)(symbol).map(Update::Design))
     };
-    Designs { first, schedule: Schedule::Every(interval, Box::new(next_design)) }
+    // The last in the list is the first to be asked.
+    let designers = (1..most_designers(context.settings)).map(|_| None).chain([Some(first_designer)]);
+    Ok(Designs { first, schedule: Schedule::Every(interval, designers.map(boxed).collect()) })
 }

@@ -2,14 +2,14 @@
 
 use super::Scene;
 use crate::channel::{Air, MovingChannel, Propagator};
-use crate::pipeline::Batch;
+use crate::pipeline::{Batch, Propagate};
 use crate::receive::{CleanSymbol, SentPoints};
 use crate::simd::{Cf32x16Reg, Isa, Planes, dispatch};
 use num_complex::Complex32;
 
 pub struct Downlink {
     isa: Isa,
-    streams: usize,
+    pub streams: usize,
     pub propagator: Propagator,
     moving: Option<MovingChannel>,
     /// Axes: user, block.
@@ -65,6 +65,25 @@ impl Downlink {
             }
         }
     }
+}
+
+impl Propagate for Downlink {
+    fn propagate(&mut self, batch: &mut Batch) {
+        let (mut heard, first) = (std::mem::take(&mut batch.heard), batch.ticket.first);
+        if let Some(scene) = Scene::of(batch.ticket.design.as_ref()) {
+            self.pass(batch, scene, |place| first + place as u64, &mut |place, symbol| {
+                heard[place].received.copy_from_slice(symbol.received);
+                heard[place].fading.copy_from_slice(symbol.fading);
+            });
+        }
+        batch.heard = heard;
+    }
+}
+
+/// The symbol at this `place` of a batch that a [`Downlink`] has propagated.
+pub fn heard_symbol(batch: &Batch, place: usize, streams: usize) -> CleanSymbol<'_> {
+    let (heard, points) = (&batch.heard[place], SentPoints { blocks: batch.points.symbol(place), streams });
+    CleanSymbol { received: &heard.received, points, fading: &heard.fading }
 }
 
 fn align(isa: Isa, received: &Planes, rotations: &[Complex32], advances: Option<&Planes>, aligned: &mut Planes) {

@@ -1,15 +1,16 @@
 //! The receiver that is told the timing and the channel, as `loopback` and `sweep` both use it.
 
-use super::downlink::Downlink;
+use super::downlink::{Downlink, heard_symbol};
 use super::pilots::Pilots;
-use super::{Scene, design_and_scene};
+use super::{Scene, design_with_scene};
 use crate::base::error::Result;
 use crate::channel::Propagator;
 use crate::pipeline::{Batch, Chain, ChainConfig, Designer, Inline, Input};
-use crate::receive::{BlindWindow, Checker, Clusters, Counts, ErrorMeter, GainRule, LinkConfig, LinkReceiver, Tally};
+use crate::receive::{
+    BlindWindow, Checker, CleanSymbol, Clusters, Counts, ErrorMeter, GainRule, LinkConfig, LinkReceiver, Tally,
+};
 use crate::scenario::Settings;
 use crate::scenario::stopping::trial_symbols;
-use std::sync::Arc;
 
 pub struct SimulatedLink<'a> {
     downlink: Downlink,
@@ -57,31 +58,38 @@ impl<'a> SimulatedLink<'a> {
         &mut self.downlink.propagator
     }
 
-    /// Receives the batch through `scene`. A new scene has a new design, and so starts a new batch.
-    pub fn receive(&mut self, batch: &Batch, scene: &Arc<Scene>) {
+    /// Receives the batch through its design's scene. A new scene has a new design, and so starts a new batch.
+    /// If it `is_propagated`, a worker has filled [`Batch::heard`].
+    pub fn receive(&mut self, batch: &Batch, is_propagated: bool) {
+        let Some(scene) = Scene::of(batch.ticket.design.as_ref()) else { return };
         if self.scene != Some(scene.symbols.start) {
             self.enter(batch, scene);
         }
         let address_of = |place: usize| batch.ticket.first + place as u64;
-        self.downlink.pass(batch, scene, address_of, &mut |place, symbol| {
+        let mut take = |place: usize, symbol: CleanSymbol| {
             let address = address_of(place);
             self.receiver.receive(address, symbol, &mut self.pilots);
             if address + 1 == scene.symbols.end || (address + 1).is_multiple_of(self.trial_symbols) {
                 self.receiver.end_design(&mut self.pilots);
             }
-        });
+        };
+        if is_propagated {
+            (0..batch.ticket.count).for_each(|place| take(place, heard_symbol(batch, place, self.downlink.streams)));
+        } else {
+            self.downlink.pass(batch, scene, address_of, &mut take);
+        }
         if address_of(batch.ticket.count) == scene.symbols.end {
             // A designer fills only those designs again that nobody holds.
-            self.pilots.link = None;
+            self.pilots.design = None;
         }
     }
 
-    fn enter(&mut self, batch: &Batch, scene: &Arc<Scene>) {
+    fn enter(&mut self, batch: &Batch, scene: &Scene) {
         if scene.symbols.start.is_multiple_of(self.drop_symbols) {
             self.end_channel();
         }
         self.scene = Some(scene.symbols.start);
-        self.pilots.link = batch.ticket.design.clone().map(|design| (design, scene.clone()));
+        self.pilots.design.clone_from(&batch.ticket.design);
         let Some(prediction) = &scene.prediction else { return };
         if let Some(gains) = &prediction.gains {
             self.receiver.give_gains(gains);
@@ -103,7 +111,7 @@ impl<'a> SimulatedLink<'a> {
     pub fn end_channel(&mut self) {
         self.receiver.end_design(&mut self.pilots);
         self.receiver.end_channel();
-        (self.scene, self.pilots.link) = (None, None);
+        (self.scene, self.pilots.design) = (None, None);
     }
 }
 
@@ -114,7 +122,7 @@ pub fn measure_first_channel(settings: &Settings) -> Result<Tally> {
     const FEWEST_SYMBOLS: usize = 16;
     let input = Input::Bits(settings.expected.clone());
     let chain = &Chain::new(&ChainConfig { input, code: None, frame: None, ..settings.chain.clone() })?;
-    let (design, scene) = design_and_scene(settings, chain, &mut Designer::with_whole_designs(chain), 0)?;
+    let design = design_with_scene(settings, chain, &mut Designer::with_whole_designs(chain), 0)?;
     let (isa, clusters) = (settings.air.isa, Clusters::OnGivenChannels);
     let mut link = SimulatedLink::new(
         settings,
@@ -123,7 +131,7 @@ pub fn measure_first_channel(settings: &Settings) -> Result<Tally> {
     );
     let symbols = POINTS.div_ceil(settings.air.grid.subcarriers).max(FEWEST_SYMBOLS) as u64;
     Inline::new(chain).run(&design, 0..symbols, |batch| {
-        link.receive(batch, &scene);
+        link.receive(batch, false);
         true
     });
     link.end_channel();

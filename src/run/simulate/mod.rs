@@ -9,7 +9,8 @@ mod scene;
 #[cfg(test)]
 mod tests;
 
-pub use designs::{design_and_scene, design_at, model_designs, model_designs_and_scenes};
+pub use designs::{design_at, design_with_scene, model_designs, model_designs_with_scenes};
+pub use downlink::Downlink;
 pub use link::{SimulatedLink, measure_first_channel};
 pub use noisy::NoisyAir;
 pub use scene::{Scene, SceneWriter, Scenes};

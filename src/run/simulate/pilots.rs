@@ -12,19 +12,20 @@ use std::sync::Arc;
 pub struct Pilots<'a> {
     /// `None` for a receiver that needs no pilots.
     path: Option<(Inline<'a>, Downlink)>,
-    /// The design that the data are sent with, and its air.
-    pub link: Option<(Arc<Design>, Arc<Scene>)>,
+    /// The design that the data are sent with, and so its scene.
+    pub design: Option<Arc<Design>>,
 }
 
 impl<'a> Pilots<'a> {
     pub fn new(air: &Air, chain: &'a Chain, are_needed: bool) -> Pilots<'a> {
-        Pilots { path: are_needed.then(|| (Inline::new(chain), Downlink::new(air, chain.streams()))), link: None }
+        Pilots { path: are_needed.then(|| (Inline::new(chain), Downlink::new(air, chain.streams()))), design: None }
     }
 }
 
 impl PilotSource for Pilots<'_> {
     fn send(&mut self, held: Range<u64>, pilots: Range<usize>, take: &mut dyn FnMut(CleanSymbol)) {
-        let (Some((inline, downlink)), Some((design, scene))) = (&mut self.path, &self.link) else { return };
+        let (Some((inline, downlink)), Some(design)) = (&mut self.path, &self.design) else { return };
+        let Some(scene) = Scene::of(Some(design)) else { return };
         if pilots.start == 0 && !pilots.is_empty() {
             downlink.propagator.reset();
         }

@@ -1,8 +1,8 @@
-//! The true channel, handed to a sink by time. The pipeline never sees it.
+//! The true channel. It reaches a sink with its design, or by time where frames have none. The stages never see it.
 
 use crate::base::error::{Result, failure};
 use crate::channel::{Air, Channel, ResponseBlocks};
-use crate::pipeline::{Placement, RunConfig};
+use crate::pipeline::{Design, Placement, RunConfig};
 use crate::simd::Planes;
 use crossbeam_channel::{Receiver, Sender};
 use std::ops::Range;
@@ -31,6 +31,10 @@ impl Scene {
         // A sink may need the response, and must not be the one to allocate it.
         ResponseBlocks::make_ready(&channel);
         Scene { symbols: air.design_around(symbol), channel, prediction: None }
+    }
+
+    pub fn of(design: Option<&Arc<Design>>) -> Option<&Scene> {
+        design?.attached()
     }
 
     pub fn advances(&self) -> Option<&Planes> {

@@ -140,3 +140,29 @@ proptest! {
         prop_assert!((built_in - outside).abs() < 0.2, "{} and {} dB with {}", built_in, outside, options);
     }
 }
+
+#[test]
+fn three_to_thirty_two_workers_count_what_one_does() {
+    let cases = [
+        "precoder=maxmin coherence=3",
+        "precoder=cascade modulation=16qam coherence=5",
+        "precoder=zf group=4 channel=tdl-a doppler=200 coherence=4 drop=12",
+        "precoder=zf cp=1 channel=rayleigh:6 coherence=3",
+        "precoder=zf code=1/2 codeword=2 coherence=4 receiver-gain=blind",
+        "frames=on frame-data=8",
+    ];
+    let counts = |case: &str, workers: usize| {
+        let options = format!("antennas=8 users=2 fft=64 snr=8 symbols=200 batch=2 {case}");
+        let mut settings = crate::testing::settings(&options, Command::Loopback { paced: false });
+        settings.run.cores = settings.run.cores.iter().copied().cycle().take(workers).collect();
+        let report = loopback::run(&settings, &Monitor::default()).unwrap();
+        ["bit_errors", "evm_db", "sum_gmi", "designs"].map(|field| report.number(field))
+    };
+    for (place, case) in cases.into_iter().enumerate() {
+        let expected = counts(case, 1);
+        assert!(expected[0] > Some(0.0), "{case}");
+        for workers in (3 + place..=32).step_by(cases.len()) {
+            assert_eq!(counts(case, workers), expected, "{case} on {workers} workers");
+        }
+    }
+}
