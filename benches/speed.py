@@ -73,7 +73,7 @@ def report_time(arguments: str) -> Callable[[], float]:
 
 
 def delivered() -> None:
-    """tx with frames into a driver that copies every sample and never makes it wait, and loopback, in µs"""
+    """tx with frames into a driver that copies every sample and never makes it wait, in µs"""
     radio = "--freq 2.4G --lead 0.1 --device driver=virtual,clock=stepped,buffer=0.01,copy=1"
     for size, rate in ((SMALL, 15.36), (LTE, 30.72)):
         stream = f"tx {size.options()} --rate {rate}M --duration 1 {radio}"
@@ -82,7 +82,6 @@ def delivered() -> None:
             one=report_time(f"{stream} {ONE_CORE}"),
             two=report_time(f"{stream} {TWO_CORES}"),
         )
-    Rounds(f"loopback at {LTE}", two=report_time(f"loopback {LTE.options()} --symbols 1000 {TWO_CORES}"))
 
 
 def errors() -> None:

@@ -40,7 +40,8 @@ fn squid_and_zero_forcing_match_the_authors_simulator() {
 
 #[test]
 fn squid_as_printed_diverges_where_the_stable_form_does_not() {
-    let report = json("sweep --preset lab --precoder squid,squid@squid-form=printed --symbols 64");
+    let report =
+        json("sweep --preset lab --precoder squid,squid@squid-form=printed --symbols 64 --receiver-gain blind");
     assert!(number(&report, "points/0/ber") < 0.01 && number(&report, "points/1/ber") > 0.3);
 }
 

@@ -28,10 +28,14 @@ fn cgroup_memory_limit(root: &Path) -> Option<u64> {
     groups.lines().filter_map(files_of).flatten().filter_map(|file| text(file).parse().ok()).min()
 }
 
-/// How many cores the process may keep busy, by its cgroup's quota and by what Slurm gave the task.
-pub fn usable_cores() -> usize {
-    let of_task = std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|count| count.parse().ok());
-    std::thread::available_parallelism().map_or(usize::MAX, usize::from).min(of_task.unwrap_or(usize::MAX)).max(1)
+/// The process's cores, or as many as its cgroup's CPU quota keeps busy if those are fewer.
+pub fn cores_within_quota() -> usize {
+    std::thread::available_parallelism().map_or(usize::MAX, usize::from)
+}
+
+/// The cores that Slurm gave the task, which it may not have bound it to.
+pub fn cores_of_task() -> usize {
+    std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|count| count.parse().ok()).unwrap_or(usize::MAX).max(1)
 }
 
 /// The `allowed` cores, best first: whole cores before their hyperthreads, and first those of the node that has the most.

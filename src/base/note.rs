@@ -147,8 +147,8 @@ diagnostics! {
         "Real-time priority was not taken, because RLIMIT_RTTIME is set and the kernel would kill a thread that never \
          sleeps; lift it with 'ulimit -R unlimited', or leave out --priority.";
     Warning cpu_quota(cores: usize) [measured = cores] =>
-        "This process may keep only {cores} of its cores busy, and the run can use all of that. Under a CPU quota, the \
-         system then stops every thread now and then, and symbols come late; raise the quota, or give fewer --cores.";
+        "A CPU quota lets this process keep only {cores} of its cores busy, and the run can use all of that. The system \
+         then stops every thread now and then, and symbols come late; raise the quota.";
     Warning real_time_throttled() =>
         "The kernel pauses a busy real-time thread for tens of milliseconds each second; run 'sysctl \
          kernel.sched_rt_runtime_us=-1', or leave out --priority.";

@@ -90,7 +90,7 @@ pub struct RunConfig {
     pub pace: Option<f64>,
     pub deadline: Duration,
     pub cores: Vec<usize>,
-    /// The cores that the process is allowed and the stages do not use.
+    /// In real time, the cores that the process may keep busy beside those of the stages.
     pub spare_cores: Vec<usize>,
     pub placement: PlacementRule,
     pub priority: bool,

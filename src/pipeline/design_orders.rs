@@ -1,8 +1,8 @@
-//! Designs that are known ahead, shared among the cores as batches are.
+//! Designs that the stream waits for, shared among the cores as batches are.
 //!
 //! The dispatcher writes an order for each coming design, any design thread fills it, and the dispatcher takes the
-//! designs in the order of their symbols. A designer's memory travels with its order. It starts with one designer, and
-//! takes another each time that a design is late, so a run holds only as many designs as it needs to keep up.
+//! designs in the order of their symbols. A designer's memory travels with its order. A run starts with one designer, and
+//! takes another whenever a design is not ready for its first ticket. Long channels therefore need only one.
 
 use super::Control;
 use super::core_sharing::CoreSharing;
@@ -43,6 +43,7 @@ pub struct Orders<'a> {
 pub struct OrderTaker<'a> {
     pub designers: usize,
     open: Receiver<Order<'a>>,
+    /// For an order whose designer still waits for a sounding.
     reopened: Sender<Order<'a>>,
     filled: Sender<Order<'a>>,
 }
@@ -114,7 +115,7 @@ impl OrderTaker<'_> {
         }
     }
 
-    /// Returns whether it could.
+    /// Returns whether there was an order, and its designer had an answer.
     fn fill_one(&self) -> bool {
         let Ok(mut order) = self.open.try_recv() else { return false };
         let started = Instant::now();

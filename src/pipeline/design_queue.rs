@@ -33,7 +33,7 @@ pub type NewestDesign<'a> = Box<dyn FnMut() -> Result<Update> + Send + 'a>;
 pub enum Schedule<'a> {
     Never,
     /// Exactly every so many symbols. The stream waits for a design that is late, so the samples never depend on speed.
-    /// Any of the designers may be asked for any design, and several work at once if one does not keep up.
+    /// A single designer is asked in order. Of several, any may be asked for any design, and they may work at once.
     Every(u64, Vec<DesignAt<'a>>),
     /// Once in each frame of `period` symbols, to the newest that is ready. The first design goes in at a frame's
     /// start, whose header announces the data. Later ones go in after its `unprecoded` symbols, and so are fresher.

@@ -28,7 +28,13 @@ impl Outcome {
     /// `stages`, any simulated air, the sink, and the design if it changed during the run.
     pub fn measured_stages(&self, stages: &[Stage]) -> Vec<Stage> {
         let design = self.design_work.map(|_| Stage::Design);
-        stages.iter().copied().chain(self.has_air.then_some(Stage::Air)).chain([Stage::Sink]).chain(design).collect()
+        stages
+            .iter()
+            .copied()
+            .chain(self.placement.has_air.then_some(Stage::Air))
+            .chain([Stage::Sink])
+            .chain(design)
+            .collect()
     }
 
     /// A stage's work for each symbol, summed over its threads.
@@ -97,8 +103,7 @@ impl Outcome {
     }
 
     fn of_busiest_core(&self, stages: &[Stage]) -> Bottleneck {
-        let mut threads = self.placement.threads(stages);
-        threads.iter_mut().filter(|(_, own)| own.contains(&Stage::Dac)).for_each(|(_, own)| own.push(Stage::Air));
+        let threads = self.placement.threads(stages);
         let share = |stage: Stage| {
             let repeats = threads.iter().filter(|(_, own)| own.contains(&stage)).count();
             (stage, self.seconds_per_symbol(stage) / repeats as f64)

@@ -41,6 +41,8 @@ pub struct Placement {
     pub sink_core: usize,
     /// Whether the first segment's first thread runs the sink too, in preference to its stages.
     pub sink_shares_thread: bool,
+    /// Whether the DAC's threads run the simulated air too.
+    pub has_air: bool,
 }
 
 impl Segment {
@@ -67,6 +69,7 @@ impl Placement {
                 segments: in_turn.map(|(&stage, &core)| Segment::new(stage..=stage, &[core])).collect(),
                 sink_core: cores[stages.len() % cores.len()],
                 sink_shares_thread: false,
+                has_air: false,
             };
         }
         // Passing samples between cores costs more than it saves, so each core runs the whole chain.
@@ -77,6 +80,7 @@ impl Placement {
             segments: vec![Segment::new(Stage::Map..=Stage::Dac, &cores[..cores.len() - usize::from(sink_has_core)])],
             sink_core: cores[if sink_shares_thread { 0 } else { cores.len() - 1 }],
             sink_shares_thread,
+            has_air: false,
         }
     }
 
@@ -118,7 +122,8 @@ impl Placement {
     pub fn threads(&self, stages: &[Stage]) -> Vec<(usize, Vec<Stage>)> {
         let mut threads = Vec::new();
         for segment in &self.segments {
-            let own: Vec<Stage> = stages.iter().copied().filter(|stage| segment.stages.contains(stage)).collect();
+            let mut own: Vec<Stage> = stages.iter().copied().filter(|stage| segment.stages.contains(stage)).collect();
+            own.extend((self.has_air && own.contains(&Stage::Dac)).then_some(Stage::Air));
             threads.extend(segment.cores.iter().map(|&core| (core, own.clone())));
         }
         if self.sink_shares_thread {

@@ -41,8 +41,6 @@ pub struct Outcome {
     /// `None` if the design never changes.
     pub design_work: Option<DesignWork>,
     pub last_design: Option<Arc<Design>>,
-    /// Whether the workers ran the simulated air.
-    pub has_air: bool,
     pub notes: Vec<Diagnostic>,
 }
 
@@ -58,7 +56,7 @@ pub struct DesignWork {
 
 impl Run<'_> {
     pub fn placement(&self, sink: &dyn BatchSink) -> Placement {
-        Placement::new(self.config, self.chain.stages(), sink.waits())
+        Placement { has_air: sink.air().is_some(), ..Placement::new(self.config, self.chain.stages(), sink.waits()) }
     }
 
     /// Streams into `sink` until the run's end, or that of the `loader`'s payload. A failure is left in the control.
@@ -90,7 +88,6 @@ impl Run<'_> {
         let turns = Vec::from_iter(lenders.clone().map(|_| CoreSharing::default()));
         let air_threads = placement.segments[placement.segments.len() - 1].cores.len();
         let mut airs = Vec::from_iter((0..air_threads).filter_map(|_| sink.air()));
-        let has_air = !airs.is_empty();
         let mut dispatcher = Dispatcher::new(&plan, config, sink, design_queue, ends);
         dispatcher.loader = loader.map(|loader| loader as _);
         let start = &Start::new(config, control, placement.threads(chain.stages()).len());
@@ -108,7 +105,7 @@ impl Run<'_> {
             }
             if let Some(taker) = taker.as_ref().filter(|_| spare.is_some() || lenders.is_empty()) {
                 control.spawn(scope, Stage::Design.name(), move || {
-                    design_thread(spare);
+                    design_thread(spare.or(config.cores.last().copied()));
                     taker.run(control, spare.is_some());
                     Ok(())
                 });
@@ -176,7 +173,6 @@ impl Run<'_> {
                 awaited_every,
                 lenders: turns.len(),
             }),
-            has_air,
             last_design: progress.last_design,
             notes: control.take_notes(),
         }

@@ -24,6 +24,9 @@ pub struct TimingFields {
     /// Whether a paced run would by default have one core fewer for its stages.
     #[serde(skip)]
     uses_the_designs_core: bool,
+    /// Whether it ended later than real time by more than its last batch explains.
+    #[serde(skip)]
+    has_fallen_behind: bool,
     /// Whether the sink is a simulated channel and receiver.
     #[serde(skip)]
     simulates: bool,
@@ -108,6 +111,8 @@ impl Report {
         };
         let bottleneck = outcome.bottleneck(chain.stages(), &settings.run);
         let seconds_per_symbol = outcome.elapsed.as_secs_f64() / outcome.symbols as f64;
+        let batch_seconds = latencies.works.iter().map(|work| work.value_at_quantile(0.5) as f64 / 1e9).sum::<f64>();
+        let air_seconds = outcome.symbols as f64 * settings.symbol_seconds();
         self.fields.timing = Some(TimingFields {
             placement: threads(chain, &outcome.placement),
             paced: settings.run.pace.is_some(),
@@ -121,7 +126,9 @@ impl Report {
             rate: settings.rate,
             uses_the_designs_core: settings.run.pace.is_none()
                 && settings.run.cores.len() > 1
-                && outcome.design_work.is_some_and(|work| work.lenders > 0 && settings.run.spare_cores.is_empty()),
+                && outcome.design_work.is_some_and(|work| work.lenders > 0),
+            has_fallen_behind: air_seconds < KEPT_UP * (outcome.elapsed.as_secs_f64() - 2.0 * batch_seconds)
+                && latencies.deadline_misses > 0,
             simulates: settings.command.simulates(),
             new_channel_ms: outcome.seconds_per_design() * 1e3,
             design_ms: (designs.designs > 0).then(|| designs.took.as_secs_f64() * 1e3 / designs.designs as f64),
@@ -173,9 +180,12 @@ impl TimingFields {
             return writeln!(out, ", with the simulated channel and receiver.\n{advice}");
         }
         let [asked, highest] = [self.rate, self.highest_rate].map(sample_rate);
-        if self.highest_rate >= self.rate && self.realtime_factor < KEPT_UP && self.deadline_misses > 0 {
-            let cause = "Its own work would allow it, so other programs or a quota took time from its cores.";
-            return writeln!(out, "\nIt did not keep up with {asked}. {cause}");
+        if self.has_fallen_behind && self.highest_rate >= self.rate {
+            let advice = "Look for other programs on its cores, and for a CPU quota.";
+            return writeln!(
+                out,
+                "\nIt fell behind at {asked}, though its stages' own time would allow {highest}. {advice}"
+            );
         }
         let verdict = match self.highest_rate >= self.rate {
             true => "It can keep up with",

@@ -19,7 +19,7 @@ pub static CORES: Open<Custom<Vec<usize>>> = Open {
 
 pub struct Cores {
     pub for_stages: Vec<usize>,
-    /// The others that the process may keep busy.
+    /// In real time, the others that the process may keep busy.
     pub spare: Vec<usize>,
 }
 
@@ -54,7 +54,8 @@ fn parse_cores(setting: &Setting) -> Result<Vec<usize>> {
 /// With `keep_one`, the default leaves a core for work beside the stages.
 pub fn read(reader: &mut OptionReader, command: Command, keep_one: bool) -> Result<Cores> {
     let allowed = allowed_cores();
-    let usable = host::usable_cores().min(allowed.len());
+    let quota = host::cores_within_quota();
+    let usable = quota.min(host::cores_of_task()).min(allowed.len());
     let is_real_time = command.is_paced() || command.has(Part::TransmitRadio);
     let usual = match command {
         Command::Sweep => usable,
@@ -62,11 +63,14 @@ pub fn read(reader: &mut OptionReader, command: Command, keep_one: bool) -> Resu
         _ => usable.min(MOST_USUAL_CORES),
     };
     let for_stages = reader.get_or(&CORES, allowed[..usual].to_vec())?;
-    let has_quota = usable < allowed.len();
-    let room = if has_quota { usable.saturating_sub(for_stages.len()) } else { usize::MAX };
-    if has_quota && is_real_time && room <= usize::from(keep_one) {
-        reader.notes.push(note::cpu_quota(usable));
+    if is_real_time && quota < allowed.len() && quota <= for_stages.len() + usize::from(keep_one) {
+        reader.notes.push(note::cpu_quota(quota));
     }
+    let room = match is_real_time {
+        false => 0,
+        true if usable < allowed.len() => usable.saturating_sub(for_stages.len()),
+        true => allowed.len(),
+    };
     let spare = allowed.into_iter().filter(|core| !for_stages.contains(core)).take(room).collect();
     Ok(Cores { for_stages, spare })
 }

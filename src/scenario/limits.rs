@@ -5,7 +5,7 @@ use crate::base::error::{Result, require};
 use crate::base::host;
 use crate::channel::{ChannelSource, Propagator, RAYS_IN_A_CLUSTER};
 use crate::options::Part;
-use crate::pipeline::{Placement, Stage};
+use crate::pipeline::{Placement, PlacementRule, Stage};
 use crate::radio::{MOST_RECEIVE_CHANNELS, MOST_TRANSMIT_CHANNELS};
 use crate::simd::LANES;
 use num_complex::Complex32;
@@ -82,7 +82,8 @@ pub fn most_designers(settings: &Settings) -> usize {
     // Each holds the design that it makes, and its last one.
     let affordable = 1 + (0.5 * left / (2.0 * values_of_a_design(settings))) as usize;
     let cores = settings.run.cores.len() + settings.run.spare_cores.len().min(1);
-    if settings.chain.precoder.traits.is_outside || cores == 1 { 1 } else { affordable.min(cores + 1) }
+    let has_one_thread = cores == 1 || settings.run.placement == PlacementRule::Stages;
+    if settings.chain.precoder.traits.is_outside || has_one_thread { 1 } else { affordable.min(cores + 1) }
 }
 
 pub fn check(settings: &Settings) -> Result<()> {

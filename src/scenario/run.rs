@@ -85,7 +85,8 @@ pub static PLACEMENT: Fixed<Choice<PlacementRule>> = Fixed {
         "placement",
         "RULE",
         Part::Threads,
-        "Whether every core runs all stages (split), or each stage has a thread",
+        "Every core runs all stages (split), or each stage has a thread (stages); auto is split, but in real time on six \
+         cores or more the sink has its own",
     )
     .of_host(),
     kind: Choice(&[("auto", PlacementRule::Auto), ("split", PlacementRule::Split), ("stages", PlacementRule::Stages)]),

@@ -25,7 +25,6 @@ fn a_task_of_one_core_keeps_no_second_one_busy() {
     let cores = usual_cores();
     let run = behind(&["env", "SLURM_CPUS_PER_TASK=1"], "profile --preset lab --duration 0.02");
     assert!(run["config"]["cores"] == json!([cores[0]]) && run["jitter_us"]["during_run"] == false);
-    assert_eq!(has_note(&run, "cpu_quota"), cores.len() > 1 || has_note(&json("profile --symbols 1"), "cpu_quota"));
 }
 
 #[test]
