@@ -101,7 +101,7 @@ impl Air {
 
     /// Whether the prefix covers all taps, so that symbols may pass a propagator in any order.
     pub fn has_separate_symbols(&self) -> bool {
-        self.taps + self.ramp <= self.grid.prefix + 1
+        self.taps <= self.grid.covered_taps(self.ramp)
     }
 
     pub fn propagator(&self) -> Propagator {

@@ -51,7 +51,7 @@ impl Propagator {
             isa,
             grid,
             occupancy: grid.occupancy(),
-            covered_taps: grid.prefix - ramp + 1,
+            covered_taps: grid.covered_taps(ramp),
             users_synchronize: false,
             scratch: transform.scratch(),
             transform,

@@ -42,10 +42,10 @@ pub fn echoes(
 }
 
 fn in_ramp(taps: &Taps, settings: &Settings) -> Option<Diagnostic> {
-    let (prefix, ramp) = (settings.setup().grid.prefix, settings.chain.ramp());
-    let share = (0..taps.users).map(|user| taps.share_beyond(user, prefix - ramp + 1)).fold(0.0, f32::max);
+    let (grid, ramp) = (settings.setup().grid, settings.chain.ramp());
+    let share = (0..taps.users).map(|user| taps.share_beyond(user, grid.covered_taps(ramp))).fold(0.0, f32::max);
     (ramp > 0 && share > NOTED_LATE_ECHOES)
-        .then(|| note::sounded_echoes_in_ramp(share, NOTED_LATE_ECHOES, prefix, ramp))
+        .then(|| note::sounded_echoes_in_ramp(share, NOTED_LATE_ECHOES, grid.prefix, ramp))
 }
 
 fn on_one_carrier(taps: &Taps) -> Option<Diagnostic> {

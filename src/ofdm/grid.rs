@@ -106,6 +106,11 @@ impl Grid {
         self.fft.div_ceil(LANES)
     }
 
+    /// The longest channel, in taps, that the prefix covers after a band limit's `ramp`.
+    pub fn covered_taps(&self, ramp: usize) -> usize {
+        self.prefix - ramp + 1
+    }
+
     /// One in each occupied slot and zero in the others.
     pub fn occupancy(&self) -> Vec<F32x16> {
         let mut mask = vec![F32x16::default(); self.blocks()];

@@ -70,8 +70,8 @@ pub trait BatchSink: Send {
         false
     }
 
-    /// For a sink that takes [`Batch::heard`]: one worker's share of the simulated air.
-    fn air(&self) -> Option<Box<dyn Propagate>> {
+    /// For a sink that takes [`Batch::heard`]: what makes each worker's share of the simulated air.
+    fn air(&self) -> Option<Box<dyn Fn() -> Box<dyn Propagate> + '_>> {
         None
     }
 

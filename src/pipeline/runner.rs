@@ -87,7 +87,7 @@ impl Run<'_> {
         let lenders = placement.lenders(taker.as_ref().map_or(0, |taker| taker.designers - leaves), is_real_time);
         let turns = Vec::from_iter(lenders.clone().map(|_| CoreSharing::default()));
         let air_threads = placement.segments[placement.segments.len() - 1].cores.len();
-        let mut airs = Vec::from_iter((0..air_threads).filter_map(|_| sink.air()));
+        let mut airs = sink.air().map_or(Vec::new(), |new_air| Vec::from_iter((0..air_threads).map(|_| new_air())));
         let mut dispatcher = Dispatcher::new(&plan, config, sink, design_queue, ends);
         dispatcher.loader = loader.map(|loader| loader as _);
         let start = &Start::new(config, control, placement.threads(chain.stages()).len());
@@ -95,17 +95,17 @@ impl Run<'_> {
 
         let (put, take) = crossbeam_channel::bounded(1);
         std::thread::scope(|scope| {
-            let design_thread = |core: Option<usize>| core.into_iter().for_each(|core| _ = system::pin_to(core));
+            let pin_if_given = |core: Option<usize>| core.into_iter().for_each(|core| _ = system::pin_to(core));
             if let Some(newest) = &mut newest {
                 let time = &mut newest_time;
                 control.spawn(scope, Stage::Design.name(), move || {
-                    design_thread(spare);
+                    pin_if_given(spare);
                     newest.run(control, time)
                 });
             }
             if let Some(taker) = taker.as_ref().filter(|_| spare.is_some() || lenders.is_empty()) {
                 control.spawn(scope, Stage::Design.name(), move || {
-                    design_thread(spare.or(config.cores.last().copied()));
+                    pin_if_given(spare.or(config.cores.last().copied()));
                     taker.run(control, spare.is_some());
                     Ok(())
                 });
@@ -118,7 +118,7 @@ impl Run<'_> {
                     let lender = sharing.zip(taker.as_ref()).map(|(sharing, taker)| Lender { sharing, taker, leaves });
                     if let Some(Lender { sharing, taker, .. }) = lender {
                         control.spawn(scope, Stage::Design.name(), move || {
-                            design_thread(Some(core));
+                            pin_if_given(Some(core));
                             taker.run_in_turns(control, sharing);
                             Ok(())
                         });

@@ -170,7 +170,7 @@ impl LinkReceiver {
 impl Blind {
     fn decide(&mut self, held: &SymbolBuffer, addresses: Range<u64>, has_gains: bool, decider: &mut Decider) {
         for (place, address) in addresses.clone().enumerate() {
-            decider.add_noise(address, held.at(place).received);
+            decider.noise.add(address, held.at(place).received, &mut decider.equalized);
             self.noisy[place].copy_from_slice(&decider.equalized);
         }
         // The last few symbols of a channel are better served by the estimate before them than by their own.
@@ -190,12 +190,8 @@ impl Decider {
     /// The noise is circular, so it may come after the phase is taken out. A turn of the phase then changes no count.
     fn decide_known(&mut self, address: u64, symbol: CleanSymbol, equalizer: &mut Equalizer) {
         let aligned = equalizer.align(symbol, &mut self.gains);
-        self.add_noise(address, aligned);
+        self.noise.add(address, aligned, &mut self.equalized);
         self.decide(address, aligned, symbol.points);
-    }
-
-    fn add_noise(&mut self, address: u64, clean: &Planes) {
-        self.noise.add(address, clean, &mut self.equalized);
     }
 
     /// Of the noisy symbol that is in [`Decider::equalized`].

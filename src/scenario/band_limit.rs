@@ -80,7 +80,7 @@ pub fn is_on(reader: &mut OptionReader, command: Command, grid: &Grid) -> Result
 
 /// For a channel of so many `taps`, if it is the ramp that makes the prefix too short.
 pub fn note_on_ramp(grid: &Grid, ramp: usize, taps: usize) -> Option<Diagnostic> {
-    let covered = grid.prefix - ramp + 1;
+    let covered = grid.covered_taps(ramp);
     (ramp > 0 && taps > covered).then(|| note::echoes_in_ramp(taps, covered, ramp))
 }
 

@@ -186,7 +186,7 @@ impl Settings {
         let source = planned.read(files, drops, &mut notes)?;
         let propagates = has_air && (emit_users || command.simulates() || matches!(command, Command::Rx(_)));
         let (taps, span) = match propagates || source.taps(&grid).is_some() {
-            true => channel::prepare_echoes(&source, &grid, grid.prefix - ramp + 1),
+            true => channel::prepare_echoes(&source, &grid, grid.covered_taps(ramp)),
             false => (1, 1),
         };
         notes.extend(channel::note_on_prefix(&grid, span).filter(|_| has_air));

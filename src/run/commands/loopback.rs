@@ -88,9 +88,10 @@ impl BatchSink for KnownChannelSink<'_> {
         Form::Float
     }
 
-    fn air(&self) -> Option<Box<dyn Propagate>> {
-        let air = &self.context.settings.air;
-        air.has_separate_symbols().then(|| Box::new(Downlink::new(air, self.context.chain.streams())) as _)
+    fn air(&self) -> Option<Box<dyn Fn() -> Box<dyn Propagate> + '_>> {
+        let (air, streams) = (&self.context.settings.air, self.context.chain.streams());
+        let new_downlink = move || Box::new(Downlink::new(air, streams)) as Box<dyn Propagate>;
+        air.has_separate_symbols().then(|| Box::new(new_downlink) as _)
     }
 
     fn consume(&mut self, batch: &Batch) -> Result<()> {
